@@ -1,0 +1,1 @@
+"""Solvers for one conic problem. They know nothing of grids."""

@@ -1,0 +1,95 @@
+"""A product of cones, and the vector form of Hermitian blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from distopf.arrays import Complexes, Floats, Ints, offsets
+
+
+@dataclass(frozen=True, eq=False)
+class SizeGroup:
+    """The Hermitian blocks of one size, for batched linear algebra."""
+
+    size: int
+    blocks: Ints
+    rows: Ints  # one line of size^2 rows per block
+
+
+@dataclass(frozen=True, eq=False)
+class Cones:
+    """Zero rows, then non-negative rows, then positive semidefinite Hermitian blocks."""
+
+    zero: int
+    nonnegative: int
+    block_sizes: Ints
+
+    @property
+    def scalar(self) -> int:
+        return self.zero + self.nonnegative
+
+    @cached_property
+    def block_starts(self) -> Ints:
+        return self.scalar + offsets(self.block_sizes**2)
+
+    @cached_property
+    def cone_of_row(self) -> Ints:
+        """Cones are numbered in row order, with each scalar row a cone of its own."""
+        lengths = np.concatenate([np.ones(self.scalar, np.int64), self.block_sizes**2])
+        return np.repeat(np.arange(len(lengths)), lengths)
+
+    def size_groups(self, blocks: Ints | None = None) -> list[SizeGroup]:
+        if blocks is None:
+            blocks = np.arange(len(self.block_sizes))
+        groups = []
+        for size in np.unique(self.block_sizes[blocks]).tolist():
+            chosen = blocks[self.block_sizes[blocks] == size]
+            groups.append(SizeGroup(size, chosen, self.block_starts[chosen, None] + np.arange(size**2)))
+        return groups
+
+    def project_dual(self, y: Floats) -> Floats:
+        """The nearest point of the dual cone, in which the zero rows are free."""
+        projected = y.copy()
+        projected[self.zero : self.scalar] = np.maximum(y[self.zero : self.scalar], 0)
+        for group in self.size_groups():
+            values, vectors = np.linalg.eigh(to_matrices(y[group.rows]))
+            outside = values[:, 0] < 0
+            kept = vectors[outside] * np.maximum(values[outside, None, :], 0)
+            projected[group.rows[outside]] = to_vectors(kept @ vectors[outside].conj().mT)
+        return projected
+
+
+@cache
+def layout(size: int) -> tuple[Ints, Ints, Complexes]:
+    """Entry t of a block's vector is `Re(weight[t] * M[row[t], column[t]])`.
+
+    This is SCS's order: the lower triangle by columns, with the real and imaginary parts of
+    an off-diagonal entry side by side and scaled so that dot products equal trace products.
+    """
+    entries = [
+        (row, column, weight)
+        for column in range(size)
+        for row in range(column, size)
+        for weight in ((1.0,) if row == column else (2**0.5, -1j * 2**0.5))
+    ]
+    rows, columns, weights = zip(*entries, strict=True)
+    return np.array(rows), np.array(columns), np.array(weights, complex)
+
+
+def to_vectors(matrices: Complexes) -> Floats:
+    row, column, weight = layout(matrices.shape[-1])
+    return (weight * matrices[..., row, column]).real
+
+
+def to_matrices(vectors: Floats) -> Complexes:
+    size = round(vectors.shape[-1] ** 0.5)
+    row, column, weight = layout(size)
+    half = vectors * weight.conj() / 2
+    real = weight.imag == 0
+    lower = np.zeros((*vectors.shape[:-1], size, size), complex)
+    lower[..., row[real], column[real]] = half[..., real]
+    lower[..., row[~real], column[~real]] += half[..., ~real]
+    return lower + lower.conj().mT

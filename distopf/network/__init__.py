@@ -1,0 +1,1 @@
+"""The grid model and the independent feasibility check."""

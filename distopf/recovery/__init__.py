@@ -1,0 +1,1 @@
+"""From the relaxation to a dispatch: NOA, voltages and the polish."""

@@ -1,0 +1,1 @@
+"""The semidefinite relaxation as conic data, and the certificate of its bound."""

@@ -1,0 +1,76 @@
+"""The basis `T` of each bag, in which its block `X = T W T'` is well scaled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats, Ints
+from distopf.conic.cones import layout
+from distopf.relaxation.coordinates import Coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class BagBases:
+    """Bags of one size, each with a minimum spanning tree under z that is rooted at its first bus.
+
+    Row 0 of T picks the root; row i is `(e_i - e_parent[i]) * weight[i]`.
+    """
+
+    bags: Ints
+    buses: Ints  # a line per bag
+    parent: Ints  # as positions within the line
+    weight: Floats
+
+    @property
+    def size(self) -> int:
+        return self.buses.shape[1]
+
+    def matrices(self) -> Floats:
+        identity = np.eye(self.size)
+        T = (identity - identity[self.parent]) * self.weight[..., None]
+        T[:, 0, 0] = 1
+        return T
+
+    def cone_rows(self, coordinates: Coordinates) -> sparse.csr_array:
+        """The matrix that maps the variables to the vector form of each X, bag after bag."""
+        row, column, weight = layout(self.size)
+        ends = ((1, self.buses), (-1, np.take_along_axis(self.buses, self.parent, axis=1)))
+        total = sparse.csr_array((self.buses.size * self.size, coordinates.size), dtype=complex)
+        for left_sign, left in ends:
+            for right_sign, right in ends:
+                used = ((left_sign > 0) | (row > 0)) & ((right_sign > 0) | (column > 0))
+                signs = np.tile(left_sign * right_sign * used, len(self.bags)).astype(float)
+                entries = coordinates.products(left[:, row].ravel(), right[:, column].ravel())
+                total += sparse.diags_array(signs) @ entries
+        # Scaling comes last: until here the w terms are halves, and so cancel exactly.
+        scale = weight * self.weight[:, row] * self.weight[:, column]
+        rows = sparse.csr_array((sparse.diags_array(scale.ravel()) @ total).real, copy=True)
+        rows.eliminate_zeros()
+        return rows
+
+
+def bag_bases(members: list[Ints], coordinates: Coordinates) -> list[BagBases]:
+    sizes = np.array([len(buses) for buses in members])
+    groups = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
+    return [_span(bags, np.array([members[bag] for bag in bags]), coordinates) for bags in groups]
+
+
+def _span(bags: Ints, buses: Ints, coordinates: Coordinates) -> BagBases:
+    """Prim's algorithm, on all bags of one size at once."""
+    z = coordinates.distance[coordinates.pair(buses[:, :, None], buses[:, None, :])]
+    every = np.arange(len(bags))
+    parent = np.zeros_like(buses)
+    length = z[:, 0].copy()
+    length[:, 0] = 1
+    joined = np.zeros(buses.shape, bool)
+    joined[:, 0] = True
+    for _ in range(buses.shape[1] - 1):
+        nearest = np.where(joined, np.inf, length).argmin(axis=1)
+        joined[every, nearest] = True
+        closer = ~joined & (z[every, nearest] < length)
+        parent = np.where(closer, nearest[:, None], parent)
+        length = np.where(closer, z[every, nearest], length)
+    return BagBases(bags, buses, parent, 1 / np.sqrt(length))

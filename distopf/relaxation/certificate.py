@@ -1,0 +1,85 @@
+"""A lower bound from any multipliers, by weak duality (`docs/method.md`, section 5).
+
+Nothing here trusts a solver: poor multipliers give a poor bound, never a wrong one.
+"""
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.conic.cones import to_matrices
+from distopf.relaxation.model import Relaxation
+
+_ROUNDING = 4 * np.finfo(float).eps
+# A proof of infeasibility must beat zero by this share of the terms that it sums.
+_PROOF_MARGIN = 1e-9
+
+
+def certified_bound(relaxation: Relaxation, y: Floats) -> float:
+    """A cost in $/h that no feasible dispatch is below; minus infinity if y is unusable."""
+    return relaxation.cost_scale * _least_lagrangian(relaxation, y, cost_weight=1.0)
+
+
+def proves_infeasible(relaxation: Relaxation, y: Floats) -> bool:
+    """Whether y bounds a cost of zero from below by a positive number."""
+    margin = _PROOF_MARGIN * np.abs(relaxation.problem.b) @ np.abs(y)
+    return bool(_least_lagrangian(relaxation, y, cost_weight=0.0) > margin)
+
+
+def _least_lagrangian(relaxation: Relaxation, y: Floats, cost_weight: float) -> float:
+    if not np.isfinite(y).all():
+        return -np.inf
+    problem, products = relaxation.problem, relaxation.coordinates.size
+    y = problem.cones.project_dual(y)
+    y[relaxation.rows_of("generator limits")] = 0  # the boxes are handled exactly
+    residual = cost_weight * problem.q + problem.A.T @ y
+    curvature = cost_weight * problem.P.diagonal()[products:]
+    terms = np.concatenate(
+        [
+            [cost_weight * problem.constant],
+            -problem.b * y,
+            _least_over_boxes(curvature, residual[products:], *relaxation.dispatch.finite_box()),
+            _least_over_bags(relaxation, y, residual[:products]),
+        ]
+    )
+    return float(terms.sum() - 16 * _ROUNDING * np.abs(terms).sum())
+
+
+def _least_over_boxes(curvature: Floats, slope: Floats, lower: Floats, upper: Floats) -> Floats:
+    vertex = np.divide(-slope, curvature, out=np.where(slope > 0, lower, upper), where=curvature > 0)
+    best = np.clip(vertex, lower, upper)
+    return (curvature * best / 2 + slope) * best
+
+
+def _least_over_bags(relaxation: Relaxation, y: Floats, residual: Floats) -> Floats:
+    """Move the residual into the bags' dual matrices, and charge for negative eigenvalues."""
+    coordinates, cones = relaxation.coordinates, relaxation.problem.cones
+    block_of_bag = relaxation.block_of_bag
+    unplaced = np.ones(coordinates.size, bool)
+    charges = []
+    for group in relaxation.bases:
+        rows = cones.block_starts[block_of_bag[group.bags], None] + np.arange(group.size**2)
+        T = group.matrices()
+        Z = T.mT @ to_matrices(y[rows]) @ T
+
+        # Each variable's residual goes to the first bag that holds the variable.
+        k, m = group.buses[:, :, None], group.buses[:, None, :]
+        pair = coordinates.pair(k, m)
+        column = np.where(k == m, k, coordinates.d_column(pair))
+        first = np.zeros(column.size, bool)
+        first[np.unique(np.where(k <= m, column, -1), return_index=True)[1]] = True
+        here = first.reshape(column.shape) & (k <= m) & unplaced[column]
+        unplaced[column[here]] = False
+        here |= here.mT
+
+        z, off_diagonal = coordinates.distance[pair], here & (k != m)
+        on_d = off_diagonal * residual[column] / z
+        on_b = off_diagonal * residual[coordinates.b_column(pair)] / np.sqrt(z)
+        on_w = here.diagonal(axis1=1, axis2=2) * residual[group.buses]
+        Z += -on_d + 0.5j * np.sign(m - k) * on_b
+        Z += (on_w + on_d.sum(axis=2))[..., None] * np.eye(group.size)
+
+        values = np.linalg.eigvalsh(Z)
+        least = values[:, 0] - _ROUNDING * group.size * np.abs(values).max(axis=1)
+        largest_trace = (relaxation.network.buses.vm_max[group.buses] ** 2).sum(axis=1)
+        charges.append(np.minimum(least, 0) * largest_trace)
+    return np.concatenate(charges)

@@ -1,0 +1,144 @@
+"""The constraints of the relaxation, one function per family (`docs/method.md`, section 2)."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats, Ints
+from distopf.conic.cones import to_vectors
+from distopf.network.model import Network
+from distopf.relaxation.bag_bases import BagBases
+from distopf.relaxation.coordinates import Coordinates
+from distopf.relaxation.dispatch import Dispatch
+from distopf.relaxation.flows import BranchEnds
+
+_times = sparse.diags_array
+
+
+class Kind(IntEnum):
+    ZERO, NONNEGATIVE, SEMIDEFINITE = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """`products @ x + outputs @ u + constant` lies in a cone, for voltage products x and dispatch u.
+
+    Each cone belongs to the pair of buses `near` and `far`; for one bus, the two are equal.
+    """
+
+    name: str
+    kind: Kind
+    near: Ints
+    far: Ints
+    constant: Floats
+    products: sparse.csr_array | None = None
+    outputs: sparse.csr_array | None = None
+    block_size: int = 1
+
+
+def power_balance(
+    network: Network, coordinates: Coordinates, ends: BranchEnds, dispatch: Dispatch
+) -> Family:
+    """Generation equals load plus what leaves the bus: all real rows, then all reactive ones."""
+    buses, bus = network.buses, np.arange(len(network.buses))
+    at_bus = sparse.eye_array(len(buses), format="csr")
+    leaving = at_bus[ends.near].T @ ends.power + _times(buses.shunt.conj()) @ coordinates.products(bus, bus)
+    supply = sparse.block_diag([at_bus[network.generators.bus].T] * 2, format="csr")
+    return Family(
+        "power balance",
+        Kind.ZERO,
+        np.tile(bus, 2),
+        np.tile(bus, 2),
+        constant=supply @ dispatch.fixed - np.concatenate([buses.load.real, buses.load.imag]),
+        products=-sparse.vstack([leaving.real, leaving.imag], format="csr"),
+        outputs=supply @ dispatch.selection(),
+    )
+
+
+def power_factors(network: Network, dispatch: Dispatch) -> Family:
+    units = network.generators
+    tied = np.flatnonzero(~np.isnan(units.q_per_p))
+    output = sparse.eye_array(2 * len(units), format="csr")
+    rows = output[len(units) + tied] - _times(units.q_per_p[tied]) @ output[tied]
+    bus = units.bus[tied]
+    return Family(
+        "power factors", Kind.ZERO, bus, bus, rows @ dispatch.fixed, outputs=rows @ dispatch.selection()
+    )
+
+
+def generator_limits(dispatch: Dispatch) -> Family:
+    variable = sparse.eye_array(len(dispatch.free), format="csr")
+    constant = np.concatenate([-dispatch.lower, dispatch.upper])
+    finite = np.isfinite(constant)
+    bus = np.tile(dispatch.bus, 2)[finite]
+    rows = sparse.vstack([variable, -variable], format="csr")[finite]
+    return Family("generator limits", Kind.NONNEGATIVE, bus, bus, constant[finite], outputs=rows)
+
+
+def fixed_voltages(network: Network, coordinates: Coordinates) -> Family:
+    bus = np.flatnonzero(network.buses.vm_min == network.buses.vm_max)
+    w = coordinates.products(bus, bus).real
+    return Family("fixed voltages", Kind.ZERO, bus, bus, -network.buses.vm_max[bus] ** 2, w)
+
+
+def voltage_limits(network: Network, coordinates: Coordinates) -> Family:
+    buses = network.buses
+    bus = np.flatnonzero(buses.vm_min < buses.vm_max)
+    w = coordinates.products(bus, bus).real
+    constant = np.concatenate([-buses.vm_min[bus] ** 2, buses.vm_max[bus] ** 2])
+    both = np.tile(bus, 2)
+    rows = sparse.vstack([w, -w], format="csr")
+    return Family("voltage limits", Kind.NONNEGATIVE, both, both, constant, rows)
+
+
+def angle_limits(network: Network, coordinates: Coordinates) -> Family:
+    """`W_ft` lies in a wedge. A range wider than half a turn has no linear consequence."""
+    branches = network.branches
+    narrow = branches.take(branches.angle_max - branches.angle_min <= np.pi)
+    near, far = np.tile(narrow.from_bus, 2), np.tile(narrow.to_bus, 2)
+    normal = np.concatenate([np.exp(-1j * narrow.angle_min), -np.exp(-1j * narrow.angle_max)])
+    rows = (_times(normal) @ coordinates.products(near, far)).imag
+    return Family("angle limits", Kind.NONNEGATIVE, near, far, np.zeros(len(near)), rows)
+
+
+def flow_limits(ends: BranchEnds) -> Family:
+    """`|S| <= rating`, as the semidefinite block `[[rating, S*], [S, rating]]`."""
+    rated = np.flatnonzero(np.isfinite(ends.rating))
+    scale = 1 / np.maximum(ends.rating[rated], 1)
+    power = _times(scale) @ ends.power[rated]
+    real_part, imaginary_part = to_vectors(np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]]]))[..., None]
+    return Family(
+        "flow limits",
+        Kind.SEMIDEFINITE,
+        ends.near[rated],
+        ends.far[rated],
+        constant=np.kron(scale * ends.rating[rated], to_vectors(np.eye(2, dtype=complex))),
+        products=sparse.kron(power.real, real_part, "csr") + sparse.kron(power.imag, imaginary_part, "csr"),
+        block_size=2,
+    )
+
+
+def current_cuts(network: Network, coordinates: Coordinates, ends: BranchEnds) -> Family:
+    """`|I|^2 <= rating^2 / w`, with `1/w` replaced by its chord over the voltage range."""
+    rated = np.flatnonzero(np.isfinite(ends.rating) & (network.buses.vm_min[ends.near] > 0))
+    bus, squared_rating = ends.near[rated], ends.rating[rated] ** 2
+    low, high = network.buses.vm_min[bus] ** 2, network.buses.vm_max[bus] ** 2
+    slope = squared_rating / (low * high)
+    scale = 1 / np.maximum(squared_rating, ends.admittance[rated])
+    rows = _times(slope) @ coordinates.products(bus, bus).real + ends.current_squared[rated]
+    return Family(
+        "current cuts",
+        Kind.NONNEGATIVE,
+        bus,
+        ends.far[rated],
+        constant=scale * slope * (low + high),
+        products=-_times(scale) @ rows,
+    )
+
+
+def bag_cones(bases: BagBases, coordinates: Coordinates) -> Family:
+    rows, root = bases.cone_rows(coordinates), bases.buses[:, 0]
+    name = f"bags of {bases.size}"
+    return Family(name, Kind.SEMIDEFINITE, root, root, np.zeros(rows.shape[0]), rows, block_size=bases.size)

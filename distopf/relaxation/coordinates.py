@@ -1,0 +1,92 @@
+"""The scaled coordinates in which the relaxation is written (`docs/method.md`, section 3).
+
+The variables are `w` per bus, then `d` and then `b` per pair k < m that shares a bag, with
+`Re W_km = (w_k + w_m)/2 - z d/2` and `Im W_km = sqrt(z) b`.
+"""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Complexes, Floats, Ints
+from distopf.decomposition.bags import Bags
+
+_LONGEST = 1.0  # per unit: weaker links need no scaling
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    bus_count: int
+    first: Ints  # the buses of each pair, in lexicographic order
+    second: Ints
+    distance: Floats  # z
+
+    @classmethod
+    def for_bags(cls, bags: Bags, adjacency: sparse.csr_array) -> Coordinates:
+        incidence = bags.incidence()
+        together = sparse.csr_array(sparse.triu(incidence.T @ incidence, k=1))
+        together.sort_indices()
+        first, second = (index.astype(np.int64) for index in together.tocoo().coords)
+        return cls(adjacency.shape[0], first, second, _distances(adjacency, together))
+
+    @property
+    def size(self) -> int:
+        return self.bus_count + 2 * len(self.first)
+
+    def pair(self, k: Ints, m: Ints) -> Ints:
+        """The index of each pair, in either order. It has no meaning where k equals m."""
+        keys = self.first * self.bus_count + self.second
+        wanted = np.minimum(k, m) * self.bus_count + np.maximum(k, m)
+        return np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+
+    def d_column(self, pair: Ints) -> Ints:
+        return self.bus_count + pair
+
+    def b_column(self, pair: Ints) -> Ints:
+        return self.bus_count + len(self.first) + pair
+
+    def products(self, k: Ints, m: Ints) -> sparse.csr_array:
+        """The complex matrix that maps the variables to the entries `W[k, m]`."""
+        pair = self.pair(k, m)
+        z = self.distance[pair] * (k != m)
+        half = np.full(len(k), 0.5)
+        values = np.concatenate([half, half, -z / 2, 1j * np.sign(m - k) * np.sqrt(z)])
+        columns = np.concatenate([k, m, self.d_column(pair), self.b_column(pair)])
+        rows = np.tile(np.arange(len(k)), 4)
+        matrix = sparse.csr_array((values, (rows, columns)), shape=(len(k), self.size))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def lift(self, voltage: Complexes) -> Floats:
+        """The variables of the rank-one matrix `V V^H`."""
+        one, other = voltage[self.first], voltage[self.second]
+        d = np.abs(one - other) ** 2 / self.distance
+        b = (one * other.conj()).imag / np.sqrt(self.distance)
+        return np.concatenate([np.abs(voltage) ** 2, d, b])
+
+
+def _distances(adjacency: sparse.csr_array, pairs: sparse.csr_array) -> Floats:
+    """Shortest paths under lengths 1/|y|. Each search ends when it has met its bus's partners."""
+    starts, neighbours = adjacency.indptr.tolist(), adjacency.indices.tolist()
+    lengths = (1 / adjacency.data).tolist()
+    distances: list[float] = []
+    for source, partners in enumerate(np.split(pairs.indices, pairs.indptr[1:-1])):
+        missing = set(partners.tolist())
+        best = {source: 0.0}
+        frontier = [(0.0, source)]
+        while missing and frontier:
+            so_far, bus = heapq.heappop(frontier)
+            if so_far > best[bus]:
+                continue
+            missing.discard(bus)
+            for edge in range(starts[bus], starts[bus + 1]):
+                further = so_far + lengths[edge]
+                if further < best.get(neighbours[edge], _LONGEST):
+                    best[neighbours[edge]] = further
+                    heapq.heappush(frontier, (further, neighbours[edge]))
+        distances += [best.get(partner, _LONGEST) for partner in partners.tolist()]
+    return np.array(distances)

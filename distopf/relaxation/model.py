@@ -1,0 +1,102 @@
+"""The whole relaxation as one conic problem. Every method solves this problem or parts of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats, Ints, offsets
+from distopf.conic.cones import Cones
+from distopf.conic.problem import ConicProblem
+from distopf.decomposition.bags import Bags
+from distopf.network.model import Network
+from distopf.relaxation import constraints
+from distopf.relaxation.bag_bases import BagBases, bag_bases
+from distopf.relaxation.constraints import Family, Kind
+from distopf.relaxation.coordinates import Coordinates
+from distopf.relaxation.dispatch import Dispatch
+from distopf.relaxation.flows import BranchEnds
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """The variables are the voltage products, then the dispatch. The bags are the last cones."""
+
+    network: Network
+    bags: Bags
+    coordinates: Coordinates
+    bases: list[BagBases]
+    ends: BranchEnds
+    dispatch: Dispatch
+    families: list[Family]
+    problem: ConicProblem
+    cost_scale: float  # $/h per unit of the problem's objective
+
+    def rows_of(self, name: str) -> slice:
+        starts = offsets(np.array([len(family.constant) for family in self.families]))
+        index = [family.name for family in self.families].index(name)
+        return slice(int(starts[index]), int(starts[index + 1]))
+
+    @property
+    def block_of_bag(self) -> Ints:
+        """Where each bag stands among the problem's Hermitian blocks."""
+        place = np.argsort(np.concatenate([group.bags for group in self.bases]))
+        return len(self.problem.cones.block_sizes) - len(self.bags) + place
+
+    def cost(self, x: Floats) -> float:
+        return self.cost_scale * self.problem.objective(x)
+
+
+def build_relaxation(network: Network, bags: Bags, cuts: bool = True) -> Relaxation:
+    """The relaxation of a network whose elements are all in service."""
+    coordinates = Coordinates.for_bags(bags, network.adjacency())
+    bases = bag_bases(bags.members, coordinates)
+    ends = BranchEnds.of(network, coordinates)
+    dispatch = Dispatch.of(network)
+    families = [
+        constraints.power_balance(network, coordinates, ends, dispatch),
+        constraints.power_factors(network, dispatch),
+        constraints.generator_limits(dispatch),
+        constraints.fixed_voltages(network, coordinates),
+        constraints.voltage_limits(network, coordinates),
+        constraints.angle_limits(network, coordinates),
+        constraints.flow_limits(ends),
+        *([constraints.current_cuts(network, coordinates, ends)] if cuts else []),
+        *(constraints.bag_cones(group, coordinates) for group in bases),
+    ]
+    families.sort(key=lambda family: family.kind)
+    scale = dispatch.typical_price()
+    problem = _conic_problem(families, coordinates.size, dispatch, scale)
+    return Relaxation(network, bags, coordinates, bases, ends, dispatch, families, problem, scale)
+
+
+def _conic_problem(
+    families: list[Family], product_count: int, dispatch: Dispatch, cost_scale: float
+) -> ConicProblem:
+    def side_by_side(family: Family) -> sparse.csr_array:
+        parts = ((family.products, product_count), (family.outputs, len(dispatch.free)))
+        height = len(family.constant)
+        filled = [sparse.csr_array((height, width)) if rows is None else rows for rows, width in parts]
+        return sparse.hstack(filled, format="csr")
+
+    A = -sparse.vstack([side_by_side(family) for family in families], format="csr")
+    A.eliminate_zeros()
+    A.sort_indices()
+    kinds = np.concatenate([np.full(len(family.near), family.kind) for family in families])
+    sizes = np.concatenate([np.full(len(family.near), family.block_size) for family in families])
+    no_cost = np.zeros(product_count)
+    curvature = np.concatenate([no_cost, 2 * dispatch.quadratic])
+    return ConicProblem(
+        P=sparse.csr_array(sparse.diags_array(curvature / cost_scale)),
+        q=np.concatenate([no_cost, dispatch.linear]) / cost_scale,
+        A=A,
+        b=np.concatenate([family.constant for family in families]),
+        cones=Cones(
+            zero=int((kinds == Kind.ZERO).sum()),
+            nonnegative=int((kinds == Kind.NONNEGATIVE).sum()),
+            block_sizes=sizes[kinds == Kind.SEMIDEFINITE],
+        ),
+        constant=dispatch.constant / cost_scale,
+    )
