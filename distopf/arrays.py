@@ -1,4 +1,4 @@
-"""Array type names, and index helpers for ragged data."""
+"""Array type names, and small helpers on arrays."""
 
 from typing import TypeAlias
 
@@ -20,3 +20,9 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     """The concatenation of `range(start, start + length)` for each pair."""
     bounds = offsets(lengths)
     return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
+
+
+def middle(lower: Floats, upper: Floats) -> Floats:
+    """The middle of each range; for a range with an open end, its point nearest to zero."""
+    closed = np.isfinite(lower) & np.isfinite(upper)
+    return np.clip((np.where(closed, lower, 0) + np.where(closed, upper, 0)) / 2, lower, upper)

@@ -7,3 +7,7 @@ class DistopfError(Exception):
 
 class InputError(DistopfError, ValueError):
     """A case, a setting or a path cannot be used. Raised before any work starts."""
+
+
+class WorkersUnavailable(DistopfError):
+    """Ray could not be reached, or had no CPU to give."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+from scipy import sparse
 
 from distopf.arrays import Complexes, Floats, Ints, offsets
 
@@ -47,7 +48,9 @@ class Cones:
         groups = []
         for size in np.unique(self.block_sizes[blocks]).tolist():
             chosen = blocks[self.block_sizes[blocks] == size]
-            groups.append(SizeGroup(size, chosen, self.block_starts[chosen, None] + np.arange(size**2)))
+            groups.append(
+                SizeGroup(size, chosen, self.block_starts[chosen, None] + np.arange(size**2))
+            )
         return groups
 
     def project_dual(self, y: Floats) -> Floats:
@@ -93,3 +96,11 @@ def to_matrices(vectors: Floats) -> Complexes:
     lower[..., row[real], column[real]] = half[..., real]
     lower[..., row[~real], column[~real]] += half[..., ~real]
     return lower + lower.conj().mT
+
+
+@cache
+def real_embedding(size: int) -> sparse.csr_array:
+    """From the vector form of M to the entries of `[[Re M, -Im M], [Im M, Re M]]`, by rows."""
+    basis = to_matrices(np.eye(size**2))
+    real = np.block([[basis.real, -basis.imag], [basis.imag, basis.real]])
+    return sparse.csr_array(real.reshape(size**2, -1).T)

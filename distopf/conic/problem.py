@@ -61,6 +61,7 @@ class Status(Enum):
     INFEASIBLE = "infeasible"  # y is a ray with A'y = 0 and b'y < 0
     UNBOUNDED = "unbounded"  # x is a ray along which the cost falls
     STALLED = "stalled"
+    INTERRUPTED = "interrupted"
     ITERATION_LIMIT = "stopped at the iteration limit"
 
 

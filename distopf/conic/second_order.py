@@ -38,7 +38,13 @@ def second_order_form(problem: ConicProblem) -> SecondOrderForm:
     needed[:, 3] = (difference != 0) | (problem.b[pairs] != problem.b[pairs + 3])
     large = sizes > 2
     rotation = sparse.vstack(
-        [identity[scalars], rotated[needed.ravel()], identity[ranges(starts[large], sizes[large] ** 2)]],
+        [
+            identity[scalars],
+            rotated[needed.ravel()],
+            identity[ranges(starts[large], sizes[large] ** 2)],
+        ],
         format="csr",
     )
-    return SecondOrderForm(rotation, len(scalars) - cones.zero, needed.sum(axis=1).tolist(), sizes[large])
+    return SecondOrderForm(
+        rotation, len(scalars) - cones.zero, needed.sum(axis=1).tolist(), sizes[large]
+    )

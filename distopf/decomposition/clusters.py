@@ -10,12 +10,44 @@ _IMBALANCE_PER_BORDER_BUS = 0.01
 
 
 def cluster_bags(bags: Bags, work: Floats, count: int) -> Ints:
-    """The cluster of each bag, from repeated cuts of the clique tree. None is left empty."""
-    assert bags.parent is not None
+    """The cluster of each bag. There must be at least `count` bags; no cluster is left empty."""
+    if count == 1:
+        return np.zeros(len(bags), np.int64)
+    if bags.parent is None:
+        return _partition_bag_graph(bags, work, count)
+    return _cut_clique_tree(bags, bags.parent, work, count)
+
+
+def _partition_bag_graph(bags: Bags, work: Floats, count: int) -> Ints:
+    import pymetis
+
+    incidence = bags.incidence()
+    overlap = incidence @ incidence.T
+    overlap.setdiag(0)
+    overlap.eliminate_zeros()
+    cluster = np.array(
+        pymetis.part_graph(
+            count,
+            pymetis.CSRAdjacency(overlap.indptr.tolist(), overlap.indices.tolist()),
+            vweights=np.ceil(10 * work / work.min()).astype(int).tolist(),
+            eweights=overlap.data.tolist() or None,
+            options=pymetis.Options(seed=0),
+        )[1],
+        np.int64,
+    )
+    for empty in np.setdiff1d(np.arange(count), cluster):  # METIS does this on tiny graphs
+        cluster[np.flatnonzero(cluster == np.bincount(cluster).argmax())[-1]] = empty
+    return cluster
+
+
+def _cut_clique_tree(bags: Bags, forest: Ints, work: Floats, count: int) -> Ints:
     # The trees of separate islands hang from the last root, across an empty separator.
-    parent = np.where(bags.parent < 0, len(bags) - 1, bags.parent)
+    parent = np.where(forest < 0, len(bags) - 1, forest)
     separator = np.array(
-        [len({*own.tolist()} & {*bags.members[up].tolist()}) for own, up in zip(bags.members, parent, strict=True)]
+        [
+            len({*own.tolist()} & {*bags.members[up].tolist()})
+            for own, up in zip(bags.members, parent, strict=True)
+        ]
     )
     cluster = np.zeros(len(bags), np.int64)
     pending = [(np.arange(len(bags)), 0, count)]

@@ -16,7 +16,20 @@ from distopf.io.matpower_faults import Faults
 from distopf.io.text import decode, read_bytes
 from distopf.network.model import Branches, Buses, Generators, Network, Source
 
-_EXTENSIONS = ("A", "l", "u", "N", "H", "Cw", "fparm", "z0", "zl", "zu", "user_constraints", "userfcn")
+_EXTENSIONS = (
+    "A",
+    "l",
+    "u",
+    "N",
+    "H",
+    "Cw",
+    "fparm",
+    "z0",
+    "zl",
+    "zu",
+    "user_constraints",
+    "userfcn",
+)
 _UNSUPPORTED = {"dcline": "DC lines"} | dict.fromkeys(_EXTENSIONS, "a user-defined extension")
 _NO_RATING = 1e10
 
@@ -145,6 +158,7 @@ def _branches(table: Floats, buses: Buses, base: float) -> Branches:
         rating=np.where((rating == 0) | (rating >= _NO_RATING), np.inf, rating / base),
         angle_min=np.where(unlimited | (low < -360), -np.inf, np.radians(low)),
         angle_max=np.where(unlimited | (high > 360), np.inf, np.radians(high)),
+        max_voltage_difference=np.full(len(table), np.inf),
     )
 
 

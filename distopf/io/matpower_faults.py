@@ -28,7 +28,9 @@ class Faults:
         """Record `message` for each faulty row; `{}` in it stands for that row's value."""
         for row in np.flatnonzero(faulty):
             text = message if values is None else message.format(f"{values[row]:.12g}")
-            self._found.append((self._fields[table].row_lines[row], f"{table} row {row + 1} {text}"))
+            self._found.append(
+                (self._fields[table].row_lines[row], f"{table} row {row + 1} {text}")
+            )
 
     def raise_any(self) -> None:
         lines = [f"{self._path}, line {line}: {text}" for line, text in sorted(self._found)]
@@ -111,7 +113,10 @@ def find_network_faults(network: Network, faults: Faults) -> None:
     gen = network.source.tables["gen"]
     capability_curve = (gen[:, Gen.PC1] != 0) | (gen[:, Gen.PC2] != 0)
     # Two such units could trade any amount of power, so the cost need have no minimum.
-    sources, sinks = units.in_service & np.isinf(units.p_max), units.in_service & np.isinf(units.p_min)
+    sources, sinks = (
+        units.in_service & np.isinf(units.p_max),
+        units.in_service & np.isinf(units.p_min),
+    )
     other_sinks = np.bincount(units.bus[sinks], minlength=len(buses))[units.bus] - sinks
     for table, in_service, faulty, message in (
         ("bus", buses.in_service, buses.vm_min > buses.vm_max, "has VMIN above VMAX"),

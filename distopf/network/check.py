@@ -50,6 +50,8 @@ def check(network: Network, point: OperatingPoint) -> Verdict:
     np.subtract.at(surplus, branches.from_bus, at_from)
     np.subtract.at(surplus, branches.to_bus, at_to)
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]
+    voltage = point.vm * np.exp(1j * point.va)
+    drop = np.abs(voltage[branches.from_bus] - voltage[branches.to_bus])
     off_ratio = np.where(np.isnan(units.q_per_p), 0, point.qg - units.q_per_p * point.pg)
 
     by_bus = {
@@ -66,6 +68,7 @@ def check(network: Network, point: OperatingPoint) -> Verdict:
     by_branch = {
         "flow limit": np.maximum(np.abs(at_from), np.abs(at_to)) - branches.rating,
         "angle limit": _excess(angle, branches.angle_min, branches.angle_max),
+        "voltage difference limit": drop - branches.max_voltage_difference,
     }
     worst = Verdict(0.0, "none")
     for element, labels, in_service, violations in (

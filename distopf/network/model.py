@@ -25,6 +25,12 @@ class _Table:
     def take(self, rows: Bools) -> Self:
         return type(self)(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
 
+    def spread(self, values: Floats) -> Floats:
+        """A full column from one value per row in service, and zero for the others."""
+        column = np.zeros(len(self))
+        column[self.in_service] = values
+        return column
+
 
 @dataclass(frozen=True, eq=False)
 class Buses(_Table):
@@ -68,6 +74,7 @@ class Branches(_Table):
     rating: Floats  # apparent power, at both ends
     angle_min: Floats  # from end minus to end
     angle_max: Floats
+    max_voltage_difference: Floats  # on |V_from - V_to|
 
     def admittances(self) -> tuple[Complexes, Complexes, Complexes, Complexes]:
         """Yff, Yft, Ytf and Ytt, which map the end voltages to the end currents."""
@@ -115,6 +122,19 @@ class Network:
                 branches, from_bus=new_row[branches.from_bus], to_bus=new_row[branches.to_bus]
             ),
         )
+
+    def with_all_rows(self, point: OperatingPoint) -> OperatingPoint:
+        """A point of the energised network, with zeros for the elements that are out of service."""
+        buses, units = self.buses, self.generators
+        return OperatingPoint(
+            buses.spread(point.vm),
+            buses.spread(point.va),
+            units.spread(point.pg),
+            units.spread(point.qg),
+        )
+
+    def cost(self, point: OperatingPoint) -> float:
+        return self.generators.cost(point.pg)
 
     def adjacency(self) -> sparse.csr_array:
         """For each pair of joined buses, the summed size of their series admittances."""

@@ -45,7 +45,9 @@ def _least_lagrangian(relaxation: Relaxation, y: Floats, cost_weight: float) -> 
 
 
 def _least_over_boxes(curvature: Floats, slope: Floats, lower: Floats, upper: Floats) -> Floats:
-    vertex = np.divide(-slope, curvature, out=np.where(slope > 0, lower, upper), where=curvature > 0)
+    vertex = np.divide(
+        -slope, curvature, out=np.where(slope > 0, lower, upper), where=curvature > 0
+    )
     best = np.clip(vertex, lower, upper)
     return (curvature * best / 2 + slope) * best
 

@@ -44,7 +44,9 @@ def power_balance(
     """Generation equals load plus what leaves the bus: all real rows, then all reactive ones."""
     buses, bus = network.buses, np.arange(len(network.buses))
     at_bus = sparse.eye_array(len(buses), format="csr")
-    leaving = at_bus[ends.near].T @ ends.power + _times(buses.shunt.conj()) @ coordinates.products(bus, bus)
+    leaving = at_bus[ends.near].T @ ends.power + _times(buses.shunt.conj()) @ coordinates.products(
+        bus, bus
+    )
     supply = sparse.block_diag([at_bus[network.generators.bus].T] * 2, format="csr")
     return Family(
         "power balance",
@@ -64,7 +66,12 @@ def power_factors(network: Network, dispatch: Dispatch) -> Family:
     rows = output[len(units) + tied] - _times(units.q_per_p[tied]) @ output[tied]
     bus = units.bus[tied]
     return Family(
-        "power factors", Kind.ZERO, bus, bus, rows @ dispatch.fixed, outputs=rows @ dispatch.selection()
+        "power factors",
+        Kind.ZERO,
+        bus,
+        bus,
+        rows @ dispatch.fixed,
+        outputs=rows @ dispatch.selection(),
     )
 
 
@@ -80,14 +87,14 @@ def generator_limits(dispatch: Dispatch) -> Family:
 def fixed_voltages(network: Network, coordinates: Coordinates) -> Family:
     bus = np.flatnonzero(network.buses.vm_min == network.buses.vm_max)
     w = coordinates.products(bus, bus).real
-    return Family("fixed voltages", Kind.ZERO, bus, bus, -network.buses.vm_max[bus] ** 2, w)
+    return Family("fixed voltages", Kind.ZERO, bus, bus, -(network.buses.vm_max[bus] ** 2), w)
 
 
 def voltage_limits(network: Network, coordinates: Coordinates) -> Family:
     buses = network.buses
     bus = np.flatnonzero(buses.vm_min < buses.vm_max)
     w = coordinates.products(bus, bus).real
-    constant = np.concatenate([-buses.vm_min[bus] ** 2, buses.vm_max[bus] ** 2])
+    constant = np.concatenate([-(buses.vm_min[bus] ** 2), buses.vm_max[bus] ** 2])
     both = np.tile(bus, 2)
     rows = sparse.vstack([w, -w], format="csr")
     return Family("voltage limits", Kind.NONNEGATIVE, both, both, constant, rows)
@@ -103,19 +110,39 @@ def angle_limits(network: Network, coordinates: Coordinates) -> Family:
     return Family("angle limits", Kind.NONNEGATIVE, near, far, np.zeros(len(near)), rows)
 
 
+def voltage_differences(network: Network, coordinates: Coordinates) -> Family:
+    """`|V_f - V_t|^2` is `z d`."""
+    limited = network.branches.take(np.isfinite(network.branches.max_voltage_difference))
+    pair = coordinates.pair(limited.from_bus, limited.to_bus)
+    d = sparse.eye_array(coordinates.size, format="csr")[coordinates.d_column(pair)]
+    most = limited.max_voltage_difference**2 / coordinates.distance[pair]
+    scale = 1 / np.maximum(most, 1)
+    return Family(
+        "voltage differences",
+        Kind.NONNEGATIVE,
+        limited.from_bus,
+        limited.to_bus,
+        scale * most,
+        -_times(scale) @ d,
+    )
+
+
 def flow_limits(ends: BranchEnds) -> Family:
     """`|S| <= rating`, as the semidefinite block `[[rating, S*], [S, rating]]`."""
     rated = np.flatnonzero(np.isfinite(ends.rating))
     scale = 1 / np.maximum(ends.rating[rated], 1)
     power = _times(scale) @ ends.power[rated]
-    real_part, imaginary_part = to_vectors(np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]]]))[..., None]
+    real_part, imaginary_part = to_vectors(np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]]]))[
+        ..., None
+    ]
     return Family(
         "flow limits",
         Kind.SEMIDEFINITE,
         ends.near[rated],
         ends.far[rated],
         constant=np.kron(scale * ends.rating[rated], to_vectors(np.eye(2, dtype=complex))),
-        products=sparse.kron(power.real, real_part, "csr") + sparse.kron(power.imag, imaginary_part, "csr"),
+        products=sparse.kron(power.real, real_part, "csr")
+        + sparse.kron(power.imag, imaginary_part, "csr"),
         block_size=2,
     )
 
@@ -141,4 +168,6 @@ def current_cuts(network: Network, coordinates: Coordinates, ends: BranchEnds) -
 def bag_cones(bases: BagBases, coordinates: Coordinates) -> Family:
     rows, root = bases.cone_rows(coordinates), bases.buses[:, 0]
     name = f"bags of {bases.size}"
-    return Family(name, Kind.SEMIDEFINITE, root, root, np.zeros(rows.shape[0]), rows, block_size=bases.size)
+    return Family(
+        name, Kind.SEMIDEFINITE, root, root, np.zeros(rows.shape[0]), rows, block_size=bases.size
+    )

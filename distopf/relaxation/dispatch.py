@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints
+from distopf.arrays import Floats, Ints, middle
 from distopf.network.model import Network
 
 
@@ -33,7 +33,10 @@ class Dispatch:
         free = np.flatnonzero(lower < upper)
         fixed = np.where(lower < upper, 0, lower)
         no_cost = np.zeros(len(units))
-        reach = [_reach(network, units.p_min, units.p_max), _reach(network, units.q_min, units.q_max)]
+        reach = [
+            _reach(network, units.p_min, units.p_max),
+            _reach(network, units.q_min, units.q_max),
+        ]
         return cls(
             free=free,
             fixed=fixed,
@@ -64,8 +67,8 @@ class Dispatch:
 
     def typical_price(self) -> float:
         """The median marginal cost, by which the cost is divided to bring prices near one."""
-        middle = (np.clip(self.lower, -10, 10) + np.clip(self.upper, -10, 10)) / 2
-        marginal = np.abs(self.linear + 2 * self.quadratic * middle)
+        output = middle(np.clip(self.lower, -10, 10), np.clip(self.upper, -10, 10))
+        marginal = np.abs(self.linear + 2 * self.quadratic * output)
         return float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
 
 
@@ -73,7 +76,9 @@ def _reach(network: Network, lower: Floats, upper: Floats) -> Floats:
     """Per generator: all that its bus can exchange, plus the finite limits of the units there."""
     buses, branches, bus = network.buses, network.branches, network.generators.bus
     total = np.abs(buses.load) + np.abs(buses.shunt) * buses.vm_max**2
-    for end, most in zip((branches.from_bus, branches.to_bus), network.largest_flows(), strict=True):
+    for end, most in zip(
+        (branches.from_bus, branches.to_bus), network.largest_flows(), strict=True
+    ):
         np.add.at(total, end, np.minimum(most, branches.rating))
     for limit in (lower, upper):
         np.add.at(total, bus, np.where(np.isfinite(limit), np.abs(limit), 0))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints, offsets
+from distopf.arrays import Floats, Ints, middle, offsets
 from distopf.conic.cones import Cones
 from distopf.conic.problem import ConicProblem
 from distopf.decomposition.bags import Bags
@@ -45,6 +45,13 @@ class Relaxation:
         place = np.argsort(np.concatenate([group.bags for group in self.bases]))
         return len(self.problem.cones.block_sizes) - len(self.bags) + place
 
+    def flat_start(self) -> Floats:
+        """Every voltage at one per unit, and every output in the middle of its range."""
+        outputs = middle(self.dispatch.lower, self.dispatch.upper)
+        return np.concatenate(
+            [self.coordinates.lift(np.ones(len(self.network.buses), complex)), outputs]
+        )
+
     def cost(self, x: Floats) -> float:
         return self.cost_scale * self.problem.objective(x)
 
@@ -62,6 +69,7 @@ def build_relaxation(network: Network, bags: Bags, cuts: bool = True) -> Relaxat
         constraints.fixed_voltages(network, coordinates),
         constraints.voltage_limits(network, coordinates),
         constraints.angle_limits(network, coordinates),
+        constraints.voltage_differences(network, coordinates),
         constraints.flow_limits(ends),
         *([constraints.current_cuts(network, coordinates, ends)] if cuts else []),
         *(constraints.bag_cones(group, coordinates) for group in bases),
@@ -78,7 +86,9 @@ def _conic_problem(
     def side_by_side(family: Family) -> sparse.csr_array:
         parts = ((family.products, product_count), (family.outputs, len(dispatch.free)))
         height = len(family.constant)
-        filled = [sparse.csr_array((height, width)) if rows is None else rows for rows, width in parts]
+        filled = [
+            sparse.csr_array((height, width)) if rows is None else rows for rows, width in parts
+        ]
         return sparse.hstack(filled, format="csr")
 
     A = -sparse.vstack([side_by_side(family) for family in families], format="csr")

@@ -6,7 +6,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from distopf.conic.cones import to_matrices
+from distopf.conic.cones import real_embedding
 from distopf.conic.problem import ConicProblem, ConicSolution, Status
 from distopf.conic.second_order import second_order_form
 
@@ -21,8 +21,10 @@ _STATUS = {
 def solve_with_clarabel(problem: ConicProblem) -> ConicSolution:
     form = second_order_form(problem)
     unchanged = problem.cones.zero + form.nonnegative + sum(form.second_order)
-    embeddings = [_real_embedding(size) for size in form.block_sizes.tolist()]
-    rows = sparse.block_diag([sparse.eye_array(unchanged), *embeddings], format="csr") @ form.rotation
+    embeddings = [_triangle(size) for size in form.block_sizes.tolist()]
+    rows = (
+        sparse.block_diag([sparse.eye_array(unchanged), *embeddings], format="csr") @ form.rotation
+    )
     cones = [
         clarabel.ZeroConeT(problem.cones.zero),
         clarabel.NonnegativeConeT(form.nonnegative),
@@ -41,9 +43,10 @@ def solve_with_clarabel(problem: ConicProblem) -> ConicSolution:
 
 
 @cache
-def _real_embedding(size: int) -> sparse.csr_array:
-    """From the vector of M to Clarabel's vector of `[[Re M, -Im M], [Im M, Re M]]`."""
-    basis = to_matrices(np.eye(size**2))
-    real = np.block([[basis.real, -basis.imag], [basis.imag, basis.real]])
+def _triangle(size: int) -> sparse.csr_array:
+    """From the vector form of a block to Clarabel's scaled triangle of its real embedding."""
     row, column = np.tril_indices(2 * size)
-    return sparse.csr_array((real[:, row, column] * np.where(row == column, 1, 2**0.5)).T)
+    return (
+        sparse.diags_array(np.where(row == column, 1, 2**0.5))
+        @ real_embedding(size)[row * 2 * size + column]
+    )

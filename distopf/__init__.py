@@ -1,0 +1,45 @@
+"""AC optimal power flow with a checked dispatch and a certified gap to the global optimum."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from distopf.errors import DistopfError, InputError
+from distopf.settings import Settings
+
+if TYPE_CHECKING:
+    from distopf.api import solve
+    from distopf.io.cases import read_case
+    from distopf.io.results import read_result
+    from distopf.network.model import Network
+    from distopf.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "DistopfError",
+    "InputError",
+    "Network",
+    "Result",
+    "Settings",
+    "read_case",
+    "read_result",
+    "solve",
+]
+
+# Imported on first use, so that `distopf --help` need not wait for NumPy.
+_HOMES = {
+    "Network": "network.model",
+    "Result": "result",
+    "read_case": "io.cases",
+    "read_result": "io.results",
+    "solve": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'distopf' has no attribute {name!r}")
+    return getattr(import_module(f"distopf.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,5 @@
+import sys
+
+from distopf.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,110 @@
+"""How far a solve has come. It goes on from here after losing a worker, or with `--resume`."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from distopf.arrays import Floats
+from distopf.errors import InputError
+from distopf.io import archive
+from distopf.io.folder import Folder
+from distopf.journal import Journal, Round
+from distopf.network.model import Network, OperatingPoint
+from distopf.recovery.best_dispatch import Dispatched
+from distopf.settings import Settings
+
+FILE, FORMAT_VERSION = "checkpoint.npz", 1
+# The settings that decide what the saved numbers mean.
+_BINDING = (
+    "bags",
+    "cuts",
+    "objective",
+    "max_voltage_difference",
+    "branch_voltage_difference",
+    "solver",
+)
+
+
+@dataclass
+class State:
+    method: str
+    clusters: int
+    stage: str = "relaxation"  # then "noa", then "polish", then "done"
+    snapshot: list[dict[str, Floats]] | None = None  # of the method
+    multipliers: Floats | None = None  # of the best bound
+    relaxation_status: str | None = None
+    relaxed_x: Floats | None = None
+    noa_iteration: int = 0
+    noa_x: Floats | None = None
+    defects: Floats | None = None  # of the relaxation's own solution
+    noa: dict[str, Any] | None = None
+    dispatch: Dispatched | None = None
+
+
+def save_checkpoint(
+    folder: Folder, network: Network, settings: Settings, state: State, journal: Journal
+) -> None:
+    content = {
+        "case": {"name": network.name, "fingerprint": _fingerprint(network)},
+        "settings": _binding(settings),
+        "state": asdict(state),
+        "elapsed": journal.elapsed(),
+        "seconds": journal.seconds,
+        "rounds": [vars(row) for row in journal.rounds],
+        "notes": journal.notes,
+    }
+    folder.write({FILE: archive.pack(content, FORMAT_VERSION)})
+
+
+def load_checkpoint(
+    folder: Folder, network: Network, settings: Settings, journal: Journal
+) -> State | None:
+    """The saved state, with its history put into the journal; None if there is no checkpoint."""
+    data = folder.read(FILE)
+    if data is None:
+        journal.note(
+            f"{folder.location} holds no checkpoint, so the solve starts from the beginning."
+        )
+        return None
+    content = archive.unpack(data, folder / FILE, FORMAT_VERSION)
+    state = State(**content["state"])
+    saved = content["settings"] | {"method": state.method, "clusters": state.clusters}
+    asked = _binding(settings) | {
+        "method": state.method if settings.method == "auto" else settings.method,
+        "clusters": settings.clusters or state.clusters,
+    }
+    if clashes := [
+        f"{name} {saved[name]}, not {asked[name]}" for name in saved if saved[name] != asked[name]
+    ]:
+        raise InputError(
+            f"{folder / FILE}: cannot resume: it was written with {'; '.join(clashes)}"
+        )
+    if content["case"]["fingerprint"] != _fingerprint(network):
+        raise InputError(
+            f"{folder / FILE}: cannot resume: it belongs to another case, or other data of {content['case']['name']}"
+        )
+    if found := content["state"]["dispatch"]:
+        state.dispatch = Dispatched(**found | {"point": OperatingPoint(**found["point"])})
+    journal.continue_from(content["elapsed"])
+    journal.seconds.update(content["seconds"])
+    journal.rounds[:0] = [Round(**row) for row in content["rounds"]]
+    journal.notes[:0] = content["notes"]
+    journal.note(
+        f"Resumed from the checkpoint at {content['elapsed']:.0f} s, in stage '{state.stage}'."
+    )
+    return state
+
+
+def _binding(settings: Settings) -> dict[str, str]:
+    return {name: str(getattr(settings, name)) for name in _BINDING}
+
+
+def _fingerprint(network: Network) -> str:
+    """A hash of the model's data, so that it also covers a network edited in memory."""
+    digest = hashlib.sha256()
+    for table in (network.buses, network.generators, network.branches):
+        for column in fields(table):
+            digest.update(getattr(table, column.name).tobytes())
+    return digest.hexdigest()

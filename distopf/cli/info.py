@@ -1,0 +1,72 @@
+"""`distopf info`."""
+
+import argparse
+import json
+from typing import Any
+
+import numpy as np
+
+from distopf.cli.main import OBTAINED
+from distopf.decomposition.clusters import cluster_bags
+from distopf.io.cases import read_case
+from distopf.network.model import Network
+from distopf.plan import decompose, estimated_memory, seconds_per_round
+from distopf.settings import Settings
+
+
+def run(arguments: argparse.Namespace) -> int:
+    choices = [Settings(bags=kind, clusters=arguments.clusters) for kind in ("chordal", "star")]
+    network = read_case(arguments.case)
+    live = network.energised()
+    load = network.base_mva * network.buses.load.sum()
+    facts = {
+        "name": network.name,
+        "path": network.source.path,
+        "sha256": network.source.sha256,
+        "base_mva": network.base_mva,
+        **{name: len(getattr(network, name)) for name in ("buses", "generators", "branches")},
+        "in_service": {
+            name: len(getattr(live, name)) for name in ("buses", "generators", "branches")
+        },
+        "islands": int(live.islands().max()) + 1,
+        "total_load_mw": float(load.real),
+        "total_load_mvar": float(load.imag),
+        **{settings.bags: _decomposition(live, settings) for settings in choices},
+        "notes": list(network.source.notes),
+    }
+    print(json.dumps(facts, indent=2) if arguments.json else "\n".join(_lines(facts)))
+    return OBTAINED
+
+
+def _decomposition(live: Network, settings: Settings) -> dict[str, Any]:
+    bags = decompose(live, settings)
+    sizes, incidence = bags.sizes, bags.incidence()
+    count = min(settings.clusters or 1, len(bags))
+    cluster = cluster_bags(bags, seconds_per_round(bags, "newton"), count)
+    bag, bus = incidence.tocoo().coords
+    holders = np.bincount(np.unique(bus * count + cluster[bag]) // count)
+    return {
+        "bags": len(bags),
+        "largest_bag": int(sizes.max()),
+        "mean_bag": float(sizes.mean()),
+        "block_entries": int((sizes * (sizes + 1) // 2).sum()),
+        "real_variables": int((incidence.T @ incidence).nnz),
+        "estimated_memory_gb": estimated_memory(bags, settings) / 1e9,
+        "bags_per_cluster": np.bincount(cluster).tolist(),
+        "border_buses": int((holders > 1).sum()),
+    }
+
+
+def _lines(facts: dict[str, Any], indent: str = "") -> list[str]:
+    lines = []
+    for key, value in facts.items():
+        label = indent + key.replace("_", " ")
+        if isinstance(value, dict):
+            lines += [label, *_lines(value, "  ")]
+        elif key == "notes":
+            lines += [f"{'note':<24}{note}" for note in value]
+        else:
+            lines.append(
+                f"{label:<24}{value:.7g}" if isinstance(value, float) else f"{label:<24}{value}"
+            )
+    return lines

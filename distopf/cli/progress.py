@@ -1,0 +1,74 @@
+"""Progress on stderr: a live line on a terminal, plain log lines anywhere else."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from distopf.journal import Round, logger
+
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+@contextmanager
+def shown_progress(quiet: bool = False) -> Iterator[None]:
+    with ExitStack() as stack:
+        if not quiet:
+            handler = (
+                _live(stack)
+                if sys.stderr.isatty()
+                else _Display(lambda line: print(line, file=sys.stderr, flush=True))
+            )
+            stack.callback(logger.setLevel, logger.level)
+            stack.callback(logger.removeHandler, handler)
+            logger.addHandler(handler)
+            logger.setLevel(logging.DEBUG)
+        yield
+
+
+def _live(stack: ExitStack) -> logging.Handler:
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    status = stack.enter_context(console.status(""))
+    return _Display(
+        console.print, lambda line: status.update(Text(line, no_wrap=True, overflow="ellipsis"))
+    )
+
+
+class _Display(logging.Handler):
+    """Without a status line, rounds are printed now and then."""
+
+    def __init__(
+        self, write: Callable[[str], None], status: Callable[[str], None] | None = None
+    ) -> None:
+        super().__init__()
+        self._write, self._status = write, status
+        self._began = self._last_line = time.perf_counter()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        row: Round | None = getattr(record, "round", None)
+        now = time.perf_counter()
+        line = f"[{now - self._began:6.1f} s] {_describe(row) if row else record.getMessage()}"
+        lasting = record.levelno > logging.DEBUG or (row and row.round is None)
+        if self._status and not lasting:
+            self._status(line)
+        elif lasting or (row and now - self._last_line >= _SECONDS_BETWEEN_LINES):
+            self._write(line)
+            self._last_line = now
+
+
+def _describe(row: Round) -> str:
+    title = f"NOA {row.noa_iteration}" if row.phase == "noa" else row.phase
+    figures = (
+        ("round {}", row.round),
+        ("cost {:.2f}", row.cost),
+        ("lower bound {:.2f}", row.lower_bound),
+        ("violation {:.1e}" if row.phase == "polish" else "primal {:.1e}", row.primal_residual),
+        ("dual {:.1e}", row.dual_residual),
+        ("{} bags at rank one", row.rank_one_bags),
+        ("rank defect {:.1e}", row.rank_defect),
+    )
+    return f"{title}: {', '.join(form.format(value) for form, value in figures if value is not None) or 'infeasible'}"

@@ -1,0 +1,1 @@
+"""A primal-dual interior-point solver that works on Hermitian blocks directly."""

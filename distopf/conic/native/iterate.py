@@ -1,0 +1,65 @@
+"""How good an iterate is, and whether it proves that there is no solution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.conic.native.border import Border
+from distopf.conic.native.part import Measures
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Errors are relative; each ray error is infinite unless the iterate points the right way."""
+
+    objective: float
+    gap: float
+    primal_error: float
+    dual_error: float
+    infeasibility_error: float
+    unboundedness_error: float
+    complementarity: float
+    mu: float
+    residual: float  # the larger of the two, not relative
+
+    @property
+    def error(self) -> float:
+        return float(np.max([self.gap, self.primal_error, self.dual_error]))
+
+    def signs_of_progress(self) -> Floats:
+        """A solve is getting somewhere for as long as one of these keeps falling."""
+        early_residual = self.residual if self.error > 1e-3 else np.inf
+        return np.array(
+            [self.error, early_residual, self.infeasibility_error, self.unboundedness_error]
+        )
+
+    @classmethod
+    def of(cls, parts: Sequence[Measures], border: Border, constant: float) -> Iterate:
+        totals = np.zeros((3, border.shared_count))
+        for part, shared in zip(parts, border.shared, strict=True):
+            totals[:, shared] += part.border
+        pull, curvature, q, dual = np.abs([*totals, totals.sum(axis=0)]).max(axis=1, initial=0)
+        primal, dual, constraint, pull, curvature, b, q = np.max(
+            [[0, dual, 0, pull, curvature, 0, q], *(part.largest for part in parts)], axis=0
+        )
+        complementarity = sum(part.complementarity for part in parts)
+        quadratic = sum(part.quadratic for part in parts)
+        linear = sum(part.linear for part in parts)
+        dual_linear = sum(part.dual_linear for part in parts)
+        objective = quadratic / 2 + linear + constant
+        gap = max(complementarity, abs(quadratic + linear + dual_linear))
+        return cls(
+            objective=objective,
+            gap=gap / max(abs(objective), 1e-2),
+            primal_error=primal / max(1, b),
+            dual_error=dual / max(1, q, curvature),
+            infeasibility_error=pull / -dual_linear if dual_linear < 0 else np.inf,
+            unboundedness_error=max(constraint, curvature) / -linear if linear < 0 else np.inf,
+            complementarity=complementarity,
+            mu=complementarity / max(1, sum(part.degree for part in parts)),
+            residual=max(primal, dual),
+        )

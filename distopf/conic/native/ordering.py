@@ -1,0 +1,154 @@
+"""An elimination order for a matrix that is a sum of dense elements.
+
+Working on the elements, not on their entries, keeps the cost linear in their sizes. When they
+form a clique tree, as the blocks of a chordal decomposition do, the order has no fill.
+"""
+
+import heapq
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Bools, Ints
+from distopf.conic.native.compiled import helper, kernel
+
+
+def elimination_order(elements: sparse.csr_array, negative: Bools, kept: Bools) -> Ints:
+    """All nodes in order, the kept ones last. `elements` has a row of nodes per element.
+
+    A negative pivot, the multiplier of an equality, comes after every variable that it touches.
+    Its diagonal is then a Schur complement, and needs no regularisation to be usable.
+    """
+    positive = np.flatnonzero(~negative)
+    by_element = elements[:, positive]
+    by_node = by_element.tocsc()
+    structure = (by_element.indptr, by_element.indices, by_node.indptr, by_node.indices)
+    step = np.zeros(len(negative))
+    step[positive] = 1 + _approximate_minimum_fill(
+        *(array.astype(np.int64) for array in structure), kept[positive]
+    )
+    if negative.any():
+        latest = (elements @ sparse.diags_array(step)).max(axis=1).toarray()
+        touched = sparse.diags_array(latest) @ elements[:, np.flatnonzero(negative)]
+        step[negative] = touched.max(axis=0).toarray() + 0.5
+    return np.argsort(np.where(kept, np.inf, step), kind="stable")
+
+
+@kernel
+def _approximate_minimum_fill(
+    element_start: Ints, element_nodes: Ints, node_start: Ints, node_elements: Ints, kept: Bools
+) -> Ints:
+    """The step at which each node goes. Eliminating a node merges its elements into a new one."""
+    count, given = len(kept), len(element_start) - 1
+    members = [element_nodes[element_start[e] : element_start[e + 1]] for e in range(given)]
+    size = np.zeros(given + count, np.int64)  # zero once an element is absorbed
+    overlap = np.zeros(given + count, np.int64)
+    node_end = node_start[1:].copy()
+    for element in range(given):
+        size[element] = len(members[element])
+    for element in range(given):
+        _count_overlap(members[element], 1, node_start, node_end, node_elements, size, overlap)
+        if size[element]:
+            own = size[element]
+            size[element] = 0
+            if not _is_covered(
+                members[element], node_start, node_end, node_elements, size, overlap
+            ):
+                size[element] = own
+        _count_overlap(members[element], 0, node_start, node_end, node_elements, size, overlap)
+
+    score = np.zeros(count, np.int64)
+    heap = [(0, 0)][:0]
+    for node in range(count):
+        score[node] = _fill(node_elements[node_start[node] : node_end[node]], 0, size, overlap)
+        if not kept[node]:
+            heapq.heappush(heap, (score[node], node))
+
+    step = np.full(count, count, np.int64)
+    met_by = np.full(count, -1, np.int64)
+    union = np.zeros(count, np.int64)
+    steps = 0
+    while heap:
+        fill, pivot = heapq.heappop(heap)
+        if step[pivot] < count or fill != score[pivot]:
+            continue
+        union[0], met_by[pivot], length = pivot, pivot, 1
+        for element in node_elements[node_start[pivot] : node_end[pivot]]:
+            if size[element]:
+                size[element] = 0
+                for node in members[element]:
+                    if met_by[node] != pivot:
+                        union[length], met_by[node] = node, pivot
+                        length += 1
+        _count_overlap(union[:length], 1, node_start, node_end, node_elements, size, overlap)
+
+        # A node whose elements all lie within the union goes with the pivot, at no extra cost.
+        left = 0
+        for node in union[:length]:
+            reaches_out = kept[node]
+            for element in node_elements[node_start[node] : node_end[node]]:
+                if size[element] > overlap[element]:
+                    reaches_out = True
+                else:
+                    size[element] = 0
+            if reaches_out:
+                union[left] = node
+                left += 1
+            else:
+                step[node] = steps
+                steps += 1
+        rest = union[:left].copy()
+        if left and not _is_covered(rest, node_start, node_end, node_elements, size, overlap):
+            size[len(members)] = overlap[len(members)] = left
+            for node in rest:
+                node_elements[node_end[node]] = len(members)
+                node_end[node] += 1
+            members.append(rest)
+        for node in rest:
+            score[node] = _fill(
+                node_elements[node_start[node] : node_end[node]], left, size, overlap
+            )
+            if not kept[node]:
+                heapq.heappush(heap, (score[node], node))
+        _count_overlap(rest, 0, node_start, node_end, node_elements, size, overlap)
+    return step
+
+
+@helper
+def _count_overlap(
+    nodes: Ints, add: int, start: Ints, end: Ints, elements: Ints, size: Ints, overlap: Ints
+) -> None:
+    """Count how many of the nodes each element holds, or with `add` zero, clear the counts.
+
+    Absorbed elements are dropped from the nodes' lists on the way.
+    """
+    for node in nodes:
+        write = start[node]
+        for read in range(start[node], end[node]):
+            element = elements[read]
+            if size[element]:
+                overlap[element] = overlap[element] + 1 if add else 0
+                elements[write] = element
+                write += 1
+        end[node] = write
+
+
+@helper
+def _is_covered(
+    nodes: Ints, start: Ints, end: Ints, elements: Ints, size: Ints, overlap: Ints
+) -> bool:
+    for element in elements[start[nodes[0]] : end[nodes[0]]]:  # noqa: SIM110 (Numba has no `any`)
+        if size[element] and overlap[element] == len(nodes):
+            return True
+    return False
+
+
+@helper
+def _fill(elements: Ints, counted: int, size: Ints, overlap: Ints) -> int:
+    """An upper estimate of the entries that eliminating a node with these elements would add."""
+    degree, largest = counted, 0
+    for element in elements:
+        if size[element]:
+            degree += size[element] - overlap[element]
+            largest = max(largest, size[element])
+    return degree * degree - largest * largest

@@ -1,0 +1,139 @@
+"""The interior-point loop: Mehrotra's predictor and corrector, over any number of parts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from distopf.arrays import Floats, Ints
+from distopf.conic.native.border import Border
+from distopf.conic.native.iterate import Iterate
+from distopf.conic.native.part import Part, Start
+from distopf.conic.problem import ConicProblem, ConicSolution, Status
+from distopf.workers.group import Group, LocalGroup
+
+_MOST_ITERATIONS = 200
+_MOST_KRYLOV_STEPS = 8
+_PATIENCE = 8  # iterations without progress that count as a stall
+_RAY_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    iterations: int
+    best: Iterate
+
+
+class InteriorPoint:
+    """Solves the sum of the parts' problems, and leaves the best iterate in the parts."""
+
+    def __init__(self, parts: Group[Part], shared: Sequence[Ints], constant: float = 0.0) -> None:
+        self._parts, self._constant = parts, constant
+        self._border = Border(shared, parts.each(Part.border_size))
+
+    def solve(
+        self, tolerance: float, observe: Callable[[int, Iterate], bool] = lambda *_: False
+    ) -> Outcome:
+        """Iterate from where the parts were started. `observe` returns True to end the solve."""
+        best = iterate = Iterate.of(self._parts.each(Part.measure), self._border, self._constant)
+        self._parts.each(Part.keep)
+        status, iterations, idle = Status.ITERATION_LIMIT, 0, 0
+        records = np.full(4, np.inf)
+        while iterations < _MOST_ITERATIONS:
+            lengths = self._step(iterate) if idle < _PATIENCE else None
+            if lengths is None:
+                status = Status.STALLED
+                break
+            measures = self._parts.each(Part.advance, *lengths)
+            iterate = Iterate.of(measures, self._border, self._constant)
+            iterations += 1
+            verdict = _verdict(iterate, tolerance)
+            if verdict or iterate.error < best.error:
+                best = iterate
+                self._parts.each(Part.keep)
+            stop = observe(iterations, iterate)
+            if verdict or stop:
+                status = verdict or Status.INTERRUPTED
+                break
+            signs = iterate.signs_of_progress()
+            improved = signs < 0.95 * records
+            records, idle = np.where(improved, signs, records), 0 if improved.any() else idle + 1
+        self._parts.each(Part.finish)
+        return Outcome(status, iterations, best)
+
+    def _step(self, iterate: Iterate) -> tuple[float, float] | None:
+        """Leave a step in the parts and return its lengths; None if there is none."""
+        complements = self._parts.each(Part.factor)
+        factored = [complement for complement in complements if complement is not None]
+        if len(factored) < len(complements):
+            return None
+        self._border.factor(factored)
+
+        accuracy = max(0.1 * iterate.residual, 0.1 * iterate.mu)
+        primal, dual, change = self._direction(None, 100 * accuracy, limit=1.0)
+        predicted = iterate.complementarity + change @ [primal, dual, primal * dual]
+        centring = np.clip(predicted / max(iterate.complementarity, 1e-300), 0, 1) ** 2
+        fraction = 0.9 + 0.09 * min(primal, dual)
+        primal, dual, _ = self._direction(centring * iterate.mu, accuracy, limit=1 / fraction)
+        return fraction * primal, fraction * dual
+
+    def _direction(
+        self, mu: float | None, accuracy: float, limit: float
+    ) -> tuple[float, float, Floats]:
+        """Solve one Newton system by minimal residuals, with the factors as preconditioner."""
+        parts, border = self._parts, self._border
+        reductions = parts.each(Part.aim, mu)
+        images: list[Floats] = []
+        gram = np.zeros((_MOST_KRYLOV_STEPS, _MOST_KRYLOV_STEPS))
+        for count in range(1, _MOST_KRYLOV_STEPS + 1):
+            residual = border.total([reduction.border for reduction in reductions])
+            before = residual @ residual + sum(each.interior_norm_squared for each in reductions)
+            solutions = border.solve([reduction.reduced for reduction in reductions])
+            replies = parts.call(Part.extend, [(solution,) for solution in solutions])
+            images.append(border.total([image for image, _ in replies]))
+            products = (
+                sum(own for _, own in replies)
+                + np.array(images) @ np.array([images[-1], residual]).T
+            )
+            gram[count - 1, :count] = gram[:count, count - 1] = products[:, 0]
+            weights = _least_squares(gram[:count, :count], products[:, 1])
+            # The subtraction cannot show a fall of more than seven digits.
+            after = max(before - weights @ products[:, 1], 1e-14 * before)
+            if count == _MOST_KRYLOV_STEPS or not accuracy**2 < after < 0.9 * before:
+                break
+            reductions = parts.each(Part.refine, weights)
+        ends = np.array(parts.each(Part.conclude, weights, limit))
+        return ends[:, 0].min(), ends[:, 1].min(), ends[:, 2:].sum(axis=0)
+
+
+def _least_squares(gram: Floats, products: Floats) -> Floats:
+    if not (np.isfinite(gram).all() and np.isfinite(products).all()):
+        return np.zeros(len(products))
+    scale = 1 / np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    return scale * np.linalg.lstsq(gram * scale * scale[:, None], scale * products, rcond=1e-12)[0]
+
+
+def _verdict(iterate: Iterate, tolerance: float) -> Status | None:
+    if iterate.error <= tolerance:
+        return Status.SOLVED
+    if iterate.infeasibility_error <= _RAY_TOLERANCE:
+        return Status.INFEASIBLE
+    if iterate.unboundedness_error <= _RAY_TOLERANCE:
+        return Status.UNBOUNDED
+    return None
+
+
+def solve_native(
+    problem: ConicProblem,
+    tolerance: float = 1e-8,
+    guess: Floats | None = None,
+    start: Start | None = None,
+) -> ConicSolution:
+    """Solve one problem in this process."""
+    part = Part(problem, np.zeros(len(problem.q), bool))
+    part.start(np.zeros(len(problem.q)) if guess is None else guess, start or Start())
+    outcome = InteriorPoint(LocalGroup([part]), [np.zeros(0, np.int64)], problem.constant).solve(
+        tolerance
+    )
+    return ConicSolution(outcome.status, part.x, part.y, outcome.iterations)

@@ -1,0 +1,147 @@
+"""Consensus ADMM between clusters (`docs/method.md`, section 4)."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from distopf.conic.problem import Status
+from distopf.coordination.admm_cluster import AdmmCluster
+from distopf.coordination.consensus import Consensus
+from distopf.coordination.method import Method, Snapshot
+from distopf.coordination.step_sizes import adaptation_rounds
+from distopf.journal import Journal
+from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.split import Split
+from distopf.settings import Settings
+from distopf.workers.pool import Pool
+
+_ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_SAVES = 200, 10
+# The bound must confirm the cost, and NOA's last point must settle, to this share of the tolerance.
+_FINER = 0.2
+_FINISHING_ROUNDS = 60
+
+
+@dataclass(frozen=True)
+class _Progress:
+    round: int
+    cost: float
+    residual: float
+    cut_off: Status | None  # why no round can follow
+
+
+class Admm(Method[AdmmCluster]):
+    def __init__(self, split: Split, pool: Pool, settings: Settings, journal: Journal) -> None:
+        solvers = pool.create(AdmmCluster, [(cluster, settings) for cluster in split.clusters])
+        super().__init__(split, solvers, settings, journal)
+        self._consensus = Consensus(split)
+
+    def relax(self, bound: BestBound, save: Callable[[], None]) -> Status:
+        """Iterate until both residuals are small and the certified bound confirms the cost."""
+        tolerance = target = self._settings.admm_tolerance
+        rounds = self._rounds(self._rounds_done + 1, stiffness=1.0)
+        while True:
+            progress = next(rounds)
+            self._rounds_done, settled = progress.round, progress.residual <= target
+            if progress.cut_off or progress.round % _ROUNDS_BETWEEN_SAVES == 0:
+                save()
+            if settled or progress.cut_off or progress.round % _ROUNDS_BETWEEN_BOUNDS == 0:
+                self._offer_lagrangian_bound(bound)
+            if bound.infeasible:
+                return Status.INFEASIBLE
+            if settled and abs(progress.cost - bound.value) <= _FINER * tolerance * abs(
+                progress.cost
+            ):
+                return Status.SOLVED
+            if progress.cut_off:
+                return progress.cut_off
+            if settled:
+                target = progress.residual / 3
+
+    def solve_penalised(self, mu: float) -> Status:
+        tolerance = self._settings.admm_tolerance
+        self._solvers.each(AdmmCluster.penalise, mu)
+        rounds = self._rounds(1, stiffness=max(1.0, mu))
+        progress = next(each for each in rounds if each.residual <= tolerance or each.cut_off)
+        if progress.cut_off:
+            return progress.cut_off
+        if self.linearise().max() <= self._settings.rank_tolerance:
+            last = progress.round + _FINISHING_ROUNDS
+            next(
+                each
+                for each in rounds
+                if each.residual <= _FINER * tolerance or each.round == last or each.cut_off
+            )
+        return Status.SOLVED
+
+    def snapshot(self) -> list[Snapshot]:
+        driver, *clusters = super().snapshot()
+        consensus = self._consensus
+        own = {
+            "values": consensus.values,
+            "multipliers": consensus.multipliers,
+            "steps": consensus.steps,
+        }
+        return [driver | own, *clusters]
+
+    def restore(self, saved: list[Snapshot]) -> None:
+        super().restore(saved)
+        self._consensus.values, self._consensus.multipliers = (
+            saved[0]["values"],
+            saved[0]["multipliers"],
+        )
+        self._consensus.set_steps(saved[0]["steps"])
+
+    def _rounds(self, number: int, stiffness: float) -> Iterator[_Progress]:
+        """Rounds without end, from this number on. Stiffness scales the limits on step sizes."""
+        schedule = (due for due in adaptation_rounds() if due >= number)
+        next_adaptation = next(schedule)
+        self._send_metric()
+        while True:
+            yield self._round(number)
+            adapt, number = number == next_adaptation, number + 1
+            if adapt:
+                next_adaptation = next(schedule)
+                self._consensus.adapt(stiffness)
+                self._solvers.each(AdmmCluster.adapt, stiffness)
+                self._send_metric()
+
+    def _round(self, number: int) -> _Progress:
+        consensus = self._consensus
+        reports = self._solvers.call(
+            AdmmCluster.advance, [(own,) for own in consensus.linear_terms()]
+        )
+        primal, dual = consensus.update([report.copies for report in reports])
+        primal = max(primal, *(report.primal_residual for report in reports))
+        dual = max(dual, *(report.dual_residual for report in reports))
+        objective = self.relaxation.problem.constant + sum(report.cost for report in reports)
+        cost = self.relaxation.cost_scale * objective
+        step = float(np.median(consensus.steps)) if len(consensus.steps) else None
+        self._journal.record(
+            number, cost=cost, primal_residual=primal, dual_residual=dual, step_size=step
+        )
+        endings = {
+            Status.INTERRUPTED: self._journal.stop_cause(),
+            Status.STALLED: any(report.stuck for report in reports),
+            Status.ITERATION_LIMIT: number >= self._settings.admm_rounds,
+        }
+        return _Progress(
+            number, cost, max(primal, dual), next((end for end in endings if endings[end]), None)
+        )
+
+    def _send_metric(self) -> None:
+        self._solvers.call(
+            AdmmCluster.set_metric, [(own,) for own in self._consensus.quadratic_terms()]
+        )
+
+    def _offer_lagrangian_bound(self, bound: BestBound) -> None:
+        with self._journal.phase("bound"):
+            prices = [(own,) for own in self._consensus.prices()]
+            solutions = self._solvers.call(AdmmCluster.solve_at_prices, prices)
+        # One infeasible cluster is proof enough, and the others' multipliers would only blur it.
+        rays = [solution.status is Status.INFEASIBLE for solution in solutions]
+        parts = [
+            solution.y * (ray or not any(rays))
+            for solution, ray in zip(solutions, rays, strict=True)
+        ]
+        bound.offer(self.split.gather_multipliers(parts))

@@ -1,0 +1,110 @@
+"""A worker's side of ADMM: one cluster's SDP, advanced by a few SCS iterations per round."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats
+from distopf.conic.native.solver import solve_native
+from distopf.conic.problem import ConicProblem, ConicSolution
+from distopf.conic.scs_solver import ShortRuns
+from distopf.conic.second_order import second_order_form
+from distopf.coordination.consensus import root_mean_square
+from distopf.coordination.method import ClusterSolver, Snapshot
+from distopf.coordination.step_sizes import FIRST_STEP, approach
+from distopf.relaxation.split import Cluster
+from distopf.settings import Settings
+
+_ITERATIONS_PER_ROUND = 25
+_LEAST_LIMIT_STEP, _LEAST_BAG_STEP, _LARGEST_STEP = 1e-3, 1e-2, 1e3
+_BOUND_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    copies: Floats
+    cost: float
+    primal_residual: float
+    dual_residual: float
+    stuck: bool  # SCS found no next iterate
+
+
+class AdmmCluster(ClusterSolver):
+    def __init__(self, cluster: Cluster, settings: Settings) -> None:
+        super().__init__(cluster, settings)
+        problem, cones = cluster.problem, cluster.problem.cones
+        self._form = second_order_form(problem)
+        self.x, self.y = cluster.start, np.zeros(len(problem.b))
+        self.s = cones.project_dual(problem.b - problem.A @ self.x)
+        self.s[: cones.zero] = 0
+        self._applied_penalty = np.zeros(len(problem.b))
+        self._steps = np.full(cones.cone_of_row[-1] + 1, FIRST_STEP)
+        self._steps[: cones.zero] = 1.0  # SCS itself makes equalities a thousand times stiffer
+
+    def set_metric(self, quadratic: sparse.csr_array) -> None:
+        """Factor for this consensus penalty and the present step sizes."""
+        copies = sparse.eye_array(len(self.x), format="csr")[self.cluster.is_shared]
+        self._curvature = sparse.csr_array(self.problem.P + copies.T @ quadratic @ copies)
+        augmented = replace(self.problem, P=self._curvature)
+        self._runs = ShortRuns(augmented, self._form, self._steps, _ITERATIONS_PER_ROUND)
+        self._earlier = (self.y, self.s)
+
+    def advance(self, linear: Floats) -> Report:
+        problem = self.problem
+        q = self._priced(problem, linear).q
+        found = self._runs.run(q, self.x, self.y, self.s)
+        self.x, self.y, self.s = found or (self.x, self.y, self.s)
+        stationarity = self._curvature @ self.x + q + self.y @ problem.A
+        return Report(
+            copies=self.x[self.cluster.is_shared],
+            cost=problem.objective(self.x),
+            primal_residual=root_mean_square(problem.A @ self.x + self.s - problem.b),
+            dual_residual=root_mean_square(stationarity) / max(1, root_mean_square(self.y)),
+            stuck=found is None,
+        )
+
+    def adapt(self, stiffness: float) -> None:
+        """Match each cone's step to how far its multiplier has moved for each move of its slack.
+
+        A limit that does not bind gets a tiny step, so that it does not drag on the iterate.
+        """
+        cones, (y, s) = self.problem.cones, self._earlier
+        dual, primal = (
+            np.sqrt(np.bincount(cones.cone_of_row, move**2)) for move in (self.y - y, self.s - s)
+        )
+        least = np.full(len(self._steps), _LEAST_LIMIT_STEP)
+        least[cones.scalar + self.cluster.blocks] = _LEAST_BAG_STEP
+        wanted = dual / (primal + 1e-12)
+        wanted[: cones.zero] = stiffness
+        self._steps = approach(self._steps, wanted, least * stiffness, _LARGEST_STEP * stiffness)
+
+    def solve_at_prices(self, prices: Floats) -> ConicSolution:
+        """The cluster's term of the Lagrangian bound: solved accurately, with no penalty."""
+        return solve_native(
+            self._priced(self.cluster.problem, prices), _BOUND_TOLERANCE, self.cluster.start
+        )
+
+    def snapshot(self) -> Snapshot:
+        own = {"steps": self._without_tracking(self._steps), "penalty": self._applied_penalty}
+        return super().snapshot() | own
+
+    def restore(self, saved: Snapshot) -> None:
+        super().restore(saved)
+        self._steps, self._applied_penalty = saved["steps"], saved["penalty"]
+
+    def _priced(self, problem: ConicProblem, prices: Floats) -> ConicProblem:
+        q = problem.q.copy()
+        q[self.cluster.is_shared] += prices
+        return replace(problem, q=q)
+
+    def _retarget(self, problem: ConicProblem, penalty: Floats, mu: float) -> None:
+        # Adding the change of penalty to the bags' multipliers keeps the warm start stationary.
+        change, self._applied_penalty = penalty - self._applied_penalty, penalty
+        self.y = self.y + np.pad(change, (len(self.y) - len(change), 0))
+        if added := problem.cones.scalar - self.problem.cones.scalar:
+            at = [self.problem.cones.scalar] * added
+            self.y, self.s = np.insert(self.y, at, 0), np.insert(self.s, at, 0)
+            self._steps = np.insert(self._steps, at, FIRST_STEP)
+            self._form = second_order_form(problem)
+        self.problem = problem

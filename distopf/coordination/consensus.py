@@ -1,0 +1,116 @@
+"""The driver's side of ADMM: agreed values and multipliers of the shared voltage products."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from distopf.arrays import Floats
+from distopf.coordination.step_sizes import FIRST_STEP, approach
+from distopf.relaxation.split import Split
+
+_OVER_RELAXATION = 1.5
+_LEAST_STEP, _LARGEST_STEP = 1e-2, 1e3
+_VOLTAGE_WEIGHT, _FLOW_WEIGHT = 10.0, 0.3
+
+
+class Consensus:
+    """Disagreement is measured along the rows of a metric, each with its own step size.
+
+    A cluster's copies and multipliers are stacked, cluster after cluster, in one vector each.
+    """
+
+    def __init__(self, split: Split) -> None:
+        metric, indices = _metric(split), split.shared_indices()
+        held = [_rows_within(metric, own) for own in indices]
+        self._row = np.concatenate(held)
+        self._stacked = sparse.block_diag(
+            [metric[rows][:, own] for rows, own in zip(held, indices, strict=True)], format="csr"
+        )
+        self._spread = sparse.eye_array(len(split.shared), format="csr")[np.concatenate(indices)]
+        self._ends = np.cumsum([len(own) for own in indices])
+        self.values = split.relaxation.flat_start()[split.shared]
+        self.multipliers = np.zeros(len(self._row))
+        self.set_steps(np.full(metric.shape[0], FIRST_STEP))
+
+    def set_steps(self, steps: Floats) -> None:
+        self.steps = steps
+        self._quadratic = sparse.csr_array(
+            self._stacked.T @ sparse.diags_array(steps[self._row]) @ self._stacked
+        )
+        self._normal = splu(sparse.csc_array(self._spread.T @ self._quadratic @ self._spread))
+        self._disagreement, self._movement = np.zeros((2, len(steps)))
+
+    def quadratic_terms(self) -> list[sparse.csr_array]:
+        starts = [0, *self._ends[:-1]]
+        return [self._quadratic[a:b, a:b] for a, b in zip(starts, self._ends, strict=True)]
+
+    def prices(self) -> list[Floats]:
+        """The multipliers of each cluster's copies. Those of one variable sum to zero."""
+        return np.split(self._stacked.T @ self.multipliers, self._ends[:-1])
+
+    def linear_terms(self) -> list[Floats]:
+        pull = self._quadratic @ (self._spread @ self.values)
+        return np.split(self._stacked.T @ self.multipliers - pull, self._ends[:-1])
+
+    def update(self, copies: Sequence[Floats]) -> tuple[float, float]:
+        """Agree on new values. Returns the primal and the dual residual, as root mean squares."""
+        own, before = np.concatenate(copies), self._spread @ self.values
+        relaxed = before + _OVER_RELAXATION * (own - before)
+        wish = self._quadratic @ relaxed + self._stacked.T @ self.multipliers
+        self.values = self._normal.solve(self._spread.T @ wish)
+        agreed, steps = self._spread @ self.values, self.steps[self._row]
+        self.multipliers = self.multipliers + steps * (self._stacked @ (relaxed - agreed))
+
+        apart, moved = self._stacked @ (own - agreed), self._stacked @ (agreed - before)
+        self._disagreement += np.bincount(self._row, apart**2, len(self.steps))
+        self._movement += np.bincount(self._row, moved**2, len(self.steps))
+        return root_mean_square(apart), root_mean_square(steps * moved) / max(
+            1, root_mean_square(self.multipliers)
+        )
+
+    def adapt(self, stiffness: float) -> None:
+        """Stiffen the rows on which clusters disagree, and loosen those whose agreed value drifts."""
+        balance = np.sqrt((self._disagreement + 1e-24) / (self._movement + 1e-24))
+        self.set_steps(
+            approach(
+                self.steps, self.steps * balance, _LEAST_STEP * stiffness, _LARGEST_STEP * stiffness
+            )
+        )
+
+
+def root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(values @ values / max(len(values), 1)))
+
+
+def _metric(split: Split) -> sparse.csr_array:
+    """The shared variables, with the voltage drops and branch flows that they determine.
+
+    Without the flows, copies that look equal can still carry very different power.
+    """
+    coordinates = split.relaxation.coordinates
+    variable = sparse.eye_array(coordinates.size, format="csr")
+    pairs = np.flatnonzero(
+        np.isin(coordinates.d_column(np.arange(len(coordinates.first))), split.shared)
+    )
+    drops = variable[coordinates.first[pairs]] - variable[coordinates.second[pairs]]
+    flows = _FLOW_WEIGHT * split.relaxation.ends.power[: len(split.relaxation.network.branches)]
+    rows = sparse.vstack(
+        [
+            _VOLTAGE_WEIGHT * variable[: coordinates.bus_count],
+            variable[coordinates.bus_count :],
+            sparse.diags_array(0.5 / np.sqrt(coordinates.distance[pairs])) @ drops,
+            flows.real,
+            flows.imag,
+        ],
+        format="csr",
+    )
+    rows.eliminate_zeros()
+    return rows[_rows_within(rows, split.shared)][:, split.shared]
+
+
+def _rows_within(matrix: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
+    outside = np.ones(matrix.shape[1])
+    outside[columns] = 0
+    return np.flatnonzero(abs(matrix) @ outside == 0)

@@ -1,0 +1,104 @@
+"""What the pipeline and NOA need from a way of solving the relaxation."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Generic, TypeAlias, TypeVar
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.conic.problem import ConicProblem, Status
+from distopf.journal import Journal
+from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.rank_penalty import RankPenalty
+from distopf.relaxation.split import Cluster, Split
+from distopf.settings import Settings
+from distopf.workers.group import Group
+
+Snapshot: TypeAlias = dict[str, Floats]
+
+
+class ClusterSolver(ABC):
+    """The state of one cluster on its worker: a problem, and an iterate x, y, s of it."""
+
+    x: Floats
+    y: Floats
+    s: Floats
+
+    def __init__(self, cluster: Cluster, settings: Settings) -> None:
+        self.cluster, self.problem = cluster, cluster.problem
+        self._penalty = RankPenalty(cluster, settings)
+
+    @abstractmethod
+    def _retarget(self, problem: ConicProblem, penalty: Floats, mu: float) -> None:
+        """Prepare to solve this problem next."""
+
+    def variables(self) -> Floats:
+        return self.x
+
+    def multipliers(self) -> Floats:
+        return self._without_tracking(self.y)
+
+    def linearise(self) -> Floats:
+        return self._penalty.linearise(self._without_tracking(self.s))
+
+    def penalise(self, mu: float) -> None:
+        self._retarget(*self._penalty.penalised(mu), mu)
+
+    def snapshot(self) -> Snapshot:
+        return {"x": self.x, "y": self.multipliers(), "s": self._without_tracking(self.s)}
+
+    def restore(self, saved: Snapshot) -> None:
+        """Continue in a new solver of the same cluster."""
+        self.x, self.y, self.s = saved["x"], saved["y"], saved["s"]
+
+    def _without_tracking(self, values: Floats) -> Floats:
+        return np.delete(
+            values, slice(self.cluster.problem.cones.scalar, self.problem.cones.scalar)
+        )
+
+
+Solver = TypeVar("Solver", bound=ClusterSolver)
+
+
+class Method(ABC, Generic[Solver]):
+    def __init__(
+        self, split: Split, solvers: Group[Solver], settings: Settings, journal: Journal
+    ) -> None:
+        self.split, self.relaxation = split, split.relaxation
+        self._solvers, self._settings, self._journal = solvers, settings, journal
+        self._rounds_done = 0  # of the relaxation itself
+
+    @abstractmethod
+    def relax(self, bound: BestBound, save: Callable[[], None]) -> Status:
+        """Solve the relaxation and offer its multipliers. `save` is called at good resting points."""
+
+    @abstractmethod
+    def solve_penalised(self, mu: float) -> Status:
+        """Apply the last linearisation with weight mu, in the problem's units, and solve again."""
+
+    def linearise(self) -> Floats:
+        """Have the workers linearise at the last solution. Returns each bag's rank defect."""
+        defects = np.zeros(len(self.relaxation.bags))
+        for cluster, own in zip(
+            self.split.clusters, self._solvers.each(ClusterSolver.linearise), strict=True
+        ):
+            defects[cluster.bags] = own
+        return defects
+
+    def variables(self) -> Floats:
+        return self.split.gather_variables(self._solvers.each(ClusterSolver.variables))
+
+    def snapshot(self) -> list[Snapshot]:
+        """The driver's state, then each cluster's: all that is needed to go on with new workers."""
+        return [
+            {"rounds": np.array([self._rounds_done], float)},
+            *self._solvers.each(ClusterSolver.snapshot),
+        ]
+
+    def restore(self, saved: list[Snapshot]) -> None:
+        self._rounds_done = int(saved[0]["rounds"][0])
+        self._solvers.call(ClusterSolver.restore, [(own,) for own in saved[1:]])
+
+    def _offer_multipliers(self, bound: BestBound) -> None:
+        bound.offer(self.split.gather_multipliers(self._solvers.each(ClusterSolver.multipliers)))

@@ -1,0 +1,81 @@
+"""What a run has done so far. It prints nothing: displays listen to the `distopf` logger."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+logger = logging.getLogger("distopf")
+
+
+@dataclass(frozen=True)
+class Round:
+    """A row of `iterations.parquet`: one round of a solver, or one outer iteration of NOA."""
+
+    phase: str
+    noa_iteration: int
+    round: int | None
+    seconds: float
+    cost: float | None = None
+    primal_residual: float | None = None
+    dual_residual: float | None = None
+    step_size: float | None = None
+    lower_bound: float | None = None
+    penalty: float | None = None
+    penalised_cost: float | None = None
+    rank_defect: float | None = None
+    rank_one_bags: int | None = None
+
+
+class Journal:
+    def __init__(self, time_limit: float | None = None) -> None:
+        self._began = time.perf_counter()
+        self._deadline = self._began + (time_limit or math.inf)
+        self._interruption: str | None = None
+        self._phase = ""
+        self.noa_iteration = 0
+        self.seconds: dict[str, float] = {}
+        self.rounds: list[Round] = []
+        self.notes: list[str] = []
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    def continue_from(self, elapsed: float) -> None:
+        """Count the time of the run that this one resumes. The time limit is this run's alone."""
+        self._began -= elapsed
+
+    def interrupt(self, cause: str) -> None:
+        self._interruption = self._interruption or cause
+
+    def stop_cause(self) -> str | None:
+        """Why the run must wind up now, if it must. Every loop asks after each round."""
+        if time.perf_counter() > self._deadline:
+            self.interrupt("the time limit")
+        return self._interruption
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Time spent in a nested phase counts for that phase alone."""
+        outer, self._phase, began = self._phase, name, time.perf_counter()
+        logger.debug("%s", name, extra={"phase": name})
+        try:
+            yield
+        finally:
+            spent, self._phase = time.perf_counter() - began, outer
+            self.seconds[name] = self.seconds.get(name, 0.0) + spent
+            if outer:
+                self.seconds[outer] = self.seconds.get(outer, 0.0) - spent
+
+    def record(self, number: int | None, **figures: float | None) -> None:
+        """Add a round; a row without a number sums up a whole solve."""
+        row = Round(self._phase, self.noa_iteration, number, self.elapsed(), **figures)  # type: ignore[arg-type]
+        self.rounds.append(row)
+        logger.debug("%s", row, extra={"round": row})
+
+    def note(self, text: str) -> None:
+        """Tell the user of a choice or a setback, now and in the result."""
+        self.notes.append(text)
+        logger.info("%s", text)

@@ -1,0 +1,173 @@
+"""The stages of a solve, from a relaxation and a pool of workers to a bound and a dispatch."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from distopf.checkpoint import State
+from distopf.conic.problem import Status
+from distopf.coordination.method import Method
+from distopf.decomposition.clusters import cluster_bags
+from distopf.errors import WorkersUnavailable
+from distopf.journal import Journal
+from distopf.network.check import check
+from distopf.network.model import Network
+from distopf.plan import seconds_per_round
+from distopf.recovery.best_dispatch import BestDispatch
+from distopf.recovery.noa import noa_iterates
+from distopf.recovery.polish import flat_point
+from distopf.recovery.voltages import recover_point
+from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.model import Relaxation
+from distopf.relaxation.split import self_contained, split_relaxation
+from distopf.settings import Settings
+from distopf.workers.pool import Pool, WorkerLost
+
+_MOST_LOSSES = 20  # a worker that dies again and again is being killed by its work
+
+
+class Pipeline:
+    """Each stage can start from the state alone, which is how a lost worker costs little."""
+
+    def __init__(
+        self,
+        network: Network,
+        relaxation: Relaxation,
+        settings: Settings,
+        state: State,
+        journal: Journal,
+        persist: Callable[[], None],
+    ) -> None:
+        self.network, self.relaxation, self.state = network, relaxation, state
+        self._settings, self._journal, self._persist = settings, journal, persist
+        work = seconds_per_round(relaxation.bags, state.method)
+        self.cluster_of_bag = cluster_bags(relaxation.bags, work, state.clusters)
+        self.bound = BestBound(relaxation, journal)
+        self.dispatch = BestDispatch(
+            network, relaxation.cost_scale, settings.polish_iterations, journal
+        )
+        self.dispatch.best = state.dispatch
+        if state.multipliers is not None:
+            self.bound.offer(state.multipliers)
+
+    def run(self, pool: Pool) -> None:
+        wants_dispatch = not self._settings.bound_only
+        if wants_dispatch and self._settings.time_limit and not self.dispatch.best:
+            # The limit may well fall before NOA has a point.
+            self.dispatch.polish(flat_point(self.relaxation.network), "a flat start", near=False)
+        self._despite_losses(self._solve_sdps, pool)
+        if wants_dispatch and not self.bound.infeasible and self.state.stage != "done":
+            self._polish()
+        self._save()
+
+    def _despite_losses(self, work: Callable[[Pool], None], pool: Pool) -> None:
+        for _ in range(_MOST_LOSSES):
+            try:
+                return work(pool)
+            except WorkerLost as loss:
+                self._journal.note(
+                    f"Lost a worker: {loss}. Going on from the last saved state with {pool.workers}."
+                )
+            except WorkersUnavailable as error:
+                return self._journal.interrupt(f"the loss of every worker ({error})")
+        return self._journal.interrupt(
+            f"the loss of {_MOST_LOSSES} workers, perhaps for lack of memory"
+        )
+
+    def _solve_sdps(self, pool: Pool) -> None:
+        state = self.state
+        if state.stage not in ("relaxation", "noa"):
+            return
+        with self._journal.phase("setup"):
+            method = self._make_method(pool)
+            if state.snapshot:
+                method.restore(state.snapshot)
+        if state.stage == "relaxation":
+            with self._journal.phase("relaxation"):
+                self._relax(method)
+        if state.stage == "noa" and not (self._settings.bound_only or self.bound.infeasible):
+            with self._journal.phase("noa"):
+                self._drive_to_rank_one(method)
+
+    def _make_method(self, pool: Pool) -> Method[Any]:
+        arguments = (pool, self._settings, self._journal)
+        if self.state.method == "admm":
+            from distopf.coordination.admm import Admm
+
+            return Admm(self_contained(self.relaxation, self.cluster_of_bag), *arguments)
+        split = split_relaxation(self.relaxation, self.cluster_of_bag)
+        if self._settings.solver != "native":
+            from distopf.coordination.reference import Reference
+
+            return Reference(split, *arguments)
+        from distopf.coordination.newton import Newton
+
+        return Newton(split, *arguments)
+
+    def _relax(self, method: Method[Any]) -> None:
+        state = self.state
+        status = method.relax(self.bound, lambda: self._save(method))
+        state.relaxed_x, state.relaxation_status = method.variables(), status.value
+        if status is Status.INTERRUPTED:
+            return
+        if not self.bound.infeasible:
+            state.defects = method.linearise()
+            if status is not Status.SOLVED:
+                self._journal.note(
+                    f"The relaxation ended short of its tolerance ({status.value}), so the bound may be weak."
+                )
+        self._save(method, stage="noa")
+
+    def _drive_to_rank_one(self, method: Method[Any]) -> None:
+        state, network = self.state, self.network
+        for iterate in noa_iterates(
+            method, self._settings, self._journal, first=state.noa_iteration
+        ):
+            point = network.with_all_rows(recover_point(self.relaxation, iterate.x))
+            snapshot = method.snapshot()
+            state.snapshot, state.noa_iteration, state.noa_x = (
+                snapshot,
+                iterate.iteration,
+                iterate.x,
+            )
+            state.noa = {
+                "iterations": iterate.iteration,
+                "rank_one_bags": int((iterate.defects <= self._settings.rank_tolerance).sum()),
+                "objective": self.relaxation.cost(iterate.x),
+                "max_violation": check(network, point).max_violation,
+            }
+            self._save()
+        if not self._journal.stop_cause():
+            self._save(stage="polish")
+
+    def _polish(self) -> None:
+        """Finish NOA's point. The other starts are for when that fails, and the result names them."""
+        state, journal = self.state, self._journal
+        lifted = {"NOA's point": state.noa_x, "the relaxation's point": state.relaxed_x}
+        if state.noa_iteration == 0 and state.noa_x is not None:
+            del lifted["the relaxation's point"]
+        starts = [
+            (recover_point(self.relaxation, x), source, True)
+            for source, x in lifted.items()
+            if x is not None and state.stage != "relaxation" and np.isfinite(x).all()
+        ]
+        for attempt, (point, source, near) in enumerate(
+            [*starts, (flat_point(self.relaxation.network), "a flat start", False)]
+        ):
+            if journal.stop_cause() and (self.dispatch.best or attempt):
+                return
+            if attempt:
+                journal.note(f"The polish did not converge; trying again from {source}.")
+            if self.dispatch.polish(point, source, near):
+                break
+        if state.stage == "polish" and not journal.stop_cause():
+            state.stage = "done"
+
+    def _save(self, method: Method[Any] | None = None, stage: str | None = None) -> None:
+        state = self.state
+        if method:
+            state.snapshot = method.snapshot()
+        state.stage = stage or state.stage
+        state.multipliers, state.dispatch = self.bound.multipliers, self.dispatch.best
+        self._persist()

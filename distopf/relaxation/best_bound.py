@@ -1,0 +1,30 @@
+"""The best certified bound of a run. It can only rise."""
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.journal import Journal
+from distopf.relaxation.certificate import certified_bound, proves_infeasible
+from distopf.relaxation.model import Relaxation
+
+
+class BestBound:
+    def __init__(self, relaxation: Relaxation, journal: Journal) -> None:
+        self.relaxation, self._journal = relaxation, journal
+        self.value = -np.inf  # infinite once the problem is proved infeasible
+        self.multipliers: Floats | None = None
+
+    @property
+    def infeasible(self) -> bool:
+        return self.value == np.inf
+
+    def offer(self, y: Floats) -> None:
+        with self._journal.phase("bound"):
+            value = (
+                np.inf
+                if proves_infeasible(self.relaxation, y)
+                else certified_bound(self.relaxation, y)
+            )
+            if value > self.value:
+                self.value, self.multipliers = value, y
+                self._journal.record(None, lower_bound=None if self.infeasible else value)

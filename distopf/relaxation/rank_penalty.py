@@ -1,0 +1,80 @@
+"""One cluster's share of NOA: its bags' rank defects, linearisation and tracking set."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Complexes, Floats, ranges
+from distopf.conic.cones import to_matrices, to_vectors
+from distopf.conic.problem import ConicProblem
+from distopf.relaxation.split import Cluster
+from distopf.settings import Settings
+
+_ELASTIC_PRICE = 0.5  # of stretching a tracking row, as a share of the penalty
+_LEAST_ALIGNMENT = 0.9
+
+
+class RankPenalty:
+    """Hard tracking puts one row per bag after the cluster's own non-negative rows."""
+
+    def __init__(self, cluster: Cluster, settings: Settings) -> None:
+        self._cluster, self._settings = cluster, settings
+        self._cones = cluster.problem.cones
+        self._complement = np.zeros(len(cluster.problem.b))  # I - u u^H, on each bag's rows
+        self._tracked = np.zeros(len(self._cones.block_sizes), bool)
+
+    def linearise(self, slack: Floats) -> Floats:
+        """Take new leading eigenvectors and a new tracking set. Returns each bag's rank defect."""
+        defects = np.zeros(len(self._tracked))
+        for group in self._cones.size_groups(self._cluster.blocks):
+            X, scaled = to_matrices(slack[group.rows]), self._settings.noa_matrix == "scaled"
+            basis = np.eye(group.size) if scaled else np.linalg.inv(self._cluster.bases[group.size])
+            values, vectors = np.linalg.eigh(basis @ X @ basis.mT)
+            defects[group.blocks] = np.abs(values[:, :-1]).sum(axis=1)
+            u = _voltage_like(vectors[:, :, -1], X) if scaled else vectors[:, :, -1]
+            complement = np.eye(group.size) - u[:, :, None] * u[:, None, :].conj()
+            self._complement[group.rows] = to_vectors(basis.mT @ complement @ basis)
+        self._tracked = defects <= self._settings.rank_tolerance
+        return defects[self._cluster.blocks]
+
+    def penalised(self, mu: float) -> tuple[ConicProblem, Floats]:
+        """The next problem, and the penalty as a vector on the cluster's own rows."""
+        problem, tracking = self._cluster.problem, self._settings.noa_tracking
+        # A tracking row never has a negative value, so an elastic one is a price on that value.
+        price = mu * (1 + _ELASTIC_PRICE * self._tracked * (tracking == "elastic"))
+        penalty = self._complement.copy()
+        penalty[self._cones.scalar :] *= np.repeat(price, self._cones.block_sizes**2)
+        problem = replace(problem, q=problem.q - penalty @ problem.A)
+        return (self._with_tracking_rows(problem) if tracking == "hard" else problem), penalty
+
+    def _with_tracking_rows(self, problem: ConicProblem) -> ConicProblem:
+        cones, blocks = self._cones, self._cluster.blocks
+        lengths = cones.block_sizes[blocks] ** 2 * self._tracked[blocks]
+        rows = ranges(cones.block_starts[blocks], lengths)
+        bags = np.repeat(np.arange(len(blocks)), lengths)
+        values = sparse.csr_array(
+            (self._complement[rows], (bags, rows)), shape=(len(blocks), len(problem.b))
+        )
+        # Scaled like the entries of X: in W the rows are as small as the impedances.
+        scale = 1 / np.maximum(abs(values).max(axis=1).toarray(), self._settings.rank_tolerance)
+        tracking = -sparse.diags_array(scale) @ values @ problem.A
+        return replace(
+            problem,
+            A=sparse.vstack(
+                [problem.A[: cones.scalar], tracking, problem.A[cones.scalar :]], format="csr"
+            ),
+            b=np.insert(problem.b, cones.scalar, scale * self._settings.rank_tolerance),
+            cones=replace(cones, nonnegative=cones.nonnegative + len(blocks)),
+        )
+
+
+def _voltage_like(leading: Complexes, X: Complexes) -> Complexes:
+    """The leading eigenvectors, except those that have turned away from X's first column.
+
+    That column is the root's voltage times all the others, so at rank one the two agree. Where
+    a spurious current outweighs the voltage, the eigenvector would have NOA keep the current.
+    """
+    column = X[:, :, 0] / np.maximum(np.linalg.norm(X[:, :, 0], axis=1, keepdims=True), 1e-300)
+    aligned = np.abs((column.conj() * leading).sum(axis=1)) ** 2 >= _LEAST_ALIGNMENT
+    return np.where(aligned[:, None], leading, column)

@@ -1,0 +1,48 @@
+"""What a solve returns. `docs/results.md` describes each field and column."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pyarrow
+
+TABLES = ("buses", "generators", "branches", "bag_table", "iterations")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The keys of `summary.json` as attributes, with None for what is unknown, and the tables."""
+
+    status: str
+    stop_reason: str = field(repr=False)
+    objective: float | None
+    lower_bound: float | None
+    gap: float | None
+    got: float | None = field(repr=False)
+    max_violation: float | None
+    dispatch_source: str | None = field(repr=False)
+    method: str
+    backend: str
+    workers: int = field(repr=False)
+    clusters: int = field(repr=False)
+    bags: int = field(repr=False)
+    noa: dict[str, Any] = field(repr=False)
+    seconds: dict[str, float] = field(repr=False)
+    usage: dict[str, Any] = field(repr=False)
+    notes: list[str] = field(repr=False)
+    settings: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    case: dict[str, Any] = field(repr=False)
+
+    buses: pyarrow.Table | None = field(default=None, repr=False)
+    generators: pyarrow.Table | None = field(default=None, repr=False)
+    branches: pyarrow.Table | None = field(default=None, repr=False)
+    bag_table: pyarrow.Table | None = field(default=None, repr=False)
+    iterations: pyarrow.Table | None = field(default=None, repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the tables."""
+        return {
+            each.name: getattr(self, each.name) for each in fields(self) if each.name not in TABLES
+        }

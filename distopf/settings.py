@@ -1,0 +1,165 @@
+"""Every setting of a solve. The command line and the config file are both derived from this."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from distopf.errors import InputError
+
+DEFAULT_GAP = 1e-4
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What a setting means and which values it takes."""
+
+    kind: type
+    help: str
+    choices: tuple[str, ...] = ()
+    least: float | None = None  # numbers must be positive unless this is given
+
+    def accept(self, name: str, value: object) -> object:
+        """The value as a plain Python object, or an `InputError` that says what is expected."""
+        if self.kind is str and isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if self.kind is dict:
+            return _limits_by_row(name, value)
+        if self.choices:
+            valid, expected = value in self.choices, f"one of {', '.join(self.choices)}"
+        elif self.kind is bool:
+            valid, expected = isinstance(value, bool), "true or false"
+        elif self.kind is str:
+            valid, expected = isinstance(value, str) and bool(value), "some text"
+        else:
+            valid = self._is_in_range(value)
+            expected = "a whole number" if self.kind is int else "a number"
+            expected += " above 0" if self.least is None else f" of at least {self.least:g}"
+        if not valid:
+            raise InputError(f"setting {name} must be {expected}, not {value!r}")
+        return self.kind(value)
+
+    def _is_in_range(self, value: Any) -> bool:
+        wanted = numbers.Integral if self.kind is int else numbers.Real
+        if isinstance(value, bool) or not isinstance(value, wanted):
+            return False
+        above = float(value) > 0 if self.least is None else float(value) >= self.least
+        return above and math.isfinite(value)
+
+
+def _limits_by_row(name: str, value: object) -> dict[int, object]:
+    try:
+        if isinstance(value, str):
+            value = {
+                row: float(limit) for row, limit in (item.split("=") for item in value.split(","))
+            }
+        limits = {int(str(row)): limit for row, limit in value.items()}  # type: ignore[attr-defined]
+    except (AttributeError, ValueError):
+        raise InputError(
+            f"setting {name} must give limits by row, like 3=0.05,7=0.1, not {value!r}"
+        ) from None
+    return {row: Rule(float, "").accept(f"{name}[{row}]", limit) for row, limit in limits.items()}
+
+
+def _setting(default: Any, kind: type, text: str, **limits: Any) -> Any:
+    return field(default=default, metadata={"rule": Rule(kind, text, **limits)})
+
+
+def _choice(text: str, *choices: str) -> Any:
+    return _setting(choices[0], str, text, choices=choices)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Immutable, and checked when made. `docs/settings.md` describes each field."""
+
+    out: str | os.PathLike[str] | None = _setting(
+        None, str, "folder or filesystem URI for the result files"
+    )
+    method: str = _choice("how each SDP is solved", "auto", "admm", "newton", "central")
+    backend: str = _choice("where the clusters run", "auto", "serial", "ray")
+    workers: int | None = _setting(None, int, "Ray actors (default: one per CPU)", least=1)
+    clusters: int | None = _setting(
+        None, int, "groups of bags (default: one per worker, at least 2)", least=1
+    )
+    address: str | None = _setting(None, str, "a Ray cluster to attach to")
+    solver: str = _setting("native", str, "for the central method: native, or a CVXPY solver")
+    bags: str = _choice("the decomposition of the relaxation", "chordal", "star")
+    cuts: bool = _setting(True, bool, "strengthen the relaxation with the current cut")
+    objective: str = _choice("generation cost in $/h, or losses in MW", "cost", "loss")
+    max_voltage_difference: float | None = _setting(
+        None, float, "limit on |V_from - V_to| of every branch, in p.u."
+    )
+    branch_voltage_difference: Mapping[int, float] | None = _setting(
+        None, dict, "that limit for single branches, by row: 3=0.05,7=0.1"
+    )
+    bound_only: bool = _setting(False, bool, "stop after the lower bound")
+    gap: float | None = _setting(
+        None, float, "the relative gap that counts as optimal (default: 1e-4)", least=0
+    )
+    time_limit: float | None = _setting(
+        None, float, "seconds after which the best so far is returned"
+    )
+    resume: bool = _setting(False, bool, "go on from the checkpoint in the output folder")
+    memory_limit: float | None = _setting(
+        None, float, "GB that the solve may need (default: what is free)"
+    )
+    admm_tolerance: float = _setting(5e-4, float, "ADMM's target for both residuals")
+    admm_rounds: int = _setting(1000, int, "most ADMM rounds for one SDP", least=1)
+    noa_iterations: int = _setting(12, int, "most outer iterations of NOA", least=0)
+    noa_penalty: float | None = _setting(
+        None, float, "NOA's first penalty in $/h (default: from the costs)"
+    )
+    noa_growth: float = _setting(4.0, float, "factor on the penalty from stage to stage", least=1)
+    noa_stage_length: int = _setting(1, int, "outer iterations at each penalty", least=1)
+    noa_tracking: str = _choice("how bags that have rank one are held", "elastic", "hard", "off")
+    noa_matrix: str = _choice(
+        "whose rank NOA measures: the scaled block, or W itself", "scaled", "w"
+    )
+    rank_tolerance: float = _setting(1e-5, float, "the rank defect that counts as rank one")
+    polish_iterations: int = _setting(300, int, "most Ipopt iterations for one polish", least=1)
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if value is not None or setting.default is not None:
+                object.__setattr__(
+                    self, setting.name, RULES[setting.name].accept(setting.name, value)
+                )
+        central_only = self.solver != "native"
+        one_piece = self.method == "central" or central_only
+        for clash, message in (
+            (
+                central_only and self.method in ("admm", "newton"),
+                "solver applies to method central only",
+            ),
+            (
+                one_piece and (self.clusters or 1) > 1,
+                "method central solves one cluster; use newton or admm",
+            ),
+            (self.backend == "serial" and self.address, "address needs backend ray, not serial"),
+            (self.resume and self.out is None, "resume needs out, the folder with the checkpoint"),
+        ):
+            if clash:
+                raise InputError(f"settings clash: {message}")
+
+
+RULES: dict[str, Rule] = {setting.name: setting.metadata["rule"] for setting in fields(Settings)}
+
+
+def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
+    check_names(overrides)
+    return replace(settings, **overrides)
+
+
+def check_names(values: Mapping[str, Any]) -> None:
+    for name in values:
+        if name not in RULES:
+            close = difflib.get_close_matches(name, RULES, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"the settings are {', '.join(RULES)}"
+            raise InputError(f"unknown setting {name!r}; {hint}")

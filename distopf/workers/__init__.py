@@ -1,0 +1,1 @@
+"""Where clusters run: in this process, or on Ray actors."""

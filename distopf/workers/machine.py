@@ -1,0 +1,31 @@
+"""What this process may use of the machine, and whether it is a Ray job."""
+
+import os
+from pathlib import Path
+
+
+def inside_ray_job() -> bool:
+    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+
+
+def cpu_count() -> int:
+    allowed = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    quota = _control_group("cpu.max")
+    return min(allowed, max(1, quota[0] // quota[1])) if len(quota) == 2 else allowed
+
+
+def free_memory() -> int:
+    """In bytes."""
+    import psutil
+
+    return int(min([psutil.virtual_memory().available, *_control_group("memory.max")]))
+
+
+def _control_group(name: str) -> list[int]:
+    """A container's limit; empty where there is none."""
+    try:
+        return [int(word) for word in Path("/sys/fs/cgroup", name).read_text().split()]
+    except (OSError, ValueError):
+        return []

@@ -1,0 +1,90 @@
+"""A pool of Ray actors, one CPU each. It shrinks when they die."""
+
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from distopf.errors import WorkersUnavailable
+from distopf.workers.host import Action, Batch, RemoteHost, Replies
+from distopf.workers.pool import Pool, WorkerLost, WorkerUsage
+
+_START_SECONDS = 180.0
+
+
+def usable_cpus() -> int:
+    """The free CPUs of the Ray cluster; one if there is none, for which an actor may wait."""
+    return max(1, int(ray.available_resources().get("CPU", 0)))
+
+
+class RayPool(Pool):
+    backend = "ray"
+
+    def __init__(self, workers: int, warm_up: Callable[[], object]) -> None:
+        """Asks for the actors and returns at once; `wait` finishes the start."""
+        super().__init__()
+        self._warm_up = warm_up
+        self._actors: dict[tuple[str, int], Any] = {}
+        self._starting = self._launch(workers)
+
+    def wait(self) -> None:
+        """Go on with the actors that have started in time. Ray keeps the others pending for ever."""
+        starting, self._starting = self._starting, {}
+        ready, _ = ray.wait(list(starting), num_returns=len(starting), timeout=_START_SECONDS)
+        cause = f"{ray.available_resources().get('CPU', 0):g} are free"
+        for introduction, actor in starting.items():
+            try:
+                identity = ray.get(introduction) if introduction in ready else None
+            except RayError as error:
+                identity, cause = None, f"a worker failed: {str(error).strip().splitlines()[-1]}"
+            if identity:
+                self._actors[identity] = actor
+                self.usage.workers.append(WorkerUsage(*identity))
+            else:
+                ray.kill(actor)
+        if not self.workers:
+            raise WorkersUnavailable(
+                f"no Ray worker started; {len(starting)} CPUs were asked for and {cause}"
+            )
+
+    def close(self) -> None:
+        for actor in [*self._actors.values(), *self._starting.values()]:
+            with suppress(RayError):
+                ray.kill(actor)
+
+    def _launch(self, count: int) -> dict[Any, Any]:
+        remote_host = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(RemoteHost)
+        actors: list[Any] = [remote_host.remote() for _ in range(count)]
+        return {actor.introduce.remote(self._warm_up): actor for actor in actors}
+
+    def _exchange(self, action: Action, batches: list[Batch]) -> list[Replies]:
+        workers = self._alive()
+        messages = [pickle.dumps((action, batch), pickle.HIGHEST_PROTOCOL) for batch in batches]
+        pending = [
+            self._actors[worker.node, worker.pid].answer.remote(message)
+            for worker, message in zip(workers, messages, strict=True)
+        ]
+        answers, losses = [], []
+        for worker, message, call in zip(workers, messages, pending, strict=True):
+            try:
+                answer = ray.get(call)
+            except RayTaskError:
+                raise
+            except RayError as error:
+                worker.lost = True
+                losses.append(
+                    f"process {worker.pid} on node {worker.node[:8]} ({type(error).__name__})"
+                )
+                continue
+            replies, worker.peak_memory_bytes = pickle.loads(answer)
+            answers.append(replies)
+            self.usage.bytes_exchanged += len(message) + len(answer)
+        if losses:
+            if not self.workers:
+                self._starting = self._launch(1)
+                self.wait()
+            raise WorkerLost(", ".join(losses))
+        return answers

@@ -1,0 +1,105 @@
+"""A connection to Ray: the caller's, a Ray cluster's, or a private one on loopback."""
+
+import logging
+import os
+import secrets
+import signal
+import socket
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import ray
+from ray._private import ray_constants
+from ray._raylet import AuthenticationTokenLoader
+
+from distopf.errors import InputError, WorkersUnavailable
+from distopf.workers.machine import inside_ray_job
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def ray_session(address: str | None, cpus: int) -> Iterator[None]:
+    """Shuts down only what it started. `cpus` sizes a private Ray and nothing else."""
+    with ExitStack() as stack:
+        if not ray.is_initialized():
+            # Under `uv run`, Ray would upload the current folder and rebuild its environment.
+            stack.enter_context(
+                patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False, create=True)
+            )
+            if inside_ray_job():
+                stack.enter_context(_connected(address=address))
+            elif address:
+                _require_listener(address)
+                package = str(Path(__file__).parents[1])
+                environment = {"py_modules": [package], "excludes": ["__pycache__"]}
+                stack.enter_context(_connected(address=address, runtime_env=environment))
+            else:
+                stack.enter_context(_private_ray(cpus))
+        yield
+
+
+@contextmanager
+def _connected(**options: Any) -> Iterator[None]:
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+        except Exception as error:  # Ray has no common type for its start-up failures
+            raise WorkersUnavailable(f"Ray did not start: {error}") from error
+        finally:
+            if signal.getsignal(signal.SIGTERM) is not handler:
+                signal.signal(signal.SIGTERM, handler)
+        yield
+    finally:
+        ray.shutdown()
+
+
+@contextmanager
+def _private_ray(cpus: int) -> Iterator[None]:
+    """A Ray that listens on loopback, demands a one-time token and contacts nothing outside."""
+    tokens = AuthenticationTokenLoader.instance()
+    with ExitStack() as stack:
+        home = stack.enter_context(tempfile.TemporaryDirectory(prefix="distopf-"))
+        # A head that finds this file does not ask cloud metadata addresses where it runs.
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        environment = {
+            "HOME": home,
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+            # With another home, workers would not find user-installed packages or compiled code.
+            "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
+            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")),
+            **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+        }
+        stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+        tokens.reset_cache()
+        stack.callback(tokens.reset_cache)
+        with patch.dict(os.environ, environment):
+            options = {"num_cpus": cpus, "num_gpus": 0, "include_dashboard": False}
+            stack.enter_context(_connected(address="local", **options))
+        yield
+
+
+def _require_listener(address: str) -> None:
+    """Ray itself retries a dead address for minutes."""
+    if address == "auto":
+        return
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if address.startswith("http") or not (host and port.isdigit() and int(port) < 65536):
+        raise InputError(
+            f"setting address must be auto, HOST:PORT or ray://HOST:PORT, not {address!r}"
+        )
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
+    except OSError as error:
+        raise WorkersUnavailable(f"no Ray cluster answers at {address}: {error}") from None

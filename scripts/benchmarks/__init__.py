@@ -1,0 +1,1 @@
+"""Benchmarks. Each module measures one thing and writes its tables into the docs."""

@@ -1,0 +1,117 @@
+"""What the benchmarks share: cases, measured runs, and tables in the docs.
+
+A measurement is kept under `results/benchmarks`, so a benchmark that was stopped goes on where
+it was. Delete that folder to measure again.
+"""
+
+import csv
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+ROOT = Path(__file__).parents[2]
+POLISH = ("2383wp", "2736sp", "2737sop", "2746wop", "2746wp", "3012wp", "3120sp")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def data_folder() -> Path:
+    """The folder with `reference.csv` and the cases that may not be redistributed."""
+    if "DISTOPF_DATA" not in os.environ:
+        sys.exit("Set DISTOPF_DATA to the folder of reference data; see docs/development.md.")
+    return Path(os.environ["DISTOPF_DATA"])
+
+
+def polish_case(name: str) -> str:
+    return f"cases/polish-5.1/case{name}.m"
+
+
+def located(case: str) -> str:
+    return str(data_folder() / case) if case.startswith("cases/") else case
+
+
+def short(case: str) -> str:
+    return Path(case).stem.replace("pglib_opf_", "pglib ")
+
+
+def references(table: str = "reference.csv") -> dict[str, dict[str, str]]:
+    with (data_folder() / table).open() as file:
+        return {row["case"]: row for row in csv.DictReader(file)}
+
+
+def kept(label: Iterable[str], measure: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    path = Path("results/benchmarks", re.sub(r"[^\w.]+", "-", " ".join(label)) + ".json")
+    if not path.exists():
+        print("measuring", path.stem, file=sys.stderr, flush=True)
+        measured = json.dumps(measure())
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(measured)
+    return dict(json.loads(path.read_text()))
+
+
+def run(module: str, *arguments: str) -> dict[str, Any]:
+    """Run a module with one thread per process. Memory is the peak over its whole process tree."""
+    with tempfile.TemporaryFile("w+") as output:
+        began, peak = time.perf_counter(), 0
+        command = [sys.executable, "-m", module, *arguments]
+        process = psutil.Popen(
+            command, stdout=output, stderr=subprocess.DEVNULL, env=os.environ | _ONE_THREAD
+        )
+        while process.poll() is None:
+            try:
+                peak = max(
+                    peak, sum(p.memory_info().rss for p in [process, *process.children(True)])
+                )
+                process.wait(0.2)
+            except (psutil.NoSuchProcess, psutil.TimeoutExpired):
+                continue
+        wall = time.perf_counter() - began
+        output.seek(0)
+        return {"wall": wall, "gigabytes": peak / 1e9, "output": output.read()}
+
+
+def solve(case: str, *options: str) -> dict[str, Any]:
+    """The summary of `distopf solve`, with the wall time and memory of the whole command."""
+
+    def measure() -> dict[str, Any]:
+        with tempfile.TemporaryDirectory() as out:
+            measured = run("distopf", "solve", located(case), *options, "--out", out)
+            return dict(json.loads(Path(out, "summary.json").read_text())) | measured
+
+    return kept(["solve", short(case), *options], measure)
+
+
+def peer(solver: str, case: str) -> dict[str, Any]:
+    def measure() -> dict[str, Any]:
+        output = run("scripts.benchmarks.peers", solver, located(case))["output"]
+        return dict(json.loads(output.splitlines()[-1]))
+
+    return kept(["peer", solver, short(case)], measure)
+
+
+def relative(value: float | None, reference: float | str) -> str:
+    return "none" if value is None else f"{(value - float(reference)) / abs(float(reference)):+.1e}"
+
+
+def percent(share: float | None) -> str:
+    return "none" if share is None else f"{100 * share:.4f}%"
+
+
+def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table, and put it between its two markers in a page of the docs."""
+    lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
+    table = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    print(table)
+    path = ROOT / "docs" / page
+    before, marker, rest = path.read_text().partition(f"<!-- {name} -->\n")
+    if not marker:
+        sys.exit(f"{path} has no marker for the table {name}")
+    path.write_text(before + marker + table + rest[rest.index("<!-- end -->") :])
