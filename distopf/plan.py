@@ -34,8 +34,8 @@ def seconds_per_round(bags: Bags, method: str) -> Floats:
     """What each bag adds to a round on one core. Only the proportions need be right."""
     size = bags.sizes.astype(float)
     if method == "admm":
-        return 1e-6 * (45 + 5.5 * size**2)
-    return 1e-6 * (12 + 0.8 * size**2 + 0.016 * size**4)
+        return 1e-6 * (33 + 8.4 * size**2)
+    return 1e-6 * (2 + 1.4 * size**2 + 0.0124 * size**4)
 
 
 def make_plan(bags: Bags, settings: Settings) -> Plan:

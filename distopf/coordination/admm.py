@@ -12,6 +12,7 @@ from distopf.coordination.method import Method, Snapshot
 from distopf.coordination.step_sizes import adaptation_rounds
 from distopf.journal import Journal
 from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.rank_penalty import Weights
 from distopf.relaxation.split import Split
 from distopf.settings import Settings
 from distopf.workers.pool import Pool
@@ -58,10 +59,10 @@ class Admm(Method[AdmmCluster]):
             if settled:
                 target = progress.residual / 3
 
-    def solve_penalised(self, mu: float) -> Status:
+    def solve_penalised(self, weights: Weights) -> Status:
         tolerance = self._settings.admm_tolerance
-        self._solvers.each(AdmmCluster.penalise, mu)
-        rounds = self._rounds(1, stiffness=max(1.0, mu))
+        self._solvers.each(AdmmCluster.penalise, weights)
+        rounds = self._rounds(1, stiffness=max(1.0, weights.untracked))
         progress = next(each for each in rounds if each.residual <= tolerance or each.cut_off)
         if progress.cut_off:
             return progress.cut_off

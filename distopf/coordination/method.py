@@ -10,7 +10,7 @@ from distopf.arrays import Floats
 from distopf.conic.problem import ConicProblem, Status
 from distopf.journal import Journal
 from distopf.relaxation.best_bound import BestBound
-from distopf.relaxation.rank_penalty import RankPenalty
+from distopf.relaxation.rank_penalty import RankPenalty, Weights
 from distopf.relaxation.split import Cluster, Split
 from distopf.settings import Settings
 from distopf.workers.group import Group
@@ -42,8 +42,8 @@ class ClusterSolver(ABC):
     def linearise(self) -> Floats:
         return self._penalty.linearise(self._without_tracking(self.s))
 
-    def penalise(self, mu: float) -> None:
-        self._retarget(*self._penalty.penalised(mu), mu)
+    def penalise(self, weights: Weights) -> None:
+        self._retarget(*self._penalty.penalised(weights), weights.tracked)
 
     def snapshot(self) -> Snapshot:
         return {"x": self.x, "y": self.multipliers(), "s": self._without_tracking(self.s)}
@@ -74,8 +74,8 @@ class Method(ABC, Generic[Solver]):
         """Solve the relaxation and offer its multipliers. `save` is called at good resting points."""
 
     @abstractmethod
-    def solve_penalised(self, mu: float) -> Status:
-        """Apply the last linearisation with weight mu, in the problem's units, and solve again."""
+    def solve_penalised(self, weights: Weights) -> Status:
+        """Apply the last linearisation with these weights, in the problem's units, and solve again."""
 
     def linearise(self) -> Floats:
         """Have the workers linearise at the last solution. Returns each bag's rank defect."""

@@ -10,6 +10,7 @@ from distopf.conic.problem import ConicProblem, Status
 from distopf.coordination.method import ClusterSolver, Method
 from distopf.journal import Journal
 from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.rank_penalty import Weights
 from distopf.relaxation.split import Cluster, Split
 from distopf.settings import Settings
 from distopf.workers.pool import Pool
@@ -52,8 +53,8 @@ class Newton(Method[NewtonCluster]):
         self._offer_multipliers(bound)
         return status
 
-    def solve_penalised(self, mu: float) -> Status:
-        self._solvers.each(NewtonCluster.penalise, mu)
+    def solve_penalised(self, weights: Weights) -> Status:
+        self._solvers.each(NewtonCluster.penalise, weights)
         return self._engine.solve(_PENALISED_TOLERANCE, self._record).status
 
     def _record(self, number: int, iterate: Iterate) -> bool:

@@ -14,6 +14,7 @@ from distopf.coordination.method import ClusterSolver, Method
 from distopf.errors import InputError
 from distopf.journal import Journal
 from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.rank_penalty import Weights
 from distopf.relaxation.split import Cluster, Split
 from distopf.settings import Settings
 from distopf.workers.pool import Pool
@@ -123,8 +124,8 @@ class Reference(Method[CvxpyCluster]):
         self._offer_multipliers(bound)
         return status
 
-    def solve_penalised(self, mu: float) -> Status:
-        self._solvers.each(CvxpyCluster.penalise, mu)
+    def solve_penalised(self, weights: Weights) -> Status:
+        self._solvers.each(CvxpyCluster.penalise, weights)
         return self._solve()
 
     def _solve(self) -> Status:

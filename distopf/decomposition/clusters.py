@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from distopf.arrays import Floats, Ints
+from distopf.arrays import Bools, Floats, Ints
 from distopf.decomposition.bags import Bags
 
 # One more bus in a separator is worth this much imbalance.
 _IMBALANCE_PER_BORDER_BUS = 0.01
+_MOST_CUTS = 4
 
 
 def cluster_bags(bags: Bags, work: Floats, count: int) -> Ints:
@@ -40,43 +41,51 @@ def _partition_bag_graph(bags: Bags, work: Floats, count: int) -> Ints:
     return cluster
 
 
-def _cut_clique_tree(bags: Bags, forest: Ints, work: Floats, count: int) -> Ints:
-    # The trees of separate islands hang from the last root, across an empty separator.
-    parent = np.where(forest < 0, len(bags) - 1, forest)
-    separator = np.array(
-        [
-            len({*own.tolist()} & {*bags.members[up].tolist()})
-            for own, up in zip(bags.members, parent, strict=True)
-        ]
-    )
+def _cut_clique_tree(bags: Bags, parent: Ints, work: Floats, count: int) -> Ints:
+    """Bisect again and again, each time at a few small separators."""
+    buses = [set(members.tolist()) for members in bags.members]
+    separator = np.array([len(own & buses[up]) for own, up in zip(buses, parent, strict=True)])
     cluster = np.zeros(len(bags), np.int64)
     pending = [(np.arange(len(bags)), 0, count)]
     while pending:
-        subtree, first, parts = pending.pop()
-        cluster[subtree] = first
-        if parts > 1:
-            up = np.searchsorted(subtree, parent[subtree])
-            below, parts_below = _best_cut(up, work[subtree], separator[subtree], parts)
-            pending.append((subtree[below], first, parts_below))
-            pending.append((np.delete(subtree, below), first + parts_below, parts - parts_below))
+        part, first, share = pending.pop()
+        cluster[part] = first
+        if share > 1:
+            # A bag whose parent is elsewhere hangs from the last bag, across an empty separator.
+            attached = np.isin(parent[part], part)
+            up = np.where(attached, np.searchsorted(part, parent[part]), len(part) - 1)
+            inside, share_inside = _bisect(up, work[part], separator[part] * attached, share)
+            pending.append((part[inside], first, share_inside))
+            pending.append((part[~inside], first + share_inside, share - share_inside))
     return cluster
 
 
-def _best_cut(parent: Ints, work: Floats, separator: Ints, parts: int) -> tuple[Ints, int]:
-    """The bags below the best edge of a tree whose root is last, and their share of the parts."""
-    size = len(parent)
-    below = np.column_stack([work, np.ones(size)])
-    for bag in range(size - 1):
-        below[parent[bag]] += below[bag]
-    share, bags_below = below[:-1, 0] / below[-1, 0], below[:-1, 1]
-    parts_below = np.clip(
-        np.round(share * parts),
-        np.maximum(1, parts - (size - bags_below)),
-        np.minimum(parts - 1, bags_below),
-    )
-    imbalance = parts * np.maximum(share / parts_below, (1 - share) / (parts - parts_below))
-    top = int(np.argmin(imbalance + _IMBALANCE_PER_BORDER_BUS * separator[:-1]))
-    inside = np.arange(size) == top
-    for bag in range(top - 1, -1, -1):
-        inside[bag] = inside[parent[bag]]
-    return np.flatnonzero(inside), int(parts_below[top])
+def _bisect(parent: Ints, work: Floats, separator: Ints, parts: int) -> tuple[Bools, int]:
+    """One side of a tree whose root is last, and how many of the parts it should get.
+
+    Each cut moves a whole subtree to the other side, for as long as that pays.
+    """
+    size, parents = len(parent), parent.tolist()
+    inside, parts_inside, border, best = np.zeros(size, bool), 0, 0.0, np.inf
+    for _ in range(_MOST_CUTS):
+        sign = np.where(inside, -1, 1)
+        moved_work, moved_bags = (sign * work).tolist(), sign.tolist()
+        for bag in range(size - 1):
+            moved_work[parents[bag]] += moved_work[bag]
+            moved_bags[parents[bag]] += moved_bags[bag]
+        share = (work[inside].sum() + np.array(moved_work[:-1])) / work.sum()
+        bags = inside.sum() + np.array(moved_bags[:-1])
+        fewest, most = np.maximum(1, parts - (size - bags)), np.minimum(parts - 1, bags)
+        given = np.clip(np.clip(np.round(share * parts), fewest, most), 1, parts - 1)
+        imbalance = parts * np.maximum(share / given, (1 - share) / (parts - given))
+        borders = border + _IMBALANCE_PER_BORDER_BUS * separator[:-1]
+        score = np.where(fewest <= most, imbalance + borders, np.inf)
+        top = int(score.argmin())
+        if score[top] >= best - _IMBALANCE_PER_BORDER_BUS:
+            break
+        parts_inside, border, best = int(given[top]), borders[top], score[top]
+        subtree = np.arange(size) == top
+        for bag in range(top - 1, -1, -1):
+            subtree[bag] = subtree[parents[bag]]
+        inside ^= subtree
+    return inside, parts_inside

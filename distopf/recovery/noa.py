@@ -4,13 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from distopf.arrays import Floats
 from distopf.conic.problem import Status
 from distopf.coordination.method import Method
 from distopf.journal import Journal
+from distopf.relaxation.rank_penalty import Weights
 from distopf.settings import Settings
 
 _FIRST_PENALTY = 0.25  # in typical marginal costs of one per unit
+_ELASTIC_PRICE = 0.5  # of stretching a tracking row, as a share of the penalty
 _PATIENCE = 3  # stages within which the summed rank defect must fall by a tenth
 
 
@@ -21,38 +25,44 @@ class NoaIterate:
     defects: Floats
 
 
-def noa_iterates(
-    method: Method[Any], settings: Settings, journal: Journal, first: int = 0
-) -> Iterator[NoaIterate]:
+def noa_iterates(method: Method[Any], settings: Settings, journal: Journal, first: int = 0) -> Iterator[NoaIterate]:
     """From the method's present solution, which is iterate `first`, until every bag has rank one."""
     relaxation, patience = method.relaxation, _PATIENCE * settings.noa_stage_length
-    defect_sums = []
+    scale, defect_sums = relaxation.cost_scale, []
     for iteration in range(first, max(first, settings.noa_iterations) + 1):
         journal.noa_iteration = iteration
-        stage = max(iteration - 1, 0) // settings.noa_stage_length
-        mu = (
-            settings.noa_penalty or _FIRST_PENALTY * relaxation.cost_scale
-        ) * settings.noa_growth**stage
+        weights = _weights(iteration, settings, scale)
         if iteration > first:
-            status = method.solve_penalised(mu / relaxation.cost_scale)
+            status = method.solve_penalised(weights)
             if status is Status.INTERRUPTED:
                 return
             if status is not Status.SOLVED:
-                journal.note(
-                    f"The SDP of NOA's iteration {iteration} ended short of its tolerance: {status.value}."
-                )
+                journal.note(f"The SDP of NOA's iteration {iteration} ended short of its tolerance: {status.value}.")
         x, defects = method.variables(), method.linearise()
-        cost, rank_one = relaxation.cost(x), int((defects <= settings.rank_tolerance).sum())
+        cost, tracked = relaxation.cost(x), defects <= settings.rank_tolerance
         defect_sums.append(float(defects.sum()))
         journal.record(
             None,
             cost=cost,
-            penalty=mu,
-            penalised_cost=cost + mu * defect_sums[-1],
+            penalty=scale * weights.untracked,
+            penalised_cost=cost + scale * np.where(tracked, weights.tracked, weights.untracked) @ defects,
             rank_defect=defect_sums[-1],
-            rank_one_bags=rank_one,
+            rank_one_bags=int(tracked.sum()),
         )
         yield NoaIterate(iteration, x, defects)
         stalled = len(defect_sums) > patience and defect_sums[-1] > 0.9 * defect_sums[-1 - patience]
-        if rank_one == len(defects) or stalled or journal.stop_cause():
+        if tracked.all() or stalled or journal.stop_cause():
             return
+
+
+def _weights(iteration: int, settings: Settings, cost_scale: float) -> Weights:
+    first = settings.noa_penalty / cost_scale if settings.noa_penalty else _FIRST_PENALTY
+    mu = first * settings.noa_growth ** (max(iteration - 1, 0) // settings.noa_stage_length)
+    tracked = {
+        # A tracking row's value is never negative, so an elastic row is a price on that value.
+        "elastic": mu * (1 + _ELASTIC_PRICE),
+        # The rows hold these bags. A rising penalty would only keep them from making room.
+        "hard": first,
+        "off": mu,
+    }
+    return Weights(mu, tracked[settings.noa_tracking])

@@ -1,6 +1,6 @@
 """One cluster's share of NOA: its bags' rank defects, linearisation and tracking set."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +11,15 @@ from distopf.conic.problem import ConicProblem
 from distopf.relaxation.split import Cluster
 from distopf.settings import Settings
 
-_ELASTIC_PRICE = 0.5  # of stretching a tracking row, as a share of the penalty
 _LEAST_ALIGNMENT = 0.9
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The price of a unit of rank defect, for bags outside the tracking set and for those in it."""
+
+    untracked: float
+    tracked: float
 
 
 class RankPenalty:
@@ -38,11 +45,10 @@ class RankPenalty:
         self._tracked = defects <= self._settings.rank_tolerance
         return defects[self._cluster.blocks]
 
-    def penalised(self, mu: float) -> tuple[ConicProblem, Floats]:
+    def penalised(self, weights: Weights) -> tuple[ConicProblem, Floats]:
         """The next problem, and the penalty as a vector on the cluster's own rows."""
         problem, tracking = self._cluster.problem, self._settings.noa_tracking
-        # A tracking row never has a negative value, so an elastic one is a price on that value.
-        price = mu * (1 + _ELASTIC_PRICE * self._tracked * (tracking == "elastic"))
+        price = np.where(self._tracked, weights.tracked, weights.untracked)
         penalty = self._complement.copy()
         penalty[self._cones.scalar :] *= np.repeat(price, self._cones.block_sizes**2)
         problem = replace(problem, q=problem.q - penalty @ problem.A)

@@ -145,10 +145,13 @@ def _is_covered(
 
 @helper
 def _fill(elements: Ints, counted: int, size: Ints, overlap: Ints) -> int:
-    """An upper estimate of the entries that eliminating a node with these elements would add."""
+    """An upper estimate of the entries that eliminating a node with these elements would add.
+
+    A node that stands alone scores lowest of all, so that no equality has to wait for it.
+    """
     degree, largest = counted, 0
     for element in elements:
         if size[element]:
             degree += size[element] - overlap[element]
             largest = max(largest, size[element])
-    return degree * degree - largest * largest
+    return degree * degree - largest * largest if largest > 1 else -1
