@@ -1,11 +1,8 @@
 """`solve`: check the input, make a plan, start the workers, run the pipeline, write the result."""
 
-import os
-import signal
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -16,74 +13,88 @@ from threadpoolctl import threadpool_limits
 from distopf.checkpoint import State, load_checkpoint, save_checkpoint
 from distopf.decomposition.bags import Bags
 from distopf.errors import DistopfError
-from distopf.io import results
-from distopf.io.cases import read_case
+from distopf.io.cases import Case, read_case
 from distopf.io.folder import Folder
-from distopf.io.solved_case import solved_case
+from distopf.io.results import write_result
 from distopf.journal import Journal, logger
 from distopf.network.model import Network
-from distopf.outcome import make_result
+from distopf.outcome import Findings, make_result
 from distopf.pipeline import Pipeline
 from distopf.plan import Plan, decompose, fit_to_cpus, make_plan, require_memory
 from distopf.posing import posed
 from distopf.relaxation.model import build_relaxation
 from distopf.result import Result
 from distopf.settings import Settings, with_overrides
+from distopf.signals import graceful_signals
 from distopf.workers.pool import Pool, SerialPool
 
+# What is left to do once the input has been accepted. Workers live as long as the stack.
+Work = Callable[[ExitStack], Findings]
 
-def solve(
-    case: Network | str | os.PathLike[str], settings: Settings | None = None, **overrides: Any
-) -> Result:
+
+def solve(case: Case, settings: Settings | None = None, **overrides: Any) -> Result:
     """Find a checked dispatch and a certified lower bound.
 
-    `case` is a network, a path or a case name. Keyword arguments override fields of `settings`.
-    Bad input raises `InputError` before any worker starts. Ctrl-C ends the solve early, and the
-    best found so far is returned. Progress goes to the `distopf` logger.
+    `case` is a network, or anything that `read_case` takes. Keyword arguments override fields of
+    `settings`. Bad input raises `InputError` before any worker starts. Ctrl-C ends the solve
+    early, and the best found so far is returned. Progress goes to the `distopf` logger.
     """
     settings = with_overrides(settings or Settings(), overrides)
     journal = Journal(settings.time_limit)
     with journal.phase("read"):
-        network = posed(case if isinstance(case, Network) else read_case(case), settings)
+        network = posed(read_case(case), settings)
     for text in network.source.notes:
         journal.note(text)
+    folder = Folder(settings.out) if settings.out else None
+    prepare = _prepare_dc if settings.model == "dc" else _prepare_ac
+    work = prepare(network, settings, folder, journal)
+    if folder:
+        folder.require_writable()
+    with graceful_signals(journal.interrupt), ExitStack() as stack:
+        result = make_result(work(stack), settings, journal)
+        if folder:  # before Ray shuts down, which takes longer than a stopped job is given
+            write_result(folder, network, result)
+    return result
+
+
+def _prepare_dc(
+    network: Network, settings: Settings, folder: Folder | None, journal: Journal
+) -> Work:
+    from distopf.dc.model import require_reactances
+    from distopf.dc.screening import screen
+
+    require_reactances(network)
+    return lambda _: screen(network, journal)
+
+
+def _prepare_ac(
+    network: Network, settings: Settings, folder: Folder | None, journal: Journal
+) -> Work:
     if settings.solver != "native":
         import_module("distopf.coordination.reference").require_solver(settings.solver)
     with journal.phase("decompose"):
         live = network.energised()
         bags = decompose(live, settings)
-    folder = Folder(settings.out) if settings.out else None
-    state = (
+    saved = (
         load_checkpoint(folder, network, settings, journal) if folder and settings.resume else None
     )
-    plan = make_plan(
-        bags, replace(settings, method=state.method, clusters=state.clusters) if state else settings
+    wanted = make_plan(
+        bags, replace(settings, method=saved.method, clusters=saved.clusters) if saved else settings
     )
-    require_memory(network.name, bags, plan, settings)
-    if folder:
-        folder.require_writable()
+    require_memory(network.name, bags, wanted, settings)
 
-    with _graceful_signals(journal):
-        with ExitStack() as stack:
-            with journal.phase("setup"), ThreadPoolExecutor(1) as background:
-                building = background.submit(build_relaxation, live, bags, settings.cuts)
-                pool, plan = _start_workers(plan, bags, settings, stack)
-                relaxation = building.result()
-                stack.enter_context(threadpool_limits(1))
-            _announce(plan, bags, settings, journal)
-            state = state or State(plan.method, plan.clusters)
-            persist = _checkpointer(folder, network, settings, state, journal)
-            pipeline = Pipeline(network, relaxation, settings, state, journal, persist)
-            pipeline.run(pool)
-            result = make_result(pipeline, pool, plan.workers, settings, journal)
-            if folder:  # before Ray shuts down, which takes longer than a stopped job is given
-                attachments = (
-                    {results.SOLVED_CASE: solved_case(network, result).encode()}
-                    if result.buses
-                    else {}
-                )
-                results.write_result(folder, result, attachments)
-        return result
+    def work(stack: ExitStack) -> Findings:
+        with journal.phase("start"), ThreadPoolExecutor(1) as background:
+            building = background.submit(build_relaxation, live, bags, settings.cuts)
+            pool, plan = _start_workers(wanted, bags, settings, stack)
+            relaxation = building.result()
+        stack.enter_context(threadpool_limits(1))
+        _announce(plan, bags, settings, journal)
+        state = saved or State(plan.method, plan.clusters)
+        persist = _checkpointer(folder, network, settings, state, journal)
+        return Pipeline(network, relaxation, settings, state, journal, persist).run(pool)
+
+    return work
 
 
 def _start_workers(
@@ -105,7 +116,12 @@ def _start_workers(
     load_solvers()
     pool.wait()
     for worker in pool.usage.workers:
-        logger.info("A worker started: process %d on node %s.", worker.pid, worker.node[:8])
+        logger.info(
+            "A worker started: process %d on node %s.",
+            worker.pid,
+            worker.node[:8],
+            extra={"worker_pid": worker.pid},
+        )
     return pool, replace(plan, workers=pool.workers)
 
 
@@ -149,22 +165,3 @@ def _checkpointer(
             logger.warning("No checkpoint was written: %s", error)
 
     return persist
-
-
-@contextmanager
-def _graceful_signals(journal: Journal) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM winds the solve up; a second Ctrl-C abandons it."""
-    names = {signal.SIGINT: "Ctrl-C", signal.SIGTERM: "SIGTERM"}
-
-    def wind_up(number: int, _: object) -> None:
-        if number == signal.SIGINT:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-        journal.interrupt(names[signal.Signals(number)])
-
-    is_main = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, wind_up) for number in names} if is_main else {}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from distopf.arrays import Floats
@@ -11,8 +10,7 @@ from distopf.errors import InputError
 from distopf.io import archive
 from distopf.io.folder import Folder
 from distopf.journal import Journal, Round
-from distopf.network.model import Network, OperatingPoint
-from distopf.recovery.best_dispatch import Dispatched
+from distopf.network.model import Dispatched, Network, OperatingPoint
 from distopf.settings import Settings
 
 FILE, FORMAT_VERSION = "checkpoint.npz", 1
@@ -24,6 +22,9 @@ _BINDING = (
     "max_voltage_difference",
     "branch_voltage_difference",
     "solver",
+    "flow_limit",
+    "dc_lines",
+    "dispatchable_loads",
 )
 
 
@@ -34,7 +35,6 @@ class State:
     stage: str = "relaxation"  # then "noa", then "polish", then "done"
     snapshot: list[dict[str, Floats]] | None = None  # of the method
     multipliers: Floats | None = None  # of the best bound
-    relaxation_status: str | None = None
     relaxed_x: Floats | None = None
     noa_iteration: int = 0
     noa_x: Floats | None = None
@@ -47,7 +47,7 @@ def save_checkpoint(
     folder: Folder, network: Network, settings: Settings, state: State, journal: Journal
 ) -> None:
     content = {
-        "case": {"name": network.name, "fingerprint": _fingerprint(network)},
+        "case": {"name": network.name, "fingerprint": network.fingerprint()},
         "settings": _binding(settings),
         "state": asdict(state),
         "elapsed": journal.elapsed(),
@@ -81,7 +81,7 @@ def load_checkpoint(
         raise InputError(
             f"{folder / FILE}: cannot resume: it was written with {'; '.join(clashes)}"
         )
-    if content["case"]["fingerprint"] != _fingerprint(network):
+    if content["case"]["fingerprint"] != network.fingerprint():
         raise InputError(
             f"{folder / FILE}: cannot resume: it belongs to another case, or other data of {content['case']['name']}"
         )
@@ -99,12 +99,3 @@ def load_checkpoint(
 
 def _binding(settings: Settings) -> dict[str, str]:
     return {name: str(getattr(settings, name)) for name in _BINDING}
-
-
-def _fingerprint(network: Network) -> str:
-    """A hash of the model's data, so that it also covers a network edited in memory."""
-    digest = hashlib.sha256()
-    for table in (network.buses, network.generators, network.branches):
-        for column in fields(table):
-            digest.update(getattr(table, column.name).tobytes())
-    return digest.hexdigest()

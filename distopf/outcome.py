@@ -1,122 +1,180 @@
-"""The result of a finished pipeline, and the words for why it ended."""
+"""From what a run has found to its result, with the words for why it ended."""
 
 import math
 import platform
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from distopf import __version__, tables
+import pyarrow
+
+from distopf import __version__
 from distopf.journal import Journal
-from distopf.network.check import check
-from distopf.pipeline import Pipeline
+from distopf.network.check import check, check_dc
+from distopf.network.model import Dispatched, Network
 from distopf.result import Result
-from distopf.settings import DEFAULT_GAP, Settings
+from distopf.result_tables import dispatch_tables, iteration_table
+from distopf.settings import Settings
 from distopf.workers.host import peak_memory
-from distopf.workers.pool import Pool
+from distopf.workers.pool import Usage
 
-_LIBRARIES = ("numpy", "scipy", "numba", "scs", "casadi", "cvxpy", "pyarrow", "ray")
-_NO_NOA = dict.fromkeys(("iterations", "rank_one_bags", "objective", "max_violation"))
+_LIBRARIES = ("numpy", "scipy", "numba", "scs", "casadi", "cvxpy", "osqp", "pyarrow", "ray")
+_NOA_KEYS = ("iterations", "rank_one_bags", "objective", "max_violation")
+_MOST_NAMED = 3
 
 
-def make_result(
-    run: Pipeline, pool: Pool, workers: int, settings: Settings, journal: Journal
-) -> Result:
-    network, best = run.network, run.dispatch.best
-    bound = run.bound.value if math.isfinite(run.bound.value) else None
-    cost = best.cost if best else None
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    changes: list[dict[str, Any]]
+    dispatch: Dispatched  # has passed the check on the changed network
+
+
+@dataclass
+class Findings:
+    network: Network
+    method: str
+    backend: str = "serial"
+    workers: int = 1
+    clusters: int = 0
+    bags: int = 0
+    bound: float = -math.inf  # infinite for a proof of infeasibility
+    certificate: dict[str, Any] | None = None
+    dispatch: Dispatched | None = None
+    failures: list[str] = field(default_factory=list)
+    diagnosis: Diagnosis | None = None
+    noa: dict[str, Any] | None = None
+    bag_table: pyarrow.Table | None = None
+    usage: Usage = field(default_factory=Usage)
+
+
+def make_result(found: Findings, settings: Settings, journal: Journal) -> Result:
+    network, diagnosis, dc = found.network, found.diagnosis, settings.model == "dc"
+    bound, cost = _finite(found.bound), found.dispatch.cost if found.dispatch else None
     gap = relative_gap(cost, bound, cost)
-    status, reason = _verdict(run, gap, settings, journal.stop_cause())
+    status, reason = _verdict(found, gap, settings, journal.stop_cause())
+    soft = diagnosis.dispatch if diagnosis and settings.soft_limits else None
+    shown = found.dispatch or soft
+    verdict = shown and (check_dc if dc else check)(network, network.with_all_rows(shown.point))
+    usage = asdict(found.usage) | {"driver_peak_memory_bytes": peak_memory()}
+    usage["critical_path_seconds"] = {
+        str(key): value for key, value in sorted(found.usage.critical_path_seconds.items())
+    }
     return Result(
         status=status,
-        stop_reason=reason,
+        stop_reason=f"DC approximation, not checked for AC feasibility. {reason}" if dc else reason,
         objective=cost,
         lower_bound=bound,
         gap=gap,
         got=relative_gap(cost, bound, bound),
-        max_violation=check(network, network.with_all_rows(best.point)).max_violation
-        if best
+        max_violation=verdict.max_violation if verdict else None,
+        dispatch_source=shown.source if shown else None,
+        model=settings.model,
+        soft_limits=soft is not None,
+        diagnosis={"changes": diagnosis.changes, "objective": diagnosis.dispatch.cost}
+        if diagnosis
         else None,
-        dispatch_source=best.source if best else None,
-        method=run.state.method,
-        backend=pool.backend,
-        workers=workers,
-        clusters=run.state.clusters,
-        bags=len(run.relaxation.bags),
-        noa={
-            key: value if value is None or math.isfinite(value) else None
-            for key, value in (run.state.noa or _NO_NOA).items()
-        },
+        method=found.method,
+        backend=found.backend,
+        workers=found.workers,
+        clusters=found.clusters,
+        bags=found.bags,
+        noa={key: _finite((found.noa or {}).get(key)) for key in _NOA_KEYS},
         notes=list(journal.notes),
         settings=asdict(settings),
         versions=_versions(),
-        case={
-            "name": network.name,
-            "path": network.source.path,
-            "sha256": network.source.sha256,
-            "base_mva": network.base_mva,
-            "buses": len(network.buses),
-            "generators": len(network.generators),
-            "branches": len(network.branches),
-        },
-        **(tables.dispatch_tables(network, best) if best else {}),
-        bag_table=tables.bag_table(
-            run.relaxation.network, run.relaxation.bags, run.cluster_of_bag, run.state.defects
-        ),
-        iterations=tables.iteration_table(journal.rounds),
-        usage=_usage(pool),
+        case=case_facts(network),
+        **(dispatch_tables(network, shown, dc) if shown else {}),
+        bag_table=found.bag_table,
+        iterations=iteration_table(journal.rounds),
+        _certificate=found.certificate,
+        usage=usage,
         seconds={"total": journal.elapsed(), **journal.seconds},
     )
 
 
+def case_facts(network: Network) -> dict[str, Any]:
+    return {
+        "name": network.name,
+        "path": network.source.path,
+        "sha256": network.source.sha256,
+        "fingerprint": network.fingerprint(),
+        "base_mva": network.base_mva,
+        "buses": len(network.buses),
+        "generators": network.generator_count,
+        "branches": len(network.branches),
+        "dc_lines": len(network.dc_lines),
+    }
+
+
 def relative_gap(cost: float | None, bound: float | None, scale: float | None) -> float | None:
-    if cost is None or bound is None or not scale:
-        return None
-    return (cost - bound) / abs(scale)
+    return None if cost is None or bound is None or not scale else (cost - bound) / abs(scale)
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
 
 
 def _verdict(
-    run: Pipeline, gap: float | None, settings: Settings, stop_cause: str | None
+    found: Findings, gap: float | None, settings: Settings, stop_cause: str | None
 ) -> tuple[str, str]:
-    target = DEFAULT_GAP if settings.gap is None else settings.gap
+    target = f"{100 * settings.target_gap:g}%"
     resume = " Use --resume to go on." if settings.out else ""
     stopped = stop_cause and f"Stopped by {stop_cause}, with the best found so far.{resume}"
-    if run.dispatch.best:
-        if gap is not None and gap <= target:
-            return (
-                "optimal",
-                f"The dispatch is feasible and within {100 * target:g}% of the global optimum.",
-            )
+    if found.dispatch and gap is not None and gap <= settings.target_gap:
+        return "optimal", f"The dispatch is feasible and within {target} of the global optimum."
+    if found.dispatch:
         wide = (
-            "No gap can be given."
+            "No relative gap can be given."
             if gap is None
-            else f"Its certified gap is above the target of {100 * target:g}%."
+            else f"Its certified gap is above the target of {target}."
         )
         return "feasible", stopped or f"The dispatch is feasible. {wide}"
-    if run.bound.infeasible:
+    if found.bound == math.inf:
         return (
             "infeasible",
-            "No dispatch can meet the limits: the relaxation has a certificate of that.",
+            f"No dispatch can meet the limits, and a certificate proves it.{_advice(found, settings)}",
         )
-    if settings.bound_only and run.bound.multipliers is not None:
+    if settings.bound_only and math.isfinite(found.bound):
         return "bound_only", stopped or "Only the lower bound was asked for."
     if settings.bound_only:
         return (
             "no_solution",
-            stopped or f"The solver gave no usable multipliers ({run.state.relaxation_status}).",
+            stopped or "The solver gave no usable multipliers; try another method or solver.",
         )
-    failures = "; ".join(run.dispatch.failures)
+    attempts = "; ".join(found.failures)
     return "no_solution", stopped or (
-        f"No feasible dispatch was found, though the case is not proved infeasible: {failures}."
+        f"No feasible dispatch was found, though the case is not proved infeasible: {attempts}.{_advice(found, settings)}"
     )
 
 
-def _usage(pool: Pool) -> dict[str, Any]:
-    usage = asdict(pool.usage)
-    usage["critical_path_seconds"] = {
-        str(count): time for count, time in usage["critical_path_seconds"].items()
-    }
-    return usage | {"driver_peak_memory_bytes": peak_memory()}
+def _advice(found: Findings, settings: Settings) -> str:
+    if settings.bound_only or settings.model == "dc":
+        return " An AC solve without --bound-only names the changes that would help."
+    if not found.diagnosis or not found.diagnosis.changes:
+        return " No change of loads, ratings or voltage limits was found that helps."
+    kinds: dict[tuple[str, str, str], list[tuple[str, float]]] = {}
+    for change in found.diagnosis.changes:
+        step = change["after"] - change["before"]
+        kind = ("raise" if step > 0 else "reduce", change["quantity"], change["unit"])
+        kinds.setdefault(kind, []).append((change["element"], abs(step)))
+    phrases = []
+    for (verb, quantity, unit), steps in kinds.items():
+        named = ", ".join(
+            f"{element} by {size:.4g} {unit}" for element, size in steps[:_MOST_NAMED]
+        )
+        more = f" and {len(steps) - _MOST_NAMED} more" if len(steps) > _MOST_NAMED else ""
+        total = (
+            f" ({sum(size for _, size in steps):.4g} {unit} in all)"
+            if "load" in quantity and len(steps) > 1
+            else ""
+        )
+        phrases.append(f"{verb} the {quantity} of {named}{more}{total}")
+    tables = (
+        "The tables hold that dispatch."
+        if settings.soft_limits
+        else "--soft-limits returns that dispatch."
+    )
+    return f" The smallest change found that allows one: {'; '.join(phrases)}. {tables}"
 
 
 def _versions() -> dict[str, str]:

@@ -13,14 +13,17 @@ from distopf.errors import WorkersUnavailable
 from distopf.journal import Journal
 from distopf.network.check import check
 from distopf.network.model import Network
+from distopf.outcome import Findings
 from distopf.plan import seconds_per_round
+from distopf.recovery.ac_model import flat_point
 from distopf.recovery.best_dispatch import BestDispatch
+from distopf.recovery.diagnosis import diagnose
 from distopf.recovery.noa import noa_iterates
-from distopf.recovery.polish import flat_point
 from distopf.recovery.voltages import recover_point
 from distopf.relaxation.best_bound import BestBound
 from distopf.relaxation.model import Relaxation
 from distopf.relaxation.split import self_contained, split_relaxation
+from distopf.result_tables import bag_table
 from distopf.settings import Settings
 from distopf.workers.pool import Pool, WorkerLost
 
@@ -51,7 +54,8 @@ class Pipeline:
         if state.multipliers is not None:
             self.bound.offer(state.multipliers)
 
-    def run(self, pool: Pool) -> None:
+    def run(self, pool: Pool) -> Findings:
+        self._workers = pool.workers
         wants_dispatch = not self._settings.bound_only
         if wants_dispatch and self._settings.time_limit and not self.dispatch.best:
             # The limit may well fall before NOA has a point.
@@ -60,6 +64,34 @@ class Pipeline:
         if wants_dispatch and not self.bound.infeasible and self.state.stage != "done":
             self._polish()
         self._save()
+        findings = self._findings(pool)
+        if wants_dispatch and not self.dispatch.best and not self._journal.stop_cause():
+            with self._journal.phase("diagnosis"):
+                iterations = self._settings.polish_iterations
+                findings.diagnosis = diagnose(
+                    self.network, iterations, lambda: bool(self._journal.stop_cause())
+                )
+        return findings
+
+    def _findings(self, pool: Pool) -> Findings:
+        relaxation, state, y = self.relaxation, self.state, self.bound.multipliers
+        return Findings(
+            network=self.network,
+            method=state.method,
+            backend=pool.backend,
+            workers=self._workers,
+            clusters=state.clusters,
+            bags=len(relaxation.bags),
+            bound=self.bound.value,
+            certificate=None if y is None else {"multipliers": relaxation.by_family(y)},
+            dispatch=self.dispatch.best,
+            failures=self.dispatch.failures,
+            noa=state.noa,
+            bag_table=bag_table(
+                relaxation.network, relaxation.bags, self.cluster_of_bag, state.defects
+            ),
+            usage=pool.usage,
+        )
 
     def _despite_losses(self, work: Callable[[Pool], None], pool: Pool) -> None:
         for _ in range(_MOST_LOSSES):
@@ -108,7 +140,7 @@ class Pipeline:
     def _relax(self, method: Method[Any]) -> None:
         state = self.state
         status = method.relax(self.bound, lambda: self._save(method))
-        state.relaxed_x, state.relaxation_status = method.variables(), status.value
+        state.relaxed_x = method.variables()
         if status is Status.INTERRUPTED:
             return
         if not self.bound.infeasible:

@@ -7,7 +7,15 @@ from typing import Any
 
 import pyarrow
 
-TABLES = ("buses", "generators", "branches", "bag_table", "iterations")
+TABLES = (
+    "buses",
+    "generators",
+    "branches",
+    "dc_lines",
+    "binding_limits",
+    "bag_table",
+    "iterations",
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,6 +30,9 @@ class Result:
     got: float | None = field(repr=False)
     max_violation: float | None
     dispatch_source: str | None = field(repr=False)
+    model: str
+    soft_limits: bool = field(repr=False)
+    diagnosis: dict[str, Any] | None = field(repr=False)
     method: str
     backend: str
     workers: int = field(repr=False)
@@ -38,11 +49,27 @@ class Result:
     buses: pyarrow.Table | None = field(default=None, repr=False)
     generators: pyarrow.Table | None = field(default=None, repr=False)
     branches: pyarrow.Table | None = field(default=None, repr=False)
+    dc_lines: pyarrow.Table | None = field(default=None, repr=False)
+    binding_limits: pyarrow.Table | None = field(default=None, repr=False)
     bag_table: pyarrow.Table | None = field(default=None, repr=False)
     iterations: pyarrow.Table | None = field(default=None, repr=False)
+    _certificate: dict[str, Any] | None = field(default=None, repr=False)
 
     def summary(self) -> dict[str, Any]:
         """Everything but the tables."""
         return {
-            each.name: getattr(self, each.name) for each in fields(self) if each.name not in TABLES
+            each.name: getattr(self, each.name)
+            for each in fields(self)
+            if each.name not in (*TABLES, "_certificate")
         }
+
+    def to_pandas(self) -> dict[str, Any]:
+        """Each table that the result has, as a pandas DataFrame."""
+        return {
+            name: table.to_pandas() for name in TABLES if (table := getattr(self, name)) is not None
+        }
+
+    def _repr_html_(self) -> str:
+        from distopf.report.markup import overview
+
+        return overview(self)

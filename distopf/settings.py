@@ -12,7 +12,7 @@ from typing import Any
 
 from distopf.errors import InputError
 
-DEFAULT_GAP = 1e-4
+_DEFAULT_GAP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,7 @@ class Settings:
     out: str | os.PathLike[str] | None = _setting(
         None, str, "folder or filesystem URI for the result files"
     )
+    format: str = _choice("csv also writes the tables as CSV", "parquet", "csv")
     method: str = _choice("how each SDP is solved", "auto", "admm", "newton", "central")
     backend: str = _choice("where the clusters run", "auto", "serial", "ray")
     workers: int | None = _setting(None, int, "Ray actors (default: one per CPU)", least=1)
@@ -92,6 +93,21 @@ class Settings:
     bags: str = _choice("the decomposition of the relaxation", "chordal", "star")
     cuts: bool = _setting(True, bool, "strengthen the relaxation with the current cut")
     objective: str = _choice("generation cost in $/h, or losses in MW", "cost", "loss")
+    model: str = _choice("the full problem, or the DC approximation", "ac", "dc")
+    flow_limit: str | None = _setting(
+        None,
+        str,
+        "what branch ratings limit (default: apparent; for pandapower, current)",
+        choices=("apparent", "current", "real"),
+    )
+    dc_lines: bool = _setting(True, bool, "model the case's DC lines")
+    dispatchable_loads: bool = _setting(True, bool, "hold dispatchable loads at their power factor")
+    cost_table: str | os.PathLike[str] | None = _setting(
+        None, str, "a CSV file of generator costs, in place of the case's"
+    )
+    soft_limits: bool = _setting(
+        False, bool, "if no dispatch is feasible, return the one that needs the least change"
+    )
     max_voltage_difference: float | None = _setting(
         None, float, "limit on |V_from - V_to| of every branch, in p.u."
     )
@@ -124,6 +140,10 @@ class Settings:
     rank_tolerance: float = _setting(1e-5, float, "the rank defect that counts as rank one")
     polish_iterations: int = _setting(300, int, "most Ipopt iterations for one polish", least=1)
 
+    @property
+    def target_gap(self) -> float:
+        return _DEFAULT_GAP if self.gap is None else self.gap
+
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)
@@ -143,6 +163,14 @@ class Settings:
                 "method central solves one cluster; use newton or admm",
             ),
             (self.backend == "serial" and self.address, "address needs backend ray, not serial"),
+            (
+                self.model == "dc" and self.objective == "loss",
+                "the DC approximation has no losses to minimise",
+            ),
+            (
+                self.soft_limits and (self.bound_only or self.model == "dc"),
+                "soft_limits is for an AC dispatch",
+            ),
             (self.resume and self.out is None, "resume needs out, the folder with the checkpoint"),
         ):
             if clash:

@@ -10,6 +10,7 @@ from distopf.cli.main import OBTAINED
 from distopf.decomposition.clusters import cluster_bags
 from distopf.io.cases import read_case
 from distopf.network.model import Network
+from distopf.outcome import case_facts
 from distopf.plan import decompose, estimated_memory, seconds_per_round
 from distopf.settings import Settings
 
@@ -20,13 +21,9 @@ def run(arguments: argparse.Namespace) -> int:
     live = network.energised()
     load = network.base_mva * network.buses.load.sum()
     facts = {
-        "name": network.name,
-        "path": network.source.path,
-        "sha256": network.source.sha256,
-        "base_mva": network.base_mva,
-        **{name: len(getattr(network, name)) for name in ("buses", "generators", "branches")},
+        **case_facts(network),
         "in_service": {
-            name: len(getattr(live, name)) for name in ("buses", "generators", "branches")
+            name: case_facts(live)[name] for name in ("buses", "generators", "branches", "dc_lines")
         },
         "islands": int(live.islands().max()) + 1,
         "total_load_mw": float(load.real),
@@ -67,6 +64,6 @@ def _lines(facts: dict[str, Any], indent: str = "") -> list[str]:
             lines += [f"{'note':<24}{note}" for note in value]
         else:
             lines.append(
-                f"{label:<24}{value:.7g}" if isinstance(value, float) else f"{label:<24}{value}"
+                f"{label:<24}{value:.8g}" if isinstance(value, float) else f"{label:<24}{value}"
             )
     return lines

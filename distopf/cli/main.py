@@ -45,7 +45,27 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("cases", metavar="CASE", nargs="+", help=_CASE_HELP)
     solve.add_argument("--config", metavar="FILE.toml", help="settings, which flags override")
     solve.add_argument("--quiet", action="store_true", help="show no progress")
+    solve.add_argument(
+        "--scenarios", metavar="FILE.csv", help="load scenarios of one case, each solved on its own"
+    )
     _add_settings(solve)
+
+    verify = command("verify", "check a saved dispatch and its bound, with no optimisation solver")
+    verify.add_argument("case", metavar="CASE", help=_CASE_HELP)
+    verify.add_argument("folder", metavar="DIR", help="the results")
+
+    command("report", "write DIR/report.html").add_argument(
+        "folder", metavar="DIR", help="the results"
+    )
+
+    scale = command("scale", "run a scaling experiment, or go on with one")
+    scale.add_argument("config", metavar="CONFIG.toml")
+    scale.add_argument(
+        "--out", metavar="DIR", required=True, help="folder for the table and the plots"
+    )
+    scale.add_argument(
+        "--resume", action="store_true", help="keep finished runs, which is also the default"
+    )
 
     info = command("info", "show what was read, and the bag and cluster statistics")
     info.add_argument("case", metavar="CASE", help=_CASE_HELP)

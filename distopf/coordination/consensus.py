@@ -106,6 +106,8 @@ def _metric(split: Split) -> sparse.csr_array:
         ],
         format="csr",
     )
+    # A DC line between two clusters shares the output of a terminal.
+    rows = sparse.block_diag([rows, sparse.eye_array(split.relaxation.dispatch.size)], format="csr")
     rows.eliminate_zeros()
     return rows[_rows_within(rows, split.shared)][:, split.shared]
 

@@ -1,5 +1,6 @@
 """Settings from a TOML file."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,10 +10,14 @@ from distopf.errors import InputError
 from distopf.io.text import decode, read_bytes
 from distopf.settings import RULES, check_names
 
+_DECIMAL_COMMA = re.compile(
+    r"^([ \t]*[\w-]+[ \t]*=[ \t]*(?![1-9]\d{0,2},\d{3}\b)\d+),(?=\d)", re.MULTILINE
+)
+
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(decode(read_bytes(path)))
+        return tomllib.loads(_DECIMAL_COMMA.sub(r"\1.", decode(read_bytes(path))))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
 

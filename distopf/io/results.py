@@ -2,14 +2,16 @@
 
 import json
 import os
-from collections.abc import Mapping
 
 import pyarrow
 from pyarrow import parquet
 
 from distopf.errors import InputError
-from distopf.io.archive import require_known_version
+from distopf.io import archive
+from distopf.io.delimited import csv_bytes
 from distopf.io.folder import Folder
+from distopf.io.solved_case import solved_case
+from distopf.network.model import Network
 from distopf.result import TABLES, Result
 
 FORMAT_VERSION = 1
@@ -22,15 +24,24 @@ SUMMARY, SOLVED_CASE, CERTIFICATE, REPORT = (
 _STEMS = {table: table for table in TABLES} | {"bag_table": "bags"}
 
 
-def write_result(folder: Folder, result: Result, attachments: Mapping[str, bytes]) -> None:
+def write_result(folder: Folder, network: Network, result: Result) -> None:
     """The summary goes first and comes back last, so a folder that has one is all of one run."""
-    files = dict(attachments)
+    files = {}
+    if result.buses is not None:
+        files[SOLVED_CASE] = solved_case(network, result).encode()
+    if result._certificate is not None:
+        files[CERTIFICATE] = archive.pack(result._certificate, FORMAT_VERSION)
     for name, stem in _STEMS.items():
         if (table := getattr(result, name)) is not None:
-            files[f"{stem}.parquet"] = parquet_bytes(table)
+            files |= table_files(stem, table, result.settings["format"])
     summary = {"format_version": FORMAT_VERSION, **result.summary()}
     files[SUMMARY] = json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n"
-    earlier = [SOLVED_CASE, CERTIFICATE, REPORT, *(f"{stem}.parquet" for stem in _STEMS.values())]
+    earlier = [
+        SOLVED_CASE,
+        CERTIFICATE,
+        REPORT,
+        *(f"{stem}.{kind}" for stem in _STEMS.values() for kind in ("parquet", "csv")),
+    ]
     folder.write(files, outdated=[SUMMARY, *(name for name in earlier if name not in files)])
 
 
@@ -44,19 +55,22 @@ def read_result(location: str | os.PathLike[str]) -> Result:
         summary = json.loads(data)
     except ValueError as error:
         raise InputError(f"{folder / SUMMARY}: not valid JSON: {error}") from None
-    require_known_version(summary, folder / SUMMARY, FORMAT_VERSION)
+    archive.require_known_version(summary, folder / SUMMARY, FORMAT_VERSION)
     del summary["format_version"]
     tables = {name: read_parquet(folder, f"{stem}.parquet") for name, stem in _STEMS.items()}
+    saved = folder.read(CERTIFICATE)
+    certificate = saved and archive.unpack(saved, folder / CERTIFICATE, FORMAT_VERSION)
     try:
-        return Result(**summary, **tables)
+        return Result(**summary, **tables, _certificate=certificate or None)
     except TypeError as error:
         raise InputError(f"{folder / SUMMARY}: not a summary that distopf wrote: {error}") from None
 
 
-def parquet_bytes(table: pyarrow.Table) -> bytes:
+def table_files(stem: str, table: pyarrow.Table, format: str = "parquet") -> dict[str, bytes]:
     sink = pyarrow.BufferOutputStream()
     parquet.write_table(table, sink)
-    return bytes(sink.getvalue())
+    as_text = {f"{stem}.csv": csv_bytes(table)} if format == "csv" else {}
+    return {f"{stem}.parquet": bytes(sink.getvalue()), **as_text}
 
 
 def read_parquet(folder: Folder, name: str) -> pyarrow.Table | None:

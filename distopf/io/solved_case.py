@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
-from distopf.io.matpower_columns import Bus, Gen
+from distopf.io.tables.columns import Bus, DcLine, Gen
 from distopf.network.model import Network
 from distopf.result import Result
 
@@ -30,18 +30,47 @@ def solved_case(network: Network, result: Result) -> str:
     live = network.buses.in_service
     bus[live, Bus.VM], bus[live, Bus.VA] = _columns(result.buses, ("vm_pu", "va_deg"))[live].T
     gen[:, [Gen.PG, Gen.QG]] = _columns(result.generators, ("pg_mw", "qg_mvar"))
-    gen[:, Gen.VG] = bus[network.generators.bus, Bus.VM]
-    return case_text("solved", network.base_mva, tables)
+    set_points = bus[network.generators.bus, Bus.VM]
+    gen[:, Gen.VG] = set_points[: len(gen)]
+    if result.dc_lines is not None:
+        line = tables["dcline"] = tables["dcline"].copy()
+        line[:, DcLine.PF : DcLine.VF] = _columns(
+            result.dc_lines, ("pf_mw", "pt_mw", "qf_mvar", "qt_mvar")
+        )
+        line[:, [DcLine.VF, DcLine.VT]] = set_points[len(gen) :].reshape(2, -1).T
+        line[~network.dc_lines.in_service, DcLine.STATUS] = 0
+    _move_end_shunts_to_buses(network, tables.pop("end_shunts"), bus)
+    caveat = (
+        "A DC approximation, not an AC solution." if result.model == "dc" else "Written by distopf."
+    )
+    if result.soft_limits:
+        caveat = (
+            "Soft limits: this point is feasible only after the changes listed in summary.json."
+        )
+    return case_text("solved", network.base_mva, tables, caveat)
 
 
-def case_text(name: str, base_mva: float, tables: dict[str, Floats]) -> str:
+def _move_end_shunts_to_buses(network: Network, shunts: Floats, bus: Floats) -> None:
+    """MATPOWER's branches cannot hold them. At the buses they draw the same power."""
+    branches = network.branches
+    if len(shunts):
+        live = network.base_mva * shunts * branches.in_service[:, None]
+        np.add.at(
+            bus[:, Bus.GS : Bus.BS + 1], branches.from_bus, live[:, :2] / branches.tap[:, None] ** 2
+        )
+        np.add.at(bus[:, Bus.GS : Bus.BS + 1], branches.to_bus, live[:, 2:])
+
+
+def case_text(name: str, base_mva: float, tables: dict[str, Floats], comment: str) -> str:
     lines = [
         f"function mpc = {name}",
-        "% Written by distopf.",
+        f"% {comment}",
         "mpc.version = '2';",
         f"mpc.baseMVA = {base_mva!r};",
     ]
     for field, table in tables.items():
+        if not len(table):
+            continue
         rows = [
             "\t" + "\t".join(repr(value).removesuffix(".0") for value in row) + ";"
             for row in table.tolist()

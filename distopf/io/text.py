@@ -1,33 +1,45 @@
-"""Text from bytes, whichever way an editor saved them."""
+"""Text from a file, whichever way an editor saved it."""
 
 import codecs
 from pathlib import Path
 
 from distopf.errors import InputError
 
+MOST_BYTES = 200_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark starts the same way
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Without a mark, the zero bytes among the first four give a wide encoding away.
+_ZERO_PATTERNS = {
+    "0111": "utf-32-le",
+    "1110": "utf-32-be",
+    "0101": "utf-16-le",
+    "1010": "utf-16-be",
+}
 
 
 def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            data = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES)
+            if file.read(1):
+                raise InputError(f"{path}: larger than the limit of {MOST_BYTES // 10**6} MB")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    return data
 
 
 def decode(data: bytes) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Latin-1, with `\\n` line ends.
+    """Unicode if it is that, else Windows-1252, with `\\n` line ends.
 
-    The guess is safe for files in which everything but comments and labels is ASCII.
+    A wrong guess at a code page can garble a label or a comment, but never a number.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    unmarked = _ZERO_PATTERNS.get("".join(str(int(byte == 0)) for byte in data[:4]), "utf-8")
     try:
-        text = data.decode(encoding)
+        text = data.decode(next((name for mark, name in _MARKS if data.startswith(mark)), unmarked))
     except UnicodeDecodeError:
-        text = data.decode("latin-1")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,14 +1,16 @@
 """The feasibility check.
 
 It works from the circuit itself and shares no code with the optimisation models, not even
-`Branches.admittances`, so that a mistake in a model cannot vouch for itself.
+`Branches.end_admittances`, so that a mistake in a model cannot vouch for itself.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from distopf.arrays import Complexes, Floats
+from distopf.arrays import Bools, Complexes, Floats
 from distopf.network.model import Network, OperatingPoint
 
 FEASIBILITY_TOLERANCE = 1e-6
@@ -20,6 +22,9 @@ class Verdict:
 
     max_violation: float
     constraint: str
+
+    def __str__(self) -> str:
+        return f"{self.constraint} violated by {self.max_violation:.2g}"
 
     @property
     def feasible(self) -> bool:
@@ -41,46 +46,110 @@ def branch_flows(network: Network, point: OperatingPoint) -> tuple[Complexes, Co
     return flows[0], flows[1]
 
 
+def rated_flows(network: Network, point: OperatingPoint) -> Floats:
+    """For each branch, what its rating limits, at the end where that is larger."""
+    flows = np.array(branch_flows(network, point))
+    if network.flow_limit == "current":
+        voltage = np.abs(point.vm[[network.branches.from_bus, network.branches.to_bus]])
+        flows = flows / np.maximum(voltage, 1e-12)
+    return np.abs(flows.real if network.flow_limit == "real" else flows).max(axis=0)
+
+
 def check(network: Network, point: OperatingPoint) -> Verdict:
     """Evaluate every constraint of the AC problem at a point."""
     buses, units, branches = network.buses, network.generators, network.branches
-    at_from, at_to = branch_flows(network, point)
-    surplus = -buses.load - np.conj(buses.shunt) * point.vm**2
-    np.add.at(surplus, units.bus, np.where(units.in_service, point.pg + 1j * point.qg, 0))
-    np.subtract.at(surplus, branches.from_bus, at_from)
-    np.subtract.at(surplus, branches.to_bus, at_to)
-    angle = point.va[branches.from_bus] - point.va[branches.to_bus]
+    surplus = _surplus(network, point.pg + 1j * point.qg, *branch_flows(network, point))
+    surplus -= np.conj(buses.shunt) * point.vm**2
     voltage = point.vm * np.exp(1j * point.va)
     drop = np.abs(voltage[branches.from_bus] - voltage[branches.to_bus])
     off_ratio = np.where(np.isnan(units.q_per_p), 0, point.qg - units.q_per_p * point.pg)
+    outward = np.einsum("ulk,ku->ul", units.capability_normal, [point.pg, point.qg])
+    return _worst(
+        network,
+        point,
+        by_bus={
+            "real power balance": np.abs(surplus.real),
+            "reactive power balance": np.abs(surplus.imag),
+            "voltage limit": _excess(point.vm, buses.vm_min, buses.vm_max),
+        },
+        by_unit={
+            "reactive power limit": _excess(point.qg, units.q_min, units.q_max),
+            "power factor": np.abs(off_ratio),
+            "capability curve": (outward - units.capability_limit).max(axis=1),
+        },
+        by_branch={
+            "flow limit": rated_flows(network, point) - branches.rating,
+            "voltage difference limit": drop - branches.max_voltage_difference,
+        },
+    )
 
-    by_bus = {
-        "real power balance": np.abs(surplus.real),
-        "reactive power balance": np.abs(surplus.imag),
-        "voltage limit": _excess(point.vm, buses.vm_min, buses.vm_max),
-        "reference angle": np.where(buses.is_reference, np.abs(point.va - buses.va), 0),
-    }
-    by_generator = {
-        "real power limit": _excess(point.pg, units.p_min, units.p_max),
-        "reactive power limit": _excess(point.qg, units.q_min, units.q_max),
-        "power factor": np.abs(off_ratio),
-    }
-    by_branch = {
-        "flow limit": np.maximum(np.abs(at_from), np.abs(at_to)) - branches.rating,
-        "angle limit": _excess(angle, branches.angle_min, branches.angle_max),
-        "voltage difference limit": drop - branches.max_voltage_difference,
-    }
+
+def dc_flows(network: Network, point: OperatingPoint) -> Floats:
+    """The lossless flow along each branch in the DC approximation."""
+    live = network.branches.take(network.branches.in_service)
+    angle = point.va[live.from_bus] - point.va[live.to_bus] - live.shift
+    return network.branches.spread(angle / (live.impedance.imag * live.tap))
+
+
+def check_dc(network: Network, point: OperatingPoint) -> Verdict:
+    """Evaluate every constraint of the DC approximation. It says nothing of AC feasibility."""
+    flows = dc_flows(network, point)
+    surplus = _surplus(network, point.pg, flows, -flows).real - network.buses.shunt.real
+    limits = {"flow limit": np.abs(flows) - network.branches.rating}
+    return _worst(network, point, {"real power balance": np.abs(surplus)}, {}, limits)
+
+
+def _surplus(
+    network: Network, output: ArrayLike, at_from: ArrayLike, at_to: ArrayLike
+) -> Complexes:
+    surplus = -network.buses.load
+    np.add.at(surplus, network.generators.bus, np.where(network.generators.in_service, output, 0))
+    np.subtract.at(surplus, network.branches.from_bus, at_from)
+    np.subtract.at(surplus, network.branches.to_bus, at_to)
+    return surplus
+
+
+def _worst(
+    network: Network,
+    point: OperatingPoint,
+    by_bus: dict[str, Floats],
+    by_unit: dict[str, Floats],
+    by_branch: dict[str, Floats],
+) -> Verdict:
+    """The worst of these violations, and of the constraints that the AC and DC problems share."""
+    buses, units, branches, lines = (
+        network.buses,
+        network.generators,
+        network.branches,
+        network.dc_lines,
+    )
+    angle = point.va[branches.from_bus] - point.va[branches.to_bus]
+    sent, received = -point.pg[lines.from_unit], point.pg[lines.to_unit]
+    by_bus["reference angle"] = np.where(buses.is_reference, np.abs(point.va - buses.va), 0)
+    by_unit["real power limit"] = _excess(point.pg, units.p_min, units.p_max)
+    by_branch["angle limit"] = _excess(angle, branches.angle_min, branches.angle_max)
+    by_line = {"losses": np.abs(sent - received - lines.fixed_loss - lines.loss_share * sent)}
+
+    def unit_name(row: int) -> str:
+        terminal = row - network.generator_count
+        return (
+            f"generator row {row + 1}"
+            if terminal < 0
+            else f"DC line row {terminal % len(lines) + 1}"
+        )
+
+    families: list[tuple[Callable[[int], str], Bools, dict[str, Floats]]] = [
+        (lambda row: f"bus {buses.number[row]}", buses.in_service, by_bus),
+        (unit_name, units.in_service, by_unit),
+        (lambda row: f"branch row {row + 1}", branches.in_service, by_branch),
+        (lambda row: f"DC line row {row + 1}", lines.in_service, by_line),
+    ]
     worst = Verdict(0.0, "none")
-    for element, labels, in_service, violations in (
-        ("bus", buses.number, buses.in_service, by_bus),
-        ("generator row", np.arange(1, len(units) + 1), units.in_service, by_generator),
-        ("branch row", np.arange(1, len(branches) + 1), branches.in_service, by_branch),
-    ):
+    for element, in_service, violations in families:
         for name, excess in violations.items():
             excess = np.where(in_service, np.where(np.isnan(excess), np.inf, excess), 0)
             if excess.max(initial=0) > worst.max_violation:
-                row = excess.argmax()
-                worst = Verdict(float(excess[row]), f"{name} of {element} {labels[row]}")
+                worst = Verdict(float(excess.max()), f"{name} of {element(int(excess.argmax()))}")
     return worst
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Self
@@ -45,19 +46,42 @@ class Buses(_Table):
 
 @dataclass(frozen=True, eq=False)
 class Generators(_Table):
+    """The generator table's rows, then the from terminals and the to terminals of the DC lines."""
+
     bus: Ints  # row of the bus table
     p_min: Floats
     p_max: Floats
     q_min: Floats
     q_max: Floats
     q_per_p: Floats  # the fixed Q/P of a dispatchable load; NaN for any other unit
-    cost_quadratic: Floats  # $/h, against per-unit power
-    cost_linear: Floats
-    cost_constant: Floats
+    capability_normal: Floats  # two lines per unit, each `normal . (P, Q) <= limit`
+    capability_limit: Floats
+    p_cost: Floats  # constant, linear and quadratic coefficients, in $/h against per-unit power
+    q_cost: Floats
 
-    def cost(self, p: Floats) -> float:
-        each = (self.cost_quadratic * p + self.cost_linear) * p + self.cost_constant
-        return float(each[self.in_service].sum())
+
+@dataclass(frozen=True, eq=False)
+class CostSegments(_Table):
+    """Piecewise-linear costs: an output also costs the largest of its segments' lines."""
+
+    unit: Ints
+    reactive: Bools
+    slope: Floats
+    intercept: Floats
+
+    def curves(self, unit_count: int) -> tuple[Ints, Ints]:
+        """The output that each curve prices, among all real and then all reactive ones, and each segment's curve."""
+        return np.unique(self.unit + unit_count * self.reactive, return_inverse=True)
+
+
+@dataclass(frozen=True, eq=False)
+class DcLines(_Table):
+    """A flow P into the from end arrives as `P - fixed_loss - loss_share * P`."""
+
+    from_unit: Ints  # rows of the generator table
+    to_unit: Ints
+    fixed_loss: Floats
+    loss_share: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,20 +95,28 @@ class Branches(_Table):
     shunt_to: Complexes
     tap: Floats
     shift: Floats
-    rating: Floats  # apparent power, at both ends
+    rating: Floats  # at both ends
     angle_min: Floats  # from end minus to end
     angle_max: Floats
     max_voltage_difference: Floats  # on |V_from - V_to|
 
-    def admittances(self) -> tuple[Complexes, Complexes, Complexes, Complexes]:
-        """Yff, Yft, Ytf and Ytt, which map the end voltages to the end currents."""
+    def end_admittances(self) -> tuple[Complexes, Complexes]:
+        """For all from ends and then all to ends: the current is `level V + across (V - V_far)`.
+
+        This form loses no digits on a branch of nearly zero impedance.
+        """
         series = 1 / self.impedance
         ratio = self.tap * np.exp(1j * self.shift)
-        return (
-            (series + self.shunt_from) / self.tap**2,
-            -series / ratio.conj(),
-            -series / ratio,
-            series + self.shunt_to,
+        at_from = (series * (1 - ratio) + self.shunt_from) / self.tap**2
+        at_to = series * (1 - 1 / ratio) + self.shunt_to
+        return np.concatenate([at_from, at_to]), np.concatenate(
+            [series / ratio.conj(), series / ratio]
+        )
+
+    def end_buses(self) -> tuple[Ints, Ints]:
+        """The near and the far bus of all from ends and then all to ends."""
+        return np.concatenate([self.from_bus, self.to_bus]), np.concatenate(
+            [self.to_bus, self.from_bus]
         )
 
 
@@ -93,7 +125,7 @@ class Source:
     """The file that a network was read from."""
 
     path: str
-    sha256: str
+    sha256: str | None
     tables: Mapping[str, Floats] = field(repr=False)
     notes: tuple[str, ...] = ()  # what was ignored, or read in a way worth knowing
 
@@ -107,15 +139,46 @@ class Network:
     buses: Buses = field(repr=False)
     generators: Generators = field(repr=False)
     branches: Branches = field(repr=False)
+    cost_segments: CostSegments = field(repr=False)
+    dc_lines: DcLines = field(repr=False)
+    flow_limit: str = field(repr=False)  # what ratings limit: apparent, current or real
     source: Source = field(repr=False)
+
+    @property
+    def generator_count(self) -> int:
+        """Without the terminals of DC lines."""
+        return len(self.generators) - 2 * len(self.dc_lines)
+
+    def fingerprint(self) -> str:
+        """A hash of the model's data, whatever file or edits they came from."""
+        digest = hashlib.sha256(self.flow_limit.encode())
+        for table in (
+            self.buses,
+            self.generators,
+            self.branches,
+            self.cost_segments,
+            self.dc_lines,
+        ):
+            for column in fields(table):
+                # Single precision, so that the last digit of a division or a sine does not matter.
+                values = np.nan_to_num(getattr(table, column.name).astype(np.complex64), nan=-1e30)
+                digest.update((values + 0).tobytes())
+        return digest.hexdigest()
 
     def energised(self) -> Network:
         """The elements in service, renumbered. The optimisation models see only these."""
         new_row = np.cumsum(self.buses.in_service) - 1
         generators = self.generators.take(self.generators.in_service)
         branches = self.branches.take(self.branches.in_service)
+        new_unit = np.cumsum(self.generators.in_service) - 1
+        segments = self.cost_segments.take(self.generators.in_service[self.cost_segments.unit])
+        lines = self.dc_lines.take(self.dc_lines.in_service)
         return replace(
             self,
+            cost_segments=replace(segments, unit=new_unit[segments.unit]),
+            dc_lines=replace(
+                lines, from_unit=new_unit[lines.from_unit], to_unit=new_unit[lines.to_unit]
+            ),
             buses=self.buses.take(self.buses.in_service),
             generators=replace(generators, bus=new_row[generators.bus]),
             branches=replace(
@@ -134,7 +197,15 @@ class Network:
         )
 
     def cost(self, point: OperatingPoint) -> float:
-        return self.generators.cost(point.pg)
+        units, segments = self.generators, self.cost_segments
+        output = np.concatenate([point.pg, point.qg])
+        constant, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T
+        each = (quadratic * output + linear) * output + constant
+        priced, curve = segments.curves(len(units))
+        highest = np.full(len(priced), -np.inf)
+        np.maximum.at(highest, curve, segments.slope * output[priced[curve]] + segments.intercept)
+        each[priced] += highest
+        return float(each[np.tile(units.in_service, 2)].sum())
 
     def adjacency(self) -> sparse.csr_array:
         """For each pair of joined buses, the summed size of their series admittances."""
@@ -145,11 +216,21 @@ class Network:
         )
         return sparse.csr_array(one_way + one_way.T)
 
-    def largest_flows(self) -> tuple[Floats, Floats]:
-        """The apparent power that no voltages within their limits exceed, at each branch end."""
-        yff, yft, ytf, ytt = np.abs(self.branches.admittances())
-        at_from, at_to = self.buses.vm_max[[self.branches.from_bus, self.branches.to_bus]]
-        return at_from * (yff * at_from + yft * at_to), at_to * (ytf * at_from + ytt * at_to)
+    def largest_currents(self) -> Floats:
+        """At each branch end, a current that no voltages within their limits exceed."""
+        (level, across), (near, far) = self.branches.end_admittances(), self.branches.end_buses()
+        return (
+            np.abs(level + across) * self.buses.vm_max[near]
+            + np.abs(across) * self.buses.vm_max[far]
+        )
+
+    def reachable_ratings(self) -> Floats:
+        """The rating of each branch end; infinite where it can never bind."""
+        rating, near = np.tile(self.branches.rating, 2), self.branches.end_buses()[0]
+        most = self.largest_currents() * (
+            1 if self.flow_limit == "current" else self.buses.vm_max[near]
+        )
+        return np.where(rating < most, rating, np.inf)
 
     def islands(self) -> Ints:
         """A label per bus, equal for buses that are connected."""
@@ -164,3 +245,13 @@ class OperatingPoint:
     va: Floats
     pg: Floats
     qg: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatched:
+    """An operating point of the energised network that has passed a check."""
+
+    point: OperatingPoint
+    multipliers: dict[str, Floats] | None  # by variable and constraint family
+    cost: float
+    source: str  # where the search for it started

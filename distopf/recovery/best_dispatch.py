@@ -1,23 +1,13 @@
 """The cheapest dispatch of a run that has passed the independent check."""
 
-from dataclasses import dataclass
-
-from distopf.arrays import Floats
 from distopf.journal import Journal
 from distopf.network.check import check
-from distopf.network.model import Network, OperatingPoint
+from distopf.network.model import Dispatched, Network, OperatingPoint
+from distopf.recovery.ac_model import ac_model
 from distopf.recovery.polish import Polisher
 
 _SAME_COST = 1e-7
 _GRACE_SECONDS = 10.0  # for a run that must stop and has no dispatch yet
-
-
-@dataclass(frozen=True, eq=False)
-class Dispatched:
-    point: OperatingPoint  # of the energised network
-    multipliers: dict[str, Floats] | None  # None if Ipopt did not converge
-    cost: float
-    source: str  # where the polish started
 
 
 class BestDispatch:
@@ -38,7 +28,11 @@ class BestDispatch:
             self._began = self._journal.elapsed()
             if near not in self._polishers:
                 self._polishers[near] = Polisher(
-                    self._live, self._cost_scale, self._iterations, near, self._must_stop
+                    self._live,
+                    ac_model(self._live, self._cost_scale),
+                    self._iterations,
+                    near,
+                    self._must_stop,
                 )
             found = self._polishers[near].polish(start)
             verdict = check(self._network, self._network.with_all_rows(found.point))
@@ -48,16 +42,13 @@ class BestDispatch:
             )
         if not verdict.feasible:
             self.failures.append(
-                f"from {source}, Ipopt ended with '{found.message}' and the "
-                f"{verdict.constraint} violated by {verdict.max_violation:.2g}"
+                f"from {source}, Ipopt ended with '{found.message}' and the {verdict}"
             )
             return False
         # On a tie the later start wins, which is NOA's point and not the early local solution.
         slack = _SAME_COST * abs(cost) * (1 if near and found.converged else -1)
         if self.best is None or cost <= self.best.cost + slack:
-            self.best = Dispatched(
-                found.point, found.multipliers if found.converged else None, cost, source
-            )
+            self.best = Dispatched(found.point, found.prices(self._cost_scale), cost, source)
         return found.converged
 
     def _must_stop(self) -> bool:

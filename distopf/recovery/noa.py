@@ -25,7 +25,9 @@ class NoaIterate:
     defects: Floats
 
 
-def noa_iterates(method: Method[Any], settings: Settings, journal: Journal, first: int = 0) -> Iterator[NoaIterate]:
+def noa_iterates(
+    method: Method[Any], settings: Settings, journal: Journal, first: int = 0
+) -> Iterator[NoaIterate]:
     """From the method's present solution, which is iterate `first`, until every bag has rank one."""
     relaxation, patience = method.relaxation, _PATIENCE * settings.noa_stage_length
     scale, defect_sums = relaxation.cost_scale, []
@@ -37,7 +39,9 @@ def noa_iterates(method: Method[Any], settings: Settings, journal: Journal, firs
             if status is Status.INTERRUPTED:
                 return
             if status is not Status.SOLVED:
-                journal.note(f"The SDP of NOA's iteration {iteration} ended short of its tolerance: {status.value}.")
+                journal.note(
+                    f"The SDP of NOA's iteration {iteration} ended short of its tolerance: {status.value}."
+                )
         x, defects = method.variables(), method.linearise()
         cost, tracked = relaxation.cost(x), defects <= settings.rank_tolerance
         defect_sums.append(float(defects.sum()))
@@ -45,7 +49,8 @@ def noa_iterates(method: Method[Any], settings: Settings, journal: Journal, firs
             None,
             cost=cost,
             penalty=scale * weights.untracked,
-            penalised_cost=cost + scale * np.where(tracked, weights.tracked, weights.untracked) @ defects,
+            penalised_cost=cost
+            + scale * np.where(tracked, weights.tracked, weights.untracked) @ defects,
             rank_defect=defect_sums[-1],
             rank_one_bags=int(tracked.sum()),
         )

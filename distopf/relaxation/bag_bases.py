@@ -55,10 +55,10 @@ class BagBases:
 def bag_bases(members: list[Ints], coordinates: Coordinates) -> list[BagBases]:
     sizes = np.array([len(buses) for buses in members])
     groups = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
-    return [_span(bags, np.array([members[bag] for bag in bags]), coordinates) for bags in groups]
+    return [span(bags, np.array([members[bag] for bag in bags]), coordinates) for bags in groups]
 
 
-def _span(bags: Ints, buses: Ints, coordinates: Coordinates) -> BagBases:
+def span(bags: Ints, buses: Ints, coordinates: Coordinates) -> BagBases:
     """Prim's algorithm, on all bags of one size at once."""
     z = coordinates.distance[coordinates.pair(buses[:, :, None], buses[:, None, :])]
     every = np.arange(len(bags))

@@ -4,7 +4,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.journal import Journal
-from distopf.relaxation.certificate import certified_bound, proves_infeasible
+from distopf.relaxation.certificate import proven_bound
 from distopf.relaxation.model import Relaxation
 
 
@@ -20,11 +20,7 @@ class BestBound:
 
     def offer(self, y: Floats) -> None:
         with self._journal.phase("bound"):
-            value = (
-                np.inf
-                if proves_infeasible(self.relaxation, y)
-                else certified_bound(self.relaxation, y)
-            )
+            value = proven_bound(self.relaxation, y)
             if value > self.value:
                 self.value, self.multipliers = value, y
                 self._journal.record(None, lower_bound=None if self.infeasible else value)

@@ -19,7 +19,12 @@ def certified_bound(relaxation: Relaxation, y: Floats) -> float:
     return relaxation.cost_scale * _least_lagrangian(relaxation, y, cost_weight=1.0)
 
 
-def proves_infeasible(relaxation: Relaxation, y: Floats) -> bool:
+def proven_bound(relaxation: Relaxation, y: Floats) -> float:
+    """The certified bound, or infinity if y proves that no dispatch is feasible."""
+    return np.inf if _proves_infeasible(relaxation, y) else certified_bound(relaxation, y)
+
+
+def _proves_infeasible(relaxation: Relaxation, y: Floats) -> bool:
     """Whether y bounds a cost of zero from below by a positive number."""
     margin = _PROOF_MARGIN * np.abs(relaxation.problem.b) @ np.abs(y)
     return bool(_least_lagrangian(relaxation, y, cost_weight=0.0) > margin)
@@ -37,14 +42,14 @@ def _least_lagrangian(relaxation: Relaxation, y: Floats, cost_weight: float) -> 
         [
             [cost_weight * problem.constant],
             -problem.b * y,
-            _least_over_boxes(curvature, residual[products:], *relaxation.dispatch.finite_box()),
+            least_over_boxes(curvature, residual[products:], *relaxation.dispatch.box),
             _least_over_bags(relaxation, y, residual[:products]),
         ]
     )
     return float(terms.sum() - 16 * _ROUNDING * np.abs(terms).sum())
 
 
-def _least_over_boxes(curvature: Floats, slope: Floats, lower: Floats, upper: Floats) -> Floats:
+def least_over_boxes(curvature: Floats, slope: Floats, lower: Floats, upper: Floats) -> Floats:
     vertex = np.divide(
         -slope, curvature, out=np.where(slope > 0, lower, upper), where=curvature > 0
     )

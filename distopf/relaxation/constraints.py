@@ -1,5 +1,6 @@
 """The constraints of the relaxation, one function per family (`docs/method.md`, section 2)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -9,6 +10,7 @@ from scipy import sparse
 from distopf.arrays import Floats, Ints
 from distopf.conic.cones import to_vectors
 from distopf.network.model import Network
+from distopf.network.output_rows import output_rows
 from distopf.relaxation.bag_bases import BagBases
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.dispatch import Dispatch
@@ -59,24 +61,36 @@ def power_balance(
     )
 
 
-def power_factors(network: Network, dispatch: Dispatch) -> Family:
-    units = network.generators
-    tied = np.flatnonzero(~np.isnan(units.q_per_p))
-    output = sparse.eye_array(2 * len(units), format="csr")
-    rows = output[len(units) + tied] - _times(units.q_per_p[tied]) @ output[tied]
-    bus = units.bus[tied]
+def output_relations(network: Network, dispatch: Dispatch) -> Iterator[Family]:
+    """Power factors, the losses of DC lines, and capability curves."""
+    for name, rows in output_rows(network).items():
+        kind, bus = (
+            Kind.ZERO if rows.is_equality else Kind.NONNEGATIVE,
+            network.generators.bus[rows.unit],
+        )
+        constant = rows.limit - rows.matrix @ dispatch.fixed
+        yield Family(name, kind, bus, bus, constant, outputs=-rows.matrix @ dispatch.selection())
+
+
+def cost_segments(network: Network, dispatch: Dispatch) -> Family:
+    """The cost of a piecewise-linear curve lies above each of its lines."""
+    segments = network.cost_segments
+    priced, curve = segments.curves(len(network.generators))
+    slope, output = segments.slope / dispatch.cost_scale, priced[curve]
+    cost = sparse.eye_array(dispatch.size, format="csr")[len(dispatch.free) + curve]
+    bus = network.generators.bus[segments.unit]
     return Family(
-        "power factors",
-        Kind.ZERO,
+        "cost segments",
+        Kind.NONNEGATIVE,
         bus,
         bus,
-        rows @ dispatch.fixed,
-        outputs=rows @ dispatch.selection(),
+        constant=-segments.intercept / dispatch.cost_scale - slope * dispatch.fixed[output],
+        outputs=cost - _times(slope) @ dispatch.selection()[output],
     )
 
 
 def generator_limits(dispatch: Dispatch) -> Family:
-    variable = sparse.eye_array(len(dispatch.free), format="csr")
+    variable = sparse.eye_array(dispatch.size, format="csr")
     constant = np.concatenate([-dispatch.lower, dispatch.upper])
     finite = np.isfinite(constant)
     bus = np.tile(dispatch.bus, 2)[finite]
@@ -127,7 +141,7 @@ def voltage_differences(network: Network, coordinates: Coordinates) -> Family:
     )
 
 
-def flow_limits(ends: BranchEnds) -> Family:
+def apparent_power_limits(ends: BranchEnds) -> Family:
     """`|S| <= rating`, as the semidefinite block `[[rating, S*], [S, rating]]`."""
     rated = np.flatnonzero(np.isfinite(ends.rating))
     scale = 1 / np.maximum(ends.rating[rated], 1)
@@ -145,6 +159,42 @@ def flow_limits(ends: BranchEnds) -> Family:
         + sparse.kron(power.imag, imaginary_part, "csr"),
         block_size=2,
     )
+
+
+def real_power_limits(ends: BranchEnds) -> Family:
+    rated = np.tile(np.flatnonzero(np.isfinite(ends.rating)), 2)
+    scale = 1 / np.maximum(ends.rating[rated], 1)
+    rows = _times(scale * np.repeat([1, -1], len(rated) // 2)) @ ends.power[rated].real
+    return Family(
+        "flow limits",
+        Kind.NONNEGATIVE,
+        ends.near[rated],
+        ends.far[rated],
+        scale * ends.rating[rated],
+        rows,
+    )
+
+
+def current_limits(ends: BranchEnds) -> Family:
+    rated = np.flatnonzero(np.isfinite(ends.rating))
+    squared_rating = ends.rating[rated] ** 2
+    scale = 1 / np.maximum(squared_rating, ends.admittance[rated])
+    rows = -_times(scale) @ ends.current_squared[rated]
+    return Family(
+        "flow limits",
+        Kind.NONNEGATIVE,
+        ends.near[rated],
+        ends.far[rated],
+        scale * squared_rating,
+        rows,
+    )
+
+
+FLOW_LIMITS = {
+    "apparent": apparent_power_limits,
+    "real": real_power_limits,
+    "current": current_limits,
+}
 
 
 def current_cuts(network: Network, coordinates: Coordinates, ends: BranchEnds) -> Family:

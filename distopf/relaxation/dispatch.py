@@ -7,79 +7,92 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints, middle
+from distopf.arrays import Floats, Ints
 from distopf.network.model import Network
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """All real outputs, then all reactive ones. An output with equal limits is a constant."""
+    """The free outputs, real and then reactive, followed by one cost per piecewise-linear curve.
 
+    An output with equal limits is a constant. Costs are in units of `cost_scale`.
+    """
+
+    cost_scale: float
     free: Ints  # the outputs that are variables
     fixed: Floats  # the value of each other output, and zero for those
     bus: Ints  # from here on, one entry per variable
     lower: Floats
     upper: Floats
-    reach: Floats  # a finite size that the variable need not exceed at an optimum
+    box: tuple[Floats, Floats]  # finite limits within which some optimal dispatch lies
     quadratic: Floats
     linear: Floats
     constant: float
 
     @classmethod
-    def of(cls, network: Network) -> Dispatch:
-        units = network.generators
-        lower = np.concatenate([units.p_min, units.q_min])
-        upper = np.concatenate([units.p_max, units.q_max])
-        free = np.flatnonzero(lower < upper)
-        fixed = np.where(lower < upper, 0, lower)
-        no_cost = np.zeros(len(units))
-        reach = [
-            _reach(network, units.p_min, units.p_max),
-            _reach(network, units.q_min, units.q_max),
-        ]
+    def of(cls, network: Network, cost_scale: float) -> Dispatch:
+        units, segments = network.generators, network.cost_segments
+        lower, upper = (
+            np.concatenate([units.p_min, units.q_min]),
+            np.concatenate([units.p_max, units.q_max]),
+        )
+        free, fixed = np.flatnonzero(lower < upper), np.where(lower < upper, 0, lower)
+        boxes = (
+            _finite_box(network, units.p_min, units.p_max),
+            _finite_box(network, units.q_min, units.q_max),
+        )
+        box = np.hstack(boxes)
+        constant, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T / cost_scale
+
+        priced, curve = segments.curves(len(units))
+        at_ends = (segments.slope * box[:, priced[curve]] + segments.intercept) / cost_scale
+        cost_box = np.full((2, len(priced)), -np.inf)
+        np.maximum.at(cost_box.T, curve, np.sort(at_ends, axis=0).T)
+        unlimited = np.full(len(priced), np.inf)
+        least, most = np.hstack([box[:, free], cost_box])
         return cls(
+            cost_scale=cost_scale,
             free=free,
             fixed=fixed,
-            bus=np.tile(units.bus, 2)[free],
-            lower=lower[free],
-            upper=upper[free],
-            reach=np.concatenate(reach)[free],
-            quadratic=np.concatenate([units.cost_quadratic, no_cost])[free],
-            linear=np.concatenate([units.cost_linear, no_cost])[free],
-            constant=units.cost(fixed[: len(units)]),
+            bus=np.tile(units.bus, 2)[np.concatenate([free, priced])],
+            lower=np.concatenate([lower[free], -unlimited]),
+            upper=np.concatenate([upper[free], unlimited]),
+            box=(least, most),
+            quadratic=np.concatenate([quadratic[free], np.zeros(len(priced))]),
+            linear=np.concatenate([linear[free], np.ones(len(priced))]),
+            constant=float(((quadratic * fixed + linear) * fixed + constant).sum()),
         )
+
+    @property
+    def size(self) -> int:
+        return len(self.bus)
 
     def selection(self) -> sparse.csr_array:
         """The outputs are `selection @ variables + fixed`."""
-        return sparse.eye_array(len(self.fixed), format="csr")[:, self.free]
+        entries = (np.ones(len(self.free)), (self.free, np.arange(len(self.free))))
+        return sparse.csr_array(entries, shape=(len(self.fixed), self.size))
 
     def outputs(self, variables: Floats) -> tuple[Floats, Floats]:
-        both = self.fixed.copy()
-        both[self.free] = variables
-        pg, qg = np.split(both, 2)
+        pg, qg = np.split(self.selection() @ variables + self.fixed, 2)
         return pg, qg
 
-    def finite_box(self) -> tuple[Floats, Floats]:
-        return (
-            np.where(np.isinf(self.lower), -self.reach, self.lower),
-            np.where(np.isinf(self.upper), self.reach, self.upper),
-        )
 
-    def typical_price(self) -> float:
-        """The median marginal cost, by which the cost is divided to bring prices near one."""
-        output = middle(np.clip(self.lower, -10, 10), np.clip(self.upper, -10, 10))
-        marginal = np.abs(self.linear + 2 * self.quadratic * output)
-        return float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
+def _finite_box(network: Network, lower: Floats, upper: Floats) -> Floats:
+    """No unit need exceed what its bus can exchange plus the finite limits of the others there.
 
-
-def _reach(network: Network, lower: Floats, upper: Floats) -> Floats:
-    """Per generator: all that its bus can exchange, plus the finite limits of the units there."""
-    buses, branches, bus = network.buses, network.branches, network.generators.bus
-    total = np.abs(buses.load) + np.abs(buses.shunt) * buses.vm_max**2
-    for end, most in zip(
-        (branches.from_bus, branches.to_bus), network.largest_flows(), strict=True
-    ):
-        np.add.at(total, end, np.minimum(most, branches.rating))
-    for limit in (lower, upper):
-        np.add.at(total, bus, np.where(np.isfinite(limit), np.abs(limit), 0))
-    return total[bus]
+    Units with opposite infinite limits could, but only by passing power to each other. The reader
+    allows that only where it changes neither the cost nor any other constraint.
+    """
+    buses, bus = network.buses, network.generators.bus
+    near = network.branches.end_buses()[0]
+    exchange = np.abs(buses.load) + np.abs(buses.shunt) * buses.vm_max**2
+    np.add.at(exchange, near, network.largest_currents() * buses.vm_max[near])
+    limits = np.array([lower, upper])
+    size, is_open = (
+        np.abs(np.nan_to_num(limits, posinf=0, neginf=0)).sum(axis=0),
+        np.isinf(limits).any(axis=0),
+    )
+    others = np.bincount(bus, size)[bus] * (1 + 1e-12) - size
+    reach = np.clip(np.outer([-1, 1], exchange[bus] + others), lower, upper)
+    others_open = np.bincount(bus, is_open)[bus] > is_open
+    return np.where(others_open & np.isfinite(limits), limits, reach)

@@ -18,32 +18,28 @@ class BranchEnds:
 
     near: Ints
     far: Ints
-    rating: Floats  # infinite where no voltages can reach it
+    rating: Floats
     admittance: Floats
     power: sparse.csr_array  # complex; what enters the branch here
     current_squared: sparse.csr_array
 
     @classmethod
     def of(cls, network: Network, coordinates: Coordinates) -> BranchEnds:
-        branches = network.branches
-        yff, yft, ytf, ytt = branches.admittances()
-        own, mutual = np.concatenate([yff, ytt]), np.concatenate([yft, ytf])
-        near = np.concatenate([branches.from_bus, branches.to_bus])
-        far = np.concatenate([branches.to_bus, branches.from_bus])
-        w_near, w_far = coordinates.products(near, near), coordinates.products(far, far)
-        across = coordinates.products(near, far)
-        times = sparse.diags_array
-        current = (
-            times(np.abs(own) ** 2) @ w_near
-            + times(np.abs(mutual) ** 2) @ w_far
-            + times(2 * own * mutual.conj()) @ across
+        (level, across), (near, far) = (
+            network.branches.end_admittances(),
+            network.branches.end_buses(),
         )
-        rating = np.tile(branches.rating, 2)
+        times = sparse.diags_array
+        w = coordinates.products(near, near)
+        lead = w - coordinates.products(near, far)  # V (V - V_far)^*
+        drop_squared = lead + coordinates.products(far, far) - coordinates.products(far, near)
+        current = times(np.abs(level) ** 2) @ w + times(np.abs(across) ** 2) @ drop_squared
+        current += times(2 * level * across.conj()) @ lead
         return cls(
             near=near,
             far=far,
-            rating=np.where(rating < np.concatenate(network.largest_flows()), rating, np.inf),
-            admittance=np.abs(mutual),
-            power=sparse.csr_array(times(own.conj()) @ w_near + times(mutual.conj()) @ across),
+            rating=network.reachable_ratings(),
+            admittance=np.abs(across),
+            power=sparse.csr_array(times(level.conj()) @ w + times(across.conj()) @ lead),
             current_squared=sparse.csr_array(current.real, copy=True),
         )

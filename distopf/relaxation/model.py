@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +13,15 @@ from distopf.conic.cones import Cones
 from distopf.conic.problem import ConicProblem
 from distopf.decomposition.bags import Bags
 from distopf.network.model import Network
+from distopf.network.output_rows import typical_price
 from distopf.relaxation import constraints
 from distopf.relaxation.bag_bases import BagBases, bag_bases
 from distopf.relaxation.constraints import Family, Kind
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.dispatch import Dispatch
 from distopf.relaxation.flows import BranchEnds
+
+_WIDEST_START = 100.0  # per unit; wider limits are placeholders for none
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,23 @@ class Relaxation:
     dispatch: Dispatch
     families: list[Family]
     problem: ConicProblem
-    cost_scale: float  # $/h per unit of the problem's objective
+
+    @property
+    def cost_scale(self) -> float:
+        """$/h per unit of the problem's objective."""
+        return self.dispatch.cost_scale
+
+    def by_family(self, y: Floats) -> dict[str, Floats]:
+        """The rows of each family that has any."""
+        return {
+            each.name: y[self.rows_of(each.name)] for each in self.families if len(each.constant)
+        }
+
+    def from_families(self, saved: Mapping[str, Floats]) -> Floats:
+        y = np.zeros(len(self.problem.b))
+        for name, own in saved.items():
+            y[self.rows_of(name)] = own
+        return y
 
     def rows_of(self, name: str) -> slice:
         starts = offsets(np.array([len(family.constant) for family in self.families]))
@@ -47,7 +67,11 @@ class Relaxation:
 
     def flat_start(self) -> Floats:
         """Every voltage at one per unit, and every output in the middle of its range."""
-        outputs = middle(self.dispatch.lower, self.dispatch.upper)
+        outputs = middle(*np.clip(self.dispatch.box, -_WIDEST_START, _WIDEST_START))
+        outputs = np.clip(
+            np.where(np.isinf(self.dispatch.upper - self.dispatch.lower), 0, outputs),
+            *self.dispatch.box,
+        )
         return np.concatenate(
             [self.coordinates.lift(np.ones(len(self.network.buses), complex)), outputs]
         )
@@ -61,30 +85,29 @@ def build_relaxation(network: Network, bags: Bags, cuts: bool = True) -> Relaxat
     coordinates = Coordinates.for_bags(bags, network.adjacency())
     bases = bag_bases(bags.members, coordinates)
     ends = BranchEnds.of(network, coordinates)
-    dispatch = Dispatch.of(network)
+    dispatch = Dispatch.of(network, typical_price(network))
+    with_cuts = cuts and network.flow_limit == "apparent"
     families = [
         constraints.power_balance(network, coordinates, ends, dispatch),
-        constraints.power_factors(network, dispatch),
+        *constraints.output_relations(network, dispatch),
+        constraints.cost_segments(network, dispatch),
         constraints.generator_limits(dispatch),
         constraints.fixed_voltages(network, coordinates),
         constraints.voltage_limits(network, coordinates),
         constraints.angle_limits(network, coordinates),
         constraints.voltage_differences(network, coordinates),
-        constraints.flow_limits(ends),
-        *([constraints.current_cuts(network, coordinates, ends)] if cuts else []),
+        constraints.FLOW_LIMITS[network.flow_limit](ends),
+        *([constraints.current_cuts(network, coordinates, ends)] if with_cuts else []),
         *(constraints.bag_cones(group, coordinates) for group in bases),
     ]
     families.sort(key=lambda family: family.kind)
-    scale = dispatch.typical_price()
-    problem = _conic_problem(families, coordinates.size, dispatch, scale)
-    return Relaxation(network, bags, coordinates, bases, ends, dispatch, families, problem, scale)
+    problem = _conic_problem(families, coordinates.size, dispatch)
+    return Relaxation(network, bags, coordinates, bases, ends, dispatch, families, problem)
 
 
-def _conic_problem(
-    families: list[Family], product_count: int, dispatch: Dispatch, cost_scale: float
-) -> ConicProblem:
+def _conic_problem(families: list[Family], product_count: int, dispatch: Dispatch) -> ConicProblem:
     def side_by_side(family: Family) -> sparse.csr_array:
-        parts = ((family.products, product_count), (family.outputs, len(dispatch.free)))
+        parts = ((family.products, product_count), (family.outputs, dispatch.size))
         height = len(family.constant)
         filled = [
             sparse.csr_array((height, width)) if rows is None else rows for rows, width in parts
@@ -99,8 +122,8 @@ def _conic_problem(
     no_cost = np.zeros(product_count)
     curvature = np.concatenate([no_cost, 2 * dispatch.quadratic])
     return ConicProblem(
-        P=sparse.csr_array(sparse.diags_array(curvature / cost_scale)),
-        q=np.concatenate([no_cost, dispatch.linear]) / cost_scale,
+        P=sparse.csr_array(sparse.diags_array(curvature)),
+        q=np.concatenate([no_cost, dispatch.linear]),
         A=A,
         b=np.concatenate([family.constant for family in families]),
         cones=Cones(
@@ -108,5 +131,5 @@ def _conic_problem(
             nonnegative=int((kinds == Kind.NONNEGATIVE).sum()),
             block_sizes=sizes[kinds == Kind.SEMIDEFINITE],
         ),
-        constant=dispatch.constant / cost_scale,
+        constant=dispatch.constant,
     )

@@ -11,7 +11,7 @@ from scipy import sparse
 from distopf.arrays import Bools, Floats, Ints
 from distopf.conic.cones import to_matrices, to_vectors
 from distopf.conic.problem import ConicProblem, Restriction
-from distopf.relaxation.bag_bases import BagBases, bag_bases
+from distopf.relaxation.bag_bases import BagBases, span
 from distopf.relaxation.model import Relaxation
 
 
@@ -81,10 +81,8 @@ def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
     pairs = np.arange(len(coordinates.first))
     copies = (has[:, coordinates.d_column(pairs)] | has[:, coordinates.b_column(pairs)]) & ~holds
     copied = np.flatnonzero(copies.any(axis=0))
-    if not len(copied):
-        return plain
-    (bases,) = bag_bases(
-        list(np.column_stack([coordinates.first, coordinates.second])[copied]), coordinates
+    bases = span(
+        copied, np.column_stack([coordinates.first, coordinates.second])[copied], coordinates
     )
     problem = _with_pair_cones(relaxation, bases)
 
@@ -179,6 +177,8 @@ def _with_pair_cones(relaxation: Relaxation, pairs: BagBases) -> ConicProblem:
 
 def _fold_into_bags(relaxation: Relaxation, pairs: BagBases, pair_y: Floats, y: Floats) -> None:
     """Add each pair's dual matrix to that of a bag which holds the pair."""
+    if not len(pair_y):
+        return
     T = pairs.matrices()
     in_w = T.mT @ to_matrices(pair_y.reshape(-1, 4)) @ T
     by_bus = relaxation.bags.incidence().T.tocsr()

@@ -15,7 +15,7 @@ from distopf.workers.host import Action, Batch, Host, Replies
 _PROJECTED_WORKERS = (1, 2, 4, 8, 16, 32, 64)
 
 
-class WorkerLost(Exception):  # noqa: N818
+class WorkerLost(Exception):
     """A worker died, and the group with it. The pool can hold a new one."""
 
 
@@ -36,9 +36,7 @@ class Usage:
     call_seconds: float = 0.0
     bytes_exchanged: int = 0
     # By number of workers: what all calls would take if each lasted as long as its busiest worker.
-    critical_path_seconds: dict[int, float] = field(
-        default_factory=lambda: dict.fromkeys(_PROJECTED_WORKERS, 0.0)
-    )
+    critical_path_seconds: dict[int, float] = field(default_factory=dict)
 
 
 class Pool(ABC):
@@ -77,9 +75,10 @@ class Pool(ABC):
             busy = sum(seconds[turn :: len(alive)])
             worker.compute_seconds += busy
             worker.waiting_seconds += wall - busy
-        for count in _PROJECTED_WORKERS:
-            self.usage.critical_path_seconds[count] += float(
-                np.bincount(np.array(members) % count, seconds).max()
+        for count in {*_PROJECTED_WORKERS, len(alive)}:
+            longest = float(np.bincount(np.array(members) % count, seconds).max())
+            self.usage.critical_path_seconds[count] = (
+                self.usage.critical_path_seconds.get(count, 0) + longest
             )
         return list(replies)
 

@@ -2,7 +2,16 @@
 
 from typing import Any
 
-from scripts.benchmarks.harness import POLISH, percent, polish_case, publish, references, relative, short, solve
+from scripts.benchmarks.harness import (
+    POLISH,
+    percent,
+    polish_case,
+    publish,
+    references,
+    relative,
+    short,
+    solve,
+)
 
 ON_RAY = ("--method", "admm", "--backend", "ray", "--workers", "2")
 
@@ -26,7 +35,9 @@ def polish() -> None:
     rows = []
     for case in map(polish_case, POLISH):
         found = solve(case, *ON_RAY)
-        rows.append([short(case), *_against(found, references()[case]), f"{found['gigabytes']:.1f}"])
+        rows.append(
+            [short(case), *_against(found, references()[case]), f"{found['gigabytes']:.1f}"]
+        )
     publish("accuracy.md", "admm-polish", ["Case", *HEADER, "GB"], rows)
 
 

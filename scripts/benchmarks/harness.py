@@ -86,7 +86,7 @@ def solve(case: str, *options: str) -> dict[str, Any]:
             measured = run("distopf", "solve", located(case), *options, "--out", out)
             return dict(json.loads(Path(out, "summary.json").read_text())) | measured
 
-    return kept(["solve", short(case), *options], measure)
+    return kept(["solve", short(case), *(Path(option).name for option in options)], measure)
 
 
 def peer(solver: str, case: str) -> dict[str, Any]:

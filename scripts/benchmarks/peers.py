@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any
 
 from distopf.arrays import Floats
-from scripts.benchmarks.clarabel_solver import solve_with_clarabel
 from distopf.conic.native.solver import solve_native
 from distopf.conic.scs_solver import scs_workspace
 from distopf.conic.second_order import second_order_form
@@ -19,6 +18,7 @@ from distopf.io.cases import read_case
 from distopf.network.model import Network
 from distopf.relaxation.certificate import certified_bound
 from distopf.relaxation.model import Relaxation, build_relaxation
+from scripts.benchmarks.clarabel_solver import solve_with_clarabel
 
 SCS_ITERATIONS = 1000
 
@@ -55,7 +55,11 @@ def _relax(
 def _pypower(network: Network) -> dict[str, Any]:
     from pypower.api import opf, ppoption
 
-    case = {"version": "2", "baseMVA": network.base_mva, **network.source.tables}
+    case = {
+        "version": "2",
+        "baseMVA": network.base_mva,
+        **{name: network.source.tables[name] for name in ("bus", "gen", "branch", "gencost")},
+    }
     began = time.perf_counter()
     found = opf(case, ppoption(VERBOSE=0, OUT_ALL=0))
     return {
@@ -66,12 +70,13 @@ def _pypower(network: Network) -> dict[str, Any]:
 
 
 def _ipopt(network: Network) -> dict[str, Any]:
-    from distopf.recovery.polish import Polisher, flat_point
-    from distopf.relaxation.dispatch import Dispatch
+    from distopf.network.output_rows import typical_price
+    from distopf.recovery.ac_model import ac_model, flat_point
+    from distopf.recovery.polish import Polisher
 
     live = network.energised()
     began = time.perf_counter()
-    found = Polisher(live, Dispatch.of(live).typical_price(), 300, near=False).polish(
+    found = Polisher(live, ac_model(live, typical_price(live)), 300, near=False).polish(
         flat_point(live)
     )
     cost = live.cost(found.point)

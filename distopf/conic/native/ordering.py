@@ -137,7 +137,7 @@ def _count_overlap(
 def _is_covered(
     nodes: Ints, start: Ints, end: Ints, elements: Ints, size: Ints, overlap: Ints
 ) -> bool:
-    for element in elements[start[nodes[0]] : end[nodes[0]]]:  # noqa: SIM110 (Numba has no `any`)
+    for element in elements[start[nodes[0]] : end[nodes[0]]]:
         if size[element] and overlap[element] == len(nodes):
             return True
     return False

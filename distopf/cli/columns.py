@@ -1,0 +1,27 @@
+"""Rows as aligned columns on stdout."""
+
+from collections.abc import Mapping, Sequence
+
+
+def print_columns(rows: Sequence[Mapping[str, object]], names: Sequence[str]) -> None:
+    """Columns that are empty throughout are left out."""
+    columns = [
+        [name, *(_text(name, row.get(name)) for row in rows)]
+        for name in names
+        if any(row.get(name) is not None for row in rows)
+    ]
+    widths = [max(map(len, column)) for column in columns]
+    for line in zip(*columns, strict=True):
+        print(
+            "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
+        )
+
+
+def _text(name: str, value: object) -> str:
+    if isinstance(value, float):
+        return f"{100 * value:.4f}%" if name == "gap" else f"{value:.2f}"
+    return (
+        "-"
+        if value is None
+        else "".join(each if each.isprintable() else " " for each in str(value))
+    )

@@ -1,0 +1,40 @@
+"""`distopf scale`."""
+
+import argparse
+from pathlib import Path
+
+from distopf.cli.columns import print_columns
+from distopf.cli.main import NOT_OBTAINED, OBTAINED
+from distopf.cli.progress import shown_progress
+from distopf.experiments.plots import projected_seconds
+from distopf.experiments.scaling import run_experiment
+from distopf.io.folder import Folder
+
+_SHOWN = (
+    "experiment",
+    "case",
+    "tiles",
+    "method",
+    "clusters",
+    "workers",
+    "status",
+    "rounds",
+    "seconds_solve",
+)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with shown_progress():
+        rows = run_experiment(Path(arguments.config), Folder(arguments.out)).to_pylist()
+    measured = [row for row in rows if row["status"] != "error"]
+    alone = {_problem(row): row for row in measured if row["workers"] == 1}
+    for row in measured:
+        if row["workers"] > 1 and _problem(row) in alone:
+            row["projected_from_one"] = projected_seconds(alone[_problem(row)], row["workers"])
+    print_columns(rows, (*_SHOWN, "projected_from_one"))
+    print(f"The table and the plots are in {arguments.out}")
+    return OBTAINED if len(measured) == len(rows) else NOT_OBTAINED
+
+
+def _problem(row: dict[str, object]) -> tuple[object, ...]:
+    return row["fingerprint"], row["method"], row["clusters"]

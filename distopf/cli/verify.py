@@ -1,0 +1,17 @@
+"""`distopf verify`."""
+
+import argparse
+
+from distopf.cli.main import NOT_OBTAINED, OBTAINED
+from distopf.io.cases import read_case
+from distopf.io.results import read_result
+from distopf.verification import verify
+
+
+def run(arguments: argparse.Namespace) -> int:
+    claims = list(verify(read_case(arguments.case), read_result(arguments.folder)))
+    for claim in claims:
+        print(f"{'ok' if claim.holds else 'FAILED':<8}{claim.text}")
+    sound = all(claim.holds for claim in claims)
+    print("The result is verified." if sound else "The result is NOT verified.")
+    return OBTAINED if sound else NOT_OBTAINED

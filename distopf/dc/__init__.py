@@ -1,0 +1,1 @@
+"""The DC approximation, for screening. Its results say nothing about AC feasibility."""

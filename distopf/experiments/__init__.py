@@ -1,0 +1,1 @@
+"""Many solves at once: batches of cases, and scaling experiments."""

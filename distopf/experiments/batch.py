@@ -1,0 +1,179 @@
+"""Several cases, or several load scenarios of one case, and one table of their outcomes."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pyarrow
+
+from distopf.api import solve
+from distopf.errors import InputError
+from distopf.io.cases import read_case
+from distopf.io.folder import Folder
+from distopf.io.results import read_result, table_files, write_result
+from distopf.io.scenarios import read_scenarios
+from distopf.io.tables.build import rebuilt
+from distopf.journal import Journal, logger
+from distopf.network.model import Network
+from distopf.posing import posed
+from distopf.result import Result
+from distopf.settings import Settings
+from distopf.signals import graceful_signals
+from distopf.workers import machine, tasks
+
+_BUSES_THAT_REPAY_RAY = 8000  # in all the runs together
+_TEXT, _NUMBER = pyarrow.string(), pyarrow.float64()
+_FIGURES = ("objective", "lower_bound", "gap", "max_violation")
+_SCHEMA = pyarrow.schema(
+    dict.fromkeys(("case", "scenario", "status"), _TEXT)
+    | dict.fromkeys((*_FIGURES, "seconds"), _NUMBER)
+    | dict.fromkeys(("model", "method", "stop_reason", "folder"), _TEXT)
+)
+
+
+@dataclass
+class _Run:
+    case: str
+    scenario: str | None
+    network: Network | None
+    outcome: dict[str, Any]
+    folder: str | None = None
+
+
+def solve_batch(
+    cases: Sequence[str], settings: Settings, scenarios: Path | None = None
+) -> pyarrow.Table:
+    """Each run is solved in one process; Ray runs several of them at a time."""
+    if scenarios and len(cases) > 1:
+        raise InputError("a table of scenarios goes with one case")
+    runs = list(
+        _scenario_runs(cases[0], scenarios, settings)
+        if scenarios
+        else (_case_run(case, settings) for case in cases)
+    )
+    if not any(run.network for run in runs):
+        raise InputError("\n".join(run.outcome["stop_reason"] for run in runs))
+    out = Folder(settings.out) if settings.out else None
+    if out:
+        out.require_writable()
+        for number, run in enumerate(runs, 1):
+            run.folder = f"{number:03}-{re.sub(r'[^A-Za-z0-9_.-]+', '_', run.scenario or Path(run.case).stem)[:60]}"
+            if settings.resume:
+                _reuse_result(run, out, settings)
+
+    each = replace(settings, backend="serial", address=None, workers=None, out=None, resume=False)
+    pending = {
+        index: partial(solve, run.network, each) for index, run in enumerate(runs) if run.network
+    }
+    journal = Journal()
+    with graceful_signals(journal.interrupt), ExitStack() as stack:
+        buses = sum(len(run.network.buses) for run in runs if run.network)
+        for index, result in _results(pending, buses, settings, journal, stack):
+            _accept(runs[index], result, out, settings)
+            _table(runs, out, settings)
+        return _table(runs, out, settings)
+
+
+def _case_run(case: str, settings: Settings) -> _Run:
+    try:
+        network = read_case(case)
+        posed(network, settings)
+    except InputError as error:
+        return _Run(case, None, None, _failure(error))
+    return _Run(case, None, network, _not_run())
+
+
+def _scenario_runs(case: str, path: Path, settings: Settings) -> Iterator[_Run]:
+    network = read_case(case)
+    posed(network, settings)
+    for name, bus in read_scenarios(path, network).items():
+        yield _Run(case, name, rebuilt(network, f"{network.name}, {name}", bus=bus), _not_run())
+
+
+def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
+    try:
+        earlier = read_result(out / str(run.folder))
+    except InputError:
+        return
+    asked = replace(
+        Settings(**earlier.settings),
+        backend=settings.backend,
+        address=settings.address,
+        workers=settings.workers,
+        out=settings.out,
+        resume=True,
+    )
+    finished = not earlier.stop_reason.startswith("Stopped")
+    if (
+        run.network
+        and finished
+        and asked == settings
+        and earlier.case["fingerprint"] == posed(run.network, settings).fingerprint()
+    ):
+        run.network, run.outcome = None, _outcome(earlier)
+
+
+def _results(
+    pending: tasks.Tasks, buses: int, settings: Settings, journal: Journal, stack: ExitStack
+) -> Iterator[tuple[int, Result | Exception]]:
+    attached = settings.address or machine.inside_ray_job()
+    local_cpus = min(settings.workers or len(pending), machine.cpu_count())
+    repays = local_cpus > 1 and buses > _BUSES_THAT_REPAY_RAY
+    if (
+        not pending
+        or settings.backend == "serial"
+        or not (settings.backend == "ray" or attached or repays)
+    ):
+        logger.info("Runs to solve: %d, in this process.", len(pending))
+        return tasks.run_here(pending, journal.stop_cause)
+    from distopf.workers.ray_session import ray_session
+
+    stack.enter_context(ray_session(settings.address, local_cpus))
+    logger.info("Runs to solve: %d, on Ray.", len(pending))
+    return tasks.run_on_ray(pending, journal.stop_cause, settings.workers or len(pending))
+
+
+def _accept(run: _Run, result: Result | Exception, out: Folder | None, settings: Settings) -> None:
+    if isinstance(result, Exception):
+        run.outcome = _failure(result)
+    else:
+        run.outcome = _outcome(result)
+        if out and run.network:
+            write_result(Folder(out / str(run.folder)), posed(run.network, settings), result)
+    logger.info("%s: %s", run.scenario or os.path.basename(run.case), run.outcome["status"])
+
+
+def _outcome(result: Result) -> dict[str, Any]:
+    return result.summary() | {"seconds": result.seconds["total"]}
+
+
+def _failure(error: Exception) -> dict[str, Any]:
+    return {"status": "error", "stop_reason": str(error) or repr(error)}
+
+
+def _not_run() -> dict[str, Any]:
+    return {
+        "status": "not_run",
+        "stop_reason": "The batch ended before this run; use --resume to go on.",
+    }
+
+
+def _table(runs: Sequence[_Run], out: Folder | None, settings: Settings) -> pyarrow.Table:
+    rows = [
+        run.outcome
+        | {
+            "case": run.case,
+            "scenario": run.scenario,
+            "folder": run.folder if "seconds" in run.outcome else None,
+        }
+        for run in runs
+    ]
+    table = pyarrow.Table.from_pylist(rows, _SCHEMA)
+    if out:
+        out.write(table_files("outcomes", table, settings.format))
+    return table

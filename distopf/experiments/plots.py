@@ -1,0 +1,101 @@
+"""Plots of a scaling experiment. Solid lines are measured; dashed ones are projections."""
+
+import io
+from collections.abc import Iterator, Sequence
+from statistics import median
+from typing import Any, TypeAlias
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, ScalarFormatter
+
+from distopf.report.figures import panels
+
+Rows: TypeAlias = Sequence[dict[str, Any]]
+
+
+def scaling_plots(rows: Rows) -> dict[str, bytes]:
+    strong, weak = (
+        [row for row in rows if row["experiment"] == kind] for kind in ("strong", "weak")
+    )
+    plots = {
+        "strong_scaling": (_strong, strong),
+        "weak_scaling": (_weak, weak),
+        "convergence": (_convergence, strong or weak),
+    }
+    return {f"{name}.png": _drawn(draw, own) for name, (draw, own) in plots.items() if own}
+
+
+def projected_seconds(row: dict[str, Any], workers: int) -> float | None:
+    return dict(zip(row["projected_workers"], row["projected_seconds_solve"], strict=True)).get(
+        workers
+    )
+
+
+def _drawn(draw: Any, rows: Rows) -> bytes:
+    figure: Figure
+    figure, (axes,) = panels(1, height=5.5)
+    draw(axes, rows)
+    for text in figure.legend(loc="outside right upper", frameon=False, fontsize=8).get_texts():
+        text.set_parse_math(False)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130)
+    return image.getvalue()
+
+
+def _series(rows: Rows, *keys: str) -> Iterator[tuple[str, Rows]]:
+    for values in dict.fromkeys(tuple(row[key] for key in keys) for row in rows):
+        label = ", ".join(
+            value if isinstance(value, str) else f"{key} {value}"
+            for key, value in zip(keys, values, strict=True)
+        )
+        yield f" {label}", [row for row in rows if tuple(row[key] for key in keys) == values]
+
+
+def _measured(axes: Any, rows: Rows, label: str) -> str:
+    counts = sorted({row["workers"] for row in rows})
+    seconds = [
+        median(row["seconds_solve"] for row in rows if row["workers"] == count) for count in counts
+    ]
+    return str(axes.plot(counts, seconds, "o-", label=label)[0].get_color())
+
+
+def _strong(axes: Any, rows: Rows) -> None:
+    for label, own in _series(rows, "case", "method", "clusters"):
+        widest = max(own, key=lambda row: row["workers"])
+        axes.plot(
+            widest["projected_workers"],
+            widest["projected_seconds_solve"],
+            "--",
+            color=_measured(axes, own, label),
+        )
+    _label_workers(axes, "Strong scaling")
+
+
+def _weak(axes: Any, rows: Rows) -> None:
+    for label, own in _series(rows, "case", "method"):
+        colour = _measured(axes, [row for row in own if row["workers"] == row["tiles"]], label)
+        projected = {row["tiles"]: projected_seconds(row, row["tiles"]) for row in own}
+        axes.plot(
+            sorted(projected),
+            [projected[tiles] for tiles in sorted(projected)],
+            "x--",
+            color=colour,
+        )
+    _label_workers(axes, "Weak scaling, one copy of the case per worker")
+
+
+def _label_workers(axes: Any, title: str) -> None:
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+    axes.set(
+        title=f"{title}\nsolid: measured; dashed: projection",
+        xlabel="workers",
+        ylabel="seconds in the SDP solves",
+        ylim=(0, None),
+    )
+
+
+def _convergence(axes: Any, rows: Rows) -> None:
+    for label, own in _series(rows, "case", "method", "clusters"):
+        axes.semilogy(range(1, 1 + len(own[0]["residuals"])), own[0]["residuals"], label=label)
+    axes.set(title="Convergence of the relaxation", xlabel="round", ylabel="the larger residual")

@@ -1,0 +1,50 @@
+"""A larger connected grid from copies of a case, for weak scaling."""
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.io.tables.build import rebuilt
+from distopf.io.tables.columns import (
+    BUS_NUMBER_COLUMNS,
+    REFERENCE_BUS,
+    Branch,
+    Bus,
+)
+from distopf.network.model import Network
+
+_TIE_IMPEDANCE, _GENERATOR_BUS = (0.005, 0.05), 2
+
+
+def tiled(network: Network, copies: int) -> Network:
+    """A chain of copies, each tied to the next at the reference bus and at the best-connected other bus.
+
+    The ties join like buses, so they carry nothing when every copy runs at the case's own optimum.
+    """
+    if copies == 1:
+        return network
+    source, buses = network.source.tables, network.buses
+    stride = 10 ** len(str(buses.number.max()))
+
+    def repeated(name: str, table: Floats) -> Floats:
+        stack = np.tile(table, (copies, 1, 1))
+        stack[:, :, BUS_NUMBER_COLUMNS.get(name, [])] += stride * np.arange(copies)[:, None, None]
+        return stack.reshape(-1, table.shape[1])
+
+    tables = {name: repeated(name, table) for name, table in source.items()}
+    if len(source["gencost"]) > len(source["gen"]):
+        tables["gencost"] = np.vstack(
+            [repeated("gencost", half) for half in np.split(source["gencost"], 2)]
+        )
+    reference = int(buses.is_reference.argmax())
+    tables["bus"][reference, Bus.TYPE] = REFERENCE_BUS
+    tables["bus"][reference + len(buses) :: len(buses), Bus.TYPE] = _GENERATOR_BUS
+
+    degree = np.diff(network.adjacency().indptr) * ~buses.is_reference
+    ties = np.zeros((2, source["branch"].shape[1]))
+    ties[:, Branch.F_BUS] = buses.number[[reference, degree.argmax()]]
+    ties[:, Branch.T_BUS] = ties[:, Branch.F_BUS] + stride
+    ties[:, [Branch.R, Branch.X, Branch.STATUS]] = (*_TIE_IMPEDANCE, 1)
+    tables["branch"] = np.vstack([tables["branch"], repeated("branch", ties)[:-2]])
+    if len(source["end_shunts"]):
+        tables["end_shunts"] = np.pad(tables["end_shunts"], [(0, 2 * copies - 2), (0, 0)])
+    return rebuilt(network, f"{network.name} x{copies}", **tables)

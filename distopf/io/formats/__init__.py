@@ -1,0 +1,1 @@
+"""One reader per file format. Each gives MATPOWER tables, from which the network is built."""

@@ -1,0 +1,114 @@
+"""MATPOWER cases: `.m` programs, `.mat` files and PYPOWER dictionaries."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distopf.errors import InputError
+from distopf.io.matlab.interpreter import run_case_file
+from distopf.io.tables.columns import BUS_NUMBER_COLUMNS, Bus
+from distopf.io.tables.raw_case import RawCase, by_row
+from distopf.io.text import decode
+
+_VERSION_ONE = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+
+
+def read_program(data: bytes, name: str, path: str) -> RawCase:
+    workspace = run_case_file(decode(data), path)
+    outputs = workspace.outputs or ["mpc"]
+    if len(outputs) > 1:
+        variable_of = dict(zip(_VERSION_ONE, outputs, strict=False))
+    else:
+        prefix = f"{outputs[0]}."
+        variable_of = {
+            key.removeprefix(prefix): key for key in workspace.variables if key.startswith(prefix)
+        }
+    fields = {
+        field: workspace.variables[key]
+        for field, key in variable_of.items()
+        if key in workspace.variables
+    }
+
+    def locate(table: str, row: int | None) -> tuple[int | None, str]:
+        origin, element = workspace.origins[variable_of[table]], by_row(table, row)[1]
+        line = (
+            origin.row_lines[row]
+            if row is not None and row < len(origin.row_lines)
+            else origin.line
+        )
+        return line, element + (
+            f" (its table was changed on line {origin.changed_on})" if origin.changed_on else ""
+        )
+
+    return _versioned(RawCase(name, path, fields, locate=locate), loose=len(outputs) > 1)
+
+
+def read_mat(data: bytes, name: str, path: str) -> RawCase:
+    from scipy.io import loadmat
+
+    try:
+        variables = {
+            key: value
+            for key, value in loadmat(io.BytesIO(data), simplify_cells=True).items()
+            if key[0] != "_"
+        }
+    except NotImplementedError:
+        raise InputError(f"{path}: is a version 7.3 .mat file; save it again with '-v7'") from None
+    except Exception as error:  # SciPy raises all kinds on a damaged file
+        raise InputError(f"{path}: not a readable .mat file: {error}") from None
+    structs = [value for value in variables.values() if isinstance(value, dict) and "bus" in value]
+    struct = variables.get("mpc", structs[0] if len(structs) == 1 else None)
+    loose = not isinstance(struct, dict)
+    return _versioned(RawCase(name, path, variables if loose else struct), loose)
+
+
+def read_dictionary(fields: Mapping[str, Any], name: str, path: str) -> RawCase:
+    case = _versioned(RawCase(name, path, dict(fields)), loose=False)
+    return _counted_from_one(case) if _starts_at_zero(fields.get("bus")) else case
+
+
+def _versioned(case: RawCase, loose: bool) -> RawCase:
+    """In version 1, the columns after the tenth of gen and the eleventh of branch hold results."""
+    stated = case.fields.get("version", "1" if loose else "2")
+    version = str(np.ravel(stated)[0] if np.size(stated) == 1 else "").removesuffix(".0")
+    if version not in ("1", "2"):
+        line, _ = case.locate("version", None)
+        raise InputError(
+            f"{case.path}{f', line {line}' if line else ''}: version must be '1' or '2'"
+        )
+    if version == "2":
+        unstated = (
+            ()
+            if "version" in case.fields
+            else ("The case states no version, and is read as version 2.",)
+        )
+        return replace(case, notes=unstated)
+    fields = dict(case.fields)
+    for table, width in (("gen", 10), ("branch", 11)):
+        if isinstance(fields.get(table), np.ndarray | list):
+            fields[table] = [row[:width] for row in np.atleast_2d(np.array(fields[table], object))]
+    return replace(
+        case,
+        fields=fields,
+        notes=("A version 1 case: it has no angle limits or capability curves.",),
+    )
+
+
+def _starts_at_zero(bus: Any) -> bool:
+    return isinstance(bus, np.ndarray) and bus.ndim == 2 and bus.size > 0 and 0 in bus[:, Bus.BUS_I]
+
+
+def _counted_from_one(case: RawCase) -> RawCase:
+    fields = dict(case.fields)
+    for table, columns in BUS_NUMBER_COLUMNS.items():
+        if np.ndim(fields.get(table)) == 2 and np.shape(fields[table])[1] > 1:
+            fields[table] = np.array(fields[table])
+            fields[table][:, columns] += 1
+    return replace(
+        case,
+        fields=fields,
+        notes=(*case.notes, "Bus numbers start at 0, so each was raised by one."),
+    )

@@ -1,0 +1,1 @@
+"""MATPOWER tables, and the network that they mean. `docs/case-files.md` states the rules."""

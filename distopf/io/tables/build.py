@@ -1,0 +1,158 @@
+"""From MATPOWER tables to a validated network."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distopf.arrays import Bools, Floats, Ints
+from distopf.io.tables import validation
+from distopf.io.tables.columns import ISOLATED_BUS, REFERENCE_BUS, WIDTHS, Branch, Bus
+from distopf.io.tables.raw_case import Faults, RawCase
+from distopf.io.tables.units import looks_like_load, read_units
+from distopf.network.model import Branches, Buses, Network, Source
+
+_NO_RATING = 1e10
+_NEEDS_TOGGLE = ("reserves", "if", "softlims")
+
+
+def build_network(case: RawCase) -> Network:
+    faults = Faults(case)
+    base, tables = validation.shaped_tables(case, faults)
+    # Faulty numbers are carried along, so that the faults behind them are found as well.
+    with np.errstate(all="ignore"):
+        validation.find_table_faults(tables, faults)
+        network = _network(case, np.float64(base), tables, faults)
+        validation.find_network_faults(network, faults)
+    faults.raise_any()
+    referenced = _with_reference_in_each_island(network)
+    notes = (*case.notes, *_notes(network, referenced, case))
+    return replace(network, buses=referenced, source=replace(network.source, notes=notes))
+
+
+def rebuilt(network: Network, name: str | None = None, **tables: Floats) -> Network:
+    """A network from the same source, with some of its tables replaced."""
+    source = network.source
+    fields = {"baseMVA": network.base_mva, **source.tables, **tables}
+    return build_network(
+        RawCase(
+            name or network.name, source.path, fields, source.sha256, flow_limit=network.flow_limit
+        )
+    )
+
+
+def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faults) -> Network:
+    bus = tables["bus"]
+    order = np.argsort(bus[:, Bus.BUS_I])
+
+    def bus_rows(numbers: Floats) -> Ints:
+        return order[np.minimum(np.searchsorted(bus[order, Bus.BUS_I], numbers), len(order) - 1)]
+
+    buses = Buses(
+        in_service=bus[:, Bus.TYPE] != ISOLATED_BUS,
+        number=bus[:, Bus.BUS_I].astype(np.int64),
+        is_reference=bus[:, Bus.TYPE] == REFERENCE_BUS,
+        load=(bus[:, Bus.PD] + 1j * bus[:, Bus.QD]) / base,
+        shunt=(bus[:, Bus.GS] + 1j * bus[:, Bus.BS]) / base,
+        vm_min=bus[:, Bus.VMIN],
+        vm_max=bus[:, Bus.VMAX],
+        va=np.radians(bus[:, Bus.VA]),
+    )
+    units, segments, lines = read_units(tables, base, bus_rows, buses.in_service, faults)
+    return Network(
+        name=case.name,
+        base_mva=float(base),
+        buses=buses,
+        generators=units,
+        branches=_branches(tables, buses, bus_rows, base),
+        cost_segments=segments,
+        dc_lines=lines,
+        flow_limit=case.flow_limit,
+        source=Source(case.path, case.sha256, tables),
+    )
+
+
+def _branches(
+    tables: Mapping[str, Floats], buses: Buses, bus_rows: Callable[[Floats], Ints], base: float
+) -> Branches:
+    table = tables["branch"]
+    from_bus, to_bus = bus_rows(table[:, Branch.F_BUS]), bus_rows(table[:, Branch.T_BUS])
+    rating = np.abs(table[:, Branch.RATE_A])
+    low, high = table[:, Branch.ANGMIN], table[:, Branch.ANGMAX]
+    unlimited = ((low == 0) & (high == 0)) | ((low <= -360) & (high >= 360))
+    extra = (
+        tables["end_shunts"]
+        if len(tables["end_shunts"]) == len(table)
+        else np.zeros((len(table), 4))
+    )
+    shunt_from, shunt_to = extra[:, ::2].T + 1j * (extra[:, 1::2].T + table[:, Branch.B] / 2)
+    return Branches(
+        in_service=(table[:, Branch.STATUS] != 0)
+        & buses.in_service[from_bus]
+        & buses.in_service[to_bus],
+        from_bus=from_bus,
+        to_bus=to_bus,
+        impedance=table[:, Branch.R] + 1j * table[:, Branch.X],
+        shunt_from=shunt_from,
+        shunt_to=shunt_to,
+        tap=np.where(table[:, Branch.TAP] == 0, 1.0, table[:, Branch.TAP]),
+        shift=np.radians(table[:, Branch.SHIFT]),
+        rating=np.where((rating == 0) | (rating >= _NO_RATING), np.inf, rating / base),
+        angle_min=np.where(unlimited | (low < -360), -np.inf, np.radians(low)),
+        angle_max=np.where(unlimited | (high > 360), np.inf, np.radians(high)),
+        max_voltage_difference=np.full(len(table), np.inf),
+    )
+
+
+def _with_reference_in_each_island(network: Network) -> Buses:
+    buses, island = network.buses, network.islands()
+    first_bus = np.unique(island, return_index=True)[1]
+    lacking = first_bus[~np.isin(island[first_bus], island[buses.is_reference])]
+    is_reference = buses.is_reference.copy()
+    is_reference[lacking] = buses.in_service[lacking]
+    return replace(buses, is_reference=is_reference)
+
+
+def _notes(network: Network, referenced: Buses, case: RawCase) -> Iterator[str]:
+    others = dict.fromkeys(
+        name.partition(".")[0]
+        for name in case.fields
+        if name not in ("version", "baseMVA", *WIDTHS)
+    )
+    units, island = network.generators, network.islands()
+    two_sided = looks_like_load(units.p_min, units.p_max) & (units.q_min != 0) & (units.q_max != 0)
+    two_sided[network.generator_count :] = False
+    unsupplied = network.buses.in_service & ~np.isin(island, island[units.bus[units.in_service]])
+    status = network.source.tables["branch"][:, Branch.STATUS]
+    tied = units.in_service & ~np.isnan(units.q_per_p)
+    listings: dict[str, Any] = {
+        "Fields that play no part in the problem": [
+            name for name in others if name not in _NEEDS_TOGGLE
+        ],
+        "Extensions that are ignored, as in MATPOWER without their toggle": [
+            name for name in others if name in _NEEDS_TOGGLE
+        ],
+        "DC line rows in the model, unless --no-dc-lines is given": _rows(
+            network.dc_lines.in_service
+        ),
+        "Buses made the reference of an island that had none": referenced.number[
+            referenced.is_reference & ~network.buses.is_reference
+        ],
+        "Buses with no path to a generator": referenced.number[unsupplied],
+        "Generator rows read as dispatchable loads, at a fixed power factor": _rows(tied),
+        "Generator rows that only consume but have two Q limits, read as ordinary generators": _rows(
+            units.in_service & two_sided
+        ),
+        "Branch rows with a status other than 0 or 1, read as in service": _rows(
+            ~np.isin(status, [0, 1])
+        ),
+    }
+    for text, labels in listings.items():
+        if len(labels):
+            more = f" and {len(labels) - 8} more" if len(labels) > 8 else ""
+            yield f"{text}: {', '.join(map(str, labels[:8]))}{more}."
+
+
+def _rows(chosen: Bools) -> Ints:
+    return np.flatnonzero(chosen) + 1

@@ -1,0 +1,55 @@
+"""Column numbers of MATPOWER's tables, counted from zero."""
+
+from enum import IntEnum
+
+
+class Bus(IntEnum):
+    BUS_I, TYPE, PD, QD, GS, BS = range(6)
+    VM, VA = 7, 8
+    VMAX, VMIN = 11, 12
+
+
+class Gen(IntEnum):
+    BUS, PG, QG, QMAX, QMIN, VG = range(6)
+    STATUS, PMAX, PMIN, PC1, PC2, QC1MIN, QC1MAX, QC2MIN, QC2MAX = range(7, 16)
+
+
+class Branch(IntEnum):
+    F_BUS, T_BUS, R, X, B, RATE_A = range(6)
+    TAP, SHIFT, STATUS, ANGMIN, ANGMAX = range(8, 13)
+
+
+class DcLine(IntEnum):
+    F_BUS, T_BUS, STATUS, PF, PT, QF, QT, VF, VT = range(9)
+    PMIN, PMAX, QMINF, QMAXF, QMINT, QMAXT, LOSS0, LOSS1 = range(9, 17)
+
+
+class Cost(IntEnum):
+    MODEL, NCOST, FIRST = 0, 3, 4
+
+
+BUS_NUMBER_COLUMNS: dict[str, list[int]] = {
+    "bus": [Bus.BUS_I],
+    "gen": [Gen.BUS],
+    "branch": [Branch.F_BUS, Branch.T_BUS],
+    "dcline": [DcLine.F_BUS, DcLine.T_BUS],
+}
+NAMED_COLUMNS: dict[str, type[IntEnum]] = {
+    "bus": Bus,
+    "gen": Gen,
+    "branch": Branch,
+    "dcline": DcLine,
+}
+REFERENCE_BUS, ISOLATED_BUS = 3, 4
+PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
+# Per table: the columns that it must have, and those that are input and not old results.
+# `end_shunts` is not MATPOWER's: G and B at each branch's from end and to end, on top of its B.
+WIDTHS = {
+    "bus": (13, 13),
+    "gen": (10, 21),
+    "branch": (11, 13),
+    "gencost": (5, None),
+    "dcline": (17, 17),
+    "dclinecost": (5, None),
+    "end_shunts": (4, 4),
+}

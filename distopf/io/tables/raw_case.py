@@ -1,0 +1,59 @@
+"""A case as a reader hands it over, and the faults found in it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distopf.arrays import Bools, Floats
+from distopf.errors import InputError
+
+_MOST_SHOWN = 40
+
+
+def by_row(table: str, row: int | None) -> tuple[int | None, str]:
+    return None, table if row is None else f"{table} row {row + 1}"
+
+
+@dataclass(frozen=True, eq=False)
+class RawCase:
+    name: str
+    path: str
+    fields: Mapping[str, Any]  # as in a MATPOWER struct
+    sha256: str | None = None  # of the file, if there is one
+    notes: tuple[str, ...] = ()
+    flow_limit: str = "apparent"
+    # The line and the name of a table or of one of its rows, in the words of the file.
+    locate: Callable[[str, int | None], tuple[int | None, str]] = by_row
+
+
+class Faults:
+    """Collects faults, so that all are reported at once."""
+
+    def __init__(self, case: RawCase) -> None:
+        self._case = case
+        self._found: list[tuple[int, str]] = []
+        self._unlisted = 0
+
+    def add_field(self, name: str, message: str, row: int | None = None) -> None:
+        line, element = self._case.locate(name, row)
+        self._found.append(
+            (line or 0, f"{self._case.path}{f', line {line}' if line else ''}: {element} {message}")
+        )
+
+    def add(self, table: str, faulty: Bools, message: str, values: Floats | None = None) -> None:
+        """Record `message` for each faulty row; `{}` in it stands for that row's value."""
+        rows = np.flatnonzero(faulty)
+        self._unlisted += len(rows[_MOST_SHOWN:])
+        for row in rows[:_MOST_SHOWN].tolist():
+            self.add_field(
+                table, message if values is None else message.format(f"{values[row]:.12g}"), row
+            )
+
+    def raise_any(self) -> None:
+        lines = [text for _, text in sorted(self._found, key=lambda fault: fault[0])]
+        if more := self._unlisted + len(lines[_MOST_SHOWN:]):
+            lines[_MOST_SHOWN:] = [f"and {more} more faults"]
+        if lines:
+            raise InputError("\n".join(lines))

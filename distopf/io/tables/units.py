@@ -1,0 +1,107 @@
+"""Generators, dispatchable loads and the terminals of DC lines, from their tables."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from distopf.arrays import Bools, Floats, Ints
+from distopf.io.tables.columns import DcLine, Gen
+from distopf.io.tables.costs import read_costs
+from distopf.io.tables.raw_case import Faults
+from distopf.network.model import CostSegments, DcLines, Generators
+
+
+def read_units(
+    tables: Mapping[str, Floats],
+    base: float,
+    bus_rows: Callable[[Floats], Ints],
+    live_bus: Bools,
+    faults: Faults,
+) -> tuple[Generators, CostSegments, DcLines]:
+    gen, line = tables["gen"], tables["dcline"]
+    count = len(gen)
+    line_live = (line[:, DcLine.STATUS] > 0) & live_bus[
+        bus_rows(line[:, [DcLine.F_BUS, DcLine.T_BUS]])
+    ].all(axis=1)
+    table = np.vstack([gen, *_terminals(line, line_live, base, gen.shape[1])])
+    bus = bus_rows(table[:, Gen.BUS])
+    in_service = (table[:, Gen.STATUS] > 0) & live_bus[bus]
+    p_min, p_max, q_min, q_max = table[:, [Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]].T / base
+    tied = (
+        looks_like_load(p_min, p_max)
+        & ((q_min == 0) != (q_max == 0))
+        & (np.arange(len(table)) < count)
+    )
+
+    own = read_costs(
+        "gencost", tables["gencost"], np.tile(in_service[:count], 2), base, faults, count
+    )
+    carried = read_costs("dclinecost", tables["dclinecost"], line_live, base, faults, len(line))
+    # A line's cost is on its flow, which is minus what its from terminal injects.
+    p_cost = np.vstack(
+        [own.polynomials[:count], carried.polynomials * [1, -1, 1], np.zeros((len(line), 3))]
+    )
+    curve = own.lines[:, 0].astype(np.int64)
+    segments = CostSegments(
+        in_service=np.ones(len(own.lines) + len(carried.lines), bool),
+        unit=np.concatenate([curve % count, count + carried.lines[:, 0].astype(np.int64)]),
+        reactive=np.concatenate([curve >= count, np.zeros(len(carried.lines), bool)]),
+        slope=np.concatenate([own.lines[:, 1], -carried.lines[:, 1]]),
+        intercept=np.concatenate([own.lines[:, 2], carried.lines[:, 2]]),
+    )
+    normal, limit = _capability(table)
+    units = Generators(
+        in_service=in_service,
+        bus=bus,
+        p_min=p_min,
+        p_max=p_max,
+        q_min=q_min,
+        q_max=q_max,
+        q_per_p=np.where(tied, np.where(np.isinf(p_min), np.inf, (q_min + q_max) / p_min), np.nan),
+        capability_normal=normal,
+        capability_limit=limit / base,
+        p_cost=p_cost,
+        q_cost=np.vstack([own.polynomials[count:], np.zeros((2 * len(line), 3))]),
+    )
+    from_unit = count + np.arange(len(line))
+    lines = DcLines(
+        line_live,
+        from_unit,
+        from_unit + len(line),
+        line[:, DcLine.LOSS0] / base,
+        line[:, DcLine.LOSS1],
+    )
+    return units, segments, lines
+
+
+def looks_like_load(p_min: Floats, p_max: Floats) -> Bools:
+    return (p_min < 0) & (p_max == 0)
+
+
+def _terminals(line: Floats, in_service: Bools, base: float, width: int) -> Floats:
+    """Generator rows for the from ends and for the to ends."""
+    fixed_loss, delivered = line[:, DcLine.LOSS0], 1 - line[:, DcLine.LOSS1]
+    # A negative limit is on the power at the to end; it is restated for the from end.
+    limits = line[:, [DcLine.PMIN, DcLine.PMAX]].T
+    least, most = np.where(limits >= 0, limits, (limits + fixed_loss) / delivered)
+    ends = np.zeros((2, len(line), width))
+    ends[..., Gen.STATUS] = in_service
+    ends[..., Gen.BUS] = line[:, [DcLine.F_BUS, DcLine.T_BUS]].T
+    ends[..., Gen.QMIN] = line[:, [DcLine.QMINF, DcLine.QMINT]].T
+    ends[..., Gen.QMAX] = line[:, [DcLine.QMAXF, DcLine.QMAXT]].T
+    # The to end follows from the from end. Its own limits are loose, so that only one of them binds.
+    ends[..., Gen.PMIN] = -most, delivered * least - fixed_loss - base
+    ends[..., Gen.PMAX] = -least, delivered * most - fixed_loss + base
+    return ends
+
+
+def _capability(table: Floats) -> tuple[Floats, Floats]:
+    """The upper and the lower line of each PQ capability curve, as unit normals and limits in MVA."""
+    p1, p2 = table[:, Gen.PC1], table[:, Gen.PC2]
+    q_columns = [Gen.QMIN, Gen.QMAX, Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX]
+    active = ((p1 != 0) | (p2 != 0)) & (table[:, q_columns] != table[:, [Gen.QMIN]]).any(axis=1)
+    q1, q2 = table[:, [Gen.QC1MAX, Gen.QC1MIN]], table[:, [Gen.QC2MAX, Gen.QC2MIN]]
+    normal = np.stack([q1 - q2, np.outer(p2 - p1, [1, 1])], axis=2) * [[1], [-1]]
+    normal /= np.maximum(np.linalg.norm(normal, axis=2, keepdims=True), 1e-300)
+    limit = normal[..., 0] * p1[:, None] + normal[..., 1] * q1
+    return normal * active[:, None, None], np.where(active[:, None], limit, np.inf)

@@ -1,0 +1,181 @@
+"""What makes MATPOWER tables wrong, or puts them beyond the model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from distopf.arrays import Bools, Floats, Ints
+from distopf.errors import InputError
+from distopf.io.tables.columns import (
+    BUS_NUMBER_COLUMNS,
+    NAMED_COLUMNS,
+    WIDTHS,
+    Bus,
+    Gen,
+)
+from distopf.io.tables.raw_case import Faults, RawCase
+from distopf.network.model import Network
+
+_EXTENSIONS = (
+    "A",
+    "l",
+    "u",
+    "N",
+    "H",
+    "Cw",
+    "fparm",
+    "z0",
+    "zl",
+    "zu",
+    "user_constraints",
+    "userfcn",
+)
+_REQUIRED = ("baseMVA", "bus", "gen", "branch")
+_MAY_BE_INFINITE = {
+    "gen": {"QMAX": np.inf, "PMAX": np.inf, "QMIN": -np.inf, "PMIN": -np.inf},
+    "branch": {"RATE_A": np.inf, "ANGMAX": np.inf, "ANGMIN": -np.inf},
+    "dcline": {"QMAXF": np.inf, "QMAXT": np.inf, "QMINF": -np.inf, "QMINT": -np.inf},
+}
+_LARGEST = 1e30  # squares and products of data must not overflow
+
+
+def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Floats]]:
+    """The MVA base, and the input columns of each table, padded with zeros."""
+    fields = case.fields
+    if missing := [name for name in _REQUIRED if name not in fields]:
+        raise InputError(
+            f"{case.path}: not a power system case: it defines no {', '.join(missing)}"
+        )
+    for name, value in fields.items():
+        if name.partition(".")[0] in _EXTENSIONS and (value is None or np.size(value)):
+            faults.add_field(
+                name, "is a user-defined extension of the problem, which is not supported"
+            )
+    if np.size(fields.get("bus3p", [])):
+        faults.add_field("bus3p", "defines a three-phase network, which is not supported")
+    base = _numbers(fields["baseMVA"])
+    if base is None or base.size != 1 or not 1 / _LARGEST < base.item() < _LARGEST:
+        faults.add_field("baseMVA", "must be one positive number")
+    tables = {}
+    for name, (least, inputs) in WIDTHS.items():
+        table = _numbers(fields.get(name, []))
+        if table is not None and not table.size and name not in _REQUIRED:
+            tables[name] = np.zeros((0, least))
+        elif table is None or table.ndim != 2 or table.shape[1] < least or not table.size:
+            faults.add_field(name, f"must be a table of numbers with at least {least} columns")
+        else:
+            width = inputs or table.shape[1]
+            tables[name] = np.pad(table[:, :width], [(0, 0), (0, max(0, width - table.shape[1]))])
+    if base is None or len(tables) < len(WIDTHS) or base.size != 1:
+        faults.raise_any()
+    assert base is not None
+    return base.item(), tables
+
+
+def _numbers(value: object) -> Floats | None:
+    try:
+        usable = not (value is None or isinstance(value, str) or np.iscomplexobj(value))
+        return np.atleast_2d(np.array(value, float)) if usable else None
+    except (TypeError, ValueError):
+        return None
+
+
+def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
+    for name, columns in NAMED_COLUMNS.items():
+        for column in columns:
+            values = tables[name][:, column]
+            faulty = ~(np.abs(values) < _LARGEST) & (
+                values != _MAY_BE_INFINITE.get(name, {}).get(column.name, 0)
+            )
+            faults.add(name, faulty, f"has {{}} for {column.name}", values)
+    number, kind = tables["bus"][:, [Bus.BUS_I, Bus.TYPE]].T
+    improper = (number < 1) | (number > np.floor(number)) | (number > 2**53)
+    faults.add("bus", improper, "has number {}, which is not a positive integer", number)
+    repeated = np.ones(len(number), bool)
+    repeated[np.unique(number, return_index=True)[1]] = False
+    faults.add("bus", repeated, "repeats bus number {}", number)
+    faults.add("bus", ~np.isin(kind, [1, 2, 3, 4]), "has type {}, not 1, 2, 3 or 4", kind)
+    for name, ends in BUS_NUMBER_COLUMNS.items():
+        for buses in tables[name][:, ends].T:
+            faults.add(name, ~np.isin(buses, number), "names bus {}, which does not exist", buses)
+    for name, owner, multiples in (
+        ("gencost", "gen", (1, 2)),
+        ("dclinecost", "dcline", (1,)),
+        ("end_shunts", "branch", (1,)),
+    ):
+        rows, owners = len(tables[name]), len(tables[owner])
+        if rows and rows not in [multiple * owners for multiple in multiples]:
+            faults.add_field(name, f"has {rows} rows, but {owner} has {owners}")
+    faults.add(
+        "end_shunts", ~(np.abs(tables["end_shunts"]) < _LARGEST).all(axis=1), "is not finite"
+    )
+
+
+def find_network_faults(network: Network, faults: Faults) -> None:
+    """Faults of the elements in service."""
+    buses, units, branches, lines = (
+        network.buses,
+        network.generators,
+        network.branches,
+        network.dc_lines,
+    )
+    gen = network.source.tables["gen"]
+    curved = np.isfinite(units.capability_limit).any(axis=1)
+    curve = np.pad(gen, [(0, len(units) - len(gen)), (0, 0)])
+    closed = (curve[:, Gen.QC1MAX] <= curve[:, Gen.QC1MIN]) & (
+        curve[:, Gen.QC2MAX] <= curve[:, Gen.QC2MIN]
+    )
+    q_matters = curved | (units.q_cost != 0)[:, 1:].any(axis=1)
+    q_matters[network.cost_segments.unit[network.cost_segments.reactive]] = True
+    q_matters = np.isin(units.bus, units.bus[q_matters & units.in_service])
+    tests = {
+        "bus": {
+            "has VMIN above VMAX": buses.vm_min > buses.vm_max,
+            "has a negative VMIN": buses.vm_min < 0,
+            "has VMAX 0": buses.vm_max == 0,
+        },
+        "gen": {
+            "has PMIN above PMAX": units.p_min > units.p_max,
+            "has QMIN above QMAX": units.q_min > units.q_max,
+            "has a capability curve with PC1 not below PC2": curved
+            & (curve[:, Gen.PC1] >= curve[:, Gen.PC2]),
+            "has a capability curve that leaves no Q": curved & closed,
+            "is a dispatchable load with an infinite limit": np.isinf(units.q_per_p),
+            "has no PMAX while another unit at its bus has no PMIN; give one a finite limit": _can_trade(
+                units.bus, units.in_service, units.p_min, units.p_max
+            ),
+            "has no QMAX while another unit at its bus has no QMIN; give one a finite limit": _can_trade(
+                units.bus, units.in_service & q_matters, units.q_min, units.q_max
+            ),
+        },
+        "branch": {
+            "has zero impedance": np.abs(branches.impedance) < 1 / _LARGEST,
+            "has a tap ratio that is not positive": branches.tap < 1 / _LARGEST,
+            "joins a bus to itself": branches.from_bus == branches.to_bus,
+            "has ANGMIN above ANGMAX": branches.angle_min > branches.angle_max,
+        },
+        "dcline": {
+            "has LOSS1 of 1 or more": lines.loss_share >= 1,
+            "has limits that leave no flow": (units.p_min > units.p_max)[lines.from_unit],
+            "has a lower Q limit above the upper one": (units.q_min > units.q_max)[
+                [lines.from_unit, lines.to_unit]
+            ].any(axis=0),
+        },
+    }
+    for (table, messages), elements in zip(
+        tests.items(), (buses, units, branches, lines), strict=True
+    ):
+        for message, faulty in messages.items():
+            faults.add(
+                table, (elements.in_service & faulty)[: len(network.source.tables[table])], message
+            )
+    if not units.in_service[: len(gen)].any():
+        faults.add_field("gen", "has no generator in service")
+    if not branches.in_service.any():
+        faults.add_field("branch", "has no branch in service")
+
+
+def _can_trade(bus: Ints, counted: Bools, lower: Floats, upper: Floats) -> Bools:
+    """Units that could pass any amount of power to another, so that the cost need have no minimum."""
+    sinks = counted & np.isinf(lower)
+    return counted & np.isinf(upper) & (np.bincount(bus, sinks)[bus] > sinks)

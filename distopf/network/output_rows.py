@@ -1,0 +1,55 @@
+"""The linear constraints on generator outputs, for every optimisation model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats, Ints
+from distopf.network.model import Network
+
+
+@dataclass(frozen=True, eq=False)
+class OutputRows:
+    """`matrix @ [pg, qg]` equals the limit, or is at most the limit."""
+
+    matrix: sparse.csr_array
+    limit: Floats
+    unit: Ints  # that each row belongs to
+    is_equality: bool
+
+
+def output_rows(network: Network) -> dict[str, OutputRows]:
+    units, lines = network.generators, network.dc_lines
+    output = sparse.eye_array(2 * len(units), format="csr")
+    p, q, times = output[: len(units)], output[len(units) :], sparse.diags_array
+    tied = np.flatnonzero(~np.isnan(units.q_per_p))
+    curved, side = np.nonzero(np.isfinite(units.capability_limit))
+    on_p, on_q = units.capability_normal[curved, side].T
+    return {
+        "power factors": OutputRows(
+            q[tied] - times(units.q_per_p[tied]) @ p[tied], np.zeros(len(tied)), tied, True
+        ),
+        "DC line losses": OutputRows(
+            p[lines.to_unit] + times(1 - lines.loss_share) @ p[lines.from_unit],
+            -lines.fixed_loss,
+            lines.to_unit,
+            True,
+        ),
+        "capability curves": OutputRows(
+            times(on_p) @ p[curved] + times(on_q) @ q[curved],
+            units.capability_limit[curved, side],
+            curved,
+            False,
+        ),
+    }
+
+
+def typical_price(network: Network) -> float:
+    """The median marginal cost, by which the models divide the cost to bring prices near one."""
+    units = network.generators
+    output = (np.clip(units.p_min, -10, 10) + np.clip(units.p_max, -10, 10)) / 2
+    marginal = np.abs(
+        [*(units.p_cost[:, 1] + 2 * units.p_cost[:, 2] * output), *network.cost_segments.slope]
+    )
+    return float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0

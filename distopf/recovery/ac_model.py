@@ -1,0 +1,144 @@
+"""The AC problem in polar form, as CasADi vector expressions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats, Ints, middle
+from distopf.network.model import Network, OperatingPoint
+from distopf.network.output_rows import output_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Limited:
+    """Variables or constraints between limits: for all elements, or for `elements` of so many."""
+
+    values: Any
+    lower: Floats | float
+    upper: Floats | float
+    elements: Ints | None = None
+    element_count: int = 0
+
+    @property
+    def size(self) -> int:
+        return int(self.values.shape[0])
+
+    def per_element(self, multipliers: Floats) -> Floats:
+        if self.elements is None:
+            return multipliers
+        return np.bincount(self.elements, multipliers, self.element_count).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    variables: dict[str, Limited]  # vm, va, pg and qg come first
+    constraints: dict[str, Limited]
+    cost: Any
+
+
+def variable(size: int, lower: Floats | float, upper: Floats | float) -> Limited:
+    return Limited(casadi.MX.sym("x", size), lower, upper)
+
+
+def ac_model(network: Network, cost_scale: float) -> Model:
+    """The model of a network whose elements are all in service."""
+    buses, units, segments = network.buses, network.generators, network.cost_segments
+    priced, curve = segments.curves(len(units))
+    variables = {
+        "vm": variable(len(buses), buses.vm_min, buses.vm_max),
+        "va": variable(
+            len(buses), *(np.where(buses.is_reference, buses.va, end) for end in (-np.inf, np.inf))
+        ),
+        "pg": variable(len(units), units.p_min, units.p_max),
+        "qg": variable(len(units), units.q_min, units.q_max),
+        "curve costs": variable(len(priced), -np.inf, np.inf),
+    }
+    vm, va, pg, qg, curve_costs = (each.values for each in variables.values())
+    output = casadi.vertcat(pg, qg)
+    constraints = _network_constraints(network, vm, va, pg, qg)
+    for name, rows in output_rows(network).items():
+        lower = rows.limit if rows.is_equality else -np.inf
+        constraints[name] = Limited(
+            _constant(rows.matrix) @ output, lower, rows.limit, rows.unit, len(units)
+        )
+    lines = pick(output, priced[curve]) * (segments.slope / cost_scale) - pick(curve_costs, curve)
+    constraints["cost segments"] = Limited(lines, -np.inf, -segments.intercept / cost_scale)
+    _, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T / cost_scale
+    return Model(
+        variables,
+        constraints,
+        casadi.dot(output * quadratic + linear, output) + casadi.sum1(curve_costs),
+    )
+
+
+def _network_constraints(
+    network: Network, vm: Any, va: Any, pg: Any, qg: Any
+) -> dict[str, Limited]:
+    buses, branches = network.buses, network.branches
+    (level, across), (near, far) = branches.end_admittances(), branches.end_buses()
+    v_near, v_far, angle = pick(vm, near), pick(vm, far), pick(va, near) - pick(va, far)
+    # V (V - V_far)^* is `lead - j lag`, written so that nothing large cancels.
+    bend = 2 * v_near * v_far * casadi.sin(angle / 2) ** 2
+    lead, lag = v_near * (v_near - v_far) + bend, v_near * v_far * casadi.sin(angle)
+    p = v_near**2 * level.real + lead * across.real - lag * across.imag
+    q = -(v_near**2) * level.imag - lead * across.imag - lag * across.real
+
+    at_bus = sparse.eye_array(len(buses), format="csr")
+    ends_at, units_at = _constant(at_bus[near].T), _constant(at_bus[network.generators.bus].T)
+    rating = network.reachable_ratings()
+    flow_squared = p**2 if network.flow_limit == "real" else p**2 + q**2
+    if network.flow_limit == "current":
+        flow_squared /= v_near**2
+    limited = np.flatnonzero(np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max))
+    return {
+        "p_balance": Limited(
+            ends_at @ p + vm**2 * buses.shunt.real - units_at @ pg + buses.load.real, 0.0, 0.0
+        ),
+        "q_balance": Limited(
+            ends_at @ q - vm**2 * buses.shunt.imag - units_at @ qg + buses.load.imag, 0.0, 0.0
+        ),
+        "flow": _squared_limit(flow_squared, rating),
+        "angle": Limited(
+            pick(angle, limited),
+            branches.angle_min[limited],
+            branches.angle_max[limited],
+            limited,
+            len(branches),
+        ),
+        "voltage_difference": _squared_limit(
+            (v_near - v_far) ** 2 + 2 * bend, branches.max_voltage_difference
+        ),
+    }
+
+
+def _squared_limit(squares: Any, limit: Floats) -> Limited:
+    """Divided by twice the limit, so that the multiplier is the price of the limit itself."""
+    finite = np.flatnonzero(np.isfinite(limit))
+    return Limited(
+        pick(squares, finite) / (2 * limit[finite]), -np.inf, limit[finite] / 2, finite, len(limit)
+    )
+
+
+def flat_point(network: Network) -> OperatingPoint:
+    """The usual start of a local solver: everything in the middle of its range."""
+    buses, units, island = network.buses, network.generators, network.islands()
+    reference_angle = np.zeros(len(buses))
+    reference_angle[island[buses.is_reference]] = buses.va[buses.is_reference]
+    vm = np.where(buses.vm_min > 0, middle(buses.vm_min, buses.vm_max), np.minimum(buses.vm_max, 1))
+    return OperatingPoint(
+        vm,
+        reference_angle[island],
+        middle(units.p_min, units.p_max),
+        middle(units.q_min, units.q_max),
+    )
+
+
+def pick(vector: Any, rows: Ints) -> Any:
+    return vector[rows.tolist(), 0] if len(rows) else casadi.MX(0, 1)
+
+
+def _constant(matrix: sparse.sparray) -> Any:
+    return casadi.DM(sparse.csc_matrix(matrix))

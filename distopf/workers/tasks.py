@@ -1,0 +1,41 @@
+"""Independent tasks, one after another here or side by side on Ray. One's failure spares the rest."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+Tasks: TypeAlias = Mapping[int, Callable[[], Any]]
+_POLL_SECONDS, _RETRIES = 0.5, 2
+
+
+def _caught(task: Callable[[], Any]) -> Any:
+    try:
+        return task()
+    except Exception as error:
+        return error
+
+
+def run_here(tasks: Tasks, must_stop: Callable[[], object]) -> Iterator[tuple[int, Any]]:
+    """Each task's key, with its value or its exception."""
+    for key, task in tasks.items():
+        if not must_stop():
+            yield key, _caught(task)
+
+
+def run_on_ray(
+    tasks: Tasks, must_stop: Callable[[], object], at_once: int
+) -> Iterator[tuple[int, Any]]:
+    """Like `run_here`, in order of completion. A task whose worker dies is tried again."""
+    import ray
+
+    remote = ray.remote(num_cpus=1, max_retries=_RETRIES, scheduling_strategy="SPREAD")(_caught)
+    waiting, running = list(tasks), {}
+    try:
+        while (waiting or running) and not must_stop():
+            while waiting and len(running) < at_once:
+                key = waiting.pop(0)
+                running[remote.remote(tasks[key])] = key
+            for done in ray.wait(list(running), timeout=_POLL_SECONDS)[0]:
+                yield running.pop(done), _caught(lambda: ray.get(done))  # noqa: B023 (called at once)
+    finally:
+        for unfinished in running:
+            ray.cancel(unfinished, force=True)
