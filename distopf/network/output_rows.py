@@ -52,4 +52,6 @@ def typical_price(network: Network) -> float:
     marginal = np.abs(
         [*(units.p_cost[:, 1] + 2 * units.p_cost[:, 2] * output), *network.cost_segments.slope]
     )
-    return float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
+    positive = marginal[marginal > 0]
+    # Where most units are almost free, the median says nothing of the ones that set the price.
+    return float(max(np.median(positive), positive.mean() / 10)) if len(positive) else 1.0

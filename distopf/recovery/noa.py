@@ -15,7 +15,8 @@ from distopf.settings import Settings
 
 _FIRST_PENALTY = 0.25  # in typical marginal costs of one per unit
 _ELASTIC_PRICE = 0.5  # of stretching a tracking row, as a share of the penalty
-_PATIENCE = 3  # stages within which the summed rank defect must fall by a tenth
+# Once the penalty is this share of the cost, the rank defect must fall by a tenth in so many stages.
+_PRESSING, _PATIENCE = 0.1, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,8 @@ def noa_iterates(
             rank_one_bags=int(tracked.sum()),
         )
         yield NoaIterate(iteration, x, defects)
-        stalled = len(defect_sums) > patience and defect_sums[-1] > 0.9 * defect_sums[-1 - patience]
+        pressing = scale * weights.untracked * defect_sums[-1] > _PRESSING * abs(cost)
+        stalled = pressing and len(defect_sums) > patience and defect_sums[-1] > 0.9 * defect_sums[-1 - patience]
         if tracked.all() or stalled or journal.stop_cause():
             return
 

@@ -14,7 +14,7 @@ from distopf.workers.group import Group, LocalGroup
 
 _MOST_ITERATIONS = 200
 _MOST_KRYLOV_STEPS = 8
-_PATIENCE = 8  # iterations without progress that count as a stall
+_PATIENCE = 8  # iterations without progress that count as a stall; thrice that far from the end
 _RAY_TOLERANCE = 1e-8
 
 
@@ -41,7 +41,7 @@ class InteriorPoint:
         status, iterations, idle = Status.ITERATION_LIMIT, 0, 0
         records = np.full(4, np.inf)
         while iterations < _MOST_ITERATIONS:
-            lengths = self._step(iterate) if idle < _PATIENCE else None
+            lengths = self._step(iterate) if idle < _PATIENCE * (1 if best.error < 1e-3 else 3) else None
             if lengths is None:
                 status = Status.STALLED
                 break
