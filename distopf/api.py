@@ -150,7 +150,8 @@ def _announce(plan: Plan, bags: Bags, settings: Settings, journal: Journal) -> N
             else "there are no more free CPUs or clusters"
         )
         journal.note(
-            f"{settings.workers} workers were asked for, but the solve uses {plan.workers}: {cause}."
+            f"{settings.workers} workers were asked for, "
+            f"but the solve uses {plan.workers}: {cause}."
         )
 
 

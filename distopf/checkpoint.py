@@ -12,6 +12,7 @@ from distopf.io.folder import Folder
 from distopf.journal import Journal, Round
 from distopf.network.model import Dispatched, Network, OperatingPoint
 from distopf.settings import Settings
+from distopf.tightening.state import Search
 
 FILE, FORMAT_VERSION = "checkpoint.npz", 1
 # The settings that decide what the saved numbers mean.
@@ -41,6 +42,7 @@ class State:
     defects: Floats | None = None  # of the relaxation's own solution
     noa: dict[str, Any] | None = None
     dispatch: Dispatched | None = None
+    search: Search | None = None
 
 
 def save_checkpoint(
@@ -83,10 +85,13 @@ def load_checkpoint(
         )
     if content["case"]["fingerprint"] != network.fingerprint():
         raise InputError(
-            f"{folder / FILE}: cannot resume: it belongs to another case, or other data of {content['case']['name']}"
+            f"{folder / FILE}: cannot resume: it belongs to another case, "
+            f"or other data of {content['case']['name']}"
         )
     if found := content["state"]["dispatch"]:
         state.dispatch = Dispatched(**found | {"point": OperatingPoint(**found["point"])})
+    if search := content["state"]["search"]:
+        state.search = Search(**search)
     journal.continue_from(content["elapsed"])
     journal.seconds.update(content["seconds"])
     journal.rounds[:0] = [Round(**row) for row in content["rounds"]]

@@ -30,7 +30,8 @@ class Round:
 
 
 class Journal:
-    def __init__(self, time_limit: float | None = None) -> None:
+    def __init__(self, time_limit: float | None = None, silent: bool = False) -> None:
+        self._log = logging.Logger("silent", logging.CRITICAL) if silent else logger
         self._began = time.perf_counter()
         self._deadline = self._began + (time_limit or math.inf)
         self._interruption: str | None = None
@@ -42,6 +43,9 @@ class Journal:
 
     def elapsed(self) -> float:
         return time.perf_counter() - self._began
+
+    def seconds_left(self) -> float:
+        return self._deadline - time.perf_counter()
 
     def continue_from(self, elapsed: float) -> None:
         """Count the time of the run that this one resumes. The time limit is this run's alone."""
@@ -60,7 +64,7 @@ class Journal:
     def phase(self, name: str) -> Iterator[None]:
         """Time spent in a nested phase counts for that phase alone."""
         outer, self._phase, began = self._phase, name, time.perf_counter()
-        logger.debug("%s", name, extra={"phase": name})
+        self._log.debug("%s", name, extra={"phase": name})
         try:
             yield
         finally:
@@ -73,9 +77,9 @@ class Journal:
         """Add a round; a row without a number sums up a whole solve."""
         row = Round(self._phase, self.noa_iteration, number, self.elapsed(), **figures)  # type: ignore[arg-type]
         self.rounds.append(row)
-        logger.debug("%s", row, extra={"round": row})
+        self._log.debug("%s", row, extra={"round": row})
 
     def note(self, text: str) -> None:
         """Tell the user of a choice or a setback, now and in the result."""
         self.notes.append(text)
-        logger.info("%s", text)
+        self._log.info("%s", text)

@@ -128,11 +128,17 @@ def _verdict(
             if gap is None
             else f"Its certified gap is above the target of {target}."
         )
+        wide += (
+            " --gap goes on to close it."
+            if settings.gap is None and gap and settings.model == "ac"
+            else ""
+        )
         return "feasible", stopped or f"The dispatch is feasible. {wide}"
     if found.bound == math.inf:
         return (
             "infeasible",
-            f"No dispatch can meet the limits, and a certificate proves it.{_advice(found, settings)}",
+            "No dispatch can meet the limits, "
+            f"and a certificate proves it.{_advice(found, settings)}",
         )
     if settings.bound_only and math.isfinite(found.bound):
         return "bound_only", stopped or "Only the lower bound was asked for."
@@ -143,7 +149,8 @@ def _verdict(
         )
     attempts = "; ".join(found.failures)
     return "no_solution", stopped or (
-        f"No feasible dispatch was found, though the case is not proved infeasible: {attempts}.{_advice(found, settings)}"
+        "No feasible dispatch was found, though the case is not proved infeasible: "
+        f"{attempts}.{_advice(found, settings)}"
     )
 
 

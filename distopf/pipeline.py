@@ -25,6 +25,8 @@ from distopf.relaxation.model import Relaxation
 from distopf.relaxation.split import self_contained, split_relaxation
 from distopf.result_tables import bag_table
 from distopf.settings import Settings
+from distopf.tightening.limits import Limits
+from distopf.tightening.state import Search
 from distopf.workers.pool import Pool, WorkerLost
 
 _MOST_LOSSES = 20  # a worker that dies again and again is being killed by its work
@@ -55,7 +57,7 @@ class Pipeline:
             self.bound.offer(state.multipliers)
 
     def run(self, pool: Pool) -> Findings:
-        self._workers = pool.workers
+        workers = pool.workers
         wants_dispatch = not self._settings.bound_only
         if wants_dispatch and self._settings.time_limit and not self.dispatch.best:
             # The limit may well fall before NOA has a point.
@@ -64,7 +66,10 @@ class Pipeline:
         if wants_dispatch and not self.bound.infeasible and self.state.stage != "done":
             self._polish()
         self._save()
-        findings = self._findings(pool)
+        if self._settings.gap is not None and self.state.stage == "done" and self.dispatch.best:
+            with self._journal.phase("tightening"):
+                self._despite_losses(self._tighten, pool)
+        findings = self._findings(pool, workers)
         if wants_dispatch and not self.dispatch.best and not self._journal.stop_cause():
             with self._journal.phase("diagnosis"):
                 iterations = self._settings.polish_iterations
@@ -73,17 +78,22 @@ class Pipeline:
                 )
         return findings
 
-    def _findings(self, pool: Pool) -> Findings:
+    def _findings(self, pool: Pool, workers: int) -> Findings:
         relaxation, state, y = self.relaxation, self.state, self.bound.multipliers
+        search = state.search if state.search and state.search.bound > self.bound.value else None
+        certificate = {
+            "multipliers": {} if y is None else relaxation.by_family(y),
+            "tightening": search.certificate() if search else None,
+        }
         return Findings(
             network=self.network,
             method=state.method,
             backend=pool.backend,
-            workers=self._workers,
+            workers=workers,
             clusters=state.clusters,
             bags=len(relaxation.bags),
-            bound=self.bound.value,
-            certificate=None if y is None else {"multipliers": relaxation.by_family(y)},
+            bound=search.bound if search else self.bound.value,
+            certificate=certificate,
             dispatch=self.dispatch.best,
             failures=self.dispatch.failures,
             noa=state.noa,
@@ -98,9 +108,9 @@ class Pipeline:
             try:
                 return work(pool)
             except WorkerLost as loss:
-                self._journal.note(
-                    f"Lost a worker: {loss}. Going on from the last saved state with {pool.workers}."
-                )
+                self._journal.note(f"Lost a worker: {loss}. Workers left: {pool.workers}.")
+                if self._journal.stop_cause():
+                    return None
             except WorkersUnavailable as error:
                 return self._journal.interrupt(f"the loss of every worker ({error})")
         return self._journal.interrupt(
@@ -147,7 +157,8 @@ class Pipeline:
             state.defects = method.linearise()
             if status is not Status.SOLVED:
                 self._journal.note(
-                    f"The relaxation ended short of its tolerance ({status.value}), so the bound may be weak."
+                    f"The relaxation ended short of its tolerance ({status.value}), "
+                    "so the bound may be weak."
                 )
         self._save(method, stage="noa")
 
@@ -157,12 +168,8 @@ class Pipeline:
             method, self._settings, self._journal, first=state.noa_iteration
         ):
             point = network.with_all_rows(recover_point(self.relaxation, iterate.x))
-            snapshot = method.snapshot()
-            state.snapshot, state.noa_iteration, state.noa_x = (
-                snapshot,
-                iterate.iteration,
-                iterate.x,
-            )
+            state.snapshot = method.snapshot()
+            state.noa_iteration, state.noa_x = iterate.iteration, iterate.x
             state.noa = {
                 "iterations": iterate.iteration,
                 "rank_one_bags": int((iterate.defects <= self._settings.rank_tolerance).sum()),
@@ -174,7 +181,7 @@ class Pipeline:
             self._save(stage="polish")
 
     def _polish(self) -> None:
-        """Finish NOA's point. The other starts are for when that fails, and the result names them."""
+        """Finish NOA's point. Other starts are for when that fails, and the result names them."""
         state, journal = self.state, self._journal
         lifted = {"NOA's point": state.noa_x, "the relaxation's point": state.relaxed_x}
         if state.noa_iteration == 0 and state.noa_x is not None:
@@ -195,6 +202,19 @@ class Pipeline:
                 break
         if state.stage == "polish" and not journal.stop_cause():
             state.stage = "done"
+
+    def _tighten(self, pool: Pool) -> None:
+        from distopf.tightening.search import Tightening
+
+        state, live = self.state, self.relaxation.network
+        if state.search is None:
+            limits = Limits.of(live)
+            state.search = Search(
+                self.bound.value, limits.lower, limits.upper, np.zeros(len(live.branches))
+            )
+        Tightening(
+            live, state.search, self._settings.target_gap, self.dispatch, self._journal, self._save
+        ).run(pool)
 
     def _save(self, method: Method[Any] | None = None, stage: str | None = None) -> None:
         state = self.state

@@ -16,6 +16,7 @@ from distopf.workers import machine
 # Two workers save about a third of a solve, which has to repay some 8 s of Ray's start-up.
 _SECONDS_THAT_REPAY_RAY = 30.0
 _ROUNDS = {"admm": 200, "newton": 70}  # typical, with NOA's solves
+_TIGHTENING_FACTOR = 20
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def make_plan(bags: Bags, settings: Settings) -> Plan:
         > 1
     )
     seconds = _ROUNDS[family] * seconds_per_round(bags, family).sum()
+    seconds *= 1 if settings.gap is None else _TIGHTENING_FACTOR
     repays = not central and parallel and seconds > _SECONDS_THAT_REPAY_RAY
     backend = (
         settings.backend
@@ -78,14 +80,14 @@ def fit_to_cpus(plan: Plan, bags: Bags, cpus: int) -> Plan:
 
 
 def estimated_memory(bags: Bags, settings: Settings) -> float:
-    """Bytes for the whole solve. The Newton matrix has a dense k^2 by k^2 block per bag of k buses."""
+    """Bytes for the whole solve. A bag of k buses puts k^4 entries into the Newton matrix."""
     size = bags.sizes.astype(float)
     blocks = 30 * np.sum(size**4) + 40 * size.max() ** 4
     return float(4e8 + 3000 * np.sum(size**2) + blocks * (1 if settings.solver == "native" else 16))
 
 
 def require_memory(name: str, bags: Bags, plan: Plan, settings: Settings) -> None:
-    """Refuse a case that cannot fit. The memory of a Ray cluster's other nodes is not known here."""
+    """Refuse a case that cannot fit. A Ray cluster's memory is not known here."""
     remote = plan.backend == "ray" and (settings.address or machine.inside_ray_job())
     if remote and not settings.memory_limit:
         return
@@ -94,7 +96,8 @@ def require_memory(name: str, bags: Bags, plan: Plan, settings: Settings) -> Non
     if needed > limit:
         cheaper = "--bags star for a weaker bound, " if settings.bags == "chordal" else ""
         raise InputError(
-            f"{name} needs about {needed / 1e9:.1f} GB, with {len(bags)} bags of up to {bags.sizes.max()} buses, "
+            f"{name} needs about {needed / 1e9:.1f} GB, "
+            f"with {len(bags)} bags of up to {bags.sizes.max()} buses, "
             f"but {limit / 1e9:.1f} GB are available. Try {cheaper}a Ray cluster with more memory "
             "(--address), or a higher --memory-limit to run it anyway"
         )

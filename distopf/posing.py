@@ -12,7 +12,7 @@ from distopf.settings import Settings
 
 
 def posed(network: Network, settings: Settings) -> Network:
-    """The network with the objective, the switches and the extra limits of the settings built in."""
+    """The network with the settings' objective, switches and extra limits built in."""
     if settings.cost_table:
         network = with_cost_table(network, Path(settings.cost_table))
     if not settings.dc_lines:

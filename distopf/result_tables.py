@@ -129,7 +129,7 @@ def _both_sides(name: str, signed: Floats) -> dict[str, Floats]:
 
 
 def _binding_limits(columns: dict[str, dict[str, Any]], base: float) -> pyarrow.Table:
-    """Ranked by the price of a hundredth of a per unit, or of a radian, so that all kinds compare."""
+    """Ranked by the price of 0.01 per unit or radians, so that all kinds compare."""
     per_unit = {"p.u.": 1.0, "degree": np.degrees(1)}
     found = []
     for table, own in columns.items():

@@ -116,7 +116,7 @@ class Settings:
     )
     bound_only: bool = _setting(False, bool, "stop after the lower bound")
     gap: float | None = _setting(
-        None, float, "the relative gap that counts as optimal (default: 1e-4)", least=0
+        None, float, "keep tightening until the relative gap is at most this", least=0
     )
     time_limit: float | None = _setting(
         None, float, "seconds after which the best so far is returned"
@@ -170,6 +170,10 @@ class Settings:
             (
                 self.soft_limits and (self.bound_only or self.model == "dc"),
                 "soft_limits is for an AC dispatch",
+            ),
+            (
+                self.gap is not None and self.bound_only,
+                "a gap needs a dispatch, which bound_only leaves out",
             ),
             (self.resume and self.out is None, "resume needs out, the folder with the checkpoint"),
         ):

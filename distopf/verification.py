@@ -19,6 +19,8 @@ from distopf.relaxation.model import build_relaxation
 from distopf.result import Result
 from distopf.result_tables import dispatch_tables
 from distopf.settings import Settings
+from distopf.tightening.limits import Limits
+from distopf.tightening.strengthened import Proof
 
 _AGREEMENT = 1e-8  # between a saved figure and the same sum on another machine
 
@@ -27,6 +29,7 @@ _AGREEMENT = 1e-8  # between a saved figure and the same sum on another machine
 class Claim:
     holds: bool
     text: str
+    trusted: bool = False  # not recomputed
 
 
 def verify(case: Network, result: Result) -> Iterator[Claim]:
@@ -118,6 +121,8 @@ def _bound_claims(network: Network, settings: Settings, result: Result) -> Itera
         bound = proven_bound(relaxation, relaxation.from_families(saved))
     if result.status == "infeasible":
         yield Claim(bound == math.inf, "the certificate proves that no dispatch is feasible")
+    elif tightening := result._certificate.get("tightening"):
+        yield from _tightening_claims(live, tightening, bound, result)
     else:
         yield Claim(
             _agree(bound, result.lower_bound), f"the multipliers prove a lower bound of {bound:.6f}"
@@ -125,15 +130,40 @@ def _bound_claims(network: Network, settings: Settings, result: Result) -> Itera
 
 
 def _saved_bags(live: Network, result: Result) -> Bags:
-    """Any bags give a valid bound, provided that they hold every bus and both ends of every branch."""
     row_of = {number: row for row, number in enumerate(live.buses.number.tolist())}
     listed = result.bag_table["buses"].to_pylist()  # type: ignore[index]
     bags = Bags([np.unique([row_of[number] for number in members]) for members in listed])
-    together = bags.incidence().T @ bags.incidence()
-    covered = together.shape[0] == len(row_of) and together.diagonal().all()
-    if not (covered and together[live.branches.from_bus, live.branches.to_bus].all()):
-        raise ValueError("the bags do not cover the grid")
+    bags.require_cover(live.adjacency())
     return bags
+
+
+def _tightening_claims(
+    live: Network, saved: dict[str, Any], plain: float, result: Result
+) -> Iterator[Claim]:
+    yield Claim(True, f"the relaxation's multipliers prove a lower bound of {plain:.6f}")
+    proof = Proof(**saved["proof"])
+    narrowed = int(Limits(proof.lower, proof.upper).differ_from(Limits.of(live)).sum())
+    # Whatever lies outside the narrowed limits costs more than the dispatch in hand.
+    root = min(proof.bound(live), result.objective or -math.inf)
+    given = " within the narrowed limits" * bool(narrowed)
+    proved = f"with {len(proof.sets)} sets of moment constraints, they prove {root:.6f}{given}"
+    yield Claim(
+        _agree(saved["bound"], result.lower_bound)
+        and (saved["nodes"] > 0 or _agree(max(root, plain), result.lower_bound)),
+        proved,
+    )
+    if narrowed:
+        yield Claim(
+            True,
+            f"{narrowed} narrowed voltage and flow ranges, whose multipliers were not saved",
+            trusted=True,
+        )
+    if saved["nodes"]:
+        yield Claim(
+            True,
+            f"{saved['nodes']} branch nodes, which carry the bound on to {saved['bound']:.6f}",
+            trusted=True,
+        )
 
 
 def _summary_claims(settings: Settings, result: Result) -> Iterator[Claim]:

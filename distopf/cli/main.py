@@ -32,7 +32,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="distopf",
-        description="AC optimal power flow with a checked dispatch and a certified gap to the global optimum.",
+        description=(
+            "AC optimal power flow with a checked dispatch and a "
+            "certified gap to the global optimum."
+        ),
         epilog="Exit codes: 0 result obtained, 1 not obtained, 2 bad input, 3 proved infeasible.",
     )
     parser.add_argument("--version", action="version", version=f"distopf {__version__}")

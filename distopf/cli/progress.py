@@ -52,7 +52,9 @@ class _Display(logging.Handler):
         row: Round | None = getattr(record, "round", None)
         now = time.perf_counter()
         line = f"[{now - self._began:6.1f} s] {_describe(row) if row else record.getMessage()}"
-        lasting = record.levelno > logging.DEBUG or (row and row.round is None)
+        lasting = record.levelno > logging.DEBUG or (
+            row and row.round is None and row.phase != "tightening"
+        )
         if self._status and not lasting:
             self._status(line)
         elif lasting or (row and now - self._last_line >= _SECONDS_BETWEEN_LINES):
@@ -71,4 +73,5 @@ def _describe(row: Round) -> str:
         ("{} bags at rank one", row.rank_one_bags),
         ("rank defect {:.1e}", row.rank_defect),
     )
-    return f"{title}: {', '.join(form.format(value) for form, value in figures if value is not None) or 'infeasible'}"
+    known = [form.format(value) for form, value in figures if value is not None]
+    return f"{title}: {', '.join(known) or 'infeasible'}"

@@ -82,7 +82,7 @@ def layout(size: int) -> tuple[Ints, Ints, Complexes]:
     return np.array(rows), np.array(columns), np.array(weights, complex)
 
 
-def to_vectors(matrices: Complexes) -> Floats:
+def to_vectors(matrices: Complexes | Floats) -> Floats:
     row, column, weight = layout(matrices.shape[-1])
     return (weight * matrices[..., row, column]).real
 

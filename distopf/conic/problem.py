@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Bools, Floats, Ints
 from distopf.conic.cones import Cones
+
+Affine: TypeAlias = tuple[
+    sparse.csr_array, Floats
+]  # `rows @ x + constant`, which is to lie in a cone
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +31,33 @@ class ConicProblem:
 
     def objective(self, x: Floats) -> float:
         return float(x @ (self.P @ x) / 2 + self.q @ x + self.constant)
+
+    def extended(
+        self, variables: int, nonnegative: Sequence[Affine], blocks: Sequence[Affine]
+    ) -> tuple[ConicProblem, Bools]:
+        """With more variables, which cost nothing, and more cones. The mask marks the new rows."""
+        cones, width = self.cones, len(self.q) + variables
+        A, P = self.A.copy(), self.P.copy()
+        A.resize((len(self.b), width))
+        P.resize((width, width))
+        scalar, block = slice(cones.scalar), slice(cones.scalar, None)
+        parts = [(-A[scalar], self.b[scalar]), *nonnegative, (-A[block], self.b[block]), *blocks]
+        stacked = -sparse.vstack([rows for rows, _ in parts], format="csr")
+        stacked.eliminate_zeros()
+        is_new = [index not in (0, 1 + len(nonnegative)) for index in range(len(parts))]
+        sizes = np.array([round(len(constant) ** 0.5) for _, constant in blocks], np.int64)
+        more = sum(len(constant) for _, constant in nonnegative)
+        problem = ConicProblem(
+            P=P,
+            q=np.pad(self.q, (0, variables)),
+            A=stacked,
+            b=np.concatenate([constant for _, constant in parts]),
+            cones=Cones(
+                cones.zero, cones.nonnegative + more, np.concatenate([cones.block_sizes, sizes])
+            ),
+            constant=self.constant,
+        )
+        return problem, np.repeat(is_new, [len(constant) for _, constant in parts])
 
     def restrict(self, kept_cones: Bools, costed: Bools) -> Restriction:
         """Some of the cones, over the variables that they touch or whose cost is wanted."""

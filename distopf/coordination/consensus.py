@@ -71,7 +71,7 @@ class Consensus:
         )
 
     def adapt(self, stiffness: float) -> None:
-        """Stiffen the rows on which clusters disagree, and loosen those whose agreed value drifts."""
+        """Stiffen the rows on which clusters disagree, and loosen those whose value drifts."""
         balance = np.sqrt((self._disagreement + 1e-24) / (self._movement + 1e-24))
         self.set_steps(
             approach(

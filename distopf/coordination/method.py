@@ -71,11 +71,11 @@ class Method(ABC, Generic[Solver]):
 
     @abstractmethod
     def relax(self, bound: BestBound, save: Callable[[], None]) -> Status:
-        """Solve the relaxation and offer its multipliers. `save` is called at good resting points."""
+        """Solve the relaxation and offer its multipliers. `save` is called now and then."""
 
     @abstractmethod
     def solve_penalised(self, weights: Weights) -> Status:
-        """Apply the last linearisation with these weights, in the problem's units, and solve again."""
+        """Apply the last linearisation, with weights in the problem's units, and solve again."""
 
     def linearise(self) -> Floats:
         """Have the workers linearise at the last solution. Returns each bag's rank defect."""

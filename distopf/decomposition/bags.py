@@ -27,6 +27,14 @@ class Bags:
         bags = np.repeat(np.arange(len(self)), self.sizes)
         return sparse.csr_array((np.ones(len(buses), np.int64), (bags, buses)))
 
+    def require_cover(self, links: sparse.csr_array) -> None:
+        """Any bags give a valid bound, if they hold every bus and both ends of every link."""
+        together = self.incidence().T @ self.incidence()
+        if together.shape != links.shape or not (
+            together.diagonal().all() and together[links.nonzero()].all()
+        ):
+            raise ValueError("the bags do not cover the grid")
+
 
 def neighbour_sets(adjacency: sparse.csr_array) -> list[set[int]]:
     return [set(row.tolist()) for row in np.split(adjacency.indices, adjacency.indptr[1:-1])]

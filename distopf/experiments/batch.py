@@ -62,7 +62,8 @@ def solve_batch(
     if out:
         out.require_writable()
         for number, run in enumerate(runs, 1):
-            run.folder = f"{number:03}-{re.sub(r'[^A-Za-z0-9_.-]+', '_', run.scenario or Path(run.case).stem)[:60]}"
+            label = re.sub(r"[^A-Za-z0-9_.-]+", "_", run.scenario or Path(run.case).stem)
+            run.folder = f"{number:03}-{label[:60]}"
             if settings.resume:
                 _reuse_result(run, out, settings)
 

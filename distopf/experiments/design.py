@@ -84,7 +84,8 @@ def _grid(table: dict[str, Any], axes: dict[str, Rule]) -> list[tuple[Any, ...]]
     for name in [*table, *axes]:
         if name not in axes or not (isinstance(table.get(name), list) and table[name]):
             raise InputError(
-                f"{name} is unknown, missing or empty; an experiment needs the lists {', '.join(axes)}"
+                f"{name} is unknown, missing or empty; "
+                f"an experiment needs the lists {', '.join(axes)}"
             )
     return list(
         itertools.product(

@@ -69,7 +69,8 @@ def _read_json(data: bytes, name: str, path: str) -> RawCase:
 
 def _refuse_python(data: bytes, name: str, path: str) -> RawCase:
     raise InputError(
-        f"{path}: Python files are not run; call the case's function and pass its dictionary to distopf.solve"
+        f"{path}: Python files are not run; call the case's function and pass "
+        "its dictionary to distopf.solve"
     )
 
 

@@ -12,7 +12,7 @@ from distopf.network.model import Network
 
 
 def with_cost_table(network: Network, path: Path) -> Network:
-    """Each row prices one generator row, or all the generators at a bus: `c2 P^2 + c1 P + c0` in MW."""
+    """Each row prices one generator, or all those at a bus: `c2 P^2 + c1 P + c0` in MW."""
     gen = network.source.tables["gen"]
     keys = {"generator": np.arange(1, len(gen) + 1), "bus": gen[:, Gen.BUS]}
     cost, priced = (

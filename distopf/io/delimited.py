@@ -31,7 +31,8 @@ class Row:
         grouped = _GROUPED.fullmatch(text)
         if grouped and grouped[1] != self.decimal_mark:
             raise InputError(
-                f"{self.where}: {column} {text!r} may hold a thousands separator; write it without one"
+                f"{self.where}: {column} {text!r} may hold a thousands separator; "
+                "write it without one"
             )
         if not _NUMBER.fullmatch(plain := text.replace(",", ".")):
             raise InputError(f"{self.where}: {column} {text!r} is not a number")
@@ -55,7 +56,8 @@ def read_rows(path: Path, columns: Collection[str]) -> list[Row]:
         name for name in names if name and (name not in columns or names.count(name) > 1)
     ]:
         raise InputError(
-            f"{path}: unknown or repeated column {unknown[0]!r}; the columns are {', '.join(columns)}"
+            f"{path}: unknown or repeated column {unknown[0]!r}; "
+            f"the columns are {', '.join(columns)}"
         )
     rows = []
     for line, cells in records:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from typing import Any
 
 import pyarrow
 from pyarrow import parquet
@@ -57,7 +58,9 @@ def read_result(location: str | os.PathLike[str]) -> Result:
         raise InputError(f"{folder / SUMMARY}: not valid JSON: {error}") from None
     archive.require_known_version(summary, folder / SUMMARY, FORMAT_VERSION)
     del summary["format_version"]
-    tables = {name: read_parquet(folder, f"{stem}.parquet") for name, stem in _STEMS.items()}
+    tables: dict[str, Any] = {
+        name: read_parquet(folder, f"{stem}.parquet") for name, stem in _STEMS.items()
+    }
     saved = folder.read(CERTIFICATE)
     certificate = saved and archive.unpack(saved, folder / CERTIFICATE, FORMAT_VERSION)
     try:

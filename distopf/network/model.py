@@ -70,7 +70,7 @@ class CostSegments(_Table):
     intercept: Floats
 
     def curves(self, unit_count: int) -> tuple[Ints, Ints]:
-        """The output that each curve prices, among all real and then all reactive ones, and each segment's curve."""
+        """The entry of `[pg, qg]` that each curve prices, and each segment's curve."""
         return np.unique(self.unit + unit_count * self.reactive, return_inverse=True)
 
 

@@ -22,8 +22,10 @@ class BestDispatch:
         self.best: Dispatched | None = None
         self.failures: list[str] = []
 
-    def polish(self, start: OperatingPoint, source: str, near: bool = True) -> bool:
-        """Keep the polished point if it is the best. Returns whether it is a checked local optimum."""
+    def polish(
+        self, start: OperatingPoint, source: str, near: bool = True, strictly_better: bool = False
+    ) -> bool:
+        """Keep the polished point if it is the best. True if it is a checked local optimum."""
         with self._journal.phase("polish"):
             self._began = self._journal.elapsed()
             if near not in self._polishers:
@@ -46,7 +48,9 @@ class BestDispatch:
             )
             return False
         # On a tie the later start wins, which is NOA's point and not the early local solution.
-        slack = _SAME_COST * abs(cost) * (1 if near and found.converged else -1)
+        slack = (
+            _SAME_COST * abs(cost) * (1 if near and found.converged and not strictly_better else -1)
+        )
         if self.best is None or cost <= self.best.cost + slack:
             self.best = Dispatched(found.point, found.prices(self._cost_scale), cost, source)
         return found.converged

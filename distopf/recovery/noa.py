@@ -1,4 +1,4 @@
-"""NOA: penalise each bag's distance from rank one, solve again, repeat (`docs/method.md`, section 7)."""
+"""NOA: penalise each bag's rank defect, solve again, repeat (`docs/method.md`, section 7)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ from distopf.settings import Settings
 
 _FIRST_PENALTY = 0.25  # in typical marginal costs of one per unit
 _ELASTIC_PRICE = 0.5  # of stretching a tracking row, as a share of the penalty
-# Once the penalty is this share of the cost, the rank defect must fall by a tenth in so many stages.
+# Once the penalty is this share of the cost, the rank defect must fall by a tenth in so many
+# stages.
 _PRESSING, _PATIENCE = 0.1, 3
 
 
@@ -29,7 +30,7 @@ class NoaIterate:
 def noa_iterates(
     method: Method[Any], settings: Settings, journal: Journal, first: int = 0
 ) -> Iterator[NoaIterate]:
-    """From the method's present solution, which is iterate `first`, until every bag has rank one."""
+    """From the method's present solution, iterate `first`, until every bag has rank one."""
     relaxation, patience = method.relaxation, _PATIENCE * settings.noa_stage_length
     scale, defect_sums = relaxation.cost_scale, []
     for iteration in range(first, max(first, settings.noa_iterations) + 1):
@@ -41,23 +42,28 @@ def noa_iterates(
                 return
             if status is not Status.SOLVED:
                 journal.note(
-                    f"The SDP of NOA's iteration {iteration} ended short of its tolerance: {status.value}."
+                    f"The SDP of NOA's iteration {iteration} ended short of its "
+                    f"tolerance: {status.value}."
                 )
         x, defects = method.variables(), method.linearise()
         cost, tracked = relaxation.cost(x), defects <= settings.rank_tolerance
         defect_sums.append(float(defects.sum()))
+        penalty = scale * float(np.where(tracked, weights.tracked, weights.untracked) @ defects)
         journal.record(
             None,
             cost=cost,
             penalty=scale * weights.untracked,
-            penalised_cost=cost
-            + scale * np.where(tracked, weights.tracked, weights.untracked) @ defects,
+            penalised_cost=cost + penalty,
             rank_defect=defect_sums[-1],
             rank_one_bags=int(tracked.sum()),
         )
         yield NoaIterate(iteration, x, defects)
         pressing = scale * weights.untracked * defect_sums[-1] > _PRESSING * abs(cost)
-        stalled = pressing and len(defect_sums) > patience and defect_sums[-1] > 0.9 * defect_sums[-1 - patience]
+        stalled = (
+            pressing
+            and len(defect_sums) > patience
+            and defect_sums[-1] > 0.9 * defect_sums[-1 - patience]
+        )
         if tracked.all() or stalled or journal.stop_cause():
             return
 

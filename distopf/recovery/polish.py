@@ -61,7 +61,7 @@ class Polisher:
         resolution = 2 * np.finfo(float).eps / np.abs(network.branches.impedance).min()
         tolerance = float(np.clip(resolution, 1e-8, 1e-6))
         limits = {"tol": tolerance, "constr_viol_tol": tolerance, "max_iter": iterations}
-        options = {
+        options: dict[str, Any] = {
             "print_time": False,
             "show_eval_warnings": False,
             "calc_lam_p": False,

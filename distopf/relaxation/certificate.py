@@ -5,18 +5,18 @@ Nothing here trusts a solver: poor multipliers give a poor bound, never a wrong 
 
 import numpy as np
 
-from distopf.arrays import Floats
+from distopf.arrays import Complexes, Floats
 from distopf.conic.cones import to_matrices
 from distopf.relaxation.model import Relaxation
 
 _ROUNDING = 4 * np.finfo(float).eps
 # A proof of infeasibility must beat zero by this share of the terms that it sums.
-_PROOF_MARGIN = 1e-9
+PROOF_MARGIN = 1e-9
 
 
 def certified_bound(relaxation: Relaxation, y: Floats) -> float:
     """A cost in $/h that no feasible dispatch is below; minus infinity if y is unusable."""
-    return relaxation.cost_scale * _least_lagrangian(relaxation, y, cost_weight=1.0)
+    return relaxation.cost_scale * least_lagrangian(relaxation, y, cost_weight=1.0)
 
 
 def proven_bound(relaxation: Relaxation, y: Floats) -> float:
@@ -26,17 +26,20 @@ def proven_bound(relaxation: Relaxation, y: Floats) -> float:
 
 def _proves_infeasible(relaxation: Relaxation, y: Floats) -> bool:
     """Whether y bounds a cost of zero from below by a positive number."""
-    margin = _PROOF_MARGIN * np.abs(relaxation.problem.b) @ np.abs(y)
-    return bool(_least_lagrangian(relaxation, y, cost_weight=0.0) > margin)
+    margin = PROOF_MARGIN * np.abs(relaxation.problem.b) @ np.abs(y)
+    return bool(least_lagrangian(relaxation, y, cost_weight=0.0) > margin)
 
 
-def _least_lagrangian(relaxation: Relaxation, y: Floats, cost_weight: float) -> float:
-    if not np.isfinite(y).all():
+def least_lagrangian(
+    relaxation: Relaxation, y: Floats, cost_weight: float, slope: Floats | float = 0.0
+) -> float:
+    """A lower bound on `cost_weight * objective + slope @ x` over all feasible dispatches."""
+    if not (np.abs(y) < 1e100).all():
         return -np.inf
     problem, products = relaxation.problem, relaxation.coordinates.size
     y = problem.cones.project_dual(y)
     y[relaxation.rows_of("generator limits")] = 0  # the boxes are handled exactly
-    residual = cost_weight * problem.q + problem.A.T @ y
+    residual = cost_weight * problem.q + slope + problem.A.T @ y
     curvature = cost_weight * problem.P.diagonal()[products:]
     terms = np.concatenate(
         [
@@ -85,8 +88,12 @@ def _least_over_bags(relaxation: Relaxation, y: Floats, residual: Floats) -> Flo
         Z += -on_d + 0.5j * np.sign(m - k) * on_b
         Z += (on_w + on_d.sum(axis=2))[..., None] * np.eye(group.size)
 
-        values = np.linalg.eigvalsh(Z)
-        least = values[:, 0] - _ROUNDING * group.size * np.abs(values).max(axis=1)
         largest_trace = (relaxation.network.buses.vm_max[group.buses] ** 2).sum(axis=1)
-        charges.append(np.minimum(least, 0) * largest_trace)
+        charges.append(negative_part(Z) * largest_trace)
     return np.concatenate(charges)
+
+
+def negative_part(Z: Complexes) -> Floats:
+    """The least eigenvalue of each matrix, less its rounding error, where that is below zero."""
+    values = np.linalg.eigvalsh(Z)
+    return np.minimum(values[..., 0] - _ROUNDING * Z.shape[-1] * np.abs(values).max(axis=-1), 0)

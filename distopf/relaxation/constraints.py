@@ -25,7 +25,7 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """`products @ x + outputs @ u + constant` lies in a cone, for voltage products x and dispatch u.
+    """`products @ x + outputs @ u + constant` lies in a cone, for products x and dispatch u.
 
     Each cone belongs to the pair of buses `near` and `far`; for one bus, the two are equal.
     """
@@ -154,7 +154,7 @@ def apparent_power_limits(ends: BranchEnds) -> Family:
         Kind.SEMIDEFINITE,
         ends.near[rated],
         ends.far[rated],
-        constant=np.kron(scale * ends.rating[rated], to_vectors(np.eye(2, dtype=complex))),
+        constant=np.outer(scale * ends.rating[rated], [1.0, 0, 0, 1]).ravel(),
         products=sparse.kron(power.real, real_part, "csr")
         + sparse.kron(power.imag, imaginary_part, "csr"),
         block_size=2,

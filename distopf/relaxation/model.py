@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.dispatch import Dispatch
 from distopf.relaxation.flows import BranchEnds
 
+MoreFamilies = Callable[[Coordinates, BranchEnds], Iterable[Family]]
 _WIDEST_START = 100.0  # per unit; wider limits are placeholders for none
 
 
@@ -80,7 +81,9 @@ class Relaxation:
         return self.cost_scale * self.problem.objective(x)
 
 
-def build_relaxation(network: Network, bags: Bags, cuts: bool = True) -> Relaxation:
+def build_relaxation(
+    network: Network, bags: Bags, cuts: bool = True, more: MoreFamilies = lambda *_: ()
+) -> Relaxation:
     """The relaxation of a network whose elements are all in service."""
     coordinates = Coordinates.for_bags(bags, network.adjacency())
     bases = bag_bases(bags.members, coordinates)
@@ -98,6 +101,7 @@ def build_relaxation(network: Network, bags: Bags, cuts: bool = True) -> Relaxat
         constraints.voltage_differences(network, coordinates),
         constraints.FLOW_LIMITS[network.flow_limit](ends),
         *([constraints.current_cuts(network, coordinates, ends)] if with_cuts else []),
+        *more(coordinates, ends),
         *(constraints.bag_cones(group, coordinates) for group in bases),
     ]
     families.sort(key=lambda family: family.kind)

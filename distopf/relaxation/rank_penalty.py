@@ -64,15 +64,8 @@ class RankPenalty:
         )
         # Scaled like the entries of X: in W the rows are as small as the impedances.
         scale = 1 / np.maximum(abs(values).max(axis=1).toarray(), self._settings.rank_tolerance)
-        tracking = -sparse.diags_array(scale) @ values @ problem.A
-        return replace(
-            problem,
-            A=sparse.vstack(
-                [problem.A[: cones.scalar], tracking, problem.A[cones.scalar :]], format="csr"
-            ),
-            b=np.insert(problem.b, cones.scalar, scale * self._settings.rank_tolerance),
-            cones=replace(cones, nonnegative=cones.nonnegative + len(blocks)),
-        )
+        tracking = sparse.diags_array(scale) @ values @ problem.A
+        return problem.extended(0, [(tracking, scale * self._settings.rank_tolerance)], [])[0]
 
 
 def _voltage_like(leading: Complexes, X: Complexes) -> Complexes:

@@ -51,7 +51,7 @@ class Split:
         """Multipliers for the relaxation's own rows that have the same Lagrangian as the parts'."""
         own = len(self.relaxation.problem.b)
         rows = np.concatenate([cluster.rows for cluster in self.clusters])
-        y = np.bincount(rows, np.concatenate(parts), minlength=own)
+        y = np.bincount(rows, np.concatenate(parts), minlength=own).astype(float)
         if self.pair_bases is not None:
             _fold_into_bags(self.relaxation, self.pair_bases, y[own:], y[:own])
         return y[:own]
@@ -164,15 +164,10 @@ def _assemble(relaxation: Relaxation, cluster_of_bag: Ints, parts: list[Restrict
 
 
 def _with_pair_cones(relaxation: Relaxation, pairs: BagBases) -> ConicProblem:
-    problem, rows = relaxation.problem, pairs.cone_rows(relaxation.coordinates)
-    rows.resize((rows.shape[0], len(problem.q)))
-    sizes = np.concatenate([problem.cones.block_sizes, np.full(len(pairs.bags), 2)])
-    return replace(
-        problem,
-        A=sparse.vstack([problem.A, -rows], format="csr"),
-        b=np.concatenate([problem.b, np.zeros(rows.shape[0])]),
-        cones=replace(problem.cones, block_sizes=sizes),
-    )
+    rows = pairs.cone_rows(relaxation.coordinates)
+    rows.resize((rows.shape[0], len(relaxation.problem.q)))
+    cones = [(rows[first : first + 4], np.zeros(4)) for first in range(0, rows.shape[0], 4)]
+    return relaxation.problem.extended(0, [], cones)[0]
 
 
 def _fold_into_bags(relaxation: Relaxation, pairs: BagBases, pair_y: Floats, y: Floats) -> None:

@@ -127,7 +127,9 @@ def grid(result: Result) -> Figure:
     figure, (axes,) = panels(1, height=7)
     size = float(np.clip(12_000 / len(numbers), 3, 90))
     axes.add_collection(
-        LineCollection(position[ends.T], colors=_GREY, linewidths=0.5, zorder=1, rasterized=raster)
+        LineCollection(
+            list(position[ends.T]), colors=_GREY, linewidths=0.5, zorder=1, rasterized=raster
+        )
     )
     palette: Floats = colormaps["tab10"]([0, 2, 1, 4, 9, 8, 5, 6])
     axes.scatter(

@@ -16,7 +16,8 @@ def bus_positions(count: int, ends: Ints) -> Floats:
     graph += sparse.csr_array(
         (np.ones(len(firsts) - 1), (firsts[1:], firsts[:-1])), shape=graph.shape
     )
-    pivots, hops = [0], []
+    pivots = [0]
+    hops: list[Floats] = []
     while len(hops) < min(_PIVOTS, count):
         hops.append(shortest_path(graph, directed=False, unweighted=True, indices=pivots[-1]))
         pivots.append(int(np.min(hops, axis=0).argmax()))

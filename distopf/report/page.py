@@ -39,30 +39,44 @@ def report_page(result: Result) -> str:
 
 def _sections(result: Result) -> Iterator[str]:
     if result.model == "dc":
-        yield "<p class=warning>This is the DC approximation. It is not an AC-feasible dispatch.</p>"
+        yield (
+            "<p class=warning>This is the DC approximation. It is not an AC-feasible dispatch.</p>"
+        )
     if result.soft_limits:
-        yield "<p class=warning>Soft limits: this dispatch is feasible only after the changes below.</p>"
+        yield (
+            "<p class=warning>Soft limits: this dispatch is feasible only "
+            "after the changes below.</p>"
+        )
     yield overview(result)
     if result.diagnosis and result.diagnosis["changes"]:
         yield f"<h2>Changes that allow a dispatch</h2>{table(result.diagnosis['changes'])}"
     if result.iterations is not None and len(result.iterations):
-        yield f"<h2>Convergence</h2>{_image(figures.convergence(result), 'Residuals, ranks and gap during the solve')}"
+        yield "<h2>Convergence</h2>"
+        yield _image(figures.convergence(result), "Residuals, ranks and gap during the solve")
     if result.buses is not None:
         yield "<h2>Voltages, loadings and prices</h2>"
         yield _image(figures.operating_point(result), "Sorted voltages, loadings and nodal prices")
     if result.binding_limits is not None and len(result.binding_limits):
-        yield "<h2>Binding limits</h2><p>The dearest first. The last column is the saving from easing the limit by 0.01 p.u.</p>"
+        yield (
+            "<h2>Binding limits</h2><p>The dearest first. "
+            "The last column is the saving from easing the limit by 0.01 p.u.</p>"
+        )
         yield table(result.binding_limits.slice(0, _MOST_ROWS).to_pylist())
     if result.bag_table is not None:
         yield from _decomposition(result)
-    yield f"<h2>Time</h2>{table([{'phase': name, 'seconds': round(value, 2)} for name, value in result.seconds.items()])}"
+    times = [{"phase": name, "seconds": round(value, 2)} for name, value in result.seconds.items()]
+    yield f"<h2>Time</h2>{table(times)}"
     if result.notes:
-        yield f"<h2>Notes</h2><ul>{''.join(f'<li>{escape(note)}</li>' for note in result.notes)}</ul>"
+        items = "".join(f"<li>{escape(note)}</li>" for note in result.notes)
+        yield f"<h2>Notes</h2><ul>{items}</ul>"
 
 
 def _decomposition(result: Result) -> Iterator[str]:
     if result.buses is not None:
-        yield "<h2>The grid by cluster</h2><p>Colour gives the cluster. Red rings mark the buses of the bags "
+        yield (
+            "<h2>The grid by cluster</h2><p>Colour gives the cluster. "
+            "Red rings mark the buses of the bags "
+        )
         yield "furthest from rank one in the relaxation. Positions are not geographic.</p>"
         yield _image(figures.grid(result), "The grid, coloured by cluster")
     bags = result.bag_table.to_pylist() if result.bag_table else []
@@ -71,11 +85,15 @@ def _decomposition(result: Result) -> Iterator[str]:
     ]
     if open_bags:
         worst = sorted(open_bags, key=lambda bag: -bag["rank_defect"])[:_MOST_ROWS]
-        yield f"<h2>Bags that keep the gap open</h2><p>{len(open_bags)} of {len(bags)} bags are above rank one in the relaxation.</p>"
+        yield (
+            f"<h2>Bags that keep the gap open</h2><p>{len(open_bags)} of {len(bags)} bags are "
+            "above rank one in the relaxation.</p>"
+        )
         yield table([bag | {"buses": ", ".join(map(str, bag["buses"]))} for bag in worst])
 
 
 def _image(figure: Figure, description: str) -> str:
     drawing = io.BytesIO()
     figure.savefig(drawing, format="svg", dpi=150, metadata={"Date": None})
-    return f'<img alt="{description}" src="data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}">'
+    content = base64.b64encode(drawing.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{content}">'

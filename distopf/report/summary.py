@@ -32,10 +32,14 @@ def summary_lines(result: Result) -> Iterator[tuple[str, str]]:
         price = f"{first['price']:.4g} {first['unit'].replace('$/h', unit)}"
         yield (
             "binding limits",
-            f"{len(result.binding_limits)}; dearest: {first['limit']} of {first['element']}, {price}",
+            f"{len(result.binding_limits)}; dearest: "
+            f"{first['limit']} of {first['element']}, {price}",
         )
     if None not in (noa := result.noa).values():
-        ranks = f"{noa['rank_one_bags']} of {result.bags} bags at rank one after iteration {noa['iterations']}"
+        ranks = (
+            f"{noa['rank_one_bags']} of {result.bags} bags at rank one after "
+            f"iteration {noa['iterations']}"
+        )
         yield (
             "NOA",
             f"{ranks}; {amount.format(noa['objective'])}, mismatch {noa['max_violation']:.1e} p.u.",

@@ -1,7 +1,7 @@
 """A pool of Ray actors, one CPU each. It shrinks when they die."""
 
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +9,7 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from distopf.errors import WorkersUnavailable
+from distopf.workers.group import Group, Member
 from distopf.workers.host import Action, Batch, RemoteHost, Replies
 from distopf.workers.pool import Pool, WorkerLost, WorkerUsage
 
@@ -31,7 +32,7 @@ class RayPool(Pool):
         self._starting = self._launch(workers)
 
     def wait(self) -> None:
-        """Go on with the actors that have started in time. Ray keeps the others pending for ever."""
+        """Go on with the actors that have started in time. Ray would wait for ever."""
         starting, self._starting = self._starting, {}
         ready, _ = ray.wait(list(starting), num_returns=len(starting), timeout=_START_SECONDS)
         cause = f"{ray.available_resources().get('CPU', 0):g} are free"
@@ -49,6 +50,14 @@ class RayPool(Pool):
             raise WorkersUnavailable(
                 f"no Ray worker started; {len(starting)} CPUs were asked for and {cause}"
             )
+
+    def create(
+        self, factory: Callable[..., Member], arguments: Sequence[tuple[Any, ...]]
+    ) -> Group[Member]:
+        if not self.workers:
+            self._starting = self._launch(1)
+            self.wait()
+        return super().create(factory, arguments)
 
     def close(self) -> None:
         for actor in [*self._actors.values(), *self._starting.values()]:
@@ -83,8 +92,5 @@ class RayPool(Pool):
             answers.append(replies)
             self.usage.bytes_exchanged += len(message) + len(answer)
         if losses:
-            if not self.workers:
-                self._starting = self._launch(1)
-                self.wait()
             raise WorkerLost(", ".join(losses))
         return answers

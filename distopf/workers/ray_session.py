@@ -16,7 +16,7 @@ from unittest.mock import patch
 
 import ray
 from ray._private import ray_constants
-from ray._raylet import AuthenticationTokenLoader
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from distopf.errors import InputError, WorkersUnavailable
 from distopf.workers.machine import inside_ray_job

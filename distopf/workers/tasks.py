@@ -1,4 +1,4 @@
-"""Independent tasks, one after another here or side by side on Ray. One's failure spares the rest."""
+"""Independent tasks, in turn here or side by side on Ray. One's failure spares the rest."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
@@ -28,7 +28,8 @@ def run_on_ray(
     import ray
 
     remote = ray.remote(num_cpus=1, max_retries=_RETRIES, scheduling_strategy="SPREAD")(_caught)
-    waiting, running = list(tasks), {}
+    waiting = list(tasks)
+    running: dict[Any, int] = {}
     try:
         while (waiting or running) and not must_stop():
             while waiting and len(running) < at_once:

@@ -1,4 +1,4 @@
-"""The default command on every row of `matpower-results.csv`, and the reader on every packaged case."""
+"""The default command on each row of `matpower-results.csv`; the reader on each packaged case."""
 
 import time
 from pathlib import Path

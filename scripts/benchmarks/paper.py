@@ -1,4 +1,4 @@
-"""The two tables of Shi, Tuan, Apkarian and Savkin, rebuilt: `python -m scripts.benchmarks.paper FOLDER`.
+"""The paper's two tables, rebuilt: `python -m scripts.benchmarks.paper FOLDER`.
 
 FOLDER holds the seven Polish cases as MATPOWER 5.1 shipped them.
 """

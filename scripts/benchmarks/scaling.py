@@ -1,4 +1,4 @@
-"""The relaxation of 2383wp against the number of clusters and workers, and the projection's error."""
+"""The relaxation of 2383wp against clusters and workers, and the projection's error."""
 
 from typing import Any
 

@@ -103,8 +103,9 @@ def complex_product(
     """`C = A B` for square matrices, each factor PLAIN or ADJOINT."""
     size = _integer(work, 0, n)
     _zgemm(
-        _integer(work, 1, form_a), _integer(work, 2, form_b), size, size, size, _scalar(work, 8, 1.0),
-        a.ctypes.data, size, b.ctypes.data, size, _scalar(work, 10, 0.0), c.ctypes.data, size,
+        _integer(work, 1, form_a), _integer(work, 2, form_b), size, size, size,
+        _scalar(work, 8, 1.0), a.ctypes.data, size, b.ctypes.data, size,
+        _scalar(work, 10, 0.0), c.ctypes.data, size,
     )  # fmt: skip
 
 
@@ -115,5 +116,6 @@ def hermitian_eigen(n: int, a: Complexes, values: Floats, vectors: bool, work: F
     _zheev(
         _integer(work, 1, _VECTORS if vectors else PLAIN), _integer(work, 2, _LOWER), size,
         a.ctypes.data, size, values.ctypes.data, _at(work, _HEADER),
-        _integer(work, 3, _LAPACK_WORK * n), _at(work, _HEADER + 2 * _LAPACK_WORK * n), _at(work, 4),
+        _integer(work, 3, _LAPACK_WORK * n), _at(work, _HEADER + 2 * _LAPACK_WORK * n),
+        _at(work, 4),
     )  # fmt: skip

@@ -80,7 +80,7 @@ def cholesky(size: int, matrix: Complexes) -> bool:
 
 @helper
 def eigen(size: int, matrix: Complexes, values: Floats, vectors: bool, work: Floats) -> None:
-    """Like `hermitian_eigen`, in closed form for the 2-by-2 blocks that most problems are full of."""
+    """Like `hermitian_eigen`, but in closed form for the many 2-by-2 blocks."""
     if size != 2:
         hermitian_eigen(size, matrix, values, vectors, work)
         return

@@ -148,7 +148,7 @@ def _stack_updates(parent: Ints, sizes: Ints) -> tuple[Ints, int]:
 
 @kernel
 def _collect_rows(fronts: Fronts, size: int) -> None:
-    """Fill in the rows of every front but the root, unsorted: those of its elements and children."""
+    """Fill in, unsorted, the rows of every front but the root: its elements' and children's."""
     seen = np.full(size, -1, np.int64)
     for front in range(len(fronts.positive_count) - 1):
         write = fronts.row_start[front]

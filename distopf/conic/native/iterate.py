@@ -44,7 +44,8 @@ class Iterate:
             totals[:, shared] += part.border
         pull, curvature, q, dual = np.abs([*totals, totals.sum(axis=0)]).max(axis=1, initial=0)
         primal, dual, constraint, pull, curvature, b, q = np.max(
-            [[0, dual, 0, pull, curvature, 0, q], *(part.largest for part in parts)], axis=0
+            [np.array([0, dual, 0, pull, curvature, 0, q]), *(part.largest for part in parts)],
+            axis=0,
         )
         complementarity = sum(part.complementarity for part in parts)
         quadratic = sum(part.quadratic for part in parts)

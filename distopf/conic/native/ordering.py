@@ -21,17 +21,19 @@ def elimination_order(elements: sparse.csr_array, negative: Bools, kept: Bools) 
     """
     positive = np.flatnonzero(~negative)
     by_element = elements[:, positive]
-    by_node = by_element.tocsc()
-    structure = (by_element.indptr, by_element.indices, by_node.indptr, by_node.indices)
     step = np.zeros(len(negative))
     step[positive] = 1 + _approximate_minimum_fill(
-        *(array.astype(np.int64) for array in structure), kept[positive]
+        *_lists(by_element), *_lists(by_element.tocsc()), kept[positive]
     )
     if negative.any():
         latest = (elements @ sparse.diags_array(step)).max(axis=1).toarray()
         touched = sparse.diags_array(latest) @ elements[:, np.flatnonzero(negative)]
         step[negative] = touched.max(axis=0).toarray() + 0.5
     return np.argsort(np.where(kept, np.inf, step), kind="stable")
+
+
+def _lists(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Ints]:
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
 
 
 @kernel

@@ -143,7 +143,10 @@ class Part:
         image = np.concatenate([self.problem.P @ dx + self._transpose @ dy, moved[:equalities]])
         self._directions.append((dx, dy, image))
         interior = np.array([image, self._residual]) * ~self._border
-        return image[self._border], np.array([interior @ other for _, _, other in self._directions])
+        with np.errstate(all="ignore"):  # the coordinator discards a direction that has overflowed
+            return image[self._border], np.array(
+                [interior @ other for _, _, other in self._directions]
+            )
 
     def refine(self, weights: Floats) -> Reduction:
         self._combine(weights)

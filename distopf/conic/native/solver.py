@@ -41,7 +41,9 @@ class InteriorPoint:
         status, iterations, idle = Status.ITERATION_LIMIT, 0, 0
         records = np.full(4, np.inf)
         while iterations < _MOST_ITERATIONS:
-            lengths = self._step(iterate) if idle < _PATIENCE * (1 if best.error < 1e-3 else 3) else None
+            lengths = (
+                self._step(iterate) if idle < _PATIENCE * (1 if best.error < 1e-3 else 3) else None
+            )
             if lengths is None:
                 status = Status.STALLED
                 break
@@ -73,7 +75,7 @@ class InteriorPoint:
         accuracy = max(0.1 * iterate.residual, 0.1 * iterate.mu)
         primal, dual, change = self._direction(None, 100 * accuracy, limit=1.0)
         predicted = iterate.complementarity + change @ [primal, dual, primal * dual]
-        centring = np.clip(predicted / max(iterate.complementarity, 1e-300), 0, 1) ** 2
+        centring = float(np.clip(predicted / max(iterate.complementarity, 1e-300), 0, 1)) ** 2
         fraction = 0.9 + 0.09 * min(primal, dual)
         primal, dual, _ = self._direction(centring * iterate.mu, accuracy, limit=1 / fraction)
         return fraction * primal, fraction * dual
@@ -128,12 +130,12 @@ def solve_native(
     problem: ConicProblem,
     tolerance: float = 1e-8,
     guess: Floats | None = None,
-    start: Start | None = None,
+    must_stop: Callable[[], bool] = bool,
 ) -> ConicSolution:
     """Solve one problem in this process."""
     part = Part(problem, np.zeros(len(problem.q), bool))
-    part.start(np.zeros(len(problem.q)) if guess is None else guess, start or Start())
+    part.start(np.zeros(len(problem.q)) if guess is None else guess, Start())
     outcome = InteriorPoint(LocalGroup([part]), [np.zeros(0, np.int64)], problem.constant).solve(
-        tolerance
+        tolerance, lambda *_: must_stop()
     )
     return ConicSolution(outcome.status, part.x, part.y, outcome.iterations)

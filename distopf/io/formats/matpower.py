@@ -60,7 +60,7 @@ def read_mat(data: bytes, name: str, path: str) -> RawCase:
     except Exception as error:  # SciPy raises all kinds on a damaged file
         raise InputError(f"{path}: not a readable .mat file: {error}") from None
     structs = [value for value in variables.values() if isinstance(value, dict) and "bus" in value]
-    struct = variables.get("mpc", structs[0] if len(structs) == 1 else None)
+    struct: Any = variables.get("mpc", structs[0] if len(structs) == 1 else None)
     loose = not isinstance(struct, dict)
     return _versioned(RawCase(name, path, variables if loose else struct), loose)
 
@@ -104,7 +104,7 @@ def _starts_at_zero(bus: Any) -> bool:
 def _counted_from_one(case: RawCase) -> RawCase:
     fields = dict(case.fields)
     for table, columns in BUS_NUMBER_COLUMNS.items():
-        if np.ndim(fields.get(table)) == 2 and np.shape(fields[table])[1] > 1:
+        if np.ndim(fields.get(table, 0)) == 2 and np.shape(fields[table])[1] > 1:
             fields[table] = np.array(fields[table])
             fields[table][:, columns] += 1
     return replace(

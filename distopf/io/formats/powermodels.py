@@ -50,16 +50,16 @@ class _Reader:
             yield item
 
     def _powers(self, item: Mapping[str, Any], *keys: str) -> dict[str, float]:
-        """Columns named like the keys. JSON has no infinity, so a missing limit is written as null."""
+        """Columns named like the keys. JSON has no infinity, so an open limit is null."""
         unlimited = {
             key: -math.inf if "min" in key else math.inf
             for key in keys
             if "min" in key or "max" in key
         }
-        return {
-            key.upper(): self._power * (unlimited.get(key) if item[key] is None else item[key])
-            for key in keys
-        }  # type: ignore[operator]
+        given: dict[str, Any] = {
+            key: unlimited.get(key) if item[key] is None else item[key] for key in keys
+        }
+        return {key.upper(): self._power * value for key, value in given.items()}
 
     def _buses(self) -> None:
         for bus in self._each("bus"):

@@ -26,7 +26,7 @@ def read_psse(data: bytes, name: str, path: str) -> RawCase:
             TYPE=_BUS_TYPES[bus["kind"].upper()],
             **limits,
         )
-    for items, columns in (
+    for items, keys in (
         (grid.loads, {"PD": "p", "QD": "q"}),
         (grid.shunts, {"GS": "g", "BS": "b"}),
     ):
@@ -35,7 +35,7 @@ def read_psse(data: bytes, name: str, path: str) -> RawCase:
                 out.add_at_bus(
                     item["uid"],
                     item["bus"],
-                    **{column: item[key] for column, key in columns.items()},
+                    **{column: item[key] for column, key in keys.items()},
                 )
     for unit in grid.generators:
         columns = {
@@ -59,10 +59,13 @@ def read_psse(data: bytes, name: str, path: str) -> RawCase:
     for star, transformer in enumerate(grid.transformers_3w, first_star):
         _add_three_windings(out, transformer, star)
     for line in grid.hvdc:
-        keys = ("pmin", "pmax", "qminf", "qmaxf", "qmint", "qmaxt", "loss0", "loss1")
+        limit_keys = ("pmin", "pmax", "qminf", "qmaxf", "qmint", "qmaxt", "loss0", "loss1")
         ends = {"F_BUS": line["from"], "T_BUS": line["to"], "STATUS": line["in_service"]}
         out.add(
-            "dcline", f"DC line {line['uid']}", **ends, **{key.upper(): line[key] for key in keys}
+            "dcline",
+            f"DC line {line['uid']}",
+            **ends,
+            **{key.upper(): line[key] for key in limit_keys},
         )
     notes.append(
         "Voltage-dependent loads, switched shunts and taps are frozen at the file's values."

@@ -239,7 +239,8 @@ class _Interpreter:
         return table.values
 
     def _matrix(self, *rows: list[Node]) -> Matrix | None:
-        built, lines = [], []
+        built: list[Matrix] = []
+        lines: list[int] = []
         for row in rows:
             cells = []
             for item in row:

@@ -17,7 +17,8 @@ def _numbered(names: str, first: int = 1) -> dict[str, int]:
 INDEX_FUNCTIONS = {
     "idx_bus": _numbered("PQ PV REF NONE")
     | _numbered(
-        "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"
+        "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX "
+        "VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"
     ),
     "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
     | _numbered("PF QF PT QT MU_SF MU_ST", 14)

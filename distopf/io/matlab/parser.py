@@ -109,7 +109,8 @@ class _Parser:
         return Node("assign", line, (target, self._expression()))
 
     def _conditional(self) -> Node:
-        line, branches = self._token.line, []
+        line = self._token.line
+        branches: list[tuple[Node, list[Node]]] = []
         while not branches or self._is_word("elseif"):
             self._take()
             branches.append((self._expression(), self._block()))

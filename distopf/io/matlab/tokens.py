@@ -98,6 +98,7 @@ def _table(body: str, line: int) -> Table | None:
 
 def uneven_rows(columns: int, line: int, expected: int, first_line: int) -> Refusal:
     return Refusal(
-        f"this row has {columns} columns, but the table's first, on line {first_line}, has {expected}",
+        f"this row has {columns} columns, but the table's first, on line {first_line}, "
+        f"has {expected}",
         line,
     )

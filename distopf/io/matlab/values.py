@@ -165,6 +165,5 @@ def _fitted(value: Matrix, shape: tuple[int, ...]) -> Matrix:
 
 
 def _mismatch(*operands: Matrix) -> Refusal:
-    return Refusal(
-        f"the sizes {' and '.join('{}-by-{}'.format(*each.shape) for each in operands[:3])} do not match"
-    )
+    sizes = " and ".join("{}-by-{}".format(*each.shape) for each in operands[:3])
+    return Refusal(f"the sizes {sizes} do not match")

@@ -49,12 +49,13 @@ def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faul
     def bus_rows(numbers: Floats) -> Ints:
         return order[np.minimum(np.searchsorted(bus[order, Bus.BUS_I], numbers), len(order) - 1)]
 
+    load, shunt = (bus[:, [[Bus.PD, Bus.QD], [Bus.GS, Bus.BS]]] @ np.array([1, 1j]) / base).T
     buses = Buses(
         in_service=bus[:, Bus.TYPE] != ISOLATED_BUS,
         number=bus[:, Bus.BUS_I].astype(np.int64),
         is_reference=bus[:, Bus.TYPE] == REFERENCE_BUS,
-        load=(bus[:, Bus.PD] + 1j * bus[:, Bus.QD]) / base,
-        shunt=(bus[:, Bus.GS] + 1j * bus[:, Bus.BS]) / base,
+        load=load,
+        shunt=shunt,
         vm_min=bus[:, Bus.VMIN],
         vm_max=bus[:, Bus.VMAX],
         va=np.radians(bus[:, Bus.VA]),
@@ -141,9 +142,9 @@ def _notes(network: Network, referenced: Buses, case: RawCase) -> Iterator[str]:
         ],
         "Buses with no path to a generator": referenced.number[unsupplied],
         "Generator rows read as dispatchable loads, at a fixed power factor": _rows(tied),
-        "Generator rows that only consume but have two Q limits, read as ordinary generators": _rows(
-            units.in_service & two_sided
-        ),
+        (
+            "Generator rows that only consume but have two Q limits, read as ordinary generators"
+        ): _rows(units.in_service & two_sided),
         "Branch rows with a status other than 0 or 1, read as in service": _rows(
             ~np.isin(status, [0, 1])
         ),

@@ -89,14 +89,15 @@ def _terminals(line: Floats, in_service: Bools, base: float, width: int) -> Floa
     ends[..., Gen.BUS] = line[:, [DcLine.F_BUS, DcLine.T_BUS]].T
     ends[..., Gen.QMIN] = line[:, [DcLine.QMINF, DcLine.QMINT]].T
     ends[..., Gen.QMAX] = line[:, [DcLine.QMAXF, DcLine.QMAXT]].T
-    # The to end follows from the from end. Its own limits are loose, so that only one of them binds.
+    # The to end follows from the from end. Its own limits are loose, so that only one of them
+    # binds.
     ends[..., Gen.PMIN] = -most, delivered * least - fixed_loss - base
     ends[..., Gen.PMAX] = -least, delivered * most - fixed_loss + base
     return ends
 
 
 def _capability(table: Floats) -> tuple[Floats, Floats]:
-    """The upper and the lower line of each PQ capability curve, as unit normals and limits in MVA."""
+    """The two lines of each PQ capability curve, as unit normals and limits in MVA."""
     p1, p2 = table[:, Gen.PC1], table[:, Gen.PC2]
     q_columns = [Gen.QMIN, Gen.QMAX, Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX]
     active = ((p1 != 0) | (p2 != 0)) & (table[:, q_columns] != table[:, [Gen.QMIN]]).any(axis=1)

@@ -1,6 +1,7 @@
 """What makes MATPOWER tables wrong, or puts them beyond the model."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Float
     return base.item(), tables
 
 
-def _numbers(value: object) -> Floats | None:
+def _numbers(value: Any) -> Floats | None:
     try:
         usable = not (value is None or isinstance(value, str) or np.iscomplexobj(value))
         return np.atleast_2d(np.array(value, float)) if usable else None
@@ -107,7 +108,7 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
         if rows and rows not in [multiple * owners for multiple in multiples]:
             faults.add_field(name, f"has {rows} rows, but {owner} has {owners}")
     faults.add(
-        "end_shunts", ~(np.abs(tables["end_shunts"]) < _LARGEST).all(axis=1), "is not finite"
+        "end_shunts", ~(np.abs(tables["end_shunts"]).max(axis=1) < _LARGEST), "is not finite"
     )
 
 
@@ -141,12 +142,12 @@ def find_network_faults(network: Network, faults: Faults) -> None:
             & (curve[:, Gen.PC1] >= curve[:, Gen.PC2]),
             "has a capability curve that leaves no Q": curved & closed,
             "is a dispatchable load with an infinite limit": np.isinf(units.q_per_p),
-            "has no PMAX while another unit at its bus has no PMIN; give one a finite limit": _can_trade(
-                units.bus, units.in_service, units.p_min, units.p_max
-            ),
-            "has no QMAX while another unit at its bus has no QMIN; give one a finite limit": _can_trade(
-                units.bus, units.in_service & q_matters, units.q_min, units.q_max
-            ),
+            (
+                "has no PMAX while another unit at its bus has no PMIN; give one a finite limit"
+            ): _can_trade(units.bus, units.in_service, units.p_min, units.p_max),
+            (
+                "has no QMAX while another unit at its bus has no QMIN; give one a finite limit"
+            ): _can_trade(units.bus, units.in_service & q_matters, units.q_min, units.q_max),
         },
         "branch": {
             "has zero impedance": np.abs(branches.impedance) < 1 / _LARGEST,
@@ -176,6 +177,6 @@ def find_network_faults(network: Network, faults: Faults) -> None:
 
 
 def _can_trade(bus: Ints, counted: Bools, lower: Floats, upper: Floats) -> Bools:
-    """Units that could pass any amount of power to another, so that the cost need have no minimum."""
+    """Units that could pass any amount of power to another, which can make the cost unbounded."""
     sinks = counted & np.isinf(lower)
     return counted & np.isinf(upper) & (np.bincount(bus, sinks)[bus] > sinks)

@@ -1,0 +1,28 @@
+# Ray on machines of your own, over SSH. Fill in the addresses and the user, then from the
+# project's root:
+#   (umask 077; openssl rand -hex 32 > ~/.distopf-token)
+#   ray up cluster/launcher.yaml
+cluster_name: distopf
+provider:
+  type: local
+  head_ip: HEAD_ADDRESS
+  worker_ips: [FIRST_WORKER_ADDRESS, SECOND_WORKER_ADDRESS]
+auth:
+  ssh_user: USER
+min_workers: 2
+max_workers: 2
+
+file_mounts:
+  ~/distopf: .
+  ~/.ray/auth_token: ~/.distopf-token
+rsync_exclude: ["**/.git", "**/.git/**"]
+rsync_filter: [".gitignore"]
+
+setup_commands:
+  - python3 -m venv ~/distopf-venv && ~/distopf-venv/bin/pip install ~/distopf
+  - grep -q distopf-venv ~/.bashrc || echo 'export PATH=~/distopf-venv/bin:$PATH RAY_AUTH_MODE=token' >> ~/.bashrc
+
+head_start_ray_commands:
+  - RAY_AUTH_MODE=token ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+worker_start_ray_commands:
+  - RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379

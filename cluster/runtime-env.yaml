@@ -1,0 +1,21 @@
+# For a Ray cluster whose nodes lack distopf's dependencies:
+#   ray job submit --runtime-env cluster/runtime-env.yaml --working-dir . -- python -m distopf solve ...
+# The list is that of pyproject.toml, without Ray itself.
+pip:
+  - casadi>=3.8
+  - clarabel>=0.11
+  - cvxpy>=1.9
+  - matplotlib>=3.9
+  - numba>=0.62
+  - numpy>=2.2
+  - osqp>=1
+  - psutil>=6
+  - pyarrow>=18
+  - pymetis>=2025.2
+  - rich>=13
+  - scipy>=1.15
+  - scs>=3.3
+  - threadpoolctl>=3.5
+env_vars:
+  OMP_NUM_THREADS: "1"
+  OPENBLAS_NUM_THREADS: "1"

@@ -1,0 +1,66 @@
+#!/usr/bin/env bash
+# A Ray cluster of two one-CPU nodes on this Linux machine, on loopback and with a token.
+#
+#   cluster/two-nodes.sh start [STATE]   then: source STATE/env
+#   cluster/two-nodes.sh stop [STATE]
+#
+# STATE is a folder with a short path, since Ray keeps sockets there. PORT and JOBS_PORT set the ports.
+set -euo pipefail
+
+state=${2:-${TMPDIR:-/tmp}/distopf-$UID}
+port=${PORT:-6390} jobs_port=${JOBS_PORT:-8265}
+
+node() {
+  local name=$1
+  shift
+  # A session of its own lets `stop` end this node's processes and no others.
+  HOME=$state setsid ray start --block --num-cpus 1 "$@" </dev/null >"$state/$name.log" 2>&1 &
+  echo $! >"$state/$name.pid"
+  for _ in $(seq 120); do
+    grep -q "Ray runtime started" "$state/$name.log" && return
+    kill -0 $! 2>/dev/null || break
+    sleep 1
+  done
+  cat "$state/$name.log" >&2
+  stop
+  exit 1
+}
+
+start() {
+  [[ ! -e $state/head.pid ]] || { echo "Already started in $state; stop it first." >&2; exit 1; }
+  umask 077
+  mkdir -p "$state"
+  [[ -O $state ]] || { echo "$state belongs to another user." >&2; exit 1; }
+  # With this file in its home, a head does not ask cloud metadata addresses where it runs.
+  echo '{}' >"$state/ray_bootstrap_config.yaml"
+  cat >"$state/env" <<END
+export RAY_AUTH_MODE=token RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
+export RAY_API_SERVER_ADDRESS=http://127.0.0.1:$jobs_port RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0
+END
+  source "$state/env"
+  export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
+  export PYENV_ROOT=${PYENV_ROOT:-$HOME/.pyenv} XDG_CACHE_HOME=${XDG_CACHE_HOME:-$HOME/.cache}
+  node head --head --port "$port" --dashboard-port "$jobs_port" --temp-dir "$state/ray"
+  RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=1 node worker --address "127.0.0.1:$port" \
+    --node-ip-address 127.0.0.2 --dashboard-agent-listen-port 0
+  echo "Started at 127.0.0.1:$port. Now: source $state/env"
+}
+
+stop() {
+  for file in "$state/worker.pid" "$state/head.pid"; do
+    [[ -e $file ]] || continue
+    pid=$(<"$file")
+    # After a restart of the machine the number may be another program's.
+    if grep -qa -- --block "/proc/$pid/cmdline" 2>/dev/null; then
+      kill "$pid"
+      for _ in $(seq 50); do kill -0 "$pid" 2>/dev/null && sleep 0.2 || break; done
+      ps -o pid= --sid "$pid" | xargs -r kill -KILL 2>/dev/null || true
+    fi
+    rm "$file"
+  done
+}
+
+case ${1:-} in
+  start | stop) "$1" ;;
+  *) sed -n '2,7s/^# \?//p' "$0" >&2 && exit 2 ;;
+esac

@@ -1,0 +1,1 @@
+"""Closing the gap that the relaxation leaves (`docs/tightening.md`)."""

@@ -1,0 +1,101 @@
+"""Ranges of the quantities that tightening and branching narrow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Bools, Floats, Ints
+from distopf.network.model import Network
+from distopf.relaxation.coordinates import Coordinates
+from distopf.relaxation.flows import BranchEnds
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """On w at each bus, then on P and then on Q at each branch's from end."""
+
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, network: Network) -> Limits:
+        buses, branches = network.buses, network.branches
+        most = network.largest_currents()[: len(branches)] * buses.vm_max[branches.from_bus]
+        rating = branches.rating * (
+            buses.vm_max[branches.from_bus] if network.flow_limit == "current" else 1
+        )
+        flows = np.concatenate(
+            [
+                np.minimum(most, rating),
+                most if network.flow_limit == "real" else np.minimum(most, rating),
+            ]
+        )
+        return cls(
+            np.concatenate([buses.vm_min**2, -flows]), np.concatenate([buses.vm_max**2, flows])
+        )
+
+    def narrowed(self, quantity: int, lower: float = -np.inf, upper: float = np.inf) -> Limits:
+        least, most = self.lower.copy(), self.upper.copy()
+        least[quantity], most[quantity] = max(least[quantity], lower), min(most[quantity], upper)
+        return Limits(least, most)
+
+    def differ_from(self, other: Limits) -> Bools:
+        return (self.lower != other.lower) | (self.upper != other.upper)
+
+    def at_branches(self, network: Network) -> Floats:
+        """For w, P and Q at the from ends: the lower and the upper limit on each branch."""
+        return np.stack([self.lower, self.upper])[:, quantities_of_branches(network)].swapaxes(0, 1)
+
+    def applied_to(self, network: Network) -> Network:
+        """The network with these voltage limits, and with the angle limits that the flows imply."""
+        buses, branches, count = network.buses, network.branches, len(network.buses)
+        changed = self.differ_from(Limits.of(network))
+        vm_min, vm_max = np.where(
+            changed[:count],
+            np.sqrt([self.lower[:count], self.upper[:count]]),
+            [buses.vm_min, buses.vm_max],
+        )
+
+        # W_ft / w is affine in S / w, so its angle is extreme at a corner of the box.
+        w, p, q = self.at_branches(network)
+        level, across = (own[: len(branches)] for own in branches.end_admittances())
+        corners = (p[:, None, None] + 1j * q[None, :, None]) / np.maximum(w, 1e-9)
+        ratio = (1 + np.conj(level / across) - corners / across.conj()).reshape(8, -1)
+        least, most = np.angle(ratio).min(axis=0), np.angle(ratio).max(axis=0)
+        usable = (
+            (ratio.real > 0).all(axis=0)
+            & (w[0] > 1e-9)
+            & changed[quantities_of_branches(network)[1:]].any(axis=0)
+        )
+        # The relaxation knows angles only up to whole turns, so only limits within one can be kept.
+        own = (branches.angle_min >= -np.pi) & (branches.angle_max <= np.pi)
+        angle_min = np.where(
+            usable, np.where(own, np.maximum(least, branches.angle_min), least), branches.angle_min
+        )
+        angle_max = np.where(
+            usable, np.where(own, np.minimum(most, branches.angle_max), most), branches.angle_max
+        )
+        return replace(
+            network,
+            buses=replace(buses, vm_min=vm_min, vm_max=vm_max),
+            branches=replace(branches, angle_min=angle_min, angle_max=angle_max),
+        )
+
+
+def quantities_of_branches(network: Network) -> Ints:
+    """The numbers of w, of P and of Q at each branch's from end."""
+    first = len(network.buses) + np.arange(len(network.branches))
+    return np.array([network.branches.from_bus, first, first + len(first)])
+
+
+def quantity_rows(coordinates: Coordinates, ends: BranchEnds) -> sparse.csr_array:
+    power = ends.power[: len(ends.near) // 2]
+    rows = sparse.vstack(
+        [sparse.eye_array(coordinates.bus_count, coordinates.size), power.real, power.imag],
+        format="csr",
+    )
+    rows.eliminate_zeros()
+    return rows

@@ -1,0 +1,116 @@
+"""A relaxation with narrower limits and moment constraints, and the certificate of its bound."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats, Ints
+from distopf.decomposition.bags import Bags
+from distopf.decomposition.chordal import chordal_bags
+from distopf.network.model import Network
+from distopf.relaxation.certificate import PROOF_MARGIN, least_lagrangian
+from distopf.relaxation.model import build_relaxation
+from distopf.tightening.cuts import limit_cuts
+from distopf.tightening.limits import Limits, quantities_of_branches
+from distopf.tightening.moments import moment_constraints, moment_variables
+
+
+class Strengthened:
+    """Valid for every feasible dispatch within the limits."""
+
+    def __init__(
+        self, network: Network, limits: Limits, sets: list[Ints], bags: Bags | None = None
+    ) -> None:
+        narrowed, changed = limits.applied_to(network), limits.differ_from(Limits.of(network))
+        cut = np.flatnonzero(changed[quantities_of_branches(network)[1:]].any(axis=0))
+        cuts = partial(limit_cuts, narrowed, limits, cut)
+        self.relaxation = build_relaxation(
+            narrowed, bags or _bags_holding(network, sets), more=cuts
+        )
+        self.moments = moment_constraints(self.relaxation, sets)
+        self.problem, self._is_new = self.relaxation.problem.extended(
+            sum(map(moment_variables, sets)),
+            [own.nonnegative for own in self.moments],
+            [block for own in self.moments for block in own.blocks],
+        )
+
+    def start(self) -> Floats:
+        flat = self.relaxation.flat_start()
+        x = np.pad(flat, (0, len(self.problem.q) - len(flat)))
+        x[[own.columns.start for own in self.moments]] = 1
+        return x
+
+    def proven_bound(self, y: Floats) -> float:
+        """In $/h; infinite if y proves that no dispatch lies within the limits."""
+        if self.least(y, cost_weight=0.0) > PROOF_MARGIN * np.abs(self.problem.b) @ np.abs(y):
+            return np.inf
+        return self.relaxation.cost_scale * self.least(y, cost_weight=1.0)
+
+    def least(self, y: Floats, cost_weight: float, slope: Floats | float = 0.0) -> float:
+        """A lower bound on `cost_weight * objective + slope @ x`."""
+        if not (np.abs(y) < 1e100).all():
+            return -np.inf
+        new = self._moment_multipliers(y)
+        pull = new @ self.problem.A
+        own = least_lagrangian(
+            self.relaxation,
+            y[~self._is_new],
+            cost_weight,
+            slope + pull[: len(self.relaxation.problem.q)],
+        )
+        return (
+            own
+            + sum(each.least_over_y(pull) for each in self.moments)
+            - float(self.problem.b @ new)
+        )
+
+    def influence(self, y: Floats) -> Floats:
+        """How hard each set's constraints push on its Y."""
+        pull = self._moment_multipliers(y) @ self.problem.A
+        return np.array([np.linalg.norm(pull[own.columns]) for own in self.moments])
+
+    def _moment_multipliers(self, y: Floats) -> Floats:
+        """Without those of the cones on Y, over which the certificate minimises exactly."""
+        cones = self.problem.cones
+        new = cones.project_dual(y * self._is_new)
+        last_blocks = (
+            len(self.relaxation.problem.cones.block_sizes)
+            + np.cumsum([len(own.blocks) for own in self.moments], dtype=int)
+            - 1
+        )
+        new[np.isin(cones.cone_of_row, cones.scalar + last_blocks)] = 0
+        return new
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """What `distopf verify` needs to recompute a strengthened bound."""
+
+    lower: Floats
+    upper: Floats
+    sets: list[Ints]
+    bags: list[list[int]]
+    multipliers: Floats
+
+    def bound(self, network: Network) -> float:
+        bags = Bags([np.unique(members) for members in self.bags])
+        bags.require_cover(network.adjacency() + _links(network, self.sets))
+        return Strengthened(network, Limits(self.lower, self.upper), self.sets, bags).proven_bound(
+            self.multipliers
+        )
+
+
+def _bags_holding(network: Network, sets: list[Ints]) -> Bags:
+    return chordal_bags(network.adjacency() + _links(network, sets))
+
+
+def _links(network: Network, sets: list[Ints]) -> sparse.csr_array:
+    pairs = np.array(
+        [pair for buses in sets for pair in itertools.permutations(buses, 2)], np.int64
+    ).reshape(-1, 2)
+    return sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(network.buses),) * 2)

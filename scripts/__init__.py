@@ -1,0 +1,1 @@
+"""Set-up, checks and benchmarks. They are not part of the installed package."""

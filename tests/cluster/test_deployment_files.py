@@ -1,0 +1,97 @@
+import json
+import os
+import re
+import shlex
+import subprocess
+import tomllib
+from importlib.util import find_spec
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+
+from distopf.cli.main import _parser
+from distopf.io.cases import locate_case
+from tests.support import ROOT
+
+CLUSTER = ROOT / "cluster"
+
+
+def load(name):
+    return yaml.safe_load((CLUSTER / name).read_text())
+
+
+def test_the_runtime_environment_lists_the_dependencies():
+    from ray.runtime_env import RuntimeEnv
+
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert RuntimeEnv(**load("runtime-env.yaml")).pip_config()["packages"] == [
+        each for each in needed if not each.startswith("ray")
+    ]
+
+
+def test_the_launcher_file_fits_rays_schema():
+    launcher = load("launcher.yaml")
+    jsonschema.validate(
+        launcher,
+        json.loads(
+            (Path(find_spec("ray").origin).parent / "autoscaler/ray-schema.json").read_text()
+        ),
+    )
+    assert all(
+        "RAY_AUTH_MODE=token" in launcher[f"{role}_start_ray_commands"][0]
+        for role in ("head", "worker")
+    )
+
+
+def test_the_ray_job_is_complete_and_has_the_token_everywhere():
+    job = load("rayjob.yaml")
+    spec, ray_cluster = job["spec"], job["spec"]["rayClusterSpec"]
+    arguments = _parser().parse_args(shlex.split(spec["entrypoint"])[3:])
+    pods = [
+        spec["submitterPodTemplate"],
+        *(
+            group["template"]
+            for group in [ray_cluster["headGroupSpec"], *ray_cluster["workerGroupSpecs"]]
+        ),
+    ]
+    assert len(job["metadata"]["name"]) <= 47 and spec["shutdownAfterJobFinishes"]
+    assert locate_case(arguments.cases[0]).is_relative_to(ROOT / "distopf")
+    assert arguments.out.startswith(
+        pods[1]["spec"]["containers"][0]["volumeMounts"][0]["mountPath"]
+    )
+    assert all(
+        {"name": "RAY_AUTH_MODE", "value": "token"} in pod["spec"]["containers"][0]["env"]
+        for pod in pods
+    )
+    assert f"ray[default]=={ray_cluster['rayVersion']}" in (CLUSTER / "Dockerfile").read_text()
+
+
+def test_the_dockerfile_copies_what_exists():
+    sources = [
+        word
+        for line in re.findall(
+            r"^COPY (.*) \S+$", (CLUSTER / "Dockerfile").read_text(), re.MULTILINE
+        )
+        for word in line.split()
+    ]
+    assert sources and all((ROOT / source).exists() for source in sources)
+
+
+@pytest.mark.parametrize(("srun", "code"), [("true", 1), ('sleep 0.1; touch "$RESULT"', 0)])
+def test_the_slurm_script_fails_unless_a_result_appears(tmp_path, srun, code):
+    for name, body in {"srun": srun, "scontrol": "echo 127.0.0.1", "python": "echo token"}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    slurm = dict.fromkeys(("SLURM_JOB_NODELIST", "SLURM_JOB_NUM_NODES", "SLURM_CPUS_PER_TASK"), "1")
+    environment = slurm | {
+        "PATH": f"{tmp_path}:{os.environ['PATH']}",
+        "RESULT": str(tmp_path / "summary.json"),
+    }
+    assert (
+        subprocess.run(
+            ["bash", CLUSTER / "slurm.sbatch", "case9", tmp_path], env=environment
+        ).returncode
+        == code
+    )

@@ -1,0 +1,110 @@
+"""A real Ray cluster of two nodes, started by the script that users get."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import psutil
+import pytest
+
+import distopf
+from tests.support import ROOT, is_verified, start_cli
+
+pytestmark = pytest.mark.skipif(
+    sys.platform != "linux", reason="a second loopback address needs Linux"
+)
+CASE = "pglib_opf_case300_ieee"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return str(server.getsockname()[1])
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with tempfile.TemporaryDirectory(dir="/tmp") as state:
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        environment = os.environ | {"PATH": path, "PORT": free_port(), "JOBS_PORT": free_port()}
+        script = ROOT / "cluster/two-nodes.sh"
+        try:
+            subprocess.run([script, "start", state], env=environment, check=True)
+            exported = dict(
+                word.split("=") for word in Path(state, "env").read_text().split() if "=" in word
+            )
+            yield environment | exported, Path(state)
+        finally:
+            subprocess.run([script, "stop", state], check=True)
+
+
+@pytest.fixture(scope="module")
+def submit(cluster, tmp_path_factory):
+    checkout = tmp_path_factory.mktemp("checkout")
+    shutil.copytree(
+        ROOT / "distopf", checkout / "distopf", ignore=shutil.ignore_patterns("__pycache__")
+    )
+
+    def run(*arguments, **changes):
+        command = [
+            "ray",
+            "job",
+            "submit",
+            "--working-dir",
+            ".",
+            "--",
+            "python",
+            "-m",
+            "distopf",
+            "solve",
+            *map(str, arguments),
+        ]
+        return subprocess.run(
+            command,
+            cwd=checkout,
+            env=cluster[0] | changes,
+            capture_output=True,
+            text=True,
+            timeout=400,
+        )
+
+    return run
+
+
+def test_a_job_runs_on_both_nodes_and_passes_the_check(submit, tmp_path):
+    done = submit(CASE, "--method", "admm", "--out", tmp_path.as_uri())
+    assert done.returncode == 0, done.stdout + done.stderr
+    result = distopf.read_result(tmp_path)
+    assert (result.backend, result.workers) == ("ray", 2)
+    assert len({worker["node"] for worker in result.usage["workers"]}) == 2
+    assert result.objective == pytest.approx(565219.99) and is_verified(CASE, result)
+    assert done.stdout.index("worst violation") > done.stdout.index("polish:")
+
+
+def test_a_jobs_status_follows_the_exit_code(submit):
+    done = submit("no_such_case")
+    assert done.returncode != 0 and "no such file" in done.stdout
+
+
+def test_a_job_needs_the_token(submit):
+    done = submit(CASE, RAY_AUTH_TOKEN="0" * 64)
+    assert done.returncode != 0 and "uthentication" in done.stdout + done.stderr
+
+
+def test_a_solve_outlives_a_node(cluster, tmp_path):
+    environment, state = cluster
+    address = f"127.0.0.1:{environment['PORT']}"
+    process = start_cli(
+        "solve", CASE, "--method", "admm", "--address", address, "--out", tmp_path, env=environment
+    )
+    assert any("NOA 0" in line for line in process.stderr)
+    node = psutil.Process(int((state / "worker.pid").read_text()))
+    for member in [node, *node.children(recursive=True)]:
+        member.kill()
+    assert "Lost a worker" in process.communicate(timeout=400)[1]
+    result = distopf.read_result(tmp_path)
+    assert result.objective == pytest.approx(565219.99) and result.gap < 1.1e-3
+    assert result.noa["rank_one_bags"] == result.bags and is_verified(CASE, result)

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+from pyarrow import parquet
+
+import distopf
+from distopf.experiments import batch, scaling
+from distopf.experiments.design import read_design
+from distopf.experiments.tiling import tiled
+from distopf.workers.pool import SerialPool
+from tests.support import ROOT, cli, pypower_opf, tables
+
+CONFIG = """
+cases = ["pglib_opf_case30_ieee"]
+methods = ["newton"]
+clusters = [4]
+workers = [2]
+[weak]
+cases = ["case9"]
+methods = ["central"]
+tiles = [2]
+[settings]
+bound_only = true
+"""
+
+
+def test_scenarios_give_one_table_and_survive_a_failure(tmp_path, capsys, monkeypatch):
+    (tmp_path / "s.csv").write_text("scenario,load_scale\n=base,1\n../heavy,4\nlight,0.8\n")
+    arguments = (
+        "solve",
+        "case9",
+        "--scenarios",
+        tmp_path / "s.csv",
+        "--out",
+        tmp_path / "out",
+        "--format",
+        "csv",
+    )
+    assert cli(capsys, *arguments)[0] == 1
+    rows = parquet.read_table(tmp_path / "out/outcomes.parquet").to_pylist()
+    light = tables("case9")
+    light["bus"][:, 2:4] *= 0.8
+    assert [row["status"] for row in rows] == ["optimal", "infeasible", "optimal"]
+    assert [row["objective"] for row in rows] == pytest.approx(
+        [5296.6865, None, pypower_opf(light)["f"]]
+    )
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "s.csv"]
+    assert "'=base" in (tmp_path / "out/outcomes.csv").read_text()
+
+    monkeypatch.setattr(batch, "solve", lambda *_: pytest.fail("a finished run was repeated"))
+    cli(capsys, *arguments, "--resume")
+    assert parquet.read_table(tmp_path / "out/outcomes.parquet").to_pylist() == rows
+
+
+@pytest.mark.parametrize("case", ["case9Q", "t_case9_dcline", "case30"])
+def test_tiles_form_one_grid_in_which_the_cases_optimum_is_feasible(case):
+    network = tiled(distopf.read_case(case), 3)
+    one, three = distopf.solve(case), distopf.solve(network)
+    assert network.islands().max() == 0 and network.buses.is_reference.sum() == 1
+    assert three.lower_bound <= 3 * one.objective * (1 + 1e-8)
+    assert three.objective == pytest.approx(3 * one.objective, rel=0.03)
+
+
+def test_an_experiment_writes_its_table_and_plots_and_resumes(tmp_path, capsys, monkeypatch):
+    (tmp_path / "c.toml").write_text(CONFIG)
+    assert cli(capsys, "scale", tmp_path / "c.toml", "--out", tmp_path)[0] == 0
+    strong, weak = parquet.read_table(tmp_path / "scaling.parquet").to_pylist()
+    assert (strong["workers"], len(strong["waiting_seconds"]), weak["buses"]) == (2, 2, 18)
+    assert strong["lower_bound"] == pytest.approx(8208.52, abs=0.01)
+    assert (
+        min(
+            strong[name]
+            for name in ("bytes_exchanged", "peak_memory_bytes", "rounds", "seconds_relaxation")
+        )
+        > 0
+    )
+    projection = dict(
+        zip(strong["projected_workers"], strong["projected_seconds_solve"], strict=True)
+    )
+    assert (
+        projection[2] == pytest.approx(strong["seconds_solve"])
+        and projection[64] == projection[4] < projection[1]
+    )
+    assert sorted(path.stem for path in tmp_path.glob("*.png")) == [
+        "convergence",
+        "strong_scaling",
+        "weak_scaling",
+    ]
+
+    monkeypatch.setattr(
+        scaling, "_measure_apart", lambda *_: pytest.fail("a finished run was repeated")
+    )
+    assert cli(capsys, "scale", tmp_path / "c.toml", "--out", tmp_path)[0] == 0
+
+
+def test_the_critical_path_is_the_busiest_worker_of_each_call(monkeypatch):
+    pool = SerialPool()
+    monkeypatch.setattr(
+        pool,
+        "_exchange",
+        lambda _, batches: [{index: (None, own[0]) for index, own in batches[0].items()}],
+    )
+    for seconds in ([1, 2, 3, 4], [4, 0, 0, 0]):
+        pool.run("anything", np.array(seconds)[:, None])
+    assert [pool.usage.critical_path_seconds[count] for count in (1, 2, 4, 64)] == [14, 10, 8, 8]
+
+
+@pytest.mark.parametrize(("name", "runs"), [("scale-quick", 7), ("scale-full", 270)])
+def test_the_shipped_configs_are_valid(name, runs):
+    assert len(read_design(ROOT / f"configs/{name}.toml")) == runs
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("workers = [2]", "workers = [0]"),
+        ("methods", "method"),
+        ("case9", "case99"),
+        ("bound_only", "bound"),
+    ],
+)
+def test_a_bad_experiment_is_refused_before_it_starts(tmp_path, capsys, old, new):
+    (tmp_path / "c.toml").write_text(CONFIG.replace(old, new))
+    assert cli(capsys, "scale", tmp_path / "c.toml", "--out", tmp_path / "out")[0] == 2
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,65 @@
+import csv
+import io
+
+import pyarrow
+import pytest
+
+import distopf
+from distopf import InputError
+from distopf.io.config import read_toml, settings_in
+from distopf.io.delimited import csv_bytes
+from distopf.io.scenarios import read_scenarios
+
+
+def loads(tmp_path, content, encoding="utf-8"):
+    (tmp_path / "s.csv").write_bytes(content.encode(encoding))
+    scenarios = read_scenarios(tmp_path / "s.csv", distopf.read_case("case9"))
+    return {name: bus[[4, 6], 2].tolist() for name, bus in scenarios.items()}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "scenario,bus,load_scale,pd_mw\nété,,1.5,\nété,5,,12.25\n",
+        "Scenario;Bus;Load scale;PD_MW\r\nété;;1,5;\r\n;;;\r\nété;5;;12,25\r\n",
+        "My study\n\nscenario\tbus\tload_scale\tpd_mw\t\nété\t\t1,5\nété\t5\t\t12,250\t\n",
+        'scenario,bus,load_scale,pd_mw\r"été","","1,5",""\r"été","5","","12,25"',
+    ],
+)
+def test_scenario_tables_as_spreadsheets_save_them(tmp_path, content, encoding):
+    assert loads(tmp_path, content, encoding) == {"été": [12.25, 150]}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("scenario;bus;pd_mw\na;5;1.250\n", "line 2: pd_mw '1.250' may hold a thousands separator"),
+        ("scenario,load_scale\na,1,5\n", "line 2: has a value outside"),
+        ("scenario,load_scale\na,high\n", "line 2: load_scale 'high' is not a number"),
+        ("scenario,bus,pd_mw\n\na,55,1\n", "line 3: names bus 55"),
+        ("scenario,factor\na,1\n", "unknown or repeated column 'factor'"),
+        ("scenario,load_scale\n", "has no rows"),
+    ],
+)
+def test_doubtful_tables_are_refused(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        loads(tmp_path, content)
+
+
+def test_a_cost_table_must_price_every_generator(tmp_path):
+    (tmp_path / "costs.csv").write_text("generator,c1\n1,10\n3,20\n")
+    with pytest.raises(InputError, match=r"no cost for 1 generators in service: rows 2 \(bus 2\)"):
+        distopf.solve("case9", cost_table=tmp_path / "costs.csv")
+
+
+def test_settings_in_any_encoding_and_with_a_decimal_comma(tmp_path):
+    path = tmp_path / "c.toml"
+    path.write_bytes("gap = 0,001\r\nbound-only = true\r\nno-cuts = true\r\n".encode("utf-16"))
+    assert settings_in(read_toml(path), path) == {"gap": 0.001, "bound_only": True, "cuts": False}
+
+
+def test_text_stays_text_in_csv():
+    table = pyarrow.table({"name": ["=1+1", "@x", 'a,"b"\nc'], "value": [-1.5, None, 2.0]})
+    rows = list(csv.reader(io.StringIO(csv_bytes(table).decode(), newline="")))
+    assert rows[1:] == [["'=1+1", "-1.5"], ["'@x", ""], ['a,"b"\nc', "2.0"]]

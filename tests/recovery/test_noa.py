@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+import distopf
+from distopf.io.config import read_toml
+from tests.support import ROOT, reference_rows
+
+PAPER = distopf.Settings(**read_toml(ROOT / "configs/paper.toml"))
+
+
+def outer_iterations(result):
+    table = result.to_pandas()["iterations"]
+    return table[table.rank_defect.notna()]
+
+
+@pytest.mark.parametrize("method", ["central", "admm"])
+@pytest.mark.parametrize(
+    ("case", "cost"), [("WB2", 877.78), ("WB5", 946.58), ("case9mod", 3087.84)]
+)
+def test_the_global_optimum_where_a_local_solver_misses_it(data, case, cost, method):
+    result = distopf.solve(data / f"cases/local-optima/{case}.m", method=method)
+    assert result.objective == pytest.approx(cost, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "case", ["pglib_opf_case89_pegase", "pglib_opf_case300_ieee", "pglib_opf_case3_lmbd__api"]
+)
+def test_noa_alone_reaches_a_nearly_feasible_optimum(case):
+    result = distopf.solve(case)
+    assert result.noa["iterations"] >= 1
+    assert (result.noa["rank_one_bags"], result.dispatch_source) == (result.bags, "NOA's point")
+    assert result.noa["max_violation"] < 1e-4
+    assert result.noa["objective"] == pytest.approx(result.objective, rel=2e-3)
+
+
+def test_a_polish_grid(data):
+    case = "cases/polish-5.1/case2383wp.m"
+    result, row = distopf.solve(data / case), reference_rows(data / "reference.csv")[case]
+    assert result.objective == pytest.approx(float(row["best_known"]), rel=1e-6)
+    assert result.lower_bound == pytest.approx(float(row["chordal_bound_with_cuts"]), rel=1e-6)
+    assert result.noa["rank_one_bags"] == result.bags
+
+
+def test_star_bags_at_rank_one_are_not_a_dispatch():
+    star, chordal = distopf.solve("case14", PAPER), distopf.solve("case14")
+    assert (star.bags, star.noa["rank_one_bags"]) == (8, 8)
+    assert star.noa["objective"] < chordal.lower_bound - 1
+    assert star.noa["max_violation"] > 0.1
+    assert star.objective == pytest.approx(8081.52, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "case", ["pglib_opf_case118_ieee", "pglib_opf_case300_ieee", "pglib_opf_case89_pegase"]
+)
+def test_the_papers_two_claims(case):
+    rows = outer_iterations(distopf.solve(case, PAPER))
+    assert len(rows) > 1
+    assert (np.diff(rows.rank_one_bags) >= 0).all()
+    for _, stage in rows.groupby("penalty"):
+        assert (np.diff(stage.penalised_cost) <= 1e-6 * rows.cost.iloc[0]).all()
+
+
+def test_the_papers_value_on_a_polish_grid(data):
+    result = distopf.solve(data / "cases/polish-5.1/case2737sop.m", PAPER)
+    assert result.lower_bound == pytest.approx(775712.0, rel=1e-5)
+    assert result.noa["objective"] == pytest.approx(7.7572e5, rel=1e-4)
+    assert result.noa["rank_one_bags"] == 1538
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "admm"}, {"method": "newton"}, {"solver": "clarabel"}, {"noa_tracking": "off"}],
+    ids=str,
+)
+def test_the_papers_method_is_a_setting_of_every_method(options):
+    result, central = (
+        distopf.solve("pglib_opf_case5_pjm", PAPER, **options),
+        distopf.solve("pglib_opf_case5_pjm", PAPER),
+    )
+    assert result.noa["iterations"] >= 1
+    assert result.noa["rank_one_bags"] == result.bags
+    assert result.noa["objective"] == pytest.approx(central.noa["objective"], rel=5e-3)

@@ -1,0 +1,60 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+
+def run(*command, **options):
+    done = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_solves_a_bundled_case(tmp_path, source):
+    project, target = tmp_path / "project", tmp_path / "site"
+    shutil.copytree(
+        ROOT / "distopf", project / "distopf", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, project)
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--no-isolation", cwd=project)
+        (requirement,) = project.glob("dist/distopf_noa-*.whl")
+    else:
+        for command in (
+            "init",
+            "add .",
+            "-c user.name=test -c user.email=test@example.invalid commit -m test",
+        ):
+            run("git", *command.split(), cwd=project)
+        requirement = f"git+{project.as_uri()}"
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-index",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        target,
+        requirement,
+    )
+    run(
+        target / "bin/distopf",
+        "solve",
+        "pglib_opf_case14_ieee",
+        "--out",
+        "out",
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(target)},
+    )
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert (summary["status"], round(summary["objective"], 2)) == ("optimal", 2178.08)
+    assert summary["case"]["path"].startswith(str(target))

@@ -1,0 +1,135 @@
+import signal
+
+import numpy as np
+import psutil
+import pytest
+
+import distopf
+from distopf import InputError
+from tests.support import is_verified, listening, start_cli
+
+CASE, COST, BOUND = "pglib_opf_case118_ieee", 97213.61, 97186.45
+
+
+class Killed(BaseException):
+    """Stands for the driver's death: nothing gets to wind up."""
+
+
+def at_round(phase, number, act):
+    def react(record):
+        row = getattr(record, "round", None)
+        if row and (row.phase, row.round) == (phase, number):
+            act()
+
+    return listening(react)
+
+
+def die():
+    raise Killed
+
+
+@pytest.mark.parametrize(
+    ("method", "phase", "number"),
+    [
+        ("admm", "relaxation", 25),
+        ("newton", "relaxation", 12),
+        ("admm", "noa", 3),
+        ("newton", "noa", 3),
+        ("central", "polish", None),
+        ("central", "tightening", None),
+    ],
+)
+def test_a_solve_goes_on_from_its_checkpoint(tmp_path, method, phase, number):
+    gap = 1e-4 if phase == "tightening" else None
+    with pytest.raises(Killed), at_round(phase, number, die):
+        distopf.solve(CASE, method=method, out=tmp_path, gap=gap)
+    with np.load(tmp_path / "checkpoint.npz", allow_pickle=False) as archive:
+        assert all(archive[name].dtype != object for name in archive)
+    new_rounds = []
+    with listening(lambda record: new_rounds.append(getattr(record, "round", None))):
+        result = distopf.solve(CASE, out=tmp_path, resume=True, gap=gap)
+    relaxing = [row.round for row in new_rounds if row and row.phase == "relaxation"]
+    assert relaxing[:1] == ([number // 10 * 10 + 1] if phase == "relaxation" else [])
+    assert (result.method, round(result.objective, 2)) == (method, COST)
+    assert BOUND * (1 - 1e-4) < result.lower_bound <= result.objective
+    assert is_verified(CASE, result)
+
+
+@pytest.mark.parametrize(
+    ("case", "options", "message"),
+    [
+        ("case14", {}, "belongs to another case"),
+        ("case9", {"cuts": False}, "cuts True, not False"),
+        ("case9", {"method": "admm"}, "method newton, not admm"),
+        ("case9", {"clusters": 3}, "clusters 2, not 3"),
+    ],
+)
+def test_a_checkpoint_that_does_not_fit_is_refused(tmp_path, case, options, message):
+    distopf.solve("case9", method="newton", out=tmp_path)
+    with pytest.raises(InputError, match=message):
+        distopf.solve(case, out=tmp_path, resume=True, **options)
+
+
+def test_missing_and_damaged_checkpoints(tmp_path):
+    assert "holds no checkpoint" in distopf.solve("case9", out=tmp_path, resume=True).notes[0]
+    path = tmp_path / "checkpoint.npz"
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(InputError, match="the file is damaged"):
+        distopf.solve("case9", out=tmp_path, resume=True)
+
+
+@pytest.mark.parametrize("method", ["admm", "newton"])
+@pytest.mark.parametrize("phase", ["relaxation", "noa"])
+def test_ctrl_c_keeps_a_dispatch_and_a_bound_and_can_be_resumed(tmp_path, method, phase):
+    handler = signal.getsignal(signal.SIGINT)
+    with at_round(phase, 7, lambda: signal.raise_signal(signal.SIGINT)):
+        stopped = distopf.solve(CASE, method=method, out=tmp_path)
+    assert (stopped.status, signal.getsignal(signal.SIGINT)) == ("feasible", handler)
+    assert "Ctrl-C" in stopped.stop_reason and is_verified(CASE, stopped)
+    resumed = distopf.solve(CASE, out=tmp_path, resume=True)
+    assert resumed.lower_bound == pytest.approx(BOUND, rel=1e-4)
+    assert (resumed.noa["rank_one_bags"], resumed.dispatch_source) == (resumed.bags, "NOA's point")
+
+
+def test_a_time_limit_returns_the_best_so_far():
+    result = distopf.solve(CASE, method="admm", time_limit=1e-3, gap=0)
+    assert "time limit" in result.stop_reason
+    assert (round(result.objective, 2), result.dispatch_source) == (COST, "a flat start")
+    assert result.lower_bound < BOUND and is_verified(CASE, result)
+
+
+@pytest.mark.parametrize(
+    "number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL], ids=lambda number: number.name
+)
+def test_a_signal_to_a_solve_on_ray_leaves_no_process_behind(tmp_path, number):
+    case = "pglib_opf_case300_ieee"
+    process = start_cli(
+        "solve",
+        case,
+        "--method",
+        "admm",
+        "--backend",
+        "ray",
+        "--workers",
+        2,
+        "--out",
+        tmp_path,
+        start_new_session=True,
+    )
+    assert any("NOA 0" in line for line in process.stderr)
+    family = psutil.Process(process.pid).children(recursive=True)
+    if number == signal.SIGINT:
+        psutil.os.killpg(process.pid, number)  # as a terminal does
+    else:
+        process.send_signal(number)
+    process.communicate(timeout=120)
+    alive = psutil.wait_procs(family, timeout=20)[1]
+    assert (
+        len(family) > 3 and [each for each in alive if each.status() != psutil.STATUS_ZOMBIE] == []
+    )
+    if number == signal.SIGKILL:
+        result = distopf.solve(case, out=tmp_path, resume=True, backend="serial")
+    else:
+        result = distopf.read_result(tmp_path)
+        assert process.returncode == 0 and result.stop_reason.startswith("Stopped by")
+    assert result.objective == pytest.approx(565219.99) and result.gap < 1.1e-3

@@ -1,0 +1,138 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from pyarrow import parquet
+
+import distopf
+from tests.support import ROOT, cli, is_verified, listening
+
+CASE = "pglib_opf_case118_ieee"
+
+
+@pytest.mark.parametrize("method", ["admm", "newton"])
+def test_the_backends_agree_and_the_callers_connection_stays(private_ray, method):
+    import ray
+
+    serial, remote = (
+        distopf.solve(CASE, method=method, clusters=3, backend=backend, workers=64)
+        for backend in ("serial", "ray")
+    )
+    assert (remote.backend, remote.workers, ray.is_initialized()) == ("ray", 2, True)
+    assert (remote.lower_bound, remote.noa["objective"]) == pytest.approx(
+        (serial.lower_bound, serial.noa["objective"]), rel=1e-9
+    )
+    assert os.getpid() not in {worker["pid"] for worker in remote.usage["workers"]}
+    assert remote.usage["bytes_exchanged"] > 0
+
+
+@pytest.mark.parametrize(
+    ("method", "phase", "victims"),
+    [
+        ("admm", "setup", 1),
+        ("admm", "relaxation", 1),
+        ("admm", "bound", 1),
+        ("admm", "noa", 1),
+        ("newton", "relaxation", 2),
+        ("newton", "noa", 1),
+        ("newton", "tightening", 1),
+    ],
+)
+def test_a_solve_outlives_its_workers(private_ray, method, phase, victims):
+    pids, killed = [], []
+
+    def react(record):
+        pids.extend([record.worker_pid] if hasattr(record, "worker_pid") else [])
+        row = getattr(record, "round", None)
+        due = (
+            (row.phase == phase and row.round in (7, None))
+            if row
+            else getattr(record, "phase", "") == phase in ("setup", "bound")
+        )
+        while due and len(killed) < victims:
+            killed.append(pids[len(killed)])
+            os.kill(killed[-1], signal.SIGKILL)
+
+    gap = 1e-4 if phase == "tightening" else None
+    with listening(react):
+        result = distopf.solve(CASE, method=method, backend="ray", workers=2, gap=gap)
+    assert [worker["pid"] for worker in result.usage["workers"] if worker["lost"]] == killed != []
+    assert any(note.startswith("Lost a worker") for note in result.notes)
+    assert (round(result.objective, 2), result.noa["rank_one_bags"]) == (97213.61, result.bags)
+    assert result.gap < (gap or 3.8e-4) and is_verified(CASE, result)
+
+
+def test_busy_cpus_end_in_a_message(private_ray, monkeypatch):
+    import ray
+
+    from distopf.workers import ray_pool
+
+    hog = ray.remote(num_cpus=2)(type("Hog", (), {"ready": lambda _: True})).remote()
+    ray.get(hog.ready.remote())
+    monkeypatch.setattr(ray_pool, "_START_SECONDS", 1)
+    with pytest.raises(distopf.DistopfError, match="no Ray worker started"):
+        distopf.solve(CASE, backend="ray")
+    ray.kill(hog)
+
+
+def test_a_batch_runs_across_ray(private_ray, tmp_path, capsys):
+    code = cli(
+        capsys, "solve", "case9", "no_such_case", "case14", "--backend", "ray", "--out", tmp_path
+    )[0]
+    rows = parquet.read_table(tmp_path / "outcomes.parquet").to_pylist()
+    assert (code, [row["status"] for row in rows]) == (1, ["optimal", "error", "optimal"])
+    assert is_verified("case14", distopf.read_result(tmp_path / rows[2]["folder"]))
+
+
+def test_a_private_ray_stays_on_loopback_and_leaves_no_trace(tmp_path):
+    program = """
+import json, logging, os, psutil, distopf
+seen = {}
+def look(record):
+    if hasattr(record, "worker_pid"):
+        family = psutil.Process().children(recursive=True)
+        connections = [c for p in family for c in p.net_connections() if c.raddr]
+        seen["addresses"] = sorted({c.raddr.ip for c in connections})
+        head = next(p for p in family if "gcs_server" in p.name())
+        listening = [c for c in head.net_connections() if c.status == "LISTEN"]
+        seen["listening"] = sorted({c.laddr.ip for c in listening})
+        seen["described"] = os.path.exists(head.environ()["HOME"] + "/ray_bootstrap_config.yaml")
+        seen["reporting"] = head.environ()["RAY_USAGE_STATS_ENABLED"]
+handler = logging.Handler()
+handler.emit = look
+logging.basicConfig(level=logging.INFO, handlers=[handler])
+distopf.solve("case9")
+import ray
+before = dict(os.environ)
+status = distopf.solve("case9", backend="ray").status
+print(json.dumps([status, seen, dict(os.environ) == before, ray.is_initialized()]))
+"""
+    # The head's own settings are checked here, so the suite's stay in force as a safety net.
+    (tmp_path / "ray_bootstrap_config.yaml").write_text("{}")
+    done = subprocess.run(
+        [sys.executable, "-c", program],
+        cwd=ROOT,
+        env=os.environ | {"HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    status, seen, same_environment, still_connected = json.loads(done.stdout or done.stderr)
+    assert (status, same_environment, still_connected) == ("optimal", True, False)
+    assert (seen["described"], seen["reporting"]) == (True, "0")
+    assert {
+        address.removeprefix("::ffff:") for address in seen["addresses"] + seen["listening"]
+    } == {"127.0.0.1"}
+    assert not (tmp_path / ".ray").exists()
+
+
+def test_an_address_where_nothing_answers(capsys):
+    done = subprocess.run(
+        [sys.executable, "-m", "distopf", "solve", "case9", "--address", "127.0.0.1:9"],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 1 and "no Ray cluster answers at 127.0.0.1:9" in done.stderr
