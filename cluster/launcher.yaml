@@ -9,7 +9,6 @@ provider:
   worker_ips: [FIRST_WORKER_ADDRESS, SECOND_WORKER_ADDRESS]
 auth:
   ssh_user: USER
-min_workers: 2
 max_workers: 2
 
 file_mounts:

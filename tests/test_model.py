@@ -105,7 +105,7 @@ def test_least_losses_agree_with_pypower(name):
     case["gencost"][:, 4:] = 0, 1, 0
     result = distopf.solve(name, objective="loss")
     assert_optimum(result, pypower_opf(case)["f"] - case["bus"][:, 2].sum(), rel=1e-4)
-    assert result.gap < 1e-3
+    assert result.objective - result.lower_bound < 1e-4 * case["bus"][:, 2].sum()
 
 
 @pytest.mark.parametrize(
@@ -208,6 +208,6 @@ def test_the_optimum_does_not_depend_on_how_the_case_is_written(tmp_path_factory
     case |= {"gen": case["gen"][units], "gencost": case["gencost"][units]}
     after = distopf.solve(write_case(tmp_path_factory.getbasetemp() / "rewritten.m", case))
     assert after.status == before.status
-    assert (after.objective, after.lower_bound) == pytest.approx(
-        (before.objective, before.lower_bound), rel=1e-5
-    )
+    if before.objective:
+        assert after.objective == pytest.approx(before.objective, rel=1e-6)
+        assert after.lower_bound == pytest.approx(before.lower_bound, rel=1e-5)

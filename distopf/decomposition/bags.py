@@ -30,9 +30,8 @@ class Bags:
     def require_cover(self, links: sparse.csr_array) -> None:
         """Any bags give a valid bound, if they hold every bus and both ends of every link."""
         together = self.incidence().T @ self.incidence()
-        if together.shape != links.shape or not (
-            together.diagonal().all() and together[links.nonzero()].all()
-        ):
+        fits = together.shape == links.shape and together.diagonal().all()
+        if not fits or (links != 0).multiply(together).count_nonzero() < links.count_nonzero():
             raise ValueError("the bags do not cover the grid")
 
 

@@ -1,6 +1,7 @@
 """Grouping bags into clusters of equal work with small borders."""
 
 import numpy as np
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from distopf.arrays import Bools, Floats, Ints
 from distopf.decomposition.bags import Bags
@@ -8,6 +9,7 @@ from distopf.decomposition.bags import Bags
 # One more bus in a separator is worth this much imbalance.
 _IMBALANCE_PER_BORDER_BUS = 0.01
 _MOST_CUTS = 4
+_LEAST_BAGS_FOR_METIS = 8  # per cluster; with fewer, it prints complaints to stdout
 
 
 def cluster_bags(bags: Bags, work: Floats, count: int) -> Ints:
@@ -26,6 +28,8 @@ def _partition_bag_graph(bags: Bags, work: Floats, count: int) -> Ints:
     overlap = incidence @ incidence.T
     overlap.setdiag(0)
     overlap.eliminate_zeros()
+    if len(bags) < _LEAST_BAGS_FOR_METIS * count:
+        return np.argsort(reverse_cuthill_mckee(overlap)) * count // len(bags)
     cluster = np.array(
         pymetis.part_graph(
             count,
@@ -36,7 +40,7 @@ def _partition_bag_graph(bags: Bags, work: Floats, count: int) -> Ints:
         )[1],
         np.int64,
     )
-    for empty in np.setdiff1d(np.arange(count), cluster):  # METIS does this on tiny graphs
+    for empty in np.setdiff1d(np.arange(count), cluster):  # METIS does not rule this out
         cluster[np.flatnonzero(cluster == np.bincount(cluster).argmax())[-1]] = empty
     return cluster
 

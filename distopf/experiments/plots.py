@@ -51,12 +51,12 @@ def _series(rows: Rows, *keys: str) -> Iterator[tuple[str, Rows]]:
         yield f" {label}", [row for row in rows if tuple(row[key] for key in keys) == values]
 
 
-def _measured(axes: Any, rows: Rows, label: str) -> str:
+def _measured(axes: Any, rows: Rows, label: str) -> Any:
     counts = sorted({row["workers"] for row in rows})
     seconds = [
         median(row["seconds_solve"] for row in rows if row["workers"] == count) for count in counts
     ]
-    return str(axes.plot(counts, seconds, "o-", label=label)[0].get_color())
+    return axes.plot(counts, seconds, "o-", label=label)[0].get_color()
 
 
 def _strong(axes: Any, rows: Rows) -> None:

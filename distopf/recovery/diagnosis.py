@@ -24,6 +24,8 @@ _WEIGHTS = {
     "angle": 10.0,
     "voltage_difference": 10.0,
 }
+_ADDED_LOAD_WEIGHT = 3.0  # burning power is the last remedy that anyone wants
+_WORTH_FEWER = 1.05  # fewer changes may add up to this much more
 _VOLTAGE_RANGE = (0.5, 1.5)
 _COST_WEIGHT = 1e-4
 _NEGLIGIBLE = 2e-7
@@ -32,17 +34,22 @@ _NEGLIGIBLE = 2e-7
 def diagnose(network: Network, iterations: int, must_stop: Callable[[], bool]) -> Diagnosis | None:
     """Minimise the weighted sum of the changes, then again with small changes made dearer."""
     live = network.energised()
-    best, start, earlier = None, flat_point(live), None
+    best, best_size, start, earlier = None, np.inf, flat_point(live), None
     for _ in range(2):
         earlier = Polisher(live, _soft_model(live, earlier), iterations, False, must_stop).polish(
             start
         )
-        start = earlier.point
-        changed = _changed(network, earlier)
-        if check(changed, network.with_all_rows(start)).feasible:
-            changes = list(_changes(network, changed))
-            if best is None or len(changes) < len(best.changes):
-                best = Diagnosis(changes, Dispatched(start, None, live.cost(start), "soft limits"))
+        start, changed = earlier.point, _changed(network, earlier)
+        size = sum(
+            weight * (earlier.values[f"less {name}"] + earlier.values[f"more {name}"]).sum()
+            for name, weight in _WEIGHTS.items()
+        )
+        if (
+            check(changed, network.with_all_rows(start)).feasible
+            and size < _WORTH_FEWER * best_size
+        ):
+            dispatch = Dispatched(start, None, live.cost(start), "soft limits")
+            best, best_size = Diagnosis(list(_changes(network, changed)), dispatch), size
     return best
 
 
@@ -67,7 +74,8 @@ def _soft_model(live: Network, earlier: Polished | None) -> Model:
                 if earlier is None
                 else 1 / np.sqrt(np.abs(earlier.values[label]) + 1e-3)
             )
-            cost += casadi.dot(slack.values, weight * emphasis)
+            dearer = _ADDED_LOAD_WEIGHT if slack is more and name == "p_balance" else 1.0
+            cost += casadi.dot(slack.values, dearer * weight * emphasis)
     return Model(variables, constraints, cost)
 
 

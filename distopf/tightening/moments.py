@@ -7,6 +7,7 @@ functions of X is linear in Y, so each constraint there can be multiplied by X a
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -32,9 +33,9 @@ _MULTIPLIED = (
     "current cuts",
     "flow ranges",
 )
-# Equalities are widened by this much before they are multiplied. Otherwise the problem has no
-# interior, and the interior-point method stalls long before the bound is any use.
-_WIDENING = 1e-2
+# Equalities are widened by this much. Otherwise the problem has no interior, and the
+# interior-point method stalls long before the bound is any use.
+_WIDENING, _DISAGREEMENT = 1e-2, 1e-5
 _ROUND_OFF = 1e-11
 
 
@@ -43,7 +44,7 @@ class Moments:
     """The cones of one set of buses, over the relaxation's variables and then those of all sets."""
 
     columns: slice  # of Y
-    nonnegative: Affine
+    nonnegative: list[Affine]
     blocks: list[Affine]  # the last is Y itself
     largest: Floats  # of each product xi_a xi_c
 
@@ -59,13 +60,44 @@ def moment_variables(buses: Ints) -> int:
 
 def moment_constraints(relaxation: Relaxation, sets: list[Ints]) -> list[Moments]:
     """The buses of each set must share a bag."""
+    if not sets:
+        return []
     starts = np.cumsum([len(relaxation.problem.q), *map(moment_variables, sets)]).tolist()
-    inequalities = _on_products_alone(relaxation) if sets else None
-    return [
-        _constrain(relaxation, inequalities, buses, slice(first, last), starts[-1])
-        for buses, first, last in zip(sets, starts, starts[1:], strict=False)
-        if inequalities
+    inequalities = _on_products_alone(relaxation)
+    lifts = [
+        _Lift(relaxation, buses, first, starts[-1])
+        for buses, first in zip(sets, starts, strict=False)
     ]
+    return [
+        _constrain(relaxation, inequalities, lift, lifts[:index])
+        for index, lift in enumerate(lifts)
+    ]
+
+
+class _Lift:
+    """The blocks X and Y of one set of buses, as functions of all the variables."""
+
+    def __init__(self, relaxation: Relaxation, buses: Ints, first: int, width: int) -> None:
+        self.buses, self.columns = buses, slice(first, first + moment_variables(buses))
+        self.basis = span(np.zeros(1, np.int64), buses[None], relaxation.coordinates)
+        self._X = self.basis.cone_rows(relaxation.coordinates)
+        self.inside = np.unique(self._X.indices)  # the voltage products that X determines
+        self._from_x = np.linalg.inv(self._X[:, self.inside].toarray())
+        self._X.resize((len(buses) ** 2, width))
+        self.Y = sparse.eye_array(moment_variables(buses), width, k=first, format="csr")
+
+    def coefficients(self, rows: sparse.csr_array, constant: Floats | float = 0.0) -> np.ndarray:
+        """Affine functions of the voltage products inside, as coefficients on `(1, X)`."""
+        local = np.insert(rows[:, self.inside] @ self._from_x, 0, constant, axis=1)
+        return local * (np.abs(local) > _ROUND_OFF * np.abs(local).max(axis=1, keepdims=True))
+
+    def linearised(self, forms: sparse.csr_array | Floats) -> Affine:
+        """Quadratic forms in `(1, X)`, given as flattened matrices, as functions of X and Y."""
+        forms, size = sparse.csr_array(forms), len(self.buses)
+        place = np.arange((size**2 + 1) ** 2).reshape(size**2 + 1, -1)
+        first_order = (forms[:, place[0, 1:]] + forms[:, place[1:, 0]]) @ self._X
+        second_order = forms[:, place[1:, 1:].ravel()] @ _products(size) @ self.Y
+        return first_order + second_order, forms[:, [0]].toarray().ravel()
 
 
 def _on_products_alone(relaxation: Relaxation) -> tuple[sparse.csr_array, Floats, Floats]:
@@ -102,62 +134,62 @@ def _on_products_alone(relaxation: Relaxation) -> tuple[sparse.csr_array, Floats
 def _constrain(
     relaxation: Relaxation,
     inequalities: tuple[sparse.csr_array, Floats, Floats],
-    buses: Ints,
-    columns: slice,
-    width: int,
+    lift: _Lift,
+    earlier: list[_Lift],
 ) -> Moments:
-    size, ends = len(buses), relaxation.ends
-    basis = span(np.zeros(1, np.int64), buses[None], relaxation.coordinates)
-    X = basis.cone_rows(relaxation.coordinates)
-    inside = np.unique(X.indices)
-    from_x = np.linalg.inv(X[:, inside].toarray())
-    outside = np.ones(X.shape[1])
-    outside[inside] = 0
-    X.resize((size**2, width))
-    Y = sparse.eye_array(columns.stop - columns.start, width, k=columns.start, format="csr")
-
-    def in_terms_of_x(rows: sparse.csr_array, constant: Floats) -> np.ndarray:
-        """Coefficients on `(1, X)`."""
-        local = np.column_stack([constant, rows[:, inside] @ from_x])
-        return np.where(
-            np.abs(local) > _ROUND_OFF * np.abs(local).max(axis=1, keepdims=True), local, 0
-        )
-
-    def expected(forms: sparse.csr_array | Floats) -> Affine:
-        """Quadratic forms in `(1, X)`, given as flattened matrices, as functions of X and Y."""
-        forms, place = (
-            sparse.csr_array(forms),
-            np.arange((size**2 + 1) ** 2).reshape(size**2 + 1, -1),
-        )
-        first_order = forms[:, place[0, 1:]] + forms[:, place[1:, 0]]
-        return first_order @ X + forms[:, place[1:, 1:].ravel()] @ _products(size) @ Y, forms[
-            :, [0]
-        ].toarray().ravel()
-
-    G, h, widening = inequalities
-    within = abs(G) @ outside == 0
-    limits = in_terms_of_x(G[within], h[within])
+    (G, h, widening), size = inequalities, len(lift.buses)
+    within = np.diff(G.indptr) == np.diff(G[:, lift.inside].indptr)
+    limits = lift.coefficients(G[within], h[within])
     limits /= np.linalg.norm(limits, axis=1, keepdims=True)
     limits[:, 0] += widening[within]
-    one, other = np.triu_indices(len(limits), k=1)
-    forms = [(limits[one, :, None] * limits[other, None, :]).reshape(len(one), (size**2 + 1) ** 2)]
+    scalars = [
+        lift.linearised(np.vstack([_pairwise(limits, squares=False), *_ratings(relaxation, lift)])),
+        *(side for other in earlier for side in _agreement(relaxation, lift, other)),
+    ]
+    entries = sparse.eye_array(size**2, size**2 + 1, k=1)
+    localising = [lift.linearised(sparse.kron(limit[None], entries, "csr")) for limit in limits]
+    largest = _largest_xi(relaxation, lift.basis)
+    return Moments(
+        columns=lift.columns,
+        nonnegative=scalars,
+        blocks=[*localising, (lift.Y, np.zeros(lift.Y.shape[0]))],
+        largest=np.outer(largest, largest)[np.triu_indices(size)],
+    )
+
+
+def _pairwise(functions: Floats, squares: bool) -> Floats:
+    one, other = np.triu_indices(len(functions), k=0 if squares else 1)
+    return (functions[one, :, None] * functions[other, None, :]).reshape(
+        -1, functions.shape[1] ** 2
+    )
+
+
+def _ratings(relaxation: Relaxation, lift: _Lift) -> Iterator[Floats]:
+    """`|S|^2 <= rating^2`, which as a quadratic form also limits how much S can vary."""
+    ends = relaxation.ends
+    rated = (
+        np.isin(ends.near, lift.buses) & np.isin(ends.far, lift.buses) & np.isfinite(ends.rating)
+    )
     if relaxation.network.flow_limit == "apparent":
-        rated = np.flatnonzero(
-            np.isin(ends.near, buses) & np.isin(ends.far, buses) & np.isfinite(ends.rating)
-        )
-        for loading in (
-            in_terms_of_x(ends.power[rated], np.zeros(len(rated))) / ends.rating[rated, None]
-        ):
+        for loading in lift.coefficients(ends.power[rated]) / ends.rating[rated, None]:
             room = -np.outer(loading, loading.conj()).real
             room[0, 0] = 1
-            forms.append(room.reshape(1, -1) / np.abs(room).max())
-    entries = sparse.eye_array(size**2, size**2 + 1, k=1)
-    localising = [expected(sparse.kron(limit[None], entries, "csr")) for limit in limits]
-    largest = _largest_xi(relaxation, basis)
-    products = np.outer(largest, largest)[np.triu_indices(size)]
-    return Moments(
-        columns, expected(np.vstack(forms)), [*localising, (Y, np.zeros(Y.shape[0]))], products
+            yield room.ravel() / np.abs(room).max()
+
+
+def _agreement(relaxation: Relaxation, one: _Lift, other: _Lift) -> list[Affine]:
+    """Two sets give the same value to each product of two variables that they have in common."""
+    common = np.intersect1d(one.buses, other.buses)
+    if not len(common):
+        return []
+    X = span(np.zeros(1, np.int64), common[None], relaxation.coordinates).cone_rows(
+        relaxation.coordinates
     )
+    first, second = (
+        lift.linearised(_pairwise(lift.coefficients(X), squares=True))[0] for lift in (one, other)
+    )
+    slack = np.full(first.shape[0], _DISAGREEMENT)
+    return [(first - second, slack), (second - first, slack)]
 
 
 @cache

@@ -35,7 +35,7 @@ class Strengthened:
         self.moments = moment_constraints(self.relaxation, sets)
         self.problem, self._is_new = self.relaxation.problem.extended(
             sum(map(moment_variables, sets)),
-            [own.nonnegative for own in self.moments],
+            [rows for own in self.moments for rows in own.nonnegative],
             [block for own in self.moments for block in own.blocks],
         )
 

@@ -74,7 +74,8 @@ def test_infeasibility_comes_with_a_ray(seed):
     problem = random_problem(seed, "infeasible")
     found = solve_native(problem)
     assert found.status is Status.INFEASIBLE
-    assert solve_with_clarabel(problem).status is not Status.SOLVED
+    theirs = solve_with_clarabel(problem)  # may instead report a point far out along the ray
+    assert theirs.status is Status.INFEASIBLE or np.abs(theirs.x).max() > 1e5
     assert np.abs(found.y @ problem.A).max() <= -1e-7 * (problem.b @ found.y)
     assert is_in_dual_cone(problem.cones, found.y)
 

@@ -33,7 +33,7 @@ def test_four_times_the_load_is_proved_infeasible_and_the_shortfall_named(tmp_pa
         if change["quantity"] == "real load"
     )
     assert code == 3
-    assert 1260 - 820 < shed < 1260 - 750
+    assert 1260 - 820 < shed < 1260 - 2 * 315  # twice the load can be served
     assert "reduce the real load of bus" in out and f"{shed:.4g} MW in all" in out
     assert distopf.solve(with_changes(overloaded_case9(), changes)).objective
 

@@ -15,7 +15,7 @@ from distopf.workers.group import Group, LocalGroup
 _MOST_ITERATIONS = 200
 _MOST_KRYLOV_STEPS = 8
 _PATIENCE = 8  # iterations without progress that count as a stall; thrice that far from the end
-_RAY_TOLERANCE = 1e-8
+_RAY_TOLERANCE, _LAGGING = 1e-8, 0.01
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,9 @@ class InteriorPoint:
         centring = float(np.clip(predicted / max(iterate.complementarity, 1e-300), 0, 1)) ** 2
         fraction = 0.9 + 0.09 * min(primal, dual)
         primal, dual, _ = self._direction(centring * iterate.mu, accuracy, limit=1 / fraction)
+        if iterate.dual_error > _LAGGING * iterate.complementarity / max(abs(iterate.objective), 1):
+            # With a quadratic cost, unequal lengths leave a dual residual that never catches up.
+            primal = dual = min(primal, dual)
         return fraction * primal, fraction * dual
 
     def _direction(
