@@ -42,16 +42,17 @@ def test_the_backends_agree_and_the_callers_connection_stays(private_ray, method
     ],
 )
 def test_a_solve_outlives_its_workers(private_ray, method, phase, victims):
-    pids, killed = [], []
+    pids, killed, entered = [], [], []
 
     def react(record):
         pids.extend([record.worker_pid] if hasattr(record, "worker_pid") else [])
         row = getattr(record, "round", None)
-        due = (
-            (row.phase == phase and row.round in (7, None))
-            if row
-            else getattr(record, "phase", "") == phase in ("setup", "bound")
-        )
+        entered.extend([record.phase] if hasattr(record, "phase") else [])
+        due = {
+            "setup": "setup" in entered,
+            "bound": "bound" in entered,
+            "tightening": entered[-2:] == ["tightening", "polish"],
+        }.get(phase, row and (row.phase, row.round) == (phase, 7))
         while due and len(killed) < victims:
             killed.append(pids[len(killed)])
             os.kill(killed[-1], signal.SIGKILL)
