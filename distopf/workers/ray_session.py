@@ -8,6 +8,7 @@ import socket
 import sys
 import tempfile
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -21,7 +22,7 @@ from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from distopf.errors import InputError, WorkersUnavailable
 from distopf.workers.machine import inside_ray_job
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _UNPACK_SECONDS = 10, 120
 
 
 @contextmanager
@@ -42,7 +43,26 @@ def ray_session(address: str | None, cpus: int) -> Iterator[None]:
                 stack.enter_context(_connected(address=address, runtime_env=environment))
             else:
                 stack.enter_context(_private_ray(cpus))
+        _unpack_working_directory()
         yield
+
+
+def _unpack_working_directory() -> None:
+    """Have nodes that share a machine unpack a job's code now, before anyone imports from it.
+
+    They share one folder for it, which each of them deletes and unpacks again on first use.
+    """
+    nodes = [node for node in ray.nodes() if node["Alive"]]
+    machines = Counter(node["NodeManagerHostname"] for node in nodes)
+    crowded = [node["NodeID"] for node in nodes if machines[node["NodeManagerHostname"]] > 1]
+    if crowded and ray.get_runtime_context().runtime_env.get("working_dir"):
+        here, touch = os.getcwd(), ray.remote(num_cpus=0)(lambda: None)
+        for node in crowded:
+            ray.wait(
+                [touch.options(label_selector={"ray.io/node-id": node}).remote()],
+                timeout=_UNPACK_SECONDS,
+            )
+        os.chdir(here)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import threading
 from typing import Any
 
 import distopf
+from distopf.experiments.scaling import measurements
 from distopf.verification import verify
 from distopf.workers.ray_session import ray_session
 from scripts.benchmarks.harness import kept, publish
@@ -17,40 +18,40 @@ RUNS_EACH, BOUND_TOLERANCE, COST_TOLERANCE = 10, {"admm": 1e-4, "newton": 1e-6},
 
 
 class Assassin(logging.Handler):
-    """Kills one of the solve's own workers, some time after the last of them has started."""
+    """Kills one of the solve's own workers, a moment after a given solver round."""
 
-    def __init__(self, delay: float, victim: int) -> None:
+    def __init__(self, rounds: int, delay: float, victim: int) -> None:
         super().__init__()
-        self._delay, self._victim = delay, victim
+        self._rounds_left, self._delay, self._victim = rounds, delay, victim
         self._pids: list[int] = []
-        self.timer: threading.Timer | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
         self._pids += [record.worker_pid] if hasattr(record, "worker_pid") else []
-        if len(self._pids) == 2 and not self.timer:
-            self.timer = threading.Timer(
-                self._delay, os.kill, (self._pids[self._victim], signal.SIGKILL)
-            )
-            self.timer.start()
+        if getattr(getattr(record, "round", None), "round", None):
+            self._rounds_left -= 1
+            if self._rounds_left == 0:
+                threading.Timer(
+                    self._delay, os.kill, (self._pids[self._victim], signal.SIGKILL)
+                ).start()
 
 
 def _solve(method: str, assassin: Assassin | None = None) -> dict[str, Any]:
     logger, network = logging.getLogger("distopf"), distopf.read_case(CASES[method])
-    logger.setLevel(logging.INFO)
+    logger.setLevel(logging.DEBUG)
     logger.handlers = [assassin or logging.NullHandler()]
     result = distopf.solve(network, method=method, backend="ray", workers=2)
-    if assassin and assassin.timer:
-        assassin.timer.cancel()
-    return result.summary() | {"verified": all(claim.holds for claim in verify(network, result))}
+    verified = all(claim.holds for claim in verify(network, result))
+    return result.summary() | {"verified": verified, "rounds": measurements(result)["rounds"]}
 
 
 def _row(method: str) -> list[object]:
     calm = kept(["failures", method], lambda: _solve(method))
-    busy = sum(calm["seconds"][phase] for phase in ("setup", "relaxation", "bound", "noa"))
     runs = []
     for seed in range(RUNS_EACH):
         chance = random.Random(f"{method} {seed}")
-        assassin = Assassin(chance.uniform(0, 0.95 * busy), chance.randrange(2))
+        assassin = Assassin(
+            chance.randrange(1, calm["rounds"] - 1), chance.uniform(0, 0.02), chance.randrange(2)
+        )
         runs.append(kept(["failures", method, str(seed)], lambda: _solve(method, assassin)))  # noqa: B023 (called at once)
     errors = {
         key: [abs(run[key] / calm[key] - 1) for run in runs] for key in ("objective", "lower_bound")
