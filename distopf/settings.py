@@ -84,7 +84,9 @@ class Settings:
     format: str = _choice("csv also writes the tables as CSV", "parquet", "csv")
     method: str = _choice("how each SDP is solved", "auto", "admm", "newton", "central")
     backend: str = _choice("where the clusters run", "auto", "serial", "ray")
-    workers: int | None = _setting(None, int, "Ray actors (default: one per CPU)", least=1)
+    workers: int | None = _setting(
+        None, int, "Ray actors (default: from the free CPUs and the case)", least=1
+    )
     clusters: int | None = _setting(
         None, int, "groups of bags (default: one per worker, at least 2)", least=1
     )

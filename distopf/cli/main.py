@@ -1,6 +1,7 @@
 """Arguments and exit codes. Each command lives in a module that is imported only to run it."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -19,6 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are too small for threads, and idle BLAS threads spin on the workers' cores.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return int(import_module(f"distopf.cli.{arguments.command}").run(arguments))
     except DistopfError as error:

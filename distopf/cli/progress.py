@@ -52,9 +52,8 @@ class _Display(logging.Handler):
         row: Round | None = getattr(record, "round", None)
         now = time.perf_counter()
         line = f"[{now - self._began:6.1f} s] {_describe(row) if row else record.getMessage()}"
-        lasting = record.levelno > logging.DEBUG or (
-            row and row.round is None and row.phase != "tightening"
-        )
+        milestone = row and row.round is None and row.phase != "tightening"
+        lasting = record.levelno > logging.DEBUG or milestone
         if self._status and not lasting:
             self._status(line)
         elif lasting or (row and now - self._last_line >= _SECONDS_BETWEEN_LINES):
@@ -64,10 +63,12 @@ class _Display(logging.Handler):
 
 def _describe(row: Round) -> str:
     title = f"NOA {row.noa_iteration}" if row.phase == "noa" else row.phase
+    gap = (row.cost - row.lower_bound) / abs(row.cost) if row.cost and row.lower_bound else None
     figures = (
         ("round {}", row.round),
         ("cost {:.2f}", row.cost),
         ("lower bound {:.2f}", row.lower_bound),
+        ("gap {:.4%}", gap),
         ("violation {:.1e}" if row.phase == "polish" else "primal {:.1e}", row.primal_residual),
         ("dual {:.1e}", row.dual_residual),
         ("{} bags at rank one", row.rank_one_bags),

@@ -1,5 +1,6 @@
 """A worker's side of ADMM: one cluster's SDP, advanced by a few SCS iterations per round."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,13 +48,15 @@ class AdmmCluster(ClusterSolver):
         copies = sparse.eye_array(len(self.x), format="csr")[self.cluster.is_shared]
         self._curvature = sparse.csr_array(self.problem.P + copies.T @ quadratic @ copies)
         augmented = replace(self.problem, P=self._curvature)
-        self._runs = ShortRuns(augmented, self._form, self._steps, _ITERATIONS_PER_ROUND)
+        self._runs: ShortRuns | None = None
+        with suppress(ValueError):  # SCS cannot factor it; the next round reports being stuck
+            self._runs = ShortRuns(augmented, self._form, self._steps, _ITERATIONS_PER_ROUND)
         self._earlier = (self.y, self.s)
 
     def advance(self, linear: Floats) -> Report:
         problem = self.problem
         q = self._priced(problem, linear).q
-        found = self._runs.run(q, self.x, self.y, self.s)
+        found = self._runs.run(q, self.x, self.y, self.s) if self._runs else None
         self.x, self.y, self.s = found or (self.x, self.y, self.s)
         stationarity = self._curvature @ self.x + q + self.y @ problem.A
         return Report(

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from distopf.errors import InputError
 from distopf.io.text import decode, read_bytes
 
 _SEPARATORS = ",;\t|"
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
@@ -41,7 +43,7 @@ class Row:
 
 def read_rows(path: Path, columns: Collection[str]) -> list[Row]:
     """The rows under the header, which is the first line that names one of the columns."""
-    text = decode(read_bytes(path))
+    text = unicodedata.normalize("NFC", decode(read_bytes(path)))
     for separator in _SEPARATORS:
         records = _records(text, separator, path)
         header = next(
@@ -53,7 +55,9 @@ def read_rows(path: Path, columns: Collection[str]) -> list[Row]:
         raise InputError(f"{path}: no header line names any of the columns {', '.join(columns)}")
     names = [_key(cell) for cell in header]
     if unknown := [
-        name for name in names if name and (name not in columns or names.count(name) > 1)
+        name
+        for name in names
+        if name and (name not in (*columns, *_REMARKS) or names.count(name) > 1)
     ]:
         raise InputError(
             f"{path}: unknown or repeated column {unknown[0]!r}; "

@@ -47,14 +47,11 @@ class Tightening:
             "limits": self._narrow_limits,
             "branch": self._branch,
         }
-        while (
-            self._gap() > self._target * abs(self._cost())
-            and search.step in steps
-            and not self._journal.stop_cause()
-        ):
+        while self._is_open() and search.step in steps:
             steps[search.step]()
             if self._journal.elapsed() > saved_at + _SECONDS_BETWEEN_SAVES:
                 saved_at = self._journal.elapsed()
+                self._report()
                 self._save()
         self._save()
 
@@ -64,6 +61,17 @@ class Tightening:
 
     def _gap(self) -> float:
         return self._cost() - self._search.bound
+
+    def _is_open(self) -> bool:
+        """Whether there is a gap to close, and time for it. A cost of zero has no relative gap."""
+        return (
+            self._gap() > self._target * abs(self._cost())
+            and self._cost() != 0
+            and not self._journal.stop_cause()
+        )
+
+    def _report(self) -> None:
+        self._journal.record(None, cost=self._cost(), lower_bound=self._search.bound)
 
     def _start(self) -> None:
         self._solve_root(self._search.sets)
@@ -133,7 +141,7 @@ class Tightening:
                 if push > _LEAST_INFLUENCE * solved.influence.max()
             ]
             self._raise_bound(solved.bound)
-        if self._gap() > self._target * abs(self._cost()):
+        if self._is_open():
             self._dispatch.polish(
                 solved.point, "a tightened relaxation's point", strictly_better=True
             )
@@ -179,7 +187,7 @@ class Tightening:
         return [solved for solved in self._workers.call(Tightener.solve, tasks) if solved]
 
     def _look_for_dispatch(self, limits: Limits) -> None:
-        if self._gap() > self._target * abs(self._cost()) and not self._journal.stop_cause():
+        if self._is_open():
             tasks = [
                 (own, self._journal.seconds_left())
                 for own in [limits, *[None] * (self._workers.size - 1)]
@@ -193,4 +201,4 @@ class Tightening:
         """A dispatch outside the narrowed limits costs more than the one in hand."""
         if (bound := min(bound, self._cost())) > self._search.bound:
             self._search.bound = bound
-            self._journal.record(None, lower_bound=bound)
+            self._report()

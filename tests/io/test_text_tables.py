@@ -39,6 +39,11 @@ def test_scenario_tables_as_spreadsheets_save_them(tmp_path, content, encoding):
         ("scenario,load_scale\na,high\n", "line 2: load_scale 'high' is not a number"),
         ("scenario,bus,pd_mw\n\na,55,1\n", "line 3: names bus 55"),
         ("scenario,factor\na,1\n", "unknown or repeated column 'factor'"),
+        (
+            "scenario,load_scale,note\npeak,2,x\nPeak,2,\n",
+            "line 3: spells the scenario 'peak' differently",
+        ),
+        ("scenario,load_scale\npeak,\n", "line 2: changes nothing"),
         ("scenario,load_scale\n", "has no rows"),
     ],
 )
