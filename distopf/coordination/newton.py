@@ -16,6 +16,7 @@ from distopf.settings import Settings
 from distopf.workers.pool import Pool
 
 _TOLERANCE, _PENALISED_TOLERANCE = 1e-7, 1e-6
+_REPAIR_LOSS, _FINEST_TOLERANCE = 1e-6, 1e-11
 _ITERATIONS_BETWEEN_SAVES = 5
 
 
@@ -49,9 +50,14 @@ class Newton(Method[NewtonCluster]):
                 save()
             return stop
 
-        status = self._engine.solve(_TOLERANCE, observe).status
+        outcome = self._engine.solve(_TOLERANCE, observe)
         self._offer_multipliers(bound)
-        return status
+        cost = self.relaxation.cost_scale * outcome.best.objective
+        if outcome.status is Status.SOLVED and cost - bound.value > _REPAIR_LOSS * abs(cost):
+            # Across a nearly zero impedance, the certificate charges dearly for any dual residual.
+            self._engine.solve(_FINEST_TOLERANCE, observe)
+            self._offer_multipliers(bound)
+        return outcome.status
 
     def solve_penalised(self, weights: Weights) -> Status:
         self._solvers.each(NewtonCluster.penalise, weights)
