@@ -13,7 +13,7 @@ from distopf.errors import WorkersUnavailable
 from distopf.journal import Journal
 from distopf.network.check import check
 from distopf.network.model import Network
-from distopf.outcome import Findings
+from distopf.outcome import Diagnosis, Findings
 from distopf.plan import seconds_per_round
 from distopf.recovery.ac_model import flat_point
 from distopf.recovery.best_dispatch import BestDispatch
@@ -65,20 +65,27 @@ class Pipeline:
         self._despite_losses(self._solve_sdps, pool)
         if wants_dispatch and not self.bound.infeasible and self.state.stage != "done":
             self._polish()
+        diagnosis = self._diagnose() if wants_dispatch and not self.dispatch.best else None
         self._save()
         if self._settings.gap is not None and self.state.stage == "done" and self.dispatch.best:
             with self._journal.phase("tightening"):
                 self._despite_losses(self._tighten, pool)
-        findings = self._findings(pool, workers)
-        if wants_dispatch and not self.dispatch.best and not self._journal.stop_cause():
-            with self._journal.phase("diagnosis"):
-                iterations = self._settings.polish_iterations
-                findings.diagnosis = diagnose(
-                    self.network, iterations, lambda: bool(self._journal.stop_cause())
-                )
-        return findings
+        return self._findings(pool, workers, diagnosis)
 
-    def _findings(self, pool: Pool, workers: int) -> Findings:
+    def _diagnose(self) -> Diagnosis | None:
+        """None without time, remedy or need: soft limits can lead to a feasible point."""
+        journal = self._journal
+        if journal.stop_cause():
+            return None
+        with journal.phase("diagnosis"):
+            found = diagnose(
+                self.network, self._settings.polish_iterations, lambda: bool(journal.stop_cause())
+            )
+        if found and not self.bound.infeasible:
+            self.dispatch.polish(found.dispatch.point, "the solution with soft limits")
+        return None if self.dispatch.best else found
+
+    def _findings(self, pool: Pool, workers: int, diagnosis: Diagnosis | None) -> Findings:
         relaxation, state, y = self.relaxation, self.state, self.bound.multipliers
         search = state.search if state.search and state.search.bound > self.bound.value else None
         certificate = {
@@ -96,6 +103,7 @@ class Pipeline:
             certificate=certificate,
             dispatch=self.dispatch.best,
             failures=self.dispatch.failures,
+            diagnosis=diagnosis,
             noa=state.noa,
             bag_table=bag_table(
                 relaxation.network, relaxation.bags, self.cluster_of_bag, state.defects

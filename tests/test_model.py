@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import distopf
 from tests.support import (
@@ -200,7 +198,7 @@ def test_isolated_buses_and_an_island_without_a_reference():
     assert "island that had none: 11." in " ".join(result.notes)
 
 
-@given(st.integers(0, 10**6))
+@pytest.mark.parametrize("seed", [*range(20), 1722])
 def test_the_optimum_does_not_depend_on_how_the_case_is_written(tmp_path_factory, seed):
     case, rng = random_grid(seed), np.random.default_rng(seed)
     before = distopf.solve(case)

@@ -55,7 +55,7 @@ def dense_sdp(case):
 
 
 @pytest.mark.filterwarnings("ignore")
-@given(seeds)
+@pytest.mark.parametrize("seed", range(20))
 def test_the_bound_is_that_of_the_textbook_relaxation(seed):
     result = distopf.solve(random_grid(seed), cuts=False, bound_only=True)
     bound = np.inf if result.status == "infeasible" else result.lower_bound

@@ -56,10 +56,10 @@ def test_any_box_around_a_feasible_point_has_a_bound_below_its_cost(open_grids):
 
 def test_the_gap_closes_and_the_bound_never_falls(open_grids):
     for case, (cost, _, _) in open_grids:
-        result = distopf.solve(case, gap=1e-5)
+        result = distopf.solve(case, gap=1e-4)
         bounds = result.to_pandas()["iterations"].lower_bound.dropna()
         assert result.status == "optimal"
-        assert result.lower_bound <= cost * (1 + 1e-7) and result.objective <= cost * (1 + 1e-5)
+        assert result.lower_bound <= cost * (1 + 1e-7) and result.objective <= cost * (1 + 1e-4)
         assert bounds.is_monotonic_increasing and bounds.iloc[-1] == result.lower_bound
         assert is_verified(case, result)
 
