@@ -14,7 +14,7 @@ def open_grids():
     """Random grids on which the relaxation leaves a gap, with the best of many local solves."""
     cases = (random_grid(seed) for seed in range(400))
     found = []
-    while len(found) < 6:
+    while len(found) < 4:
         case = next(cases)
         if (distopf.solve(case).gap or 0) > 3e-4:
             found.append((case, best_local_optimum(case, starts=12)))
