@@ -3,23 +3,28 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+
+_NAMES: dict[int, str] = {signal.SIGINT: "Ctrl-C", signal.SIGTERM: "SIGTERM"}
+_running: list[Callable[[str], None]] = []  # a batch, and the solve within it
 
 
 @contextmanager
 def graceful_signals(interrupt: Callable[[str], None]) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM winds the solve up; a second Ctrl-C abandons it."""
-    names = {signal.SIGINT: "Ctrl-C", signal.SIGTERM: "SIGTERM"}
-
-    def wind_up(number: int, _: object) -> None:
-        if number == signal.SIGINT:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-        interrupt(names[signal.Signals(number)])
-
-    is_main = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, wind_up) for number in names} if is_main else {}
-    try:
+    """The first Ctrl-C or SIGTERM winds the run up; a second Ctrl-C abandons it."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            _running.append(interrupt)
+            stack.callback(_running.pop)
+            for number in _NAMES:
+                stack.callback(
+                    signal.signal, number, signal.signal(number, _wind_up) or signal.SIG_DFL
+                )
         yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+
+
+def _wind_up(number: int, _: object) -> None:
+    if number == signal.SIGINT:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    for interrupt in _running:
+        interrupt(_NAMES[number])

@@ -7,6 +7,7 @@ import pytest
 
 import distopf
 from distopf import InputError
+from distopf.experiments.batch import solve_batch
 from tests.support import is_verified, listening, start_cli
 
 CASE, COST, BOUND = "pglib_opf_case118_ieee", 97213.61, 97186.45
@@ -140,3 +141,9 @@ def test_a_signal_to_a_solve_on_ray_leaves_no_process_behind(tmp_path, number):
         result = distopf.read_result(tmp_path)
         assert process.returncode == 0 and result.stop_reason.startswith("Stopped by")
     assert result.objective == pytest.approx(565219.99) and result.gap < 1.1e-3
+
+
+def test_ctrl_c_ends_a_whole_batch():
+    with at_round("relaxation", 3, lambda: signal.raise_signal(signal.SIGINT)):
+        outcomes = solve_batch([CASE, "case9"], distopf.Settings())
+    assert outcomes["status"].to_pylist() == ["feasible", "not_run"]
