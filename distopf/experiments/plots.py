@@ -6,7 +6,7 @@ from statistics import median
 from typing import Any, TypeAlias
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from distopf.report.figures import panels
 
@@ -86,7 +86,7 @@ def _weak(axes: Any, rows: Rows) -> None:
 
 def _label_workers(axes: Any, title: str) -> None:
     axes.set_xscale("log", base=2)
-    axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+    axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     axes.set(
         title=f"{title}\nsolid: measured; dashed: projection",
         xlabel="workers",

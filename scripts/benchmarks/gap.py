@@ -1,4 +1,4 @@
-"""`--gap 1e-4` on cases with an open gap. The argument is the seconds for each Polish case."""
+"""`--gap 1e-4` on cases with an open gap. Arguments: the seconds for each Polish case."""
 
 import sys
 
@@ -37,10 +37,9 @@ def row(case: str, seconds: int) -> list[object]:
     ]
 
 
-def main(polish_seconds: str = "1800") -> None:
-    rows = [row(case, 600) for case in SMALL] + [
-        row(case, int(polish_seconds)) for case in OPEN_POLISH
-    ]
+def main(*polish_seconds: str) -> None:
+    limits = zip(OPEN_POLISH, map(int, polish_seconds or ["1800"] * 3), strict=True)
+    rows = [row(case, 600) for case in SMALL] + [row(*limit) for limit in limits]
     header = [
         "Case",
         "Cost, $/h",
