@@ -11,6 +11,8 @@ from distopf.arrays import Floats, Ints, middle
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_rows import output_rows
 
+_WIDE_Q = 1e3  # per unit
+
 
 @dataclass(frozen=True, eq=False)
 class Limited:
@@ -47,13 +49,17 @@ def ac_model(network: Network, cost_scale: float) -> Model:
     """The model of a network whose elements are all in service."""
     buses, units, segments = network.buses, network.generators, network.cost_segments
     priced, curve = segments.curves(len(units))
+    # Two units with open Q limits at one bus can trade freely, which makes Ipopt's matrix singular.
+    q_limits = np.array([units.q_min, units.q_max])
+    trading = np.bincount(units.bus, np.isinf(q_limits).any(axis=0))[units.bus] > 1
+    q_min, q_max = np.where(trading & np.isinf(q_limits), np.sign(q_limits) * _WIDE_Q, q_limits)
     variables = {
         "vm": variable(len(buses), buses.vm_min, buses.vm_max),
         "va": variable(
             len(buses), *(np.where(buses.is_reference, buses.va, end) for end in (-np.inf, np.inf))
         ),
         "pg": variable(len(units), units.p_min, units.p_max),
-        "qg": variable(len(units), units.q_min, units.q_max),
+        "qg": variable(len(units), q_min, q_max),
         "curve costs": variable(len(priced), -np.inf, np.inf),
     }
     vm, va, pg, qg, curve_costs = (each.values for each in variables.values())
