@@ -110,7 +110,7 @@ def _start_workers(
     from distopf.workers.ray_session import ray_session
 
     stack.enter_context(ray_session(settings.address, plan.workers))
-    plan = fit_to_cpus(plan, bags, usable_cpus())
+    plan = fit_to_cpus(plan, bags, usable_cpus(plan.workers))
     pool = RayPool(plan.workers, load_solvers)
     stack.callback(pool.close)
     load_solvers()

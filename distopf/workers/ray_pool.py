@@ -1,6 +1,7 @@
 """A pool of Ray actors, one CPU each. It shrinks when they die."""
 
 import pickle
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,12 +14,19 @@ from distopf.workers.group import Group, Member
 from distopf.workers.host import Action, Batch, RemoteHost, Replies
 from distopf.workers.pool import Pool, WorkerLost, WorkerUsage
 
-_START_SECONDS = 180.0
+_START_SECONDS, _RELEASE_SECONDS = 180.0, 5.0
 
 
-def usable_cpus() -> int:
+def usable_cpus(wanted: int) -> int:
     """The free CPUs of the Ray cluster; one if there is none, for which an actor may wait."""
-    return max(1, int(ray.available_resources().get("CPU", 0)))
+    # Ray takes a moment to count the CPUs of an earlier solve's actors as free again.
+    possible = min(wanted, ray.cluster_resources().get("CPU", 0))
+    deadline = time.monotonic() + _RELEASE_SECONDS
+    while (free := ray.available_resources().get("CPU", 0)) < possible:
+        if time.monotonic() > deadline:
+            break
+        time.sleep(0.1)
+    return max(1, int(free))
 
 
 class RayPool(Pool):
