@@ -10,9 +10,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from distopf.bag_choice import available_memory, choose_bags, require_memory
 from distopf.checkpoint import State, load_checkpoint, save_checkpoint
+from distopf.conic.native.threads import engine_threads
 from distopf.decomposition.bags import Bags
+from distopf.decomposition.clusters import cluster_bags
 from distopf.errors import DistopfError
+from distopf.estimates import work_of_bags
 from distopf.io.cases import Case, read_case
 from distopf.io.folder import Folder
 from distopf.io.results import write_result
@@ -20,7 +24,7 @@ from distopf.journal import Journal, logger
 from distopf.network.model import Network
 from distopf.outcome import Findings, make_result
 from distopf.pipeline import Pipeline
-from distopf.plan import Plan, decompose, fit_to_cpus, make_plan, require_memory
+from distopf.plan import Plan, fit_to_cpus, make_plan
 from distopf.posing import posed
 from distopf.relaxation.model import build_relaxation
 from distopf.result import Result
@@ -72,16 +76,15 @@ def _prepare_ac(
 ) -> Work:
     if settings.solver != "native":
         import_module("distopf.coordination.reference").require_solver(settings.solver)
-    with journal.phase("decompose"):
-        live = network.energised()
-        bags = decompose(live, settings)
     saved = (
         load_checkpoint(folder, network, settings, journal) if folder and settings.resume else None
     )
-    wanted = make_plan(
-        bags, replace(settings, method=saved.method, clusters=saved.clusters) if saved else settings
-    )
-    require_memory(network.name, bags, wanted, settings)
+    with journal.phase("decompose"):
+        live, memory = network.energised(), available_memory(settings)
+        bags = saved.bags if saved else choose_bags(live, settings, memory)
+        require_memory(live, bags, settings, memory)
+    fixed = replace(settings, method=saved.method, clusters=saved.clusters) if saved else settings
+    wanted = make_plan(live, bags, fixed)
 
     def work(stack: ExitStack) -> Findings:
         with journal.phase("start"), ThreadPoolExecutor(1) as background:
@@ -89,10 +92,14 @@ def _prepare_ac(
             pool, plan = _start_workers(wanted, bags, settings, stack)
             relaxation = building.result()
         stack.enter_context(threadpool_limits(1))
+        stack.enter_context(engine_threads(plan.threads))
         _announce(plan, bags, settings, journal)
-        state = saved or State(plan.method, plan.clusters)
+        state = saved or State(
+            plan.method, bags, cluster_bags(bags, work_of_bags(bags, plan.method), plan.clusters)
+        )
         persist = _checkpointer(folder, network, settings, state, journal)
-        return Pipeline(network, relaxation, settings, state, journal, persist).run(pool)
+        found = Pipeline(network, relaxation, settings, state, journal, persist).run(pool)
+        return replace(found, threads=plan.threads)
 
     return work
 
@@ -128,15 +135,18 @@ def _start_workers(
 def _announce(plan: Plan, bags: Bags, settings: Settings, journal: Journal) -> None:
     chosen = " (chosen automatically)" if settings.method == "auto" else ""
     logger.info(
-        "Method %s%s, backend %s; workers: %d, clusters: %d, bags: %d of up to %d buses.",
+        "Method %s%s, backend %s; workers: %d, threads: %d, clusters: %d, "
+        "bags: %d of up to %d buses (%s).",
         *(
             plan.method,
             chosen,
             plan.backend,
             plan.workers,
+            plan.threads,
             plan.clusters,
             len(bags),
             bags.sizes.max(),
+            bags.kind,
         ),
     )
     if plan.clusters < (settings.clusters or 0):

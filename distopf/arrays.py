@@ -22,6 +22,12 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
 
 
+def distinct(values: Ints) -> Ints:
+    """Like `np.unique`, which hashes integers and then takes many times longer than a sort."""
+    rising = np.sort(values)
+    return rising[np.diff(rising, prepend=rising[:1] - 1) != 0]
+
+
 def middle(lower: Floats, upper: Floats) -> Floats:
     """The middle of each range; for a range with an open end, its point nearest to zero."""
     closed = np.isfinite(lower) & np.isfinite(upper)

@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from distopf.arrays import Floats
+from distopf import checkpoint_v1
+from distopf.arrays import Floats, Ints
+from distopf.decomposition.bags import Bags
 from distopf.errors import InputError
 from distopf.io import archive
 from distopf.io.folder import Folder
@@ -14,10 +16,9 @@ from distopf.network.model import Dispatched, Network, OperatingPoint
 from distopf.settings import Settings
 from distopf.tightening.state import Search
 
-FILE, FORMAT_VERSION = "checkpoint.npz", 1
+FILE, FORMAT_VERSION = "checkpoint.npz", 2
 # The settings that decide what the saved numbers mean.
 _BINDING = (
-    "bags",
     "cuts",
     "objective",
     "max_voltage_difference",
@@ -32,7 +33,8 @@ _BINDING = (
 @dataclass
 class State:
     method: str
-    clusters: int
+    bags: Bags
+    cluster_of_bag: Ints
     stage: str = "relaxation"  # then "noa", then "polish", then "done"
     snapshot: list[dict[str, Floats]] | None = None  # of the method
     multipliers: Floats | None = None  # of the best bound
@@ -44,6 +46,10 @@ class State:
     dispatch: Dispatched | None = None
     search: Search | None = None
 
+    @property
+    def clusters(self) -> int:
+        return int(self.cluster_of_bag.max()) + 1
+
 
 def save_checkpoint(
     folder: Folder, network: Network, settings: Settings, state: State, journal: Journal
@@ -51,7 +57,12 @@ def save_checkpoint(
     content = {
         "case": {"name": network.name, "fingerprint": network.fingerprint()},
         "settings": _binding(settings),
-        "state": asdict(state),
+        "state": vars(state)
+        | {
+            "bags": state.bags.packed(),
+            "dispatch": state.dispatch and asdict(state.dispatch),
+            "search": state.search and asdict(state.search),
+        },
         "elapsed": journal.elapsed(),
         "seconds": journal.seconds,
         "rounds": [vars(row) for row in journal.rounds],
@@ -71,23 +82,26 @@ def load_checkpoint(
         )
         return None
     content = archive.unpack(data, folder / FILE, FORMAT_VERSION)
-    state = State(**content["state"])
-    saved = content["settings"] | {"method": state.method, "clusters": state.clusters}
-    asked = _binding(settings) | {
-        "method": state.method if settings.method == "auto" else settings.method,
-        "clusters": settings.clusters or state.clusters,
-    }
-    if clashes := [
-        f"{name} {saved[name]}, not {asked[name]}" for name in saved if saved[name] != asked[name]
-    ]:
-        raise InputError(
-            f"{folder / FILE}: cannot resume: it was written with {'; '.join(clashes)}"
-        )
+    _require_same(folder, content["settings"], _binding(settings))
     if content["case"]["fingerprint"] != network.fingerprint():
         raise InputError(
             f"{folder / FILE}: cannot resume: it belongs to another case, "
             f"or other data of {content['case']['name']}"
         )
+    if content["format_version"] == 1:
+        checkpoint_v1.migrate(content, network.energised())
+    state = State(**content["state"] | {"bags": Bags.unpacked(**content["state"]["bags"])})
+    # A choice that is left open now is the one that was made then.
+    made = {
+        "method": state.method,
+        "clusters": state.clusters,
+        "bags": state.bags.kind,
+        "bag_cap": state.bags.cap,
+    }
+    asked = {
+        name: value for name in made if (value := getattr(settings, name)) not in (None, "auto")
+    }
+    _require_same(folder, made, asked)
     if found := content["state"]["dispatch"]:
         state.dispatch = Dispatched(**found | {"point": OperatingPoint(**found["point"])})
     if search := content["state"]["search"]:
@@ -100,6 +114,17 @@ def load_checkpoint(
         f"Resumed from the checkpoint at {content['elapsed']:.0f} s, in stage '{state.stage}'."
     )
     return state
+
+
+def _require_same(folder: Folder, saved: dict[str, Any], asked: dict[str, Any]) -> None:
+    if clashes := [
+        f"{name} {saved[name]}, not {value}"
+        for name, value in asked.items()
+        if saved[name] != value
+    ]:
+        raise InputError(
+            f"{folder / FILE}: cannot resume: it was written with {'; '.join(clashes)}"
+        )
 
 
 def _binding(settings: Settings) -> dict[str, str]:

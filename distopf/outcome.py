@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow
 
 from distopf import __version__
+from distopf.decomposition.bags import Bags
 from distopf.journal import Journal
 from distopf.network.check import check, check_dc
 from distopf.network.model import Dispatched, Network
@@ -36,7 +37,8 @@ class Findings:
     backend: str = "serial"
     workers: int = 1
     clusters: int = 0
-    bags: int = 0
+    threads: int = 1
+    bags: Bags | None = None
     bound: float = -math.inf  # infinite for a proof of infeasibility
     certificate: dict[str, Any] | None = None
     dispatch: Dispatched | None = None
@@ -77,7 +79,9 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
         backend=found.backend,
         workers=found.workers,
         clusters=found.clusters,
-        bags=found.bags,
+        threads=found.threads,
+        bags=len(found.bags or ()),
+        decomposition=decomposition_facts(found.bags) if found.bags else None,
         noa={key: _finite((found.noa or {}).get(key)) for key in _NOA_KEYS},
         notes=list(journal.notes),
         settings=asdict(settings),
@@ -104,6 +108,10 @@ def case_facts(network: Network) -> dict[str, Any]:
         "branches": len(network.branches),
         "dc_lines": len(network.dc_lines),
     }
+
+
+def decomposition_facts(bags: Bags) -> dict[str, Any]:
+    return {"kind": bags.kind, "cap": bags.cap, "largest_bag": int(bags.sizes.max())}
 
 
 def relative_gap(cost: float | None, bound: float | None, scale: float | None) -> float | None:

@@ -8,16 +8,15 @@ import numpy as np
 from distopf.checkpoint import State
 from distopf.conic.problem import Status
 from distopf.coordination.method import Method
-from distopf.decomposition.clusters import cluster_bags
 from distopf.errors import WorkersUnavailable
 from distopf.journal import Journal
 from distopf.network.check import check
-from distopf.network.model import Network
+from distopf.network.model import Network, OperatingPoint
 from distopf.outcome import Diagnosis, Findings
-from distopf.plan import seconds_per_round
 from distopf.recovery.ac_model import flat_point
 from distopf.recovery.best_dispatch import BestDispatch
 from distopf.recovery.diagnosis import diagnose
+from distopf.recovery.multipliers import recover_multipliers
 from distopf.recovery.noa import noa_iterates
 from distopf.recovery.voltages import recover_point
 from distopf.relaxation.best_bound import BestBound
@@ -46,8 +45,6 @@ class Pipeline:
     ) -> None:
         self.network, self.relaxation, self.state = network, relaxation, state
         self._settings, self._journal, self._persist = settings, journal, persist
-        work = seconds_per_round(relaxation.bags, state.method)
-        self.cluster_of_bag = cluster_bags(relaxation.bags, work, state.clusters)
         self.bound = BestBound(relaxation, journal)
         self.dispatch = BestDispatch(
             network, relaxation.cost_scale, settings.polish_iterations, journal
@@ -90,6 +87,7 @@ class Pipeline:
         search = state.search if state.search and state.search.bound > self.bound.value else None
         certificate = {
             "multipliers": {} if y is None else relaxation.by_family(y),
+            "whole_grid_paths": relaxation.bags.whole_grid_paths,
             "tightening": search.certificate() if search else None,
         }
         return Findings(
@@ -98,7 +96,7 @@ class Pipeline:
             backend=pool.backend,
             workers=workers,
             clusters=state.clusters,
-            bags=len(relaxation.bags),
+            bags=relaxation.bags,
             bound=search.bound if search else self.bound.value,
             certificate=certificate,
             dispatch=self.dispatch.best,
@@ -106,7 +104,7 @@ class Pipeline:
             diagnosis=diagnosis,
             noa=state.noa,
             bag_table=bag_table(
-                relaxation.network, relaxation.bags, self.cluster_of_bag, state.defects
+                relaxation.network, relaxation.bags, self.state.cluster_of_bag, state.defects
             ),
             usage=pool.usage,
         )
@@ -145,8 +143,8 @@ class Pipeline:
         if self.state.method == "admm":
             from distopf.coordination.admm import Admm
 
-            return Admm(self_contained(self.relaxation, self.cluster_of_bag), *arguments)
-        split = split_relaxation(self.relaxation, self.cluster_of_bag)
+            return Admm(self_contained(self.relaxation, self.state.cluster_of_bag), *arguments)
+        split = split_relaxation(self.relaxation, self.state.cluster_of_bag)
         if self._settings.solver != "native":
             from distopf.coordination.reference import Reference
 
@@ -206,10 +204,21 @@ class Pipeline:
                 return
             if attempt:
                 journal.note(f"The polish did not converge; trying again from {source}.")
-            if self.dispatch.polish(point, source, near):
+            if self._polish_from(point, source, near, priced=near and not attempt):
                 break
         if state.stage == "polish" and not journal.stop_cause():
             state.stage = "done"
+
+    def _polish_from(self, point: OperatingPoint, source: str, near: bool, priced: bool) -> bool:
+        """The relaxation's multipliers halve the work, but can mislead where the gap is wide."""
+        if priced and self.bound.multipliers is not None:
+            guess = recover_multipliers(self.relaxation, self.bound.multipliers, point)
+            if self.dispatch.polish(point, source, guess=guess):
+                return True
+            if self._journal.stop_cause():
+                return False
+            self._journal.note("The polish did not converge; trying again without multipliers.")
+        return self.dispatch.polish(point, source, near)
 
     def _tighten(self, pool: Pool) -> None:
         from distopf.tightening.search import Tightening

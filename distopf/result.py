@@ -37,7 +37,9 @@ class Result:
     backend: str
     workers: int = field(repr=False)
     clusters: int = field(repr=False)
+    threads: int = field(default=1, repr=False)
     bags: int = field(repr=False)
+    decomposition: dict[str, Any] | None = field(default=None, repr=False)
     noa: dict[str, Any] = field(repr=False)
     seconds: dict[str, float] = field(repr=False)
     usage: dict[str, Any] = field(repr=False)

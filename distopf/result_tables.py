@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow
 
+from distopf import arrow_columns
 from distopf.arrays import Floats, Ints
 from distopf.decomposition.bags import Bags
 from distopf.journal import Round
@@ -120,7 +121,7 @@ def dispatch_tables(
             **_both_sides("mu_q{}t", on_q[lines.to_unit]),
             "in_service": lines.in_service,
         }
-    tables = {name: pyarrow.table(own) for name, own in columns.items()}
+    tables = {name: arrow_columns.table(own) for name, own in columns.items()}
     return tables | {"binding_limits": _binding_limits(columns, base)}
 
 
@@ -148,7 +149,7 @@ def _binding_limits(columns: dict[str, dict[str, Any]], base: float) -> pyarrow.
                 )
     found.sort(key=lambda entry: -entry[-1])
     kinds = {"element": str, "limit": str, "price": float, "unit": str, "price_per_percent": float}
-    return pyarrow.table(
+    return arrow_columns.table(
         {
             name: np.array([entry[place] for entry in found], kind)
             for place, (name, kind) in enumerate(kinds.items())
@@ -168,9 +169,11 @@ def _element(table: str, columns: dict[str, Any], row: int) -> str:
 def bag_table(
     live: Network, bags: Bags, cluster_of_bag: Ints, defects: Floats | None
 ) -> pyarrow.Table:
-    return pyarrow.table(
+    return arrow_columns.table(
         {
-            "buses": [live.buses.number[members].tolist() for members in bags.members],
+            "buses": arrow_columns.list_column(
+                live.buses.number[np.concatenate(bags.members)], bags.sizes
+            ),
             "cluster": cluster_of_bag,
             "rank_defect": pyarrow.nulls(len(bags), pyarrow.float64())
             if defects is None
@@ -180,10 +183,12 @@ def bag_table(
 
 
 def iteration_table(rounds: Sequence[Round]) -> pyarrow.Table:
-    kinds = {"phase": pyarrow.string()} | dict.fromkeys(
-        ("noa_iteration", "round", "rank_one_bags"), pyarrow.int64()
+    kinds = {"phase": str} | dict.fromkeys(("noa_iteration", "round", "rank_one_bags"), int)
+    return arrow_columns.table(
+        {
+            name: arrow_columns.nullable_column(
+                [getattr(row, name) for row in rounds], kinds.get(name, float)
+            )
+            for name in (column.name for column in fields(Round))
+        }
     )
-    schema = pyarrow.schema(
-        [(column.name, kinds.get(column.name, pyarrow.float64())) for column in fields(Round)]
-    )
-    return pyarrow.Table.from_pylist([vars(row) for row in rounds], schema)

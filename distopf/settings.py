@@ -90,9 +90,15 @@ class Settings:
     clusters: int | None = _setting(
         None, int, "groups of bags (default: one per worker, at least 2)", least=1
     )
+    threads: int | None = _setting(
+        None, int, "most threads for a solve in one process (default: one per CPU)", least=1
+    )
     address: str | None = _setting(None, str, "a Ray cluster to attach to")
     solver: str = _setting("native", str, "for the central method: native, or a CVXPY solver")
-    bags: str = _choice("the decomposition of the relaxation", "chordal", "star")
+    bags: str = _choice("the decomposition of the relaxation", "auto", "small", "chordal", "star")
+    bag_cap: int | None = _setting(
+        None, int, "most buses in a small bag (default: 6; under auto, from the grid)", least=3
+    )
     cuts: bool = _setting(True, bool, "strengthen the relaxation with the current cut")
     objective: str = _choice("generation cost in $/h, or losses in MW", "cost", "loss")
     model: str = _choice("the full problem, or the DC approximation", "ac", "dc")
@@ -163,6 +169,10 @@ class Settings:
             (
                 one_piece and (self.clusters or 1) > 1,
                 "method central solves one cluster; use newton or admm",
+            ),
+            (
+                self.bag_cap and self.bags in ("chordal", "star"),
+                f"bag_cap is for small bags, not {self.bags} ones",
             ),
             (self.backend == "serial" and self.address, "address needs backend ray, not serial"),
             (

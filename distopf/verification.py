@@ -117,7 +117,8 @@ def _bound_claims(network: Network, settings: Settings, result: Result) -> Itera
         program = DcProgram.of(live)
         bound = program.proven_bound(np.concatenate([saved[name] for name in program.row_names]))
     else:
-        relaxation = build_relaxation(live, _saved_bags(live, result), settings.cuts)
+        bags = _saved_bags(live, result, bool(result._certificate["whole_grid_paths"]))
+        relaxation = build_relaxation(live, bags, settings.cuts)
         bound = proven_bound(relaxation, relaxation.from_families(saved))
     if result.status == "infeasible":
         yield Claim(bound == math.inf, "the certificate proves that no dispatch is feasible")
@@ -129,10 +130,11 @@ def _bound_claims(network: Network, settings: Settings, result: Result) -> Itera
         )
 
 
-def _saved_bags(live: Network, result: Result) -> Bags:
+def _saved_bags(live: Network, result: Result, whole_grid_paths: bool) -> Bags:
     row_of = {number: row for row, number in enumerate(live.buses.number.tolist())}
     listed = result.bag_table["buses"].to_pylist()  # type: ignore[index]
-    bags = Bags([np.unique([row_of[number] for number in members]) for members in listed])
+    members = [np.array(sorted({row_of[number] for number in buses})) for buses in listed]
+    bags = Bags(members, whole_grid_paths=whole_grid_paths)
     bags.require_cover(live.adjacency())
     return bags
 

@@ -63,6 +63,8 @@ def test_a_solve_goes_on_from_its_checkpoint(tmp_path, method, phase, number):
         ("case14", {}, "belongs to another case"),
         ("case9", {"cuts": False}, "cuts True, not False"),
         ("case9", {"method": "admm"}, "method newton, not admm"),
+        ("case9", {"bags": "star"}, "bags chordal, not star"),
+        ("case9", {"bag_cap": 4}, "bag_cap None, not 4"),
         ("case9", {"clusters": 3}, "clusters 2, not 3"),
     ],
 )
@@ -70,6 +72,15 @@ def test_a_checkpoint_that_does_not_fit_is_refused(tmp_path, case, options, mess
     distopf.solve("case9", method="newton", out=tmp_path)
     with pytest.raises(InputError, match=message):
         distopf.solve(case, out=tmp_path, resume=True, **options)
+
+
+@pytest.mark.parametrize("method", ["admm", "newton"])
+def test_a_checkpoint_goes_on_with_its_own_bags(tmp_path, method):
+    with pytest.raises(Killed), at_round("relaxation", 12, die):
+        distopf.solve(CASE, method=method, bag_cap=3, out=tmp_path)
+    result = distopf.solve(CASE, out=tmp_path, resume=True)
+    assert result.decomposition == {"kind": "small", "cap": 3, "largest_bag": 3}
+    assert round(result.objective, 2) == COST and is_verified(CASE, result)
 
 
 def test_missing_and_damaged_checkpoints(tmp_path):

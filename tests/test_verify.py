@@ -10,6 +10,7 @@ from pyarrow import parquet
 
 import distopf
 from distopf.io import archive
+from distopf.io.results import FORMAT_VERSION
 from tests.support import ROOT, cli, tables, write_case
 
 CASE = "pglib_opf_case5_pjm"
@@ -65,13 +66,13 @@ def test_an_altered_table_fails(folder, capsys, name, column):
 
 
 def test_altered_multipliers_fail(folder, capsys):
-    saved = archive.unpack((folder / "certificate.npz").read_bytes(), "", 1)
+    saved = archive.unpack((folder / "certificate.npz").read_bytes(), "", FORMAT_VERSION)
     for own in [
         *saved["multipliers"].values(),
         (saved["tightening"] or {"proof": {}})["proof"].get("multipliers", np.ones(1)),
     ]:
         own *= 1.001
-    (folder / "certificate.npz").write_bytes(archive.pack(saved, 1))
+    (folder / "certificate.npz").write_bytes(archive.pack(saved, FORMAT_VERSION))
     assert cli(capsys, "verify", CASE, folder)[0] == 1
 
 

@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from distopf.bag_choice import available_memory, choose_bags
 from distopf.cli.main import OBTAINED
 from distopf.decomposition.clusters import cluster_bags
+from distopf.estimates import estimate, work_of_bags
 from distopf.io.cases import read_case
 from distopf.network.model import Network
-from distopf.outcome import case_facts
-from distopf.plan import decompose, estimated_memory, seconds_per_round
+from distopf.outcome import case_facts, decomposition_facts
 from distopf.settings import Settings
+
+_KINDS = ("auto", "small", "chordal", "star")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    choices = [Settings(bags=kind, clusters=arguments.clusters) for kind in ("chordal", "star")]
+    choices = [Settings(bags=kind, clusters=arguments.clusters) for kind in _KINDS]
     network = read_case(arguments.case)
     live = network.energised()
     load = network.base_mva * network.buses.load.sum()
@@ -36,19 +39,19 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _decomposition(live: Network, settings: Settings) -> dict[str, Any]:
-    bags = decompose(live, settings)
+    bags = choose_bags(live, settings, available_memory(settings))
     sizes, incidence = bags.sizes, bags.incidence()
     count = min(settings.clusters or 1, len(bags))
-    cluster = cluster_bags(bags, seconds_per_round(bags, "newton"), count)
+    cluster = cluster_bags(bags, work_of_bags(bags, "newton"), count)
     bag, bus = incidence.tocoo().coords
     holders = np.bincount(np.unique(bus * count + cluster[bag]) // count)
     return {
+        **decomposition_facts(bags),
         "bags": len(bags),
-        "largest_bag": int(sizes.max()),
         "mean_bag": float(sizes.mean()),
         "block_entries": int((sizes * (sizes + 1) // 2).sum()),
         "real_variables": int((incidence.T @ incidence).nnz),
-        "estimated_memory_gb": estimated_memory(bags, settings) / 1e9,
+        "estimated_memory_gb": estimate(live, bags).memory / 1e9,
         "bags_per_cluster": np.bincount(cluster).tolist(),
         "border_buses": int((holders > 1).sum()),
     }
@@ -60,6 +63,8 @@ def _lines(facts: dict[str, Any], indent: str = "") -> list[str]:
         label = indent + key.replace("_", " ")
         if isinstance(value, dict):
             lines += [label, *_lines(value, "  ")]
+        elif key == "cap" and value is None:
+            continue
         elif key == "notes":
             lines += [f"{'note':<24}{note}" for note in value]
         else:

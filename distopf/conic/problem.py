@@ -28,9 +28,15 @@ class ConicProblem:
     b: Floats
     cones: Cones
     constant: float = 0.0
+    # Entries of the equalities such that any few rows are independent on the columns of theirs;
+    # None for all entries. The fewer there are, the sparser is the engine's factorisation.
+    essential: sparse.csr_array | None = None
 
     def objective(self, x: Floats) -> float:
         return float(x @ (self.P @ x) / 2 + self.q @ x + self.constant)
+
+    def essential_entries(self) -> sparse.csr_array:
+        return self.A[: self.cones.zero] if self.essential is None else self.essential
 
     def extended(
         self, variables: int, nonnegative: Sequence[Affine], blocks: Sequence[Affine]
@@ -40,6 +46,8 @@ class ConicProblem:
         A, P = self.A.copy(), self.P.copy()
         A.resize((len(self.b), width))
         P.resize((width, width))
+        essential = self.essential_entries().copy()
+        essential.resize((cones.zero, width))
         scalar, block = slice(cones.scalar), slice(cones.scalar, None)
         parts = [(-A[scalar], self.b[scalar]), *nonnegative, (-A[block], self.b[block]), *blocks]
         stacked = -sparse.vstack([rows for rows, _ in parts], format="csr")
@@ -56,6 +64,7 @@ class ConicProblem:
                 cones.zero, cones.nonnegative + more, np.concatenate([cones.block_sizes, sizes])
             ),
             constant=self.constant,
+            essential=essential,
         )
         return problem, np.repeat(is_new, [len(constant) for _, constant in parts])
 
@@ -64,7 +73,7 @@ class ConicProblem:
         cones = self.cones
         rows = np.flatnonzero(kept_cones[cones.cone_of_row])
         A = self.A[rows]
-        variables = np.union1d(A.indices, np.flatnonzero(costed)).astype(np.int64)
+        variables = np.flatnonzero(costed | (np.bincount(A.indices, minlength=len(costed)) > 0))
         own_cost = sparse.diags_array(costed[variables].astype(float))
         problem = ConicProblem(
             P=sparse.csr_array(own_cost @ self.P[variables][:, variables] @ own_cost),
@@ -76,6 +85,7 @@ class ConicProblem:
                 nonnegative=int(kept_cones[cones.zero : cones.scalar].sum()),
                 block_sizes=cones.block_sizes[kept_cones[cones.scalar :]],
             ),
+            essential=self.essential_entries()[rows[rows < cones.zero]][:, variables],
         )
         return Restriction(problem, rows, variables)
 

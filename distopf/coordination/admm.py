@@ -59,7 +59,7 @@ class Admm(Method[AdmmCluster]):
             if settled:
                 target = progress.residual / 3
 
-    def solve_penalised(self, weights: Weights) -> Status:
+    def solve_penalised(self, weights: Weights, rough: bool) -> Status:
         tolerance = self._settings.admm_tolerance
         self._solvers.each(AdmmCluster.penalise, weights)
         rounds = self._rounds(1, stiffness=max(1.0, weights.untracked))

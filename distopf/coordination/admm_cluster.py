@@ -1,6 +1,5 @@
-"""A worker's side of ADMM: one cluster's SDP, advanced by a few SCS iterations per round."""
+"""A worker's side of ADMM: one cluster's SDP, advanced by a few iterations per round."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +7,8 @@ from scipy import sparse
 
 from distopf.arrays import Floats
 from distopf.conic.native.solver import solve_native
+from distopf.conic.native.splitting import Splitting
 from distopf.conic.problem import ConicProblem, ConicSolution
-from distopf.conic.scs_solver import ShortRuns
-from distopf.conic.second_order import second_order_form
 from distopf.coordination.consensus import root_mean_square
 from distopf.coordination.method import ClusterSolver, Snapshot
 from distopf.coordination.step_sizes import FIRST_STEP, approach
@@ -28,43 +26,42 @@ class Report:
     cost: float
     primal_residual: float
     dual_residual: float
-    stuck: bool  # SCS found no next iterate
+    stuck: bool  # the next iterate was not finite
 
 
 class AdmmCluster(ClusterSolver):
     def __init__(self, cluster: Cluster, settings: Settings) -> None:
         super().__init__(cluster, settings)
         problem, cones = cluster.problem, cluster.problem.cones
-        self._form = second_order_form(problem)
+        self._splitting = Splitting(problem)
         self.x, self.y = cluster.start, np.zeros(len(problem.b))
         self.s = cones.project_dual(problem.b - problem.A @ self.x)
         self.s[: cones.zero] = 0
-        self._applied_penalty = np.zeros(len(problem.b))
         self._steps = np.full(cones.cone_of_row[-1] + 1, FIRST_STEP)
-        self._steps[: cones.zero] = 1.0  # SCS itself makes equalities a thousand times stiffer
+        self._steps[: cones.zero] = 1.0
 
     def set_metric(self, quadratic: sparse.csr_array) -> None:
         """Factor for this consensus penalty and the present step sizes."""
         copies = sparse.eye_array(len(self.x), format="csr")[self.cluster.is_shared]
         self._curvature = sparse.csr_array(self.problem.P + copies.T @ quadratic @ copies)
-        augmented = replace(self.problem, P=self._curvature)
-        self._runs: ShortRuns | None = None
-        with suppress(ValueError):  # SCS cannot factor it; the next round reports being stuck
-            self._runs = ShortRuns(augmented, self._form, self._steps, _ITERATIONS_PER_ROUND)
+        self._splitting.factor(self._curvature, self._steps)
         self._earlier = (self.y, self.s)
 
     def advance(self, linear: Floats) -> Report:
         problem = self.problem
         q = self._priced(problem, linear).q
-        found = self._runs.run(q, self.x, self.y, self.s) if self._runs else None
-        self.x, self.y, self.s = found or (self.x, self.y, self.s)
+        with np.errstate(all="ignore"):
+            found = self._splitting.run(q, self.x, self.y, self.s, _ITERATIONS_PER_ROUND)
+        stuck = not all((np.abs(part) < 1e100).all() for part in found)
+        if not stuck:
+            self.x, self.y, self.s = found
         stationarity = self._curvature @ self.x + q + self.y @ problem.A
         return Report(
             copies=self.x[self.cluster.is_shared],
             cost=problem.objective(self.x),
             primal_residual=root_mean_square(problem.A @ self.x + self.s - problem.b),
             dual_residual=root_mean_square(stationarity) / max(1, root_mean_square(self.y)),
-            stuck=found is None,
+            stuck=stuck,
         )
 
     def adapt(self, stiffness: float) -> None:
@@ -89,25 +86,23 @@ class AdmmCluster(ClusterSolver):
         )
 
     def snapshot(self) -> Snapshot:
-        own = {"steps": self._without_tracking(self._steps), "penalty": self._applied_penalty}
-        return super().snapshot() | own
+        return super().snapshot() | {"steps": self._without_tracking(self._steps)}
 
     def restore(self, saved: Snapshot) -> None:
         super().restore(saved)
-        self._steps, self._applied_penalty = saved["steps"], saved["penalty"]
+        self._steps = saved["steps"]
 
     def _priced(self, problem: ConicProblem, prices: Floats) -> ConicProblem:
         q = problem.q.copy()
         q[self.cluster.is_shared] += prices
         return replace(problem, q=q)
 
-    def _retarget(self, problem: ConicProblem, penalty: Floats, mu: float) -> None:
-        # Adding the change of penalty to the bags' multipliers keeps the warm start stationary.
-        change, self._applied_penalty = penalty - self._applied_penalty, penalty
+    def _retarget(self, problem: ConicProblem, change: Floats, mu: float) -> None:
         self.y = self.y + np.pad(change, (len(self.y) - len(change), 0))
         if added := problem.cones.scalar - self.problem.cones.scalar:
             at = [self.problem.cones.scalar] * added
             self.y, self.s = np.insert(self.y, at, 0), np.insert(self.s, at, 0)
             self._steps = np.insert(self._steps, at, FIRST_STEP)
-            self._form = second_order_form(problem)
+        if problem.A is not self.problem.A:
+            self._splitting = Splitting(problem)
         self.problem = problem

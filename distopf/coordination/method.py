@@ -28,10 +28,14 @@ class ClusterSolver(ABC):
     def __init__(self, cluster: Cluster, settings: Settings) -> None:
         self.cluster, self.problem = cluster, cluster.problem
         self._penalty = RankPenalty(cluster, settings)
+        self._applied_penalty = np.zeros(len(cluster.problem.b))
 
     @abstractmethod
-    def _retarget(self, problem: ConicProblem, penalty: Floats, mu: float) -> None:
-        """Prepare to solve this problem next."""
+    def _retarget(self, problem: ConicProblem, change: Floats, mu: float) -> None:
+        """Prepare to solve this problem next.
+
+        Added to the multipliers, the change of penalty keeps the last solution stationary.
+        """
 
     def variables(self) -> Floats:
         return self.x
@@ -43,14 +47,18 @@ class ClusterSolver(ABC):
         return self._penalty.linearise(self._without_tracking(self.s))
 
     def penalise(self, weights: Weights) -> None:
-        self._retarget(*self._penalty.penalised(weights), weights.tracked)
+        problem, penalty = self._penalty.penalised(weights)
+        change, self._applied_penalty = penalty - self._applied_penalty, penalty
+        self._retarget(problem, change, weights.tracked)
 
     def snapshot(self) -> Snapshot:
-        return {"x": self.x, "y": self.multipliers(), "s": self._without_tracking(self.s)}
+        slack = self._without_tracking(self.s)
+        return {"x": self.x, "y": self.multipliers(), "s": slack, "penalty": self._applied_penalty}
 
     def restore(self, saved: Snapshot) -> None:
         """Continue in a new solver of the same cluster."""
         self.x, self.y, self.s = saved["x"], saved["y"], saved["s"]
+        self._applied_penalty = saved["penalty"]
 
     def _without_tracking(self, values: Floats) -> Floats:
         return np.delete(
@@ -74,8 +82,11 @@ class Method(ABC, Generic[Solver]):
         """Solve the relaxation and offer its multipliers. `save` is called now and then."""
 
     @abstractmethod
-    def solve_penalised(self, weights: Weights) -> Status:
-        """Apply the last linearisation, with weights in the problem's units, and solve again."""
+    def solve_penalised(self, weights: Weights, rough: bool) -> Status:
+        """Apply the last linearisation, with weights in the problem's units, and solve again.
+
+        A rough solution will do where only its eigenvectors are wanted: if it is far from rank one.
+        """
 
     def linearise(self) -> Floats:
         """Have the workers linearise at the last solution. Returns each bag's rank defect."""
@@ -100,5 +111,5 @@ class Method(ABC, Generic[Solver]):
         self._rounds_done = int(saved[0]["rounds"][0])
         self._solvers.call(ClusterSolver.restore, [(own,) for own in saved[1:]])
 
-    def _offer_multipliers(self, bound: BestBound) -> None:
-        bound.offer(self.split.gather_multipliers(self._solvers.each(ClusterSolver.multipliers)))
+    def multipliers(self) -> Floats:
+        return self.split.gather_multipliers(self._solvers.each(ClusterSolver.multipliers))

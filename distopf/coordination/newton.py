@@ -1,11 +1,12 @@
 """The interior-point method across clusters. With one cluster it is the native central method."""
 
+import itertools
 from collections.abc import Callable
 
 from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
 from distopf.conic.native.part import Part, Start
-from distopf.conic.native.solver import InteriorPoint
+from distopf.conic.native.solver import InteriorPoint, Outcome
 from distopf.conic.problem import ConicProblem, Status
 from distopf.coordination.method import ClusterSolver, Method
 from distopf.journal import Journal
@@ -15,9 +16,13 @@ from distopf.relaxation.split import Cluster, Split
 from distopf.settings import Settings
 from distopf.workers.pool import Pool
 
-_TOLERANCE, _PENALISED_TOLERANCE = 1e-7, 1e-6
+_TOLERANCE, _PENALISED_TOLERANCE, _USABLE_ERROR = 1e-7, 1e-6, 1e-3
+_ROUGH_TOLERANCES = (3e-3, 3e-5)  # at which a penalised solve looks at its rank defects
+_SLACK_SHIFT, _DUAL_SHIFT = 1e-2, 1e-3  # from the last solution, on the cones' boundary, inwards
+# The barrier alone gives a bag a defect whose price is a few times its own parameter.
+_BARRIER_DEFECT, _WELL_WITHIN = 100.0, 0.1
 _REPAIR_LOSS, _FINEST_TOLERANCE = 1e-6, 1e-11
-_ITERATIONS_BETWEEN_SAVES = 5
+_ITERATIONS_BETWEEN_SAVES = 10
 
 
 class NewtonCluster(Part, ClusterSolver):
@@ -26,11 +31,15 @@ class NewtonCluster(Part, ClusterSolver):
         Part.__init__(self, cluster.problem, cluster.is_shared)
         self.start(cluster.start, Start())
 
-    def _retarget(self, problem: ConicProblem, penalty: Floats, mu: float) -> None:
-        if problem.A is not self.problem.A:
+    def _retarget(self, problem: ConicProblem, change: Floats, mu: float) -> None:
+        has_new_rows, self.problem = problem.A is not self.problem.A, problem
+        if has_new_rows:
             Part.__init__(self, problem, self.cluster.is_shared)
-        self.problem = problem
-        # The last solution is on the cones' boundary, so only its x makes a good start.
+            self.start_afresh(mu)
+        else:
+            self.restart(self.y + change, _SLACK_SHIFT, _DUAL_SHIFT * max(1.0, mu))
+
+    def start_afresh(self, mu: float) -> None:
         self.start(self.x, Start(margin=0.1, mu=0.1 * max(1.0, mu)))
 
 
@@ -51,17 +60,40 @@ class Newton(Method[NewtonCluster]):
             return stop
 
         outcome = self._engine.solve(_TOLERANCE, observe)
-        self._offer_multipliers(bound)
+        bound.offer(self.multipliers())
         cost = self.relaxation.cost_scale * outcome.best.objective
         if outcome.status is Status.SOLVED and cost - bound.value > _REPAIR_LOSS * abs(cost):
             # Across a nearly zero impedance, the certificate charges dearly for any dual residual.
             self._engine.solve(_FINEST_TOLERANCE, observe)
-            self._offer_multipliers(bound)
+            bound.offer(self.multipliers())
         return outcome.status
 
-    def solve_penalised(self, weights: Weights) -> Status:
+    def solve_penalised(self, weights: Weights, rough: bool) -> Status:
+        rounds = itertools.count(1)
+
+        def solve(tolerance: float) -> Outcome:
+            return self._engine.solve(tolerance, lambda _, now: self._record(next(rounds), now))
+
         self._solvers.each(NewtonCluster.penalise, weights)
-        return self._engine.solve(_PENALISED_TOLERANCE, self._record).status
+        for tolerance in _ROUGH_TOLERANCES * rough:
+            outcome = solve(tolerance)
+            if outcome.status is not Status.SOLVED:
+                break
+            if self._rank_is_settled(weights, outcome.best.mu):
+                return outcome.status
+        else:
+            outcome = solve(_PENALISED_TOLERANCE)
+        if outcome.status is not Status.INTERRUPTED and outcome.best.error > _USABLE_ERROR:
+            self._solvers.each(NewtonCluster.start_afresh, weights.tracked)
+            outcome = solve(_PENALISED_TOLERANCE)
+        return outcome.status
+
+    def _rank_is_settled(self, weights: Weights, mu: float) -> bool:
+        """Whether every bag is well within rank one, or some bag clearly will not get there."""
+        defect = self.linearise().max()
+        if defect <= self._settings.rank_tolerance:
+            return defect <= _WELL_WITHIN * self._settings.rank_tolerance
+        return defect * weights.untracked > _BARRIER_DEFECT * mu
 
     def _record(self, number: int, iterate: Iterate) -> bool:
         self._journal.record(

@@ -110,7 +110,7 @@ class CvxpyCluster(ClusterSolver):
         self.s = self.problem.b - self.problem.A @ self.x
         return status
 
-    def _retarget(self, problem: ConicProblem, penalty: Floats, mu: float) -> None:
+    def _retarget(self, problem: ConicProblem, change: Floats, mu: float) -> None:
         self.problem = problem
 
 
@@ -121,10 +121,10 @@ class Reference(Method[CvxpyCluster]):
 
     def relax(self, bound: BestBound, save: Callable[[], None]) -> Status:
         status = self._solve()
-        self._offer_multipliers(bound)
+        bound.offer(self.multipliers())
         return status
 
-    def solve_penalised(self, weights: Weights) -> Status:
+    def solve_penalised(self, weights: Weights, rough: bool) -> Status:
         self._solvers.each(CvxpyCluster.penalise, weights)
         return self._solve()
 

@@ -1,25 +1,60 @@
 """A set of bags that covers every bus and every branch."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Ints
+from distopf.arrays import Ints, offsets
 
 
 @dataclass(frozen=True, eq=False)
 class Bags:
     members: list[Ints]  # the buses of each bag
+    kind: str = "small"  # or "chordal" or "star"
+    cap: int | None = None  # that small bags were made with
     # Chordal bags form a clique forest, in which a parent comes after its children; -1 at a root.
     parent: Ints | None = None
+    # Files of format version 1 scale each pair by its shortest path through the whole grid.
+    whole_grid_paths: bool = False
 
     def __len__(self) -> int:
         return len(self.members)
 
-    @property
+    @cached_property
     def sizes(self) -> Ints:
         return np.array([len(buses) for buses in self.members], dtype=np.int64)
+
+    def packed(self) -> dict[str, Any]:
+        """A few arrays and plain values, for a file."""
+        own = {each.name: getattr(self, each.name) for each in fields(self)}
+        return own | {"members": np.concatenate(self.members), "sizes": self.sizes}
+
+    @classmethod
+    def unpacked(cls, members: Ints, sizes: Ints, **rest: Any) -> Self:
+        return cls(np.split(members, offsets(sizes)[1:-1]), **rest)
+
+    def by_size(self) -> Iterator[tuple[Ints, Ints]]:
+        """The bags of each size, and their buses with a line per bag."""
+        buses, start = np.concatenate(self.members), offsets(self.sizes)
+        for size in np.unique(self.sizes):
+            bags = np.flatnonzero(self.sizes == size)
+            yield bags, buses[start[bags, None] + np.arange(size)]
+
+    def pairs(self) -> tuple[Ints, Ints, Ints]:
+        """For every two buses of every bag: the bag, the lower bus and the higher."""
+        found = []
+        for bags, buses in self.by_size():
+            one, other = np.triu_indices(buses.shape[1], k=1)
+            found.append(
+                [np.repeat(bags, len(one)), buses[:, one].ravel(), buses[:, other].ravel()]
+            )
+        bag, lower, higher = np.hstack(found)
+        return bag, lower, higher
 
     def incidence(self) -> sparse.csr_array:
         """A row per bag and a column per bus, with a one where the bag holds the bus."""
@@ -36,4 +71,5 @@ class Bags:
 
 
 def neighbour_sets(adjacency: sparse.csr_array) -> list[set[int]]:
-    return [set(row.tolist()) for row in np.split(adjacency.indices, adjacency.indptr[1:-1])]
+    neighbours = adjacency.indices.tolist()
+    return [set(neighbours[start:end]) for start, end in pairwise(adjacency.indptr.tolist())]

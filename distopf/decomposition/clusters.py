@@ -5,9 +5,11 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from distopf.arrays import Bools, Floats, Ints
 from distopf.decomposition.bags import Bags
+from distopf.decomposition.tree import bag_tree
 
 # One more bus in a separator is worth this much imbalance.
 _IMBALANCE_PER_BORDER_BUS = 0.01
+_PAIRS_PER_BORDER_BUS = 4  # about, among small bags
 _MOST_CUTS = 4
 _LEAST_BAGS_FOR_METIS = 8  # per cluster; with fewer, it prints complaints to stdout
 
@@ -16,9 +18,14 @@ def cluster_bags(bags: Bags, work: Floats, count: int) -> Ints:
     """The cluster of each bag. There must be at least `count` bags; no cluster is left empty."""
     if count == 1:
         return np.zeros(len(bags), np.int64)
-    if bags.parent is None:
+    if bags.kind == "star":
         return _partition_bag_graph(bags, work, count)
-    return _cut_clique_tree(bags, bags.parent, work, count)
+    if bags.parent is None:
+        tree = bag_tree(bags)
+        return _cut_tree(tree.parent, tree.passing / _PAIRS_PER_BORDER_BUS, work, count)
+    buses = [set(members.tolist()) for members in bags.members]
+    shared = [len(own & buses[up]) for own, up in zip(buses, bags.parent, strict=True)]
+    return _cut_tree(bags.parent, np.array(shared, float), work, count)
 
 
 def _partition_bag_graph(bags: Bags, work: Floats, count: int) -> Ints:
@@ -45,12 +52,10 @@ def _partition_bag_graph(bags: Bags, work: Floats, count: int) -> Ints:
     return cluster
 
 
-def _cut_clique_tree(bags: Bags, parent: Ints, work: Floats, count: int) -> Ints:
+def _cut_tree(parent: Ints, separator: Floats, work: Floats, count: int) -> Ints:
     """Bisect again and again, each time at a few small separators."""
-    buses = [set(members.tolist()) for members in bags.members]
-    separator = np.array([len(own & buses[up]) for own, up in zip(buses, parent, strict=True)])
-    cluster = np.zeros(len(bags), np.int64)
-    pending = [(np.arange(len(bags)), 0, count)]
+    cluster = np.zeros(len(parent), np.int64)
+    pending = [(np.arange(len(parent)), 0, count)]
     while pending:
         part, first, share = pending.pop()
         cluster[part] = first
@@ -64,7 +69,7 @@ def _cut_clique_tree(bags: Bags, parent: Ints, work: Floats, count: int) -> Ints
     return cluster
 
 
-def _bisect(parent: Ints, work: Floats, separator: Ints, parts: int) -> tuple[Bools, int]:
+def _bisect(parent: Ints, work: Floats, separator: Floats, parts: int) -> tuple[Bools, int]:
     """One side of a tree whose root is last, and how many of the parts it should get.
 
     Each cut moves a whole subtree to the other side, for as long as that pays.

@@ -17,4 +17,4 @@ def star_bags(adjacency: sparse.csr_array) -> Bags:
             members.append(np.array(sorted(bag)))
             for bus in bag:
                 together[bus] |= bag
-    return Bags(members)
+    return Bags(members, "star")

@@ -101,8 +101,11 @@ def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
         earlier = read_result(out / str(run.folder))
     except InputError:
         return
+    used = Settings(**earlier.settings)
     asked = replace(
-        Settings(**earlier.settings),
+        used,
+        bags="auto" if settings.bags == "auto" else used.bags,
+        threads=settings.threads,
         backend=settings.backend,
         address=settings.address,
         workers=settings.workers,

@@ -15,7 +15,7 @@ from distopf.io.solved_case import solved_case
 from distopf.network.model import Network
 from distopf.result import TABLES, Result
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUMMARY, SOLVED_CASE, CERTIFICATE, REPORT = (
     "summary.json",
     "solved.m",
@@ -57,16 +57,30 @@ def read_result(location: str | os.PathLike[str]) -> Result:
     except ValueError as error:
         raise InputError(f"{folder / SUMMARY}: not valid JSON: {error}") from None
     archive.require_known_version(summary, folder / SUMMARY, FORMAT_VERSION)
-    del summary["format_version"]
+    version = summary.pop("format_version")
     tables: dict[str, Any] = {
         name: read_parquet(folder, f"{stem}.parquet") for name, stem in _STEMS.items()
     }
     saved = folder.read(CERTIFICATE)
     certificate = saved and archive.unpack(saved, folder / CERTIFICATE, FORMAT_VERSION)
     try:
+        if version == 1:
+            _migrate_version_1(summary, tables["bag_table"], certificate or {})
         return Result(**summary, **tables, _certificate=certificate or None)
-    except TypeError as error:
+    except (TypeError, KeyError, ValueError) as error:
         raise InputError(f"{folder / SUMMARY}: not a summary that distopf wrote: {error}") from None
+
+
+def _migrate_version_1(
+    summary: dict[str, Any], bag_table: pyarrow.Table | None, certificate: dict[str, Any]
+) -> None:
+    if bag_table is not None:
+        largest = max(map(len, bag_table["buses"].to_pylist()))
+        kind = summary["settings"]["bags"]
+        summary["decomposition"] = {"kind": kind, "cap": None, "largest_bag": largest}
+    for proof in (certificate, (certificate.get("tightening") or {}).get("proof")):
+        if proof:
+            proof["whole_grid_paths"] = True
 
 
 def table_files(stem: str, table: pyarrow.Table, format: str = "parquet") -> dict[str, bytes]:

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
+from distopf.arrow_columns import floats
 from distopf.io.tables.columns import Bus, DcLine, Gen
 from distopf.network.model import Network
 from distopf.result import Result
@@ -85,4 +86,4 @@ def case_text(name: str, base_mva: float, tables: dict[str, Floats], comment: st
 
 
 def _columns(table: pyarrow.Table, names: tuple[str, ...]) -> Floats:
-    return np.nan_to_num(np.column_stack([table[name].to_numpy() for name in names]))
+    return np.nan_to_num(np.column_stack([floats(table[name]) for name in names]))

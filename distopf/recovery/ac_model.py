@@ -33,6 +33,12 @@ class Limited:
             return multipliers
         return np.bincount(self.elements, multipliers, self.element_count).astype(float)
 
+    def per_row(self, multipliers: Floats) -> Floats:
+        """The reverse of `per_element`. The rows of one element share its multiplier."""
+        if self.elements is None:
+            return multipliers
+        return multipliers[self.elements] / np.bincount(self.elements)[self.elements]
+
 
 @dataclass(frozen=True, eq=False)
 class Model:

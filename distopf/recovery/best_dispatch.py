@@ -1,10 +1,12 @@
 """The cheapest dispatch of a run that has passed the independent check."""
 
+from distopf.arrays import Floats
 from distopf.journal import Journal
 from distopf.network.check import check
 from distopf.network.model import Dispatched, Network, OperatingPoint
 from distopf.recovery.ac_model import ac_model
-from distopf.recovery.polish import Polisher
+from distopf.recovery.polish import Polished, Polisher
+from distopf.recovery.screening import limits_reached
 
 _SAME_COST = 1e-7
 _GRACE_SECONDS = 10.0  # for a run that must stop and has no dispatch yet
@@ -23,20 +25,19 @@ class BestDispatch:
         self.failures: list[str] = []
 
     def polish(
-        self, start: OperatingPoint, source: str, near: bool = True, strictly_better: bool = False
+        self,
+        start: OperatingPoint,
+        source: str,
+        near: bool = True,
+        strictly_better: bool = False,
+        guess: dict[str, Floats] | None = None,
     ) -> bool:
         """Keep the polished point if it is the best. True if it is a checked local optimum."""
         with self._journal.phase("polish"):
             self._began = self._journal.elapsed()
-            if near not in self._polishers:
-                self._polishers[near] = Polisher(
-                    self._live,
-                    ac_model(self._live, self._cost_scale),
-                    self._iterations,
-                    near,
-                    self._must_stop,
-                )
-            found = self._polishers[near].polish(start)
+            found = (
+                self._from_point(start, near) if guess is None else self._from_guess(start, guess)
+            )
             verdict = check(self._network, self._network.with_all_rows(found.point))
             cost = self._live.cost(found.point)
             self._journal.record(
@@ -54,6 +55,26 @@ class BestDispatch:
         if self.best is None or cost <= self.best.cost + slack:
             self.best = Dispatched(found.point, found.prices(self._cost_scale), cost, source)
         return found.converged
+
+    def _from_point(self, start: OperatingPoint, near: bool) -> Polished:
+        if near not in self._polishers:
+            self._polishers[near] = self._polisher(self._live, near, priced=False)
+        return self._polishers[near].polish(start)
+
+    def _from_guess(self, start: OperatingPoint, guess: dict[str, Floats]) -> Polished:
+        """With only the limits near the start, and again with more for as long as it breaks any."""
+        screen = limits_reached(self._live, start)
+        while True:
+            polisher = self._polisher(screen.applied_to(self._live), near=True, priced=True)
+            found = polisher.polish(start, guess)
+            if not found.converged or screen.covers(limits_reached(self._live, found.point, 1.0)):
+                return found
+            screen |= limits_reached(self._live, found.point)
+            start, guess = found.point, found.multipliers
+
+    def _polisher(self, network: Network, near: bool, priced: bool) -> Polisher:
+        model = ac_model(network, self._cost_scale)
+        return Polisher(network, model, self._iterations, near, self._must_stop, priced)
 
     def _must_stop(self) -> bool:
         out_of_grace = (

@@ -37,7 +37,7 @@ def noa_iterates(
         journal.noa_iteration = iteration
         weights = _weights(iteration, settings, scale)
         if iteration > first:
-            status = method.solve_penalised(weights)
+            status = method.solve_penalised(weights, _may_be_rough(iteration, settings))
             if status is Status.INTERRUPTED:
                 return
             if status is not Status.SOLVED:
@@ -66,6 +66,12 @@ def noa_iterates(
         )
         if tracked.all() or stalled or journal.stop_cause():
             return
+
+
+def _may_be_rough(iteration: int, settings: Settings) -> bool:
+    """Not the last solve, nor where hard rows or a falling penalised cost rest on it."""
+    plain = settings.noa_tracking != "hard" and settings.noa_stage_length == 1
+    return plain and settings.noa_matrix == "scaled" and iteration < settings.noa_iterations
 
 
 def _weights(iteration: int, settings: Settings, cost_scale: float) -> Weights:

@@ -16,7 +16,6 @@ _IPOPT = {
     "sb": "yes",
     "option_file_name": "",
     "bound_relax_factor": 1e-10,
-    "max_wall_time": 300.0,
 }
 # A start that is nearly optimal should not be pushed far inside the limits.
 _NEAR_START = {
@@ -25,6 +24,17 @@ _NEAR_START = {
     "bound_frac": 1e-5,
     "bound_mult_init_method": "mu-based",
 }
+_PRICED_START = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    "warm_start_mult_bound_push": 1e-3,
+    **{
+        f"warm_start_{limit}_{measure}": 1e-3
+        for limit in ("bound", "slack_bound")
+        for measure in ("push", "frac")
+    },
+}
+_LEAST_WALL_SECONDS, _WALL_SECONDS_PER_BUS = 300.0, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +55,10 @@ class Polished:
 
 
 class Polisher:
-    """Built once, for any number of starts. `must_stop` is asked after each iteration."""
+    """Built once, for any number of starts. `must_stop` is asked after each iteration.
+
+    Its starts may be `near` an optimum, and may also be `priced`: come with multipliers.
+    """
 
     def __init__(
         self,
@@ -54,6 +67,7 @@ class Polisher:
         iterations: int,
         near: bool,
         must_stop: Callable[[], bool] = bool,
+        priced: bool = False,
     ) -> None:
         self._model, self._watcher = model, _Watcher(must_stop)
         variables, constraints = model.variables.values(), model.constraints.values()
@@ -61,6 +75,9 @@ class Polisher:
         resolution = 2 * np.finfo(float).eps / np.abs(network.branches.impedance).min()
         tolerance = float(np.clip(resolution, 1e-8, 1e-6))
         limits = {"tol": tolerance, "constr_viol_tol": tolerance, "max_iter": iterations}
+        limits["max_wall_time"] = max(
+            _LEAST_WALL_SECONDS, _WALL_SECONDS_PER_BUS * len(network.buses)
+        )
         options: dict[str, Any] = {
             "print_time": False,
             "show_eval_warnings": False,
@@ -70,7 +87,7 @@ class Polisher:
             "ipopt": _IPOPT
             | limits
             | {"acceptable_constr_viol_tol": 1e-6}
-            | (_NEAR_START if near else {}),
+            | (_PRICED_START if priced else _NEAR_START if near else {}),
         }
         problem = {
             "x": _stacked(variables),
@@ -86,10 +103,14 @@ class Polisher:
             )
         )
 
-    def polish(self, start: OperatingPoint) -> Polished:
+    def polish(self, start: OperatingPoint, guess: dict[str, Floats] | None = None) -> Polished:
+        """`guess` is like `Polished.multipliers`, for some of the families."""
         known = np.concatenate([start.vm, start.va, start.pg, start.qg])
         found = self._solver(
-            x0=np.pad(known, (0, len(self._limits["lbx"]) - len(known))), **self._limits
+            x0=np.pad(known, (0, len(self._limits["lbx"]) - len(known))),
+            lam_x0=_in_order(self._model.variables, guess or {}),
+            lam_g0=_in_order(self._model.constraints, guess or {}),
+            **self._limits,
         )
         stats, model = self._solver.stats(), self._model
         values = _by_name(model.variables, found["x"])
@@ -129,6 +150,15 @@ def _stacked(families: Iterable[Limited]) -> Any:
 def _limits(families: Iterable[Limited]) -> Floats:
     return np.hstack(
         [[np.broadcast_to(end, each.size) for end in (each.lower, each.upper)] for each in families]
+    )
+
+
+def _in_order(families: dict[str, Limited], some: dict[str, Floats]) -> Floats:
+    return np.concatenate(
+        [
+            own.per_row(some[name]) if name in some else np.zeros(own.size)
+            for name, own in families.items()
+        ]
     )
 
 

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from distopf.arrays import Floats, Ints
 from distopf.conic.cones import layout
+from distopf.decomposition.bags import Bags
 from distopf.relaxation.coordinates import Coordinates
 
 
@@ -52,10 +53,8 @@ class BagBases:
         return rows
 
 
-def bag_bases(members: list[Ints], coordinates: Coordinates) -> list[BagBases]:
-    sizes = np.array([len(buses) for buses in members])
-    groups = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
-    return [span(bags, np.array([members[bag] for bag in bags]), coordinates) for bags in groups]
+def bag_bases(bags: Bags, coordinates: Coordinates) -> list[BagBases]:
+    return [span(own, buses, coordinates) for own, buses in bags.by_size()]
 
 
 def span(bags: Ints, buses: Ints, coordinates: Coordinates) -> BagBases:

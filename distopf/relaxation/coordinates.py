@@ -6,16 +6,15 @@ The variables are `w` per bus, then `d` and then `b` per pair k < m that shares 
 
 from __future__ import annotations
 
-import heapq
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Complexes, Floats, Ints
 from distopf.decomposition.bags import Bags
-
-_LONGEST = 1.0  # per unit: weaker links need no scaling
+from distopf.decomposition.distances import paths_through_bags, paths_through_grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +30,12 @@ class Coordinates:
         together = sparse.csr_array(sparse.triu(incidence.T @ incidence, k=1))
         together.sort_indices()
         first, second = (index.astype(np.int64) for index in together.tocoo().coords)
-        return cls(adjacency.shape[0], first, second, _distances(adjacency, together))
+        distance = (
+            paths_through_grid(adjacency, together)
+            if bags.whole_grid_paths
+            else paths_through_bags(adjacency, bags, first, second)
+        )
+        return cls(adjacency.shape[0], first, second, distance)
 
     @property
     def size(self) -> int:
@@ -39,9 +43,12 @@ class Coordinates:
 
     def pair(self, k: Ints, m: Ints) -> Ints:
         """The index of each pair, in either order. It has no meaning where k equals m."""
-        keys = self.first * self.bus_count + self.second
         wanted = np.minimum(k, m) * self.bus_count + np.maximum(k, m)
-        return np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return self.first * self.bus_count + self.second
 
     def d_column(self, pair: Ints) -> Ints:
         return self.bus_count + pair
@@ -67,26 +74,3 @@ class Coordinates:
         d = np.abs(one - other) ** 2 / self.distance
         b = (one * other.conj()).imag / np.sqrt(self.distance)
         return np.concatenate([np.abs(voltage) ** 2, d, b])
-
-
-def _distances(adjacency: sparse.csr_array, pairs: sparse.csr_array) -> Floats:
-    """Shortest paths under lengths 1/|y|. Each search ends when it has met its bus's partners."""
-    starts, neighbours = adjacency.indptr.tolist(), adjacency.indices.tolist()
-    lengths = (1 / adjacency.data).tolist()
-    distances: list[float] = []
-    for source, partners in enumerate(np.split(pairs.indices, pairs.indptr[1:-1])):
-        missing = set(partners.tolist())
-        best = {source: 0.0}
-        frontier = [(0.0, source)]
-        while missing and frontier:
-            so_far, bus = heapq.heappop(frontier)
-            if so_far > best[bus]:
-                continue
-            missing.discard(bus)
-            for edge in range(starts[bus], starts[bus + 1]):
-                further = so_far + lengths[edge]
-                if further < best.get(neighbours[edge], _LONGEST):
-                    best[neighbours[edge]] = further
-                    heapq.heappush(frontier, (further, neighbours[edge]))
-        distances += [best.get(partner, _LONGEST) for partner in partners.tolist()]
-    return np.array(distances)

@@ -86,7 +86,7 @@ def build_relaxation(
 ) -> Relaxation:
     """The relaxation of a network whose elements are all in service."""
     coordinates = Coordinates.for_bags(bags, network.adjacency())
-    bases = bag_bases(bags.members, coordinates)
+    bases = bag_bases(bags, coordinates)
     ends = BranchEnds.of(network, coordinates)
     dispatch = Dispatch.of(network, typical_price(network))
     with_cuts = cuts and network.flow_limit == "apparent"
@@ -105,11 +105,15 @@ def build_relaxation(
         *(constraints.bag_cones(group, coordinates) for group in bases),
     ]
     families.sort(key=lambda family: family.kind)
-    problem = _conic_problem(families, coordinates.size, dispatch)
+    problem = _conic_problem(families, coordinates, dispatch)
     return Relaxation(network, bags, coordinates, bases, ends, dispatch, families, problem)
 
 
-def _conic_problem(families: list[Family], product_count: int, dispatch: Dispatch) -> ConicProblem:
+def _conic_problem(
+    families: list[Family], coordinates: Coordinates, dispatch: Dispatch
+) -> ConicProblem:
+    product_count = coordinates.size
+
     def side_by_side(family: Family) -> sparse.csr_array:
         parts = ((family.products, product_count), (family.outputs, dispatch.size))
         height = len(family.constant)
@@ -136,4 +140,20 @@ def _conic_problem(families: list[Family], product_count: int, dispatch: Dispatc
             block_sizes=sizes[kinds == Kind.SEMIDEFINITE],
         ),
         constant=dispatch.constant,
+        essential=_essential_entries(families, A, coordinates.bus_count),
+    )
+
+
+def _essential_entries(
+    families: list[Family], A: sparse.csr_array, bus_count: int
+) -> sparse.csr_array:
+    """All entries of the equalities but those for other buses' `w`.
+
+    A branch's `d` and `b` alone tell the balances at one of its ends from those at the other.
+    """
+    bus = np.concatenate([family.near for family in families if family.kind == Kind.ZERO])
+    entries = A[: len(bus)].tocoo()
+    kept = (entries.col >= bus_count) | (entries.col == bus[entries.row])
+    return sparse.csr_array(
+        (entries.data[kept], (entries.row[kept], entries.col[kept])), shape=entries.shape
     )

@@ -44,5 +44,9 @@ def summary_lines(result: Result) -> Iterator[tuple[str, str]]:
             "NOA",
             f"{ranks}; {amount.format(noa['objective'])}, mismatch {noa['max_violation']:.1e} p.u.",
         )
-    sizes = f" (workers: {result.workers}, clusters: {result.clusters})" if result.clusters else ""
+    if bags := result.decomposition:
+        yield "bags", f"{result.bags} {bags['kind']} ones, of up to {bags['largest_bag']} buses"
+    threads = f", threads: {result.threads}" * (result.threads > 1)
+    sizes = f" (workers: {result.workers}, clusters: {result.clusters}{threads})"
+    sizes *= bool(result.clusters)
     yield "ran", f"{result.method} on {result.backend}{sizes} in {result.seconds['total']:.1f} s"

@@ -96,9 +96,11 @@ class Proof:
     sets: list[Ints]
     bags: list[list[int]]
     multipliers: Floats
+    whole_grid_paths: bool = False
 
     def bound(self, network: Network) -> float:
-        bags = Bags([np.unique(members) for members in self.bags])
+        members = [np.unique(buses) for buses in self.bags]
+        bags = Bags(members, whole_grid_paths=self.whole_grid_paths)
         bags.require_cover(network.adjacency() + _links(network, self.sets))
         return Strengthened(network, Limits(self.lower, self.upper), self.sets, bags).proven_bound(
             self.multipliers

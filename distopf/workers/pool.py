@@ -7,8 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from distopf.workers.group import Group, Member, Reply
 from distopf.workers.host import Action, Batch, Host, Replies
 
@@ -76,7 +74,7 @@ class Pool(ABC):
             worker.compute_seconds += busy
             worker.waiting_seconds += wall - busy
         for count in {*_PROJECTED_WORKERS, len(alive)}:
-            longest = float(np.bincount(np.array(members) % count, seconds).max())
+            longest = max(sum(seconds[turn::count]) for turn in range(min(count, len(seconds))))
             self.usage.critical_path_seconds[count] = (
                 self.usage.critical_path_seconds.get(count, 0) + longest
             )

@@ -1,19 +1,30 @@
-"""ADMM with default settings on every case of `reference.csv`, and on the local-optima cases."""
+"""ADMM with default settings on every case of `reference.csv`.
 
+Its argument is a git revision, against which the Polish cases are timed.
+"""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from scripts.benchmarks.harness import (
+    ON_RAY,
     POLISH,
+    ROOT,
+    in_turn,
     percent,
     polish_case,
     publish,
     references,
     relative,
+    run,
     short,
     solve,
+    solve_once,
 )
-
-ON_RAY = ("--method", "admm", "--backend", "ray", "--workers", "2")
 
 
 def _against(found: dict[str, Any], reference: dict[str, str]) -> list[str]:
@@ -31,14 +42,28 @@ def _against(found: dict[str, Any], reference: dict[str, str]) -> list[str]:
 HEADER = ["Cost", "Bound", "Gap", "Violation", "Rank one", "NOA's cost", "Seconds"]
 
 
-def polish() -> None:
+def polish(revision: str) -> None:
     rows = []
-    for case in map(polish_case, POLISH):
-        found = solve(case, *ON_RAY)
-        rows.append(
-            [short(case), *_against(found, references()[case]), f"{found['gigabytes']:.1f}"]
-        )
-    publish("accuracy.md", "admm-polish", ["Case", *HEADER, "GB"], rows)
+    with tempfile.TemporaryDirectory() as earlier:
+        files = subprocess.check_output(["git", "archive", revision, "distopf"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", earlier], input=files, check=True)
+        for code in (ROOT, Path(earlier)):  # compiled code is cached after this
+            run("distopf", "solve", "case118", "--method", "admm", code=code)
+        for case in map(polish_case, POLISH):
+            (found,), (before,) = in_turn(
+                ["admm", short(case), revision],
+                1,
+                *(partial(solve_once, case, *ON_RAY, code=code) for code in (ROOT, Path(earlier))),
+            )
+            rows.append(
+                [
+                    short(case),
+                    *_against(found, references()[case]),
+                    f"{found['gigabytes']:.1f}",
+                    f"{before['wall'] / found['wall']:.1f}",
+                ]
+            )
+    publish("accuracy.md", "admm-polish", ["Case", *HEADER, "GB", "Speed-up"], rows)
 
 
 def others() -> None:
@@ -51,5 +76,5 @@ def others() -> None:
 
 
 if __name__ == "__main__":
-    polish()
+    polish(sys.argv[1])
     others()

@@ -96,7 +96,7 @@ def main(folder: Path) -> None:
         "Ours by its method",
         "Rank one",
         "Mismatch, MW or MVAr",
-        "Chordal bound",
+        "Default bound",
         "Feasible cost",
     ]
     publish("paper.md", "values", header, values)

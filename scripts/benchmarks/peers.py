@@ -1,24 +1,26 @@
-"""One timed run of one solver, in a process of its own: `python -m ...peers SOLVER CASE`.
+"""One conic solver on the default relaxation: `python -m ...peers SOLVER CASE`.
 
 Times cover the solver alone, from its own set-up to its answer, and leave out reading the case.
 """
 
 import json
+import math
 import sys
 import time
 from collections.abc import Callable
 from typing import Any
 
 from distopf.arrays import Floats
+from distopf.bag_choice import choose_bags
 from distopf.conic.native.solver import solve_native
-from distopf.conic.scs_solver import scs_workspace
 from distopf.conic.second_order import second_order_form
-from distopf.decomposition.chordal import chordal_bags
 from distopf.io.cases import read_case
 from distopf.network.model import Network
 from distopf.relaxation.certificate import certified_bound
 from distopf.relaxation.model import Relaxation, build_relaxation
+from distopf.settings import Settings
 from scripts.benchmarks.clarabel_solver import solve_with_clarabel
+from scripts.benchmarks.scs_solver import scs_workspace
 
 SCS_ITERATIONS = 1000
 
@@ -45,46 +47,13 @@ def _relax(
 ) -> dict[str, Any]:
     for grid in (read_case("pglib_opf_case14_ieee"), network):  # the first loads compiled code
         live = grid.energised()
-        relaxation = build_relaxation(live, chordal_bags(live.adjacency()))
+        relaxation = build_relaxation(live, choose_bags(live, Settings(), math.inf))
         began = time.perf_counter()
         x, y = solver(relaxation)
         seconds = time.perf_counter() - began
     return {"seconds": seconds, "cost": relaxation.cost(x), "bound": certified_bound(relaxation, y)}
 
 
-def _pypower(network: Network) -> dict[str, Any]:
-    from pypower.api import opf, ppoption
-
-    case = {
-        "version": "2",
-        "baseMVA": network.base_mva,
-        **{name: network.source.tables[name] for name in ("bus", "gen", "branch", "gencost")},
-    }
-    began = time.perf_counter()
-    found = opf(case, ppoption(VERBOSE=0, OUT_ALL=0))
-    return {
-        "seconds": time.perf_counter() - began,
-        "cost": float(found["f"]),
-        "solved": bool(found["success"]),
-    }
-
-
-def _ipopt(network: Network) -> dict[str, Any]:
-    from distopf.network.output_rows import typical_price
-    from distopf.recovery.ac_model import ac_model, flat_point
-    from distopf.recovery.polish import Polisher
-
-    live = network.energised()
-    began = time.perf_counter()
-    found = Polisher(live, ac_model(live, typical_price(live)), 300, near=False).polish(
-        flat_point(live)
-    )
-    cost = live.cost(found.point)
-    return {"seconds": time.perf_counter() - began, "cost": cost, "solved": found.converged}
-
-
 if __name__ == "__main__":
-    name, grid = sys.argv[1], read_case(sys.argv[2])
-    conic = {"native": _native, "clarabel": _clarabel, "scs": _scs}
-    local = {"pypower": _pypower, "ipopt": _ipopt}
-    print(json.dumps(_relax(grid, conic[name]) if name in conic else local[name](grid)))
+    solvers = {"native": _native, "clarabel": _clarabel, "scs": _scs}
+    print(json.dumps(_relax(read_case(sys.argv[2]), solvers[sys.argv[1]])))

@@ -1,8 +1,15 @@
-"""Speed against other solvers, across clusters, and against the size of the grid."""
+"""Speed against other solvers, on two cores, and against the size of the grid."""
+
+import json
+from functools import partial
+from statistics import median
+from typing import Any
 
 from scripts.benchmarks.harness import (
     POLISH,
+    in_turn,
     kept,
+    located,
     peer,
     percent,
     polish_case,
@@ -12,9 +19,12 @@ from scripts.benchmarks.harness import (
     run,
     short,
     solve,
+    solve_once,
 )
 
 LARGE = "pglib_opf_case9241_pegase"
+REPEATS = 3
+CAPS, CAPPED = "3468", ("pglib_opf_case1354_pegase", polish_case("2383wp"), LARGE)
 SIZES = (
     "118_ieee",
     "300_ieee",
@@ -66,51 +76,76 @@ def accuracy() -> None:
     )
 
 
+def _local(solver: str, case: str) -> dict[str, Any]:
+    measured = run("scripts.benchmarks.local_solver", solver, located(case), one_core=True)
+    return measured | json.loads(measured["output"].splitlines()[-1])
+
+
 def whole_command() -> None:
     rows = []
     for case in map(polish_case, POLISH):
-        peers = [peer(solver, case) for solver in ("pypower", "ipopt")]
-        cells = [f"{each['seconds']:.1f}" + " (failed)" * (not each["solved"]) for each in peers]
-        rows.append([short(case), f"{solve(case)['wall']:.1f}", *cells])
-    publish(
-        "performance.md",
-        "command",
-        ["Case", "distopf, bound and dispatch", "PYPOWER, local", "Ipopt, local"],
-        rows,
-    )
-
-
-def two_workers() -> None:
-    runs = [solve(LARGE, "--bound-only", "--method", "central")]
-    runs += [
-        solve(
-            LARGE,
-            "--bound-only",
-            "--method",
-            "newton",
-            "--backend",
-            "ray",
-            "--clusters",
-            "2",
-            "--workers",
-            count,
+        ours, ipopt = in_turn(
+            ["command", short(case)],
+            REPEATS,
+            partial(solve_once, case, one_core=True),
+            partial(_local, "ipopt", case),
         )
-        for count in "12"
-    ]
-    seconds = [found["seconds"]["relaxation"] for found in runs]
+        pypower = kept(["pypower", short(case)], partial(_local, "pypower", case))
+        seconds = [median(each["wall"] for each in runs) for runs in (ours, ipopt)]
+        rows.append(
+            [
+                short(case),
+                f"{seconds[0]:.1f}",
+                f"{seconds[1]:.1f}" + " (failed)" * (not ipopt[0]["solved"]),
+                f"{seconds[0] / seconds[1]:.1f}",
+                f"{pypower['wall']:.0f}" + " (failed)" * (not pypower["solved"]),
+            ]
+        )
+    header = ["Case", "distopf, bound and dispatch", "Ipopt", "distopf / Ipopt", "PYPOWER"]
+    publish("performance.md", "command", header, rows)
+
+
+def two_cores() -> None:
+    newton = ("--method", "newton", "--backend", "ray", "--clusters", "2", "--workers")
+    ways = {
+        "one thread": ("--threads", "1"),
+        "two threads": ("--threads", "2"),
+        "one Ray worker": (*newton, "1"),
+        "two Ray workers": (*newton, "2"),
+    }
+    measures = (partial(solve_once, LARGE, "--bound-only", *flags) for flags in ways.values())
+    runs = in_turn(["two cores"], REPEATS, *measures)
+    seconds = [median(each["seconds"]["relaxation"] for each in own) for own in runs]
     rows = [
         [
-            found["method"],
-            found["workers"],
-            f"{own:.1f}",
-            f"{seconds[1] / own:.2f}",
-            f"{found['lower_bound']:.1f}",
+            own[0]["method"],
+            way,
+            f"{time:.1f}",
+            f"{seconds[0] / time:.2f}",
+            f"{own[0]['lower_bound']:.1f}",
         ]
-        for found, own in zip(runs, seconds, strict=True)
+        for way, own, time in zip(ways, runs, seconds, strict=True)
     ]
     publish(
-        "performance.md", "newton", ["Method", "Workers", "Seconds", "Speed-up", "Bound, $/h"], rows
+        "performance.md", "two-cores", ["Method", "On", "Seconds", "Speed-up", "Bound, $/h"], rows
     )
+
+
+def caps() -> None:
+    rows = []
+    for case in CAPPED:
+        chordal = solve(case, "--bound-only", "--bags", "chordal")
+        cells = [
+            f"{found['seconds']['relaxation']:.1f} s, "
+            + relative(found["lower_bound"], chordal["lower_bound"])
+            for found in (solve(case, "--bound-only", "--bag-cap", cap) for cap in CAPS)
+        ]
+        whole = (
+            f"{chordal['seconds']['relaxation']:.1f} s, {chordal['decomposition']['largest_bag']}"
+        )
+        rows.append([short(case), *cells, whole])
+    header = ["Case", *(f"Cap {cap}" for cap in CAPS), "Chordal, and its largest bag"]
+    publish("performance.md", "caps", header, rows)
 
 
 def sizes() -> None:
@@ -121,12 +156,17 @@ def sizes() -> None:
         rows.append(
             [
                 short(found["case"]["name"]),
-                f"{found['method']} on {found['backend']}",
+                "{kind}, {largest_bag}".format(**found["decomposition"]),
                 found["status"],
                 *figures,
             ]
         )
-    publish("performance.md", "sizes", ["Case", "Chosen", "Status", "Seconds", "GB", "Gap"], rows)
+    publish(
+        "performance.md",
+        "sizes",
+        ["Case", "Bags, and the largest", "Status", "Seconds", "GB", "Gap"],
+        rows,
+    )
 
 
 def start_up() -> None:
@@ -139,5 +179,5 @@ def start_up() -> None:
 
 
 if __name__ == "__main__":
-    for benchmark in (start_up, relaxation, whole_command, two_workers, sizes, accuracy):
+    for benchmark in (start_up, whole_command, two_cores, caps, relaxation, sizes, accuracy):
         benchmark()

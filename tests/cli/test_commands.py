@@ -75,7 +75,13 @@ def _end_of_file():
         ("case9 --config pyproject.toml", "pyproject.toml: unknown setting"),
         ("case9 --config README.md", "README.md: not valid TOML"),
         ("case4gs", "has no generator costs"),
-        ("pglib_opf_case2383wp_k --memory-limit 0.1", r"needs about 0\.\d GB.* Try --bags star"),
+        (
+            "pglib_opf_case2383wp_k --memory-limit 0.1",
+            r"needs about 0\.\d GB.* --memory-limit 0\.\d ",
+        ),
+        ("case9 --bags chordal --bag-cap 5", "bag_cap is for small bags"),
+        ("case9 --bag-cap 2", "bag_cap must be a whole number of at least 3"),
+        ("case9 --threads 0", "threads must be a whole number"),
     ],
 )
 def test_bad_input_exits_with_2_before_any_worker_starts(capsys, monkeypatch, arguments, message):
@@ -128,22 +134,24 @@ def test_requests_that_cannot_be_met_are_noted():
 @pytest.mark.parametrize(
     ("case", "options", "plan"),
     [
-        ("pglib_opf_case2383wp_k", {}, Plan("central", "serial", 1, 1)),
-        ("pglib_opf_case2383wp_k", {"method": "admm"}, Plan("admm", "ray", 2, 2)),
-        ("pglib_opf_case118_ieee", {"method": "admm"}, Plan("admm", "serial", 1, 2)),
-        ("pglib_opf_case9241_pegase", {}, Plan("newton", "ray", 2, 2)),
-        ("case9", {"backend": "ray", "workers": 64, "clusters": 4}, Plan("newton", "ray", 2, 4)),
+        ("pglib_opf_case2383wp_k", {}, Plan("central", "serial", 1, 1, 2)),
+        ("pglib_opf_case2383wp_k", {"method": "admm"}, Plan("admm", "ray", 2, 2, 1)),
+        ("pglib_opf_case118_ieee", {"method": "admm"}, Plan("admm", "serial", 1, 2, 2)),
+        ("pglib_opf_case9241_pegase", {}, Plan("central", "serial", 1, 1, 2)),
+        ("pglib_opf_case9241_pegase", {"workers": 2}, Plan("newton", "ray", 2, 2, 1)),
+        ("pglib_opf_case2383wp_k", {"gap": 1e-4}, Plan("newton", "ray", 2, 2, 1)),
+        ("case9", {"threads": 1}, Plan("central", "serial", 1, 1, 1)),
+        ("case9", {"threads": 64}, Plan("central", "serial", 1, 1, 2)),
+        ("case9", {"backend": "ray", "workers": 64, "clusters": 4}, Plan("newton", "ray", 2, 4, 1)),
     ],
 )
 def test_the_automatic_choices_on_two_cores(monkeypatch, case, options, plan):
     monkeypatch.setattr(machine, "cpu_count", lambda: 2)
-    assert (
-        make_plan(chordal_bags(distopf.read_case(case).adjacency()), distopf.Settings(**options))
-        == plan
-    )
+    live = distopf.read_case(case).energised()
+    assert make_plan(live, chordal_bags(live.adjacency()), distopf.Settings(**options)) == plan
 
 
-def test_info_describes_both_decompositions(capsys):
+def test_info_describes_the_decompositions(capsys):
     facts = json.loads(cli(capsys, "info", "case14", "--json")[1])
     assert (facts["buses"], facts["total_load_mw"]) == (14, pytest.approx(259))
     assert (facts["star"]["bags"], facts["chordal"]["largest_bag"]) == (8, 3)

@@ -118,7 +118,7 @@ def test_factors_give_the_schur_complement_and_the_solution(seed):
     elements = sparse.csr_array((np.ones(starts[-1]), np.concatenate(members), starts))
     factors = Factorisation(elements, negative, kept)
     matrix, values = np.zeros((size, size)), []
-    for nodes in np.split(np.concatenate(members)[factors.entry_order], starts[1:-1]):
+    for nodes in members:
         root, sign = rng.normal(size=(len(nodes), len(nodes))), np.where(negative[nodes], -1, 1)
         block = (root @ root.T + np.eye(len(nodes))) * np.where(sign[:, None] == sign, sign, 1)
         matrix[np.ix_(nodes, nodes)] += block

@@ -26,14 +26,18 @@ METHODS = [
 
 @cache
 def reference(case, bags="chordal"):
-    return distopf.solve(case, method="central", solver="clarabel", bags=bags)
+    return distopf.solve(case, method="central", solver="clarabel", **bag_settings(bags))
 
 
-@pytest.mark.parametrize("bags", ["chordal", "star"])
+def bag_settings(bags):
+    return {"bags": bags, "bag_cap": 3 if bags == "small" else None}
+
+
+@pytest.mark.parametrize("bags", ["chordal", "small", "star"])
 @pytest.mark.parametrize("options", METHODS, ids=str)
 @pytest.mark.parametrize("case", COSTS)
 def test_every_method_agrees_with_the_cvxpy_model(case, options, bags):
-    result, expected = distopf.solve(case, bags=bags, **options), reference(case, bags)
+    result, expected = distopf.solve(case, **bag_settings(bags), **options), reference(case, bags)
     assert result.lower_bound == pytest.approx(
         expected.lower_bound, rel=2e-4 if options["method"] == "admm" else 1e-6
     )

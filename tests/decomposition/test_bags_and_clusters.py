@@ -8,7 +8,7 @@ import distopf
 from distopf.decomposition.chordal import chordal_bags
 from distopf.decomposition.clusters import cluster_bags
 from distopf.decomposition.star import star_bags
-from distopf.plan import seconds_per_round
+from distopf.estimates import work_of_bags
 from tests.support import reference_rows
 
 
@@ -43,13 +43,13 @@ def test_no_cluster_is_empty(graph, count, decompose):
     bags = decompose(graph)
     bags.require_cover(graph)
     count = min(count, len(bags))
-    assert set(cluster_bags(bags, seconds_per_round(bags, "admm"), count)) == set(range(count))
+    assert set(cluster_bags(bags, work_of_bags(bags, "admm"), count)) == set(range(count))
 
 
 @pytest.mark.parametrize("decompose", [chordal_bags, star_bags])
 def test_clusters_of_a_real_grid_are_balanced_with_small_borders(decompose):
     bags = decompose(distopf.read_case("pglib_opf_case2383wp_k").adjacency())
-    work = seconds_per_round(bags, "admm")
+    work = work_of_bags(bags, "admm")
     cluster = cluster_bags(bags, work, 4)
     held = sum(
         len(

@@ -66,6 +66,16 @@ def test_a_solve_outlives_its_workers(private_ray, method, phase, victims):
     assert result.gap < (gap or 3.8e-4) and is_verified(CASE, result)
 
 
+def test_a_solve_in_a_ray_task_keeps_to_its_cpus(private_ray):
+    import ray
+
+    def threads():
+        return distopf.solve("pglib_opf_case5_pjm", bound_only=True).threads
+
+    assert ray.get(ray.remote(num_cpus=1)(threads).remote()) == 1
+    assert distopf.solve(CASE, backend="ray", threads=2, bound_only=True).threads == 1
+
+
 def test_busy_cpus_end_in_a_message(private_ray, monkeypatch):
     import ray
 

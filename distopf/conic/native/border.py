@@ -32,18 +32,10 @@ class Border:
         elements = sparse.csr_array((np.ones(starts[-1]), np.concatenate(self._nodes), starts))
         negative = np.arange(self._size) >= self.shared_count
         self._factorisation = Factorisation(elements, negative, np.zeros(self._size, bool))
-        gathers = []
-        for element, length in enumerate(lengths):
-            order = self._factorisation.entry_order[starts[element] :][:length] - starts[element]
-            one, other = (order[index] for index in np.triu_indices(length))
-            low, high = np.minimum(one, other), np.maximum(one, other)
-            packed = low * length - low * (low + 1) // 2 + high
-            gathers.append(self._factorisation.value_start[element] + packed)
-        self._gather = np.concatenate(gathers)
 
     def factor(self, complements: Sequence[Floats]) -> None:
         if self._size:
-            self._factorisation.factor(np.concatenate(complements)[self._gather])
+            self._factorisation.factor(np.concatenate(complements))
 
     def total(self, partial_sums: Sequence[Floats]) -> Floats:
         total = np.zeros(self._size)

@@ -1,18 +1,20 @@
 """The compiler's settings, and SciPy's BLAS and LAPACK for use in compiled code.
 
 The routines are bound by symbol name, not by address, because Numba cannot cache an address.
-Matrices are flat and column-major, and every call takes `work`, which comes from `scratch()`.
+Matrices are flat and column-major, and every call takes `work`, of `scratch_size` numbers.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
 import numpy as np
-from numba.extending import get_cython_function_address
+from numba.extending import get_cython_function_address, register_jitable
 
-from distopf.arrays import Complexes, Floats
+from distopf.arrays import Complexes, Floats, Ints
+from distopf.conic.native.kernel_cache import cache_on_disk
+from distopf.conic.native.lanes import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
@@ -22,13 +24,53 @@ PLAIN, ADJOINT, _LOWER, _VECTORS = b"NCLV"
 
 def kernel(function: _Function) -> _Function:
     """A compiled entry point, cached on disk."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    dispatcher = numba.njit(**options)(function)
+    cache_on_disk(dispatcher)
+    return cast(_Function, dispatcher)
 
 
 def helper(function: _Function) -> _Function:
     """Compiled code that only other compiled code calls."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return cast(_Function, numba.njit(**options)(function))
+    # It may not allocate, and so need not count the references to every array that it is given.
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, **_OPTIONS}
+    # Unlike `njit`, this does not compile the function again for each constant that it is passed.
+    return cast(_Function, register_jitable(**options)(function))
+
+
+@intrinsic
+def _add_atomically(_: Any, counters: Any, index: Any, amount: Any) -> Any:
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        start = context.make_array(counters)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", builder.gep(start, [values[1]]), values[2], "seq_cst")
+
+    return numba.int64(counters, numba.intp, numba.int64), lower
+
+
+_yield_processor = numba.types.ExternalFunction("sched_yield", numba.intc())
+
+
+@helper
+def claimed(counters: Ints, count: int, at_once: int) -> Iterator[int]:
+    """Those of so many pieces of work that no other thread of this call has taken."""
+    while True:
+        first = _add_atomically(counters, 0, at_once)
+        if first >= count:
+            return
+        for piece in range(first, min(first + at_once, count)):  # noqa: UP028 (Numba lacks it)
+            yield piece
+
+
+@helper
+def report_done(counters: Ints) -> None:
+    _add_atomically(counters, 1, 1)
+
+
+@helper
+def wait_until_done(counters: Ints, count: int) -> None:
+    """Pieces are claimed in order, so those before one's own are all under way."""
+    while _add_atomically(counters, 1, 0) < count:
+        _yield_processor()
 
 
 def _routine(library: str, name: str, argument_count: int) -> Any:
@@ -48,51 +90,53 @@ _HEADER = 16  # doubles at the start of `work` that hold the arguments passed by
 _LAPACK_WORK = 40  # complex numbers per row of the matrix
 
 
-def scratch(largest_block: int = 0) -> Floats:
-    return np.zeros(_HEADER + (2 * _LAPACK_WORK + 3) * largest_block)
+@helper
+def scratch_size(largest_block: int) -> int:
+    return _HEADER + (2 * _LAPACK_WORK + 3) * largest_block
 
 
 @helper
-def _at(work: Floats, index: int) -> Any:
-    return work.ctypes.data + np.uintp(8 * index)
+def address(array: Floats, index: int) -> Any:
+    return array.ctypes.data + np.uintp(8 * index)
 
 
 @helper
 def _integer(work: Floats, index: int, value: int) -> Any:
     """The address of a C int, or of a character, on a little-endian machine."""
     work.view(np.int64)[index] = value
-    return _at(work, index)
+    return address(work, index)
 
 
 @helper
 def _scalar(work: Floats, index: int, value: float) -> Any:
     """The address of a real or complex scalar."""
     work[index], work[index + 1] = value, 0.0
-    return _at(work, index)
+    return address(work, index)
 
 
 @helper
-def subtract_product(
-    m: int, n: int, k: int, a: Floats, b: Floats, c: Floats, stride: int, work: Floats
-) -> None:
-    """`C -= A B`, where the columns of A and of C lie `stride` apart."""
-    plain, apart, inner = _integer(work, 0, PLAIN), _integer(work, 1, stride), _integer(work, 2, k)
+def add_product(
+    m: int, n: int, k: int, sign: float, a: Any, b: Any, stride: int, c: Any, c_stride: int,
+    work: Floats,
+) -> None:  # fmt: skip
+    """`C += sign A B'` for matrices by address, where the columns of A and B lie `stride` apart."""
+    apart = _integer(work, 0, stride)
     _dgemm(
-        plain, plain, _integer(work, 3, m), _integer(work, 4, n), inner, _scalar(work, 8, -1.0),
-        a.ctypes.data, apart, b.ctypes.data, inner, _scalar(work, 10, 1.0), c.ctypes.data, apart,
+        _integer(work, 1, PLAIN), _integer(work, 2, ADJOINT), _integer(work, 3, m),
+        _integer(work, 4, n), _integer(work, 5, k), _scalar(work, 8, sign), a, apart, b, apart,
+        _scalar(work, 10, 1.0), c, _integer(work, 6, c_stride),
     )  # fmt: skip
 
 
 @helper
 def add_square(
-    n: int, k: int, sign: float, a: Floats, stride: int, c: Floats, work: Floats
+    n: int, k: int, sign: float, a: Any, stride: int, c: Any, c_stride: int, work: Floats
 ) -> None:
     """`C += sign A A'` on the lower triangle."""
-    size = _integer(work, 0, n)
     _dsyrk(
-        _integer(work, 1, _LOWER), _integer(work, 2, PLAIN), size, _integer(work, 3, k),
-        _scalar(work, 8, sign), a.ctypes.data, _integer(work, 4, stride), _scalar(work, 10, 1.0),
-        c.ctypes.data, size,
+        _integer(work, 0, _LOWER), _integer(work, 1, PLAIN), _integer(work, 2, n),
+        _integer(work, 3, k), _scalar(work, 8, sign), a, _integer(work, 4, stride),
+        _scalar(work, 10, 1.0), c, _integer(work, 5, c_stride),
     )  # fmt: skip
 
 
@@ -110,12 +154,12 @@ def complex_product(
 
 
 @helper
-def hermitian_eigen(n: int, a: Complexes, values: Floats, vectors: bool, work: Floats) -> None:
-    """Rising eigenvalues. A is overwritten, with the eigenvectors if they are wanted."""
+def hermitian_eigen(n: int, a: Complexes, values: Floats, work: Floats) -> None:
+    """Rising eigenvalues. A is overwritten with the eigenvectors."""
     size = _integer(work, 0, n)
     _zheev(
-        _integer(work, 1, _VECTORS if vectors else PLAIN), _integer(work, 2, _LOWER), size,
-        a.ctypes.data, size, values.ctypes.data, _at(work, _HEADER),
-        _integer(work, 3, _LAPACK_WORK * n), _at(work, _HEADER + 2 * _LAPACK_WORK * n),
-        _at(work, 4),
+        _integer(work, 1, _VECTORS), _integer(work, 2, _LOWER), size,
+        a.ctypes.data, size, values.ctypes.data, address(work, _HEADER),
+        _integer(work, 3, _LAPACK_WORK * n), address(work, _HEADER + 2 * _LAPACK_WORK * n),
+        address(work, 4),
     )  # fmt: skip

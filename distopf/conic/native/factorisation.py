@@ -1,229 +1,141 @@
 """Multifrontal `L D L'` of a quasi-definite matrix, with D of plus and minus ones."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Bools, Floats, Ints
-from distopf.conic.native.compiled import add_square, helper, kernel, scratch, subtract_product
+from distopf.conic.native import front_steps
+from distopf.conic.native.compiled import (
+    claimed,
+    helper,
+    kernel,
+    report_done,
+    scratch_size,
+    wait_until_done,
+)
+from distopf.conic.native.front_steps import shape
 from distopf.conic.native.fronts import Fronts, analyse
+from distopf.conic.native.lanes import LANES
+from distopf.conic.native.schedule import (
+    APPLY,
+    ASSEMBLE,
+    BLOCK_WIDTH,
+    FINISH,
+    PIVOT,
+    SUBTREE,
+    UPDATE,
+    Schedule,
+    schedule,
+)
+from distopf.conic.native.substitution import backward, forward
+from distopf.conic.native.threads import together
 
-_PANEL_WIDTH = 16
-# A pivot is never smaller than this share of all that was subtracted from it, which is the
-# size of its rounding error, nor than the floor. Krylov steps make up for the change.
-_RELATIVE_PIVOT, _PIVOT_FLOOR = 1e-14, 1e-13
+_SOLVE_SECONDS_PER_ENTRY = 1e-9
 
 
 class Factorisation:
     """Analysed once and factored often. The kept nodes are not eliminated.
 
-    The matrix is a sum of dense elements, and every node must be in one. An element's nodes
-    are `elements.indices[entry_order]`; its values are their lower triangle, by columns.
+    The matrix is a sum of dense elements, and every node must be in one. An element's values are
+    the lower triangle on its nodes, by columns.
     """
 
-    def __init__(self, elements: sparse.csr_array, negative: Bools, kept: Bools) -> None:
-        self._order, self.entry_order, self._fronts = analyse(elements, negative, kept)
+    def __init__(
+        self,
+        elements: sparse.csr_array,
+        negative: Bools,
+        kept: Bools,
+        awaited: sparse.csr_array | None = None,
+    ) -> None:
+        self._order, self.value_start, self._fronts = analyse(elements, negative, kept, awaited)
+        fronts = self._fronts
+        self._plan = schedule(fronts.parent, np.diff(fronts.row_start), np.diff(fronts.pivot_start))
         self._interior = int((~kept).sum())
-        self._panels = np.empty(self._fronts.panel_start[-1])
-        self._updates = np.empty(self._fronts.update_space)
+        # These two are read in runs, which may pass their ends.
+        self._panels = np.zeros(fronts.panel_start[-1] + LANES)[:-LANES]
+        self._by_row = np.zeros(len(fronts.rows) + LANES)[:-LANES]  # what the fronts pass on
+        self._updates = np.zeros(self._plan.shared_space)
         self._eliminated = np.zeros(len(kept))
-        self.value_start = self._fronts.value_start
 
     def factor(self, values: Floats) -> Floats:
         """Returns the Schur complement on the kept nodes, packed like an element."""
-        size = len(self._order)
-        _factor(self._fronts, values, self._panels, self._updates, size, scratch())
-        kept = size - self._interior
-        root = self._updates[self._fronts.update_start[-1] :][: kept * kept]
+        plan, kept = self._plan, len(self._order) - self._interior
+        self._by_row[:] = 0
+        arrays = (values, self._panels, self._updates, self._by_row)
+        together(plan.seconds, _factor, self._fronts, plan, *arrays)
+        root = self._updates[plan.update_start[-1] :][: kept * kept]
         return root.reshape(kept, kept)[~np.tri(kept, k=-1, dtype=bool)]
 
     def forward(self, right_side: Floats) -> Floats:
         """Eliminate the interior. Returns the right side of the kept nodes' system."""
         self._eliminated = right_side[self._order]
-        _forward(self._fronts, self._panels, self._eliminated)
-        return self._eliminated[self._interior :]
+        self._substitute(forward)
+        return self._eliminated[self._interior :] + self._by_row[self._fronts.row_start[-2] :]
 
     def backward(self, kept_solution: Floats) -> Floats:
         """The whole solution for the last right side, given that of the kept nodes."""
         self._eliminated[self._interior :] = kept_solution
-        _backward(self._fronts, self._panels, self._eliminated)
+        self._substitute(backward)
         solution = np.empty(len(self._order))
         solution[self._order] = self._eliminated
         return solution
 
+    def _substitute(self, direction: Callable[..., None]) -> None:
+        arguments = (self._fronts, self._plan, self._panels, self._eliminated, self._by_row)
+        together(_SOLVE_SECONDS_PER_ENTRY * len(self._panels), direction, *arguments)
+
 
 @kernel
 def _factor(
-    fronts: Fronts, values: Floats, panels: Floats, updates: Floats, size: int, work: Floats
-) -> None:
-    place = np.zeros(size, np.int64)
-    local = np.zeros(size, np.uint64)
-    subtracted = np.zeros(size)
-    buffer = np.zeros(size * _PANEL_WIDTH)
-    for front in range(len(fronts.positive_count)):
-        rows = fronts.rows[fronts.row_start[front] : fronts.row_start[front + 1]]
-        height, width = len(rows), fronts.pivot_start[front + 1] - fronts.pivot_start[front]
-        below, positive = height - width, fronts.positive_count[front]
-        panel = panels[fronts.panel_start[front] : fronts.panel_start[front + 1]]
-        update = updates[fronts.update_start[front] :]
-        panel[:] = 0.0
-        for column in range(below):
-            update[column * (below + 1) : (column + 1) * below] = 0.0
-        for index in range(height):
-            place[rows[index]] = index
-
-        for element in fronts.owned[fronts.owned_start[front] : fronts.owned_start[front + 1]]:
-            nodes = fronts.element_nodes[
-                fronts.element_start[element] : fronts.element_start[element + 1]
-            ]
-            _assemble(
-                nodes,
-                values,
-                fronts.value_start[element],
-                0,
-                place,
-                local,
-                panel,
-                update,
-                height,
-                width,
-            )
-        for child in fronts.children[fronts.child_start[front] : fronts.child_start[front + 1]]:
-            pivots = fronts.pivot_start[child + 1] - fronts.pivot_start[child]
-            nodes = fronts.rows[fronts.row_start[child] + pivots : fronts.row_start[child + 1]]
-            _assemble(
-                nodes,
-                updates,
-                fronts.update_start[child],
-                1,
-                place,
-                local,
-                panel,
-                update,
-                height,
-                width,
-            )
-
-        _factor_panel(panel, rows, width, positive, subtracted, buffer, work)
-        if below and positive:
-            add_square(below, positive, -1.0, panel[width:], height, update, work)
-        if below and width > positive:
-            add_square(
-                below,
-                width - positive,
-                1.0,
-                panel[positive * height + width :],
-                height,
-                update,
-                work,
-            )
-
-
-@helper
-def _assemble(
-    nodes: Ints,
-    source: Floats,
-    read: int,
-    square: int,
-    place: Ints,
-    local: np.ndarray,
-    panel: Floats,
-    update: Floats,
-    height: int,
-    width: int,
-) -> None:
-    """Add a lower triangle, packed or in a square, to a front.
-
-    Unsigned indices spare the inner loop Numba's test for negative ones.
-    """
-    count = len(nodes)
-    for index in range(count):
-        local[index] = place[nodes[index]]
-    for index in range(count):
-        column = np.int64(local[index])
-        read += square * index
-        shift = np.uint64(read - index)
-        if column < width:
-            base = np.uint64(column * height)
-            for row in range(np.uint64(index), np.uint64(count)):
-                panel[base + local[row]] += source[shift + row]
-        else:
-            base = np.uint64((column - width) * (height - width) - width)
-            for row in range(np.uint64(index), np.uint64(count)):
-                update[base + local[row]] += source[shift + row]
-        read += count - index
-
-
-@helper
-def _factor_panel(
-    panel: Floats,
-    rows: Ints,
-    width: int,
-    positive: int,
+    counters: Ints, fronts: Fronts, plan: Schedule, values: Floats, panels: Floats, shared: Floats,
     subtracted: Floats,
-    buffer: Floats,
-    work: Floats,
-) -> None:
-    height = len(rows)
-    for first in range(0, width, _PANEL_WIDTH):
-        last = min(first + _PANEL_WIDTH, width)
-        if first:
-            for column in range(first, last):
-                for earlier in range(first):
-                    entry = panel[earlier * height + column]
-                    buffer[(column - first) * first + earlier] = (
-                        entry if earlier < positive else -entry
-                    )
-            target = panel[first * height + first :]
-            subtract_product(
-                height - first, last - first, first, panel[first:], buffer, target, height, work
+) -> None:  # fmt: skip
+    private, work = np.empty(plan.private_space), np.empty(scratch_size(0))
+    arrays = (values, panels, shared, private, subtracted, work)
+    for task in claimed(counters, len(plan.tasks), 1):
+        wait_until_done(counters, plan.tasks[task, 0])
+        kind, front, first = plan.tasks[task, 1], plan.tasks[task, 2], plan.tasks[task, 3]
+        last, top, bottom = plan.tasks[task, 4], plan.tasks[task, 5], plan.tasks[task, 6]
+        if kind == SUBTREE:
+            for front in range(first, last):
+                _whole_front(fronts, plan, front, arrays)
+        else:
+            _step(fronts, plan, arrays, kind, front, first, last, top, bottom)
+        report_done(counters)
+
+
+@helper
+def _whole_front(fronts: Fronts, plan: Schedule, front: int, arrays: tuple[Floats, ...]) -> None:
+    height, width = shape(fronts, front)
+    _step(fronts, plan, arrays, ASSEMBLE, front, 0, height, 0, 0)
+    for first in range(0, width, BLOCK_WIDTH):
+        last = min(first + BLOCK_WIDTH, width)
+        _step(fronts, plan, arrays, PIVOT, front, first, last, first, height)
+    _step(fronts, plan, arrays, UPDATE, front, width, height, 0, 0)
+
+
+@helper
+def _step(
+    fronts: Fronts, plan: Schedule, arrays: tuple[Floats, ...], kind: int, front: int, first: int,
+    last: int, top: int, bottom: int,
+) -> None:  # fmt: skip
+    values, panels, shared, private, subtracted, work = arrays
+    (height, width), positive = shape(fronts, front), fronts.positive_count[front]
+    panel = panels[fronts.panel_start[front] :]
+    update = (private if plan.is_private[front] else shared)[plan.update_start[front] :]
+    if kind == ASSEMBLE:
+        front_steps.add_elements(fronts, front, first, last, values, panel, update)
+        for child in fronts.children[fronts.child_start[front] : fronts.child_start[front + 1]]:
+            source = (private if plan.is_private[child] else shared)[plan.update_start[child] :]
+            front_steps.add_child(
+                fronts, front, child, first, last, source, panel, update, subtracted
             )
-        for column in range(first, last):
-            own, length = np.uint64(column * height + column), np.uint64(height - column)
-            for earlier in range(first, column):
-                other = np.uint64(earlier * height + column)
-                factor = panel[other] if earlier < positive else -panel[other]
-                for row in range(length):
-                    panel[own + row] -= factor * panel[other + row]
-            least = max(_RELATIVE_PIVOT * subtracted[rows[column]], _PIVOT_FLOOR)
-            root = np.sqrt(max(abs(panel[own]), least))
-            factor = 1 / root if column < positive else -1 / root
-            for row in range(length):
-                panel[own + row] *= factor
-            panel[own] = root
-            for index in range(column + 1, height):
-                subtracted[np.uint64(rows[index])] += panel[np.uint64(column * height + index)] ** 2
-
-
-@kernel
-def _forward(fronts: Fronts, panels: Floats, vector: Floats) -> None:
-    dense = np.zeros(len(vector))
-    for front in range(len(fronts.positive_count) - 1):
-        rows = fronts.rows[fronts.row_start[front] : fronts.row_start[front + 1]]
-        height = len(rows)
-        for index in range(height):
-            dense[index] = vector[rows[index]]
-        for column in range(fronts.pivot_start[front + 1] - fronts.pivot_start[front]):
-            base = np.uint64(fronts.panel_start[front] + column * height)
-            value = dense[column] / panels[base + np.uint64(column)]
-            for row in range(np.uint64(column + 1), np.uint64(height)):
-                dense[row] -= value * panels[base + row]
-            dense[column] = value if column < fronts.positive_count[front] else -value
-        for index in range(height):
-            vector[rows[index]] = dense[index]
-
-
-@kernel
-def _backward(fronts: Fronts, panels: Floats, vector: Floats) -> None:
-    dense = np.zeros(len(vector))
-    for front in range(len(fronts.positive_count) - 2, -1, -1):
-        rows = fronts.rows[fronts.row_start[front] : fronts.row_start[front + 1]]
-        height = len(rows)
-        for index in range(height):
-            dense[index] = vector[rows[index]]
-        for column in range(fronts.pivot_start[front + 1] - fronts.pivot_start[front] - 1, -1, -1):
-            base = np.uint64(fronts.panel_start[front] + column * height)
-            known = 0.0
-            for row in range(np.uint64(column + 1), np.uint64(height)):
-                known += dense[row] * panels[base + row]
-            dense[column] = (dense[column] - known) / panels[base + np.uint64(column)]
-            vector[rows[column]] = dense[column]
+    if kind in (PIVOT, APPLY):
+        front_steps.apply_pivots(panel, height, positive, 0, first, last, top, bottom, work)
+    if kind in (PIVOT, FINISH):
+        own = subtracted[fronts.row_start[front] :]
+        front_steps.finish_tile(panel, height, positive, first, last, top, bottom, own, work)
+    if kind == UPDATE:
+        front_steps.form_update(panel, height, width, positive, first, last, update, work)

@@ -25,26 +25,37 @@ class Fronts(NamedTuple):
     rows: Ints  # a front's pivots, then the rows that it updates, rising
     child_start: Ints
     children: Ints
-    owned_start: Ints
-    owned: Ints  # the elements that are assembled in each front
-    element_start: Ints
-    element_nodes: Ints  # rising within each element
-    value_start: Ints  # of each element's packed lower triangle
+    parent: Ints
+    place_in_parent: np.ndarray  # of each row that a front updates
     panel_start: Ints
-    update_start: Ints
-    update_space: int
+    # The elements' values by front: where each is read, and its place in the panel or, from the
+    # cut on, in the update.
+    entry_start: Ints
+    entry_cut: Ints
+    entry_source: np.ndarray
+    entry_target: np.ndarray
 
 
-def analyse(elements: sparse.csr_array, negative: Bools, kept: Bools) -> tuple[Ints, Ints, Fronts]:
-    """The node at each position, the new order of `elements.indices`, and the fronts."""
+class _Owned(NamedTuple):
+    """The elements that are assembled in each front, and their nodes."""
+
+    start: Ints
+    elements: Ints
+    node_start: Ints
+    nodes: Ints
+
+
+def analyse(
+    elements: sparse.csr_array, negative: Bools, kept: Bools, awaited: sparse.csr_array | None
+) -> tuple[Ints, Ints, Fronts]:
+    """The node at each position, where each element's values start, and the fronts."""
     start, lengths = elements.indptr.astype(np.int64), np.diff(elements.indptr).astype(np.int64)
-    element_of = np.repeat(np.arange(len(lengths)), lengths)
     interior = int((~kept).sum())
 
     # Joining each element's first node to its others gives the same fill as the whole element.
-    order = elimination_order(elements, negative, kept)
+    order = elimination_order(elements, negative, kept, awaited)
     nodes = np.argsort(order)[elements.indices]
-    first = np.minimum.reduceat(nodes, start[:-1])[element_of]
+    first = np.repeat(np.minimum.reduceat(nodes, start[:-1]), lengths)
     lower = sparse.csr_array((np.ones(len(nodes)), (nodes, first)), shape=(len(order),) * 2)
     front_of, parent, height = _group_columns(
         lower.indptr.astype(np.int64), lower.indices.astype(np.int64), interior
@@ -54,11 +65,12 @@ def analyse(elements: sparse.csr_array, negative: Bools, kept: Bools) -> tuple[I
     order, front_of = order[regrouped], front_of[regrouped]
 
     nodes = np.argsort(order)[elements.indices]
-    entry_order = np.lexsort((nodes, element_of))
-    nodes = nodes[entry_order]
-    owner = front_of[nodes[start[:-1]]]
+    owner = front_of[np.minimum.reduceat(nodes, start[:-1])]
     pivots = np.bincount(front_of[:interior], minlength=count)
-    update_start, update_space = _stack_updates(parent, (height - pivots) ** 2)
+    value_counts = lengths * (lengths + 1) // 2
+    value_start = offsets(value_counts)
+    if max(value_start[-1], height.max() ** 2) >= 2**32:
+        raise MemoryError("the Newton matrix is too large to be indexed")
     fronts = Fronts(
         pivot_start=offsets(pivots),
         positive_count=np.bincount(
@@ -68,20 +80,23 @@ def analyse(elements: sparse.csr_array, negative: Bools, kept: Bools) -> tuple[I
         rows=np.zeros(height.sum(), np.int64),
         child_start=offsets(np.bincount(parent[:-1], minlength=count)),
         children=np.argsort(parent[:-1], kind="stable"),
-        owned_start=offsets(np.bincount(owner, minlength=count)),
-        owned=np.argsort(owner, kind="stable"),
-        element_start=start,
-        element_nodes=nodes,
-        value_start=offsets(lengths * (lengths + 1) // 2),
+        parent=parent,
+        place_in_parent=np.zeros(height.sum(), np.uint32),
         panel_start=offsets(height * pivots),
-        update_start=update_start,
-        update_space=update_space,
+        entry_start=offsets(np.bincount(owner, value_counts, count).astype(np.int64)),
+        entry_cut=np.zeros(count, np.int64),
+        entry_source=np.zeros(value_start[-1], np.uint32),
+        entry_target=np.zeros(value_start[-1], np.uint32),
     )
-    _collect_rows(fronts, len(order))
+    owned = _Owned(
+        offsets(np.bincount(owner, minlength=count)), np.argsort(owner, kind="stable"), start, nodes
+    )
+    _collect_rows(fronts, owned, len(order))
     fronts.rows[fronts.row_start[-2] :] = np.arange(interior, len(order))
     front_of_row = np.repeat(np.arange(count), height)
     fronts.rows[:] = np.sort(front_of_row * len(order) + fronts.rows) % len(order)
-    return order, entry_order, fronts
+    _place_entries(fronts, owned, value_start, len(order))
+    return order, value_start, fronts
 
 
 @kernel
@@ -130,36 +145,18 @@ def _group_columns(row_start: Ints, columns: Ints, interior: int) -> tuple[Ints,
     return front[:size], front_parent, front_height
 
 
-def _stack_updates(parent: Ints, sizes: Ints) -> tuple[Ints, int]:
-    """Place the update matrices on two stacks, so that a front never overlaps its children."""
-    parents, side = parent.tolist(), [0] * len(parent)
-    for front in range(len(parents) - 2, -1, -1):
-        side[front] = 1 - side[parents[front]]
-    top, peak, below, starts = [0, 0], [0, 0], [0] * (len(parents) + 1), []
-    for front, size in enumerate(sizes.tolist()):
-        own = side[front]
-        starts.append(top[own])
-        top[own] += size
-        peak[own] = max(peak[own], top[own])
-        top[1 - own] -= below[front]
-        below[parents[front]] += size
-    return np.array(starts) + peak[0] * np.array(side), sum(peak)
-
-
 @kernel
-def _collect_rows(fronts: Fronts, size: int) -> None:
+def _collect_rows(fronts: Fronts, owned: _Owned, size: int) -> None:
     """Fill in, unsorted, the rows of every front but the root: its elements' and children's."""
     seen = np.full(size, -1, np.int64)
     for front in range(len(fronts.positive_count) - 1):
         write = fronts.row_start[front]
-        first, owned_end = fronts.owned_start[front], fronts.owned_start[front + 1]
+        first, owned_end = owned.start[front], owned.start[front + 1]
         children = fronts.children[fronts.child_start[front] : fronts.child_start[front + 1]]
         for source in range(first, owned_end + len(children)):
             if source < owned_end:
-                element = fronts.owned[source]
-                rows = fronts.element_nodes[
-                    fronts.element_start[element] : fronts.element_start[element + 1]
-                ]
+                element = owned.elements[source]
+                rows = owned.nodes[owned.node_start[element] : owned.node_start[element + 1]]
             else:
                 child = children[source - owned_end]
                 rows = fronts.rows[fronts.row_start[child] : fronts.row_start[child + 1]]
@@ -168,3 +165,32 @@ def _collect_rows(fronts: Fronts, size: int) -> None:
                     seen[row] = front
                     fronts.rows[write] = row
                     write += 1
+
+
+@kernel
+def _place_entries(fronts: Fronts, owned: _Owned, value_start: Ints, size: int) -> None:
+    """Fill in where each front puts its children's rows and its elements' values."""
+    place = np.zeros(size, np.int64)
+    for front in range(len(fronts.positive_count)):
+        rows = fronts.rows[fronts.row_start[front] : fronts.row_start[front + 1]]
+        height, width = len(rows), fronts.pivot_start[front + 1] - fronts.pivot_start[front]
+        for index in range(height):
+            place[rows[index]] = index
+        for child in fronts.children[fronts.child_start[front] : fronts.child_start[front + 1]]:
+            for at in range(fronts.row_start[child], fronts.row_start[child + 1]):
+                fronts.place_in_parent[at] = place[fronts.rows[at]]
+        left, right = fronts.entry_start[front], fronts.entry_start[front + 1] - 1
+        for element in owned.elements[owned.start[front] : owned.start[front + 1]]:
+            read, end = value_start[element], owned.node_start[element + 1]
+            for one in range(owned.node_start[element], end):
+                for other in range(one, end):
+                    a, b = place[owned.nodes[one]], place[owned.nodes[other]]
+                    column, row = min(a, b), max(a, b)
+                    if column < width:
+                        write, target, left = left, column * height + row, left + 1
+                    else:
+                        target = (column - width) * (height - width) + row - width
+                        write, right = right, right - 1
+                    fronts.entry_source[write], fronts.entry_target[write] = read, target
+                    read += 1
+        fronts.entry_cut[front] = left

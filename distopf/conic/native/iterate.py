@@ -24,7 +24,12 @@ class Iterate:
     unboundedness_error: float
     complementarity: float
     mu: float
-    residual: float  # the larger of the two, not relative
+    primal_residual: float  # these two are not relative
+    dual_residual: float
+
+    @property
+    def residual(self) -> float:
+        return max(self.primal_residual, self.dual_residual)
 
     @property
     def error(self) -> float:
@@ -62,5 +67,6 @@ class Iterate:
             unboundedness_error=max(constraint, curvature) / -linear if linear < 0 else np.inf,
             complementarity=complementarity,
             mu=complementarity / max(1, sum(part.degree for part in parts)),
-            residual=max(primal, dual),
+            primal_residual=primal,
+            dual_residual=dual,
         )

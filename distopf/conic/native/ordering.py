@@ -13,22 +13,27 @@ from distopf.arrays import Bools, Ints
 from distopf.conic.native.compiled import helper, kernel
 
 
-def elimination_order(elements: sparse.csr_array, negative: Bools, kept: Bools) -> Ints:
+def elimination_order(
+    elements: sparse.csr_array, negative: Bools, kept: Bools, awaited: sparse.csr_array | None
+) -> Ints:
     """All nodes in order, the kept ones last. `elements` has a row of nodes per element.
 
-    A negative pivot, the multiplier of an equality, comes after every variable that it touches.
-    Its diagonal is then a Schur complement, and needs no regularisation to be usable.
+    A negative pivot, the multiplier of an equality, comes after the positive ones in its row of
+    `awaited`, or else after all that it touches. Its diagonal is then a Schur complement, and
+    needs no regularisation to be usable.
     """
     positive = np.flatnonzero(~negative)
     by_element = elements[:, positive]
-    step = np.zeros(len(negative))
-    step[positive] = 1 + _approximate_minimum_fill(
+    if awaited is None:
+        awaited = sparse.csr_array(elements[:, np.flatnonzero(negative)].T @ by_element)
+    by_element = by_element[np.diff(by_element.indptr) > 1]
+    steps = 1 + _approximate_minimum_fill(
         *_lists(by_element), *_lists(by_element.tocsc()), kept[positive]
     )
-    if negative.any():
-        latest = (elements @ sparse.diags_array(step)).max(axis=1).toarray()
-        touched = sparse.diags_array(latest) @ elements[:, np.flatnonzero(negative)]
-        step[negative] = touched.max(axis=0).toarray() + 0.5
+    latest = np.zeros(awaited.shape[0], np.int64)
+    np.maximum.at(latest, awaited.tocoo().row, steps[awaited.indices])
+    step = np.zeros(len(negative))
+    step[positive], step[negative] = steps, latest + 0.5
     return np.argsort(np.where(kept, np.inf, step), kind="stable")
 
 

@@ -1,17 +1,19 @@
 """One part's share of every interior-point step. The whole problem is a part that shares nothing.
 
 A part has its own cones and cost, over variables of which some are shared. Its border is those
-variables and its equalities that touch them. Residuals on the border are partial sums, which
+variables and the equalities that wait for them. Residuals on the border are partial sums, which
 only the coordinator can complete, so each method reports the border apart from the interior.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from distopf.arrays import Bools, Floats
-from distopf.conic.cones import to_matrices, to_vectors
+from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.newton_matrix import NewtonMatrix
+from distopf.conic.native.products import Rows
 from distopf.conic.native.scaling import Scaling
 from distopf.conic.problem import ConicProblem
 
@@ -20,7 +22,7 @@ from distopf.conic.problem import ConicProblem
 class Start:
     """A perfectly centred first iterate: slacks at least `margin` inside, and `s z = mu`."""
 
-    margin: float = 0.3
+    margin: float = 1.0
     mu: float = 3.0
 
 
@@ -50,27 +52,29 @@ class Part:
     def __init__(self, problem: ConicProblem, shared: Bools) -> None:
         self.problem, self._shared = problem, shared
         self._variables, self._equalities = len(problem.q), problem.cones.zero
-        self._transpose = problem.A.T.tocsr()
-        E, G = problem.A[: self._equalities], problem.A[self._equalities :]
-        self._border = np.concatenate([shared, abs(E) @ shared > 0])
-        self._scaling = Scaling(problem.cones)
-        self._matrix = NewtonMatrix(problem.P, E, G, self._scaling.blocks, self._border)
+        self._A, self._transpose = Rows(problem.A), Rows(problem.A.T)
+        self._border = np.concatenate([shared, abs(problem.essential_entries()) @ shared > 0])
+        blocks = self._blocks = Blocks(problem.cones, problem.A[self._equalities :])
+        self._degree, self._scaling = int(blocks.sizes.sum()), Scaling(blocks)
+        self._identity = blocks.identity()
+        self._matrix = NewtonMatrix(problem, blocks, self._border)
 
     def border_size(self) -> int:
         return int(self._border.sum())
 
     def start(self, x: Floats, start: Start) -> None:
-        problem, cones = self.problem, self.problem.cones
-        self.x, self.s, self.y = x, problem.b - problem.A @ x, np.zeros(len(problem.b))
-        self.s[: cones.zero] = 0
-        linear = slice(cones.zero, cones.scalar)
-        self.s[linear] = np.maximum(self.s[linear], start.margin)
-        self.y[linear] = start.mu / self.s[linear]
-        for group in cones.size_groups():
-            values, vectors = np.linalg.eigh(to_matrices(self.s[group.rows]))
-            values = np.maximum(values, start.margin)[:, None, :]
-            self.s[group.rows] = to_vectors((vectors * values) @ vectors.conj().mT)
-            self.y[group.rows] = to_vectors((vectors * (start.mu / values)) @ vectors.conj().mT)
+        slack, cone = self.problem.b - self._A @ x, slice(self._equalities, None)
+        self.x, self.s, self.y = x, np.zeros(len(slack)), np.zeros(len(slack))
+        self.s[cone] = Projection(self._blocks)(slack[cone], start.margin)
+        self._scaling.update(self.s[cone], self._identity)  # makes W the root of the inverse of s
+        self.y[cone] = start.mu * self._scaling.weigh(self._identity)
+
+    def restart(self, y: Floats, slack_shift: float, dual_shift: float) -> None:
+        """Start near the last solution, with these multipliers."""
+        cone, project = slice(self._equalities, None), Projection(self._blocks)
+        self.s, self.y = self.s.copy(), y.copy()
+        self.s[cone] += slack_shift * self._identity
+        self.y[cone] = project(y[cone]) + dual_shift * self._identity
 
     def keep(self) -> None:
         """Remember the iterate as the best so far."""
@@ -81,26 +85,21 @@ class Part:
 
     def measure(self) -> Measures:
         problem, shared = self.problem, self._shared
-        constraint, pull = problem.A @ self.x + self.s, self._transpose @ self.y
+        constraint, pull = self._A @ self.x, self._transpose @ self.y
+        constraint += self.s
         curvature = problem.P @ self.x
         self._primal_residual = constraint - problem.b
         self._dual_residual = curvature + problem.q + pull
-        sized = (
-            self._primal_residual,
-            self._dual_residual[~shared],
-            constraint,
-            pull[~shared],
-            curvature[~shared],
-            problem.b,
-            problem.q[~shared],
-        )
+        interior = (self._dual_residual, pull, curvature, problem.q)
+        dual, *terms, q = (_largest(np.where(shared, 0, vector)) for vector in interior)
+        primal, moved, b = map(_largest, (self._primal_residual, constraint, problem.b))
         return Measures(
-            degree=self._scaling.degree,
+            degree=self._degree,
             complementarity=float(self.s @ self.y),
             quadratic=float(self.x @ curvature),
             linear=float(problem.q @ self.x),
             dual_linear=float(problem.b @ self.y),
-            largest=np.array([np.abs(vector).max(initial=0) for vector in sized]),
+            largest=np.array([primal, dual, moved, *terms, b, q]),
             border=np.array([pull[shared], curvature[shared], problem.q[shared]]),
         )
 
@@ -114,12 +113,12 @@ class Part:
 
     def aim(self, mu: float | None) -> Reduction:
         """Begin a Newton system: the predictor's, or given `mu`, the corrector's."""
-        self._dx, self._dy = np.zeros(self._variables), np.zeros(len(self.y))
-        self._dy[self._equalities :] = self._affine_dual_step
+        self._dx, self._ds = np.zeros(self._variables), -self._primal_residual
+        self._dy = np.concatenate([np.zeros(self._equalities), self._affine_dual_step])
         if mu is None:
             self._target = np.zeros(len(self._affine_dual_step))
         else:
-            self._target = self._scaling.corrected_target(self._scaled_ds, mu)
+            self._target = self._scaling.corrected_target(self._scaled_ds, self._target, mu)
             self._dy[self._equalities :] += self._scaling.unscale_dual(self._target)
         self._residual = -np.concatenate(
             [
@@ -127,7 +126,7 @@ class Part:
                 self._primal_residual[: self._equalities],
             ]
         )
-        self._directions: list[tuple[Floats, Floats, Floats]] = []
+        self._directions: list[tuple[Floats, Floats, Floats, Floats]] = []
         return self._reduce()
 
     def extend(self, border_solution: Floats) -> tuple[Floats, Floats]:
@@ -138,14 +137,14 @@ class Part:
         """
         direction = self._matrix.factorisation.backward(border_solution)
         dx, equalities = direction[: self._variables], self._equalities
-        moved = self.problem.A @ dx
+        moved = self._A @ dx
         dy = np.concatenate([direction[self._variables :], self._scaling.weigh(moved[equalities:])])
         image = np.concatenate([self.problem.P @ dx + self._transpose @ dy, moved[:equalities]])
-        self._directions.append((dx, dy, image))
+        self._directions.append((dx, moved, dy, image))
         interior = np.array([image, self._residual]) * ~self._border
         with np.errstate(all="ignore"):  # the coordinator discards a direction that has overflowed
             return image[self._border], np.array(
-                [interior @ other for _, _, other in self._directions]
+                [interior @ other for *_, other in self._directions]
             )
 
     def refine(self, weights: Floats) -> Reduction:
@@ -153,27 +152,37 @@ class Part:
         return self._reduce()
 
     def conclude(self, weights: Floats, limit: float) -> Floats:
-        """Finish the step. Returns its two longest lengths, then `ds'y`, `s'dy` and `ds'dy`."""
+        """Finish the step. Returns its two lengths, `ds'y`, `s'dy`, `ds'dy` and `max |P dx|`."""
         self._combine(weights)
-        self._ds = -self._primal_residual - self.problem.A @ self._dx
         self._ds[: self._equalities] = 0
         self._scaled_ds = self._scaling.scale(self._ds[self._equalities :])
         lengths = self._scaling.longest_steps(self._scaled_ds, self._target, limit)
-        return np.array([*lengths, self._ds @ self.y, self.s @ self._dy, self._ds @ self._dy])
+        products = self._ds @ self.y, self.s @ self._dy, self._ds @ self._dy
+        return np.array([*lengths, *products, _largest(self.problem.P @ self._dx)])
 
     def advance(self, primal: float, dual: float) -> Measures:
-        self.x, self.s = self.x + primal * self._dx, self.s + primal * self._ds
-        self.y = self.y + dual * self._dy
+        self.x, self.s = self.x + primal * self._dx, _added(self.s.copy(), primal, self._ds)
+        self.y = _added(self.y.copy(), dual, self._dy)
         return self.measure()
 
     def _combine(self, weights: Floats) -> None:
         # The dual step is summed, not recomputed from dx, so that the residual is the true one.
-        for weight, (dx, dy, image) in zip(weights, self._directions, strict=True):
+        for weight, (dx, moved, dy, image) in zip(weights, self._directions, strict=True):
             self._dx += weight * dx
-            self._dy += weight * dy
+            _added(self._ds, -weight, moved)
+            _added(self._dy, weight, dy)
             self._residual -= weight * image
 
     def _reduce(self) -> Reduction:
         interior = self._residual[~self._border]
         reduced = self._matrix.factorisation.forward(self._residual)
         return Reduction(float(interior @ interior), self._residual[self._border], reduced)
+
+
+def _largest(vector: Floats) -> float:
+    return float(np.maximum(vector.max(initial=0), -vector.min(initial=0)))
+
+
+def _added(total: Floats, weight: float, vector: Floats) -> Floats:
+    """In place, and in one pass over the memory."""
+    return daxpy(vector, total, a=weight) if len(total) else total

@@ -73,20 +73,26 @@ class InteriorPoint:
         self._border.factor(factored)
 
         accuracy = max(0.1 * iterate.residual, 0.1 * iterate.mu)
-        primal, dual, change = self._direction(None, 100 * accuracy, limit=1.0)
+        primal, dual, change, _ = self._direction(None, 100 * accuracy, limit=1.0)
         predicted = iterate.complementarity + change @ [primal, dual, primal * dual]
         centring = float(np.clip(predicted / max(iterate.complementarity, 1e-300), 0, 1)) ** 2
         fraction = 0.9 + 0.09 * min(primal, dual)
-        primal, dual, _ = self._direction(centring * iterate.mu, accuracy, limit=1 / fraction)
-        if iterate.dual_error > _LAGGING * iterate.complementarity / max(abs(iterate.objective), 1):
+        primal, dual, _, bending = self._direction(centring * iterate.mu, accuracy, 1 / fraction)
+        lags = iterate.dual_error > _LAGGING * iterate.complementarity / max(
+            abs(iterate.objective), 1
+        )
+        if lags and abs(primal - dual) * bending > 0.1 * dual * iterate.dual_residual:
             # With a quadratic cost, unequal lengths leave a dual residual that never catches up.
             primal = dual = min(primal, dual)
         return fraction * primal, fraction * dual
 
     def _direction(
         self, mu: float | None, accuracy: float, limit: float
-    ) -> tuple[float, float, Floats]:
-        """Solve one Newton system by minimal residuals, with the factors as preconditioner."""
+    ) -> tuple[float, float, Floats, float]:
+        """Solve one Newton system by minimal residuals, with the factors as preconditioner.
+
+        Returns what `Part.conclude` does, for all parts together.
+        """
         parts, border = self._parts, self._border
         reductions = parts.each(Part.aim, mu)
         images: list[Floats] = []
@@ -109,7 +115,7 @@ class InteriorPoint:
                 break
             reductions = parts.each(Part.refine, weights)
         ends = np.array(parts.each(Part.conclude, weights, limit))
-        return ends[:, 0].min(), ends[:, 1].min(), ends[:, 2:].sum(axis=0)
+        return ends[:, 0].min(), ends[:, 1].min(), ends[:, 2:5].sum(axis=0), ends[:, 5].max()
 
 
 def _least_squares(gram: Floats, products: Floats) -> Floats:

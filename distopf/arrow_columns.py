@@ -1,0 +1,53 @@
+"""Arrow tables from NumPy's arrays, and back.
+
+Arrow's own conversions import pandas where it is installed, which takes longer than a small solve.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow
+
+from distopf.arrays import Bools, Floats, Ints, offsets
+
+
+def table(columns: Mapping[str, Any]) -> pyarrow.Table:
+    """Each column is an Arrow array, or a NumPy array of numbers, flags or text."""
+    arrays = [own if isinstance(own, pyarrow.Array) else column(own) for own in columns.values()]
+    return pyarrow.Table.from_arrays(arrays, list(columns))
+
+
+def column(values: np.ndarray, known: Bools | None = None) -> pyarrow.Array:
+    buffers: list[Any]
+    if values.dtype.kind == "U":
+        texts = [text.encode() for text in values.tolist()]
+        ends = offsets(np.array([len(text) for text in texts], np.int64)).astype(np.int32)
+        buffers = [ends, b"".join(texts)]
+    else:
+        buffers = [_bits(values) if values.dtype == bool else values.copy()]
+    return pyarrow.Array.from_buffers(
+        pyarrow.from_numpy_dtype(values.dtype),
+        len(values),
+        [None if known is None else pyarrow.py_buffer(_bits(known))]
+        + [pyarrow.py_buffer(own) for own in buffers],
+    )
+
+
+def nullable_column(values: Sequence[Any], kind: type) -> pyarrow.Array:
+    known = np.array([value is not None for value in values], bool)
+    return column(np.array([kind() if value is None else value for value in values], kind), known)
+
+
+def list_column(values: Ints, lengths: Ints) -> pyarrow.Array:
+    items, starts = column(values), pyarrow.py_buffer(offsets(lengths).astype(np.int32))
+    kind = pyarrow.list_(items.type)
+    return pyarrow.Array.from_buffers(kind, len(lengths), [None, starts], children=[items])
+
+
+def floats(values: pyarrow.ChunkedArray) -> Floats:
+    return np.array(values.to_pylist(), float)
+
+
+def _bits(flags: Bools) -> np.ndarray:
+    return np.packbits(flags, bitorder="little")

@@ -1,0 +1,153 @@
+"""The kernels of `small_blocks` for blocks that repay calls of BLAS and LAPACK, one at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distopf.arrays import Complexes, Floats, Ints
+from distopf.conic.native.compiled import (
+    ADJOINT,
+    PLAIN,
+    claimed,
+    complex_product,
+    helper,
+    hermitian_eigen,
+    kernel,
+    scratch_size,
+)
+from distopf.conic.native.dense import cholesky, pack, unpack
+from distopf.conic.native.step_grid import LAST_NOTCH, inverse_length, next_trial
+
+
+class Blocks(NamedTuple):
+    sizes: Ints
+    starts: Ints  # in a vector
+    matrix_start: Ints  # in the arrays of matrices
+    largest: int
+
+
+@kernel
+def _room(largest: int) -> tuple[Complexes, Complexes, Complexes, Floats]:
+    """Three matrices, and the work array for BLAS and LAPACK."""
+    first, second = np.empty(largest**2, np.complex128), np.empty(largest**2, np.complex128)
+    return first, second, np.empty(largest**2, np.complex128), np.empty(scratch_size(largest))
+
+
+@kernel
+def update(
+    counters: Ints, blocks: Blocks, s: Floats, z: Floats, R: Complexes, W: Complexes,
+    spectrum: Floats,
+) -> bool:  # fmt: skip
+    first, second, third, work = _room(blocks.largest)
+    for block in claimed(counters, len(blocks.sizes), 1):
+        size, at = blocks.sizes[block], blocks.matrix_start[block]
+        unpack(size, z, blocks.starts[block], first)
+        unpack(size, s, blocks.starts[block], second)
+        if not (cholesky(size, first) and cholesky(size, second)):
+            return False
+        complex_product(size, first, ADJOINT, second, PLAIN, third, work)
+        complex_product(size, third, PLAIN, third, ADJOINT, second, work)
+        hermitian_eigen(size, second, spectrum[at:], work)
+        if not spectrum[at] > 0:
+            return False
+        complex_product(size, second, ADJOINT, first, ADJOINT, third, work)
+        for row in range(size):
+            spectrum[at + row] = np.sqrt(spectrum[at + row])
+            factor = 1 / np.sqrt(spectrum[at + row])
+            for column in range(size):
+                R[at + column * size + row] = third[column * size + row] * factor
+        complex_product(size, R[at:], ADJOINT, R[at:], PLAIN, W[at:], work)
+    return True
+
+
+@kernel
+def congruence(
+    counters: Ints, blocks: Blocks, matrices: Complexes, plain: bool, vector: Floats,
+    result: Floats,
+) -> None:  # fmt: skip
+    first, second, _, work = _room(blocks.largest)
+    left, right = (PLAIN, ADJOINT) if plain else (ADJOINT, PLAIN)
+    for block in claimed(counters, len(blocks.sizes), 1):
+        size, matrix = blocks.sizes[block], matrices[blocks.matrix_start[block] :]
+        unpack(size, vector, blocks.starts[block], first)
+        complex_product(size, matrix, left, first, PLAIN, second, work)
+        complex_product(size, second, PLAIN, matrix, right, first, work)
+        pack(size, first, result, blocks.starts[block])
+
+
+@kernel
+def corrected_target(
+    counters: Ints, blocks: Blocks, spectrum: Floats, step: Floats, aim: Floats, mu: float,
+    result: Floats,
+) -> None:  # fmt: skip
+    slack, dual, product, work = _room(blocks.largest)
+    for block in claimed(counters, len(blocks.sizes), 1):
+        size, values = blocks.sizes[block], spectrum[blocks.matrix_start[block] :]
+        unpack(size, step, blocks.starts[block], slack)
+        _dual_step(size, aim, blocks.starts[block], slack, values, dual)
+        complex_product(size, slack, PLAIN, dual, PLAIN, product, work)
+        for column in range(size):
+            product[column * size + column] -= mu
+            for row in range(size):
+                product[column * size + row] *= -2 / (values[row] + values[column])
+        pack(size, product, result, blocks.starts[block])
+
+
+@helper
+def _dual_step(
+    size: int, aim: Floats, start: int, slack_step: Complexes, values: Floats, step: Complexes
+) -> None:
+    unpack(size, aim, start, step)
+    for at in range(size * size):
+        step[at] -= slack_step[at]
+    for column in range(size):
+        step[column * size + column] -= values[column]
+
+
+@kernel
+def longest_steps(
+    counters: Ints, blocks: Blocks, spectrum: Floats, step: Floats, aim: Floats, limit: float
+) -> tuple[int, int]:
+    slack, dual, trial, _ = _room(blocks.largest)
+    primal_notch = dual_notch = 0
+    for block in claimed(counters, len(blocks.sizes), 1):
+        size, values = blocks.sizes[block], spectrum[blocks.matrix_start[block] :]
+        unpack(size, step, blocks.starts[block], slack)
+        _dual_step(size, aim, blocks.starts[block], slack, values, dual)
+        primal_notch = _first_safe_notch(size, values, slack, primal_notch, limit, trial)
+        dual_notch = _first_safe_notch(size, values, dual, dual_notch, limit, trial)
+    return primal_notch, dual_notch
+
+
+@helper
+def _first_safe_notch(
+    size: int, values: Floats, step: Complexes, notch: int, limit: float, trial: Complexes
+) -> int:
+    too_long, safe = notch - 1, LAST_NOTCH
+    while safe - too_long > 1:
+        inverse = inverse_length(notch, limit)
+        for column in range(size):
+            for row in range(column, size):
+                trial[column * size + row] = step[column * size + row]
+            trial[column * size + column] += inverse * values[column]
+        too_long, safe = (too_long, notch) if cholesky(size, trial) else (notch, safe)
+        notch = next_trial(too_long, safe)
+    return safe
+
+
+@kernel
+def raise_eigenvalues(
+    counters: Ints, blocks: Blocks, bases: Complexes, floor: float, vector: Floats, result: Floats
+) -> None:
+    _, weighed, product, work = _room(blocks.largest)
+    values = np.empty(blocks.largest)
+    for block in claimed(counters, len(blocks.sizes), 1):
+        size, basis = blocks.sizes[block], bases[blocks.matrix_start[block] :]
+        unpack(size, vector, blocks.starts[block], basis)
+        hermitian_eigen(size, basis, values, work)
+        for column in range(size):
+            for row in range(size):
+                at = column * size + row
+                weighed[at] = basis[at] * max(values[column], floor)
+        complex_product(size, weighed, PLAIN, basis, ADJOINT, product, work)
+        pack(size, product, result, blocks.starts[block])

@@ -1,0 +1,187 @@
+"""The kernels for small blocks, which go through the processor in batches, one to a lane."""
+
+from typing import NamedTuple
+
+from distopf.arrays import Complexes, Floats, Ints
+from distopf.conic.native.compiled import claimed, helper, kernel
+from distopf.conic.native.lane_matrices import (
+    adjoint,
+    adjoint_product,
+    cholesky,
+    orthogonalise,
+    pack,
+    unpack,
+)
+from distopf.conic.native.lanes import (
+    LANES,
+    LaneArray,
+    complex_room,
+    lanes_at,
+    real_lanes,
+    real_room,
+    root,
+    squared_size,
+    with_sign,
+)
+from distopf.conic.native.step_grid import LAST_NOTCH, inverse_length, next_trial
+
+LARGEST_SIZE = 8
+ENTRIES = LARGEST_SIZE**2
+BATCHES_AT_ONCE = 16  # that a thread claims
+_SCALING_COSINE, _PROJECTION_COSINE = 1e-5, 1e-6
+
+
+class Batches(NamedTuple):
+    """A batch has blocks of one size and number of variables. A short one repeats its last."""
+
+    sizes: Ints
+    starts: Ints  # of each lane's block in a vector
+    matrix_start: Ints  # of each batch in the arrays of matrices, counted in sets of lanes
+
+
+@kernel
+def update(
+    counters: Ints, batches: Batches, s: Floats, z: Floats, R: Complexes, W: Complexes,
+    spectrum: Floats,
+) -> bool:  # fmt: skip
+    dual, slack, mixed = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
+    for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
+        size, at = batches.sizes[batch], batches.matrix_start[batch]
+        own_r, own_w, values = lanes_at(R, at), lanes_at(W, at), lanes_at(spectrum, at)
+        unpack(size, z, batches.starts, batch * LANES, dual)
+        unpack(size, s, batches.starts, batch * LANES, slack)
+        if not (cholesky(size, dual) and cholesky(size, slack)):
+            return False
+        # With Z = L L^H and L^H S L = U diag(spectrum^2) U^H, R is spectrum^-1/2 (L U)^H.
+        adjoint_product(size, dual, slack, mixed, 1)
+        orthogonalise(size, mixed, values, _SCALING_COSINE)
+        for column in range(size):
+            values[column] = root(values[column])
+            factor = 1.0 / (values[column] * root(values[column]))
+            for row in range(size):
+                mixed[column * size + row] *= factor
+        adjoint(size, dual, dual)
+        adjoint_product(size, mixed, dual, own_r, 1)
+        adjoint_product(size, own_r, own_r, own_w, 1)
+    return True
+
+
+@kernel
+def congruence(
+    counters: Ints, batches: Batches, matrices: Complexes, plain: bool, vector: Floats,
+    result: Floats,
+) -> None:  # fmt: skip
+    """`M V M^H` for each block, or `M^H V M` if not `plain`."""
+    given, half, turned = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
+    for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
+        size, matrix = batches.sizes[batch], lanes_at(matrices, batches.matrix_start[batch])
+        if plain:
+            adjoint(size, matrix, turned)
+            matrix = turned
+        unpack(size, vector, batches.starts, batch * LANES, given)
+        adjoint_product(size, given, matrix, half, 1)
+        adjoint_product(size, matrix, half, given, 0)
+        pack(size, given, result, batches.starts, batch * LANES)
+
+
+@kernel
+def corrected_target(
+    counters: Ints, batches: Batches, spectrum: Floats, step: Floats, aim: Floats, mu: float,
+    result: Floats,
+) -> None:  # fmt: skip
+    slack, dual, product = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
+    for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
+        size, values = batches.sizes[batch], lanes_at(spectrum, batches.matrix_start[batch])
+        unpack(size, step, batches.starts, batch * LANES, slack)
+        _dual_step(size, aim, batches.starts, batch * LANES, slack, values, dual)
+        adjoint_product(size, slack, dual, product, 1)
+        adjoint(size, product, dual)
+        for column in range(size):
+            product[column * size + column] -= 2 * mu
+            for row in range(column, size):
+                at = column * size + row
+                product[at] = (product[at] + dual[at]) * (-1.0 / (values[row] + values[column]))
+        pack(size, product, result, batches.starts, batch * LANES)
+
+
+@helper
+def _dual_step(
+    size: int, aim: Floats, starts: Ints, first: int, slack_step: LaneArray, values: LaneArray,
+    step: LaneArray,
+) -> None:  # fmt: skip
+    """Both scaled steps and the spectrum add up to the aim."""
+    unpack(size, aim, starts, first, step)
+    for at in range(size * size):
+        step[at] -= slack_step[at]
+    for column in range(size):
+        step[column * size + column] -= values[column]
+
+
+@kernel
+def longest_steps(
+    counters: Ints, batches: Batches, spectrum: Floats, step: Floats, aim: Floats, limit: float
+) -> tuple[int, int]:
+    """The notches of the slack's step and of the dual's."""
+    slack, dual, trial = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
+    primal_notch = dual_notch = 0
+    for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
+        size, values = batches.sizes[batch], lanes_at(spectrum, batches.matrix_start[batch])
+        unpack(size, step, batches.starts, batch * LANES, slack)
+        _dual_step(size, aim, batches.starts, batch * LANES, slack, values, dual)
+        primal_notch = _first_safe_notch(size, values, slack, primal_notch, limit, trial)
+        dual_notch = _first_safe_notch(size, values, dual, dual_notch, limit, trial)
+    return primal_notch, dual_notch
+
+
+@helper
+def _first_safe_notch(
+    size: int, values: LaneArray, step: LaneArray, notch: int, limit: float, trial: LaneArray
+) -> int:
+    """From this one on. Few batches shorten the step, so one factorisation is the rule."""
+    too_long, safe = notch - 1, LAST_NOTCH
+    while safe - too_long > 1:
+        inverse = inverse_length(notch, limit)
+        for column in range(size):
+            for row in range(column, size):
+                trial[column * size + row] = step[column * size + row]
+            trial[column * size + column] += inverse * values[column]
+        too_long, safe = (too_long, notch) if cholesky(size, trial) else (notch, safe)
+        notch = next_trial(too_long, safe)
+    return safe
+
+
+@kernel
+def raise_eigenvalues(
+    counters: Ints, batches: Batches, bases: Complexes, floor: float, vector: Floats,
+    result: Floats,
+) -> None:  # fmt: skip
+    """The nearest blocks with no eigenvalue below the floor.
+
+    `bases` are unitary. They become the eigenvectors, which makes the next call quick.
+    """
+    given, turned, product = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
+    values = real_room(LARGEST_SIZE)
+    for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
+        size, basis = batches.sizes[batch], lanes_at(bases, batches.matrix_start[batch])
+        unpack(size, vector, batches.starts, batch * LANES, given)
+        # Shifted until it is definite, a matrix has its eigenvalues as singular values.
+        shift = real_lanes(1e-30)
+        for at in range(size * size):
+            shift += squared_size(given[at])
+        shift = 1.5 * root(shift)
+        for column in range(size):
+            given[column * size + column] += shift
+        adjoint_product(size, given, basis, turned, 1)
+        orthogonalise(size, turned, values, _PROJECTION_COSINE)
+        for column in range(size):
+            length = root(values[column])
+            excess, inverse = length - shift - floor, 1.0 / length
+            values[column] = floor + 0.5 * (excess + with_sign(excess, 1.0))
+            for row in range(size):
+                basis[column * size + row] = turned[column * size + row] * inverse
+        adjoint(size, basis, turned)
+        for column in range(size):
+            for row in range(size):
+                given[column * size + row] = turned[column * size + row] * values[row]
+        adjoint_product(size, turned, given, product, 0)
+        pack(size, product, result, batches.starts, batch * LANES)

@@ -1,0 +1,41 @@
+"""The engine's threads. Without `engine_threads`, as on a Ray worker, there is only the caller.
+
+Every thread runs the same kernel, and takes pieces of the work from a shared counter. The pieces
+do not depend on the number of threads, and so neither does any result.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import numpy as np
+
+_Reply = TypeVar("_Reply")
+_SECONDS_PER_THREAD = 2e-4  # less work than this is done before a thread has woken
+
+_helpers: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("helpers", default=None)
+
+
+@contextmanager
+def engine_threads(count: int) -> Iterator[None]:
+    """Let the kernels that the caller runs use this many threads, its own included."""
+    with ThreadPoolExecutor(max(count - 1, 1), "distopf-engine") as executor:
+        token = _helpers.set((executor, count - 1))
+        try:
+            yield
+        finally:
+            _helpers.reset(token)
+
+
+def together(seconds: float, kernel: Callable[..., _Reply], *arguments: Any) -> list[_Reply]:
+    """Each thread's reply to `kernel(counters, *arguments)`, which takes one about so long."""
+    counters = np.zeros(2, np.int64)
+    executor, count = _helpers.get() or (None, 0)
+    count = min(count, int(seconds / _SECONDS_PER_THREAD) - 1)
+    if executor is None or count < 1:
+        return [kernel(counters, *arguments)]
+    started = [executor.submit(kernel, counters, *arguments) for _ in range(count)]
+    own = kernel(counters, *arguments)
+    return [own, *(helper.result() for helper in started if not helper.cancel())]

@@ -1,0 +1,70 @@
+"""Capped bags: small bags whose triangles fill in every cycle (`docs/method.md`, section 1)."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from distopf.decomposition.bags import Bags
+
+_HEAVIEST = 1e4  # per unit: beyond this, a link is as good as a short circuit
+
+Weights = list[dict[int, float]]  # per bus, of its link to each neighbour
+
+
+def capped_bags(adjacency: sparse.csr_array, order: list[int], cap: int) -> Bags:
+    """Bags of at most `cap` buses, three or more, from eliminating all in this order."""
+    weights = _link_weights(adjacency)
+    members: list[set[int]] = []
+    holding: list[list[set[int]]] = [[] for _ in weights]
+    for bus in order:
+        own = weights[bus]
+        parts = [set(own)] if len(own) < cap else _divide(own, weights, cap)
+        for part in parts:
+            bag = part | {bus}
+            if not any(bag <= earlier for earlier in holding[bus]):
+                members.append(bag)
+                for other in part:
+                    holding[other].append(bag)
+        _reduce(bus, parts, weights)
+    return Bags([np.array(sorted(bag)) for bag in members], "small", cap)
+
+
+def _link_weights(adjacency: sparse.csr_array) -> Weights:
+    weights: Weights = [{} for _ in range(adjacency.shape[0])]
+    links = adjacency.tocoo()
+    sizes = np.minimum(links.data, _HEAVIEST).tolist()
+    for bus, other, size in zip(links.row.tolist(), links.col.tolist(), sizes, strict=True):
+        weights[bus][other] = size
+    return weights
+
+
+def _divide(own: dict[int, float], weights: Weights, cap: int) -> list[set[int]]:
+    """A bus's neighbours in parts that all hold the heaviest ones, its hubs.
+
+    Any path through the bus can then be moved onto a hub, so no cycle is lost.
+    """
+    hub_count = 1 if cap < 4 else 2 if cap < 7 else 3
+    by_weight = sorted(own, key=lambda other: (-own[other], other))
+    hubs, rest = by_weight[:hub_count], by_weight[hub_count:]
+    parts = []
+    for groups_left in range(-(-len(rest) // (cap - 1 - hub_count)), 0, -1):
+        size = -(-len(rest) // groups_left)
+        group = [rest.pop(0)]
+        while len(group) < size:
+            # Neighbours that are linked already add no new pair.
+            group.append(max(rest, key=lambda other: sum(other in weights[one] for one in group)))
+            rest.remove(group[-1])
+        parts.append({*hubs, *group})
+    return parts
+
+
+def _reduce(bus: int, parts: list[set[int]], weights: Weights) -> None:
+    """Kron's reduction of the bus, on the pairs that its bags join."""
+    own = weights[bus]
+    total = sum(own.values()) or 1.0
+    for one, other in {pair for part in parts for pair in combinations(sorted(part), 2)}:
+        weight = weights[one].get(other, 0.0) + own[one] * own[other] / total
+        weights[one][other] = weights[other][one] = weight
+    for other in own:
+        del weights[other][bus]

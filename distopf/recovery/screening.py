@@ -1,0 +1,51 @@
+"""Leaving out of the polish the limits that its start is far from. Most rows are such limits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distopf.arrays import Bools
+from distopf.network.check import rated_flows
+from distopf.network.model import Network, OperatingPoint
+
+_NEAR = 0.6  # of a limit
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """The branches that keep their rating, and those that keep their angle limits."""
+
+    rating: Bools
+    angle: Bools
+
+    def applied_to(self, network: Network) -> Network:
+        branches = network.branches
+        return replace(
+            network,
+            branches=replace(
+                branches,
+                rating=np.where(self.rating, branches.rating, np.inf),
+                angle_min=np.where(self.angle, branches.angle_min, -np.inf),
+                angle_max=np.where(self.angle, branches.angle_max, np.inf),
+            ),
+        )
+
+    def __or__(self, other: "Screen") -> "Screen":
+        return Screen(self.rating | other.rating, self.angle | other.angle)
+
+    def covers(self, other: "Screen") -> bool:
+        return bool((self.rating >= other.rating).all() and (self.angle >= other.angle).all())
+
+
+def limits_reached(network: Network, point: OperatingPoint, share: float = _NEAR) -> Screen:
+    """Those of which the point uses this share or more."""
+    branches = network.branches
+    angle = point.va[branches.from_bus] - point.va[branches.to_bus]
+    lower, upper = (
+        np.maximum(branches.angle_min, share * branches.angle_min),
+        np.minimum(branches.angle_max, share * branches.angle_max),
+    )
+    return Screen(
+        rating=rated_flows(network, point) >= share * branches.rating,
+        angle=(angle <= lower) | (angle >= upper),
+    )

@@ -1,0 +1,39 @@
+"""A local solution from a flat start: `python -m scripts.benchmarks.local_solver SOLVER CASE`.
+
+The process imports only what that solver needs, so that its whole time is a fair comparison.
+"""
+
+import json
+import sys
+from typing import Any
+
+from distopf.io.cases import read_case
+from distopf.network.model import Network
+
+
+def _pypower(network: Network) -> dict[str, Any]:
+    from pypower.api import opf, ppoption
+
+    case = {
+        "version": "2",
+        "baseMVA": network.base_mva,
+        **{name: network.source.tables[name] for name in ("bus", "gen", "branch", "gencost")},
+    }
+    found = opf(case, ppoption(VERBOSE=0, OUT_ALL=0))
+    return {"cost": float(found["f"]), "solved": bool(found["success"])}
+
+
+def _ipopt(network: Network) -> dict[str, Any]:
+    from distopf.network.output_rows import typical_price
+    from distopf.recovery.ac_model import ac_model, flat_point
+    from distopf.recovery.polish import Polisher
+
+    live = network.energised()
+    polisher = Polisher(live, ac_model(live, typical_price(live)), 300, near=False)
+    found = polisher.polish(flat_point(live))
+    return {"cost": live.cost(found.point), "solved": found.converged}
+
+
+if __name__ == "__main__":
+    solver = {"pypower": _pypower, "ipopt": _ipopt}[sys.argv[1]]
+    print(json.dumps(solver(read_case(sys.argv[2]))))
