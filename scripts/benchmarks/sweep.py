@@ -31,7 +31,7 @@ def main() -> None:
     for case, (buses, cost, soc_gap) in pglib_baseline().items():
         if buses > MOST_BUSES:
             continue
-        found = solve(case)
+        found = solve(case, "--threads", "1")
         missed = _misses(found, cost, soc_gap)
         group = {"api": "congested", "sad": "small-angle"}.get(case[-3:], "typical")
         groups[group].append((not missed, found))

@@ -8,13 +8,12 @@ only the coordinator can complete, so each method reports the border apart from 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
 from distopf.arrays import Bools, Floats
 from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.newton_matrix import NewtonMatrix
-from distopf.conic.native.products import Rows
 from distopf.conic.native.scaling import Scaling
+from distopf.conic.native.vectors import Rows, added, dots
 from distopf.conic.problem import ConicProblem
 
 
@@ -56,7 +55,9 @@ class Part:
         self._border = np.concatenate([shared, abs(problem.essential_entries()) @ shared > 0])
         blocks = self._blocks = Blocks(problem.cones, problem.A[self._equalities :])
         self._degree, self._scaling = int(blocks.sizes.sum()), Scaling(blocks)
+        self._largest_b = _largest(problem.b)
         self._identity = blocks.identity()
+        self._no_target = np.zeros(len(self._identity))
         self._matrix = NewtonMatrix(problem, blocks, self._border)
 
     def border_size(self) -> int:
@@ -86,20 +87,21 @@ class Part:
     def measure(self) -> Measures:
         problem, shared = self.problem, self._shared
         constraint, pull = self._A @ self.x, self._transpose @ self.y
-        constraint += self.s
+        added(constraint, 1, self.s, out=constraint)
         curvature = problem.P @ self.x
-        self._primal_residual = constraint - problem.b
+        self._primal_residual = added(constraint, -1, problem.b)
         self._dual_residual = curvature + problem.q + pull
         interior = (self._dual_residual, pull, curvature, problem.q)
         dual, *terms, q = (_largest(np.where(shared, 0, vector)) for vector in interior)
-        primal, moved, b = map(_largest, (self._primal_residual, constraint, problem.b))
+        primal, moved = _largest(self._primal_residual), _largest(constraint)
+        complementarity, dual_linear = dots((self.s, self.y), (problem.b, self.y))
         return Measures(
             degree=self._degree,
-            complementarity=float(self.s @ self.y),
+            complementarity=complementarity,
             quadratic=float(self.x @ curvature),
             linear=float(problem.q @ self.x),
-            dual_linear=float(problem.b @ self.y),
-            largest=np.array([primal, dual, moved, *terms, b, q]),
+            dual_linear=dual_linear,
+            largest=np.array([primal, dual, moved, *terms, self._largest_b, q]),
             border=np.array([pull[shared], curvature[shared], problem.q[shared]]),
         )
 
@@ -108,18 +110,23 @@ class Part:
         cone = slice(self._equalities, None)
         if not self._scaling.update(self.s[cone], self.y[cone]):
             return None
-        self._affine_dual_step = self._scaling.weigh(self._primal_residual[cone]) - self.y[cone]
+        self._affine_dy = np.zeros(len(self.y))
+        self._scaling.weigh(self._primal_residual[cone], out=self._affine_dy[cone])
+        added(self._affine_dy[cone], -1, self.y[cone], out=self._affine_dy[cone])
+        self._affine_ds = -self._primal_residual
         return self._matrix.factor(self._scaling.W)
 
     def aim(self, mu: float | None) -> Reduction:
         """Begin a Newton system: the predictor's, or given `mu`, the corrector's."""
-        self._dx, self._ds = np.zeros(self._variables), -self._primal_residual
-        self._dy = np.concatenate([np.zeros(self._equalities), self._affine_dual_step])
+        cone = slice(self._equalities, None)
+        self._dx, self._ds = np.zeros(self._variables), self._affine_ds
         if mu is None:
-            self._target = np.zeros(len(self._affine_dual_step))
+            self._target, self._dy = self._no_target, self._affine_dy
         else:
             self._target = self._scaling.corrected_target(self._scaled_ds, self._target, mu)
-            self._dy[self._equalities :] += self._scaling.unscale_dual(self._target)
+            self._dy = np.zeros(len(self.y))
+            self._scaling.unscale_dual(self._target, out=self._dy[cone])
+            added(self._dy, 1, self._affine_dy, out=self._dy)
         self._residual = -np.concatenate(
             [
                 self._dual_residual + self._transpose @ self._dy,
@@ -138,7 +145,9 @@ class Part:
         direction = self._matrix.factorisation.backward(border_solution)
         dx, equalities = direction[: self._variables], self._equalities
         moved = self._A @ dx
-        dy = np.concatenate([direction[self._variables :], self._scaling.weigh(moved[equalities:])])
+        dy = np.empty(len(moved))
+        dy[:equalities] = direction[self._variables :]
+        self._scaling.weigh(moved[equalities:], out=dy[equalities:])
         image = np.concatenate([self.problem.P @ dx + self._transpose @ dy, moved[:equalities]])
         self._directions.append((dx, moved, dy, image))
         interior = np.array([image, self._residual]) * ~self._border
@@ -157,20 +166,19 @@ class Part:
         self._ds[: self._equalities] = 0
         self._scaled_ds = self._scaling.scale(self._ds[self._equalities :])
         lengths = self._scaling.longest_steps(self._scaled_ds, self._target, limit)
-        products = self._ds @ self.y, self.s @ self._dy, self._ds @ self._dy
+        products = dots((self._ds, self.y), (self.s, self._dy), (self._ds, self._dy))
         return np.array([*lengths, *products, _largest(self.problem.P @ self._dx)])
 
     def advance(self, primal: float, dual: float) -> Measures:
-        self.x, self.s = self.x + primal * self._dx, _added(self.s.copy(), primal, self._ds)
-        self.y = _added(self.y.copy(), dual, self._dy)
+        self.x, self.s = self.x + primal * self._dx, added(self.s, primal, self._ds)
+        self.y = added(self.y, dual, self._dy)
         return self.measure()
 
     def _combine(self, weights: Floats) -> None:
         # The dual step is summed, not recomputed from dx, so that the residual is the true one.
         for weight, (dx, moved, dy, image) in zip(weights, self._directions, strict=True):
             self._dx += weight * dx
-            _added(self._ds, -weight, moved)
-            _added(self._dy, weight, dy)
+            self._ds, self._dy = added(self._ds, -weight, moved), added(self._dy, weight, dy)
             self._residual -= weight * image
 
     def _reduce(self) -> Reduction:
@@ -181,8 +189,3 @@ class Part:
 
 def _largest(vector: Floats) -> float:
     return float(np.maximum(vector.max(initial=0), -vector.min(initial=0)))
-
-
-def _added(total: Floats, weight: float, vector: Floats) -> Floats:
-    """In place, and in one pass over the memory."""
-    return daxpy(vector, total, a=weight) if len(total) else total

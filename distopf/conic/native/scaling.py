@@ -26,14 +26,14 @@ class Scaling:
             for own, *arrays in zip(self._sets, self._R, self.W, self._spectrum, strict=True)
         )
 
-    def weigh(self, slack: Floats) -> Floats:
-        return self._congruence(self.W, False, slack)
+    def weigh(self, slack: Floats, out: Floats | None = None) -> Floats:
+        return self._congruence(self.W, False, slack, out)
 
     def scale(self, slack: Floats) -> Floats:
-        return self._congruence(self._R, True, slack)
+        return self._congruence(self._R, True, slack, None)
 
-    def unscale_dual(self, scaled: Floats) -> Floats:
-        return self._congruence(self._R, False, scaled)
+    def unscale_dual(self, scaled: Floats, out: Floats) -> Floats:
+        return self._congruence(self._R, False, scaled, out)
 
     def corrected_target(self, slack_step: Floats, target: Floats, mu: float) -> Floats:
         """Mehrotra's target, from an earlier one and the scaled slack step that it gave.
@@ -55,8 +55,10 @@ class Scaling:
         primal, dual = (length_at(max(each), limit) for each in zip(*notches, strict=True))
         return primal, dual
 
-    def _congruence(self, matrices: list[Complexes], plain: bool, vector: Floats) -> Floats:
-        result = np.empty(len(vector))
+    def _congruence(
+        self, matrices: list[Complexes], plain: bool, vector: Floats, out: Floats | None
+    ) -> Floats:
+        result = np.empty(len(vector)) if out is None else out
         for own, matrix in zip(self._sets, matrices, strict=True):
             own.run(own.kernels.congruence, matrix, plain, vector, result)
         return result

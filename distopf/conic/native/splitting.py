@@ -9,7 +9,7 @@ from scipy import sparse
 from distopf.arrays import Floats, Ints, distinct, offsets
 from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.factorisation import Factorisation
-from distopf.conic.native.products import Rows
+from distopf.conic.native.vectors import Rows
 from distopf.conic.problem import ConicProblem
 
 _OVER_RELAXATION = 1.5
