@@ -81,7 +81,7 @@ def _prepare_ac(
     )
     with journal.phase("decompose"):
         live, memory = network.energised(), available_memory(settings)
-        bags = saved.bags if saved else choose_bags(live, settings, memory)
+        bags = saved.bags if saved else choose_bags(live, settings, memory, journal.note)
         require_memory(live, bags, settings, memory)
     fixed = replace(settings, method=saved.method, clusters=saved.clusters) if saved else settings
     wanted = make_plan(live, bags, fixed)

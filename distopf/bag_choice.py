@@ -1,6 +1,6 @@
 """Which bags a solve uses, and whether they fit into the memory (`docs/performance.md`)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from distopf.decomposition.bags import Bags
@@ -21,17 +21,26 @@ _WIDEST_BY_MINIMUM_FILL = 32
 _LADDER = ((None, 0.04), (8, 0.045), (6, 1.5), (5, 3.0), (4, float("inf")))
 
 
-def choose_bags(network: Network, settings: Settings, memory: float) -> Bags:
+def choose_bags(
+    network: Network, settings: Settings, memory: float, note: Callable[[str], object] = str
+) -> Bags:
     """Under `auto`, the largest that are quick and fit into so many bytes; else the smallest."""
     if settings.bags in ("chordal", "star"):
         return (star_bags if settings.bags == "star" else chordal_bags)(network.adjacency())
     if settings.bags == "small" or settings.bag_cap:
         order = eliminate(network.adjacency(), _WIDEST_BY_MINIMUM_FILL).order()
         return capped_bags(network.adjacency(), order, settings.bag_cap or _DEFAULT_CAP)
+    crowded_out = False
     for bags, seconds in _candidates(network, memory):
         needs = estimate(network, bags, settings.solver)
         if needs.round_seconds <= seconds and needs.memory <= memory:
+            if crowded_out:
+                note(
+                    f"The bags have at most {bags.cap} buses to fit into {memory / 1e9:.1f} GB, "
+                    "which may weaken the bound."
+                )
             break
+        crowded_out |= needs.round_seconds <= seconds
     return bags
 
 

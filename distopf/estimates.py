@@ -37,7 +37,9 @@ def estimate(network: Network, bags: Bags, solver: str = "native") -> Estimate:
         operations = 12 * float(width**2 @ tree.ending)
     blocks = 12 * np.sum(size**4) + 8 * factor_entries
     return Estimate(
-        round_seconds=least.round_seconds + work_of_bags(bags, "newton").sum() + operations / 12e9,
+        round_seconds=least.round_seconds
+        + float(work_of_bags(bags, "newton").sum())
+        + operations / 12e9,
         memory=least.memory
         + 1000 * np.sum(size**2)
         + blocks * (1 if solver == "native" else _OTHER_SOLVERS),

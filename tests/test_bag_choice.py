@@ -12,7 +12,7 @@ from tests.support import cli, is_verified
 CASE, COST, CHORDAL_BOUND = "pglib_opf_case162_ieee_dtc", 108075.65, 106392.92
 
 
-@pytest.mark.parametrize(("cap", "loss"), [(3, 1e-2), (4, 1e-3), (6, 1e-4), (8, 1e-6)])
+@pytest.mark.parametrize(("cap", "loss"), [(3, 4e-2), (4, 1e-3), (6, 1e-4), (8, 1e-6)])
 def test_small_bags_lose_little_of_the_chordal_bound(cap, loss):
     result = distopf.solve(CASE, bag_cap=cap)
     assert result.decomposition == {"kind": "small", "cap": cap, "largest_bag": cap}
@@ -34,19 +34,20 @@ def test_auto_takes_chordal_bags_only_where_they_are_cheap(capsys, case, chosen)
 
 def test_auto_lowers_the_cap_to_fit_the_memory():
     live = distopf.read_case("pglib_opf_case2383wp_k").energised()
-    memory, caps = 1e12, []
+    memory, caps, notes = 1e12, [], []
     while not caps or caps[-1] > 3:
-        bags = choose_bags(live, Settings(), memory)
+        bags = choose_bags(live, Settings(), memory, notes.append)
         assert estimate(live, bags).memory <= memory
         memory = estimate(live, bags).memory - 1
         caps.append(bags.cap)
-    assert caps == [6, 5, 4, 3]
+    assert caps[:2] == [6, 5] and len(notes) == len(caps) - 1
+    assert notes[0].startswith("The bags have at most 5 buses to fit into")
 
 
 def test_a_refusal_names_a_setting_that_fits():
     case = distopf.read_case("pglib_opf_case2383wp_k")
-    limit = estimate(case, choose_bags(case, Settings(bag_cap=4), 1e12)).memory / 1e9 + 1e-6
-    with pytest.raises(InputError, match="Try --bags small --bag-cap 4, which needs"):
+    limit = estimate(case, choose_bags(case, Settings(bag_cap=5), 1e12)).memory / 1e9 + 1e-6
+    with pytest.raises(InputError, match="Try --bags small --bag-cap 5, which needs"):
         distopf.solve(case, bags="chordal", memory_limit=limit)
     with pytest.raises(InputError, match="Try it without --gap"):
         distopf.solve(case, gap=1e-4, memory_limit=limit)

@@ -60,6 +60,6 @@ def _rating_prices(relaxation: Relaxation, y: Floats) -> Floats:
         total[is_rated] = 2 * of_limits
     if any(family.name == "current cuts" for family in relaxation.families):
         is_cut = is_rated & (network.buses.vm_min[ends.near] > 0)
-        # Half of a cut's constant is taken back by its term in w.
+        # About half of a cut's constant is taken back by its term in w.
         total[is_cut] += worth[relaxation.rows_of("current cuts")]
     return total / ends.rating

@@ -10,7 +10,8 @@ from distopf import DistopfError, InputError
 from distopf.io.folder import Folder
 from tests.support import is_verified, overloaded_case9, pypower_power_flow, tables
 
-VERSION_1 = Path(__file__).parent / "format_version_1"
+FIXTURES = Path(__file__).parent
+VERSION_1 = FIXTURES / "format_version_1"
 
 
 def test_the_folder_has_the_documented_files_and_reads_back(tmp_path):
@@ -97,3 +98,36 @@ def test_checkpoints_of_format_version_1_resume(tmp_path, name):
     result = distopf.solve("pglib_opf_case5_pjm", out=tmp_path, resume=True, gap=1e-4)
     assert any(note.startswith("Resumed") for note in result.notes)
     assert (result.status, round(result.objective, 2)) == ("optimal", 17551.89)
+    assert is_verified("pglib_opf_case5_pjm", distopf.read_result(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("folder", "case", "bags"),
+    [
+        ("format_version_1/tightened", "pglib_opf_case5_pjm", ["chordal", None, 3]),
+        ("format_version_1_star/solved", "pglib_opf_case14_ieee__sad", ["star", None, 6]),
+        ("format_version_2/tightened", "pglib_opf_case5_pjm", ["chordal", None, 3]),
+        ("format_version_2/small", "pglib_opf_case30_ieee", ["small", 3, 3]),
+    ],
+)
+def test_saved_results_say_which_bags_they_used_and_verify(folder, case, bags):
+    result = distopf.read_result(FIXTURES / folder)
+    assert list(result.decomposition.values()) == bags
+    assert is_verified(case, result)
+
+
+@pytest.mark.parametrize(
+    ("folder", "case", "kind", "cost"),
+    [
+        ("format_version_1_star/admm", "pglib_opf_case14_ieee__sad", "star", 2776.79),
+        ("format_version_2/tightened", "pglib_opf_case5_pjm", "chordal", 17551.89),
+        ("format_version_2/admm", "pglib_opf_case30_ieee", "small", 8208.52),
+        ("format_version_2/newton", "pglib_opf_case30_ieee", "small", 8208.52),
+    ],
+)
+def test_saved_checkpoints_resume_with_their_bags(tmp_path, folder, case, kind, cost):
+    shutil.copy(FIXTURES / folder / "checkpoint.npz", tmp_path)
+    result = distopf.solve(case, out=tmp_path, resume=True)
+    assert any(note.startswith("Resumed") for note in result.notes)
+    assert (result.decomposition["kind"], round(result.objective, 2)) == (kind, cost)
+    assert is_verified(case, distopf.read_result(tmp_path))
