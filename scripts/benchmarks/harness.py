@@ -131,7 +131,7 @@ def pglib_baseline() -> dict[str, Baseline]:
 
 def peer(solver: str, case: str) -> dict[str, Any]:
     def measure() -> dict[str, Any]:
-        output = run("scripts.benchmarks.peers", solver, located(case))["output"]
+        output = run("scripts.benchmarks.peers", solver, located(case), one_core=True)["output"]
         return dict(json.loads(output.splitlines()[-1]))
 
     return kept(["peer", solver, short(case)], measure)

@@ -1,6 +1,10 @@
-"""Speed against other solvers, on two cores, and against the size of the grid."""
+"""Speed against other solvers, on two cores, and against the size of the grid.
+
+Arguments name the functions to run; without any, all do.
+"""
 
 import json
+import sys
 from functools import partial
 from statistics import median
 from typing import Any
@@ -90,7 +94,6 @@ def whole_command() -> None:
             partial(solve_once, case, one_core=True),
             partial(_local, "ipopt", case),
         )
-        pypower = kept(["pypower", short(case)], partial(_local, "pypower", case))
         seconds = [median(each["wall"] for each in runs) for runs in (ours, ipopt)]
         rows.append(
             [
@@ -98,11 +101,18 @@ def whole_command() -> None:
                 f"{seconds[0]:.1f}",
                 f"{seconds[1]:.1f}" + " (failed)" * (not ipopt[0]["solved"]),
                 f"{seconds[0] / seconds[1]:.1f}",
-                f"{pypower['wall']:.0f}" + " (failed)" * (not pypower["solved"]),
             ]
         )
-    header = ["Case", "distopf, bound and dispatch", "Ipopt", "distopf / Ipopt", "PYPOWER"]
+    header = ["Case", "distopf, bound and dispatch", "Ipopt", "distopf / Ipopt"]
     publish("performance.md", "command", header, rows)
+
+
+def pypower() -> None:
+    runs = [
+        kept(["pypower", name], partial(_local, "pypower", polish_case(name))) for name in POLISH
+    ]
+    cells = [f"{each['wall']:.0f}" + " (failed)" * (not each["solved"]) for each in runs]
+    publish("performance.md", "pypower", ["Case", *POLISH], [["PYPOWER, seconds", *cells]])
 
 
 def two_cores() -> None:
@@ -179,5 +189,7 @@ def start_up() -> None:
 
 
 if __name__ == "__main__":
-    for benchmark in (start_up, whole_command, two_cores, caps, relaxation, sizes, accuracy):
-        benchmark()
+    tables = (start_up, whole_command, two_cores, accuracy, sizes, caps, relaxation, pypower)
+    for benchmark in tables:
+        if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
+            benchmark()
