@@ -51,7 +51,7 @@ def make_plan(network: Network, bags: Bags, settings: Settings) -> Plan:
     split = (clusters > 1 if clusters else backend == "ray") and not central
     method = settings.method if settings.method != "auto" else "newton" if split else "central"
     wanted = 1 if backend == "serial" else settings.workers or _useful_workers(seconds)
-    cpus = machine.cpu_count() if backend == "serial" and settings.solver == "native" else 1
+    cpus = machine.own_cpus() if backend == "serial" and settings.solver == "native" else 1
     threads = min(settings.threads or cpus, cpus)
     plan = Plan(method, backend, wanted, 1 if method == "central" else clusters or 0, threads)
     return plan if attached and backend == "ray" else fit_to_cpus(plan, bags, machine.cpu_count())

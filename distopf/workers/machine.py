@@ -13,20 +13,17 @@ def cpu_count() -> int:
     allowed = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    allowed = min(allowed, _ray_worker_cpus() or allowed)
     quota = _control_group("cpu.max")
     return min(allowed, max(1, quota[0] // quota[1])) if len(quota) == 2 else allowed
 
 
-def _ray_worker_cpus() -> int | None:
-    """What the Ray task or actor in which this runs has reserved; None outside of one."""
+def own_cpus() -> int:
+    """Those for this process's threads: in a Ray task or actor, no more than it has reserved."""
     ray = sys.modules.get("ray")
-    if ray is None or not ray.is_initialized():
-        return None
-    context = ray.get_runtime_context()
-    if context.worker.mode != ray.WORKER_MODE:
-        return None
-    return max(1, int(context.get_assigned_resources().get("CPU", 0)))
+    context = ray.get_runtime_context() if ray and ray.is_initialized() else None
+    if ray and context and context.worker.mode == ray.WORKER_MODE:
+        return min(cpu_count(), max(1, int(context.get_assigned_resources().get("CPU", 0))))
+    return cpu_count()
 
 
 def free_memory() -> int:

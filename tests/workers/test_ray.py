@@ -76,6 +76,15 @@ def test_a_solve_in_a_ray_task_keeps_to_its_cpus(private_ray):
     assert distopf.solve(CASE, backend="ray", threads=2, bound_only=True).threads == 1
 
 
+def test_a_ray_tasks_own_cpus_do_not_limit_its_workers(private_ray):
+    import ray
+
+    def workers():
+        return distopf.solve(CASE, backend="ray", workers=2, bound_only=True).workers
+
+    assert ray.get(ray.remote(num_cpus=0)(workers).remote()) == 2
+
+
 def test_busy_cpus_end_in_a_message(private_ray, monkeypatch):
     import ray
 
