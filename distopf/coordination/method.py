@@ -111,5 +111,5 @@ class Method(ABC, Generic[Solver]):
         self._rounds_done = int(saved[0]["rounds"][0])
         self._solvers.call(ClusterSolver.restore, [(own,) for own in saved[1:]])
 
-    def multipliers(self) -> Floats:
-        return self.split.gather_multipliers(self._solvers.each(ClusterSolver.multipliers))
+    def _offer_multipliers(self, bound: BestBound) -> None:
+        bound.offer(self.split.gather_multipliers(self._solvers.each(ClusterSolver.multipliers)))

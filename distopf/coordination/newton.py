@@ -60,12 +60,12 @@ class Newton(Method[NewtonCluster]):
             return stop
 
         outcome = self._engine.solve(_TOLERANCE, observe)
-        bound.offer(self.multipliers())
+        self._offer_multipliers(bound)
         cost = self.relaxation.cost_scale * outcome.best.objective
         if outcome.status is Status.SOLVED and cost - bound.value > _REPAIR_LOSS * abs(cost):
             # Across a nearly zero impedance, the certificate charges dearly for any dual residual.
             self._engine.solve(_FINEST_TOLERANCE, observe)
-            bound.offer(self.multipliers())
+            self._offer_multipliers(bound)
         return outcome.status
 
     def solve_penalised(self, weights: Weights, rough: bool) -> Status:

@@ -121,7 +121,7 @@ class Reference(Method[CvxpyCluster]):
 
     def relax(self, bound: BestBound, save: Callable[[], None]) -> Status:
         status = self._solve()
-        bound.offer(self.multipliers())
+        self._offer_multipliers(bound)
         return status
 
     def solve_penalised(self, weights: Weights, rough: bool) -> Status:

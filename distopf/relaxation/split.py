@@ -106,10 +106,8 @@ def _held_pairs(relaxation: Relaxation, cluster_of_bag: Ints) -> Bools:
     """Whether each cluster has a bag with each pair."""
     coordinates = relaxation.coordinates
     holds = np.zeros((cluster_of_bag.max() + 1, len(coordinates.first)), bool)
-    for group in relaxation.bases:
-        one, other = np.triu_indices(group.size, k=1)
-        pairs = coordinates.pair(group.buses[:, one], group.buses[:, other])
-        holds[cluster_of_bag[group.bags, None], pairs] = True
+    bag, one, other = relaxation.bags.pairs()
+    holds[cluster_of_bag[bag], coordinates.pair(one, other)] = True
     return holds
 
 

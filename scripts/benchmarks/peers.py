@@ -38,7 +38,7 @@ def _clarabel(relaxation: Relaxation) -> tuple[Floats, Floats]:
 def _scs(relaxation: Relaxation) -> tuple[Floats, Floats]:
     form = second_order_form(relaxation.problem)
     options = {"max_iters": SCS_ITERATIONS, "eps_abs": 1e-7, "eps_rel": 1e-7}
-    found = scs_workspace(relaxation.problem, form, form.rotation, **options).solve()
+    found = scs_workspace(relaxation.problem, form, **options).solve()
     return found["x"], found["y"] @ form.rotation
 
 

@@ -9,10 +9,9 @@ from distopf.conic.problem import ConicProblem
 from distopf.conic.second_order import SecondOrderForm
 
 
-def scs_workspace(
-    problem: ConicProblem, form: SecondOrderForm, rows: sparse.csr_array, **options: Any
-) -> Any:
-    """An SCS object for the problem with its constraints multiplied by `rows`."""
+def scs_workspace(problem: ConicProblem, form: SecondOrderForm, **options: Any) -> Any:
+    """An SCS object for the problem in this form."""
+    rows = form.rotation
     data = {
         "P": sparse.csc_matrix(problem.P),
         "A": sparse.csc_matrix(rows @ problem.A),

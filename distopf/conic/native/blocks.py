@@ -34,14 +34,14 @@ class BlockSet:
     def run(self, kernel: Any, *arguments: Any) -> list[Any]:
         return together(_SECONDS_PER_ENTRY * self.entries, kernel, self.layout, *arguments)
 
-    def identities(self, factors: Floats) -> Complexes:
-        """Each block's identity matrix times its factor, as the kernels hold matrices."""
+    def identities(self) -> Complexes:
+        """Each block's identity matrix, as the kernels hold matrices."""
         sizes = self.layout.sizes
         diagonal = np.repeat(self.layout.matrix_start[:-1], sizes) + ranges(
             np.zeros_like(sizes), sizes
         ) * np.repeat(sizes + 1, sizes)
         parts = np.zeros((self.layout.matrix_start[-1], 2, self.lanes))  # real, imaginary
-        parts[diagonal, 0] = np.repeat(factors[self.members].reshape(-1, self.lanes), sizes, axis=0)
+        parts[diagonal, 0] = 1
         return parts.ravel().view(complex)
 
 
@@ -93,7 +93,7 @@ class Projection:
     """Onto the cones. It is quickest for a vector near the last one."""
 
     def __init__(self, blocks: Blocks) -> None:
-        self._bases = [(own, own.identities(np.ones(len(blocks.sizes)))) for own in blocks.sets]
+        self._bases = [(own, own.identities()) for own in blocks.sets]
 
     def __call__(self, vector: Floats, floor: float = 0.0) -> Floats:
         """The nearest point with no eigenvalue below the floor."""

@@ -9,6 +9,7 @@ from distopf.conic.cones import layout
 from distopf.conic.native import large_blocks
 from distopf.conic.native.blocks import Blocks, BlockSet
 from distopf.conic.native.compiled import claimed, helper, kernel
+from distopf.conic.native.dense import ROOT_TWO
 from distopf.conic.native.lanes import (
     LANES,
     LaneArray,
@@ -22,7 +23,6 @@ from distopf.conic.native.lanes import (
 )
 from distopf.conic.native.small_blocks import BATCHES_AT_ONCE, ENTRIES, Batches
 
-_ROOT_TWO = 2**0.5
 _SQUARED_ENTRIES = ENTRIES**2
 
 
@@ -113,11 +113,11 @@ def _weighing_matrix(size: int, W: LaneArray, H: LaneArray) -> None:
                 on_a, on_b = conjugate(W[b * size + column]), conjugate(W[a * size + column])
                 for row in range(column, size):
                     one, other = W[a * size + row] * on_a, W[b * size + row] * on_b
-                    weight = _ROOT_TWO if row > column else 1.0
+                    weight = ROOT_TWO if row > column else 1.0
                     if a == b:
                         real, imaginary = weight * one, one
                     else:
-                        weight /= _ROOT_TWO
+                        weight /= ROOT_TWO
                         real = weight * (one + other)
                         imaginary = complex_lanes(0.0, weight) * (one - other)
                         H[height + at] = real_lanes(imaginary)
@@ -180,6 +180,6 @@ def _vector_form(size: int, real: Floats, imaginary: Floats, vector: Floats) -> 
         vector[at] = real[column * size + column]
         at += np.uint64(1)
         for index in range(np.uint64(column * size + column + 1), np.uint64((column + 1) * size)):
-            vector[at] = _ROOT_TWO * real[index]
-            vector[at + np.uint64(1)] = _ROOT_TWO * imaginary[index]
+            vector[at] = ROOT_TWO * real[index]
+            vector[at + np.uint64(1)] = ROOT_TWO * imaginary[index]
             at += np.uint64(2)

@@ -29,7 +29,6 @@ def cache_on_disk(dispatcher: Any) -> None:
 
 @cache
 def _engine_digest() -> str:
-    """Of the files with compiled code. Numba itself watches only a kernel's own."""
+    """Of the engine's files. Numba watches only a kernel's own, not its helpers' or constants'."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    compiled = (text for text in sources if b"\n@helper" in text or b"\n@intrinsic" in text)
-    return hashlib.sha256(b"".join(compiled)).hexdigest()
+    return hashlib.sha256(b"".join(sources)).hexdigest()

@@ -16,7 +16,9 @@ from distopf.conic.native.compiled import (
     scratch_size,
 )
 from distopf.conic.native.dense import cholesky, pack, unpack
-from distopf.conic.native.step_grid import LAST_NOTCH, inverse_length, next_trial
+from distopf.conic.native.step_grid import notch_search
+
+_first_safe_notch = notch_search(cholesky)
 
 
 class Blocks(NamedTuple):
@@ -117,22 +119,6 @@ def longest_steps(
         primal_notch = _first_safe_notch(size, values, slack, primal_notch, limit, trial)
         dual_notch = _first_safe_notch(size, values, dual, dual_notch, limit, trial)
     return primal_notch, dual_notch
-
-
-@helper
-def _first_safe_notch(
-    size: int, values: Floats, step: Complexes, notch: int, limit: float, trial: Complexes
-) -> int:
-    too_long, safe = notch - 1, LAST_NOTCH
-    while safe - too_long > 1:
-        inverse = inverse_length(notch, limit)
-        for column in range(size):
-            for row in range(column, size):
-                trial[column * size + row] = step[column * size + row]
-            trial[column * size + column] += inverse * values[column]
-        too_long, safe = (too_long, notch) if cholesky(size, trial) else (notch, safe)
-        notch = next_trial(too_long, safe)
-    return safe
 
 
 @kernel

@@ -23,12 +23,14 @@ from distopf.conic.native.lanes import (
     squared_size,
     with_sign,
 )
-from distopf.conic.native.step_grid import LAST_NOTCH, inverse_length, next_trial
+from distopf.conic.native.step_grid import notch_search
 
 LARGEST_SIZE = 8
 ENTRIES = LARGEST_SIZE**2
 BATCHES_AT_ONCE = 16  # that a thread claims
 _SCALING_COSINE, _PROJECTION_COSINE = 1e-5, 1e-6
+
+_first_safe_notch = notch_search(cholesky)
 
 
 class Batches(NamedTuple):
@@ -131,23 +133,6 @@ def longest_steps(
         primal_notch = _first_safe_notch(size, values, slack, primal_notch, limit, trial)
         dual_notch = _first_safe_notch(size, values, dual, dual_notch, limit, trial)
     return primal_notch, dual_notch
-
-
-@helper
-def _first_safe_notch(
-    size: int, values: LaneArray, step: LaneArray, notch: int, limit: float, trial: LaneArray
-) -> int:
-    """From this one on. Few batches shorten the step, so one factorisation is the rule."""
-    too_long, safe = notch - 1, LAST_NOTCH
-    while safe - too_long > 1:
-        inverse = inverse_length(notch, limit)
-        for column in range(size):
-            for row in range(column, size):
-                trial[column * size + row] = step[column * size + row]
-            trial[column * size + column] += inverse * values[column]
-        too_long, safe = (too_long, notch) if cholesky(size, trial) else (notch, safe)
-        notch = next_trial(too_long, safe)
-    return safe
 
 
 @kernel
