@@ -29,6 +29,7 @@ _CONNECT_SECONDS, _UNPACK_SECONDS = 10, 120
 def ray_session(address: str | None, cpus: int) -> Iterator[None]:
     """Shuts down only what it started. `cpus` sizes a private Ray and nothing else."""
     with ExitStack() as stack:
+        here = _current_folder()
         if not ray.is_initialized():
             # Under `uv run`, Ray would upload the current folder and rebuild its environment.
             stack.enter_context(
@@ -44,25 +45,35 @@ def ray_session(address: str | None, cpus: int) -> Iterator[None]:
             else:
                 stack.enter_context(_private_ray(cpus))
         _unpack_working_directory()
+        if here and not _current_folder():
+            os.chdir(here)
         yield
+
+
+def _current_folder() -> str | None:
+    """None if it has been deleted."""
+    try:
+        return os.getcwd()
+    except FileNotFoundError:
+        return None
 
 
 def _unpack_working_directory() -> None:
     """Have nodes that share a machine unpack a job's code now, before anyone imports from it.
 
-    They share one folder for it, which each of them deletes and unpacks again on first use.
+    They share one folder for it, which each of them deletes and unpacks again, at any time
+    between the driver's connecting and the node's first task.
     """
     nodes = [node for node in ray.nodes() if node["Alive"]]
     machines = Counter(node["NodeManagerHostname"] for node in nodes)
     crowded = [node["NodeID"] for node in nodes if machines[node["NodeManagerHostname"]] > 1]
     if crowded and ray.get_runtime_context().runtime_env.get("working_dir"):
-        here, touch = os.getcwd(), ray.remote(num_cpus=0)(lambda: None)
+        touch = ray.remote(num_cpus=0)(lambda: None)
         for node in crowded:
             ray.wait(
                 [touch.options(label_selector={"ray.io/node-id": node}).remote()],
                 timeout=_UNPACK_SECONDS,
             )
-        os.chdir(here)
 
 
 @contextmanager

@@ -85,6 +85,19 @@ def test_a_ray_tasks_own_cpus_do_not_limit_its_workers(private_ray):
     assert ray.get(ray.remote(num_cpus=0)(workers).remote()) == 2
 
 
+def test_the_driver_returns_to_a_folder_that_a_node_replaces(private_ray, monkeypatch, tmp_path):
+    from distopf.workers import ray_session
+
+    def replace_folder():
+        tmp_path.rmdir()
+        tmp_path.mkdir()
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(ray_session, "_unpack_working_directory", replace_folder)
+    with ray_session.ray_session(None, cpus=2):
+        assert os.getcwd() == str(tmp_path)
+
+
 def test_busy_cpus_end_in_a_message(private_ray, monkeypatch):
     import ray
 
