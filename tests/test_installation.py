@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+import distopf
 from tests.support import ROOT
 
 
@@ -16,7 +17,7 @@ def run(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_solves_a_bundled_case(tmp_path, source):
+def test_an_installed_copy_solves_a_bundled_case_without_compiling_again(tmp_path, source):
     project, target = tmp_path / "project", tmp_path / "site"
     shutil.copytree(
         ROOT / "distopf", project / "distopf", ignore=shutil.ignore_patterns("__pycache__")
@@ -46,15 +47,17 @@ def test_an_installed_copy_solves_a_bundled_case(tmp_path, source):
         target,
         requirement,
     )
-    run(
+    distopf.solve("pglib_opf_case14_ieee")
+    printed = run(
         target / "bin/distopf",
         "solve",
         "pglib_opf_case14_ieee",
         "--out",
         "out",
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(target)},
+        env=os.environ | {"PYTHONPATH": str(target), "NUMBA_DEBUG_CACHE": "1"},
     )
+    assert "data loaded" in printed and "data saved" not in printed
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert (summary["status"], round(summary["objective"], 2)) == ("optimal", 2178.08)
     assert summary["case"]["path"].startswith(str(target))

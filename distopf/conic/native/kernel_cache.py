@@ -1,15 +1,32 @@
-"""Numba's disk cache, made quicker to load and aware of the helpers that a kernel calls."""
+"""Numba's disk cache, made quicker to load and shared by all copies of one engine."""
 
 import hashlib
+import os
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache
+import numba
+from numba.core import caching
 from numba.core.runtime import rtsys
 
 
-class _KernelCache(FunctionCache):
+class _ByContent(caching.InTreeCacheLocator):
+    """A Ray job's code is unpacked into a new folder whenever any of the job's files changes."""
+
+    def get_cache_path(self) -> str:
+        user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+        root = os.environ.get("NUMBA_CACHE_DIR") or user_cache
+        return os.path.join(root, "distopf", _engine_digest())
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes = (_ByContent, caching.InTreeCacheLocator)
+
+
+class _KernelCache(caching.FunctionCache):
+    _impl_class = _Storage
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba would first load all of its compiler, which takes longer than a small solve.
         rtsys.initialize(target_context)
@@ -21,7 +38,7 @@ class _KernelCache(FunctionCache):
 
 def cache_on_disk(dispatcher: Any) -> None:
     """These hooks are not public, so a Numba without them gets its ordinary cache."""
-    if all(hasattr(FunctionCache, hook) for hook in ("_load_overload", "_index_key")):
+    if all(hasattr(caching.FunctionCache, hook) for hook in ("_load_overload", "_index_key")):
         dispatcher._cache = _KernelCache(dispatcher.py_func)
     else:
         dispatcher.enable_caching()
@@ -31,4 +48,4 @@ def cache_on_disk(dispatcher: Any) -> None:
 def _engine_digest() -> str:
     """Of the engine's files. Numba watches only a kernel's own, not its helpers' or constants'."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()
+    return hashlib.sha256(b"".join([numba.__version__.encode(), *sources])).hexdigest()[:16]
