@@ -47,7 +47,7 @@ def main(task: str = "", *arguments: str) -> None:
         run(PYTHON, "-m", "ruff", "check", ".")
         run(PYTHON, "-m", "ruff", "format", "--check", ".")
         run(PYTHON, "-m", "mypy")
-        run(*wrapper, PYTHON, "-m", "pytest", *arguments)
+        run(*wrapper, PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *arguments)
     else:
         sys.exit(__doc__)
 
