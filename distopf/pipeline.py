@@ -29,6 +29,7 @@ from distopf.tightening.state import Search
 from distopf.workers.pool import Pool, WorkerLost
 
 _MOST_LOSSES = 20  # a worker that dies again and again is being killed by its work
+_SHARE_FOR_CHECKPOINTS = 0.01  # of the relaxation's time
 
 
 class Pipeline:
@@ -49,6 +50,7 @@ class Pipeline:
         self.dispatch = BestDispatch(
             network, relaxation.cost_scale, settings.polish_iterations, journal
         )
+        self._next_checkpoint = 0.0  # in the journal's seconds
         self.dispatch.best = state.dispatch
         if state.multipliers is not None:
             self.bound.offer(state.multipliers)
@@ -155,7 +157,7 @@ class Pipeline:
 
     def _relax(self, method: Method[Any]) -> None:
         state = self.state
-        status = method.relax(self.bound, lambda: self._save(method))
+        status = method.relax(self.bound, lambda: self._save_in_passing(method))
         state.relaxed_x = method.variables()
         if status is Status.INTERRUPTED:
             return
@@ -232,6 +234,15 @@ class Pipeline:
         Tightening(
             live, state.search, self._settings.target_gap, self.dispatch, self._journal, self._save
         ).run(pool)
+
+    def _save_in_passing(self, method: Method[Any]) -> None:
+        """The driver's copy is cheap; the file is written only as often as its cost allows."""
+        self.state.snapshot = method.snapshot()
+        began = self._journal.elapsed()
+        if began >= self._next_checkpoint or self._journal.stop_cause():
+            self._save()
+            spent = self._journal.elapsed() - began
+            self._next_checkpoint = began + spent / _SHARE_FOR_CHECKPOINTS
 
     def _save(self, method: Method[Any] | None = None, stage: str | None = None) -> None:
         state = self.state

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 
@@ -6,7 +7,7 @@ import psutil
 import pytest
 
 import distopf
-from distopf import InputError
+from distopf import InputError, pipeline
 from distopf.experiments.batch import solve_batch
 from tests.support import is_verified, listening, start_cli
 
@@ -41,7 +42,8 @@ def die():
         ("central", "tightening", None),
     ],
 )
-def test_a_solve_goes_on_from_its_checkpoint(tmp_path, method, phase, number):
+def test_a_solve_goes_on_from_its_checkpoint(tmp_path, monkeypatch, method, phase, number):
+    monkeypatch.setattr(pipeline, "_SHARE_FOR_CHECKPOINTS", np.inf)
     gap = 1e-4 if phase == "tightening" else None
     with pytest.raises(Killed), at_round(phase, number, die):
         distopf.solve(CASE, method=method, out=tmp_path, gap=gap)
@@ -55,6 +57,20 @@ def test_a_solve_goes_on_from_its_checkpoint(tmp_path, method, phase, number):
     assert (result.method, round(result.objective, 2)) == (method, COST)
     assert BOUND * (1 - 1e-4) < result.lower_bound <= result.objective
     assert is_verified(CASE, result)
+
+
+@pytest.mark.parametrize(("interrupted", "resumed_at"), [(False, 11), (True, 26)])
+def test_dear_checkpoints_are_skipped_except_at_a_stop(
+    tmp_path, monkeypatch, interrupted, resumed_at
+):
+    monkeypatch.setattr(pipeline, "_SHARE_FOR_CHECKPOINTS", 1e-9)
+    stop = (lambda: os.kill(os.getpid(), signal.SIGINT)) if interrupted else die
+    with contextlib.suppress(Killed), at_round("relaxation", 25, stop):
+        distopf.solve(CASE, method="admm", out=tmp_path, bound_only=True)
+    rows = []
+    with listening(lambda record: rows.append(getattr(record, "round", None))):
+        distopf.solve(CASE, out=tmp_path, resume=True, bound_only=True)
+    assert next(row.round for row in rows if row and row.phase == "relaxation") == resumed_at
 
 
 @pytest.mark.parametrize(
