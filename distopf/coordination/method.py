@@ -29,6 +29,7 @@ class ClusterSolver(ABC):
         self.cluster, self.problem = cluster, cluster.problem
         self._penalty = RankPenalty(cluster, settings)
         self._applied_penalty = np.zeros(len(cluster.problem.b))
+        self._linearised_at: Floats | None = None
 
     @abstractmethod
     def _retarget(self, problem: ConicProblem, change: Floats, mu: float) -> None:
@@ -44,7 +45,10 @@ class ClusterSolver(ABC):
         return self._without_tracking(self.y)
 
     def linearise(self) -> Floats:
-        return self._penalty.linearise(self._without_tracking(self.s))
+        if self.s is not self._linearised_at:
+            self._defects = self._penalty.linearise(self._without_tracking(self.s))
+            self._linearised_at = self.s
+        return self._defects
 
     def penalise(self, weights: Weights) -> None:
         problem, penalty = self._penalty.penalised(weights)

@@ -6,12 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Complexes, Floats, ranges
-from distopf.conic.cones import to_matrices, to_vectors
+from distopf.conic.cones import SizeGroup, to_matrices, to_vectors
+from distopf.conic.native.threads import share_out
 from distopf.conic.problem import ConicProblem
 from distopf.relaxation.split import Cluster
 from distopf.settings import Settings
 
 _LEAST_ALIGNMENT = 0.9
+_BAGS_AT_ONCE, _SECONDS_PER_BAG = 512, 5e-6
 
 
 @dataclass(frozen=True)
@@ -34,14 +36,26 @@ class RankPenalty:
     def linearise(self, slack: Floats) -> Floats:
         """Take new leading eigenvectors and a new tracking set. Returns each bag's rank defect."""
         defects = np.zeros(len(self._tracked))
-        for group in self._cones.size_groups(self._cluster.blocks):
-            X, scaled = to_matrices(slack[group.rows]), self._settings.noa_matrix == "scaled"
-            basis = np.eye(group.size) if scaled else np.linalg.inv(self._cluster.bases[group.size])
-            values, vectors = np.linalg.eigh(basis @ X @ basis.mT)
-            defects[group.blocks] = np.abs(values[:, :-1]).sum(axis=1)
-            u = _voltage_like(vectors[:, :, -1], X) if scaled else vectors[:, :, -1]
-            complement = np.eye(group.size) - u[:, :, None] * u[:, None, :].conj()
-            self._complement[group.rows] = to_vectors(basis.mT @ complement @ basis)
+        scaled = self._settings.noa_matrix == "scaled"
+
+        def linearise_some(piece: tuple[SizeGroup, slice]) -> None:
+            group, some = piece
+            X = to_matrices(slack[group.rows[some]])
+            if scaled:
+                own, complement = _defects_and_complements(X, voltage_like=True)
+            else:
+                basis = np.linalg.inv(self._cluster.bases[group.size][some])
+                own, in_w = _defects_and_complements(basis @ X @ basis.mT, voltage_like=False)
+                complement = basis.mT @ in_w @ basis
+            defects[group.blocks[some]] = own
+            self._complement[group.rows[some]] = to_vectors(complement)
+
+        pieces = [
+            (group, slice(first, first + _BAGS_AT_ONCE))
+            for group in self._cones.size_groups(self._cluster.blocks)
+            for first in range(0, len(group.blocks), _BAGS_AT_ONCE)
+        ]
+        share_out(_SECONDS_PER_BAG * len(self._cluster.blocks), linearise_some, pieces)
         self._tracked = defects <= self._settings.rank_tolerance
         return defects[self._cluster.blocks]
 
@@ -66,6 +80,14 @@ class RankPenalty:
         scale = 1 / np.maximum(abs(values).max(axis=1).toarray(), self._settings.rank_tolerance)
         tracking = sparse.diags_array(scale) @ values @ problem.A
         return problem.extended(0, [(tracking, scale * self._settings.rank_tolerance)], [])[0]
+
+
+def _defects_and_complements(X: Complexes, voltage_like: bool) -> tuple[Floats, Complexes]:
+    """Each block's rank defect, and `I - u u^H` for its leading eigenvector u."""
+    values, vectors = np.linalg.eigh(X)
+    u = _voltage_like(vectors[:, :, -1], X) if voltage_like else vectors[:, :, -1]
+    complement = np.eye(X.shape[-1]) - u[:, :, None] * u[:, None, :].conj()
+    return np.abs(values[:, :-1]).sum(axis=1), complement.astype(complex, copy=False)
 
 
 def _voltage_like(leading: Complexes, X: Complexes) -> Complexes:

@@ -17,7 +17,8 @@ from distopf.conic.native.newton_matrix import NewtonMatrix
 from distopf.conic.native.scaling import Scaling
 from distopf.conic.native.solver import solve_native
 from distopf.conic.native.splitting import Splitting
-from distopf.conic.native.threads import engine_threads, together
+from distopf.conic.native.threads import engine_threads, share_out, together
+from distopf.conic.native.vectors import largest
 from distopf.conic.problem import ConicProblem
 from tests.conic.test_native import interior_point, random_problem
 
@@ -129,3 +130,16 @@ def test_splitting_reaches_the_engines_optimum(seed):
     )
     assert np.abs(problem.A @ x + s - problem.b).max() < 1e-3
     assert np.abs(problem.P @ x + problem.q + y @ problem.A).max() < 1e-3
+
+
+@given(st.lists(st.floats(), max_size=20), st.integers(0, 10_000))
+def test_the_largest_entry_is_numpys(entries, zeros):
+    vector = np.pad(np.array(entries, float), (zeros, 0))
+    np.testing.assert_equal(largest(vector), np.abs(vector).max(initial=0))
+
+
+def test_threads_that_share_pieces_out_do_each_once():
+    done = []
+    with engine_threads(3):
+        share_out(1.0, done.append, range(10_000))
+    assert sorted(done) == list(range(10_000))

@@ -21,7 +21,7 @@ class _ByContent(caching.InTreeCacheLocator):
 
 
 class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes = (_ByContent, caching.InTreeCacheLocator)
+    _locator_classes = [_ByContent, caching.InTreeCacheLocator]  # noqa: RUF012 (as in Numba)
 
 
 class _KernelCache(caching.FunctionCache):

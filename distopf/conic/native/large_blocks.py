@@ -79,14 +79,16 @@ def congruence(
 
 @kernel
 def corrected_target(
-    counters: Ints, blocks: Blocks, spectrum: Floats, step: Floats, aim: Floats, mu: float,
-    result: Floats,
-) -> None:  # fmt: skip
+    counters: Ints, blocks: Blocks, spectrum: Floats, step: Floats, mu: float, result: Floats
+) -> None:
     slack, dual, product, work = _room(blocks.largest)
     for block in claimed(counters, len(blocks.sizes), 1):
         size, values = blocks.sizes[block], spectrum[blocks.matrix_start[block] :]
         unpack(size, step, blocks.starts[block], slack)
-        _dual_step(size, aim, blocks.starts[block], slack, values, dual)
+        for at in range(size * size):
+            dual[at] = -slack[at]
+        for column in range(size):
+            dual[column * size + column] -= values[column]
         complex_product(size, slack, PLAIN, dual, PLAIN, product, work)
         for column in range(size):
             product[column * size + column] -= mu

@@ -13,7 +13,7 @@ from distopf.arrays import Bools, Floats
 from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.newton_matrix import NewtonMatrix
 from distopf.conic.native.scaling import Scaling
-from distopf.conic.native.vectors import Rows, added, dots
+from distopf.conic.native.vectors import Rows, added, dots, largest
 from distopf.conic.problem import ConicProblem
 
 
@@ -55,7 +55,7 @@ class Part:
         self._border = np.concatenate([shared, abs(problem.essential_entries()) @ shared > 0])
         blocks = self._blocks = Blocks(problem.cones, problem.A[self._equalities :])
         self._degree, self._scaling = int(blocks.sizes.sum()), Scaling(blocks)
-        self._largest_b = _largest(problem.b)
+        self._largest_b = largest(problem.b)
         self._identity = blocks.identity()
         self._no_target = np.zeros(len(self._identity))
         self._matrix = NewtonMatrix(problem, blocks, self._border)
@@ -92,8 +92,8 @@ class Part:
         self._primal_residual = added(constraint, -1, problem.b)
         self._dual_residual = curvature + problem.q + pull
         interior = (self._dual_residual, pull, curvature, problem.q)
-        dual, *terms, q = (_largest(np.where(shared, 0, vector)) for vector in interior)
-        primal, moved = _largest(self._primal_residual), _largest(constraint)
+        dual, *terms, q = (largest(np.where(shared, 0, vector)) for vector in interior)
+        primal, moved = largest(self._primal_residual), largest(constraint)
         complementarity, dual_linear = dots((self.s, self.y), (problem.b, self.y))
         return Measures(
             degree=self._degree,
@@ -123,7 +123,7 @@ class Part:
         if mu is None:
             self._target, self._dy = self._no_target, self._affine_dy
         else:
-            self._target = self._scaling.corrected_target(self._scaled_ds, self._target, mu)
+            self._target = self._scaling.corrected_target(self._scaled_ds, mu)
             self._dy = np.zeros(len(self.y))
             self._scaling.unscale_dual(self._target, out=self._dy[cone])
             added(self._dy, 1, self._affine_dy, out=self._dy)
@@ -167,7 +167,7 @@ class Part:
         self._scaled_ds = self._scaling.scale(self._ds[self._equalities :])
         lengths = self._scaling.longest_steps(self._scaled_ds, self._target, limit)
         products = dots((self._ds, self.y), (self.s, self._dy), (self._ds, self._dy))
-        return np.array([*lengths, *products, _largest(self.problem.P @ self._dx)])
+        return np.array([*lengths, *products, largest(self.problem.P @ self._dx)])
 
     def advance(self, primal: float, dual: float) -> Measures:
         self.x, self.s = self.x + primal * self._dx, added(self.s, primal, self._ds)
@@ -185,7 +185,3 @@ class Part:
         interior = self._residual[~self._border]
         reduced = self._matrix.factorisation.forward(self._residual)
         return Reduction(float(interior @ interior), self._residual[self._border], reduced)
-
-
-def _largest(vector: Floats) -> float:
-    return float(np.maximum(vector.max(initial=0), -vector.min(initial=0)))

@@ -35,14 +35,14 @@ class Scaling:
     def unscale_dual(self, scaled: Floats, out: Floats) -> Floats:
         return self._congruence(self._R, False, scaled, out)
 
-    def corrected_target(self, slack_step: Floats, target: Floats, mu: float) -> Floats:
-        """Mehrotra's target, from an earlier one and the scaled slack step that it gave.
+    def corrected_target(self, slack_step: Floats, mu: float) -> Floats:
+        """Mehrotra's target, from the predictor's scaled slack step.
 
         A target is the sum of the spectrum and both scaled steps; the predictor's is zero.
         """
-        result = np.empty(len(target))
+        result = np.empty(len(slack_step))
         for own, spectrum in zip(self._sets, self._spectrum, strict=True):
-            own.run(own.kernels.corrected_target, spectrum, slack_step, target, mu, result)
+            own.run(own.kernels.corrected_target, spectrum, slack_step, mu, result)
         return result
 
     def longest_steps(

@@ -88,14 +88,16 @@ def congruence(
 
 @kernel
 def corrected_target(
-    counters: Ints, batches: Batches, spectrum: Floats, step: Floats, aim: Floats, mu: float,
-    result: Floats,
-) -> None:  # fmt: skip
+    counters: Ints, batches: Batches, spectrum: Floats, step: Floats, mu: float, result: Floats
+) -> None:
     slack, dual, product = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
     for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
         size, values = batches.sizes[batch], lanes_at(spectrum, batches.matrix_start[batch])
         unpack(size, step, batches.starts, batch * LANES, slack)
-        _dual_step(size, aim, batches.starts, batch * LANES, slack, values, dual)
+        for at in range(size * size):
+            dual[at] = -1.0 * slack[at]
+        for column in range(size):
+            dual[column * size + column] -= values[column]
         adjoint_product(size, slack, dual, product, 1)
         adjoint(size, product, dual)
         for column in range(size):

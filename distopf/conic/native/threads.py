@@ -4,7 +4,7 @@ Every thread runs the same kernel, and takes pieces of the work from a shared co
 do not depend on the number of threads, and so neither does any result.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+_Piece = TypeVar("_Piece")
 _Reply = TypeVar("_Reply")
 _SECONDS_PER_THREAD = 2e-4  # less work than this is done before a thread has woken
 
@@ -39,3 +40,9 @@ def together(seconds: float, kernel: Callable[..., _Reply], *arguments: Any) -> 
     started = [executor.submit(kernel, counters, *arguments) for _ in range(count)]
     own = kernel(counters, *arguments)
     return [own, *(helper.result() for helper in started if not helper.cancel())]
+
+
+def share_out(seconds: float, work: Callable[[_Piece], object], pieces: Sequence[_Piece]) -> None:
+    """Do the work on every piece. It must spend its time in calls that release the GIL."""
+    left = iter(pieces)
+    together(seconds, lambda _: [work(piece) for piece in left])

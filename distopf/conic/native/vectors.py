@@ -9,6 +9,7 @@ from distopf.conic.native.threads import together
 
 _ROWS_PER_PIECE = 4096
 _SECONDS_PER_ENTRY = 1e-9
+_ALL_BUT_THE_SIGN = 2**63 - 1
 
 
 class Rows:
@@ -42,6 +43,14 @@ def dots(*pairs: tuple[Floats, Floats]) -> list[float]:
     return list(sums.sum(axis=0).tolist())
 
 
+def largest(vector: Floats) -> float:
+    """The largest size of an entry; NaN if there is one."""
+    # Without their signs, floating-point numbers are in the order of their bits, with NaN last.
+    bits = np.ascontiguousarray(vector, float).view(np.int64)
+    most = max(together(_SECONDS_PER_ENTRY * len(bits), _largest_unsigned, bits))
+    return float(np.int64(most).view(float))
+
+
 @helper
 def _piece_count(length: int) -> int:
     return length // _ROWS_PER_PIECE + 1
@@ -68,6 +77,15 @@ def _dot(counters: Ints, left: tuple[Floats, ...], right: tuple[Floats, ...], su
             for row in _rows(piece, len(one)):
                 total += one[row] * other[row]
             sums[piece, pair] = total
+
+
+@kernel
+def _largest_unsigned(counters: Ints, bits: Ints) -> int:
+    most = 0
+    for piece in claimed(counters, _piece_count(len(bits)), 1):
+        for row in _rows(piece, len(bits)):
+            most = max(most, bits[row] & _ALL_BUT_THE_SIGN)
+    return most
 
 
 @kernel
