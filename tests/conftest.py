@@ -12,7 +12,8 @@ _home = tempfile.mkdtemp(prefix="home-")
 atexit.register(shutil.rmtree, _home, ignore_errors=True)
 Path(_home, "ray_bootstrap_config.yaml").write_text("{}")
 os.environ.setdefault("PYENV_ROOT", os.path.expanduser("~/.pyenv"))
-os.environ.setdefault("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))  # compiled code
+# The copies of the package that tests install and upload then share their compiled code.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache"))
 os.environ.update(
     HOME=_home,
     RAY_USAGE_STATS_ENABLED="0",

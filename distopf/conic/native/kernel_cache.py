@@ -1,4 +1,4 @@
-"""Numba's disk cache, made quicker to load and shared by all copies of one engine."""
+"""Numba's disk cache, made quicker to load and aware of the helpers that a kernel calls."""
 
 import hashlib
 import os
@@ -11,8 +11,18 @@ from numba.core import caching
 from numba.core.runtime import rtsys
 
 
+class _BesideTheCode(caching.InTreeCacheLocator):
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> Any:
+        # Ray unpacks a job into a new folder whenever any of the job's files changes.
+        uploaded = "runtime_resources" in Path(py_file).parts
+        if uploaded or os.environ.get("NUMBA_CACHE_DIR"):
+            return None
+        return super().from_function(py_func, py_file)
+
+
 class _ByContent(caching.InTreeCacheLocator):
-    """A Ray job's code is unpacked into a new folder whenever any of the job's files changes."""
+    """One folder for all copies of this engine."""
 
     def get_cache_path(self) -> str:
         user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
@@ -21,7 +31,7 @@ class _ByContent(caching.InTreeCacheLocator):
 
 
 class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes = [_ByContent, caching.InTreeCacheLocator]  # noqa: RUF012 (as in Numba)
+    _locator_classes = [_BesideTheCode, _ByContent, caching.InTreeCacheLocator]  # noqa: RUF012
 
 
 class _KernelCache(caching.FunctionCache):
