@@ -58,8 +58,13 @@ def kept(label: Iterable[str], measure: Callable[[], dict[str, Any]]) -> dict[st
     return dict(json.loads(path.read_text()))
 
 
-def run(module: str, *arguments: str, one_core: bool = False, code: Path = ROOT) -> dict[str, Any]:
-    """Run a module of this copy of the code. Memory is the peak over its whole process tree."""
+def run(
+    module: str, *arguments: str, one_core: bool = False, memory: bool = True, code: Path = ROOT
+) -> dict[str, Any]:
+    """Run a module of this copy of the code.
+
+    Memory is the peak over its whole process tree. Watching it slows a run that uses every core.
+    """
     with tempfile.TemporaryFile("w+") as output:
         began, peak = time.perf_counter(), 0
         command = [sys.executable, "-m", module, *arguments]
@@ -72,7 +77,7 @@ def run(module: str, *arguments: str, one_core: bool = False, code: Path = ROOT)
         )
         if one_core:
             process.cpu_affinity(process.cpu_affinity()[-1:])
-        while process.poll() is None:
+        while memory and process.poll() is None:
             try:
                 peak = max(
                     peak, sum(p.memory_info().rss for p in [process, *process.children(True)])
@@ -80,6 +85,7 @@ def run(module: str, *arguments: str, one_core: bool = False, code: Path = ROOT)
                 process.wait(0.2)
             except (psutil.NoSuchProcess, psutil.TimeoutExpired):
                 continue
+        process.communicate()
         wall = time.perf_counter() - began
         output.seek(0)
         return {

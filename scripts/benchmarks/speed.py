@@ -9,6 +9,8 @@ from functools import partial
 from statistics import median
 from typing import Any
 
+import numpy as np
+
 from scripts.benchmarks.harness import (
     POLISH,
     in_turn,
@@ -27,7 +29,7 @@ from scripts.benchmarks.harness import (
 )
 
 LARGE = "pglib_opf_case9241_pegase"
-REPEATS = 3
+REPEATS, TURNS = 3, 5
 CAPS, CAPPED = "3468", ("pglib_opf_case1354_pegase", polish_case("2383wp"), LARGE)
 SIZES = (
     "118_ieee",
@@ -123,22 +125,22 @@ def two_cores() -> None:
         "one Ray worker": (*newton, "1"),
         "two Ray workers": (*newton, "2"),
     }
-    measures = (partial(solve_once, LARGE, "--bound-only", *flags) for flags in ways.values())
-    runs = in_turn(["two cores"], REPEATS, *measures)
-    seconds = [median(each["seconds"]["relaxation"] for each in own) for own in runs]
+    measure = partial(solve_once, LARGE, "--bound-only", memory=False)
+    runs = in_turn(["two cores"], TURNS, *(partial(measure, *flags) for flags in ways.values()))
+    seconds = np.array([[each["seconds"]["relaxation"] for each in own] for own in runs])
     rows = [
         [
             own[0]["method"],
             way,
-            f"{time:.1f}",
-            f"{seconds[0] / time:.2f}",
+            f"{median(times):.1f}",
+            f"{median(gains):.2f}",
+            f"{gains.min():.2f} to {gains.max():.2f}",
             f"{own[0]['lower_bound']:.1f}",
         ]
-        for way, own, time in zip(ways, runs, seconds, strict=True)
+        for way, own, times, gains in zip(ways, runs, seconds, seconds[0] / seconds, strict=True)
     ]
-    publish(
-        "performance.md", "two-cores", ["Method", "On", "Seconds", "Speed-up", "Bound, $/h"], rows
-    )
+    header = ["Method", "On", "Seconds", "Speed-up", "Its range", "Bound, $/h"]
+    publish("performance.md", "two-cores", header, rows)
 
 
 def caps() -> None:
