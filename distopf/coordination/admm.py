@@ -17,7 +17,7 @@ from distopf.relaxation.split import Split
 from distopf.settings import Settings
 from distopf.workers.pool import Pool
 
-_ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_SAVES = 200, 10
+_ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_TRIES, _ROUNDS_BETWEEN_SAVES = 200, 25, 10
 # The bound must confirm the cost, and NOA's last point must settle, to this share of the tolerance.
 _FINER = 0.2
 _FINISHING_ROUNDS = 60
@@ -38,12 +38,17 @@ class Admm(Method[AdmmCluster]):
         self._consensus = Consensus(split)
 
     def relax(self, bound: BestBound, save: Callable[[], None]) -> Status:
-        """Iterate until both residuals are small and the certified bound confirms the cost."""
+        """Iterate until both residuals are small and the certified bound confirms the cost.
+
+        If it does not, try again at a third of the residual, or after some rounds: with many
+        clusters, the residuals level off just inside the tolerance.
+        """
         tolerance = target = self._settings.admm_tolerance
-        rounds = self._rounds(self._rounds_done + 1, stiffness=1.0)
+        rounds, next_try = self._rounds(self._rounds_done + 1, stiffness=1.0), 0
         while True:
             progress = next(rounds)
-            self._rounds_done, settled = progress.round, progress.residual <= target
+            self._rounds_done = progress.round
+            settled = progress.residual <= (target if progress.round < next_try else tolerance)
             if progress.cut_off or progress.round % _ROUNDS_BETWEEN_SAVES == 0:
                 save()
             if settled or progress.cut_off or progress.round % _ROUNDS_BETWEEN_BOUNDS == 0:
@@ -57,6 +62,8 @@ class Admm(Method[AdmmCluster]):
             if progress.cut_off:
                 return progress.cut_off
             if settled:
+                next_try = progress.round + _ROUNDS_BETWEEN_TRIES
+            if progress.residual <= target:
                 target = progress.residual / 3
 
     def solve_penalised(self, weights: Weights, rough: bool) -> Status:

@@ -64,13 +64,14 @@ def test_the_bound_holds_wherever_admm_is_cut_off(case, rounds, clusters):
     assert result.lower_bound <= reference(case).lower_bound * (1 + 1e-6)
 
 
-def test_admm_adapts_to_the_hard_case():
+@pytest.mark.parametrize("clusters", [2, 8])
+def test_admm_adapts_to_the_hard_case_and_stops_though_its_residuals_level_off(clusters):
     admm, exact = (
-        distopf.solve("pglib_opf_case300_ieee", method=method, bound_only=True)
-        for method in ("admm", "central")
+        distopf.solve("pglib_opf_case300_ieee", bound_only=True, **options)
+        for options in ({"method": "admm", "clusters": clusters}, {"method": "central"})
     )
     assert admm.lower_bound == pytest.approx(exact.lower_bound, rel=1e-4)
-    assert len(admm.iterations) < 300
+    assert len(admm.iterations) < 200
 
 
 @pytest.mark.parametrize("clusters", [2, 3, 7, 16])
