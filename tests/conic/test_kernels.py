@@ -81,7 +81,12 @@ def test_steps_end_just_inside_the_cone(seed):
         assert 0.997 < -least * length < 1 + 1e-6
 
 
-def test_large_fronts_are_factored_in_tiles_alike_on_any_number_of_threads():
+@pytest.mark.parametrize("long_indices", [False, True])
+def test_large_fronts_are_factored_in_tiles_alike_on_any_number_of_threads(
+    monkeypatch, long_indices
+):
+    if long_indices:  # which a real matrix needs only at tens of gigabytes
+        monkeypatch.setattr("distopf.conic.native.fronts._SHORT_INDICES", 0)
     rng, size = np.random.default_rng(0), 1500
     members = [np.r_[first : first + 150, size - 430 : size] for first in range(0, 900, 150)]
     members += [np.array([node, rng.integers(size - 430, size)]) for node in range(900, size - 430)]

@@ -11,6 +11,7 @@ from distopf.conic.native.ordering import elimination_order
 
 # Rough costs in processor cycles, which decide when a front is merged into its parent.
 _PER_FRONT, _PER_UPDATE_ENTRY, _PER_FLOP, _PER_STORED_ENTRY = 2000.0, 1.0, 0.1, 12.0
+_SHORT_INDICES = 2**32
 
 
 class Fronts(NamedTuple):
@@ -69,8 +70,8 @@ def analyse(
     pivots = np.bincount(front_of[:interior], minlength=count)
     value_counts = lengths * (lengths + 1) // 2
     value_start = offsets(value_counts)
-    if max(value_start[-1], height.max() ** 2) >= 2**32:
-        raise MemoryError("the Newton matrix is too large to be indexed")
+    # Short indices save a third of the matrix's memory. Long ones compile the kernels again.
+    index = np.uint32 if max(value_start[-1], height.max() ** 2) < _SHORT_INDICES else np.uint64
     fronts = Fronts(
         pivot_start=offsets(pivots),
         positive_count=np.bincount(
@@ -85,8 +86,8 @@ def analyse(
         panel_start=offsets(height * pivots),
         entry_start=offsets(np.bincount(owner, value_counts, count).astype(np.int64)),
         entry_cut=np.zeros(count, np.int64),
-        entry_source=np.zeros(value_start[-1], np.uint32),
-        entry_target=np.zeros(value_start[-1], np.uint32),
+        entry_source=np.zeros(value_start[-1], index),
+        entry_target=np.zeros(value_start[-1], index),
     )
     owned = _Owned(
         offsets(np.bincount(owner, minlength=count)), np.argsort(owner, kind="stable"), start, nodes
