@@ -1,5 +1,6 @@
 import json
 import re
+from unittest.mock import Mock
 
 import pytest
 
@@ -55,6 +56,12 @@ def test_a_refusal_names_a_setting_that_fits():
         distopf.solve(CASE, memory_limit=0.1)
     enough = float(re.search(r"--memory-limit (\S+)", str(refusal.value))[1])
     assert distopf.solve(CASE, memory_limit=enough, bound_only=True).status == "bound_only"
+
+
+def test_memory_that_runs_out_all_the_same_ends_in_a_message(capsys, monkeypatch):
+    monkeypatch.setattr("distopf.api.build_relaxation", Mock(side_effect=MemoryError))
+    code, _, error = cli(capsys, "solve", "case14")
+    assert code == 1 and "the memory ran out" in error and "--memory-limit" in error
 
 
 def test_threads_change_no_digit(monkeypatch):

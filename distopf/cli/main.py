@@ -37,6 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except DistopfError as error:
         print(f"distopf: error: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else NOT_OBTAINED
+    except MemoryError:
+        advice = ". With --bags auto, a lower --memory-limit picks smaller bags"
+        solving = arguments.command == "solve"
+        print(f"distopf: error: the memory ran out{advice * solving}", file=sys.stderr)
+        return NOT_OBTAINED
     except KeyboardInterrupt:
         print("distopf: interrupted", file=sys.stderr)
         return NOT_OBTAINED
