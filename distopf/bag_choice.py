@@ -16,6 +16,7 @@ from distopf.workers import machine
 
 _DEFAULT_CAP, _LEAST_CAP = 6, 3
 _WIDEST_BY_MINIMUM_FILL = 32
+_WIDEST_CHORDAL_BY_MINIMUM_FILL = 128  # here a better order repays more time
 # From the tightest bound down: each cap, or None for chordal bags, with the seconds that a round
 # may take. The bound gains so little above 6 that only a quick solve should pay for it.
 _LADDER = ((None, 0.04), (8, 0.045), (6, 1.5), (5, 3.0), (4, float("inf")))
@@ -25,8 +26,10 @@ def choose_bags(
     network: Network, settings: Settings, memory: float, note: Callable[[str], object] = str
 ) -> Bags:
     """Under `auto`, the largest that are quick and fit into so many bytes; else the smallest."""
-    if settings.bags in ("chordal", "star"):
-        return (star_bags if settings.bags == "star" else chordal_bags)(network.adjacency())
+    if settings.bags == "star":
+        return star_bags(network.adjacency())
+    if settings.bags == "chordal":
+        return chordal_bags(network.adjacency(), _WIDEST_CHORDAL_BY_MINIMUM_FILL)
     if settings.bags == "small" or settings.bag_cap:
         order = eliminate(network.adjacency(), _WIDEST_BY_MINIMUM_FILL).order()
         return capped_bags(network.adjacency(), order, settings.bag_cap or _DEFAULT_CAP)
@@ -77,7 +80,7 @@ def require_memory(network: Network, bags: Bags, settings: Settings, memory: flo
             anew = " in a new solve" * settings.resume
             remedy = f"--bags {flags}{anew}, which needs {less / 1e9:.1f} GB, "
     elif needed <= memory and settings.gap is not None and bags.kind != "chordal":
-        bags = chordal_bags(network.adjacency())  # which tightening uses
+        bags = choose_bags(network, Settings(bags="chordal"), memory)  # which tightening uses
         remedy = f"it without --gap, which then needs {needed / 1e9:.1f} GB, "
         needed = estimate(network, bags).memory
     if needed > memory:

@@ -7,13 +7,13 @@ from distopf.decomposition.bags import Bags
 from distopf.decomposition.elimination import Elimination, eliminate
 
 
-def chordal_bags(adjacency: sparse.csr_array) -> Bags:
-    return maximal_cliques(eliminate(adjacency))
+def chordal_bags(adjacency: sparse.csr_array, widest: float = np.inf) -> Bags:
+    """By minimum fill up to `widest`. Files that hold no bags of their own assume the default."""
+    return maximal_cliques(eliminate(adjacency, widest))
 
 
 def maximal_cliques(elimination: Elimination) -> Bags:
-    """Of an elimination that has left no core."""
-    later = elimination.later
+    later = elimination.completed()
     step = {bus: index for index, bus in enumerate(later)}
     successor = {bus: min(rest, key=step.__getitem__) for bus, rest in later.items() if rest}
 

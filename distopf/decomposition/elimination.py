@@ -29,6 +29,19 @@ class Elimination(NamedTuple):
         dissected: Any = pymetis.nested_dissection(graph, options=pymetis.Options(seed=0))[0]
         return [*self.later, *(buses[index] for index in dissected)]
 
+    def completed(self) -> dict[int, set[int]]:
+        """`later` for all buses, in time proportional to the links that the order adds."""
+        order = self.order()[len(self.later) :]
+        step = {bus: index for index, bus in enumerate(order)}
+        later = {
+            bus: {other for other in self.core[bus] if step[other] > step[bus]} for bus in order
+        }
+        for rest in later.values():
+            if rest:
+                successor = min(rest, key=step.__getitem__)
+                later[successor] |= rest - {successor}
+        return self.later | later
+
 
 def eliminate(adjacency: sparse.csr_array, widest: float = np.inf) -> Elimination:
     """By minimum fill, until the next bus has `widest` neighbours: a step costs their cube."""

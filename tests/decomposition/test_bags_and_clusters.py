@@ -19,9 +19,9 @@ def graphs(draw):
     return sparse.csr_array((upper | upper.T).astype(float))
 
 
-@given(graphs())
-def test_chordal_bags_are_maximal_and_form_a_clique_forest(graph):
-    bags = chordal_bags(graph)
+@given(graphs(), st.sampled_from([0, 2, 4, np.inf]))
+def test_chordal_bags_are_maximal_and_form_a_clique_forest(graph, widest):
+    bags = chordal_bags(graph, widest)
     bags.require_cover(graph)
     sets = [set(members) for members in bags.members]
     assert not any(one < other for one in sets for other in sets)
