@@ -8,6 +8,7 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from scripts.benchmarks.harness import (
@@ -50,20 +51,23 @@ def polish(revision: str) -> None:
         for code in (ROOT, Path(earlier)):  # compiled code is cached after this
             run("distopf", "solve", "case118", "--method", "admm", code=code)
         for case in map(polish_case, POLISH):
-            (found,), (before,) = in_turn(
+            ours, before = in_turn(
                 ["admm", short(case), revision],
-                1,
+                3,
                 *(partial(solve_once, case, *ON_RAY, code=code) for code in (ROOT, Path(earlier))),
             )
+            found = ours[0] | {"wall": median(each["wall"] for each in ours)}
+            gains = [old["wall"] / new["wall"] for new, old in zip(ours, before, strict=True)]
             rows.append(
                 [
                     short(case),
                     *_against(found, references()[case]),
-                    f"{found['gigabytes']:.1f}",
-                    f"{before['wall'] / found['wall']:.1f}",
+                    f"{max(each['gigabytes'] for each in ours):.1f}",
+                    f"{median(gains):.1f}",
+                    f"{min(gains):.1f} to {max(gains):.1f}",
                 ]
             )
-    publish("accuracy.md", "admm-polish", ["Case", *HEADER, "GB", "Speed-up"], rows)
+    publish("accuracy.md", "admm-polish", ["Case", *HEADER, "GB", "Speed-up", "Its range"], rows)
 
 
 def others() -> None:
