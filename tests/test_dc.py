@@ -1,7 +1,12 @@
+import numpy as np
 import pytest
 from pypower.api import rundcopf
 
 import distopf
+from distopf.dc.extents import state_extents
+from distopf.dc.model import DcProgram
+from distopf.dc.solver import solve_dc
+from distopf.journal import Journal
 from tests.support import QUIET, is_verified, overloaded_case9, tables
 
 
@@ -52,3 +57,51 @@ def test_a_branch_without_reactance_is_refused():
     case["branch"][1, 3] = 0
     with pytest.raises(distopf.InputError, match="needs a reactance on branch rows 2"):
         distopf.solve(case, model="dc")
+
+
+def dc_program(name, change=None):
+    case = tables(name)
+    if change:
+        change(case)
+    return DcProgram.of(distopf.read_case(case).energised()), case
+
+
+def awkward(case):
+    """No ratings, a series capacitor, a phase shifter and a turned reference."""
+    case["branch"][:, 5:8] = 0
+    case["branch"][1, 3] *= -3
+    case["branch"][2, 8:10] = 1.05, 4
+    case["bus"][:, 8] = 25
+
+
+@pytest.mark.parametrize("change", [None, awkward])
+@pytest.mark.parametrize("name", ["case9", "case30", "case300"])
+def test_no_multipliers_prove_more_than_the_optimum(name, change):
+    program, case = dc_program(name, change)
+    optimum, rng = rundcopf(case, QUIET), np.random.default_rng(0)
+    best, rows = solve_dc(program, Journal())[1], program.power_flow_rows
+    assert optimum["success"] and program.proven_bound(best) == pytest.approx(optimum["f"])
+    for scale in np.logspace(-9, 19, 200):
+        noise, cancelling = scale * rng.normal(size=len(best)), np.zeros(len(best))
+        cancelling[rows] = noise[rows]  # which the certificate's own correction takes away again
+        for y in (noise, cancelling, best + noise, best + cancelling, scale * best):
+            assert program.proven_bound(y) <= optimum["f"] * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_angles_and_flows_stay_within_their_extents(seed):
+    rng = np.random.default_rng(seed)
+
+    def change(case):
+        branches = case["branch"]
+        branches[:, 5:8] = 0
+        branches[:, 3] *= rng.choice([1, -1], len(branches), p=[0.8, 0.2])
+        branches[:, 9] = rng.normal(0, 20, len(branches)) * (rng.random(len(branches)) < 0.1)
+        case["bus"][1, 1], case["bus"][:, 8] = 3, rng.normal(0, 30, len(case["bus"]))
+
+    program, _ = dc_program("case14", change)
+    rows, largest = program.power_flow_rows, program.network.generators.p_max
+    matrix = program.A[rows].toarray()
+    inverse = np.linalg.inv(matrix[:, : program.state_size])
+    swing = np.abs(inverse @ matrix[:, program.state_size :]) @ largest
+    assert (np.abs(inverse @ program.lower[rows]) + swing <= state_extents(program, largest)).all()

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from distopf.arrays import Floats, Ints, offsets
+from distopf.dc.extents import state_extents
 from distopf.errors import InputError
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_rows import output_rows, typical_price
@@ -93,31 +94,51 @@ class DcProgram:
         return np.inf if self._least_lagrangian(y, 0.0) > 0 else self._least_lagrangian(y, 1.0)
 
     def _least_lagrangian(self, y: Floats, cost_weight: float) -> float:
-        if not np.isfinite(y).all():
+        if not ((np.abs(y) < 1e100).all() and np.isfinite(self._box).all()):
             return -np.inf
         y = np.where(np.isfinite(np.where(y > 0, self.upper, self.lower)), y, 0)
         family = self.by_family(y)  # views, through which y is edited
         family["pg"][:] = 0
         self._share_out_curve_costs(family["segments"], cost_weight)
         y = self.completed(y)
-        network, units = self.network, self.network.generators
-        outputs = slice(self.state_size, self.state_size + len(units))
-        slope = (cost_weight * self.q + y @ self.A)[outputs]
+        outputs = slice(self.state_size, self.state_size + len(self.network.generators))
+        slope, curvature = cost_weight * self.q + y @ self.A, cost_weight * self.curvature
+        # Rounding is sized before the terms cancel. The slopes outside the boxes should be zero.
+        operations = 4 + np.bincount(self.A.indices, minlength=len(slope))
+        sizes = cost_weight * np.abs(self.q) + np.abs(y) @ abs(self.A) + curvature * self._extents
+        doubt = np.abs(slope)
+        doubt[outputs] = 0
+        doubt += np.finfo(float).eps * operations * sizes
+        terms = np.concatenate(
+            [
+                [cost_weight * self.constant],
+                -y * np.where(y > 0, self.upper, np.where(y < 0, self.lower, 0)),
+                least_over_boxes(curvature[outputs], slope[outputs], *self._box),
+                -doubt * self._extents,
+            ]
+        )
+        return self.cost_scale * float(terms.sum() - 1e-10 * np.abs(terms).sum())
+
+    @cached_property
+    def _box(self) -> Floats:
+        """Each output's limits, finite unless some are open downwards and some upwards."""
+        buses, units = self.network.buses, self.network.generators
         # Without losses, no unit need exceed the whole demand plus the finite limits of all units.
         limits = np.nan_to_num([units.p_min, units.p_max], posinf=0, neginf=0)
-        reach = (
-            np.abs(network.buses.load.real + network.buses.shunt.real).sum() + np.abs(limits).sum()
-        )
+        reach = np.abs(buses.load.real + buses.shunt.real).sum() + np.abs(limits).sum()
         if np.isinf(units.p_min).any() and np.isinf(units.p_max).any():
-            return -np.inf
-        box = np.clip([[-reach], [reach]], units.p_min, units.p_max)
-        support = y * np.where(y > 0, self.upper, np.where(y < 0, self.lower, 0))
-        terms = np.concatenate(
-            [-support, least_over_boxes(cost_weight * self.curvature[outputs], slope, *box)]
-        )
-        return self.cost_scale * float(
-            cost_weight * self.constant + terms.sum() - 1e-10 * np.abs(terms).sum()
-        )
+            reach = np.inf
+        return np.clip([[-reach], [reach]], units.p_min, units.p_max)
+
+    @cached_property
+    def _extents(self) -> Floats:
+        """A bound on the size of every variable, with each curve's cost on its curve."""
+        outputs, segments = np.abs(self._box).max(axis=0), self.network.cost_segments
+        priced, curve = segments.curves(len(outputs))
+        heights = np.abs(segments.slope) * outputs[priced[curve]] + np.abs(segments.intercept)
+        costs = np.zeros(len(priced))
+        np.maximum.at(costs, curve, heights / self.cost_scale)
+        return np.concatenate([state_extents(self, outputs), outputs, costs])
 
     def _share_out_curve_costs(self, on_segments: Floats, cost_weight: float) -> None:
         curve = self.network.cost_segments.curves(len(self.network.generators))[1]
