@@ -22,9 +22,11 @@ def state_extents(program: DcProgram, largest_outputs: Floats) -> Floats:
     rows, size = program.power_flow_rows, program.state_size
     on_outputs = program.A[:, size : size + len(largest_outputs)]
     sides = np.abs(program.lower[rows]) + abs(on_outputs[rows]) @ largest_outputs
+    ohm = program.A[len(buses) : size]
+    incidence, reactance = ohm[:, : len(buses)], -ohm.diagonal(len(buses))
 
     # A negative reactance is a positive one with a phase shift that depends on its flow.
-    reactance, shift = branches.impedance.imag * branches.tap, np.abs(branches.shift)
+    shift = np.abs(branches.shift)
     for branch in np.flatnonzero(reactance < 0).tolist():
         if np.isinf(flow := branches.rating[branch]):
             chosen = np.eye(1, size, len(buses) + branch)[0]
@@ -32,8 +34,7 @@ def state_extents(program: DcProgram, largest_outputs: Floats) -> Floats:
         shift[branch] -= 2 * reactance[branch] * flow
 
     # Phase shifts and the references' angles drive flows as injections at a branch's ends do.
-    at_bus, free = sparse.eye_array(len(buses), format="csr"), ~buses.is_reference
-    incidence, susceptance = at_bus[branches.from_bus] - at_bus[branches.to_bus], 1 / abs(reactance)
+    free, susceptance = ~buses.is_reference, 1 / abs(reactance)
     pinned = np.where(free, 0, buses.va)
     driven = susceptance * (shift + np.abs(incidence @ pinned))
     injections = sides[: free.sum()] + (driven @ abs(incidence))[free]
