@@ -8,6 +8,7 @@ import numpy as np
 from distopf.errors import InputError
 from distopf.io.cost_table import with_cost_table
 from distopf.network.model import Network
+from distopf.network.output_box import require_bounded_cost
 from distopf.settings import Settings
 
 
@@ -33,6 +34,7 @@ def posed(network: Network, settings: Settings) -> Network:
             f"{network.source.path}: the case has no generator costs (gencost); "
             "give them with --cost-table FILE.csv, or use --objective loss"
         )
+    require_bounded_cost(network, ac=settings.model == "ac")
     network = replace(network, flow_limit=settings.flow_limit or network.flow_limit)
     return _with_voltage_differences(network, settings)
 

@@ -20,6 +20,7 @@ from distopf.io.solved_case import case_text
 from distopf.relaxation.model import build_relaxation
 
 ROOT = Path(__file__).parents[1]
+FAULTS = ROOT / "tests" / "faults"
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_GRADTOL=1e-9, PDIPM_COMPTOL=1e-9, PDIPM_COSTTOL=1e-10)
 
 

@@ -130,17 +130,9 @@ def _worst(
     by_branch["angle limit"] = _excess(angle, branches.angle_min, branches.angle_max)
     by_line = {"losses": np.abs(sent - received - lines.fixed_loss - lines.loss_share * sent)}
 
-    def unit_name(row: int) -> str:
-        terminal = row - network.generator_count
-        return (
-            f"generator row {row + 1}"
-            if terminal < 0
-            else f"DC line row {terminal % len(lines) + 1}"
-        )
-
     families: list[tuple[Callable[[int], str], Bools, dict[str, Floats]]] = [
         (lambda row: f"bus {buses.number[row]}", buses.in_service, by_bus),
-        (unit_name, units.in_service, by_unit),
+        (network.unit_name, units.in_service, by_unit),
         (lambda row: f"branch row {row + 1}", branches.in_service, by_branch),
         (lambda row: f"DC line row {row + 1}", lines.in_service, by_line),
     ]

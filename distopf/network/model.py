@@ -149,6 +149,12 @@ class Network:
         """Without the terminals of DC lines."""
         return len(self.generators) - 2 * len(self.dc_lines)
 
+    def unit_name(self, row: int) -> str:
+        terminal = row - self.generator_count
+        if terminal < 0:
+            return f"generator row {row + 1}"
+        return f"DC line row {terminal % len(self.dc_lines) + 1}"
+
     def fingerprint(self) -> str:
         """A hash of the model's data, whatever file or edits they came from."""
         digest = hashlib.sha256(self.flow_limit.encode())

@@ -9,9 +9,10 @@ from scipy import sparse
 
 from distopf.arrays import Floats, Ints, middle
 from distopf.network.model import Network, OperatingPoint
+from distopf.network.output_box import output_box
 from distopf.network.output_rows import output_rows
 
-_WIDE_Q = 1e3  # per unit
+_WIDE_SUPPLY = 1e3  # per unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +56,13 @@ def ac_model(network: Network, cost_scale: float) -> Model:
     """The model of a network whose elements are all in service."""
     buses, units, segments = network.buses, network.generators, network.cost_segments
     priced, curve = segments.curves(len(units))
-    # Two units with open Q limits at one bus can trade freely, which makes Ipopt's matrix singular.
-    q_limits = np.array([units.q_min, units.q_max])
-    trading = np.bincount(units.bus, np.isinf(q_limits).any(axis=0))[units.bus] > 1
-    q_min, q_max = np.where(trading & np.isinf(q_limits), np.sign(q_limits) * _WIDE_Q, q_limits)
+    (p_min, q_min), (p_max, q_max) = _output_limits(network).reshape(2, 2, -1)
     variables = {
         "vm": variable(len(buses), buses.vm_min, buses.vm_max),
         "va": variable(
             len(buses), *(np.where(buses.is_reference, buses.va, end) for end in (-np.inf, np.inf))
         ),
-        "pg": variable(len(units), units.p_min, units.p_max),
+        "pg": variable(len(units), p_min, p_max),
         "qg": variable(len(units), q_min, q_max),
         "curve costs": variable(len(priced), -np.inf, np.inf),
     }
@@ -84,6 +82,17 @@ def ac_model(network: Network, cost_scale: float) -> Model:
         constraints,
         casadi.dot(output * quadratic + linear, output) + casadi.sum1(curve_costs),
     )
+
+
+def _output_limits(network: Network) -> Floats:
+    """Two units with open limits at one bus can trade, which makes Ipopt's matrix singular."""
+    units = network.generators
+    limits = np.array([[units.p_min, units.q_min], [units.p_max, units.q_max]])
+    is_open = np.isinf(limits)
+    shares_bus = [np.bincount(units.bus, own)[units.bus] > 1 for own in is_open.any(axis=0)]
+    box = output_box(network, np.full(len(network.buses), _WIDE_SUPPLY)).reshape(limits.shape)
+    beyond_box = box + np.sign(limits) * (np.abs(box) + 1)
+    return np.where(is_open & shares_bus, beyond_box, limits)
 
 
 def _network_constraints(

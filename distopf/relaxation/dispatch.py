@@ -9,6 +9,7 @@ from scipy import sparse
 
 from distopf.arrays import Floats, Ints
 from distopf.network.model import Network
+from distopf.network.output_box import most_exchange, output_box
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +38,7 @@ class Dispatch:
             np.concatenate([units.p_max, units.q_max]),
         )
         free, fixed = np.flatnonzero(lower < upper), np.where(lower < upper, 0, lower)
-        boxes = (
-            _finite_box(network, units.p_min, units.p_max),
-            _finite_box(network, units.q_min, units.q_max),
-        )
-        box = np.hstack(boxes)
+        box = output_box(network, most_exchange(network))
         constant, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T / cost_scale
 
         priced, curve = segments.curves(len(units))
@@ -75,24 +72,3 @@ class Dispatch:
     def outputs(self, variables: Floats) -> tuple[Floats, Floats]:
         pg, qg = np.split(self.selection() @ variables + self.fixed, 2)
         return pg, qg
-
-
-def _finite_box(network: Network, lower: Floats, upper: Floats) -> Floats:
-    """No unit need exceed what its bus can exchange plus the finite limits of the others there.
-
-    Units with opposite infinite limits could, but only by passing power to each other. The reader
-    allows that only where it changes neither the cost nor any other constraint.
-    """
-    buses, bus = network.buses, network.generators.bus
-    near = network.branches.end_buses()[0]
-    exchange = np.abs(buses.load) + np.abs(buses.shunt) * buses.vm_max**2
-    np.add.at(exchange, near, network.largest_currents() * buses.vm_max[near])
-    limits = np.array([lower, upper])
-    size, is_open = (
-        np.abs(np.nan_to_num(limits, posinf=0, neginf=0)).sum(axis=0),
-        np.isinf(limits).any(axis=0),
-    )
-    others = np.bincount(bus, size)[bus] * (1 + 1e-12) - size
-    reach = np.clip(np.outer([-1, 1], exchange[bus] + others), lower, upper)
-    others_open = np.bincount(bus, is_open)[bus] > is_open
-    return np.where(others_open & np.isfinite(limits), limits, reach)

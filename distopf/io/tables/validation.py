@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distopf.arrays import Bools, Floats, Ints
+from distopf.arrays import Floats
 from distopf.errors import InputError
 from distopf.io.tables.columns import (
     BUS_NUMBER_COLUMNS,
@@ -126,9 +126,6 @@ def find_network_faults(network: Network, faults: Faults) -> None:
     closed = (curve[:, Gen.QC1MAX] <= curve[:, Gen.QC1MIN]) & (
         curve[:, Gen.QC2MAX] <= curve[:, Gen.QC2MIN]
     )
-    q_matters = curved | (units.q_cost != 0)[:, 1:].any(axis=1)
-    q_matters[network.cost_segments.unit[network.cost_segments.reactive]] = True
-    q_matters = np.isin(units.bus, units.bus[q_matters & units.in_service])
     tests = {
         "bus": {
             "has VMIN above VMAX": buses.vm_min > buses.vm_max,
@@ -142,12 +139,6 @@ def find_network_faults(network: Network, faults: Faults) -> None:
             & (curve[:, Gen.PC1] >= curve[:, Gen.PC2]),
             "has a capability curve that leaves no Q": curved & closed,
             "is a dispatchable load with an infinite limit": np.isinf(units.q_per_p),
-            (
-                "has no PMAX while another unit at its bus has no PMIN; give one a finite limit"
-            ): _can_trade(units.bus, units.in_service, units.p_min, units.p_max),
-            (
-                "has no QMAX while another unit at its bus has no QMIN; give one a finite limit"
-            ): _can_trade(units.bus, units.in_service & q_matters, units.q_min, units.q_max),
         },
         "branch": {
             "has zero impedance": np.abs(branches.impedance) < 1 / _LARGEST,
@@ -174,9 +165,3 @@ def find_network_faults(network: Network, faults: Faults) -> None:
         faults.add_field("gen", "has no generator in service")
     if not branches.in_service.any():
         faults.add_field("branch", "has no branch in service")
-
-
-def _can_trade(bus: Ints, counted: Bools, lower: Floats, upper: Floats) -> Bools:
-    """Units that could pass any amount of power to another, which can make the cost unbounded."""
-    sinks = counted & np.isinf(lower)
-    return counted & np.isinf(upper) & (np.bincount(bus, sinks)[bus] > sinks)

@@ -1,0 +1,166 @@
+"""Finite limits on outputs that lose no optimum (`docs/method.md`, section 5).
+
+For every feasible dispatch, one with the same voltages and no greater cost lies in the box.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from distopf.arrays import Floats, Ints
+from distopf.errors import InputError
+from distopf.network.model import Network
+
+_ROUNDING = 1e-12  # a box is widened by this share of the terms behind it
+
+
+def output_box(network: Network, most_supply: Floats) -> Floats:
+    """The least and the most of `[pg, qg]`, if no bus's units supply or absorb more than this."""
+    units, supply = network.generators, np.array([-most_supply, most_supply])
+    real = real_box(network, supply)
+    limits = np.array([units.q_min, units.q_max])
+    limits = np.where(np.isinf(limits), _under_capability_curves(network, real), limits)
+    return np.hstack([real, _box(network, limits, supply, reactive=True)])
+
+
+def real_box(network: Network, supply: Floats) -> Floats:
+    """The least and the most of `pg`, given the least and the most of each bus's total."""
+    units = network.generators
+    return _box(network, np.array([units.p_min, units.p_max]), supply, reactive=False)
+
+
+def most_exchange(network: Network) -> Floats:
+    """What each bus's load, shunt and branches can take at most, at any voltages within limits."""
+    buses, near = network.buses, network.branches.end_buses()[0]
+    through_branches = network.largest_currents() * buses.vm_max[near]
+    locally = np.abs(buses.load) + np.abs(buses.shunt) * buses.vm_max**2
+    return locally + np.bincount(near, through_branches, len(buses))
+
+
+def left_by_others(limits: Floats, group: Ints, totals: Floats) -> Floats:
+    """The limits, narrowed to what the total of each group leaves once the others have theirs."""
+
+    def most(lower: Floats, total: Floats) -> Floats:
+        is_open = np.isinf(lower)
+        finite = np.where(is_open, 0, lower)
+        others = np.bincount(group, finite)[group] - finite
+        slack = _ROUNDING * (np.bincount(group, np.abs(finite))[group] + np.abs(total[group]))
+        others_open = np.bincount(group, is_open)[group] > is_open
+        return np.where(others_open, np.inf, total[group] - others + slack)
+
+    return np.clip([-most(-limits[1], -totals[0]), most(limits[0], totals[1])], *limits)
+
+
+def require_bounded_cost(network: Network, ac: bool) -> None:
+    """Refuse units at one bus that can pass each other any amount of power at a profit."""
+    units = network.generators
+    curved = np.where(ac, np.isfinite(units.capability_limit).any(axis=1), False)
+    kinds = [("P", np.array([units.p_min, units.p_max]))]
+    if ac:
+        kinds.append(("Q", np.where(curved, 0, [units.q_min, units.q_max])))
+    for symbol, limits in kinds:
+        for _, sinks, sources in _trading_buses(network, limits, reactive=symbol == "Q"):
+            for sink, source in _pairs(sinks, sources):
+                both = (
+                    f"{network.unit_name(source.unit)} has no {symbol}MAX and "
+                    f"{network.unit_name(sink.unit)} at the same bus has no {symbol}MIN"
+                )
+                if curved[[sink.unit, source.unit]].any():
+                    fault = f"{both}, which is not supported with a capability curve"
+                elif sink.curvature == source.curvature == 0 and sink.slope + source.slope < 0:
+                    fault = f"the cost is unbounded below: {both}, and each MVA between them pays"
+                else:
+                    continue
+                raise InputError(f"{network.source.path}: {fault}; give one a finite limit")
+
+
+@dataclass(frozen=True)
+class _Tail:
+    """A unit's cost towards its open limit, beyond zero, its other limit and its last breakpoint.
+
+    The output is counted in the direction of that limit.
+    """
+
+    unit: int
+    start: float
+    slope: float  # at the start
+    curvature: float
+
+    def knee(self, partners: list[_Tail]) -> float:
+        """Beyond this, to pass more power to a partner that is beyond its own saves nothing."""
+        saving = max(-self.slope - other.slope for other in partners)
+        further = saving / self.curvature if saving > 0 and self.curvature > 0 else 0.0
+        return (self.start + further) * (1 + _ROUNDING)
+
+
+def _box(network: Network, limits: Floats, supply: Floats, reactive: bool) -> Floats:
+    """Where units can trade, at most those open one way are beyond their knees at an optimum."""
+    box = left_by_others(limits, network.generators.bus, supply)
+    for here, sinks, sources in _trading_buses(network, limits, reactive):
+        knees = limits.copy()
+        for side, sign, own, opposite in ((0, -1, sinks, sources), (1, 1, sources, sinks)):
+            for tail in own:
+                partners = [other for other in opposite if other.unit != tail.unit]
+                knees[side, tail.unit] = sign * (tail.knee(partners) if partners else tail.start)
+        bus, slack = network.generators.bus[here[0]], _ROUNDING * np.abs(knees[:, here]).sum()
+        others = knees[:, here].sum(axis=1, keepdims=True) - knees[:, here]
+        reach = [
+            np.minimum(supply[0, bus] - others[1] - slack, knees[0, here]),
+            np.maximum(supply[1, bus] - others[0] + slack, knees[1, here]),
+        ]
+        box[:, here] = np.where(np.isinf(box[:, here]), reach, box[:, here])
+    return box
+
+
+def _trading_buses(
+    network: Network, limits: Floats, reactive: bool
+) -> Iterator[tuple[Ints, list[_Tail], list[_Tail]]]:
+    """For each bus with opposite open limits: its units, and the tails downwards and upwards."""
+    units = network.generators
+    is_open = np.isinf(limits) & units.in_service
+    down, up, either = (np.bincount(units.bus, own) for own in (*is_open, is_open.any(axis=0)))
+    for bus in np.flatnonzero((down > 0) & (up > 0) & (either > 1)):
+        here = np.flatnonzero((units.bus == bus) & units.in_service)
+        sinks, sources = (
+            [
+                _tail(network, unit, reactive, sign, limits[1 - side, unit])
+                for unit in here[is_open[side, here]].tolist()
+            ]
+            for side, sign in enumerate((-1, 1))
+        )
+        yield here, sinks, sources
+
+
+def _pairs(sinks: list[_Tail], sources: list[_Tail]) -> Iterator[tuple[_Tail, _Tail]]:
+    return ((sink, source) for sink in sinks for source in sources if sink.unit != source.unit)
+
+
+def _tail(network: Network, unit: int, reactive: bool, sign: int, other_limit: float) -> _Tail:
+    units, segments = network.generators, network.cost_segments
+    _, linear, quadratic = (units.q_cost if reactive else units.p_cost)[unit]
+    start, slope = max(0.0, sign * other_limit), sign * linear
+    lines = segments.take((segments.unit == unit) & (segments.reactive == reactive))
+    if len(lines):
+        slopes = sign * lines.slope
+        last = np.lexsort((lines.intercept, slopes))[-1]
+        flatter = slopes < slopes[last]
+        rise = lines.intercept[flatter] - lines.intercept[last]
+        start = np.max(rise / (slopes[last] - slopes[flatter]), initial=start)
+        slope += slopes[last]
+    return _Tail(unit, start, slope + 2 * quadratic * start, 2 * quadratic)
+
+
+def _under_capability_curves(network: Network, real: Floats) -> Floats:
+    """The least and the most Q that each unit's curve allows within its box on P."""
+    units = network.generators
+    limits = np.outer([-np.inf, np.inf], np.ones(len(units)))
+    unit, line = np.nonzero(np.isfinite(units.capability_limit))
+    on_p, on_q = units.capability_normal[unit, line].T
+    least_on_p, limit = (on_p * real[:, unit]).min(axis=0), units.capability_limit[unit, line]
+    room = limit - least_on_p + _ROUNDING * (np.abs(limit) + np.abs(least_on_p))
+    limits[(on_q > 0).astype(int), unit] = room / on_q
+    # A curve that leaves no Q within the box makes the problem infeasible, and any box will do.
+    return np.array([np.minimum(limits[0], units.q_max), np.maximum(limits[1], units.q_min)])
