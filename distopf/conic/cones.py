@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Complexes, Floats, Ints, offsets
+from distopf.conic.rounding import EPSILON
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,14 @@ class Cones:
             kept = vectors[outside] * np.maximum(values[outside, None, :], 0)
             projected[group.rows[outside]] = to_vectors(kept @ vectors[outside].conj().mT)
         return projected
+
+    def inside_dual(self, y: Floats, blocks: Ints) -> Floats:
+        """The projection, with these blocks moved further in than its rounding leaves them out."""
+        inside = self.project_dual(y)
+        for group in self.size_groups(blocks):
+            shift = 16 * EPSILON * group.size * np.linalg.norm(y[group.rows], axis=1)
+            inside[group.rows] += np.outer(shift, to_vectors(np.eye(group.size)))
+        return inside
 
 
 @cache

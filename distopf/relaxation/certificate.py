@@ -7,11 +7,12 @@ import numpy as np
 
 from distopf.arrays import Complexes, Floats
 from distopf.conic.cones import to_matrices
+from distopf.conic.problem import ConicProblem
+from distopf.conic.rounding import eigenvalue_errors, is_usable, safe_sum, slope_errors
 from distopf.relaxation.model import Relaxation
 
-_ROUNDING = 4 * np.finfo(float).eps
 # A proof of infeasibility must beat zero by this share of the terms that it sums.
-PROOF_MARGIN = 1e-9
+_PROOF_MARGIN = 1e-9
 
 
 def certified_bound(relaxation: Relaxation, y: Floats) -> float:
@@ -26,30 +27,38 @@ def proven_bound(relaxation: Relaxation, y: Floats) -> float:
 
 def _proves_infeasible(relaxation: Relaxation, y: Floats) -> bool:
     """Whether y bounds a cost of zero from below by a positive number."""
-    margin = PROOF_MARGIN * np.abs(relaxation.problem.b) @ np.abs(y)
-    return bool(least_lagrangian(relaxation, y, cost_weight=0.0) > margin)
+    return is_usable(y) and least_lagrangian(relaxation, y, 0.0) > proof_margin(
+        relaxation.problem, y
+    )
+
+
+def proof_margin(problem: ConicProblem, y: Floats) -> float:
+    return _PROOF_MARGIN * float(np.abs(problem.b) @ np.abs(y))
 
 
 def least_lagrangian(
     relaxation: Relaxation, y: Floats, cost_weight: float, slope: Floats | float = 0.0
 ) -> float:
     """A lower bound on `cost_weight * objective + slope @ x` over all feasible dispatches."""
-    if not (np.abs(y) < 1e100).all():
+    if not is_usable(y):
         return -np.inf
     problem, products = relaxation.problem, relaxation.coordinates.size
-    y = problem.cones.project_dual(y)
-    y[relaxation.rows_of("generator limits")] = 0  # the boxes are handled exactly
-    residual = cost_weight * problem.q + slope + problem.A.T @ y
-    curvature = cost_weight * problem.P.diagonal()[products:]
-    terms = np.concatenate(
-        [
-            [cost_weight * problem.constant],
-            -problem.b * y,
-            least_over_boxes(curvature, residual[products:], *relaxation.dispatch.box),
-            _least_over_bags(relaxation, y, residual[:products]),
-        ]
+    y = problem.cones.inside_dual(
+        y, np.arange(len(problem.cones.block_sizes) - len(relaxation.bags))
     )
-    return float(terms.sum() - 16 * _ROUNDING * np.abs(terms).sum())
+    y[relaxation.rows_of("generator limits")] = 0  # the boxes are handled exactly
+    cost_slope = cost_weight * problem.q + slope
+    residual = cost_slope + problem.A.T @ y
+    curvature, extents = cost_weight * problem.P.diagonal(), relaxation.extents
+    largest_cost_slope = np.abs(cost_weight * problem.q) + np.abs(slope) + curvature * extents
+    terms = [
+        np.array([cost_weight * problem.constant]),
+        -problem.b * y,
+        least_over_boxes(curvature[products:], residual[products:], *relaxation.dispatch.box),
+        _least_over_bags(relaxation, y, residual[:products]),
+        -slope_errors(problem.A, y, largest_cost_slope) * extents,
+    ]
+    return safe_sum(np.concatenate(terms))
 
 
 def least_over_boxes(curvature: Floats, slope: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -96,4 +105,4 @@ def _least_over_bags(relaxation: Relaxation, y: Floats, residual: Floats) -> Flo
 def negative_part(Z: Complexes) -> Floats:
     """The least eigenvalue of each matrix, less its rounding error, where that is below zero."""
     values = np.linalg.eigvalsh(Z)
-    return np.minimum(values[..., 0] - _ROUNDING * Z.shape[-1] * np.abs(values).max(axis=-1), 0)
+    return np.minimum(values[..., 0] - eigenvalue_errors(values), 0)

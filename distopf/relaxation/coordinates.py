@@ -68,6 +68,12 @@ class Coordinates:
         matrix.eliminate_zeros()
         return matrix
 
+    def extents(self, vm_max: Floats) -> Floats:
+        """How large each variable can be, at any angles."""
+        one, other = vm_max[self.first], vm_max[self.second]
+        d, b = (one + other) ** 2 / self.distance, one * other / np.sqrt(self.distance)
+        return np.concatenate([vm_max**2, d, b])
+
     def lift(self, voltage: Complexes) -> Floats:
         """The variables of the rank-one matrix `V V^H`."""
         one, other = voltage[self.first], voltage[self.second]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -65,6 +66,12 @@ class Relaxation:
         """Where each bag stands among the problem's Hermitian blocks."""
         place = np.argsort(np.concatenate([group.bags for group in self.bases]))
         return len(self.problem.cones.block_sizes) - len(self.bags) + place
+
+    @cached_property
+    def extents(self) -> Floats:
+        """How large each variable can be."""
+        products = self.coordinates.extents(self.network.buses.vm_max)
+        return np.concatenate([products, np.abs(self.dispatch.box).max(axis=0)])
 
     def flat_start(self) -> Floats:
         """Every voltage at one per unit, and every output in the middle of its range."""

@@ -48,6 +48,12 @@ class Moments:
     blocks: list[Affine]  # the last is Y itself
     largest: Floats  # of each product xi_a xi_c
 
+    @property
+    def extents(self) -> Floats:
+        """How large each entry of Y's vector form can be."""
+        row, column, weight = layout(len(self.largest))
+        return np.abs(weight) * self.largest[row] * self.largest[column]
+
     def least_over_y(self, slope: Floats) -> float:
         """A lower bound on `slope @ Y`, for Y semidefinite with a bounded diagonal."""
         Z = to_matrices(slope[self.columns]) * np.outer(self.largest, self.largest)

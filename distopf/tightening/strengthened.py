@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Floats, Ints
+from distopf.conic.rounding import is_usable, safe_sum, slope_errors
 from distopf.decomposition.bags import Bags
 from distopf.decomposition.chordal import chordal_bags
 from distopf.network.model import Network
-from distopf.relaxation.certificate import PROOF_MARGIN, least_lagrangian
+from distopf.relaxation.certificate import least_lagrangian, proof_margin
 from distopf.relaxation.model import build_relaxation
 from distopf.tightening.cuts import limit_cuts
 from distopf.tightening.limits import Limits, quantities_of_branches
@@ -47,13 +48,13 @@ class Strengthened:
 
     def proven_bound(self, y: Floats) -> float:
         """In $/h; infinite if y proves that no dispatch lies within the limits."""
-        if self.least(y, cost_weight=0.0) > PROOF_MARGIN * np.abs(self.problem.b) @ np.abs(y):
+        if is_usable(y) and self.least(y, cost_weight=0.0) > proof_margin(self.problem, y):
             return np.inf
         return self.relaxation.cost_scale * self.least(y, cost_weight=1.0)
 
     def least(self, y: Floats, cost_weight: float, slope: Floats | float = 0.0) -> float:
         """A lower bound on `cost_weight * objective + slope @ x`."""
-        if not (np.abs(y) < 1e100).all():
+        if not is_usable(y):
             return -np.inf
         new = self._moment_multipliers(y)
         pull = new @ self.problem.A
@@ -63,11 +64,13 @@ class Strengthened:
             cost_weight,
             slope + pull[: len(self.relaxation.problem.q)],
         )
-        return (
-            own
-            + sum(each.least_over_y(pull) for each in self.moments)
-            - float(self.problem.b @ new)
-        )
+        extents = np.concatenate([self.relaxation.extents, *(own.extents for own in self.moments)])
+        terms = [
+            [own, *(each.least_over_y(pull) for each in self.moments)],
+            -self.problem.b * new,
+            -slope_errors(self.problem.A, new, np.zeros(len(pull))) * extents,
+        ]
+        return safe_sum(np.concatenate(terms))
 
     def influence(self, y: Floats) -> Floats:
         """How hard each set's constraints push on its Y."""
@@ -77,7 +80,7 @@ class Strengthened:
     def _moment_multipliers(self, y: Floats) -> Floats:
         """Without those of the cones on Y, over which the certificate minimises exactly."""
         cones = self.problem.cones
-        new = cones.project_dual(y * self._is_new)
+        new = cones.inside_dual(y * self._is_new, np.arange(len(cones.block_sizes)))
         last_blocks = (
             len(self.relaxation.problem.cones.block_sizes)
             + np.cumsum([len(own.blocks) for own in self.moments], dtype=int)

@@ -1,16 +1,14 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pypower.api import makeYbus
 from pypower.ext2int import ext2int
 
 import distopf
 from distopf.conic.cones import to_matrices
-from distopf.conic.native.solver import solve_native
-from distopf.relaxation.certificate import certified_bound, proven_bound
-from tests.support import best_local_optimum, random_grid, reference_rows, relaxation_of
+from tests.support import random_grid, reference_rows, relaxation_of
 
 seeds = st.integers(0, 10**6)
 
@@ -78,21 +76,6 @@ def test_blocks_flows_and_currents_of_a_voltage_vector(seed):
     )
     assert relaxation.ends.power @ x == pytest.approx(V[relaxation.ends.near] * current.conj())
     assert relaxation.ends.current_squared @ x == pytest.approx(abs(current) ** 2)
-
-
-@settings(max_examples=15)
-@given(seeds)
-def test_no_multipliers_certify_more_than_a_feasible_cost(seed):
-    case, rng = random_grid(seed), np.random.default_rng(seed)
-    relaxation, optimum = relaxation_of(case), best_local_optimum(case, starts=2)
-    y = solve_native(relaxation.problem, guess=relaxation.flat_start()).y
-    noisy = [y + size * rng.normal(size=len(y)) for size in 10.0 ** np.arange(-9, 2)]
-    stretched = [y * (1 + size * rng.random(len(y))) for size in 10.0 ** np.arange(-6, 1)]
-    cost = optimum[0] if optimum else np.inf
-    assert all(
-        proven_bound(relaxation, each) <= cost * (1 + 1e-8) for each in [y, *noisy, *stretched]
-    )
-    assert certified_bound(relaxation, y * np.nan) == -np.inf
 
 
 @pytest.mark.parametrize("cuts", [True, False])

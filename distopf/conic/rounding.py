@@ -1,0 +1,36 @@
+"""What floating point can have done to a Lagrangian (`docs/method.md`, section 5)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from distopf.arrays import Floats
+
+EPSILON = float(np.finfo(float).eps)
+_LARGEST_MULTIPLIER = 1e100  # so that no product overflows
+# Roundings, beside those of the sum itself, on the way from the case's data to a term of a slope.
+_OTHER_ROUNDINGS = 16
+
+
+def is_usable(y: Floats) -> bool:
+    return bool((np.abs(y) < _LARGEST_MULTIPLIER).all())
+
+
+def slope_errors(A: sparse.csr_array, y: Floats, cost_slope: Floats) -> Floats:
+    """How wrong each entry of `cost_slope + A'y` can be. It is sized before the terms cancel."""
+    roundings = _OTHER_ROUNDINGS + np.bincount(A.indices, minlength=A.shape[1])
+    return EPSILON / 2 * roundings * (np.abs(cost_slope) + np.abs(y) @ abs(A))
+
+
+def eigenvalue_errors(values: NDArray[np.floating[Any]]) -> Floats:
+    """How wrong the computed eigenvalues of each Hermitian matrix can be."""
+    return 4 * EPSILON * values.shape[-1] * np.abs(values).max(axis=-1)
+
+
+def safe_sum(terms: Floats) -> float:
+    """No more than the exact sum, of terms that each carry a few roundings of their own."""
+    roundings = _OTHER_ROUNDINGS + 20 + np.log2(max(len(terms), 1))  # NumPy sums by halves
+    total = float(terms.sum() - EPSILON * roundings * np.abs(terms).sum())
+    return total if np.isfinite(total) else -np.inf
