@@ -1,11 +1,16 @@
+import os
+import subprocess
+
 import numpy as np
+import osqp
 import pytest
 from pypower.api import rundcopf
 
 import distopf
+from distopf.dc import first_order, interior_point
 from distopf.dc.extents import state_extents
+from distopf.dc.interior_point import solve_by_clarabel
 from distopf.dc.model import DcProgram
-from distopf.dc.solver import solve_dc
 from distopf.journal import Journal
 from tests.support import QUIET, is_verified, overloaded_case9, tables
 
@@ -79,7 +84,7 @@ def awkward(case):
 def test_no_multipliers_prove_more_than_the_optimum(name, change):
     program, case = dc_program(name, change)
     optimum, rng = rundcopf(case, QUIET), np.random.default_rng(0)
-    best, rows = solve_dc(program, Journal())[1], program.power_flow_rows
+    best, rows = solve_by_clarabel(program, Journal()).y, program.power_flow_rows
     assert optimum["success"] and program.proven_bound(best) == pytest.approx(optimum["f"])
     for scale in np.logspace(-9, 19, 200):
         noise, cancelling = scale * rng.normal(size=len(best)), np.zeros(len(best))
@@ -105,3 +110,34 @@ def test_angles_and_flows_stay_within_their_extents(seed):
     inverse = np.linalg.inv(matrix[:, : program.state_size])
     swing = np.abs(inverse @ matrix[:, program.state_size :]) @ largest
     assert (np.abs(inverse @ program.lower[rows]) + swing <= state_extents(program, largest)).all()
+
+
+def test_a_case_on_which_osqp_creeps_ends_at_the_optimum_with_its_prices():
+    case = tables("pglib_opf_case118_ieee__api")
+    ours, theirs = distopf.solve(case, model="dc"), rundcopf(case, QUIET)
+    assert (ours.objective, ours.lower_bound) == pytest.approx((234168.63, 234168.63), abs=0.01)
+    assert ours.method == "clarabel" and "Clarabel takes over" in ours.notes[-1]
+    assert ours.buses["lmp_p"].to_numpy() == pytest.approx(theirs["bus"][:, 13], abs=1e-3)
+
+
+def test_prices_that_have_not_converged_are_left_out(monkeypatch):
+    monkeypatch.setattr(interior_point, "_TOLERANCE", 1e-5)
+    result = distopf.solve("pglib_opf_case118_ieee__api", model="dc")
+    assert np.isnan(result.buses["lmp_p"].to_numpy()).all()
+    assert "prices have not converged" in result.notes[-1]
+
+
+def test_ctrl_c_inside_osqp_stops_the_run(monkeypatch):
+    """OSQP, which is given a tolerance that it cannot reach, has its own handler meanwhile."""
+    monkeypatch.setitem(first_order._OPTIONS, "max_iter", 10**7)
+    monkeypatch.setitem(first_order._OPTIONS, "check_termination", 0)
+    solve, senders = osqp.OSQP.solve, []
+
+    def interrupted(*arguments, **options):
+        senders.append(subprocess.Popen(["sh", "-c", f"sleep 0.3; kill -INT {os.getpid()}"]))
+        return solve(*arguments, **options)
+
+    monkeypatch.setattr(osqp.OSQP, "solve", interrupted)
+    result = distopf.solve("pglib_opf_case118_ieee__api", model="dc")
+    assert [sender.wait() for sender in senders] == [0]
+    assert result.status == "no_solution" and "Stopped by Ctrl-C" in result.stop_reason

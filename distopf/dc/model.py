@@ -10,11 +10,15 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from distopf.arrays import Floats, Ints, offsets
+from distopf.conic.rounding import is_usable, slope_errors
 from distopf.dc.extents import state_extents
 from distopf.errors import InputError
 from distopf.network.model import Network, OperatingPoint
+from distopf.network.output_box import left_by_others, real_box
 from distopf.network.output_rows import output_rows, typical_price
 from distopf.relaxation.certificate import least_over_boxes
+
+_ROUNDING = 1e-10  # of a sum, as a share of the sizes of its terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +98,7 @@ class DcProgram:
         return np.inf if self._least_lagrangian(y, 0.0) > 0 else self._least_lagrangian(y, 1.0)
 
     def _least_lagrangian(self, y: Floats, cost_weight: float) -> float:
-        if not ((np.abs(y) < 1e100).all() and np.isfinite(self._box).all()):
+        if not (is_usable(y) and np.isfinite(self.box).all()):
             return -np.inf
         y = np.where(np.isfinite(np.where(y > 0, self.upper, self.lower)), y, 0)
         family = self.by_family(y)  # views, through which y is edited
@@ -103,37 +107,39 @@ class DcProgram:
         y = self.completed(y)
         outputs = slice(self.state_size, self.state_size + len(self.network.generators))
         slope, curvature = cost_weight * self.q + y @ self.A, cost_weight * self.curvature
-        # Rounding is sized before the terms cancel. The slopes outside the boxes should be zero.
-        operations = 4 + np.bincount(self.A.indices, minlength=len(slope))
-        sizes = cost_weight * np.abs(self.q) + np.abs(y) @ abs(self.A) + curvature * self._extents
-        doubt = np.abs(slope)
+        doubt = np.abs(slope)  # the slopes outside the boxes should be zero
         doubt[outputs] = 0
-        doubt += np.finfo(float).eps * operations * sizes
+        doubt += slope_errors(self.A, y, cost_weight * np.abs(self.q) + curvature * self._extents)
         terms = np.concatenate(
             [
                 [cost_weight * self.constant],
                 -y * np.where(y > 0, self.upper, np.where(y < 0, self.lower, 0)),
-                least_over_boxes(curvature[outputs], slope[outputs], *self._box),
+                least_over_boxes(curvature[outputs], slope[outputs], *self.box),
                 -doubt * self._extents,
             ]
         )
-        return self.cost_scale * float(terms.sum() - 1e-10 * np.abs(terms).sum())
+        return self.cost_scale * float(terms.sum() - _ROUNDING * np.abs(terms).sum())
 
     @cached_property
-    def _box(self) -> Floats:
-        """Each output's limits, finite unless some are open downwards and some upwards."""
-        buses, units = self.network.buses, self.network.generators
-        # Without losses, no unit need exceed the whole demand plus the finite limits of all units.
-        limits = np.nan_to_num([units.p_min, units.p_max], posinf=0, neginf=0)
-        reach = np.abs(buses.load.real + buses.shunt.real).sum() + np.abs(limits).sum()
-        if np.isinf(units.p_min).any() and np.isinf(units.p_max).any():
-            reach = np.inf
-        return np.clip([[-reach], [reach]], units.p_min, units.p_max)
+    def box(self) -> Floats:
+        """Limits on the outputs that lose no optimum; infinite where nothing holds one back."""
+        buses, branches, units = self.network.buses, self.network.branches, self.network.generators
+        demand = buses.load.real + buses.shunt.real
+        widest = np.maximum(-branches.angle_min, branches.angle_max) + np.abs(branches.shift)
+        flow = np.minimum(branches.rating, widest / np.abs(branches.impedance.imag * branches.tap))
+        at_ends = np.bincount(branches.end_buses()[0], np.tile(flow, 2), len(buses))
+        carried = at_ends * (1 + _ROUNDING) + _ROUNDING * np.abs(demand)
+        own = [np.bincount(units.bus, limit, len(buses)) for limit in (units.p_min, units.p_max)]
+        supply = np.clip([demand - carried, demand + carried], *own)
+        # Branches lose nothing, so the buses of an island supply its demand.
+        island, slack = self.network.islands(), _ROUNDING * np.abs(demand)
+        totals = np.array([np.bincount(island, demand + sign * slack) for sign in (-1, 1)], float)
+        return real_box(self.network, left_by_others(supply, island, totals))
 
     @cached_property
     def _extents(self) -> Floats:
         """A bound on the size of every variable, with each curve's cost on its curve."""
-        outputs, segments = np.abs(self._box).max(axis=0), self.network.cost_segments
+        outputs, segments = np.abs(self.box).max(axis=0), self.network.cost_segments
         priced, curve = segments.curves(len(outputs))
         heights = np.abs(segments.slope) * outputs[priced[curve]] + np.abs(segments.intercept)
         costs = np.zeros(len(priced))
@@ -165,6 +171,12 @@ class DcProgram:
             raise InputError(
                 f"{self.network.source.path}: the reactances cancel, so no DC power flow exists"
             ) from None
+
+    def with_state(self, outputs: Floats) -> Floats:
+        """All the variables, from the outputs and the costs of curves."""
+        rows = self.power_flow_rows
+        injected = self.A[rows][:, self.state_size :] @ outputs
+        return np.concatenate([self.power_flow.solve(self.lower[rows] - injected), outputs])
 
     def completed(self, y: Floats) -> Floats:
         """With the power flow's multipliers corrected to cancel the state, which has no box."""

@@ -2,34 +2,68 @@
 
 import numpy as np
 
+from distopf.dc.first_order import solve_by_osqp
+from distopf.dc.interior_point import solve_by_clarabel
 from distopf.dc.model import DcProgram
-from distopf.dc.solver import solve_dc
+from distopf.dc.solution import DcSolution
+from distopf.errors import InputError
 from distopf.journal import Journal
 from distopf.network.check import check_dc
 from distopf.network.model import Dispatched, Network
 from distopf.outcome import Findings
 
+_CONVERGED_GAP = 1e-7  # at which the certificate confirms the prices
+
 
 def screen(network: Network, journal: Journal) -> Findings:
-    findings = Findings(network, method="osqp")
     with journal.phase("dc"):
         program = DcProgram.of(network.energised())
-        x, y, status = solve_dc(program, journal)
-    findings.bound, findings.certificate = (
-        program.proven_bound(y),
-        {"multipliers": program.by_family(y)},
-    )
-    if x is None:
-        findings.failures.append(f"OSQP ended with '{status}'")
-        return findings
-    point = program.point(x)
+        solution = solve_by_osqp(program, journal)
+        found = _findings(network, program, solution)
+        if not (_is_settled(found) or journal.stop_cause()):
+            journal.note(f"OSQP did not converge ({solution.status}), so Clarabel takes over.")
+            solution = solve_by_clarabel(program, journal)
+            found = _findings(network, program, solution)
+    if open_units := _open_units(network, program):
+        if solution.unbounded:
+            raise InputError(f"{network.source.path}: the DC cost is unbounded below: {open_units}")
+        journal.note(f"No bound can be certified: {open_units}.")
+    if found.dispatch and not _is_settled(found):
+        journal.note("The prices have not converged, and are left out.")
+    return found
+
+
+def _is_settled(found: Findings) -> bool:
+    return found.bound == np.inf or bool(found.dispatch and found.dispatch.multipliers)
+
+
+def _findings(network: Network, program: DcProgram, solution: DcSolution) -> Findings:
+    bound = program.proven_bound(solution.y)
+    found = Findings(network, solution.solver.lower(), bound=bound)
+    found.certificate = {"multipliers": program.by_family(solution.y)}
+    ending = f"{solution.solver} ended with '{solution.status}'"
+    if solution.x is None:
+        found.failures.append(ending)
+        return found
+    point = program.point(solution.x)
     verdict = check_dc(network, network.with_all_rows(point))
     if not verdict.feasible:
-        findings.failures.append(f"OSQP ended with '{status}' and the {verdict}")
-        return findings
-    prices = program.by_family(program.cost_scale * y)
+        found.failures.append(f"{ending} and the {verdict}")
+        return found
+    prices, cost = program.by_family(program.cost_scale * solution.y), program.network.cost(point)
     prices["flow"] = np.maximum(np.concatenate([prices["flow"], -prices["flow"]]), 0)
-    findings.dispatch = Dispatched(
-        point, prices, program.network.cost(point), "the DC approximation"
+    refuted = np.isfinite(bound) and cost - bound > _CONVERGED_GAP * (
+        abs(cost) + program.cost_scale
     )
-    return findings
+    converged = solution.converged and not refuted
+    found.dispatch = Dispatched(point, prices if converged else None, cost, "the DC approximation")
+    return found
+
+
+def _open_units(network: Network, program: DcProgram) -> str:
+    rows = np.flatnonzero(network.generators.in_service)[np.isinf(program.box).any(axis=0)]
+    named = ", ".join(network.unit_name(row) for row in rows[:10].tolist())
+    return named and (
+        f"neither a limit nor a rating holds back the power between {named}; "
+        "give them finite limits"
+    )

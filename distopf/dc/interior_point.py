@@ -1,0 +1,57 @@
+"""Clarabel on the whole DC problem."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from distopf.dc.model import DcProgram
+from distopf.dc.solution import DcSolution
+from distopf.journal import Journal
+
+_TOLERANCE, _ALMOST = 1e-11, 1e-8
+
+
+def solve_by_clarabel(program: DcProgram, journal: Journal) -> DcSolution:
+    lower, upper = program.lower, program.upper
+    equal = lower == upper
+    sides = [
+        np.flatnonzero(own)
+        for own in (equal, ~equal & (upper < np.inf), ~equal & (lower > -np.inf))
+    ]
+    rows, sign = np.concatenate(sides), np.repeat([1.0, 1.0, -1.0], [len(own) for own in sides])
+    solver = clarabel.DefaultSolver(
+        sparse.csc_matrix(sparse.diags_array(program.curvature)),
+        program.q,
+        sparse.csc_matrix(sparse.diags_array(sign) @ program.A[rows]),
+        np.where(sign > 0, upper[rows], -lower[rows]),
+        [clarabel.ZeroConeT(len(sides[0])), clarabel.NonnegativeConeT(len(rows) - len(sides[0]))],
+        _settings(),
+    )
+
+    def must_stop(info: Any) -> bool:
+        cost = program.cost_scale * (info.cost_primal + program.constant)
+        journal.record(
+            info.iterations, cost=cost, primal_residual=info.res_primal, dual_residual=info.res_dual
+        )
+        return bool(journal.stop_cause())
+
+    solver.set_termination_callback(must_stop)
+    found = solver.solve()
+    status, y = str(found.status), np.bincount(rows, sign * found.z, len(lower)).astype(float)
+    if "Infeasible" in status:
+        return DcSolution("Clarabel", status, None, y, unbounded=status == "DualInfeasible")
+    x = program.with_state(np.array(found.x[program.state_size :]))
+    return DcSolution("Clarabel", status, x, program.completed(y), converged="Solved" in status)
+
+
+def _settings() -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.direct_solve_method = False, "qdldl"
+    # With less, the factorisation breaks down on angles and flows that have no limits.
+    settings.static_regularization_constant = 3e-7
+    for name in ("tol_feas", "tol_gap_abs", "tol_gap_rel"):
+        setattr(settings, name, _TOLERANCE)
+        setattr(settings, f"reduced_{name}", _ALMOST)
+    return settings
