@@ -3,14 +3,15 @@
 import math
 import platform
 import sys
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import pyarrow
 
 from distopf import __version__
 from distopf.decomposition.bags import Bags
-from distopf.journal import Journal
+from distopf.gaps import Target, contradicts, finite
+from distopf.journal import Journal, Round
 from distopf.network.check import check, check_dc
 from distopf.network.model import Dispatched, Network
 from distopf.result import Result
@@ -19,7 +20,18 @@ from distopf.settings import Settings
 from distopf.workers.host import peak_memory
 from distopf.workers.pool import Usage
 
-_LIBRARIES = ("numpy", "scipy", "numba", "scs", "casadi", "cvxpy", "osqp", "pyarrow", "ray")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "scs",
+    "casadi",
+    "cvxpy",
+    "osqp",
+    "clarabel",
+    "pyarrow",
+    "ray",
+)
 _NOA_KEYS = ("iterations", "rank_one_bags", "objective", "max_violation")
 _MOST_NAMED = 3
 
@@ -51,9 +63,13 @@ class Findings:
 
 def make_result(found: Findings, settings: Settings, journal: Journal) -> Result:
     network, diagnosis, dc = found.network, found.diagnosis, settings.model == "dc"
-    bound, cost = _finite(found.bound), found.dispatch.cost if found.dispatch else None
-    gap = relative_gap(cost, bound, cost)
-    status, reason = _verdict(found, gap, settings, journal.stop_cause())
+    live, cost = network.energised(), found.dispatch.cost if found.dispatch else None
+    target, (bound, contradiction) = Target.of(live, settings), _published_bound(found, live)
+    if contradiction:
+        journal.note(contradiction)
+        status, reason = "feasible", f"The dispatch is feasible. {contradiction}"
+    else:
+        status, reason = _verdict(found, bound, target, settings, journal.stop_cause())
     soft = diagnosis.dispatch if diagnosis and settings.soft_limits else None
     shown = found.dispatch or soft
     verdict = shown and (check_dc if dc else check)(network, network.with_all_rows(shown.point))
@@ -66,8 +82,9 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
         stop_reason=f"DC approximation, not checked for AC feasibility. {reason}" if dc else reason,
         objective=cost,
         lower_bound=bound,
-        gap=gap,
-        got=relative_gap(cost, bound, bound),
+        gap=target.gap(cost, bound, cost),
+        got=target.gap(cost, bound, bound),
+        absolute_tolerance=target.absolute,
         max_violation=verdict.max_violation if verdict else None,
         dispatch_source=shown.source if shown else None,
         model=settings.model,
@@ -82,14 +99,14 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
         threads=found.threads,
         bags=len(found.bags or ()),
         decomposition=decomposition_facts(found.bags) if found.bags else None,
-        noa={key: _finite((found.noa or {}).get(key)) for key in _NOA_KEYS},
+        noa={key: finite((found.noa or {}).get(key)) for key in _NOA_KEYS},
         notes=list(journal.notes),
         settings=asdict(settings),
         versions=_versions(),
         case=case_facts(network),
         **(dispatch_tables(network, shown, dc) if shown else {}),
         bag_table=found.bag_table,
-        iterations=iteration_table(journal.rounds),
+        iterations=iteration_table(_rounds_without_false_bounds(journal, live, cost)),
         _certificate=found.certificate,
         usage=usage,
         seconds={"total": journal.elapsed(), **journal.seconds},
@@ -114,31 +131,52 @@ def decomposition_facts(bags: Bags) -> dict[str, Any]:
     return {"kind": bags.kind, "cap": bags.cap, "largest_bag": int(bags.sizes.max())}
 
 
-def relative_gap(cost: float | None, bound: float | None, scale: float | None) -> float | None:
-    return None if cost is None or bound is None or not scale else (cost - bound) / abs(scale)
+def _published_bound(found: Findings, live: Network) -> tuple[float | None, str | None]:
+    """Never above a checked cost. If it is by more than a tolerance explains, the words for it."""
+    if found.dispatch is None:
+        return finite(found.bound), None
+    cost = found.dispatch.cost
+    if not contradicts(live, cost, found.bound):
+        return finite(min(found.bound, cost)), None
+    claim = "infeasibility" if found.bound == math.inf else f"a bound of {found.bound:.6f}"
+    return None, (
+        f"Contradiction: the certificate gives {claim}, but a dispatch that costs {cost:.6f} "
+        "has passed the check. No bound is published. Either the case is feasible only within "
+        "the check's tolerance, or this is a fault in distopf."
+    )
 
 
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None
+def _rounds_without_false_bounds(
+    journal: Journal, live: Network, cost: float | None
+) -> list[Round]:
+    def published(row: Round) -> Round:
+        if cost is None or row.lower_bound is None or row.lower_bound <= cost:
+            return row
+        return replace(row, lower_bound=None if contradicts(live, cost, row.lower_bound) else cost)
+
+    return [published(row) for row in journal.rounds]
 
 
 def _verdict(
-    found: Findings, gap: float | None, settings: Settings, stop_cause: str | None
+    found: Findings, bound: float | None, target: Target, settings: Settings, stop_cause: str | None
 ) -> tuple[str, str]:
-    target = f"{100 * settings.target_gap:g}%"
+    relative = f"{100 * target.relative:g}%"
     resume = " Use --resume to go on." if settings.out else ""
     stopped = stop_cause and f"Stopped by {stop_cause}, with the best found so far.{resume}"
-    if found.dispatch and gap is not None and gap <= settings.target_gap:
-        return "optimal", f"The dispatch is feasible and within {target} of the global optimum."
+    if found.dispatch and target.is_met(found.dispatch.cost, bound):
+        unit = "MW" if settings.objective == "loss" else "$/h"
+        by_share = target.allowance(found.dispatch.cost) > target.absolute
+        within = relative if by_share else f"the absolute tolerance, {target.absolute:.3g} {unit},"
+        return "optimal", f"The dispatch is feasible and within {within} of the global optimum."
     if found.dispatch:
         wide = (
-            "No relative gap can be given."
-            if gap is None
-            else f"Its certified gap is above the target of {target}."
+            "No bound could be certified."
+            if bound is None
+            else f"Its certified gap is above the target of {relative}."
         )
         wide += (
             " --gap goes on to close it."
-            if settings.gap is None and gap and settings.model == "ac"
+            if settings.gap is None and bound is not None and settings.model == "ac"
             else ""
         )
         return "feasible", stopped or f"The dispatch is feasible. {wide}"

@@ -9,12 +9,13 @@ from distopf.checkpoint import State
 from distopf.conic.problem import Status
 from distopf.coordination.method import Method
 from distopf.errors import WorkersUnavailable
+from distopf.estimates import estimate, local_solve_seconds
+from distopf.gaps import Target
 from distopf.journal import Journal
 from distopf.network.check import check
 from distopf.network.model import Network, OperatingPoint
 from distopf.outcome import Diagnosis, Findings
-from distopf.recovery.ac_model import flat_point
-from distopf.recovery.best_dispatch import BestDispatch
+from distopf.recovery.best_dispatch import FLAT_START, BestDispatch
 from distopf.recovery.diagnosis import diagnose
 from distopf.recovery.multipliers import recover_multipliers
 from distopf.recovery.noa import noa_iterates
@@ -30,6 +31,7 @@ from distopf.workers.pool import Pool, WorkerLost
 
 _MOST_LOSSES = 20  # a worker that dies again and again is being killed by its work
 _SHARE_FOR_CHECKPOINTS = 0.01  # of the relaxation's time
+_SHARE_FOR_FLAT_STARTS, _START_UP_SECONDS = 0.2, 1.5
 
 
 class Pipeline:
@@ -50,6 +52,7 @@ class Pipeline:
         self.dispatch = BestDispatch(
             network, relaxation.cost_scale, settings.polish_iterations, journal
         )
+        self._target = Target.of(relaxation.network, settings)
         self._next_checkpoint = 0.0  # in the journal's seconds
         self.dispatch.best = state.dispatch
         if state.multipliers is not None:
@@ -59,8 +62,7 @@ class Pipeline:
         workers = pool.workers
         wants_dispatch = not self._settings.bound_only
         if wants_dispatch and self._settings.time_limit and not self.dispatch.best:
-            # The limit may well fall before NOA has a point.
-            self.dispatch.polish(flat_point(self.relaxation.network), "a flat start", near=False)
+            self.dispatch.polish_flat_start()  # the limit may well fall before NOA has a point
         self._despite_losses(self._solve_sdps, pool)
         if wants_dispatch and not self.bound.infeasible and self.state.stage != "done":
             self._polish()
@@ -195,23 +197,36 @@ class Pipeline:
         if state.noa_iteration == 0 and state.noa_x is not None:
             del lifted["the relaxation's point"]
         starts = [
-            (recover_point(self.relaxation, x), source, True)
+            (recover_point(self.relaxation, x), source)
             for source, x in lifted.items()
             if x is not None and state.stage != "relaxation" and np.isfinite(x).all()
         ]
-        for attempt, (point, source, near) in enumerate(
-            [*starts, (flat_point(self.relaxation.network), "a flat start", False)]
-        ):
+        for attempt, (point, source) in enumerate([*starts, (None, FLAT_START)]):
             if journal.stop_cause() and (self.dispatch.best or attempt):
                 return
             if attempt:
                 journal.note(f"The polish did not converge; trying again from {source}.")
-            if self._polish_from(point, source, near, priced=near and not attempt):
+            if point is None:
+                self.dispatch.polish_flat_start()
+            elif self._polish_from(point, source, priced=not attempt):
                 break
+        self._try_flat_starts()
         if state.stage == "polish" and not journal.stop_cause():
             state.stage = "done"
 
-    def _polish_from(self, point: OperatingPoint, source: str, near: bool, priced: bool) -> bool:
+    def _try_flat_starts(self) -> None:
+        """Their time is estimated, not measured, so that a case always gets the same dispatch."""
+        live = self.relaxation.network
+        round_seconds = estimate(live, self.relaxation.bags).round_seconds
+        so_far = _START_UP_SECONDS + len(self._journal.rounds) * round_seconds
+        for count, scaled in enumerate((False, True), start=1):
+            best = self.dispatch.best
+            is_open = not (best and self._target.is_met(best.cost, self.bound.value))
+            is_cheap = count * local_solve_seconds(live) <= _SHARE_FOR_FLAT_STARTS * so_far
+            if is_open and is_cheap and not self._journal.stop_cause():
+                self.dispatch.polish_flat_start(scaled)
+
+    def _polish_from(self, point: OperatingPoint, source: str, priced: bool) -> bool:
         """The relaxation's multipliers halve the work, but can mislead where the gap is wide."""
         if priced and self.bound.multipliers is not None:
             guess = recover_multipliers(self.relaxation, self.bound.multipliers, point)
@@ -220,7 +235,7 @@ class Pipeline:
             if self._journal.stop_cause():
                 return False
             self._journal.note("The polish did not converge; trying again without multipliers.")
-        return self.dispatch.polish(point, source, near)
+        return self.dispatch.polish(point, source)
 
     def _tighten(self, pool: Pool) -> None:
         from distopf.tightening.search import Tightening

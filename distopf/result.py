@@ -28,6 +28,7 @@ class Result:
     lower_bound: float | None
     gap: float | None
     got: float | None = field(repr=False)
+    absolute_tolerance: float | None = field(default=None, repr=False)
     max_violation: float | None
     dispatch_source: str | None = field(repr=False)
     model: str

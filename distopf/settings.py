@@ -126,6 +126,12 @@ class Settings:
     gap: float | None = _setting(
         None, float, "keep tightening until the relative gap is at most this", least=0
     )
+    absolute_tolerance: float | None = _setting(
+        None,
+        float,
+        "a gap in $/h or MW that counts as closed (default: the worth of 1e-6 p.u.)",
+        least=0,
+    )
     time_limit: float | None = _setting(
         None, float, "seconds after which the best so far is returned"
     )

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -19,7 +20,7 @@ CASE = "pglib_opf_case5_pjm"
 @pytest.fixture(scope="module", params=[{}, {"gap": 1e-4}], ids=["plain", "tightened"])
 def original(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("result")
-    distopf.solve(CASE, out=folder, **request.param)
+    distopf.solve(CASE, out=folder, format="csv", **request.param)
     return folder
 
 
@@ -88,3 +89,67 @@ def test_the_same_data_in_another_file_passes_and_other_data_fails(original, tmp
     case["branch"][0, 5] += 1
     code, out, _ = cli(capsys, "verify", write_case(tmp_path / "other.m", case), original)
     assert code == 1 and "another case" in out
+
+
+def test_the_problem_that_was_checked_is_printed(tmp_path, capsys):
+    options = (
+        "--objective loss --flow-limit current --no-dc-lines --no-dispatchable-loads --gap 0.02"
+    )
+    options += " --max-voltage-difference 0.3 --branch-voltage-difference 2=0.25"
+    cli(capsys, "solve", "case9", "--out", tmp_path, *options.split())
+    code, out, _ = cli(capsys, "verify", "case9", tmp_path)
+    lines = [" ".join(line.split()) for line in out.splitlines()]
+    assert code == 0
+    for start in (
+        "objective loss, in MW",
+        "model AC",
+        "target gap 2%, or an absolute tolerance of 0.0001 MW",
+        "flow_limit current",
+        "dc_lines off",
+        "dispatchable_loads off",
+        "max_voltage_difference 0.3",
+        "branch_voltage_difference 2=0.25",
+    ):
+        assert any(line.startswith(start) for line in lines), start
+
+
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [("bus", 7), ("bus", 8), ("bus", 2), ("gen", 1), ("gen", 5), ("gen", 8), ("branch", 13)],
+)
+def test_an_altered_solved_case_fails(folder, capsys, table, column):
+    lines = (folder / "solved.m").read_text().splitlines()
+    row = lines.index(f"mpc.{table} = [") + 2
+    cells = lines[row].split("\t")
+    cells[column + 1] = str(float(cells[column + 1]) + 0.01)
+    lines[row] = "\t".join(cells)
+    (folder / "solved.m").write_text("\n".join(lines))
+    code, out, _ = cli(capsys, "verify", CASE, folder)
+    assert code == 1 and "FAILED   solved.m" in out
+
+
+@pytest.mark.parametrize("stem", ["buses", "generators", "branches", "binding_limits"])
+def test_an_altered_csv_table_fails(folder, capsys, stem):
+    path = folder / f"{stem}.csv"
+    lines = path.read_text().splitlines()
+    for altered in (
+        lines[:-1],
+        [lines[0], re.sub(r"\d\.\d", "77.7", lines[1], count=1), *lines[2:]],
+    ):
+        path.write_text("\n".join(altered))
+        code, out, _ = cli(capsys, "verify", CASE, folder)
+        assert code == 1 and f"FAILED   {stem}.csv" in out
+
+
+def test_copies_that_were_saved_again_or_deleted_pass(folder, capsys):
+    for name, change in (
+        ("solved.m", lambda text: "% mine\n" + text),
+        (
+            "buses.csv",
+            lambda text: text.replace(",", ";").replace(".", ",").replace("True", "TRUE"),
+        ),
+    ):
+        text = change((folder / name).read_text())
+        (folder / name).write_text(text, encoding="utf-16", newline="\r\n")
+    (folder / "branches.csv").unlink()
+    assert cli(capsys, "verify", CASE, folder)[0] == 0

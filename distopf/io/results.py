@@ -15,14 +15,14 @@ from distopf.io.solved_case import solved_case
 from distopf.network.model import Network
 from distopf.result import TABLES, Result
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUMMARY, SOLVED_CASE, CERTIFICATE, REPORT = (
     "summary.json",
     "solved.m",
     "certificate.npz",
     "report.html",
 )
-_STEMS = {table: table for table in TABLES} | {"bag_table": "bags"}
+STEMS = {table: table for table in TABLES} | {"bag_table": "bags"}
 
 
 def write_result(folder: Folder, network: Network, result: Result) -> None:
@@ -32,7 +32,7 @@ def write_result(folder: Folder, network: Network, result: Result) -> None:
         files[SOLVED_CASE] = solved_case(network, result).encode()
     if result._certificate is not None:
         files[CERTIFICATE] = archive.pack(result._certificate, FORMAT_VERSION)
-    for name, stem in _STEMS.items():
+    for name, stem in STEMS.items():
         if (table := getattr(result, name)) is not None:
             files |= table_files(stem, table, result.settings["format"])
     summary = {"format_version": FORMAT_VERSION, **result.summary()}
@@ -41,7 +41,7 @@ def write_result(folder: Folder, network: Network, result: Result) -> None:
         SOLVED_CASE,
         CERTIFICATE,
         REPORT,
-        *(f"{stem}.{kind}" for stem in _STEMS.values() for kind in ("parquet", "csv")),
+        *(f"{stem}.{kind}" for stem in STEMS.values() for kind in ("parquet", "csv")),
     ]
     folder.write(files, outdated=[SUMMARY, *(name for name in earlier if name not in files)])
 
@@ -59,7 +59,7 @@ def read_result(location: str | os.PathLike[str]) -> Result:
     archive.require_known_version(summary, folder / SUMMARY, FORMAT_VERSION)
     version = summary.pop("format_version")
     tables: dict[str, Any] = {
-        name: read_parquet(folder, f"{stem}.parquet") for name, stem in _STEMS.items()
+        name: read_parquet(folder, f"{stem}.parquet") for name, stem in STEMS.items()
     }
     saved = folder.read(CERTIFICATE)
     certificate = saved and archive.unpack(saved, folder / CERTIFICATE, FORMAT_VERSION)

@@ -21,6 +21,13 @@ _BRANCH_RESULTS = (
     "mu_angmin",
     "mu_angmax",
 )
+# Where each table holds the solution: the results are its last columns.
+SOLUTION_COLUMNS = {
+    "bus": [Bus.VM, Bus.VA, *range(-len(_BUS_RESULTS), 0)],
+    "gen": [Gen.PG, Gen.QG, Gen.VG, *range(-len(_GEN_RESULTS), 0)],
+    "branch": [*range(-len(_BRANCH_RESULTS), 0)],
+    "dcline": [*range(DcLine.PF, DcLine.VT + 1)],
+}
 
 
 def solved_case(network: Network, result: Result) -> str:

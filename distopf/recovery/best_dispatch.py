@@ -4,10 +4,11 @@ from distopf.arrays import Floats
 from distopf.journal import Journal
 from distopf.network.check import check
 from distopf.network.model import Dispatched, Network, OperatingPoint
-from distopf.recovery.ac_model import ac_model
+from distopf.recovery.ac_model import ac_model, flat_point
 from distopf.recovery.polish import Polished, Polisher
 from distopf.recovery.screening import limits_reached
 
+FLAT_START = "a flat start"
 _SAME_COST = 1e-7
 _GRACE_SECONDS = 10.0  # for a run that must stop and has no dispatch yet
 
@@ -19,7 +20,8 @@ class BestDispatch:
         """The network has all the rows of its file, so that messages can name them."""
         self._network, self._live, self._journal = network, network.energised(), journal
         self._cost_scale, self._iterations = cost_scale, iterations
-        self._polishers: dict[bool, Polisher] = {}
+        self._polishers: dict[tuple[bool, float], Polisher] = {}
+        self._flat_starts: set[bool] = set()
         self._began = 0.0
         self.best: Dispatched | None = None
         self.failures: list[str] = []
@@ -31,13 +33,16 @@ class BestDispatch:
         near: bool = True,
         strictly_better: bool = False,
         guess: dict[str, Floats] | None = None,
+        scaled: bool = True,
     ) -> bool:
         """Keep the polished point if it is the best. True if it is a checked local optimum."""
         with self._journal.phase("polish"):
             self._began = self._journal.elapsed()
-            found = (
-                self._from_point(start, near) if guess is None else self._from_guess(start, guess)
-            )
+            cost_scale = self._cost_scale if scaled else 1.0
+            if guess is None:
+                found = self._from_point(start, near, cost_scale)
+            else:
+                found = self._from_guess(start, guess)
             verdict = check(self._network, self._network.with_all_rows(found.point))
             cost = self._live.cost(found.point)
             self._journal.record(
@@ -53,27 +58,35 @@ class BestDispatch:
             _SAME_COST * abs(cost) * (1 if near and found.converged and not strictly_better else -1)
         )
         if self.best is None or cost <= self.best.cost + slack:
-            self.best = Dispatched(found.point, found.prices(self._cost_scale), cost, source)
+            self.best = Dispatched(found.point, found.prices(cost_scale), cost, source)
         return found.converged
 
-    def _from_point(self, start: OperatingPoint, near: bool) -> Polished:
-        if near not in self._polishers:
-            self._polishers[near] = self._polisher(self._live, near, priced=False)
-        return self._polishers[near].polish(start)
+    def polish_flat_start(self, scaled: bool = True) -> None:
+        """Once for each scale of the cost. In $/h, Ipopt may end in another local optimum."""
+        if scaled not in self._flat_starts:
+            self._flat_starts.add(scaled)
+            self.polish(flat_point(self._live), FLAT_START, near=False, scaled=scaled)
+
+    def _from_point(self, start: OperatingPoint, near: bool, cost_scale: float) -> Polished:
+        if (kind := (near, cost_scale)) not in self._polishers:
+            self._polishers[kind] = self._polisher(self._live, cost_scale, near, priced=False)
+        return self._polishers[kind].polish(start)
 
     def _from_guess(self, start: OperatingPoint, guess: dict[str, Floats]) -> Polished:
         """With only the limits near the start, and again with more for as long as it breaks any."""
         screen = limits_reached(self._live, start)
         while True:
-            polisher = self._polisher(screen.applied_to(self._live), near=True, priced=True)
+            polisher = self._polisher(
+                screen.applied_to(self._live), self._cost_scale, near=True, priced=True
+            )
             found = polisher.polish(start, guess)
             if not found.converged or screen.covers(limits_reached(self._live, found.point, 1.0)):
                 return found
             screen |= limits_reached(self._live, found.point)
             start, guess = found.point, found.multipliers
 
-    def _polisher(self, network: Network, near: bool, priced: bool) -> Polisher:
-        model = ac_model(network, self._cost_scale)
+    def _polisher(self, network: Network, cost_scale: float, near: bool, priced: bool) -> Polisher:
+        model = ac_model(network, cost_scale)
         return Polisher(network, model, self._iterations, near, self._must_stop, priced)
 
     def _must_stop(self) -> bool:

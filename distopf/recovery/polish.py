@@ -91,7 +91,7 @@ class Polisher:
         }
         problem = {
             "x": _stacked(variables),
-            "f": model.cost,
+            "f": casadi.densify(model.cost),
             "g": casadi.densify(_stacked(constraints)),
         }
         self._solver = casadi.nlpsol("polish", "ipopt", problem, options)

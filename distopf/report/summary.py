@@ -25,6 +25,8 @@ def summary_lines(result: Result) -> Iterator[tuple[str, str]]:
         yield "lower bound", amount.format(result.lower_bound)
     if result.gap is not None:
         yield "gap", f"{100 * result.gap:.4f}%"
+    elif result.objective is not None and result.lower_bound is not None:
+        yield "gap", f"{result.objective - result.lower_bound:.2g} {unit}"
     if result.max_violation is not None:
         yield "worst violation", f"{result.max_violation:.1e} p.u."
     if result.binding_limits is not None and len(result.binding_limits):

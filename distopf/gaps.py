@@ -1,0 +1,46 @@
+"""When a bound is close enough to a cost, and when it is above it by more than it can be."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from distopf.network.check import FEASIBILITY_TOLERANCE
+from distopf.network.model import Network
+from distopf.network.output_rows import typical_price
+from distopf.settings import Settings
+
+
+@dataclass(frozen=True)
+class Target:
+    relative: float
+    absolute: float  # in the objective's unit
+
+    @classmethod
+    def of(cls, live: Network, settings: Settings) -> Target:
+        """By default, the absolute tolerance is what the check's tolerance is worth."""
+        absolute = settings.absolute_tolerance
+        if absolute is None:
+            absolute = FEASIBILITY_TOLERANCE * typical_price(live)
+        return cls(settings.target_gap, absolute)
+
+    def allowance(self, cost: float) -> float:
+        return max(self.relative * abs(cost), self.absolute)
+
+    def is_met(self, cost: float, bound: float | None) -> bool:
+        return bound is not None and cost - bound <= self.allowance(cost)
+
+    def gap(self, cost: float | None, bound: float | None, scale: float | None) -> float | None:
+        """The difference as a share of the scale; None if that cannot be told from zero."""
+        if cost is None or bound is None or not scale or abs(scale) <= self.absolute:
+            return None
+        return (cost - bound) / abs(scale)
+
+
+def contradicts(live: Network, cost: float, bound: float) -> bool:
+    """A dispatch is feasible only to a tolerance, so it may undercut a bound by a little."""
+    return bound - cost > FEASIBILITY_TOLERANCE * (abs(cost) + typical_price(live))
+
+
+def finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None

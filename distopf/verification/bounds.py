@@ -1,0 +1,93 @@
+"""Whether the saved multipliers prove the bound, or that no dispatch is feasible."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from distopf.dc.model import DcProgram
+from distopf.decomposition.bags import Bags
+from distopf.network.model import Network
+from distopf.network.output_rows import typical_price
+from distopf.relaxation.certificate import proven_bound
+from distopf.relaxation.model import build_relaxation
+from distopf.result import Result
+from distopf.settings import Settings
+from distopf.tightening.limits import Limits
+from distopf.tightening.strengthened import Proof
+from distopf.verification.claim import Claim, agree
+
+# Older formats allowed less for rounding, so their bounds can be this much above today's.
+_OLDER_SHARE, _OLDER_ROUNDING = 1e-6, 1e-12
+
+
+def is_older_format(result: Result) -> bool:
+    return (result._certificate or {}).get("format_version", 3) < 3
+
+
+def bound_claims(live: Network, settings: Settings, result: Result) -> Iterator[Claim]:
+    if result._certificate is None:
+        yield Claim(False, "the certificate is missing")
+        return
+    saved = result._certificate["multipliers"]
+    if result.model == "dc":
+        program = DcProgram.of(live)
+        bound = program.proven_bound(np.concatenate([saved[name] for name in program.row_names]))
+    else:
+        bags = _saved_bags(live, result, bool(result._certificate["whole_grid_paths"]))
+        relaxation = build_relaxation(live, bags, settings.cuts)
+        bound = proven_bound(relaxation, relaxation.from_families(saved))
+    if result.status == "infeasible":
+        yield Claim(bound == math.inf, "the certificate proves that no dispatch is feasible")
+    elif tightening := result._certificate.get("tightening"):
+        yield from _tightening_claims(live, tightening, bound, result)
+    else:
+        text = f"the multipliers prove a lower bound of {bound:.6f}"
+        yield Claim(_reaches(bound, live, result), text, proved_bound=bound)
+
+
+def _reaches(bound: float, live: Network, result: Result) -> bool:
+    """Whether the summary's bound is no higher than this one."""
+    stated = result.lower_bound
+    assert stated is not None
+    if is_older_format(result):
+        stiffness = float(np.sum(1 / np.abs(live.branches.impedance)))
+        bound += _OLDER_SHARE * abs(stated) + _OLDER_ROUNDING * stiffness * typical_price(live)
+    return agree(min(bound, stated), stated)
+
+
+def _saved_bags(live: Network, result: Result, whole_grid_paths: bool) -> Bags:
+    row_of = {number: row for row, number in enumerate(live.buses.number.tolist())}
+    listed = result.bag_table["buses"].to_pylist()  # type: ignore[index]
+    members = [np.array(sorted({row_of[number] for number in buses})) for buses in listed]
+    bags = Bags(members, whole_grid_paths=whole_grid_paths)
+    bags.require_cover(live.adjacency())
+    return bags
+
+
+def _tightening_claims(
+    live: Network, saved: dict[str, Any], plain: float, result: Result
+) -> Iterator[Claim]:
+    text = f"the relaxation's multipliers prove a lower bound of {plain:.6f}"
+    yield Claim(True, text, proved_bound=plain)
+    proof = Proof(**saved["proof"])
+    narrowed = int(Limits(proof.lower, proof.upper).differ_from(Limits.of(live)).sum())
+    # Whatever lies outside the narrowed limits costs more than the dispatch in hand.
+    root = min(proof.bound(live), -math.inf if result.objective is None else result.objective)
+    given = " within the narrowed limits" * bool(narrowed)
+    yield Claim(
+        _reaches(saved["bound"], live, result)
+        and (saved["nodes"] > 0 or _reaches(max(root, plain), live, result)),
+        f"with {len(proof.sets)} sets of moment constraints, they prove {root:.6f}{given}",
+        proved_bound=-math.inf if narrowed else root,
+    )
+    unproved = {
+        f"{narrowed} narrowed voltage and flow ranges, whose multipliers were not saved": narrowed,
+        f"{saved['nodes']} branch nodes, which carry the bound on to {saved['bound']:.6f}": saved[
+            "nodes"
+        ],
+    }
+    for text, count in unproved.items():
+        if count:
+            yield Claim(is_older_format(result), text, trusted=is_older_format(result))

@@ -1,0 +1,93 @@
+"""Whether `solved.m` and the CSV tables say what the checked tables do."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from distopf.errors import InputError
+from distopf.io.delimited import csv_bytes
+from distopf.io.folder import Folder
+from distopf.io.formats.matpower import read_program
+from distopf.io.results import SOLVED_CASE, STEMS
+from distopf.io.solved_case import SOLUTION_COLUMNS, solved_case
+from distopf.io.tables.build import build_network
+from distopf.io.text import decode
+from distopf.network.model import Network
+from distopf.result import Result
+from distopf.verification.claim import Claim
+
+_SAME = 1e-9  # so that a copy may be saved again with fewer digits than a double has
+
+
+def copy_claims(network: Network, result: Result, folder: Folder) -> Iterator[Claim]:
+    """A copy that has been deleted says nothing, and so is no fault."""
+    if (saved := folder.read(SOLVED_CASE)) is not None:
+        fault = _solved_case_fault(network, result, saved)
+        yield Claim(not fault, f"{SOLVED_CASE} {fault or 'holds this case with this dispatch'}")
+    agreeing = []
+    for name, stem in STEMS.items():
+        if (saved := folder.read(f"{stem}.csv")) is None:
+            continue
+        table = getattr(result, name)
+        fault = "has no checked table" if table is None else _csv_fault(saved, csv_bytes(table))
+        if fault:
+            yield Claim(False, f"{stem}.csv {fault}")
+        else:
+            agreeing.append(stem)
+    if agreeing:
+        yield Claim(True, f"the CSV files agree with the Parquet ones: {', '.join(agreeing)}")
+
+
+def _solved_case_fault(network: Network, result: Result, saved: bytes) -> str | None:
+    if result.buses is None:
+        return "belongs to a dispatch, and the result has none"
+    expected = solved_case(network, result).encode()
+    if saved == expected:
+        return None
+    try:
+        found, wanted = (read_program(own, "solved", SOLVED_CASE) for own in (saved, expected))
+        same_grid = build_network(found).fingerprint() == build_network(wanted).fingerprint()
+    except InputError as error:
+        return f"cannot be read: {error}"
+    for table, columns in SOLUTION_COLUMNS.items():
+        if table in wanted.fields:
+            theirs, ours = np.atleast_2d(found.fields.get(table, []), wanted.fields[table])
+            if theirs.shape != ours.shape:
+                return f"has a {table} table of another shape"
+            differs = ~np.isclose(theirs[:, columns], ours[:, columns], _SAME, _SAME)
+            for row, column in np.argwhere(differs)[:1]:
+                place = f"{table} row {row + 1}, column {columns[column] % ours.shape[1] + 1}"
+                return f"disagrees with the checked dispatch in {place}"
+    return None if same_grid else "holds other loads, limits, costs or branches than the case"
+
+
+def _csv_fault(saved: bytes, expected: bytes) -> str | None:
+    if saved == expected:
+        return None
+    wanted, text = list(csv.reader(io.StringIO(decode(expected)))), decode(saved)
+    separator = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
+    try:
+        found = [row for row in csv.reader(io.StringIO(text), delimiter=separator) if any(row)]
+    except csv.Error as error:
+        return f"cannot be read: {error}"
+    if [len(row) for row in found] != [len(row) for row in wanted]:
+        return "has other rows or columns than the checked table"
+    for number, (theirs, ours) in enumerate(zip(found, wanted, strict=True)):
+        for heading, one, other in zip(wanted[0], theirs, ours, strict=True):
+            if not _same_cell(one.strip(), other):
+                place = f"row {number}" if number else "the header"
+                return f"disagrees with the checked table in {place}, column {heading}"
+    return None
+
+
+def _same_cell(saved: str, expected: str) -> bool:
+    if saved.lower() == expected.lower():
+        return True
+    try:
+        number = float(saved.replace(",", "."))
+        return math.isclose(number, float(expected), rel_tol=_SAME, abs_tol=_SAME)
+    except ValueError:
+        return False

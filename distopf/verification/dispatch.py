@@ -1,0 +1,68 @@
+"""Whether the saved dispatch is feasible, costs what is said, and has the flows in the tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.network.check import check, check_dc
+from distopf.network.model import Dispatched, Network, OperatingPoint
+from distopf.result import Result
+from distopf.result_tables import dispatch_tables
+from distopf.verification.claim import Claim, agree
+
+
+def dispatch_claims(network: Network, result: Result) -> Iterator[Claim]:
+    dc, point = result.model == "dc", _saved_point(network, result)
+    verdict = (check_dc if dc else check)(network, point)
+    if result.soft_limits:
+        yield Claim(
+            result.objective is None,
+            f"the tables hold a soft-limit dispatch, which has the {verdict}",
+        )
+    else:
+        yield Claim(verdict.feasible, f"{result.model.upper()} feasibility: at worst, {verdict}")
+        yield Claim(
+            agree(network.cost(point), result.objective),
+            f"the dispatch costs {network.cost(point):.6f}",
+        )
+    yield Claim(
+        agree(verdict.max_violation, result.max_violation, 100),
+        "the summary states that violation",
+    )
+    live_bus, live_unit = network.buses.in_service, network.generators.in_service
+    live = OperatingPoint(
+        point.vm[live_bus], point.va[live_bus], point.pg[live_unit], point.qg[live_unit]
+    )
+    rebuilt = dispatch_tables(network, Dispatched(live, None, 0.0, ""), dc)
+    derived = [
+        (getattr(result, name)[column].to_numpy(), table[column].to_numpy())
+        for name, table in rebuilt.items()
+        for column in table.column_names
+        if name != "binding_limits" and not column.startswith(("mu_", "lmp_"))
+    ]
+    consistent = all(
+        np.allclose(saved, again, rtol=1e-8, atol=1e-6 * network.base_mva)
+        for saved, again in derived
+    )
+    yield Claim(
+        consistent, "the flows and loadings follow from the voltages (prices are not checked)"
+    )
+
+
+def _saved_point(network: Network, result: Result) -> OperatingPoint:
+    def column(table: Any, name: str) -> Floats:
+        return np.zeros(0) if table is None else np.asarray(table[name].to_numpy(), float)
+
+    lines, units, base = result.dc_lines, result.generators, network.base_mva
+    return OperatingPoint(
+        vm=column(result.buses, "vm_pu"),
+        va=np.radians(column(result.buses, "va_deg")),
+        pg=np.concatenate([column(units, "pg_mw"), -column(lines, "pf_mw"), column(lines, "pt_mw")])
+        / base,
+        qg=np.concatenate(
+            [column(units, "qg_mvar"), column(lines, "qf_mvar"), column(lines, "qt_mvar")]
+        )
+        / base,
+    )

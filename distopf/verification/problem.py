@@ -1,0 +1,38 @@
+"""The problem that a result is about, in words. The same case can pose many."""
+
+from collections.abc import Iterator
+
+from distopf.network.model import Network
+from distopf.report.summary import cost_unit
+from distopf.result import Result
+from distopf.verification import saved_settings
+
+_RATED = {"apparent": "apparent power", "real": "real power", "current": "current"}
+
+
+def problem_lines(case: Network, result: Result) -> Iterator[tuple[str, str]]:
+    """Labelled lines. A setting that changes the problem is named as it is set."""
+    settings, unit, dc = saved_settings(result), cost_unit(result), result.model == "dc"
+    yield "case", f"{case.name} ({len(case.buses)} buses)"
+    yield "objective", f"{settings.objective}, in {unit}"
+    yield "model", "DC approximation, which says nothing of AC feasibility" if dc else "AC"
+    absolute = result.absolute_tolerance
+    yield (
+        "target gap",
+        f"{100 * settings.target_gap:g}%"
+        + (f", or an absolute tolerance of {absolute:.3g} {unit}" if absolute else ""),
+    )
+    rated = "real" if dc else settings.flow_limit or case.flow_limit
+    yield "flow_limit", f"{rated}: ratings limit {_RATED[rated]}"
+    if settings.cost_table:
+        yield "cost_table", f"the costs are those of {settings.cost_table}, not the case's"
+    if not settings.dc_lines:
+        yield "dc_lines", "off: the case's DC lines are left out"
+    if not settings.dispatchable_loads:
+        yield "dispatchable_loads", "off: they need not keep their power factor"
+    if settings.max_voltage_difference:
+        yield "max_voltage_difference", f"{settings.max_voltage_difference:g} p.u."
+    if by_row := settings.branch_voltage_difference:
+        yield "branch_voltage_difference", ",".join(f"{row}={by_row[row]:g}" for row in by_row)
+    if result.soft_limits:
+        yield "soft_limits", "the tables hold a dispatch that breaks the case's limits"
