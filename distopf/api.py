@@ -98,7 +98,7 @@ def _prepare_ac(
             plan.method, bags, cluster_bags(bags, work_of_bags(bags, plan.method), plan.clusters)
         )
         persist = _checkpointer(folder, network, settings, state, journal)
-        found = Pipeline(network, relaxation, settings, state, journal, persist).run(pool)
+        found = Pipeline(network, relaxation, settings, state, journal, persist, memory).run(pool)
         return replace(found, threads=plan.threads)
 
     return work

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from distopf.decomposition.bags import Bags
-from distopf.decomposition.capped import capped_bags
+from distopf.decomposition.capped import LEAST_CAP, capped_bags
 from distopf.decomposition.chordal import chordal_bags, maximal_cliques
-from distopf.decomposition.elimination import eliminate
+from distopf.decomposition.elimination import WIDEST_BY_MINIMUM_FILL, eliminate
 from distopf.decomposition.star import star_bags
 from distopf.errors import InputError
 from distopf.estimates import estimate, least_estimate
@@ -14,8 +14,7 @@ from distopf.network.model import Network
 from distopf.settings import Settings
 from distopf.workers import machine
 
-_DEFAULT_CAP, _LEAST_CAP = 6, 3
-_WIDEST_BY_MINIMUM_FILL = 32
+_DEFAULT_CAP, _TIGHTENING_CAP = 6, 8
 _WIDEST_CHORDAL_BY_MINIMUM_FILL = 128  # here a better order repays more time
 # From the tightest bound down: each cap, or None for chordal bags, with the seconds that a round
 # may take. The bound gains so little above 6 that only a quick solve should pay for it.
@@ -31,7 +30,7 @@ def choose_bags(
     if settings.bags == "chordal":
         return chordal_bags(network.adjacency(), _WIDEST_CHORDAL_BY_MINIMUM_FILL)
     if settings.bags == "small" or settings.bag_cap:
-        order = eliminate(network.adjacency(), _WIDEST_BY_MINIMUM_FILL).order()
+        order = eliminate(network.adjacency(), WIDEST_BY_MINIMUM_FILL).order()
         return capped_bags(network.adjacency(), order, settings.bag_cap or _DEFAULT_CAP)
     crowded_out = False
     for bags, seconds in _candidates(network, memory):
@@ -49,7 +48,7 @@ def choose_bags(
 
 def _candidates(network: Network, memory: float) -> Iterator[tuple[Bags, float]]:
     adjacency, least = network.adjacency(), least_estimate(network)
-    elimination = eliminate(adjacency, _WIDEST_BY_MINIMUM_FILL)
+    elimination = eliminate(adjacency, WIDEST_BY_MINIMUM_FILL)
     order = elimination.order()
     for cap, seconds in _LADDER:
         # The bags of real grids take several times the least.
@@ -59,7 +58,12 @@ def _candidates(network: Network, memory: float) -> Iterator[tuple[Bags, float]]
             yield capped_bags(adjacency, order, cap), seconds
         elif not elimination.core:
             yield maximal_cliques(elimination), seconds
-    yield capped_bags(adjacency, order, _LEAST_CAP), float("inf")
+    yield capped_bags(adjacency, order, LEAST_CAP), float("inf")
+
+
+def tightening_cap(first: Bags) -> int:
+    """The cuts gain much from larger bags, except where the first ones had to be very small."""
+    return first.cap + 1 if first.cap and first.cap < _DEFAULT_CAP else _TIGHTENING_CAP
 
 
 def available_memory(settings: Settings) -> float:
@@ -79,10 +83,6 @@ def require_memory(network: Network, bags: Bags, settings: Settings, memory: flo
             flags = f"small --bag-cap {smaller.cap}" if smaller.cap else smaller.kind
             anew = " in a new solve" * settings.resume
             remedy = f"--bags {flags}{anew}, which needs {less / 1e9:.1f} GB, "
-    elif needed <= memory and settings.gap is not None and bags.kind != "chordal":
-        bags = choose_bags(network, Settings(bags="chordal"), memory)  # which tightening uses
-        remedy = f"it without --gap, which then needs {needed / 1e9:.1f} GB, "
-        needed = estimate(network, bags).memory
     if needed > memory:
         raise InputError(
             f"{network.name} needs about {needed / 1e9:.1f} GB, "

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from distopf import checkpoint_v1
 from distopf.arrays import Floats, Ints
+from distopf.checkpoint_migrations import migrate
 from distopf.decomposition.bags import Bags
 from distopf.errors import InputError
 from distopf.io import archive
@@ -16,7 +16,7 @@ from distopf.network.model import Dispatched, Network, OperatingPoint
 from distopf.settings import Settings
 from distopf.tightening.state import Search
 
-FILE, FORMAT_VERSION = "checkpoint.npz", 2
+FILE, FORMAT_VERSION = "checkpoint.npz", 3
 # The settings that decide what the saved numbers mean.
 _BINDING = (
     "cuts",
@@ -61,7 +61,7 @@ def save_checkpoint(
         | {
             "bags": state.bags.packed(),
             "dispatch": state.dispatch and asdict(state.dispatch),
-            "search": state.search and asdict(state.search),
+            "search": state.search and state.search.packed(),
         },
         "elapsed": journal.elapsed(),
         "seconds": journal.seconds,
@@ -88,8 +88,7 @@ def load_checkpoint(
             f"{folder / FILE}: cannot resume: it belongs to another case, "
             f"or other data of {content['case']['name']}"
         )
-    if content["format_version"] == 1:
-        checkpoint_v1.migrate(content, network.energised())
+    migrate(content, network.energised())
     state = State(**content["state"] | {"bags": Bags.unpacked(**content["state"]["bags"])})
     # A choice that is left open now is the one that was made then.
     made = {
@@ -105,7 +104,7 @@ def load_checkpoint(
     if found := content["state"]["dispatch"]:
         state.dispatch = Dispatched(**found | {"point": OperatingPoint(**found["point"])})
     if search := content["state"]["search"]:
-        state.search = Search(**search)
+        state.search = Search.unpacked(**search)
     journal.continue_from(content["elapsed"])
     journal.seconds.update(content["seconds"])
     journal.rounds[:0] = [Round(**row) for row in content["rounds"]]

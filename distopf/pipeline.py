@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from distopf.bag_choice import tightening_cap
 from distopf.checkpoint import State
 from distopf.conic.problem import Status
 from distopf.coordination.method import Method
@@ -25,7 +26,6 @@ from distopf.relaxation.model import Relaxation
 from distopf.relaxation.split import self_contained, split_relaxation
 from distopf.result_tables import bag_table
 from distopf.settings import Settings
-from distopf.tightening.limits import Limits
 from distopf.tightening.state import Search
 from distopf.workers.pool import Pool, WorkerLost
 
@@ -45,6 +45,7 @@ class Pipeline:
         state: State,
         journal: Journal,
         persist: Callable[[], None],
+        memory: float,
     ) -> None:
         self.network, self.relaxation, self.state = network, relaxation, state
         self._settings, self._journal, self._persist = settings, journal, persist
@@ -53,6 +54,7 @@ class Pipeline:
             network, relaxation.cost_scale, settings.polish_iterations, journal
         )
         self._target = Target.of(relaxation.network, settings)
+        self._memory = memory  # bytes
         self._next_checkpoint = 0.0  # in the journal's seconds
         self.dispatch.best = state.dispatch
         if state.multipliers is not None:
@@ -71,6 +73,7 @@ class Pipeline:
         if self._settings.gap is not None and self.state.stage == "done" and self.dispatch.best:
             with self._journal.phase("tightening"):
                 self._despite_losses(self._tighten, pool)
+            self._save()
         return self._findings(pool, workers, diagnosis)
 
     def _diagnose(self) -> Diagnosis | None:
@@ -90,9 +93,10 @@ class Pipeline:
         relaxation, state, y = self.relaxation, self.state, self.bound.multipliers
         search = state.search if state.search and state.search.bound > self.bound.value else None
         certificate = {
-            "multipliers": {} if y is None else relaxation.by_family(y),
+            "multipliers": {} if y is None or search else relaxation.by_family(y),
             "whole_grid_paths": relaxation.bags.whole_grid_paths,
-            "tightening": search.certificate() if search else None,
+            "tightening": None,
+            **(search.certificate(relaxation.network) if search else {}),
         }
         return Findings(
             network=self.network,
@@ -238,21 +242,20 @@ class Pipeline:
         return self.dispatch.polish(point, source)
 
     def _tighten(self, pool: Pool) -> None:
-        from distopf.tightening.search import Tightening
+        from distopf.tightening.search import Tightening, first_leaf
 
         state, live = self.state, self.relaxation.network
-        if state.search is None:
-            limits = Limits.of(live)
-            state.search = Search(
-                self.bound.value, limits.lower, limits.upper, np.zeros(len(live.branches))
-            )
-        Tightening(
-            live, state.search, self._settings.target_gap, self.dispatch, self._journal, self._save
-        ).run(pool)
+        state.search = state.search or Search()
+        tightening = Tightening(
+            live, state.search, self._target, self.dispatch, self._journal, self._save_in_passing
+        )
+        root, cap = first_leaf(self.bound, state.relaxed_x), tightening_cap(state.bags)
+        tightening.run(pool, root, state.clusters, cap, self._memory)
 
-    def _save_in_passing(self, method: Method[Any]) -> None:
+    def _save_in_passing(self, method: Method[Any] | None = None) -> None:
         """The driver's copy is cheap; the file is written only as often as its cost allows."""
-        self.state.snapshot = method.snapshot()
+        if method:
+            self.state.snapshot = method.snapshot()
         began = self._journal.elapsed()
         if began >= self._next_checkpoint or self._journal.stop_cause():
             self._save()

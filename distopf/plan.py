@@ -36,8 +36,8 @@ def make_plan(network: Network, bags: Bags, settings: Settings) -> Plan:
     else:
         seconds = _NEWTON_ROUNDS * estimate(network, bags).round_seconds
     seconds *= 1 if settings.gap is None else _TIGHTENING_FACTOR
-    # Threads share one interior-point solve out as well as workers do, and start at once.
-    wants_workers = settings.method == "admm" or settings.gap is not None or settings.workers
+    # Threads share the work out as well as workers do, and start at once.
+    wants_workers = settings.method == "admm" or settings.workers
     repays = wants_workers and not central and parallel and seconds > _SECONDS_THAT_REPAY_RAY
     backend = (
         settings.backend

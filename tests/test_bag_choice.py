@@ -50,8 +50,6 @@ def test_a_refusal_names_a_setting_that_fits():
     limit = estimate(case, choose_bags(case, Settings(bag_cap=5), 1e12)).memory / 1e9 + 1e-6
     with pytest.raises(InputError, match="Try --bags small --bag-cap 5, which needs"):
         distopf.solve(case, bags="chordal", memory_limit=limit)
-    with pytest.raises(InputError, match="Try it without --gap"):
-        distopf.solve(case, gap=1e-4, memory_limit=limit)
     with pytest.raises(InputError, match="bags of up to 3 buses") as refusal:
         distopf.solve(CASE, memory_limit=0.1)
     enough = float(re.search(r"--memory-limit (\S+)", str(refusal.value))[1])

@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 
-import numpy as np
 import pyarrow
 import pytest
 from pyarrow import parquet
@@ -68,10 +67,8 @@ def test_an_altered_table_fails(folder, capsys, name, column):
 
 def test_altered_multipliers_fail(folder, capsys):
     saved = archive.unpack((folder / "certificate.npz").read_bytes(), "", FORMAT_VERSION)
-    for own in [
-        *saved["multipliers"].values(),
-        (saved["tightening"] or {"proof": {}})["proof"].get("multipliers", np.ones(1)),
-    ]:
+    in_search = [node["multipliers"] for node in saved.get("search", [])]
+    for own in [*saved["multipliers"].values(), *in_search]:
         own *= 1.001
     (folder / "certificate.npz").write_bytes(archive.pack(saved, FORMAT_VERSION))
     assert cli(capsys, "verify", CASE, folder)[0] == 1

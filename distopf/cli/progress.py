@@ -1,6 +1,7 @@
 """Progress on stderr: a live line on a terminal, plain log lines anywhere else."""
 
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from distopf.journal import Round, logger
 
 _SECONDS_BETWEEN_LINES = 5.0
+_NEWSWORTHY = 0.9  # a gap that has fallen to this share of the last one gets a line of its own
 
 
 @contextmanager
@@ -47,18 +49,27 @@ class _Display(logging.Handler):
         super().__init__()
         self._write, self._status = write, status
         self._began = self._last_line = time.perf_counter()
+        self._shown_gap = math.inf
 
     def emit(self, record: logging.LogRecord) -> None:
         row: Round | None = getattr(record, "round", None)
         now = time.perf_counter()
         line = f"[{now - self._began:6.1f} s] {_describe(row) if row else record.getMessage()}"
-        milestone = row and row.round is None and row.phase != "tightening"
+        milestone = row and row.round is None and self._is_news(row)
         lasting = record.levelno > logging.DEBUG or milestone
         if self._status and not lasting:
             self._status(line)
         elif lasting or (row and now - self._last_line >= _SECONDS_BETWEEN_LINES):
             self._write(line)
             self._last_line = now
+
+    def _is_news(self, row: Round) -> bool:
+        """Tightening can raise the bound many times a second."""
+        if row.phase != "tightening" or row.cost is None or row.lower_bound is None:
+            return True
+        is_news = row.cost - row.lower_bound < _NEWSWORTHY * self._shown_gap
+        self._shown_gap = row.cost - row.lower_bound if is_news else self._shown_gap
+        return is_news
 
 
 def _describe(row: Round) -> str:

@@ -6,7 +6,7 @@ import math
 from distopf.cli.main import NOT_OBTAINED, OBTAINED
 from distopf.io.cases import read_case
 from distopf.io.folder import Folder
-from distopf.io.results import read_result
+from distopf.io.results import CERTIFICATE, read_result
 from distopf.report.summary import cost_unit
 from distopf.result import Result
 from distopf.verification import verify
@@ -20,8 +20,10 @@ def run(arguments: argparse.Namespace) -> int:
     print("The problem that is checked:")
     for label, text in problem_lines(case, result):
         print(f"  {label:<11} {text}")
-    claims = []
-    for claim in verify(case, result, Folder(arguments.folder)):
+    folder, claims = Folder(arguments.folder), []
+    if (certificate := folder.read(CERTIFICATE)) is not None:
+        print(f"The certificate takes {len(certificate) / 1e3:.0f} kB.")
+    for claim in verify(case, result, folder):
         print(f"{'TRUSTED' if claim.trusted else 'ok' if claim.holds else 'FAILED':<9}{claim.text}")
         claims.append(claim)
     if not all(claim.holds for claim in claims):

@@ -15,7 +15,7 @@ _OTHER_ROUNDINGS = 16
 
 
 def is_usable(y: Floats) -> bool:
-    return bool((np.abs(y) < _LARGEST_MULTIPLIER).all())
+    return bool(float(np.abs(y).max(initial=0)) < _LARGEST_MULTIPLIER)
 
 
 def slope_errors(A: sparse.csr_array, y: Floats, cost_slope: Floats) -> Floats:

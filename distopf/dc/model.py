@@ -130,7 +130,7 @@ class DcProgram:
         at_ends = np.bincount(branches.end_buses()[0], np.tile(flow, 2), len(buses))
         carried = at_ends * (1 + _ROUNDING) + _ROUNDING * np.abs(demand)
         own = [np.bincount(units.bus, limit, len(buses)) for limit in (units.p_min, units.p_max)]
-        supply = np.clip([demand - carried, demand + carried], *own)
+        supply = np.clip([demand - carried, demand + carried], *own).astype(float)
         # Branches lose nothing, so the buses of an island supply its demand.
         island, slack = self.network.islands(), _ROUNDING * np.abs(demand)
         totals = np.array([np.bincount(island, demand + sign * slack) for sign in (-1, 1)], float)

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from distopf.decomposition.bags import Bags
 
-_HEAVIEST = 1e4  # per unit: beyond this, a link is as good as a short circuit
+LEAST_CAP = 3
+HEAVIEST_LINK = 1e4  # per unit: beyond this, a link is as good as a short circuit
 
 Weights = list[dict[int, float]]  # per bus, of its link to each neighbour
 
@@ -33,7 +34,7 @@ def capped_bags(adjacency: sparse.csr_array, order: list[int], cap: int) -> Bags
 def _link_weights(adjacency: sparse.csr_array) -> Weights:
     weights: Weights = [{} for _ in range(adjacency.shape[0])]
     links = adjacency.tocoo()
-    sizes = np.minimum(links.data, _HEAVIEST).tolist()
+    sizes = np.minimum(links.data, HEAVIEST_LINK).tolist()
     for bus, other, size in zip(links.row.tolist(), links.col.tolist(), sizes, strict=True):
         weights[bus][other] = size
     return weights

@@ -9,6 +9,8 @@ from scipy import sparse
 from distopf.arrays import offsets
 from distopf.decomposition.bags import neighbour_sets
 
+WIDEST_BY_MINIMUM_FILL = 32  # for small bags, which gain little from a better order
+
 
 class Elimination(NamedTuple):
     later: dict[int, set[int]]  # each bus in order, with the neighbours that it has left by then

@@ -32,7 +32,7 @@ def unpack(data: bytes, name: str, newest_version: int) -> dict[str, Any]:
                 archive["header"].tobytes(),
                 object_hook=lambda node: archive[node["$array"]] if "$array" in node else node,
             )
-    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+    except (OSError, ValueError, KeyError, EOFError, TypeError, RecursionError, zipfile.BadZipFile):
         raise InputError(f"{name}: the file is damaged, or distopf did not write it") from None
     require_known_version(content, name, newest_version)
     return content

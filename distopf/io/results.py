@@ -63,6 +63,8 @@ def read_result(location: str | os.PathLike[str]) -> Result:
     }
     saved = folder.read(CERTIFICATE)
     certificate = saved and archive.unpack(saved, folder / CERTIFICATE, FORMAT_VERSION)
+    if certificate and certificate["format_version"] != version:
+        certificate = None  # it is not this summary's, and an older one would be trusted more
     try:
         if version == 1:
             _migrate_version_1(summary, tables["bag_table"], certificate or {})

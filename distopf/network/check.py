@@ -63,6 +63,10 @@ def check(network: Network, point: OperatingPoint) -> Verdict:
     voltage = point.vm * np.exp(1j * point.va)
     drop = np.abs(voltage[branches.from_bus] - voltage[branches.to_bus])
     off_ratio = np.where(np.isnan(units.q_per_p), 0, point.qg - units.q_per_p * point.pg)
+    # Limits that are a whole turn apart would hold for any voltages, but for this.
+    lead = np.angle(voltage[branches.from_bus] * voltage[branches.to_bus].conj())
+    least, most = branches.angle_min, branches.angle_max
+    is_one_sided = (most - least >= 2 * np.pi) & (least < np.pi) & (most > -np.pi)
     outward = np.einsum("ulk,ku->ul", units.capability_normal, [point.pg, point.qg])
     return _worst(
         network,
@@ -79,6 +83,7 @@ def check(network: Network, point: OperatingPoint) -> Verdict:
         },
         by_branch={
             "flow limit": rated_flows(network, point) - branches.rating,
+            "one-sided angle limit": np.where(is_one_sided, _excess(lead, least, most), 0),
             "voltage difference limit": drop - branches.max_voltage_difference,
         },
     )

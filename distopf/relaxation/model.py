@@ -22,7 +22,7 @@ from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.dispatch import Dispatch
 from distopf.relaxation.flows import BranchEnds
 
-MoreFamilies = Callable[[Coordinates, BranchEnds], Iterable[Family]]
+MoreFamilies = Callable[[Coordinates, BranchEnds, Dispatch], Iterable[Family]]
 _WIDEST_START = 100.0  # per unit; wider limits are placeholders for none
 
 
@@ -108,7 +108,7 @@ def build_relaxation(
         constraints.voltage_differences(network, coordinates),
         constraints.FLOW_LIMITS[network.flow_limit](ends),
         *([constraints.current_cuts(network, coordinates, ends)] if with_cuts else []),
-        *more(coordinates, ends),
+        *more(coordinates, ends, dispatch),
         *(constraints.bag_cones(group, coordinates) for group in bases),
     ]
     families.sort(key=lambda family: family.kind)

@@ -1,39 +1,93 @@
 """How far the search for a tighter bound has come. It is part of a checkpoint."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from distopf.arrays import Floats, Ints
-from distopf.tightening.limits import Limits
+from distopf.network.model import Network
+from distopf.tightening import proof
+from distopf.tightening.proof import WHOLE, Node
+from distopf.tightening.ranges import Limit
+from distopf.tightening.selection import Selection
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Leaf:
+    """Ranges that are still open, by the node that leaves them."""
+
+    parent: int = -1
+    side: int = WHOLE
+    selection: Selection  # for the next solve
+    bound: float
+    dead_end: str = ""  # why no turn can raise its bound
+    gap_before: float = math.inf  # at the last round of narrowing
+    # By quantity and side, the gap below which it is worth narrowing again.
+    tried: dict[Limit, float] = field(default_factory=dict)
 
 
 @dataclass
 class Search:
-    bound: float  # certified for the whole problem
-    lower: Floats  # limits that hold for every dispatch that costs at most the cutoff
-    upper: Floats
-    blame: Floats
-    cutoff: float = math.inf
-    step: str = "start"
-    sets: list[Ints] = field(default_factory=list)  # of buses with moment constraints
-    level: int = 0  # which size new sets have
-    breadth: int = 8  # how many branches a round of narrowing covers
-    pending: list[int] = field(default_factory=list)  # the quantities left in this round
-    root_bound: float = -math.inf  # without branching
-    proof: dict[str, Any] | None = None  # of that bound
-    leaves: list[dict[str, Any]] = field(default_factory=list)
-    nodes: int = 0
+    cutoff: float = math.inf  # a leaf whose bound reaches it is closed
+    nodes: list[Node] = field(default_factory=list)
+    leaves: list[Leaf] = field(default_factory=list)
+    solves: int = 0
+    earlier: list[Node] = field(default_factory=list)  # the proof of a search for a wider gap
+    older_format: dict[str, Any] | None = None  # a resumed proof by moments, with its bound
 
     @property
-    def limits(self) -> Limits:
-        return Limits(self.lower, self.upper)
+    def bound(self) -> float:
+        older = self.older_format["bound"] if self.older_format else -math.inf
+        return max(older, _bound_of(self.nodes), _bound_of(self.earlier))
 
-    def certificate(self) -> dict[str, Any]:
-        return {"bound": self.bound, "proof": self.proof, "nodes": self.nodes}
+    def begin_again(self, root: Leaf, network: Network) -> None:
+        self.earlier, self.nodes, self.leaves = self._best_proof(network), [], [root]
 
-    def limits_after(self, splits: list[tuple[int, float, str]]) -> Limits:
-        limits = self.limits
-        for quantity, value, side in splits:
-            limits = limits.narrowed(quantity, **{"upper" if side == "below" else "lower": value})
-        return limits
+    def grow(self, leaf: Leaf, node: Node, successor: Leaf) -> Leaf:
+        """Put the node in the leaf's place, and a successor on each side. Returns the last."""
+        self.leaves.remove(leaf)
+        self.nodes.append(replace(node, parent=leaf.parent, side=leaf.side))
+        under = [replace(successor, parent=len(self.nodes) - 1, side=side) for side in node.sides]
+        self.leaves += [] if node.emptied else under
+        return under[-1]
+
+    def _best_proof(self, network: Network) -> list[Node]:
+        nodes = max(self.nodes, self.earlier, key=_bound_of)
+        return proof.needed_part(nodes, network) if _bound_of(nodes) > -math.inf else []
+
+    def certificate(self, network: Network) -> dict[str, Any]:
+        if self.older_format and self.older_format["bound"] == self.bound:
+            return {"tightening": self.older_format}
+        return {"search": proof.packed(self._best_proof(network))}
+
+    def packed(self) -> dict[str, Any]:
+        leaves = [
+            # A later run may have more memory, so it meets a dead end for itself.
+            vars(leaf)
+            | {
+                "selection": leaf.selection.packed(),
+                "tried": list(leaf.tried.items()),
+                "dead_end": "",
+            }
+            for leaf in self.leaves
+        ]
+        proofs = {"nodes": proof.packed(self.nodes), "earlier": proof.packed(self.earlier)}
+        return vars(self) | proofs | {"leaves": leaves}
+
+    @classmethod
+    def unpacked(cls, nodes: Any, earlier: Any, leaves: Any, **rest: Any) -> Search:
+        def leaf(selection: Any, tried: Any, **rest: Any) -> Leaf:
+            by_limit = {(quantity, side): gap for (quantity, side), gap in tried}
+            return Leaf(selection=Selection.unpacked(selection), tried=by_limit, **rest)
+
+        return cls(
+            nodes=proof.unpacked(nodes),
+            earlier=proof.unpacked(earlier),
+            leaves=[leaf(**own) for own in leaves],
+            **rest,
+        )
+
+
+def _bound_of(nodes: list[Node]) -> float:
+    return proof.proved_bounds(nodes)[0] if nodes else -math.inf

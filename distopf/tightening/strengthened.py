@@ -1,121 +1,93 @@
-"""A relaxation with narrower limits and moment constraints, and the certificate of its bound."""
+"""The relaxation with the cuts that some ranges give. It holds for every dispatch within them."""
 
 from __future__ import annotations
 
-import itertools
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints
-from distopf.conic.rounding import is_usable, safe_sum, slope_errors
+from distopf.arrays import Ints
+from distopf.conic.problem import Affine
 from distopf.decomposition.bags import Bags
-from distopf.decomposition.chordal import chordal_bags
 from distopf.network.model import Network
-from distopf.relaxation.certificate import least_lagrangian, proof_margin
-from distopf.relaxation.model import build_relaxation
-from distopf.tightening.cuts import limit_cuts
-from distopf.tightening.limits import Limits, quantities_of_branches
-from distopf.tightening.moments import moment_constraints, moment_variables
+from distopf.relaxation.constraints import Family, Kind
+from distopf.relaxation.coordinates import Coordinates
+from distopf.relaxation.dispatch import Dispatch
+from distopf.relaxation.flows import BranchEnds
+from distopf.relaxation.model import Relaxation, build_relaxation
+from distopf.tightening.envelopes import Envelopes
+from distopf.tightening.ranges import Ranges, at_branches, at_buses, quantity_rows
+from distopf.tightening.selection import Selection
+from distopf.tightening.wedges import Wedges
+
+# The cuts leave almost no interior, so the engine gets them wider. The certificate does not.
+_WIDENING = 1e-6
+_CUTS = ("nodal cuts", "branch envelopes", "ranges", "wedges", "lifted cuts")
 
 
 class Strengthened:
-    """Valid for every feasible dispatch within the limits."""
+    """The bags must hold the stars of the cut buses, and the pairs of reference buses."""
 
-    def __init__(
-        self, network: Network, limits: Limits, sets: list[Ints], bags: Bags | None = None
-    ) -> None:
-        narrowed, changed = limits.applied_to(network), limits.differ_from(Limits.of(network))
-        cut = np.flatnonzero(changed[quantities_of_branches(network)[1:]].any(axis=0))
-        cuts = partial(limit_cuts, narrowed, limits, cut)
-        self.relaxation = build_relaxation(
-            narrowed, bags or _bags_holding(network, sets), more=cuts
-        )
-        self.moments = moment_constraints(self.relaxation, sets)
-        self.problem, self._is_new = self.relaxation.problem.extended(
-            sum(map(moment_variables, sets)),
-            [rows for own in self.moments for rows in own.nonnegative],
-            [block for own in self.moments for block in own.blocks],
-        )
+    def __init__(self, network: Network, ranges: Ranges, selection: Selection, bags: Bags) -> None:
+        self.network, self.ranges, self.selection = network, ranges, selection
+        self._narrowed = _with_selected_ratings(ranges.with_voltage_limits(network), selection)
+        self.wedges = Wedges.of(network, selection.angled, ranges)
+        self.relaxation = build_relaxation(self._narrowed, bags, more=self._cuts)
 
-    def start(self) -> Floats:
-        flat = self.relaxation.flat_start()
-        x = np.pad(flat, (0, len(self.problem.q) - len(flat)))
-        x[[own.columns.start for own in self.moments]] = 1
-        return x
+    @cached_property
+    def widened(self) -> Relaxation:
+        relaxation, b = self.relaxation, self.relaxation.problem.b.copy()
+        for name in _CUTS:
+            b[relaxation.rows_of(name)] += _WIDENING
+        return replace(relaxation, problem=replace(relaxation.problem, b=b))
 
-    def proven_bound(self, y: Floats) -> float:
-        """In $/h; infinite if y proves that no dispatch lies within the limits."""
-        if is_usable(y) and self.least(y, cost_weight=0.0) > proof_margin(self.problem, y):
-            return np.inf
-        return self.relaxation.cost_scale * self.least(y, cost_weight=1.0)
+    def _cuts(
+        self, coordinates: Coordinates, ends: BranchEnds, dispatch: Dispatch
+    ) -> Iterator[Family]:
+        network, ranges, selection = self.network, self.ranges, self.selection
 
-    def least(self, y: Floats, cost_weight: float, slope: Floats | float = 0.0) -> float:
-        """A lower bound on `cost_weight * objective + slope @ x`."""
-        if not is_usable(y):
-            return -np.inf
-        new = self._moment_multipliers(y)
-        pull = new @ self.problem.A
-        own = least_lagrangian(
-            self.relaxation,
-            y[~self._is_new],
-            cost_weight,
-            slope + pull[: len(self.relaxation.problem.q)],
-        )
-        extents = np.concatenate([self.relaxation.extents, *(own.extents for own in self.moments)])
-        terms = [
-            [own, *(each.least_over_y(pull) for each in self.moments)],
-            -self.problem.b * new,
-            -slope_errors(self.problem.A, new, np.zeros(len(pull))) * extents,
-        ]
-        return safe_sum(np.concatenate(terms))
+        def family(name: str, near: Ints, far: Ints, affine: Affine) -> Family:
+            rows, constant = affine
+            outputs = rows[:, coordinates.size :] if rows.shape[1] > coordinates.size else None
+            products = rows[:, : coordinates.size]
+            return Family(name, Kind.NONNEGATIVE, near, far, constant, products, outputs)
 
-    def influence(self, y: Floats) -> Floats:
-        """How hard each set's constraints push on its Y."""
-        pull = self._moment_multipliers(y) @ self.problem.A
-        return np.array([np.linalg.norm(pull[own.columns]) for own in self.moments])
+        self.quantities = quantity_rows(network, coordinates, ends, dispatch)
+        self.envelopes = {
+            "nodal cuts": Envelopes.at_buses(network, selection.cut, ranges, coordinates),
+            "branch envelopes": Envelopes.at_branches(network, selection.enveloped, ranges, ends),
+        }
+        for name, own in self.envelopes.items():
+            yield family(name, own.near, own.far, own.rows(self.quantities))
+        yield family("ranges", *self._range_rows(ends))
+        near, far = np.tile(self.wedges.near, 2), np.tile(self.wedges.far, 2)
+        yield family("wedges", near, far, self.wedges.sides(coordinates))
+        yield family("lifted cuts", near, far, self.wedges.lifted_cuts(self._narrowed, coordinates))
 
-    def _moment_multipliers(self, y: Floats) -> Floats:
-        """Without those of the cones on Y, over which the certificate minimises exactly."""
-        cones = self.problem.cones
-        new = cones.inside_dual(y * self._is_new, np.arange(len(cones.block_sizes)))
-        last_blocks = (
-            len(self.relaxation.problem.cones.block_sizes)
-            + np.cumsum([len(own.blocks) for own in self.moments], dtype=int)
-            - 1
-        )
-        new[np.isin(cones.cone_of_row, cones.scalar + last_blocks)] = 0
-        return new
+    def _range_rows(self, ends: BranchEnds) -> tuple[Ints, Ints, Affine]:
+        """The narrowed limits on the powers under the envelopes, with the buses of each."""
+        network, buses, branches = self.network, self.selection.cut, self.selection.enveloped
+        powers = np.hstack([at_buses(network, buses), at_branches(network, branches)])[1:]
+        near, far = (np.concatenate([buses, end[branches]]) for end in (ends.near, ends.far))
+        is_narrowed = self.ranges.limits[:, powers] != Ranges.of(network).limits[:, powers]
+        side, kind, element = np.nonzero(is_narrowed)
+        quantity, (matrix, offset) = powers[kind, element], self.quantities
+        limit = self.ranges.limits[side, quantity]
+        scale = (1 - 2 * side) / np.maximum(np.abs(limit), 1)
+        rows = sparse.csr_array(sparse.diags_array(scale) @ matrix[quantity])
+        return near[element], far[element], (rows, scale * (offset[quantity] - limit))
 
 
-@dataclass(frozen=True, eq=False)
-class Proof:
-    """What `distopf verify` needs to recompute a strengthened bound."""
-
-    lower: Floats
-    upper: Floats
-    sets: list[Ints]
-    bags: list[list[int]]
-    multipliers: Floats
-    whole_grid_paths: bool = False
-
-    def bound(self, network: Network) -> float:
-        members = [np.unique(buses) for buses in self.bags]
-        bags = Bags(members, whole_grid_paths=self.whole_grid_paths)
-        bags.require_cover(network.adjacency() + _links(network, self.sets))
-        return Strengthened(network, Limits(self.lower, self.upper), self.sets, bags).proven_bound(
-            self.multipliers
-        )
-
-
-def _bags_holding(network: Network, sets: list[Ints]) -> Bags:
-    return chordal_bags(network.adjacency() + _links(network, sets))
-
-
-def _links(network: Network, sets: list[Ints]) -> sparse.csr_array:
-    pairs = np.array(
-        [pair for buses in sets for pair in itertools.permutations(buses, 2)], np.int64
-    ).reshape(-1, 2)
-    return sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(network.buses),) * 2)
+def _with_selected_ratings(network: Network, selection: Selection) -> Network:
+    """Without angle limits, which come back as wedges."""
+    branches = network.branches
+    unlimited = np.full(len(branches), np.inf)
+    rating = unlimited.copy()
+    rating[selection.rated] = branches.rating[selection.rated]
+    return replace(
+        network,
+        branches=replace(branches, rating=rating, angle_min=-unlimited, angle_max=unlimited),
+    )

@@ -14,8 +14,9 @@ from distopf.relaxation.certificate import proven_bound
 from distopf.relaxation.model import build_relaxation
 from distopf.result import Result
 from distopf.settings import Settings
-from distopf.tightening.limits import Limits
-from distopf.tightening.strengthened import Proof
+from distopf.tightening.older.strengthened import Proof
+from distopf.tightening.proof import Node, unpacked
+from distopf.tightening.recheck import FalseStep, recomputed_bound
 from distopf.verification.claim import Claim, agree
 
 # Older formats allowed less for rounding, so their bounds can be this much above today's.
@@ -30,18 +31,21 @@ def bound_claims(live: Network, settings: Settings, result: Result) -> Iterator[
     if result._certificate is None:
         yield Claim(False, "the certificate is missing")
         return
-    saved = result._certificate["multipliers"]
+    certificate, saved = result._certificate, result._certificate["multipliers"]
     if result.model == "dc":
         program = DcProgram.of(live)
         bound = program.proven_bound(np.concatenate([saved[name] for name in program.row_names]))
     else:
-        bags = _saved_bags(live, result, bool(result._certificate["whole_grid_paths"]))
+        bags = _saved_bags(live, result, bool(certificate["whole_grid_paths"]))
+        if "search" in certificate and result.lower_bound is not None:
+            yield _search_claim(live, unpacked(certificate["search"]), result)
+            return
         relaxation = build_relaxation(live, bags, settings.cuts)
         bound = proven_bound(relaxation, relaxation.from_families(saved))
     if result.status == "infeasible":
         yield Claim(bound == math.inf, "the certificate proves that no dispatch is feasible")
-    elif tightening := result._certificate.get("tightening"):
-        yield from _tightening_claims(live, tightening, bound, result)
+    elif result.model == "ac" and (tightening := certificate.get("tightening")):
+        yield from _older_tightening_claims(live, tightening, bound, result)
     else:
         text = f"the multipliers prove a lower bound of {bound:.6f}"
         yield Claim(_reaches(bound, live, result), text, proved_bound=bound)
@@ -66,13 +70,27 @@ def _saved_bags(live: Network, result: Result, whole_grid_paths: bool) -> Bags:
     return bags
 
 
-def _tightening_claims(
+def _search_claim(live: Network, nodes: list[Node], result: Result) -> Claim:
+    try:
+        bound = recomputed_bound(nodes, live)
+    except FalseStep as fault:
+        return Claim(False, f"in the proof of the bound, {fault}")
+    steps, splits = sum(len(node.steps) for node in nodes), sum(bool(node.split) for node in nodes)
+    text = (
+        f"with nodal cuts, {steps} narrowed limits and {splits} splits, "
+        f"the multipliers prove a lower bound of {bound:.6f}"
+    )
+    return Claim(_reaches(bound, live, result), text, proved_bound=bound)
+
+
+def _older_tightening_claims(
     live: Network, saved: dict[str, Any], plain: float, result: Result
 ) -> Iterator[Claim]:
-    text = f"the relaxation's multipliers prove a lower bound of {plain:.6f}"
-    yield Claim(True, text, proved_bound=plain)
+    if result._certificate and result._certificate["multipliers"]:
+        text = f"the relaxation's multipliers prove a lower bound of {plain:.6f}"
+        yield Claim(True, text, proved_bound=plain)
     proof = Proof(**saved["proof"])
-    narrowed = int(Limits(proof.lower, proof.upper).differ_from(Limits.of(live)).sum())
+    narrowed = proof.narrowed_ranges(live)
     # Whatever lies outside the narrowed limits costs more than the dispatch in hand.
     root = min(proof.bound(live), -math.inf if result.objective is None else result.objective)
     given = " within the narrowed limits" * bool(narrowed)
@@ -82,12 +100,7 @@ def _tightening_claims(
         f"with {len(proof.sets)} sets of moment constraints, they prove {root:.6f}{given}",
         proved_bound=-math.inf if narrowed else root,
     )
-    unproved = {
-        f"{narrowed} narrowed voltage and flow ranges, whose multipliers were not saved": narrowed,
-        f"{saved['nodes']} branch nodes, which carry the bound on to {saved['bound']:.6f}": saved[
-            "nodes"
-        ],
-    }
-    for text, count in unproved.items():
-        if count:
-            yield Claim(is_older_format(result), text, trusted=is_older_format(result))
+    ranges = f"{narrowed} narrowed voltage and flow ranges, whose multipliers were not saved"
+    nodes = f"{saved['nodes']} branch nodes, which carry the bound on to {saved['bound']:.6f}"
+    for text in [ranges] * bool(narrowed) + [nodes] * bool(saved["nodes"]):
+        yield Claim(is_older_format(result), text, trusted=is_older_format(result))

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 
 import distopf
 from distopf import DistopfError, InputError
+from distopf.io import archive
 from distopf.io.folder import Folder
-from tests.support import is_verified, overloaded_case9, pypower_power_flow, tables
+from distopf.tightening.older.strengthened import Proof
+from tests.support import cli, is_verified, overloaded_case9, pypower_power_flow, tables
 
 FIXTURES = Path(__file__).parent
 VERSION_1 = FIXTURES / "format_version_1"
@@ -131,3 +134,42 @@ def test_saved_checkpoints_resume_with_their_bags(tmp_path, folder, case, kind, 
     assert any(note.startswith("Resumed") for note in result.notes)
     assert (result.decomposition["kind"], round(result.objective, 2)) == (kind, cost)
     assert is_verified(case, distopf.read_result(tmp_path))
+
+
+TRUSTED, TRUSTED_CASE = FIXTURES / "format_version_2_trusted/narrowed", "pglib_opf_case3_lmbd__api"
+
+
+def test_an_older_result_keeps_its_exit_code_and_ends_with_the_gap_that_is_proved(capsys):
+    code, out, _ = cli(capsys, "verify", TRUSTED_CASE, TRUSTED)
+    assert (code, distopf.read_result(TRUSTED).status) == (0, "optimal")
+    assert "TRUSTED" in out and out.splitlines()[-1].endswith("a gap of 0.9270%.")
+
+
+def test_a_version_1_certificate_that_merely_claims_a_node_proves_no_more(tmp_path, capsys):
+    folder = shutil.copytree(VERSION_1 / "tightened", tmp_path / "claimed")
+    saved = archive.unpack((folder / "certificate.npz").read_bytes(), "", 1)
+    saved["tightening"]["nodes"] = 1
+    saved["tightening"]["proof"]["multipliers"] *= 0
+    (folder / "certificate.npz").write_bytes(archive.pack(saved, 1))
+    code, out, _ = cli(capsys, "verify", "pglib_opf_case5_pjm", folder)
+    assert code == 0 and out.splitlines()[-1].endswith("a gap of 0.0948%.")
+
+
+def test_no_multipliers_make_an_older_proof_exceed_the_optimum():
+    result, rng = distopf.read_result(VERSION_1 / "tightened"), np.random.default_rng(0)
+    proof = Proof(**result._certificate["tightening"]["proof"])
+    network, y = distopf.read_case("pglib_opf_case5_pjm"), proof.multipliers
+    for size in 10.0 ** np.arange(-10, 30, 4):
+        for each in (y + size * rng.normal(size=len(y)), y * (1 + size)):
+            assert replace(proof, multipliers=each).bound(network) <= result.objective * (1 + 1e-8)
+
+
+def test_an_older_checkpoint_keeps_the_bound_that_it_proves_and_no_other(tmp_path):
+    shutil.copy(VERSION_1 / "tightened/checkpoint.npz", tmp_path)
+    assert distopf.solve("pglib_opf_case5_pjm", out=tmp_path, resume=True).gap < 1e-6
+    assert is_verified("pglib_opf_case5_pjm", distopf.read_result(tmp_path))
+    shutil.copy(TRUSTED / "checkpoint.npz", tmp_path)
+    for gap, status in ((None, "feasible"), (1e-4, "optimal")):
+        result = distopf.solve(TRUSTED_CASE, out=tmp_path, resume=True, gap=gap)
+        assert result.status == status and "did not save" in " ".join(result.notes)
+        assert is_verified(TRUSTED_CASE, distopf.read_result(tmp_path))

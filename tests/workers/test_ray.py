@@ -51,7 +51,7 @@ def test_a_solve_outlives_its_workers(private_ray, method, phase, victims):
         due = {
             "setup": "setup" in entered,
             "bound": "bound" in entered,
-            "tightening": entered[-2:] == ["tightening", "polish"],
+            "tightening": "tightening" in entered,
         }.get(phase, row and (row.phase, row.round) == (phase, 7))
         while due and len(killed) < victims:
             killed.append(pids[len(killed)])
@@ -169,3 +169,25 @@ def test_an_address_where_nothing_answers(capsys):
         text=True,
     )
     assert done.returncode == 1 and "no Ray cluster answers at 127.0.0.1:9" in done.stderr
+
+
+def test_the_search_runs_on_the_workers_by_clusters_and_by_leaves(private_ray, monkeypatch):
+    from distopf.tightening import explorer
+    from distopf.workers.pool import Pool
+
+    create, groups = Pool.create, set()
+
+    def noted(pool, factory, arguments):
+        groups.add((pool.backend, factory.__name__, len(arguments)))
+        return create(pool, factory, arguments)
+
+    monkeypatch.setattr(Pool, "create", noted)
+    monkeypatch.setattr(explorer, "_SPLIT_BELOW", 1e9)
+    case = "pglib_opf_case24_ieee_rts__sad"
+    result = distopf.solve(case, gap=1e-4, backend="ray", workers=2, clusters=3)
+    assert result.status == "optimal" and is_verified(case, result)
+    assert groups >= {
+        ("ray", "StrengthenedCluster", 3),
+        ("ray", "Narrower", 2),
+        ("ray", "LeafWorker", 2),
+    }

@@ -17,7 +17,8 @@ class Iterate:
     """Errors are relative; each ray error is infinite unless the iterate points the right way."""
 
     objective: float
-    gap: float
+    dual_objective: float
+    absolute_gap: float
     primal_error: float
     dual_error: float
     infeasibility_error: float
@@ -26,6 +27,10 @@ class Iterate:
     mu: float
     primal_residual: float  # these two are not relative
     dual_residual: float
+
+    @property
+    def gap(self) -> float:
+        return self.absolute_gap / max(abs(self.objective), 1e-2)
 
     @property
     def residual(self) -> float:
@@ -60,7 +65,8 @@ class Iterate:
         gap = max(complementarity, abs(quadratic + linear + dual_linear))
         return cls(
             objective=objective,
-            gap=gap / max(abs(objective), 1e-2),
+            dual_objective=constant - quadratic / 2 - dual_linear,
+            absolute_gap=gap,
             primal_error=primal / max(1, b),
             dual_error=dual / max(1, q, curvature),
             infeasibility_error=pull / -dual_linear if dual_linear < 0 else np.inf,

@@ -46,3 +46,22 @@ def share_out(seconds: float, work: Callable[[_Piece], object], pieces: Sequence
     """Do the work on every piece. It must spend its time in calls that release the GIL."""
     left = iter(pieces)
     together(seconds, lambda _: [work(piece) for piece in left])
+
+
+def side_by_side(
+    work: Callable[[_Piece], _Reply], pieces: Sequence[_Piece], threads: int
+) -> list[_Reply]:
+    """Whole solves, one to a thread, which gains more than to share out their kernels."""
+    if min(threads, len(pieces)) < 2:
+        return [work(piece) for piece in pieces]
+    replies: dict[int, _Reply] = {}
+
+    def alone(place: int) -> None:
+        token = _helpers.set(None)
+        try:
+            replies[place] = work(pieces[place])
+        finally:
+            _helpers.reset(token)
+
+    share_out((min(threads, len(pieces)) + 0.5) * _SECONDS_PER_THREAD, alone, range(len(pieces)))
+    return [replies[place] for place in range(len(pieces))]

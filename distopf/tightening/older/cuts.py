@@ -10,7 +10,7 @@ from distopf.network.model import Network
 from distopf.relaxation.constraints import Family, Kind
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.flows import BranchEnds
-from distopf.tightening.limits import Limits
+from distopf.tightening.older.limits import Limits
 
 _times = sparse.diags_array
 

@@ -5,12 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from distopf.arrays import Bools, Floats, Ints
 from distopf.network.model import Network
-from distopf.relaxation.coordinates import Coordinates
-from distopf.relaxation.flows import BranchEnds
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +33,6 @@ class Limits:
         return cls(
             np.concatenate([buses.vm_min**2, -flows]), np.concatenate([buses.vm_max**2, flows])
         )
-
-    def narrowed(self, quantity: int, lower: float = -np.inf, upper: float = np.inf) -> Limits:
-        least, most = self.lower.copy(), self.upper.copy()
-        least[quantity], most[quantity] = max(least[quantity], lower), min(most[quantity], upper)
-        return Limits(least, most)
 
     def differ_from(self, other: Limits) -> Bools:
         return (self.lower != other.lower) | (self.upper != other.upper)
@@ -89,13 +81,3 @@ def quantities_of_branches(network: Network) -> Ints:
     """The numbers of w, of P and of Q at each branch's from end."""
     first = len(network.buses) + np.arange(len(network.branches))
     return np.array([network.branches.from_bus, first, first + len(first)])
-
-
-def quantity_rows(coordinates: Coordinates, ends: BranchEnds) -> sparse.csr_array:
-    power = ends.power[: len(ends.near) // 2]
-    rows = sparse.vstack(
-        [sparse.eye_array(coordinates.bus_count, coordinates.size), power.real, power.imag],
-        format="csr",
-    )
-    rows.eliminate_zeros()
-    return rows

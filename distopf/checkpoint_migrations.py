@@ -1,0 +1,49 @@
+"""Checkpoints of older format versions, brought up to today's."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distopf.decomposition.chordal import chordal_bags
+from distopf.decomposition.clusters import cluster_bags
+from distopf.decomposition.star import star_bags
+from distopf.network.model import Network
+from distopf.tightening.older.strengthened import Proof
+from distopf.tightening.state import Search
+
+
+def migrate(content: dict[str, Any], live: Network) -> None:
+    if content["format_version"] < 2:
+        _add_what_was_derived(content, live)
+    if content["format_version"] < 3 and content["state"]["search"]:
+        _keep_what_is_proved(content, live)
+
+
+def _add_what_was_derived(content: dict[str, Any], live: Network) -> None:
+    """Add the bags and their clusters, and the penalties and paths that are now saved."""
+    state, kind = content["state"], content["settings"].pop("bags")
+    bags = (star_bags if kind == "star" else chordal_bags)(live.adjacency())
+    size = bags.sizes.astype(float)
+    work = 33 + 8.4 * size**2 if state["method"] == "admm" else 2 + 1.4 * size**2 + 0.0124 * size**4
+    state["bags"] = replace(bags, whole_grid_paths=True).packed()
+    state["cluster_of_bag"] = cluster_bags(bags, 1e-6 * work, state.pop("clusters"))
+    for cluster in (state["snapshot"] or [])[1:]:
+        cluster.setdefault("penalty", np.zeros(len(cluster["y"])))
+    if state["search"] and state["search"]["proof"]:
+        state["search"]["proof"]["whole_grid_paths"] = True
+
+
+def _keep_what_is_proved(content: dict[str, Any], live: Network) -> None:
+    """The search saved no multipliers for its narrowed limits and its branch nodes."""
+    state, search = content["state"], Search()
+    saved, nodes = state["search"]["proof"], state["search"]["nodes"]
+    is_narrowed = bool(saved and Proof(**saved).narrowed_ranges(live))
+    if saved and not is_narrowed:
+        search.older_format = {"bound": Proof(**saved).bound(live), "proof": saved, "nodes": 0}
+    if is_narrowed or nodes:
+        content["notes"].append(
+            f"The checkpoint's bound of {state['search']['bound']:.2f} rests on steps whose "
+            "multipliers its format did not save. --gap proves it again."
+        )
+    state["search"] = search.packed()

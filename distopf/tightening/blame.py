@@ -1,0 +1,90 @@
+"""Where the gap comes from, as the solution of a strengthened relaxation shows it."""
+
+import numpy as np
+
+from distopf.arrays import Bools, Floats
+from distopf.relaxation.model import Relaxation
+from distopf.tightening.ranges import at_branches
+from distopf.tightening.strengthened import Strengthened
+from distopf.tightening.wedges import angle_ranges
+
+_LEAST_UNEXPLAINED = 0.6  # of the gap: this much is put down to spurious current in any case
+
+
+def spurious_currents(relaxation: Relaxation, x: Floats, y: Floats) -> Floats:
+    """Per branch, the price of the current that its power does not account for.
+
+    If no branch has any, every bag has rank one.
+    """
+    ends, buses = relaxation.ends, len(relaxation.network.buses)
+    products = x[: relaxation.coordinates.size]
+    accounted = np.abs(ends.power @ products) ** 2 / np.maximum(products[ends.near], 1e-9)
+    spurious = ends.current_squared @ products - accounted
+    price = np.hypot(*y[: 2 * buses].reshape(2, -1))
+    at_ends = spurious / ends.admittance * (price[ends.near] + price[ends.far] + 0.01)
+    return np.nan_to_num(np.maximum(at_ends, 0).reshape(2, -1).sum(axis=0))
+
+
+def blame_of_quantities(
+    model: Strengthened, x: Floats, y: Floats, spurious: Floats, gap: float
+) -> Floats:
+    """In $/h. A flow that has no cut yet has no multiplier, and is blamed for spurious current."""
+    network, blame = model.network, _chord_errors(model, x, y)
+    branches = np.arange(len(network.branches))
+    unexplained = max(gap - blame.sum(), _LEAST_UNEXPLAINED * gap)
+    share = spurious / (spurious.sum() + 1e-300) + _breaks_wide_angle_limits(model, x)
+    blame[at_branches(network, branches)[1:]] += unexplained * share / 2
+    return blame
+
+
+def _breaks_wide_angle_limits(model: Strengthened, x: Floats) -> Bools:
+    """Such limits have no wedge until narrower flows put the angle within half a turn."""
+    branches, coordinates = model.network.branches, model.relaxation.coordinates
+    angle = np.angle(
+        coordinates.products(branches.from_bus, branches.to_bus) @ x[: coordinates.size]
+    )
+    least, most = angle_ranges(model.network)
+    is_wide = (most - least > np.pi) & np.isfinite(most - least)
+    is_wide[model.wedges.branch[model.wedges.branch >= 0]] = False
+    return is_wide & ((angle - np.where(is_wide, least, 0)) % (2 * np.pi) > most - least)
+
+
+def _chord_errors(model: Strengthened, x: Floats, y: Floats) -> Floats:
+    """Per quantity, what the bound would gain at first order if its range were a point, in $/h."""
+    relaxation, network = model.relaxation, model.network
+    matrix, offset = model.quantities
+    values, blame = matrix @ x + offset, np.zeros(len(offset))
+    for name, envelopes in model.envelopes.items():
+        np.add.at(
+            blame, envelopes.quantities, envelopes.errors(values) * y[relaxation.rows_of(name)]
+        )
+
+    wedges = model.wedges
+    W = relaxation.coordinates.products(wedges.near, wedges.far) @ x[: relaxation.coordinates.size]
+    price = y[relaxation.rows_of("lifted cuts")].reshape(2, -1).sum(axis=0)
+    by_angle, by_voltages = wedges.lifted_errors(W, values)
+    for ends in (wedges.near, wedges.far):
+        np.add.at(blame, ends, price * by_voltages / 2)
+    on_branch = wedges.branch >= 0
+    flows = at_branches(network, wedges.branch[on_branch])[1:]
+    np.add.at(blame, flows, np.outer([0.5, 0.5], (price * by_angle)[on_branch]))
+
+    if network.flow_limit == "apparent":
+        _blame_current_cuts(model, x, y, blame)
+    return relaxation.cost_scale * np.nan_to_num(np.maximum(blame, 0))
+
+
+def _blame_current_cuts(model: Strengthened, x: Floats, y: Floats, blame: Floats) -> None:
+    """A rating's cut errs by the chord of `1/w`, and by what the power leaves of the rating."""
+    relaxation, network, ends = model.relaxation, model.network, model.relaxation.ends
+    rows, buses = relaxation.rows_of("current cuts"), relaxation.network.buses
+    rated = np.flatnonzero(np.isfinite(ends.rating) & (buses.vm_min[ends.near] > 0))
+    bus = ends.near[rated]
+    low, high = buses.vm_min[bus] ** 2, buses.vm_max[bus] ** 2
+    w = np.clip(x[bus], low, high)
+    price = y[rows] * relaxation.problem.b[rows] / (w * (low + high))
+    np.add.at(blame, bus, price * (w - low) * (high - w))
+    loading = np.abs(ends.power[rated] @ x[: relaxation.coordinates.size]) / ends.rating[rated]
+    unused = price * low * high * np.maximum(1 - loading**2, 0)
+    flows = at_branches(network, rated % len(network.branches))[1:]
+    np.add.at(blame, flows, np.outer([0.5, 0.5], unused))

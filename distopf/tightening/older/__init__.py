@@ -1,0 +1,1 @@
+"""The proofs that `--gap` wrote in format versions 1 and 2. Their rows must never change."""

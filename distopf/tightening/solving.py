@@ -1,0 +1,84 @@
+"""One strengthened relaxation, solved by the interior-point method across the clusters."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from distopf.arrays import Floats
+from distopf.conic.native.iterate import Iterate
+from distopf.conic.native.part import Part, Start
+from distopf.conic.native.solver import InteriorPoint
+from distopf.decomposition.clusters import cluster_bags
+from distopf.estimates import work_of_bags
+from distopf.relaxation.model import Relaxation
+from distopf.relaxation.split import Cluster, split_relaxation
+from distopf.tightening.countdown import Countdown
+from distopf.tightening.goal import Goal
+from distopf.workers.pool import Pool
+
+_FINEST_TOLERANCE, _FEASIBLE = 1e-9, 1e-6
+_SHARE_OF_GAP = 0.01  # to which the bound is resolved
+_PAST_CUTOFF = 0.1  # of the allowed gap: what the certificate may lose
+_CENTRED_AT = 10.0  # the duality gap of the iterate that narrowing starts from, in open gaps
+
+
+class Point(NamedTuple):
+    x: Floats
+    y: Floats
+    s: Floats
+
+
+class Solved(NamedTuple):
+    best: Point
+    centred: Point  # well inside the cones
+
+
+class StrengthenedCluster(Part):
+    def __init__(self, cluster: Cluster) -> None:
+        super().__init__(cluster.problem, cluster.is_shared)
+        self.start(cluster.start, Start())
+        self.mark_as_centred()
+
+    def mark_as_centred(self) -> None:
+        self._centred = Point(self.x, self.y, self.s)
+
+    def solved(self) -> Solved:
+        return Solved(Point(self.x, self.y, self.s), self._centred)
+
+
+def solve_by_clusters(
+    relaxation: Relaxation, pool: Pool, clusters: int, goal: Goal, gap: float, countdown: Countdown
+) -> Solved:
+    """Only as accurately as the gap needs, which spares the iterations in which it would stall."""
+    bags, scale = relaxation.bags, relaxation.cost_scale
+    cluster_of_bag = cluster_bags(bags, work_of_bags(bags, "newton"), min(clusters, len(bags)))
+    split = split_relaxation(relaxation, cluster_of_bag)
+    parts = pool.create(StrengthenedCluster, [(cluster,) for cluster in split.clusters])
+    is_early, was_close = True, False
+
+    def observe(_: int, iterate: Iterate) -> bool:
+        nonlocal is_early, was_close
+        duality_gap = scale * iterate.absolute_gap
+        if is_early := is_early and duality_gap > _CENTRED_AT * gap:
+            parts.each(StrengthenedCluster.mark_as_centred)
+        left = goal.cutoff - scale * iterate.dual_objective
+        is_resolved = duality_gap < _SHARE_OF_GAP * (left + goal.allowance)
+        is_done = iterate.dual_error < _FEASIBLE and (
+            (is_resolved and iterate.primal_error < _FEASIBLE)
+            or left < -_PAST_CUTOFF * goal.allowance
+        )
+        if is_done:
+            parts.each(Part.keep)
+        # So near the end, a factorisation that breaks down is not recovered from.
+        has_broken_down = was_close and iterate.dual_error > 1e-2
+        was_close |= iterate.dual_error < _FEASIBLE and duality_gap < 10 * _SHARE_OF_GAP * left
+        return is_done or has_broken_down or countdown.is_over()
+
+    engine = InteriorPoint(parts, split.shared_indices(), relaxation.problem.constant)
+    engine.solve(_FINEST_TOLERANCE, observe)
+
+    def gathered(own: tuple[Point, ...]) -> Point:
+        x, y, s = zip(*own, strict=True)
+        return Point(split.gather_variables(x), *map(split.gather_multipliers, (y, s)))
+
+    return Solved(*map(gathered, zip(*parts.each(StrengthenedCluster.solved), strict=True)))
