@@ -48,7 +48,7 @@ def estimate(network: Network, bags: Bags, solver: str = "native") -> Estimate:
 
 def local_solve_seconds(network: Network) -> float:
     """Of Ipopt from a flat start."""
-    return 5e-4 * len(network.branches)
+    return 0.02 + 6e-4 * len(network.branches)
 
 
 def work_of_bags(bags: Bags, method: str) -> Floats:

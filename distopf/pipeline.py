@@ -32,6 +32,7 @@ from distopf.workers.pool import Pool, WorkerLost
 _MOST_LOSSES = 20  # a worker that dies again and again is being killed by its work
 _SHARE_FOR_CHECKPOINTS = 0.01  # of the relaxation's time
 _SHARE_FOR_FLAT_STARTS, _START_UP_SECONDS = 0.2, 1.5
+_COMPILING_SECONDS, _AMPLE_ROUNDS = 30.0, 700  # ten times the usual number
 
 
 class Pipeline:
@@ -63,8 +64,8 @@ class Pipeline:
     def run(self, pool: Pool) -> Findings:
         workers = pool.workers
         wants_dispatch = not self._settings.bound_only
-        if wants_dispatch and self._settings.time_limit and not self.dispatch.best:
-            self.dispatch.polish_flat_start()  # the limit may well fall before NOA has a point
+        if wants_dispatch and self._time_may_run_out() and not self.dispatch.best:
+            self.dispatch.polish_flat_start()
         self._despite_losses(self._solve_sdps, pool)
         if wants_dispatch and not self.bound.infeasible and self.state.stage != "done":
             self._polish()
@@ -76,6 +77,14 @@ class Pipeline:
             self._save()
         return self._findings(pool, workers, diagnosis)
 
+    def _time_may_run_out(self) -> bool:
+        """Before NOA has a point. Only the engine's own time can be foreseen."""
+        settings, live = self._settings, self.relaxation.network
+        if not settings.time_limit or self.state.method == "admm" or settings.solver != "native":
+            return bool(settings.time_limit)
+        round_seconds = estimate(live, self.relaxation.bags).round_seconds
+        return settings.time_limit < _COMPILING_SECONDS + _AMPLE_ROUNDS * round_seconds
+
     def _diagnose(self) -> Diagnosis | None:
         """None without time, remedy or need: soft limits can lead to a feasible point."""
         journal = self._journal
@@ -85,7 +94,7 @@ class Pipeline:
             found = diagnose(
                 self.network, self._settings.polish_iterations, lambda: bool(journal.stop_cause())
             )
-        if found and not self.bound.infeasible:
+        if found and not (self.bound.infeasible and found.changes):
             self.dispatch.polish(found.dispatch.point, "the solution with soft limits")
         return None if self.dispatch.best else found
 

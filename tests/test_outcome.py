@@ -17,7 +17,7 @@ def overstate_bounds(monkeypatch, factor):
 @pytest.mark.parametrize("factor", [1.01, np.inf])
 def test_a_bound_above_a_checked_cost_is_reported_and_not_published(monkeypatch, factor):
     overstate_bounds(monkeypatch, factor)
-    result = distopf.solve("case9", time_limit=600)
+    result = distopf.solve("case9")
     assert (result.status, result.lower_bound, result.gap) == ("feasible", None, None)
     assert "Contradiction" in result.stop_reason and "Contradiction" in result.notes[-1]
     assert result.to_pandas()["iterations"].lower_bound.isna().all()

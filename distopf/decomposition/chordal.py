@@ -8,7 +8,7 @@ from distopf.decomposition.elimination import Elimination, eliminate
 
 
 def chordal_bags(adjacency: sparse.csr_array, widest: float = np.inf) -> Bags:
-    """By minimum fill up to `widest`. Files that hold no bags of their own assume the default."""
+    """By minimum fill up to `widest`. Checkpoints of format version 1 assume the default."""
     return maximal_cliques(eliminate(adjacency, widest))
 
 

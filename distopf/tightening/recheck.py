@@ -35,7 +35,10 @@ def _require_numbers(index: int, node: Node, ranges: Ranges) -> None:
     limits = [(step.quantity, step.side, step.value) for step in node.steps]
     limits += [(node.split[0], LOWER, node.split[1])] if node.split else []
     fit = all(
-        quantity in range(len(ranges.widths)) and side in (LOWER, UPPER) and math.isfinite(value)
+        type(quantity) is type(side) is int
+        and 0 <= quantity < len(ranges.widths)
+        and side in (LOWER, UPPER)
+        and math.isfinite(value)
         for quantity, side, value in limits
     )
     has_cutoff = math.isfinite(node.cutoff) and node.selection

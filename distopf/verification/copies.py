@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 
@@ -65,22 +66,30 @@ def _solved_case_fault(network: Network, result: Result, saved: bytes) -> str | 
 
 
 def _csv_fault(saved: bytes, expected: bytes) -> str | None:
+    """Columns are found by their headings, so others may have been added."""
     if saved == expected:
         return None
-    wanted, text = list(csv.reader(io.StringIO(decode(expected)))), decode(saved)
-    separator = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
     try:
-        found = [row for row in csv.reader(io.StringIO(text), delimiter=separator) if any(row)]
+        found, wanted = _columns(decode(saved)), _columns(decode(expected))
     except csv.Error as error:
         return f"cannot be read: {error}"
-    if [len(row) for row in found] != [len(row) for row in wanted]:
-        return "has other rows or columns than the checked table"
-    for number, (theirs, ours) in enumerate(zip(found, wanted, strict=True)):
-        for heading, one, other in zip(wanted[0], theirs, ours, strict=True):
-            if not _same_cell(one.strip(), other):
-                place = f"row {number}" if number else "the header"
-                return f"disagrees with the checked table in {place}, column {heading}"
+    for heading, cells in wanted:
+        namesakes = [own for name, own in found if name == heading]
+        if len(namesakes) != 1:
+            return f"needs one column {heading} in its first line"
+        if len(namesakes[0]) != len(cells):
+            return f"has {len(namesakes[0])} rows, and the checked table {len(cells)}"
+        for row, (one, other) in enumerate(zip(namesakes[0], cells, strict=True), start=1):
+            if not _same_cell(one, other):
+                return f"has {one!r} for {heading} in row {row}, and the checked table {other!r}"
     return None
+
+
+def _columns(text: str) -> list[tuple[str, list[str]]]:
+    separator = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
+    rows = (list(map(str.strip, row)) for row in csv.reader(io.StringIO(text), delimiter=separator))
+    columns = zip_longest(*filter(any, rows), fillvalue="")
+    return [(heading.lower(), cells) for heading, *cells in columns]
 
 
 def _same_cell(saved: str, expected: str) -> bool:

@@ -1,57 +1,89 @@
-"""`--gap 1e-4` on cases with an open gap. Arguments: the seconds for each Polish case."""
+"""`--gap 1e-4`, and `verify` on each result. Arguments: the tables to make, or none for all."""
 
 import sys
+from typing import Any
 
-from scripts.benchmarks.harness import percent, polish_case, publish, short, solve
+from scripts.benchmarks.harness import percent, pglib_baseline, polish_case, publish, short, solve
 
-# Seconds to 0.01% in Oustry (2022), with MOSEK and CPLEX on other hardware.
-PUBLISHED = {
-    "pglib_opf_case5_pjm": 205,
-    "pglib_opf_case118_ieee": 783,
-    "pglib_opf_case300_ieee": 5483,
+# The seconds that each case is given.
+NAMED = {
+    polish_case("2383wp"): 900,
+    polish_case("3012wp"): 60,
+    polish_case("3120sp"): 60,
+    "pglib_opf_case162_ieee_dtc": 300,
+    "pglib_opf_case240_pserc": 300,
+    "cases/local-optima/case9mod.m": 60,
 }
-NAMES = (
-    "5_pjm",
-    "14_ieee__sad",
-    "24_ieee_rts__sad",
-    "24_ieee_rts__api",
-    "30_as__sad",
-    "118_ieee",
-    "300_ieee",
-)
-SMALL = (*(f"pglib_opf_case{name}" for name in NAMES), "cases/local-optima/case9mod.m")
-OPEN_POLISH = tuple(map(polish_case, ("2383wp", "3012wp", "3120sp")))
+MOST_SMALL_BUSES, MOST_BUSES = 800, 3400
+COLUMNS = ["Gap before", "Gap after", "Seconds", "`verify`, s", "Certificate, MB"]
 
 
-def row(case: str, seconds: int) -> list[object]:
-    found = solve(case, "--gap", "1e-4", "--time-limit", str(seconds))
-    gaps = percent(solve(case)["gap"]), percent(found["gap"])
+def tightened(case: str, seconds: int) -> dict[str, Any]:
+    return solve(case, "--gap", "1e-4", "--time-limit", str(seconds), verified=True, memory=False)
+
+
+def figures(found: dict[str, Any]) -> list[str]:
+    before = (found["objective"] - found["first_bound"]) / abs(found["objective"])
     return [
-        short(case),
-        f"{found['objective']:.2f}",
-        *gaps,
-        found["status"],
-        found["workers"],
+        percent(before),
+        percent(found["gap"]),
         f"{found['wall']:.0f}",
-        PUBLISHED.get(case, ""),
+        f"{found['verify_wall']:.1f}" if found["verified"] else "fails",
+        f"{found['certificate_bytes'] / 1e6:.1f}",
     ]
 
 
-def main(*polish_seconds: str) -> None:
-    limits = zip(OPEN_POLISH, map(int, polish_seconds or ["1800"] * 3), strict=True)
-    rows = [row(case, 600) for case in SMALL] + [row(*limit) for limit in limits]
+def named() -> None:
+    runs = {case: tightened(case, seconds) for case, seconds in NAMED.items()}
+    rows = [[short(case), f"{own['objective']:.2f}", *figures(own)] for case, own in runs.items()]
+    publish("tightening.md", "gap", ["Case", "Cost, $/h", *COLUMNS], rows)
+
+
+def pglib() -> None:
+    sizes = {case: own.buses for case, own in pglib_baseline().items()}
+    small = [case for case in sizes if sizes[case] <= MOST_SMALL_BUSES]
+    typical = [
+        case for case in sizes if MOST_SMALL_BUSES < sizes[case] <= MOST_BUSES and "__" not in case
+    ]
+    groups = [
+        (f"All up to {MOST_SMALL_BUSES} buses", small, 60),
+        (f"Typical ones up to {MOST_BUSES}", typical, 120),
+    ]
+    totals, left_open = [], []
+    for name, cases, seconds in groups:
+        runs = {case: tightened(case, seconds) for case in cases}
+        closed = [own for own in runs.values() if own["status"] == "optimal"]
+        totals.append(
+            [
+                name,
+                len(runs),
+                seconds,
+                sum(not own["is_tightened"] for own in closed),
+                sum(own["wall"] <= seconds for own in closed),
+                sum(own["verified"] and own["verify_wall"] < own["wall"] for own in runs.values()),
+                f"{max(own['verify_wall'] for own in runs.values()):.1f}",
+                f"{max(own['certificate_bytes'] for own in runs.values()) / 1e6:.1f}",
+            ]
+        )
+        left_open += [
+            [short(case), *figures(own)]
+            for case, own in runs.items()
+            if own["status"] != "optimal" or own["wall"] > seconds
+        ]
     header = [
-        "Case",
-        "Cost, $/h",
-        "Gap before",
-        "Gap after",
-        "Status",
-        "Workers",
-        "Seconds",
-        "Published seconds",
+        "PGLib's cases",
+        "Cases",
+        "Seconds for each",
+        "Closed by the first relaxation",
+        "Closed",
+        "Verified in less time",
+        "Longest `verify`, s",
+        "Largest certificate, MB",
     ]
-    publish("tightening.md", "gap", header, rows)
+    publish("tightening.md", "gap-pglib", header, totals)
+    publish("tightening.md", "gap-open", ["Left open", *COLUMNS], left_open)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    for table in sys.argv[1:] or ("named", "pglib"):
+        {"named": named, "pglib": pglib}[table]()

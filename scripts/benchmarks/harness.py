@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
+from pyarrow import parquet
 
 ROOT = Path(__file__).parents[2]
 POLISH = ("2383wp", "2736sp", "2737sop", "2746wop", "2746wp", "3012wp", "3120sp")
@@ -101,15 +102,30 @@ def solve_once(case: str, *options: str, verified: bool = False, **how: Any) -> 
     with tempfile.TemporaryDirectory() as out:
         measured = run("distopf", "solve", located(case), *options, "--out", out, **how)
         if verified:
-            checked = run("distopf", "verify", located(case), out)
-            measured |= {"verified": checked["exit"] == 0, "verify_wall": checked["wall"]}
+            checked = run("distopf", "verify", located(case), out, memory=False)
+            is_whole = checked["exit"] == 0 and "TRUSTED" not in checked["output"]
+            measured |= {"verified": is_whole, "verify_wall": checked["wall"], **_proof_facts(out)}
         return dict(json.loads(Path(out, "summary.json").read_text())) | measured
 
 
-def solve(case: str, *options: str, verified: bool = False) -> dict[str, Any]:
+def _proof_facts(out: str) -> dict[str, Any]:
+    rounds = parquet.read_table(Path(out, "iterations.parquet")).to_pylist()
+    bounds = [
+        (row["phase"], row["lower_bound"]) for row in rounds if row["lower_bound"] is not None
+    ]
+    first = [bound for phase, bound in bounds if phase != "tightening"]
+    return {
+        "certificate_bytes": Path(out, "certificate.npz").stat().st_size,
+        "first_bound": max(first, default=None),
+        "is_tightened": len(first) < len(bounds),
+    }
+
+
+def solve(case: str, *options: str, verified: bool = False, **how: Any) -> dict[str, Any]:
     label = ["solve", short(case), *(Path(option).name for option in options)]
     return kept(
-        label + ["verified"] * verified, lambda: solve_once(case, *options, verified=verified)
+        label + ["verified"] * verified,
+        lambda: solve_once(case, *options, verified=verified, **how),
     )
 
 
