@@ -14,7 +14,7 @@ from distopf.tightening.older.strengthened import Proof
 from tests.support import cli, is_verified, overloaded_case9, pypower_power_flow, tables
 
 FIXTURES = Path(__file__).parent
-VERSION_1 = FIXTURES / "format_version_1"
+VERSION_1, VERSION_3 = FIXTURES / "format_version_1", FIXTURES / "format_version_3"
 
 
 def test_the_folder_has_the_documented_files_and_reads_back(tmp_path):
@@ -124,6 +124,7 @@ def test_saved_results_say_which_bags_they_used_and_verify(folder, case, bags):
     [
         ("format_version_1_star/admm", "pglib_opf_case14_ieee__sad", "star", 2776.79),
         ("format_version_2/tightened", "pglib_opf_case5_pjm", "chordal", 17551.89),
+        ("format_version_3/plain", "pglib_opf_case5_pjm", "chordal", 17551.89),
         ("format_version_2/admm", "pglib_opf_case30_ieee", "small", 8208.52),
         ("format_version_2/newton", "pglib_opf_case30_ieee", "small", 8208.52),
     ],
@@ -173,3 +174,26 @@ def test_an_older_checkpoint_keeps_the_bound_that_it_proves_and_no_other(tmp_pat
         result = distopf.solve(TRUSTED_CASE, out=tmp_path, resume=True, gap=gap)
         assert result.status == status and "did not save" in " ".join(result.notes)
         assert is_verified(TRUSTED_CASE, distopf.read_result(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("folder", "case"),
+    [
+        ("plain", "pglib_opf_case5_pjm"),
+        ("dc", "pglib_opf_case5_pjm"),
+        ("stopped", "pglib_opf_case24_ieee_rts__sad"),
+        ("elements", VERSION_3 / "elements.m"),
+    ],
+)
+def test_results_of_format_version_3_verify_with_nothing_trusted(capsys, folder, case):
+    code, out, _ = cli(capsys, "verify", case, VERSION_3 / folder)
+    assert (code, out.splitlines()[-1]) == (0, "The result is verified.")
+
+
+def test_a_search_of_format_version_3_goes_on(tmp_path):
+    case, stopped = "pglib_opf_case24_ieee_rts__sad", distopf.read_result(VERSION_3 / "stopped")
+    shutil.copy(VERSION_3 / "stopped/checkpoint.npz", tmp_path)
+    result = distopf.solve(case, out=tmp_path, resume=True, gap=1e-4)
+    first_steps = [own._certificate["search"][0]["steps"][0] for own in (stopped, result)]
+    assert (stopped.status, result.status) == ("feasible", "optimal")
+    assert first_steps[0] == first_steps[1] and is_verified(case, distopf.read_result(tmp_path))
