@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import threading
 from dataclasses import replace
 from typing import NamedTuple
@@ -44,6 +45,7 @@ class Narrower:
         self._cutoff, self._gap = goal.cutoff / scale, gap / scale
         self._under_cutoff = UnderCutoff.of(model.widened.problem, centred, self._cutoff)
         self._of_thread = threading.local()
+        self._lock = threading.Lock()  # SciPy may sort a matrix in place while it is read
         self._emptied = False
 
     def narrow(self, limits: list[Limit], countdown: Countdown, threads: int) -> list[Narrowed]:
@@ -67,9 +69,10 @@ class Narrower:
 
         y = y / weight
         cost_weight = self._under_cutoff.cost_multiplier(y)
-        saved, least = self._certifier.condensed(
-            y[self._under_cutoff.is_old_row], cost_weight, limit
-        )
+        with self._lock:
+            saved, least = self._certifier.condensed(
+                y[self._under_cutoff.is_old_row], cost_weight, limit
+            )
         value = proved_limit(least, cost_weight, self._cutoff, side) - sign * _PADDING
         gain = sign * (value - present) / width
         self._emptied |= bool(gain > 1)
@@ -82,9 +85,9 @@ class Narrower:
         """The objective is the distance from the present limit, in which the range is this wide."""
         problem, start = self._under_cutoff.problem, self._under_cutoff.start
         if not hasattr(self._of_thread, "part"):
-            self._of_thread.part = Part(problem, np.zeros(len(form), bool))
+            self._of_thread.part = Part(copy.deepcopy(problem), np.zeros(len(form), bool))
         part: Part = self._of_thread.part
-        part.problem, (part.x, part.y, part.s) = replace(problem, q=form), start
+        part.problem, (part.x, part.y, part.s) = replace(part.problem, q=form), start
         proved, best = -np.inf, None
 
         def observe(iteration: int, iterate: Iterate) -> bool:
