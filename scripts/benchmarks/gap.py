@@ -29,7 +29,7 @@ def figures(found: dict[str, Any]) -> list[str]:
         percent(found["gap"]),
         f"{found['wall']:.0f}",
         f"{found['verify_wall']:.1f}" if found["verified"] else "fails",
-        f"{found['certificate_bytes'] / 1e6:.1f}",
+        f"{found['certificate_bytes'] / 1e6:.2f}",
     ]
 
 
@@ -62,7 +62,7 @@ def pglib() -> None:
                 sum(own["wall"] <= seconds for own in closed),
                 sum(own["verified"] and own["verify_wall"] < own["wall"] for own in runs.values()),
                 f"{max(own['verify_wall'] for own in runs.values()):.1f}",
-                f"{max(own['certificate_bytes'] for own in runs.values()) / 1e6:.1f}",
+                f"{max(own['certificate_bytes'] for own in runs.values()) / 1e6:.2f}",
             ]
         )
         left_open += [
