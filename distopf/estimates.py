@@ -46,11 +46,6 @@ def estimate(network: Network, bags: Bags, solver: str = "native") -> Estimate:
     )
 
 
-def local_solve_seconds(network: Network) -> float:
-    """Of Ipopt from a flat start."""
-    return 0.02 + 6e-4 * len(network.branches)
-
-
 def work_of_bags(bags: Bags, method: str) -> Floats:
     """The seconds that each bag adds to a round on one core."""
     size = bags.sizes.astype(float)

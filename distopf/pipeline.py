@@ -10,7 +10,7 @@ from distopf.checkpoint import State
 from distopf.conic.problem import Status
 from distopf.coordination.method import Method
 from distopf.errors import WorkersUnavailable
-from distopf.estimates import estimate, local_solve_seconds
+from distopf.estimates import estimate
 from distopf.gaps import Target
 from distopf.journal import Journal
 from distopf.network.check import check
@@ -31,7 +31,9 @@ from distopf.workers.pool import Pool, WorkerLost
 
 _MOST_LOSSES = 20  # a worker that dies again and again is being killed by its work
 _SHARE_FOR_CHECKPOINTS = 0.01  # of the relaxation's time
-_SHARE_FOR_FLAT_STARTS, _START_UP_SECONDS = 0.2, 1.5
+# Whether the cost is scaled, and up to how many branches. Beyond, Ipopt's time from a flat start
+# grows like the rest's, and can exceed it.
+_CHEAP_FLAT_STARTS = ((False, 600), (True, 100))
 _COMPILING_SECONDS, _AMPLE_ROUNDS = 30.0, 700  # ten times the usual number
 
 
@@ -228,14 +230,11 @@ class Pipeline:
             state.stage = "done"
 
     def _try_flat_starts(self) -> None:
-        """Their time is estimated, not measured, so that a case always gets the same dispatch."""
-        live = self.relaxation.network
-        round_seconds = estimate(live, self.relaxation.bags).round_seconds
-        so_far = _START_UP_SECONDS + len(self._journal.rounds) * round_seconds
-        for count, scaled in enumerate((False, True), start=1):
+        """By size and not by the clock, so that a case always gets the same dispatch."""
+        for scaled, most_branches in _CHEAP_FLAT_STARTS:
             best = self.dispatch.best
             is_open = not (best and self._target.is_met(best.cost, self.bound.value))
-            is_cheap = count * local_solve_seconds(live) <= _SHARE_FOR_FLAT_STARTS * so_far
+            is_cheap = len(self.relaxation.network.branches) <= most_branches
             if is_open and is_cheap and not self._journal.stop_cause():
                 self.dispatch.polish_flat_start(scaled)
 
