@@ -14,7 +14,9 @@ node() {
   local name=$1
   shift
   # A session of its own lets `stop` end this node's processes and no others.
-  HOME=$state setsid ray start --block --num-cpus 1 "$@" </dev/null >"$state/$name.log" 2>&1 &
+  # Jobs need the agent, whose default port any other Ray on the machine may hold.
+  HOME=$state setsid ray start --block --num-cpus 1 --dashboard-agent-listen-port 0 "$@" \
+    </dev/null >"$state/$name.log" 2>&1 &
   echo $! >"$state/$name.pid"
   for _ in $(seq 120); do
     grep -q "Ray runtime started" "$state/$name.log" && return
@@ -42,7 +44,7 @@ END
   export PYENV_ROOT=${PYENV_ROOT:-$HOME/.pyenv} XDG_CACHE_HOME=${XDG_CACHE_HOME:-$HOME/.cache}
   node head --head --port "$port" --dashboard-port "$jobs_port" --temp-dir "$state/ray"
   RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=1 node worker --address "127.0.0.1:$port" \
-    --node-ip-address 127.0.0.2 --dashboard-agent-listen-port 0
+    --node-ip-address 127.0.0.2
   echo "Started at 127.0.0.1:$port. Now: source $state/env"
 }
 

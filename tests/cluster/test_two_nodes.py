@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import psutil
@@ -18,6 +19,7 @@ pytestmark = pytest.mark.skipif(
     sys.platform != "linux", reason="a second loopback address needs Linux"
 )
 CASE = "pglib_opf_case300_ieee"
+RAYS_DEFAULT_AGENT_PORT = 52365
 
 
 def free_port():
@@ -27,7 +29,9 @@ def free_port():
 
 @pytest.fixture(scope="module")
 def cluster():
-    with tempfile.TemporaryDirectory(dir="/tmp") as state:
+    with tempfile.TemporaryDirectory(dir="/tmp") as state, ExitStack() as held:
+        with suppress(OSError):  # as any other Ray on the machine would, if it does not already
+            held.enter_context(socket.create_server(("127.0.0.1", RAYS_DEFAULT_AGENT_PORT)))
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         environment = os.environ | {"PATH": path, "PORT": free_port(), "JOBS_PORT": free_port()}
         script = ROOT / "cluster/two-nodes.sh"
