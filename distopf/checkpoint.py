@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from distopf.arrays import Floats, Ints
-from distopf.checkpoint_migrations import migrate
 from distopf.decomposition.bags import Bags
 from distopf.errors import InputError
 from distopf.io import archive
@@ -88,7 +87,10 @@ def load_checkpoint(
             f"{folder / FILE}: cannot resume: it belongs to another case, "
             f"or other data of {content['case']['name']}"
         )
-    migrate(content, network.energised())
+    if content["format_version"] < FORMAT_VERSION:
+        from distopf.checkpoint_migrations import migrate  # it loads the older proofs
+
+        migrate(content, network.energised())
     state = State(**content["state"] | {"bags": Bags.unpacked(**content["state"]["bags"])})
     # A choice that is left open now is the one that was made then.
     made = {

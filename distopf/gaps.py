@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from distopf.network.check import FEASIBILITY_TOLERANCE
@@ -40,7 +39,3 @@ class Target:
 def contradicts(live: Network, cost: float, bound: float) -> bool:
     """A dispatch is feasible only to a tolerance, so it may undercut a bound by a little."""
     return bound - cost > FEASIBILITY_TOLERANCE * (abs(cost) + typical_price(live))
-
-
-def finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None

@@ -10,13 +10,13 @@ import pyarrow
 
 from distopf import __version__
 from distopf.decomposition.bags import Bags
-from distopf.gaps import Target, contradicts, finite
+from distopf.gaps import Target, contradicts
 from distopf.journal import Journal, Round
 from distopf.network.check import check, check_dc
 from distopf.network.model import Dispatched, Network
 from distopf.result import Result
 from distopf.result_tables import dispatch_tables, iteration_table
-from distopf.settings import Settings
+from distopf.settings import OBJECTIVE_UNITS, Settings
 from distopf.workers.host import peak_memory
 from distopf.workers.pool import Usage
 
@@ -99,7 +99,7 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
         threads=found.threads,
         bags=len(found.bags or ()),
         decomposition=decomposition_facts(found.bags) if found.bags else None,
-        noa={key: finite((found.noa or {}).get(key)) for key in _NOA_KEYS},
+        noa={key: _finite((found.noa or {}).get(key)) for key in _NOA_KEYS},
         notes=list(journal.notes),
         settings=asdict(settings),
         versions=_versions(),
@@ -134,10 +134,10 @@ def decomposition_facts(bags: Bags) -> dict[str, Any]:
 def _published_bound(found: Findings, live: Network) -> tuple[float | None, str | None]:
     """Never above a checked cost. If it is by more than a tolerance explains, the words for it."""
     if found.dispatch is None:
-        return finite(found.bound), None
+        return _finite(found.bound), None
     cost = found.dispatch.cost
     if not contradicts(live, cost, found.bound):
-        return finite(min(found.bound, cost)), None
+        return _finite(min(found.bound, cost)), None
     claim = "infeasibility" if found.bound == math.inf else f"a bound of {found.bound:.6f}"
     return None, (
         f"Contradiction: the certificate gives {claim}, but a dispatch that costs {cost:.6f} "
@@ -164,7 +164,7 @@ def _verdict(
     resume = " Use --resume to go on." if settings.out else ""
     stopped = stop_cause and f"Stopped by {stop_cause}, with the best found so far.{resume}"
     if found.dispatch and target.is_met(found.dispatch.cost, bound):
-        unit = "MW" if settings.objective == "loss" else "$/h"
+        unit = OBJECTIVE_UNITS[settings.objective]
         by_share = target.allowance(found.dispatch.cost) > target.absolute
         within = relative if by_share else f"the absolute tolerance, {target.absolute:.3g} {unit},"
         return "optimal", f"The dispatch is feasible and within {within} of the global optimum."
@@ -235,3 +235,7 @@ def _versions() -> dict[str, str]:
         name: str(sys.modules[name].__version__) for name in _LIBRARIES if name in sys.modules
     }
     return {"distopf": __version__, "python": platform.python_version(), **loaded}
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None

@@ -12,6 +12,7 @@ from typing import Any
 
 from distopf.errors import InputError
 
+OBJECTIVE_UNITS = {"cost": "$/h", "loss": "MW"}
 _DEFAULT_GAP = 1e-4
 
 
@@ -100,7 +101,7 @@ class Settings:
         None, int, "most buses in a small bag (default: 6; under auto, from the grid)", least=3
     )
     cuts: bool = _setting(True, bool, "strengthen the relaxation with the current cut")
-    objective: str = _choice("generation cost in $/h, or losses in MW", "cost", "loss")
+    objective: str = _choice("generation cost in $/h, or losses in MW", *OBJECTIVE_UNITS)
     model: str = _choice("the full problem, or the DC approximation", "ac", "dc")
     flow_limit: str | None = _setting(
         None,

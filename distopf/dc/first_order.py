@@ -50,7 +50,6 @@ def solve_by_osqp(program: DcProgram, journal: Journal) -> DcSolution:
         status = found.info.status
         if status == "primal infeasible":
             y[rows] = found.prim_inf_cert
-            return DcSolution("OSQP", status, None, y)
         if status != "solved":
             return DcSolution("OSQP", status, None, y)
         y[rows], x, number = found.y, program.with_state(found.x), number + 1

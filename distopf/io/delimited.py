@@ -13,7 +13,7 @@ import pyarrow
 from distopf.errors import InputError
 from distopf.io.text import decode, read_bytes
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
@@ -44,7 +44,7 @@ class Row:
 def read_rows(path: Path, columns: Collection[str]) -> list[Row]:
     """The rows under the header, which is the first line that names one of the columns."""
     text = unicodedata.normalize("NFC", decode(read_bytes(path)))
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         records = _records(text, separator, path)
         header = next(
             (cells for _, cells in records if any(_key(cell) in columns for cell in cells)), None

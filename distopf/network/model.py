@@ -192,6 +192,16 @@ class Network:
             ),
         )
 
+    def keeping_limits(self, rating: Bools, angle: Bools) -> Network:
+        """With ratings, and angle limits, on these branches only."""
+        branches = replace(
+            self.branches,
+            rating=np.where(rating, self.branches.rating, np.inf),
+            angle_min=np.where(angle, self.branches.angle_min, -np.inf),
+            angle_max=np.where(angle, self.branches.angle_max, np.inf),
+        )
+        return replace(self, branches=branches)
+
     def with_all_rows(self, point: OperatingPoint) -> OperatingPoint:
         """A point of the energised network, with zeros for the elements that are out of service."""
         buses, units = self.buses, self.generators

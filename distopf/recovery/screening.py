@@ -1,6 +1,6 @@
 """Leaving out of the polish the limits that its start is far from. Most rows are such limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,16 +19,7 @@ class Screen:
     angle: Bools
 
     def applied_to(self, network: Network) -> Network:
-        branches = network.branches
-        return replace(
-            network,
-            branches=replace(
-                branches,
-                rating=np.where(self.rating, branches.rating, np.inf),
-                angle_min=np.where(self.angle, branches.angle_min, -np.inf),
-                angle_max=np.where(self.angle, branches.angle_max, np.inf),
-            ),
-        )
+        return network.keeping_limits(self.rating, self.angle)
 
     def __or__(self, other: "Screen") -> "Screen":
         return Screen(self.rating | other.rating, self.angle | other.angle)

@@ -119,9 +119,14 @@ def angle_limits(network: Network, coordinates: Coordinates) -> Family:
     branches = network.branches
     narrow = branches.take(branches.angle_max - branches.angle_min <= np.pi)
     near, far = np.tile(narrow.from_bus, 2), np.tile(narrow.to_bus, 2)
-    normal = np.concatenate([np.exp(-1j * narrow.angle_min), -np.exp(-1j * narrow.angle_max)])
-    rows = (_times(normal) @ coordinates.products(near, far)).imag
+    rows = wedge_sides(coordinates.products(near, far), narrow.angle_min, narrow.angle_max)
     return Family("angle limits", Kind.NONNEGATIVE, near, far, np.zeros(len(near)), rows)
+
+
+def wedge_sides(W: sparse.csr_array, least: Floats, most: Floats) -> sparse.csr_array:
+    """Rows that are nonnegative within the angles. W holds each product twice, for both sides."""
+    normal = np.concatenate([np.exp(-1j * least), -np.exp(-1j * most)])
+    return sparse.csr_array((_times(normal) @ W).imag, copy=True)
 
 
 def voltage_differences(network: Network, coordinates: Coordinates) -> Family:
@@ -197,9 +202,13 @@ FLOW_LIMITS = {
 }
 
 
+def ends_with_current_cuts(network: Network, ends: BranchEnds) -> Ints:
+    return np.flatnonzero(np.isfinite(ends.rating) & (network.buses.vm_min[ends.near] > 0))
+
+
 def current_cuts(network: Network, coordinates: Coordinates, ends: BranchEnds) -> Family:
     """`|I|^2 <= rating^2 / w`, with `1/w` replaced by its chord over the voltage range."""
-    rated = np.flatnonzero(np.isfinite(ends.rating) & (network.buses.vm_min[ends.near] > 0))
+    rated = ends_with_current_cuts(network, ends)
     bus, squared_rating = ends.near[rated], ends.rating[rated] ** 2
     low, high = network.buses.vm_min[bus] ** 2, network.buses.vm_max[bus] ** 2
     slope = squared_rating / (low * high)

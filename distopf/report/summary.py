@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from distopf.result import Result
+from distopf.settings import OBJECTIVE_UNITS
 
 
 def cost_unit(result: Result) -> str:
-    return "MW" if result.settings["objective"] == "loss" else "$/h"
+    return OBJECTIVE_UNITS[result.settings["objective"]]
 
 
 def summary_lines(result: Result) -> Iterator[tuple[str, str]]:

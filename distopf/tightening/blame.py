@@ -3,6 +3,7 @@
 import numpy as np
 
 from distopf.arrays import Bools, Floats
+from distopf.relaxation.constraints import ends_with_current_cuts
 from distopf.relaxation.model import Relaxation
 from distopf.tightening.ranges import at_branches
 from distopf.tightening.strengthened import Strengthened
@@ -78,7 +79,7 @@ def _blame_current_cuts(model: Strengthened, x: Floats, y: Floats, blame: Floats
     """A rating's cut errs by the chord of `1/w`, and by what the power leaves of the rating."""
     relaxation, network, ends = model.relaxation, model.network, model.relaxation.ends
     rows, buses = relaxation.rows_of("current cuts"), relaxation.network.buses
-    rated = np.flatnonzero(np.isfinite(ends.rating) & (buses.vm_min[ends.near] > 0))
+    rated = ends_with_current_cuts(relaxation.network, ends)
     bus = ends.near[rated]
     low, high = buses.vm_min[bus] ** 2, buses.vm_max[bus] ** 2
     w = np.clip(x[bus], low, high)

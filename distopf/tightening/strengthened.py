@@ -83,11 +83,5 @@ class Strengthened:
 
 def _with_selected_ratings(network: Network, selection: Selection) -> Network:
     """Without angle limits, which come back as wedges."""
-    branches = network.branches
-    unlimited = np.full(len(branches), np.inf)
-    rating = unlimited.copy()
-    rating[selection.rated] = branches.rating[selection.rated]
-    return replace(
-        network,
-        branches=replace(branches, rating=rating, angle_min=-unlimited, angle_max=unlimited),
-    )
+    is_rated = np.isin(np.arange(len(network.branches)), selection.rated)
+    return network.keeping_limits(rating=is_rated, angle=np.zeros_like(is_rated))

@@ -10,6 +10,7 @@ from scipy import sparse
 from distopf.arrays import Complexes, Floats, Ints
 from distopf.conic.problem import Affine
 from distopf.network.model import Network
+from distopf.relaxation.constraints import wedge_sides
 from distopf.relaxation.coordinates import Coordinates
 from distopf.tightening.ranges import Ranges, at_branches
 
@@ -46,9 +47,8 @@ class Wedges:
 
     def sides(self, coordinates: Coordinates) -> Affine:
         """A row for each lower limit, and then one for each upper limit."""
-        normal = np.concatenate([np.exp(-1j * self.least), -np.exp(-1j * self.most)])
         W = coordinates.products(np.tile(self.near, 2), np.tile(self.far, 2))
-        return sparse.csr_array((_times(normal) @ W).imag, copy=True), np.zeros(len(normal))
+        return wedge_sides(W, self.least, self.most), np.zeros(W.shape[0])
 
     def lifted_cuts(self, network: Network, coordinates: Coordinates) -> Affine:
         """How short `W[near, far]` can be, from the lower voltage limits and then from the upper.

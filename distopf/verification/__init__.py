@@ -26,14 +26,15 @@ def verify(case: Network, result: Result, folder: Folder | None = None) -> Itera
     )
     if not same_case:
         return
+    live = network.energised()
     try:
         if result.buses is not None or result.objective is not None:
             yield from dispatch_claims(network, result)
         if folder:
             yield from copy_claims(network, result, folder)
         if result.lower_bound is not None or result.status == "infeasible":
-            yield from bound_claims(network.energised(), settings, result)
-        yield from _summary_claims(network.energised(), settings, result)
+            yield from bound_claims(live, settings, result)
+        yield from _summary_claims(live, settings, result)
     except (KeyError, ValueError, TypeError, IndexError, AttributeError) as error:
         yield Claim(False, f"a saved table is missing or does not fit the case ({error!r})")
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-_AGREEMENT = 1e-8  # between a saved figure and the same sum on another machine
+AGREEMENT = 1e-8  # between a saved figure and the same sum on another machine
 
 
 @dataclass(frozen=True)
@@ -17,4 +17,4 @@ class Claim:
 def agree(computed: float | None, saved: float | None, floor: float = 1.0) -> bool:
     if computed is None or saved is None:
         return computed is saved
-    return math.isclose(computed, saved, rel_tol=_AGREEMENT, abs_tol=floor * _AGREEMENT)
+    return math.isclose(computed, saved, rel_tol=AGREEMENT, abs_tol=floor * AGREEMENT)

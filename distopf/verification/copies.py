@@ -9,7 +9,7 @@ from itertools import zip_longest
 import numpy as np
 
 from distopf.errors import InputError
-from distopf.io.delimited import csv_bytes
+from distopf.io.delimited import SEPARATORS, csv_bytes
 from distopf.io.folder import Folder
 from distopf.io.formats.matpower import read_program
 from distopf.io.results import SOLVED_CASE, STEMS
@@ -86,7 +86,7 @@ def _csv_fault(saved: bytes, expected: bytes) -> str | None:
 
 
 def _columns(text: str) -> list[tuple[str, list[str]]]:
-    separator = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
+    separator = max(SEPARATORS, key=text.lstrip().partition("\n")[0].count)
     rows = (list(map(str.strip, row)) for row in csv.reader(io.StringIO(text), delimiter=separator))
     columns = zip_longest(*filter(any, rows), fillvalue="")
     return [(heading.lower(), cells) for heading, *cells in columns]

@@ -10,7 +10,7 @@ from distopf.network.check import check, check_dc
 from distopf.network.model import Dispatched, Network, OperatingPoint
 from distopf.result import Result
 from distopf.result_tables import dispatch_tables
-from distopf.verification.claim import Claim, agree
+from distopf.verification.claim import AGREEMENT, Claim, agree
 
 
 def dispatch_claims(network: Network, result: Result) -> Iterator[Claim]:
@@ -43,7 +43,7 @@ def dispatch_claims(network: Network, result: Result) -> Iterator[Claim]:
         if name != "binding_limits" and not column.startswith(("mu_", "lmp_"))
     ]
     consistent = all(
-        np.allclose(saved, again, rtol=1e-8, atol=1e-6 * network.base_mva)
+        np.allclose(saved, again, rtol=AGREEMENT, atol=1e-6 * network.base_mva)
         for saved, again in derived
     )
     yield Claim(
