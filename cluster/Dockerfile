@@ -13,7 +13,7 @@ USER distopf
 WORKDIR /home/distopf
 
 # Give the token at run time, in RAY_AUTH_TOKEN.
-ENV RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+ENV RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
 
 # Compiles the interior-point engine once. Numba does it again on another kind of processor.
 RUN distopf solve pglib_opf_case14_ieee --quiet

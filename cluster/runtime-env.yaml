@@ -16,6 +16,3 @@ pip:
   - scipy>=1.15
   - scs>=3.3
   - threadpoolctl>=3.5
-env_vars:
-  OMP_NUM_THREADS: "1"
-  OPENBLAS_NUM_THREADS: "1"

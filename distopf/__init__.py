@@ -4,16 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from distopf.errors import DistopfError, InputError
+from distopf.runtime.versions import VERSION
 from distopf.settings import Settings
 
 if TYPE_CHECKING:
     from distopf.api import solve
     from distopf.io.cases import read_case
-    from distopf.io.results import read_result
     from distopf.network.model import Network
-    from distopf.result import Result
+    from distopf.results.files import read_result
+    from distopf.results.result import Result
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "DistopfError",
     "InputError",
@@ -28,9 +29,9 @@ __all__ = [
 # Imported on first use, so that `distopf --help` need not wait for NumPy.
 _HOMES = {
     "Network": "network.model",
-    "Result": "result",
+    "Result": "results.result",
     "read_case": "io.cases",
-    "read_result": "io.results",
+    "read_result": "results.files",
     "solve": "api",
 }
 

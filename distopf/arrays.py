@@ -32,3 +32,10 @@ def middle(lower: Floats, upper: Floats) -> Floats:
     """The middle of each range; for a range with an open end, its point nearest to zero."""
     closed = np.isfinite(lower) & np.isfinite(upper)
     return np.clip((np.where(closed, lower, 0) + np.where(closed, upper, 0)) / 2, lower, upper)
+
+
+def max_by_group(values: Floats, group: Ints) -> Floats:
+    """The largest value in each of the groups 0, 1, and so on."""
+    largest = np.full(group.max(initial=-1) + 1, -np.inf)
+    np.maximum.at(largest, group, values)
+    return largest

@@ -1,9 +1,10 @@
 """Set up `.venv` with nothing but Python, then run the demonstration or the checks.
 
-    python3 scripts/dev.py demo                    solve a bundled case by ADMM on Ray
-    python3 scripts/dev.py test [PYTEST ARGUMENTS] run ruff, mypy and the tests
+    python3 scripts/dev.py demo                     solve a bundled case by ADMM on Ray
+    python3 scripts/dev.py test [PYTEST ARGUMENTS]  run ruff, mypy, import-linter and the tests
+    python3 scripts/dev.py quick [PYTEST ARGUMENTS] run the tests that take a minute together
 
-DISTOPF_WRAPPER may name a command, such as a network sandbox, under which both then run.
+DISTOPF_WRAPPER may name a command, such as a network sandbox, under which they then run.
 """
 
 import hashlib
@@ -16,6 +17,25 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PYTHON = str(ROOT / ".venv" / "bin" / "python")
 DEMO = "solve pglib_opf_case300_ieee --method admm --backend ray --workers 2 --out results/demo"
+# Something of every layer, and nothing that starts Ray.
+QUICK_TESTS = (
+    "cli",
+    "conic/test_native.py",
+    "dc",
+    "decomposition",
+    "docs",
+    "io/test_text_tables.py",
+    "network",
+    "pipeline/test_plan.py",
+    "pipeline/test_supervisor.py",
+    "proofs/test_proof.py",
+    "recovery/test_diagnosis.py",
+    "recovery/test_polish.py",
+    "relaxation/test_certificate.py",
+    "results",
+    "runtime",
+    "verification",
+)
 
 
 def run(*command: str) -> None:
@@ -39,6 +59,7 @@ def main(task: str = "", *arguments: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an older Python meets first)
         sys.exit("distopf needs Python 3.11 or newer.")
     wrapper = [os.environ["DISTOPF_WRAPPER"]] if os.environ.get("DISTOPF_WRAPPER") else []
+    pytest = [*wrapper, PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *arguments]
     if task == "demo":
         install(".")
         run(*wrapper, PYTHON, "-m", "distopf", *DEMO.split(), *arguments)
@@ -47,7 +68,11 @@ def main(task: str = "", *arguments: str) -> None:
         run(PYTHON, "-m", "ruff", "check", ".")
         run(PYTHON, "-m", "ruff", "format", "--check", ".")
         run(PYTHON, "-m", "mypy")
-        run(*wrapper, PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *arguments)
+        run(str(Path(PYTHON).with_name("lint-imports")), "--no-logo")
+        run(*pytest)
+    elif task == "quick":
+        install(".[dev]")
+        run(*pytest, *(f"tests/{path}" for path in QUICK_TESTS))
     else:
         sys.exit(__doc__)
 

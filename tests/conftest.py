@@ -1,4 +1,5 @@
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -6,6 +7,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from distopf.workers.machine import ONE_THREAD
 
 # Before Ray is imported: with these, no head that a test starts contacts an outside address.
 _home = tempfile.mkdtemp(prefix="home-")
@@ -20,8 +23,7 @@ os.environ.update(
     RAY_USAGE_STATS_REPORT_URL="http://127.0.0.1:9/",
     RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
     RAY_ENABLE_UV_RUN_RUNTIME_ENV="0",
-    OMP_NUM_THREADS="1",
-    OPENBLAS_NUM_THREADS="1",
+    **ONE_THREAD,
 )
 
 settings.register_profile(
@@ -33,6 +35,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The imported libraries hold millions of objects, which the collector would scan often."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import copy
 import csv
 import logging
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -16,8 +17,8 @@ from scipy.optimize import minimize
 import distopf
 from distopf.cli.main import main
 from distopf.decomposition.chordal import chordal_bags
-from distopf.io.solved_case import case_text
 from distopf.relaxation.model import build_relaxation
+from distopf.results.solved_case import case_text
 
 ROOT = Path(__file__).parents[1]
 FAULTS = ROOT / "tests" / "faults"
@@ -179,6 +180,17 @@ def start_cli(*arguments, **options):
     )
 
 
+def run(*command, **options):
+    done = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def copy_package(folder):
+    without_caches = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(ROOT / "distopf", folder / "distopf", ignore=without_caches)
+
+
 @contextmanager
 def listening(react):
     """Call `react` with each record of the product's progress log."""
@@ -194,6 +206,6 @@ def listening(react):
 
 
 def is_verified(case, result):
-    from distopf.verification import verify
+    from distopf.verification.verify import verify
 
     return all(claim.holds for claim in verify(distopf.read_case(case), result))

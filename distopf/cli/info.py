@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from distopf.bag_choice import available_memory, choose_bags
-from distopf.cli.main import OBTAINED
+from distopf.cli.exit_codes import OBTAINED
 from distopf.decomposition.clusters import cluster_bags
-from distopf.estimates import estimate, work_of_bags
 from distopf.io.cases import read_case
 from distopf.network.model import Network
-from distopf.outcome import case_facts, decomposition_facts
+from distopf.pipeline.bag_choice import available_memory, choose_bags
+from distopf.relaxation.estimates import estimate, work_of_bags
+from distopf.results.summary import case_facts, decomposition_facts
 from distopf.settings import Settings
 
 _KINDS = ("auto", "small", "chordal", "star")

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from distopf.journal import Round, logger
+from distopf.runtime.journal import Round, logger
 
 _SECONDS_BETWEEN_LINES = 5.0
 _NEWSWORTHY = 0.9  # a gap that has fallen to this share of the last one gets a line of its own

@@ -2,10 +2,10 @@
 
 import argparse
 
-from distopf.cli.main import OBTAINED
-from distopf.io.folder import Folder
-from distopf.io.results import REPORT, read_result
+from distopf.cli.exit_codes import OBTAINED
 from distopf.report.page import report_page
+from distopf.results.files import REPORT, read_result
+from distopf.runtime.folder import Folder
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 
 from distopf.cli.columns import print_columns
-from distopf.cli.main import NOT_OBTAINED, OBTAINED
+from distopf.cli.exit_codes import NOT_OBTAINED, OBTAINED
 from distopf.cli.progress import shown_progress
 from distopf.experiments.plots import projected_seconds
 from distopf.experiments.scaling import run_experiment
-from distopf.io.folder import Folder
+from distopf.runtime.folder import Folder
 
 _SHOWN = (
     "experiment",

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from distopf.api import solve
 from distopf.cli.columns import print_columns
-from distopf.cli.main import INFEASIBLE, NOT_OBTAINED, OBTAINED
+from distopf.cli.exit_codes import INFEASIBLE, NOT_OBTAINED, OBTAINED
 from distopf.cli.progress import shown_progress
 from distopf.experiments.batch import solve_batch
 from distopf.io.config import read_toml, settings_in
-from distopf.report.summary import summary_lines
+from distopf.results.description import summary_lines
 from distopf.settings import RULES, Settings
 
 _EXIT_CODES = {
@@ -31,7 +31,10 @@ def run(arguments: argparse.Namespace) -> int:
         return _run_batch(arguments, settings)
     with shown_progress(arguments.quiet):
         result = solve(arguments.cases[0], settings)
-    lines = [*summary_lines(result), *([("results", settings.out)] if settings.out else [])]
+    lines = [
+        *summary_lines(result, result.binding_limits),
+        *([("results", settings.out)] if settings.out else []),
+    ]
     print("\n".join(f"{label:<17}{text}" for label, text in lines))
     return _EXIT_CODES.get(result.status, NOT_OBTAINED)
 

@@ -3,16 +3,16 @@
 import argparse
 import math
 
-from distopf.cli.main import NOT_OBTAINED, OBTAINED
+from distopf.cli.exit_codes import NOT_OBTAINED, OBTAINED
 from distopf.io.cases import read_case
-from distopf.io.folder import Folder
-from distopf.io.results import CERTIFICATE, read_result
-from distopf.report.summary import cost_unit
-from distopf.result import Result
-from distopf.verification import verify
+from distopf.results.files import CERTIFICATE, read_result
+from distopf.results.result import Result
+from distopf.results.summary import cost_unit
+from distopf.runtime.folder import Folder
 from distopf.verification.bounds import is_older_format
 from distopf.verification.claim import Claim
 from distopf.verification.problem import problem_lines
+from distopf.verification.verify import verify
 
 
 def run(arguments: argparse.Namespace) -> int:

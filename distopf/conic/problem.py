@@ -5,17 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Bools, Floats, Ints
 from distopf.conic.cones import Cones
-
-Affine: TypeAlias = tuple[
-    sparse.csr_array, Floats
-]  # `rows @ x + constant`, which is to lie in a cone
+from distopf.conic.rows import Affine
 
 
 @dataclass(frozen=True, eq=False)

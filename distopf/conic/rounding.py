@@ -19,9 +19,10 @@ def is_usable(y: Floats) -> bool:
 
 
 def slope_errors(A: sparse.csr_array, y: Floats, cost_slope: Floats) -> Floats:
-    """How wrong each entry of `cost_slope + A'y` can be. It is sized before the terms cancel."""
+    """Equation 22: how wrong each entry of `cost_slope + A'y` can be."""
     roundings = _OTHER_ROUNDINGS + np.bincount(A.indices, minlength=A.shape[1])
-    return EPSILON / 2 * roundings * (np.abs(cost_slope) + np.abs(y) @ abs(A))
+    before_cancelling = np.abs(cost_slope) + np.abs(y) @ abs(A)
+    return EPSILON / 2 * roundings * before_cancelling
 
 
 def eigenvalue_errors(values: NDArray[np.floating[Any]]) -> Floats:

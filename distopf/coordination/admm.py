@@ -9,22 +9,22 @@ from distopf.conic.problem import Status
 from distopf.coordination.admm_cluster import AdmmCluster
 from distopf.coordination.consensus import Consensus
 from distopf.coordination.method import Method, Snapshot
+from distopf.coordination.rank_penalty import Weights
 from distopf.coordination.step_sizes import adaptation_rounds
-from distopf.journal import Journal
 from distopf.relaxation.best_bound import BestBound
-from distopf.relaxation.rank_penalty import Weights
 from distopf.relaxation.split import Split
+from distopf.runtime.journal import Journal
 from distopf.settings import Settings
 from distopf.workers.pool import Pool
 
-_ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_TRIES, _ROUNDS_BETWEEN_SAVES = 200, 25, 10
+_ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_TRIES, _ROUNDS_BETWEEN_MARKS = 200, 25, 10
 # The bound must confirm the cost, and NOA's last point must settle, to this share of the tolerance.
 _FINER = 0.2
 _FINISHING_ROUNDS = 60
 
 
 @dataclass(frozen=True)
-class _Progress:
+class _RoundEnd:
     round: int
     cost: float
     residual: float
@@ -37,7 +37,7 @@ class Admm(Method[AdmmCluster]):
         super().__init__(split, solvers, settings, journal)
         self._consensus = Consensus(split)
 
-    def relax(self, bound: BestBound, save: Callable[[], None]) -> Status:
+    def relax(self, bound: BestBound, mark: Callable[[], None]) -> Status:
         """Iterate until both residuals are small and the certified bound confirms the cost.
 
         If it does not, try again at a third of the residual, or after some rounds: with many
@@ -46,35 +46,35 @@ class Admm(Method[AdmmCluster]):
         tolerance = target = self._settings.admm_tolerance
         rounds, next_try = self._rounds(self._rounds_done + 1, stiffness=1.0), 0
         while True:
-            progress = next(rounds)
-            self._rounds_done = progress.round
-            settled = progress.residual <= (target if progress.round < next_try else tolerance)
-            if progress.cut_off or progress.round % _ROUNDS_BETWEEN_SAVES == 0:
-                save()
-            if settled or progress.cut_off or progress.round % _ROUNDS_BETWEEN_BOUNDS == 0:
+            reached = next(rounds)
+            self._rounds_done = reached.round
+            settled = reached.residual <= (target if reached.round < next_try else tolerance)
+            if reached.cut_off or reached.round % _ROUNDS_BETWEEN_MARKS == 0:
+                mark()
+            if settled or reached.cut_off or reached.round % _ROUNDS_BETWEEN_BOUNDS == 0:
                 self._offer_lagrangian_bound(bound)
             if bound.infeasible:
                 return Status.INFEASIBLE
-            if settled and abs(progress.cost - bound.value) <= _FINER * tolerance * abs(
-                progress.cost
+            if settled and abs(reached.cost - bound.value) <= _FINER * tolerance * abs(
+                reached.cost
             ):
                 return Status.SOLVED
-            if progress.cut_off:
-                return progress.cut_off
+            if reached.cut_off:
+                return reached.cut_off
             if settled:
-                next_try = progress.round + _ROUNDS_BETWEEN_TRIES
-            if progress.residual <= target:
-                target = progress.residual / 3
+                next_try = reached.round + _ROUNDS_BETWEEN_TRIES
+            if reached.residual <= target:
+                target = reached.residual / 3
 
     def solve_penalised(self, weights: Weights, rough: bool) -> Status:
         tolerance = self._settings.admm_tolerance
         self._solvers.each(AdmmCluster.penalise, weights)
         rounds = self._rounds(1, stiffness=max(1.0, weights.untracked))
-        progress = next(each for each in rounds if each.residual <= tolerance or each.cut_off)
-        if progress.cut_off:
-            return progress.cut_off
+        reached = next(each for each in rounds if each.residual <= tolerance or each.cut_off)
+        if reached.cut_off:
+            return reached.cut_off
         if self.linearise().max() <= self._settings.rank_tolerance:
-            last = progress.round + _FINISHING_ROUNDS
+            last = reached.round + _FINISHING_ROUNDS
             next(
                 each
                 for each in rounds
@@ -100,7 +100,7 @@ class Admm(Method[AdmmCluster]):
         )
         self._consensus.set_steps(saved[0]["steps"])
 
-    def _rounds(self, number: int, stiffness: float) -> Iterator[_Progress]:
+    def _rounds(self, number: int, stiffness: float) -> Iterator[_RoundEnd]:
         """Rounds without end, from this number on. Stiffness scales the limits on step sizes."""
         schedule = (due for due in adaptation_rounds() if due >= number)
         next_adaptation = next(schedule)
@@ -114,15 +114,15 @@ class Admm(Method[AdmmCluster]):
                 self._solvers.each(AdmmCluster.adapt, stiffness)
                 self._send_metric()
 
-    def _round(self, number: int) -> _Progress:
+    def _round(self, number: int) -> _RoundEnd:
         consensus = self._consensus
-        reports = self._solvers.call(
+        advances = self._solvers.call(
             AdmmCluster.advance, [(own,) for own in consensus.linear_terms()]
         )
-        primal, dual = consensus.update([report.copies for report in reports])
-        primal = max(primal, *(report.primal_residual for report in reports))
-        dual = max(dual, *(report.dual_residual for report in reports))
-        objective = self.relaxation.problem.constant + sum(report.cost for report in reports)
+        primal, dual = consensus.update([advance.copies for advance in advances])
+        primal = max(primal, *(advance.primal_residual for advance in advances))
+        dual = max(dual, *(advance.dual_residual for advance in advances))
+        objective = self.relaxation.problem.constant + sum(advance.cost for advance in advances)
         cost = self.relaxation.cost_scale * objective
         step = float(np.median(consensus.steps)) if len(consensus.steps) else None
         self._journal.record(
@@ -130,10 +130,10 @@ class Admm(Method[AdmmCluster]):
         )
         endings = {
             Status.INTERRUPTED: self._journal.stop_cause(),
-            Status.STALLED: any(report.stuck for report in reports),
+            Status.STALLED: any(advance.stuck for advance in advances),
             Status.ITERATION_LIMIT: number >= self._settings.admm_rounds,
         }
-        return _Progress(
+        return _RoundEnd(
             number, cost, max(primal, dual), next((end for end in endings if endings[end]), None)
         )
 

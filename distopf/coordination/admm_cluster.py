@@ -21,7 +21,7 @@ _BOUND_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
+class Advance:
     copies: Floats
     cost: float
     primal_residual: float
@@ -47,7 +47,8 @@ class AdmmCluster(ClusterSolver):
         self._splitting.factor(self._curvature, self._steps)
         self._earlier = (self.y, self.s)
 
-    def advance(self, linear: Floats) -> Report:
+    def advance(self, linear: Floats) -> Advance:
+        """Equation 18. `linear` is the price on the copies, less the pull of the agreed values."""
         problem = self.problem
         q = self._priced(problem, linear).q
         with np.errstate(all="ignore"):
@@ -56,7 +57,7 @@ class AdmmCluster(ClusterSolver):
         if not stuck:
             self.x, self.y, self.s = found
         stationarity = self._curvature @ self.x + q + self.y @ problem.A
-        return Report(
+        return Advance(
             copies=self.x[self.cluster.is_shared],
             cost=problem.objective(self.x),
             primal_residual=root_mean_square(problem.A @ self.x + self.s - problem.b),

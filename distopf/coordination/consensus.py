@@ -7,12 +7,13 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from distopf.arrays import Floats
+from distopf.conic.rows import rows_within
 from distopf.coordination.step_sizes import FIRST_STEP, approach
+from distopf.relaxation.disagreement import disagreement_metric
 from distopf.relaxation.split import Split
 
 _OVER_RELAXATION = 1.5
 _LEAST_STEP, _LARGEST_STEP = 1e-2, 1e3
-_VOLTAGE_WEIGHT, _FLOW_WEIGHT = 10.0, 0.3
 
 
 class Consensus:
@@ -22,8 +23,9 @@ class Consensus:
     """
 
     def __init__(self, split: Split) -> None:
-        metric, indices = _metric(split), split.shared_indices()
-        held = [_rows_within(metric, own) for own in indices]
+        metric = disagreement_metric(split.relaxation, split.shared)
+        indices = split.shared_indices()
+        held = [rows_within(metric, own) for own in indices]
         self._row = np.concatenate(held)
         self._stacked = sparse.block_diag(
             [metric[rows][:, own] for rows, own in zip(held, indices, strict=True)], format="csr"
@@ -55,7 +57,7 @@ class Consensus:
         return np.split(self._stacked.T @ self.multipliers - pull, self._ends[:-1])
 
     def update(self, copies: Sequence[Floats]) -> tuple[float, float]:
-        """Agree on new values. Returns the primal and the dual residual, as root mean squares."""
+        """Equation 19: agree on new values. Returns the primal and the dual residual."""
         own, before = np.concatenate(copies), self._spread @ self.values
         relaxed = before + _OVER_RELAXATION * (own - before)
         wish = self._quadratic @ relaxed + self._stacked.T @ self.multipliers
@@ -66,9 +68,9 @@ class Consensus:
         apart, moved = self._stacked @ (own - agreed), self._stacked @ (agreed - before)
         self._disagreement += np.bincount(self._row, apart**2, len(self.steps))
         self._movement += np.bincount(self._row, moved**2, len(self.steps))
-        return root_mean_square(apart), root_mean_square(steps * moved) / max(
-            1, root_mean_square(self.multipliers)
-        )
+        primal = root_mean_square(apart)
+        dual = root_mean_square(steps * moved) / max(1, root_mean_square(self.multipliers))
+        return primal, dual
 
     def adapt(self, stiffness: float) -> None:
         """Stiffen the rows on which clusters disagree, and loosen those whose value drifts."""
@@ -82,37 +84,3 @@ class Consensus:
 
 def root_mean_square(values: Floats) -> float:
     return float(np.sqrt(values @ values / max(len(values), 1)))
-
-
-def _metric(split: Split) -> sparse.csr_array:
-    """The shared variables, with the voltage drops and branch flows that they determine.
-
-    Without the flows, copies that look equal can still carry very different power.
-    """
-    coordinates = split.relaxation.coordinates
-    variable = sparse.eye_array(coordinates.size, format="csr")
-    pairs = np.flatnonzero(
-        np.isin(coordinates.d_column(np.arange(len(coordinates.first))), split.shared)
-    )
-    drops = variable[coordinates.first[pairs]] - variable[coordinates.second[pairs]]
-    flows = _FLOW_WEIGHT * split.relaxation.ends.power[: len(split.relaxation.network.branches)]
-    rows = sparse.vstack(
-        [
-            _VOLTAGE_WEIGHT * variable[: coordinates.bus_count],
-            variable[coordinates.bus_count :],
-            sparse.diags_array(0.5 / np.sqrt(coordinates.distance[pairs])) @ drops,
-            flows.real,
-            flows.imag,
-        ],
-        format="csr",
-    )
-    # A DC line between two clusters shares the output of a terminal.
-    rows = sparse.block_diag([rows, sparse.eye_array(split.relaxation.dispatch.size)], format="csr")
-    rows.eliminate_zeros()
-    return rows[_rows_within(rows, split.shared)][:, split.shared]
-
-
-def _rows_within(matrix: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
-    outside = np.ones(matrix.shape[1])
-    outside[columns] = 0
-    return np.flatnonzero(abs(matrix) @ outside == 0)

@@ -8,10 +8,10 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.conic.problem import ConicProblem, Status
-from distopf.journal import Journal
+from distopf.coordination.rank_penalty import RankPenalty, Weights
 from distopf.relaxation.best_bound import BestBound
-from distopf.relaxation.rank_penalty import RankPenalty, Weights
 from distopf.relaxation.split import Cluster, Split
+from distopf.runtime.journal import Journal
 from distopf.settings import Settings
 from distopf.workers.group import Group
 
@@ -19,7 +19,7 @@ Snapshot: TypeAlias = dict[str, Floats]
 
 
 class ClusterSolver(ABC):
-    """The state of one cluster on its worker: a problem, and an iterate x, y, s of it."""
+    """One cluster on its worker: a problem, and an iterate x, y, s of it."""
 
     x: Floats
     y: Floats
@@ -82,8 +82,8 @@ class Method(ABC, Generic[Solver]):
         self._rounds_done = 0  # of the relaxation itself
 
     @abstractmethod
-    def relax(self, bound: BestBound, save: Callable[[], None]) -> Status:
-        """Solve the relaxation and offer its multipliers. `save` is called now and then."""
+    def relax(self, bound: BestBound, mark: Callable[[], None]) -> Status:
+        """Solve the relaxation and offer its multipliers. It calls `mark` now and then."""
 
     @abstractmethod
     def solve_penalised(self, weights: Weights, rough: bool) -> Status:
@@ -105,7 +105,7 @@ class Method(ABC, Generic[Solver]):
         return self.split.gather_variables(self._solvers.each(ClusterSolver.variables))
 
     def snapshot(self) -> list[Snapshot]:
-        """The driver's state, then each cluster's: all that is needed to go on with new workers."""
+        """The driver's part, then each cluster's: all that is needed to go on with new workers."""
         return [
             {"rounds": np.array([self._rounds_done], float)},
             *self._solvers.each(ClusterSolver.snapshot),

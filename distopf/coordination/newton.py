@@ -6,13 +6,13 @@ from collections.abc import Callable
 from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
 from distopf.conic.native.part import Part, Start
-from distopf.conic.native.solver import InteriorPoint, Outcome
+from distopf.conic.native.solver import Ending, InteriorPoint
 from distopf.conic.problem import ConicProblem, Status
 from distopf.coordination.method import ClusterSolver, Method
-from distopf.journal import Journal
+from distopf.coordination.rank_penalty import Weights
 from distopf.relaxation.best_bound import BestBound
-from distopf.relaxation.rank_penalty import Weights
 from distopf.relaxation.split import Cluster, Split
+from distopf.runtime.journal import Journal
 from distopf.settings import Settings
 from distopf.workers.pool import Pool
 
@@ -22,7 +22,7 @@ _SLACK_SHIFT, _DUAL_SHIFT = 1e-2, 1e-3  # from the last solution, on the cones' 
 # The barrier alone gives a bag a defect whose price is a few times its own parameter.
 _BARRIER_DEFECT, _WELL_WITHIN = 100.0, 0.1
 _REPAIR_LOSS, _FINEST_TOLERANCE = 1e-6, 1e-11
-_ITERATIONS_BETWEEN_SAVES = 10
+_ITERATIONS_BETWEEN_MARKS = 10
 
 
 class NewtonCluster(Part, ClusterSolver):
@@ -51,42 +51,42 @@ class Newton(Method[NewtonCluster]):
             solvers, split.shared_indices(), self.relaxation.problem.constant
         )
 
-    def relax(self, bound: BestBound, save: Callable[[], None]) -> Status:
+    def relax(self, bound: BestBound, mark: Callable[[], None]) -> Status:
         def observe(_: int, iterate: Iterate) -> bool:
             self._rounds_done += 1
             stop = self._record(self._rounds_done, iterate)
-            if stop or self._rounds_done % _ITERATIONS_BETWEEN_SAVES == 0:
-                save()
+            if stop or self._rounds_done % _ITERATIONS_BETWEEN_MARKS == 0:
+                mark()
             return stop
 
-        outcome = self._engine.solve(_TOLERANCE, observe)
+        ending = self._engine.solve(_TOLERANCE, observe)
         self._offer_multipliers(bound)
-        cost = self.relaxation.cost_scale * outcome.best.objective
-        if outcome.status is Status.SOLVED and cost - bound.value > _REPAIR_LOSS * abs(cost):
+        cost = self.relaxation.cost_scale * ending.best.objective
+        if ending.status is Status.SOLVED and cost - bound.value > _REPAIR_LOSS * abs(cost):
             # Across a nearly zero impedance, the certificate charges dearly for any dual residual.
             self._engine.solve(_FINEST_TOLERANCE, observe)
             self._offer_multipliers(bound)
-        return outcome.status
+        return ending.status
 
     def solve_penalised(self, weights: Weights, rough: bool) -> Status:
         rounds = itertools.count(1)
 
-        def solve(tolerance: float) -> Outcome:
+        def solve(tolerance: float) -> Ending:
             return self._engine.solve(tolerance, lambda _, now: self._record(next(rounds), now))
 
         self._solvers.each(NewtonCluster.penalise, weights)
         for tolerance in _ROUGH_TOLERANCES * rough:
-            outcome = solve(tolerance)
-            if outcome.status is not Status.SOLVED:
+            ending = solve(tolerance)
+            if ending.status is not Status.SOLVED:
                 break
-            if self._rank_is_settled(weights, outcome.best.mu):
-                return outcome.status
+            if self._rank_is_settled(weights, ending.best.mu):
+                return ending.status
         else:
-            outcome = solve(_PENALISED_TOLERANCE)
-        if outcome.status is not Status.INTERRUPTED and outcome.best.error > _USABLE_ERROR:
+            ending = solve(_PENALISED_TOLERANCE)
+        if ending.status is not Status.INTERRUPTED and ending.best.error > _USABLE_ERROR:
             self._solvers.each(NewtonCluster.start_afresh, weights.tracked)
-            outcome = solve(_PENALISED_TOLERANCE)
-        return outcome.status
+            ending = solve(_PENALISED_TOLERANCE)
+        return ending.status
 
     def _rank_is_settled(self, weights: Weights, mu: float) -> bool:
         """Whether every bag is well within rank one, or some bag clearly will not get there."""

@@ -1,25 +1,19 @@
 """How large the DC angles and flows can be, whatever the outputs (`docs/method.md`, section 9)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from distopf.arrays import Floats
-
-if TYPE_CHECKING:
-    from distopf.dc.model import DcProgram
+from distopf.dc.model import DcProgram
 
 _SAFETY = 2.0  # for the rounding of the solves here, which see no multipliers
 
 
-def state_extents(program: DcProgram, largest_outputs: Floats) -> Floats:
+def power_flow_extents(program: DcProgram, largest_outputs: Floats) -> Floats:
     """A bound on the size of each angle, then of each flow, at any feasible point."""
     buses, branches = program.network.buses, program.network.branches
-    rows, size = program.power_flow_rows, program.state_size
+    rows, size = program.power_flow_rows, program.power_flow_size
     on_outputs = program.A[:, size : size + len(largest_outputs)]
     sides = np.abs(program.lower[rows]) + abs(on_outputs[rows]) @ largest_outputs
     ohm = program.A[len(buses) : size]

@@ -13,7 +13,7 @@ from scipy import sparse
 from distopf.arrays import Floats, Ints
 from distopf.dc.model import DcProgram
 from distopf.dc.solution import DcSolution
-from distopf.journal import Journal
+from distopf.runtime.journal import Journal
 
 _OPTIONS = {
     # With linear costs, the adaptive step size never settles; the costs are scaled for a fixed one.
@@ -30,16 +30,16 @@ _MOST_DENSE_ENTRIES = 20_000  # of branch limits; past this, the sparse problem 
 
 def solve_by_osqp(program: DcProgram, journal: Journal) -> DcSolution:
     """It gives up at the first round that does not converge."""
-    A, size, determining = program.A, program.state_size, program.power_flow_rows
-    on_state, on_outputs = A[:, :size], A[:, size:]
+    A, size, determining = program.A, program.power_flow_size, program.power_flow_rows
+    on_power_flow, on_outputs = A[:, :size], A[:, size:]
     injection = on_outputs[determining]
-    offset = on_state @ program.power_flow.solve(program.lower[determining])
+    offset = on_power_flow @ program.power_flow.solve(program.lower[determining])
 
     def reduced(rows: Ints) -> sparse.csr_array:
-        sensitivity = program.power_flow.solve(on_state[rows].toarray().T, trans="T").T
+        sensitivity = program.power_flow.solve(on_power_flow[rows].toarray().T, trans="T").T
         return sparse.csr_array(on_outputs[rows] - sensitivity @ injection)
 
-    direct = np.flatnonzero(np.diff(on_state.indptr) == 0)
+    direct = np.flatnonzero(np.diff(on_power_flow.indptr) == 0)
     balances = np.setdiff1d(np.flatnonzero(program.network.buses.is_reference), direct)
     rows = np.concatenate([direct, balances])
     matrix = sparse.vstack([on_outputs[direct], reduced(balances)])
@@ -52,7 +52,7 @@ def solve_by_osqp(program: DcProgram, journal: Journal) -> DcSolution:
             y[rows] = found.prim_inf_cert
         if status != "solved":
             return DcSolution("OSQP", status, None, y)
-        y[rows], x, number = found.y, program.with_state(found.x), number + 1
+        y[rows], x, number = found.y, program.with_power_flow(found.x), number + 1
         excess = np.maximum(program.lower - A @ x, A @ x - program.upper)
         journal.record(
             number, cost=program.network.cost(program.point(x)), primal_residual=excess.max()

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from distopf.dc.model import DcProgram
 from distopf.dc.solution import DcSolution
-from distopf.journal import Journal
+from distopf.runtime.journal import Journal
 
 _TOLERANCE, _ALMOST = 1e-11, 1e-8
 
@@ -42,7 +42,7 @@ def solve_by_clarabel(program: DcProgram, journal: Journal) -> DcSolution:
     status, y = str(found.status), np.bincount(rows, sign * found.z, len(lower)).astype(float)
     if "Infeasible" in status:
         return DcSolution("Clarabel", status, None, y, unbounded=status == "DualInfeasible")
-    x = program.with_state(np.array(found.x[program.state_size :]))
+    x = program.with_power_flow(np.array(found.x[program.power_flow_size :]))
     return DcSolution("Clarabel", status, x, program.completed(y), converged="Solved" in status)
 
 

@@ -14,16 +14,16 @@ import pyarrow
 from distopf.api import solve
 from distopf.errors import InputError
 from distopf.io.cases import read_case
-from distopf.io.folder import Folder
-from distopf.io.results import read_result, table_files, write_result
 from distopf.io.scenarios import read_scenarios
 from distopf.io.tables.build import rebuilt
-from distopf.journal import Journal, logger
 from distopf.network.model import Network
-from distopf.posing import posed
-from distopf.result import Result
+from distopf.results.files import read_result, table_files, write_result
+from distopf.results.result import Result
+from distopf.runtime.folder import Folder
+from distopf.runtime.journal import Journal, logger
+from distopf.runtime.signals import graceful_signals
 from distopf.settings import Settings
-from distopf.signals import graceful_signals
+from distopf.studies.posing import pose
 from distopf.workers import machine, tasks
 
 _BUSES_THAT_REPAY_RAY = 8000  # in all the runs together
@@ -83,7 +83,7 @@ def solve_batch(
 def _case_run(case: str, settings: Settings) -> _Run:
     try:
         network = read_case(case)
-        posed(network, settings)
+        pose(network, settings)
     except InputError as error:
         return _Run(case, None, None, _failure(error))
     return _Run(case, None, network, _not_run())
@@ -91,7 +91,7 @@ def _case_run(case: str, settings: Settings) -> _Run:
 
 def _scenario_runs(case: str, path: Path, settings: Settings) -> Iterator[_Run]:
     network = read_case(case)
-    posed(network, settings)
+    pose(network, settings)
     for name, bus in read_scenarios(path, network).items():
         yield _Run(case, name, rebuilt(network, f"{network.name}, {name}", bus=bus), _not_run())
 
@@ -117,7 +117,7 @@ def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
         run.network
         and finished
         and asked == settings
-        and earlier.case["fingerprint"] == posed(run.network, settings).fingerprint()
+        and earlier.case["fingerprint"] == pose(run.network, settings).fingerprint()
     ):
         run.network, run.outcome = None, _outcome(earlier)
 
@@ -148,7 +148,7 @@ def _accept(run: _Run, result: Result | Exception, out: Folder | None, settings:
     else:
         run.outcome = _outcome(result)
         if out and run.network:
-            write_result(Folder(out / str(run.folder)), posed(run.network, settings), result)
+            write_result(Folder(out / str(run.folder)), pose(run.network, settings), result)
     logger.info("%s: %s", run.scenario or os.path.basename(run.case), run.outcome["status"])
 
 

@@ -14,13 +14,13 @@ from distopf.experiments.design import Run, read_design
 from distopf.experiments.plots import scaling_plots
 from distopf.experiments.tiling import tiled
 from distopf.io.cases import read_case
-from distopf.io.folder import Folder
-from distopf.io.results import read_parquet, table_files
-from distopf.journal import Journal, logger
 from distopf.network.model import Network
-from distopf.posing import posed
-from distopf.result import Result
-from distopf.signals import graceful_signals
+from distopf.results.files import read_parquet, table_files
+from distopf.results.result import Result
+from distopf.runtime.folder import Folder
+from distopf.runtime.journal import Journal, logger
+from distopf.runtime.signals import graceful_signals
+from distopf.studies.posing import pose
 
 _PHASES = ("total", "read", "decompose", "start", "setup", "relaxation", "bound", "noa", "polish")
 
@@ -32,7 +32,7 @@ def run_experiment(config: Path, out: Folder) -> pyarrow.Table:
         case: read_case(_near(case, config)) for case in dict.fromkeys(run.case for run in runs)
     }
     for run in runs:
-        posed(networks[run.case], run.settings)
+        pose(networks[run.case], run.settings)
     out.require_writable()
     earlier = read_parquet(out, "scaling.parquet")
     if earlier is not None and "key" not in earlier.column_names:

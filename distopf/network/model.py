@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from distopf.arrays import Bools, Complexes, Floats, Ints
+from distopf.arrays import Bools, Complexes, Floats, Ints, max_by_group
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,17 +101,16 @@ class Branches(_Table):
     max_voltage_difference: Floats  # on |V_from - V_to|
 
     def end_admittances(self) -> tuple[Complexes, Complexes]:
-        """For all from ends and then all to ends: the current is `level V + across (V - V_far)`.
+        """Equation 1: `level` and `across`, for all from ends and then all to ends.
 
         This form loses no digits on a branch of nearly zero impedance.
         """
         series = 1 / self.impedance
         ratio = self.tap * np.exp(1j * self.shift)
-        at_from = (series * (1 - ratio) + self.shunt_from) / self.tap**2
-        at_to = series * (1 - 1 / ratio) + self.shunt_to
-        return np.concatenate([at_from, at_to]), np.concatenate(
-            [series / ratio.conj(), series / ratio]
-        )
+        level_from = (series * (1 - ratio) + self.shunt_from) / self.tap**2
+        level_to = series * (1 - 1 / ratio) + self.shunt_to
+        across_from, across_to = series / ratio.conj(), series / ratio
+        return np.concatenate([level_from, level_to]), np.concatenate([across_from, across_to])
 
     def end_buses(self) -> tuple[Ints, Ints]:
         """The near and the far bus of all from ends and then all to ends."""
@@ -218,9 +217,8 @@ class Network:
         constant, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T
         each = (quadratic * output + linear) * output + constant
         priced, curve = segments.curves(len(units))
-        highest = np.full(len(priced), -np.inf)
-        np.maximum.at(highest, curve, segments.slope * output[priced[curve]] + segments.intercept)
-        each[priced] += highest
+        on_lines = segments.slope * output[priced[curve]] + segments.intercept
+        each[priced] += max_by_group(on_lines, curve)
         return float(each[np.tile(units.in_service, 2)].sum())
 
     def adjacency(self) -> sparse.csr_array:
@@ -255,19 +253,9 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
-    """Voltages and generator outputs, for the rows of one network."""
+    """Voltages and generator outputs, for the rows of one network. It need not be feasible."""
 
     vm: Floats
     va: Floats
     pg: Floats
     qg: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Dispatched:
-    """An operating point of the energised network that has passed a check."""
-
-    point: OperatingPoint
-    multipliers: dict[str, Floats] | None  # by variable and constraint family
-    cost: float
-    source: str  # where the search for it started

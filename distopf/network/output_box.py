@@ -17,9 +17,9 @@ from distopf.network.model import Network
 _ROUNDING = 1e-12  # a box is widened by this share of the terms behind it
 
 
-def output_box(network: Network, most_supply: Floats) -> Floats:
-    """The least and the most of `[pg, qg]`, if no bus's units supply or absorb more than this."""
-    units, supply = network.generators, np.array([-most_supply, most_supply])
+def output_box(network: Network) -> Floats:
+    """The least and the most of `[pg, qg]`."""
+    units, supply = network.generators, np.outer([-1, 1], _most_exchange(network))
     real = real_box(network, supply)
     limits = np.array([units.q_min, units.q_max])
     limits = np.where(np.isinf(limits), _under_capability_curves(network, real), limits)
@@ -32,7 +32,7 @@ def real_box(network: Network, supply: Floats) -> Floats:
     return _box(network, np.array([units.p_min, units.p_max]), supply, reactive=False)
 
 
-def most_exchange(network: Network) -> Floats:
+def _most_exchange(network: Network) -> Floats:
     """What each bus's load, shunt and branches can take at most, at any voltages within limits."""
     buses, near = network.buses, network.branches.end_buses()[0]
     through_branches = network.largest_currents() * buses.vm_max[near]

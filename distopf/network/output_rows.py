@@ -20,28 +20,22 @@ class OutputRows:
 
 
 def output_rows(network: Network) -> dict[str, OutputRows]:
+    """Equation 5. A DC line sends what its from terminal absorbs."""
     units, lines = network.generators, network.dc_lines
     output = sparse.eye_array(2 * len(units), format="csr")
     p, q, times = output[: len(units)], output[len(units) :], sparse.diags_array
     tied = np.flatnonzero(~np.isnan(units.q_per_p))
     curved, side = np.nonzero(np.isfinite(units.capability_limit))
     on_p, on_q = units.capability_normal[curved, side].T
+    off_ratio = q[tied] - times(units.q_per_p[tied]) @ p[tied]
+    sent, received = -p[lines.from_unit], p[lines.to_unit]
+    gained = received - times(1 - lines.loss_share) @ sent
+    outward = times(on_p) @ p[curved] + times(on_q) @ q[curved]
+    curve_limit = units.capability_limit[curved, side]
     return {
-        "power factors": OutputRows(
-            q[tied] - times(units.q_per_p[tied]) @ p[tied], np.zeros(len(tied)), tied, True
-        ),
-        "DC line losses": OutputRows(
-            p[lines.to_unit] + times(1 - lines.loss_share) @ p[lines.from_unit],
-            -lines.fixed_loss,
-            lines.to_unit,
-            True,
-        ),
-        "capability curves": OutputRows(
-            times(on_p) @ p[curved] + times(on_q) @ q[curved],
-            units.capability_limit[curved, side],
-            curved,
-            False,
-        ),
+        "power factors": OutputRows(off_ratio, np.zeros(len(tied)), tied, is_equality=True),
+        "DC line losses": OutputRows(gained, -lines.fixed_loss, lines.to_unit, is_equality=True),
+        "capability curves": OutputRows(outward, curve_limit, curved, is_equality=False),
     }
 
 

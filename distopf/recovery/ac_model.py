@@ -12,8 +12,6 @@ from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_box import output_box
 from distopf.network.output_rows import output_rows
 
-_WIDE_SUPPLY = 1e3  # per unit
-
 
 @dataclass(frozen=True, eq=False)
 class Limited:
@@ -42,7 +40,7 @@ class Limited:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class AcModel:
     variables: dict[str, Limited]  # vm, va, pg and qg come first
     constraints: dict[str, Limited]
     cost: Any
@@ -52,7 +50,7 @@ def variable(size: int, lower: Floats | float, upper: Floats | float) -> Limited
     return Limited(casadi.MX.sym("x", size), lower, upper)
 
 
-def ac_model(network: Network, cost_scale: float) -> Model:
+def ac_model(network: Network, cost_scale: float) -> AcModel:
     """The model of a network whose elements are all in service."""
     buses, units, segments = network.buses, network.generators, network.cost_segments
     priced, curve = segments.curves(len(units))
@@ -77,7 +75,7 @@ def ac_model(network: Network, cost_scale: float) -> Model:
     lines = pick(output, priced[curve]) * (segments.slope / cost_scale) - pick(curve_costs, curve)
     constraints["cost segments"] = Limited(lines, -np.inf, -segments.intercept / cost_scale)
     _, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T / cost_scale
-    return Model(
+    return AcModel(
         variables,
         constraints,
         casadi.dot(output * quadratic + linear, output) + casadi.sum1(curve_costs),
@@ -85,27 +83,37 @@ def ac_model(network: Network, cost_scale: float) -> Model:
 
 
 def _output_limits(network: Network) -> Floats:
-    """Two units with open limits at one bus can trade, which makes Ipopt's matrix singular."""
+    """Two units with open limits at one bus can trade, which makes Ipopt's matrix singular.
+
+    They get limits well outside the relaxation's box, which holds an optimum, so none has a price.
+    """
     units = network.generators
     limits = np.array([[units.p_min, units.q_min], [units.p_max, units.q_max]])
     is_open = np.isinf(limits)
     shares_bus = [np.bincount(units.bus, own)[units.bus] > 1 for own in is_open.any(axis=0)]
-    box = output_box(network, np.full(len(network.buses), _WIDE_SUPPLY)).reshape(limits.shape)
+    box = output_box(network).reshape(limits.shape)
     beyond_box = box + np.sign(limits) * (np.abs(box) + 1)
     return np.where(is_open & shares_bus, beyond_box, limits)
+
+
+def _polar_flows(network: Network, v_near: Any, v_far: Any, angle: Any) -> tuple[Any, Any, Any]:
+    """Equation 25: P and Q into each branch end, and the squared drop. Nothing large cancels."""
+    level, across = network.branches.end_admittances()
+    bend = 2 * v_near * v_far * casadi.sin(angle / 2) ** 2
+    lead, lag = v_near * (v_near - v_far) + bend, v_near * v_far * casadi.sin(angle)
+    p = v_near**2 * level.real + lead * across.real - lag * across.imag
+    q = -(v_near**2) * level.imag - lead * across.imag - lag * across.real
+    drop_squared = (v_near - v_far) ** 2 + 2 * bend
+    return p, q, drop_squared
 
 
 def _network_constraints(
     network: Network, vm: Any, va: Any, pg: Any, qg: Any
 ) -> dict[str, Limited]:
     buses, branches = network.buses, network.branches
-    (level, across), (near, far) = branches.end_admittances(), branches.end_buses()
+    near, far = branches.end_buses()
     v_near, v_far, angle = pick(vm, near), pick(vm, far), pick(va, near) - pick(va, far)
-    # V (V - V_far)^* is `lead - j lag`, written so that nothing large cancels.
-    bend = 2 * v_near * v_far * casadi.sin(angle / 2) ** 2
-    lead, lag = v_near * (v_near - v_far) + bend, v_near * v_far * casadi.sin(angle)
-    p = v_near**2 * level.real + lead * across.real - lag * across.imag
-    q = -(v_near**2) * level.imag - lead * across.imag - lag * across.real
+    p, q, drop_squared = _polar_flows(network, v_near, v_far, angle)
 
     at_bus = sparse.eye_array(len(buses), format="csr")
     ends_at, units_at = _constant(at_bus[near].T), _constant(at_bus[network.generators.bus].T)
@@ -129,9 +137,7 @@ def _network_constraints(
             limited,
             len(branches),
         ),
-        "voltage_difference": _squared_limit(
-            (v_near - v_far) ** 2 + 2 * bend, branches.max_voltage_difference
-        ),
+        "voltage_difference": _squared_limit(drop_squared, branches.max_voltage_difference),
     }
 
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.network.check import check, rated_flows
-from distopf.network.model import Dispatched, Network, OperatingPoint
+from distopf.network.dispatch import Diagnosis, Dispatch
+from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_rows import typical_price
-from distopf.outcome import Diagnosis
-from distopf.recovery.ac_model import Limited, Model, ac_model, flat_point, variable
+from distopf.recovery.ac_model import AcModel, Limited, ac_model, flat_point, variable
 from distopf.recovery.polish import Polished, Polisher
+from distopf.studies.study import Study
 
 # What a per unit of each change counts for. Voltages and angles move little, so they count more.
 _WEIGHTS = {
@@ -31,9 +32,9 @@ _COST_WEIGHT = 1e-4
 _NEGLIGIBLE = 2e-7
 
 
-def diagnose(network: Network, iterations: int, must_stop: Callable[[], bool]) -> Diagnosis | None:
+def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) -> Diagnosis | None:
     """Minimise the weighted sum of the changes, then again with small changes made dearer."""
-    live = network.energised()
+    network, live = study.network, study.live
     best, best_size, start, earlier = None, np.inf, flat_point(live), None
     for _ in range(2):
         earlier = Polisher(live, _soft_model(live, earlier), iterations, False, must_stop).polish(
@@ -48,12 +49,12 @@ def diagnose(network: Network, iterations: int, must_stop: Callable[[], bool]) -
             check(changed, network.with_all_rows(start)).feasible
             and size < _WORTH_FEWER * best_size
         ):
-            dispatch = Dispatched(start, None, live.cost(start), "soft limits")
+            dispatch = Dispatch(start, None, live.cost(start), "soft limits")
             best, best_size = Diagnosis(list(_changes(network, changed)), dispatch), size
     return best
 
 
-def _soft_model(live: Network, earlier: Polished | None) -> Model:
+def _soft_model(live: Network, earlier: Polished | None) -> AcModel:
     model, buses = ac_model(live, typical_price(live)), live.buses
     vm = model.variables["vm"].values
     wide = Limited(
@@ -76,7 +77,7 @@ def _soft_model(live: Network, earlier: Polished | None) -> Model:
             )
             dearer = _ADDED_LOAD_WEIGHT if slack is more and name == "p_balance" else 1.0
             cost += casadi.dot(slack.values, dearer * weight * emphasis)
-    return Model(variables, constraints, cost)
+    return AcModel(variables, constraints, cost)
 
 
 def _changed(network: Network, found: Polished) -> Network:

@@ -12,7 +12,7 @@ def recover_multipliers(
     relaxation: Relaxation, y: Floats, point: OperatingPoint
 ) -> dict[str, Floats]:
     """For the families of `ac_model`, per element, and positive at an upper limit."""
-    network, dispatch = relaxation.network, relaxation.dispatch
+    network, outputs = relaxation.network, relaxation.outputs
     buses, branches = network.buses, network.branches
 
     def of(family: str) -> Floats:
@@ -22,9 +22,9 @@ def recover_multipliers(
     at_lower, at_upper = np.split(of("voltage limits"), 2)
     on_w[buses.vm_min < buses.vm_max] = at_upper - at_lower
 
-    on_limits = np.zeros((2, dispatch.size))
-    on_limits[np.isfinite([dispatch.lower, dispatch.upper])] = of("generator limits")
-    on_p, on_q = np.split(dispatch.selection() @ (on_limits[1] - on_limits[0]), 2)
+    on_limits = np.zeros((2, outputs.size))
+    on_limits[np.isfinite([outputs.lower, outputs.upper])] = of("generator limits")
+    on_p, on_q = np.split(outputs.selection() @ (on_limits[1] - on_limits[0]), 2)
 
     on_angle = np.zeros(len(branches))
     at_lower, at_upper = np.split(of("angle limits"), 2)

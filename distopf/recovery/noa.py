@@ -9,8 +9,8 @@ import numpy as np
 from distopf.arrays import Floats
 from distopf.conic.problem import Status
 from distopf.coordination.method import Method
-from distopf.journal import Journal
-from distopf.relaxation.rank_penalty import Weights
+from distopf.coordination.rank_penalty import Weights
+from distopf.runtime.journal import Journal
 from distopf.settings import Settings
 
 _FIRST_PENALTY = 0.25  # in typical marginal costs of one per unit

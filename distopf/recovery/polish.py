@@ -9,7 +9,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.network.model import Network, OperatingPoint
-from distopf.recovery.ac_model import Limited, Model
+from distopf.recovery.ac_model import AcModel, Limited
 
 _IPOPT = {
     "print_level": 0,
@@ -63,7 +63,7 @@ class Polisher:
     def __init__(
         self,
         network: Network,
-        model: Model,
+        model: AcModel,
         iterations: int,
         near: bool,
         must_stop: Callable[[], bool] = bool,

@@ -26,4 +26,4 @@ def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
     for bus, angle in zip(buses, ahead, strict=True):
         va[bus] = va[parent[bus]] + angle
     vm = np.sqrt(np.maximum(products[: coordinates.bus_count], 0))
-    return OperatingPoint(vm, va, *relaxation.dispatch.outputs(outputs))
+    return OperatingPoint(vm, va, *relaxation.outputs.pg_and_qg(outputs))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Floats, Ints
 from distopf.conic.cones import layout
+from distopf.conic.rows import times
 from distopf.decomposition.bags import Bags
 from distopf.relaxation.coordinates import Coordinates
 
@@ -36,21 +38,22 @@ class BagBases:
         return T
 
     def cone_rows(self, coordinates: Coordinates) -> sparse.csr_array:
-        """The matrix that maps the variables to the vector form of each X, bag after bag."""
+        """Equation 17: the vector form of each X, bag after bag, as rows over the variables."""
         row, column, weight = layout(self.size)
-        ends = ((1, self.buses), (-1, np.take_along_axis(self.buses, self.parent, axis=1)))
-        total = sparse.csr_array((self.buses.size * self.size, coordinates.size), dtype=complex)
-        for left_sign, left in ends:
-            for right_sign, right in ends:
-                used = ((left_sign > 0) | (row > 0)) & ((right_sign > 0) | (column > 0))
-                signs = np.tile(left_sign * right_sign * used, len(self.bags)).astype(float)
-                entries = coordinates.products(left[:, row].ravel(), right[:, column].ravel())
-                total += sparse.diags_array(signs) @ entries
+        parents = np.take_along_axis(self.buses, self.parent, axis=1)
+        # A row of T is a bus less its parent, and the root has none. An entry of X has two rows.
+        terms = ((1, self.buses), (-1, parents))
+        unscaled = sparse.csr_array((self.buses.size * self.size, coordinates.size), dtype=complex)
+        for (left_sign, left), (right_sign, right) in product(terms, terms):
+            exists = ((left_sign > 0) | (row > 0)) & ((right_sign > 0) | (column > 0))
+            signs = np.tile(left_sign * right_sign * exists, len(self.bags)).astype(float)
+            W = coordinates.products(left[:, row].ravel(), right[:, column].ravel())
+            unscaled += times(signs) @ W
         # Scaling comes last: until here the w terms are halves, and so cancel exactly.
         scale = weight * self.weight[:, row] * self.weight[:, column]
-        rows = sparse.csr_array((sparse.diags_array(scale.ravel()) @ total).real, copy=True)
-        rows.eliminate_zeros()
-        return rows
+        X = sparse.csr_array((times(scale.ravel()) @ unscaled).real, copy=True)
+        X.eliminate_zeros()
+        return X
 
 
 def bag_bases(bags: Bags, coordinates: Coordinates) -> list[BagBases]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from distopf.arrays import Floats
-from distopf.journal import Journal
 from distopf.relaxation.certificate import proven_bound
 from distopf.relaxation.model import Relaxation
+from distopf.runtime.journal import Journal
 
 
 class BestBound:

@@ -5,10 +5,11 @@ Nothing here trusts a solver: poor multipliers give a poor bound, never a wrong 
 
 import numpy as np
 
-from distopf.arrays import Complexes, Floats
+from distopf.arrays import Bools, Complexes, Floats, Ints
 from distopf.conic.cones import to_matrices
 from distopf.conic.problem import ConicProblem
 from distopf.conic.rounding import eigenvalue_errors, is_usable, safe_sum, slope_errors
+from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.model import Relaxation
 
 # A proof of infeasibility must beat zero by this share of the terms that it sums.
@@ -39,26 +40,22 @@ def proof_margin(problem: ConicProblem, y: Floats) -> float:
 def least_lagrangian(
     relaxation: Relaxation, y: Floats, cost_weight: float, slope: Floats | float = 0.0
 ) -> float:
-    """A lower bound on `cost_weight * objective + slope @ x` over all feasible dispatches."""
+    """Equation 20: a lower bound on `cost_weight * objective + slope @ x` over all dispatches."""
     if not is_usable(y):
         return -np.inf
     problem, products = relaxation.problem, relaxation.coordinates.size
-    y = problem.cones.inside_dual(
-        y, np.arange(len(problem.cones.block_sizes) - len(relaxation.bags))
-    )
+    rating_blocks = np.arange(len(problem.cones.block_sizes) - len(relaxation.bags))
+    y = problem.cones.inside_dual(y, rating_blocks)
     y[relaxation.rows_of("generator limits")] = 0  # the boxes are handled exactly
-    cost_slope = cost_weight * problem.q + slope
-    residual = cost_slope + problem.A.T @ y
+    residual = cost_weight * problem.q + slope + problem.A.T @ y
     curvature, extents = cost_weight * problem.P.diagonal(), relaxation.extents
     largest_cost_slope = np.abs(cost_weight * problem.q) + np.abs(slope) + curvature * extents
-    terms = [
-        np.array([cost_weight * problem.constant]),
-        -problem.b * y,
-        least_over_boxes(curvature[products:], residual[products:], *relaxation.dispatch.box),
-        _least_over_bags(relaxation, y, residual[:products]),
-        -slope_errors(problem.A, y, largest_cost_slope) * extents,
-    ]
-    return safe_sum(np.concatenate(terms))
+
+    constant, dual_objective = np.array([cost_weight * problem.constant]), -problem.b * y
+    over_box = least_over_boxes(curvature[products:], residual[products:], *relaxation.outputs.box)
+    over_bags = _least_over_bags(relaxation, y, residual[:products])
+    rounding = slope_errors(problem.A, y, largest_cost_slope) * extents
+    return safe_sum(np.concatenate([constant, dual_objective, over_box, over_bags, -rounding]))
 
 
 def least_over_boxes(curvature: Floats, slope: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -70,36 +67,41 @@ def least_over_boxes(curvature: Floats, slope: Floats, lower: Floats, upper: Flo
 
 
 def _least_over_bags(relaxation: Relaxation, y: Floats, residual: Floats) -> Floats:
-    """Move the residual into the bags' dual matrices, and charge for negative eigenvalues."""
+    """Equation 21: move the residual into the bags' matrices, and charge for what is negative."""
     coordinates, cones = relaxation.coordinates, relaxation.problem.cones
-    block_of_bag = relaxation.block_of_bag
+    first_row = cones.block_starts[relaxation.block_of_bag]
     unplaced = np.ones(coordinates.size, bool)
     charges = []
     for group in relaxation.bases:
-        rows = cones.block_starts[block_of_bag[group.bags], None] + np.arange(group.size**2)
         T = group.matrices()
-        Z = T.mT @ to_matrices(y[rows]) @ T
-
-        # Each variable's residual goes to the first bag that holds the variable.
-        k, m = group.buses[:, :, None], group.buses[:, None, :]
-        pair = coordinates.pair(k, m)
-        column = np.where(k == m, k, coordinates.d_column(pair))
-        first = np.zeros(column.size, bool)
-        first[np.unique(np.where(k <= m, column, -1), return_index=True)[1]] = True
-        here = first.reshape(column.shape) & (k <= m) & unplaced[column]
-        unplaced[column[here]] = False
-        here |= here.mT
-
-        z, off_diagonal = coordinates.distance[pair], here & (k != m)
-        on_d = off_diagonal * residual[column] / z
-        on_b = off_diagonal * residual[coordinates.b_column(pair)] / np.sqrt(z)
-        on_w = here.diagonal(axis1=1, axis2=2) * residual[group.buses]
-        Z += -on_d + 0.5j * np.sign(m - k) * on_b
-        Z += (on_w + on_d.sum(axis=2))[..., None] * np.eye(group.size)
-
+        multipliers = to_matrices(y[first_row[group.bags, None] + np.arange(group.size**2)])
+        Z = T.mT @ multipliers @ T
+        _place_residual(Z, group.buses, coordinates, residual, unplaced)
         largest_trace = (relaxation.network.buses.vm_max[group.buses] ** 2).sum(axis=1)
         charges.append(negative_part(Z) * largest_trace)
     return np.concatenate(charges)
+
+
+def _place_residual(
+    Z: Complexes, buses: Ints, coordinates: Coordinates, residual: Floats, unplaced: Bools
+) -> None:
+    """Add each unplaced variable's residual to the first of these bags that holds the variable."""
+    k, m = buses[:, :, None], buses[:, None, :]
+    pair = coordinates.pair(k, m)
+    column = np.where(k == m, k, coordinates.d_column(pair))
+    first = np.zeros(column.size, bool)
+    first[np.unique(np.where(k <= m, column, -1), return_index=True)[1]] = True
+    here = first.reshape(column.shape) & (k <= m) & unplaced[column]
+    unplaced[column[here]] = False
+    here |= here.mT
+
+    # The inverse of equation 16: `z d = w_k + w_m - 2 Re W_km`, and `sqrt(z) b = Im W_km`.
+    z, off_diagonal = coordinates.distance[pair], here & (k != m)
+    on_d = off_diagonal * residual[column] / z
+    on_b = off_diagonal * residual[coordinates.b_column(pair)] / np.sqrt(z)
+    on_w = here.diagonal(axis1=1, axis2=2) * residual[buses]
+    Z += -on_d + 0.5j * np.sign(m - k) * on_b
+    Z += (on_w + on_d.sum(axis=2))[..., None] * np.eye(buses.shape[1])
 
 
 def negative_part(Z: Complexes) -> Floats:

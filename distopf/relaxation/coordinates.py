@@ -1,7 +1,6 @@
 """The scaled coordinates in which the relaxation is written (`docs/method.md`, section 3).
 
-The variables are `w` per bus, then `d` and then `b` per pair k < m that shares a bag, with
-`Re W_km = (w_k + w_m)/2 - z d/2` and `Im W_km = sqrt(z) b`.
+The variables are `w` per bus, then `d` and then `b` per pair k < m that shares a bag.
 """
 
 from __future__ import annotations
@@ -57,11 +56,11 @@ class Coordinates:
         return self.bus_count + len(self.first) + pair
 
     def products(self, k: Ints, m: Ints) -> sparse.csr_array:
-        """The complex matrix that maps the variables to the entries `W[k, m]`."""
+        """Equation 16: the entries `W[k, m]`, as complex rows over the variables."""
         pair = self.pair(k, m)
         z = self.distance[pair] * (k != m)
-        half = np.full(len(k), 0.5)
-        values = np.concatenate([half, half, -z / 2, 1j * np.sign(m - k) * np.sqrt(z)])
+        on_w, on_d, on_b = np.full(len(k), 0.5), -z / 2, 1j * np.sign(m - k) * np.sqrt(z)
+        values = np.concatenate([on_w, on_w, on_d, on_b])
         columns = np.concatenate([k, m, self.d_column(pair), self.b_column(pair)])
         rows = np.tile(np.arange(len(k)), 4)
         matrix = sparse.csr_array((values, (rows, columns)), shape=(len(k), self.size))

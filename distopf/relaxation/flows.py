@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints
+from distopf.arrays import Complexes, Floats, Ints
+from distopf.conic.rows import Rows, times
 from distopf.network.model import Network
 from distopf.relaxation.coordinates import Coordinates
 
@@ -25,21 +26,32 @@ class BranchEnds:
 
     @classmethod
     def of(cls, network: Network, coordinates: Coordinates) -> BranchEnds:
-        (level, across), (near, far) = (
-            network.branches.end_admittances(),
-            network.branches.end_buses(),
-        )
-        times = sparse.diags_array
-        w = coordinates.products(near, near)
-        lead = w - coordinates.products(near, far)  # V (V - V_far)^*
-        drop_squared = lead + coordinates.products(far, far) - coordinates.products(far, near)
-        current = times(np.abs(level) ** 2) @ w + times(np.abs(across) ** 2) @ drop_squared
-        current += times(2 * level * across.conj()) @ lead
+        level, across = network.branches.end_admittances()
+        near, far = network.branches.end_buses()
+        W = coordinates.products
+        w = W(near, near)
+        lead = w - W(near, far)
+        drop_squared = lead + W(far, far) - W(far, near)
         return cls(
             near=near,
             far=far,
             rating=network.reachable_ratings(),
             admittance=np.abs(across),
-            power=sparse.csr_array(times(level.conj()) @ w + times(across.conj()) @ lead),
-            current_squared=sparse.csr_array(current.real, copy=True),
+            power=entering_power(level, across, w, lead),
+            current_squared=squared_current(level, across, w, lead, drop_squared),
         )
+
+
+def entering_power(level: Complexes, across: Complexes, w: Rows, lead: Rows) -> Rows:
+    """Equation 2."""
+    return sparse.csr_array(times(level.conj()) @ w + times(across.conj()) @ lead)
+
+
+def squared_current(
+    level: Complexes, across: Complexes, w: Rows, lead: Rows, drop_squared: Rows
+) -> Rows:
+    """Equation 3."""
+    to_ground = times(np.abs(level) ** 2) @ w
+    through_branch = times(np.abs(across) ** 2) @ drop_squared
+    mixed = times(2 * level * across.conj()) @ lead
+    return sparse.csr_array((to_ground + through_branch + mixed).real, copy=True)

@@ -17,32 +17,32 @@ from distopf.network.model import Network
 from distopf.network.output_rows import typical_price
 from distopf.relaxation import constraints
 from distopf.relaxation.bag_bases import BagBases, bag_bases
-from distopf.relaxation.constraints import Family, Kind
 from distopf.relaxation.coordinates import Coordinates
-from distopf.relaxation.dispatch import Dispatch
+from distopf.relaxation.family import Family, Kind
 from distopf.relaxation.flows import BranchEnds
+from distopf.relaxation.outputs import Outputs
 
-MoreFamilies = Callable[[Coordinates, BranchEnds, Dispatch], Iterable[Family]]
+MoreFamilies = Callable[[Coordinates, BranchEnds, Outputs], Iterable[Family]]
 _WIDEST_START = 100.0  # per unit; wider limits are placeholders for none
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """The variables are the voltage products, then the dispatch. The bags are the last cones."""
+    """The variables are the voltage products, then the outputs. The bags are the last cones."""
 
     network: Network
     bags: Bags
     coordinates: Coordinates
     bases: list[BagBases]
     ends: BranchEnds
-    dispatch: Dispatch
+    outputs: Outputs
     families: list[Family]
     problem: ConicProblem
 
     @property
     def cost_scale(self) -> float:
         """$/h per unit of the problem's objective."""
-        return self.dispatch.cost_scale
+        return self.outputs.cost_scale
 
     def by_family(self, y: Floats) -> dict[str, Floats]:
         """The rows of each family that has any."""
@@ -71,14 +71,14 @@ class Relaxation:
     def extents(self) -> Floats:
         """How large each variable can be."""
         products = self.coordinates.extents(self.network.buses.vm_max)
-        return np.concatenate([products, np.abs(self.dispatch.box).max(axis=0)])
+        return np.concatenate([products, np.abs(self.outputs.box).max(axis=0)])
 
     def flat_start(self) -> Floats:
         """Every voltage at one per unit, and every output in the middle of its range."""
-        outputs = middle(*np.clip(self.dispatch.box, -_WIDEST_START, _WIDEST_START))
+        outputs = middle(*np.clip(self.outputs.box, -_WIDEST_START, _WIDEST_START))
         outputs = np.clip(
-            np.where(np.isinf(self.dispatch.upper - self.dispatch.lower), 0, outputs),
-            *self.dispatch.box,
+            np.where(np.isinf(self.outputs.upper - self.outputs.lower), 0, outputs),
+            *self.outputs.box,
         )
         return np.concatenate(
             [self.coordinates.lift(np.ones(len(self.network.buses), complex)), outputs]
@@ -95,34 +95,34 @@ def build_relaxation(
     coordinates = Coordinates.for_bags(bags, network.adjacency())
     bases = bag_bases(bags, coordinates)
     ends = BranchEnds.of(network, coordinates)
-    dispatch = Dispatch.of(network, typical_price(network))
+    outputs = Outputs.of(network, typical_price(network))
     with_cuts = cuts and network.flow_limit == "apparent"
     families = [
-        constraints.power_balance(network, coordinates, ends, dispatch),
-        *constraints.output_relations(network, dispatch),
-        constraints.cost_segments(network, dispatch),
-        constraints.generator_limits(dispatch),
+        constraints.power_balance(network, coordinates, ends, outputs),
+        *constraints.output_relations(network, outputs),
+        constraints.cost_segments(network, outputs),
+        constraints.generator_limits(outputs),
         constraints.fixed_voltages(network, coordinates),
         constraints.voltage_limits(network, coordinates),
         constraints.angle_limits(network, coordinates),
         constraints.voltage_differences(network, coordinates),
         constraints.FLOW_LIMITS[network.flow_limit](ends),
         *([constraints.current_cuts(network, coordinates, ends)] if with_cuts else []),
-        *more(coordinates, ends, dispatch),
+        *more(coordinates, ends, outputs),
         *(constraints.bag_cones(group, coordinates) for group in bases),
     ]
     families.sort(key=lambda family: family.kind)
-    problem = _conic_problem(families, coordinates, dispatch)
-    return Relaxation(network, bags, coordinates, bases, ends, dispatch, families, problem)
+    problem = _conic_problem(families, coordinates, outputs)
+    return Relaxation(network, bags, coordinates, bases, ends, outputs, families, problem)
 
 
 def _conic_problem(
-    families: list[Family], coordinates: Coordinates, dispatch: Dispatch
+    families: list[Family], coordinates: Coordinates, outputs: Outputs
 ) -> ConicProblem:
     product_count = coordinates.size
 
     def side_by_side(family: Family) -> sparse.csr_array:
-        parts = ((family.products, product_count), (family.outputs, dispatch.size))
+        parts = ((family.products, product_count), (family.outputs, outputs.size))
         height = len(family.constant)
         filled = [
             sparse.csr_array((height, width)) if rows is None else rows for rows, width in parts
@@ -135,10 +135,10 @@ def _conic_problem(
     kinds = np.concatenate([np.full(len(family.near), family.kind) for family in families])
     sizes = np.concatenate([np.full(len(family.near), family.block_size) for family in families])
     no_cost = np.zeros(product_count)
-    curvature = np.concatenate([no_cost, 2 * dispatch.quadratic])
+    curvature = np.concatenate([no_cost, 2 * outputs.quadratic])
     return ConicProblem(
         P=sparse.csr_array(sparse.diags_array(curvature)),
-        q=np.concatenate([no_cost, dispatch.linear]),
+        q=np.concatenate([no_cost, outputs.linear]),
         A=A,
         b=np.concatenate([family.constant for family in families]),
         cones=Cones(
@@ -146,7 +146,7 @@ def _conic_problem(
             nonnegative=int((kinds == Kind.NONNEGATIVE).sum()),
             block_sizes=sizes[kinds == Kind.SEMIDEFINITE],
         ),
-        constant=dispatch.constant,
+        constant=outputs.constant,
         essential=_essential_entries(families, A, coordinates.bus_count),
     )
 

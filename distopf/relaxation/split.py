@@ -129,7 +129,7 @@ def _owners(relaxation: Relaxation, cluster_of_bag: Ints) -> tuple[Ints, Ints]:
     )
     owner[relaxation.problem.cones.scalar + relaxation.block_of_bag] = cluster_of_bag
     return owner, np.concatenate(
-        [np.full(coordinates.size, -1), owner_of_bus[relaxation.dispatch.bus]]
+        [np.full(coordinates.size, -1), owner_of_bus[relaxation.outputs.bus]]
     )
 
 

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from distopf.arrays import Floats
 from distopf.report.layout import bus_positions
-from distopf.report.summary import cost_unit
-from distopf.result import Result
+from distopf.results.result import Result
+from distopf.results.summary import cost_unit
 
 _BLUE, _ORANGE, _GREY, _RED = "#1f6fb2", "#e08214", "#8a8f98", "#c0162c"
 _MOST_VECTOR_BUSES = 1000

@@ -1,19 +1,7 @@
-"""HTML fragments. Every value passes through `escape`."""
+"""Tables in HTML. Every value passes through `escape`."""
 
 from collections.abc import Mapping, Sequence
 from html import escape
-
-from distopf.report.summary import summary_lines
-from distopf.result import Result
-
-
-def overview(result: Result) -> str:
-    left = 'style="text-align:left"'
-    rows = (
-        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
-        for label, text in summary_lines(result)
-    )
-    return f"<table>{''.join(rows)}</table>"
 
 
 def table(rows: Sequence[Mapping[str, object]]) -> str:

@@ -8,8 +8,9 @@ from html import escape
 from matplotlib.figure import Figure
 
 from distopf.report import figures
-from distopf.report.markup import overview, table
-from distopf.result import Result
+from distopf.report.markup import table
+from distopf.results.description import summary_html
+from distopf.results.result import Result
 
 _MOST_ROWS = 15
 _STYLE = """
@@ -47,7 +48,7 @@ def _sections(result: Result) -> Iterator[str]:
             "<p class=warning>Soft limits: this dispatch is feasible only "
             "after the changes below.</p>"
         )
-    yield overview(result)
+    yield summary_html(result, result.binding_limits)
     if result.diagnosis and result.diagnosis["changes"]:
         yield f"<h2>Changes that allow a dispatch</h2>{table(result.diagnosis['changes'])}"
     if result.iterations is not None and len(result.iterations):

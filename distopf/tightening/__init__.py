@@ -1,1 +1,1 @@
-"""Closing the gap that the relaxation leaves (`docs/tightening.md`)."""
+"""The search that closes the gap, and builds its proof (`docs/tightening.md`)."""

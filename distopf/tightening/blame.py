@@ -3,24 +3,25 @@
 import numpy as np
 
 from distopf.arrays import Bools, Floats
+from distopf.proofs.ranges import at_branches
+from distopf.proofs.strengthened import Strengthened
+from distopf.proofs.wedges import angle_ranges
 from distopf.relaxation.constraints import ends_with_current_cuts
 from distopf.relaxation.model import Relaxation
-from distopf.tightening.ranges import at_branches
-from distopf.tightening.strengthened import Strengthened
-from distopf.tightening.wedges import angle_ranges
 
 _LEAST_UNEXPLAINED = 0.6  # of the gap: this much is put down to spurious current in any case
 
 
 def spurious_currents(relaxation: Relaxation, x: Floats, y: Floats) -> Floats:
-    """Per branch, the price of the current that its power does not account for.
+    """Equation 33: per branch, the price of the current that its power does not account for.
 
     If no branch has any, every bag has rank one.
     """
     ends, buses = relaxation.ends, len(relaxation.network.buses)
     products = x[: relaxation.coordinates.size]
-    accounted = np.abs(ends.power @ products) ** 2 / np.maximum(products[ends.near], 1e-9)
-    spurious = ends.current_squared @ products - accounted
+    S, current_squared = ends.power @ products, ends.current_squared @ products
+    w = np.maximum(products[ends.near], 1e-9)
+    spurious = current_squared - np.abs(S) ** 2 / w
     price = np.hypot(*y[: 2 * buses].reshape(2, -1))
     at_ends = spurious / ends.admittance * (price[ends.near] + price[ends.far] + 0.01)
     return np.nan_to_num(np.maximum(at_ends, 0).reshape(2, -1).sum(axis=0))

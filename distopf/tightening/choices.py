@@ -4,9 +4,9 @@ import numpy as np
 
 from distopf.arrays import Floats, Ints
 from distopf.network.model import Network
+from distopf.proofs.ranges import LOWER, UPPER, Limit, Ranges
+from distopf.proofs.wedges import angle_ranges
 from distopf.relaxation.model import Relaxation
-from distopf.tightening.ranges import LOWER, UPPER, Limit, Ranges
-from distopf.tightening.wedges import angle_ranges
 
 _LARGEST_STAR = 12  # buses; a bag costs the sixth power of its size
 _FIRST_CUTS, _UNCUT_BLAME = 300, 0.01

@@ -10,7 +10,7 @@ from scipy import sparse
 from distopf.arrays import Bools, Floats
 from distopf.conic.cones import Cones
 from distopf.conic.problem import ConicProblem
-from distopf.tightening.solving import Point
+from distopf.tightening.solving import ConicPoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +21,11 @@ class UnderCutoff:
     """
 
     problem: ConicProblem
-    start: Point  # in which the cost's multiplier is one
+    start: ConicPoint  # in which the cost's multiplier is one
     is_old_row: Bools
 
     @classmethod
-    def of(cls, problem: ConicProblem, centred: Point, cutoff: float) -> UnderCutoff:
+    def of(cls, problem: ConicProblem, centred: ConicPoint, cutoff: float) -> UnderCutoff:
         cones, size, curvature = problem.cones, len(problem.q), problem.P.diagonal()
         count = np.count_nonzero(curvature)
         width = size + 1 + count
@@ -54,7 +54,7 @@ class UnderCutoff:
             essential=sparse.vstack([essential, sparse.csr_array(np.ones((1, width)))], "csr"),
         )
         mu = float(centred.s @ centred.y) / (cones.nonnegative + cones.block_sizes.sum())
-        start = Point(
+        start = ConicPoint(
             x=np.concatenate([centred.x, np.full(1 + count, mu)]),
             y=spliced(centred.y, 1.0, 1.0, np.tile([1, 0, 0, mu], count)),
             s=spliced(centred.s, 0.0, mu, np.tile([mu, 0, 0, 1], count)),

@@ -11,21 +11,21 @@ import numpy as np
 from distopf.arrays import Floats
 from distopf.decomposition.bags import Bags
 from distopf.decomposition.capped import LEAST_CAP
-from distopf.estimates import estimate
 from distopf.network.model import Network, OperatingPoint
+from distopf.proofs.bags import bags_around
+from distopf.proofs.certificate import Certifier
+from distopf.proofs.ranges import Limit, Ranges, branches_of
+from distopf.proofs.strengthened import Strengthened
+from distopf.proofs.tree import Node
 from distopf.recovery.voltages import recover_point
+from distopf.relaxation.estimates import estimate
 from distopf.tightening import choices
-from distopf.tightening.bags import bags_around
 from distopf.tightening.blame import blame_of_quantities, spurious_currents
-from distopf.tightening.certificate import Certifier
 from distopf.tightening.countdown import Countdown
+from distopf.tightening.frontier import Leaf
 from distopf.tightening.goal import Goal
 from distopf.tightening.narrowing import Narrowed, Narrower
-from distopf.tightening.proof import Node
-from distopf.tightening.ranges import Limit, Ranges, branches_of
-from distopf.tightening.solving import Point, solve_by_clusters
-from distopf.tightening.state import Leaf
-from distopf.tightening.strengthened import Strengthened
+from distopf.tightening.solving import ConicPoint, solve_by_clusters
 from distopf.workers.pool import Pool, SerialPool
 
 _CUTS_FIRST = 0.1  # new cuts with this share of the blame are solved for before any narrowing
@@ -111,7 +111,12 @@ class Explorer:
         return move, share > _CUTS_FIRST or not selection.holds(**broken)
 
     def _narrow(
-        self, model: Strengthened, centred: Point, gap: float, limits: list[Limit], left: Countdown
+        self,
+        model: Strengthened,
+        centred: ConicPoint,
+        gap: float,
+        limits: list[Limit],
+        left: Countdown,
     ) -> Iterator[Narrowed]:
         bags, goal = model.relaxation.bags, self._goal
         copies = max(int(min(goal.memory / estimate(self._network, bags).memory, len(limits))), 1)

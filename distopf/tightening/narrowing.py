@@ -14,14 +14,14 @@ from distopf.conic.native.iterate import Iterate
 from distopf.conic.native.part import Part
 from distopf.conic.native.solver import InteriorPoint
 from distopf.conic.native.threads import side_by_side
-from distopf.tightening.certificate import Certifier
+from distopf.proofs.certificate import Certifier
+from distopf.proofs.ranges import Limit, inwards
+from distopf.proofs.strengthened import Strengthened
+from distopf.proofs.tree import Step, proved_limit
 from distopf.tightening.countdown import Countdown
 from distopf.tightening.cutoff import UnderCutoff
 from distopf.tightening.goal import Goal
-from distopf.tightening.proof import Step, proved_limit
-from distopf.tightening.ranges import Limit, inwards
-from distopf.tightening.solving import Point
-from distopf.tightening.strengthened import Strengthened
+from distopf.tightening.solving import ConicPoint
 from distopf.workers.group import LocalGroup
 
 _PADDING = 1e-4  # keeps every range wide enough to have an interior
@@ -39,7 +39,7 @@ class Narrowed(NamedTuple):
 class Narrower:
     """Its solves start from one well centred point, and a thread's share one analysis."""
 
-    def __init__(self, model: Strengthened, centred: Point, goal: Goal, gap: float) -> None:
+    def __init__(self, model: Strengthened, centred: ConicPoint, goal: Goal, gap: float) -> None:
         scale = model.relaxation.cost_scale
         self._model, self._certifier = model, Certifier(model, goal.precision)
         self._cutoff, self._gap = goal.cutoff / scale, gap / scale
@@ -81,7 +81,7 @@ class Narrower:
 
     def _least_gain(
         self, form: Floats, constant: float, width: float, countdown: Countdown
-    ) -> Point:
+    ) -> ConicPoint:
         """The objective is the distance from the present limit, in which the range is this wide."""
         problem, start = self._under_cutoff.problem, self._under_cutoff.start
         if not hasattr(self._of_thread, "part"):
@@ -94,11 +94,11 @@ class Narrower:
             nonlocal proved, best
             at_least, at_most = iterate.dual_objective / width, iterate.objective / width
             if iterate.dual_residual < _USABLE_RESIDUAL * width and at_least > proved:
-                proved, best = at_least, Point(part.x, part.y, part.s)
+                proved, best = at_least, ConicPoint(part.x, part.y, part.s)
             is_feasible = iterate.primal_residual < 0.1 * self._gap
             is_settled = is_feasible and (at_most < _LEAST_GAIN or at_most - proved < _ACCURACY)
             is_late = iteration >= _MOST_ITERATIONS or countdown.is_over()
             return is_settled or proved > 1 + _ACCURACY or is_late
 
         InteriorPoint(LocalGroup([part]), [np.zeros(0, np.int64)], constant).solve(0.0, observe)
-        return best or Point(part.x, part.y, part.s)
+        return best or ConicPoint(part.x, part.y, part.s)

@@ -8,20 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from distopf.arrays import Floats
-from distopf.gaps import Target
-from distopf.journal import Journal
 from distopf.network.model import Network
-from distopf.recovery.best_dispatch import BestDispatch
+from distopf.proofs.ranges import Ranges
+from distopf.proofs.selection import Selection
+from distopf.proofs.tree import ranges_under
+from distopf.recovery.incumbent import Incumbent
 from distopf.relaxation.best_bound import BestBound
+from distopf.runtime.journal import Journal
+from distopf.studies.target import Target
 from distopf.tightening import choices
 from distopf.tightening.blame import spurious_currents
 from distopf.tightening.countdown import Countdown
 from distopf.tightening.explorer import Explorer, LeafWorker, Move
+from distopf.tightening.frontier import Frontier, Leaf
 from distopf.tightening.goal import Goal
-from distopf.tightening.proof import ranges_under
-from distopf.tightening.ranges import Ranges
-from distopf.tightening.selection import Selection
-from distopf.tightening.state import Leaf, Search
 from distopf.workers.pool import Pool
 
 # The cutoff lies this share of the allowed gap below the cost. The lower, the more it cuts off.
@@ -40,44 +40,44 @@ def first_leaf(bound: BestBound, x: Floats | None) -> Leaf:
     return Leaf(selection=selection.joined(cut=buses, **reached), bound=bound.value)
 
 
-class Tightening:
-    """Every move leaves the search's state valid, so it can go on from there with new workers."""
+class Search:
+    """Every move leaves the frontier valid, so it can go on from there with new workers."""
 
     def __init__(
         self,
         network: Network,
-        search: Search,
+        frontier: Frontier,
         target: Target,
-        dispatch: BestDispatch,
+        incumbent: Incumbent,
         journal: Journal,
-        save: Callable[[], None],
+        mark: Callable[[], None],
     ) -> None:
-        self._network, self._search, self._target = network, search, target
-        self._dispatch, self._journal, self._save = dispatch, journal, save
-        self._whole, self._bound = Ranges.of(network), search.bound
+        self._network, self._frontier, self._target = network, frontier, target
+        self._incumbent, self._journal, self._mark = incumbent, journal, mark
+        self._whole, self._bound = Ranges.of(network), frontier.bound
         self._countdown = Countdown(lambda: 0.0 if journal.stop_cause() else journal.seconds_left())
 
     def run(self, pool: Pool, root: Leaf, clusters: int, cap: int, memory: float) -> None:
-        search, self._bound = self._search, max(self._bound, root.bound)
-        if self._is_open() and (not search.nodes or self._cutoff() > search.cutoff):
-            search.begin_again(root, self._network)  # what was closed for a wider gap is open
+        frontier, self._bound = self._frontier, max(self._bound, root.bound)
+        if self._is_open() and (not frontier.nodes or self._cutoff() > frontier.cutoff):
+            frontier.begin_again(root, self._network)  # what was closed for a wider gap is open
         while self._is_open():
-            search.cutoff = self._cutoff()
-            still_open = (leaf for leaf in search.leaves if leaf.bound < search.cutoff)
-            search.leaves = sorted(still_open, key=lambda leaf: leaf.bound)
-            if not search.leaves:
+            frontier.cutoff = self._cutoff()
+            still_open = (leaf for leaf in frontier.leaves if leaf.bound < frontier.cutoff)
+            frontier.leaves = sorted(still_open, key=lambda leaf: leaf.bound)
+            if not frontier.leaves:
                 return
-            if dead_end := search.leaves[0].dead_end:
+            if dead_end := frontier.leaves[0].dead_end:
                 self._journal.note(f"The search for a tighter bound has ended: {dead_end}.")
                 return
-            goal = Goal(search.cutoff, self._target.allowance(self._cost()), cap, memory)
+            goal = Goal(frontier.cutoff, self._target.allowance(self._cost()), cap, memory)
             self._take_turns(pool, goal, clusters)
 
     def _take_turns(self, pool: Pool, goal: Goal, clusters: int) -> None:
-        search = self._search
-        leaves = [leaf for leaf in search.leaves if not leaf.dead_end][: pool.workers]
+        frontier = self._frontier
+        leaves = [leaf for leaf in frontier.leaves if not leaf.dead_end][: pool.workers]
         ranges = [
-            ranges_under(search.nodes, leaf.parent, leaf.side, self._whole) for leaf in leaves
+            ranges_under(frontier.nodes, leaf.parent, leaf.side, self._whole) for leaf in leaves
         ]
         if 1 < len(leaves) == pool.workers:
             shared = replace(goal, memory=goal.memory / len(leaves))
@@ -91,12 +91,12 @@ class Tightening:
 
     def _apply(self, leaf: Leaf, moves: Iterable[Move]) -> None:
         for move in moves:
-            leaf = self._search.grow(leaf, move.node, move.leaf)
-            if (bound := self._search.bound) > self._bound:
+            leaf = self._frontier.grow(leaf, move.node, move.leaf)
+            if (bound := self._frontier.bound) > self._bound:
                 self._bound = bound
                 self._report()
             self._look_for_dispatch(move)
-            self._save()
+            self._mark()
             if self._target.is_met(self._cost(), self._bound):
                 return
 
@@ -104,12 +104,12 @@ class Tightening:
         """At ever longer intervals, since the dispatch in hand is nearly always the best."""
         if move.point is None:
             return
-        self._search.solves += 1
+        self._frontier.solves += 1
         journal, cost = self._journal, self._cost()
         has_time = journal.seconds.get("polish", 0.0) < _SHARE_FOR_POLISH * journal.elapsed()
-        is_due = move.near_rank_one or (self._search.solves.bit_count() <= 2 and has_time)
+        is_due = move.near_rank_one or (self._frontier.solves.bit_count() <= 2 and has_time)
         if is_due and self._is_open() and move.leaf.bound < self._cutoff():
-            self._dispatch.polish(
+            self._incumbent.polish(
                 move.point, "a tightened relaxation's point", strictly_better=True
             )
             if self._cost() < cost:
@@ -122,8 +122,8 @@ class Tightening:
         self._journal.record(None, cost=self._cost(), lower_bound=min(self._bound, self._cost()))
 
     def _cost(self) -> float:
-        assert self._dispatch.best
-        return self._dispatch.best.cost
+        assert self._incumbent.dispatch
+        return self._incumbent.dispatch.cost
 
     def _cutoff(self) -> float:
         return self._cost() - _CUTOFF_SHARE * self._target.allowance(self._cost())

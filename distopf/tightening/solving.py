@@ -9,7 +9,7 @@ from distopf.conic.native.iterate import Iterate
 from distopf.conic.native.part import Part, Start
 from distopf.conic.native.solver import InteriorPoint
 from distopf.decomposition.clusters import cluster_bags
-from distopf.estimates import work_of_bags
+from distopf.relaxation.estimates import work_of_bags
 from distopf.relaxation.model import Relaxation
 from distopf.relaxation.split import Cluster, split_relaxation
 from distopf.tightening.countdown import Countdown
@@ -22,15 +22,15 @@ _PAST_CUTOFF = 0.1  # of the allowed gap: what the certificate may lose
 _CENTRED_AT = 10.0  # the duality gap of the iterate that narrowing starts from, in open gaps
 
 
-class Point(NamedTuple):
+class ConicPoint(NamedTuple):
     x: Floats
     y: Floats
     s: Floats
 
 
 class Solved(NamedTuple):
-    best: Point
-    centred: Point  # well inside the cones
+    best: ConicPoint
+    centred: ConicPoint  # well inside the cones
 
 
 class StrengthenedCluster(Part):
@@ -40,10 +40,10 @@ class StrengthenedCluster(Part):
         self.mark_as_centred()
 
     def mark_as_centred(self) -> None:
-        self._centred = Point(self.x, self.y, self.s)
+        self._centred = ConicPoint(self.x, self.y, self.s)
 
     def solved(self) -> Solved:
-        return Solved(Point(self.x, self.y, self.s), self._centred)
+        return Solved(ConicPoint(self.x, self.y, self.s), self._centred)
 
 
 def solve_by_clusters(
@@ -77,8 +77,8 @@ def solve_by_clusters(
     engine = InteriorPoint(parts, split.shared_indices(), relaxation.problem.constant)
     engine.solve(_FINEST_TOLERANCE, observe)
 
-    def gathered(own: tuple[Point, ...]) -> Point:
+    def gathered(own: tuple[ConicPoint, ...]) -> ConicPoint:
         x, y, s = zip(*own, strict=True)
-        return Point(split.gather_variables(x), *map(split.gather_multipliers, (y, s)))
+        return ConicPoint(split.gather_variables(x), *map(split.gather_multipliers, (y, s)))
 
     return Solved(*map(gathered, zip(*parts.each(StrengthenedCluster.solved), strict=True)))

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from distopf.dc.certificate import DcCertifier
 from distopf.dc.model import DcProgram
 from distopf.decomposition.bags import Bags
 from distopf.network.model import Network
 from distopf.network.output_rows import typical_price
+from distopf.proofs.older.proof import MomentProof
+from distopf.proofs.recheck import FalseStep, recomputed_bound
+from distopf.proofs.tree import Node, unpacked
 from distopf.relaxation.certificate import proven_bound
 from distopf.relaxation.model import build_relaxation
-from distopf.result import Result
+from distopf.results.result import Result
 from distopf.settings import Settings
-from distopf.tightening.older.strengthened import Proof
-from distopf.tightening.proof import Node, unpacked
-from distopf.tightening.recheck import FalseStep, recomputed_bound
 from distopf.verification.claim import Claim, agree
 
 # Older formats allowed less for rounding, so their bounds can be this much above today's.
@@ -34,7 +35,8 @@ def bound_claims(live: Network, settings: Settings, result: Result) -> Iterator[
     certificate, saved = result._certificate, result._certificate["multipliers"]
     if result.model == "dc":
         program = DcProgram.of(live)
-        bound = program.proven_bound(np.concatenate([saved[name] for name in program.row_names]))
+        y = np.concatenate([saved[name] for name in program.row_names])
+        bound = DcCertifier(program).proven_bound(y)
     else:
         bags = _saved_bags(live, result, bool(certificate["whole_grid_paths"]))
         if "search" in certificate and result.lower_bound is not None:
@@ -89,7 +91,7 @@ def _older_tightening_claims(
     if result._certificate and result._certificate["multipliers"]:
         text = f"the relaxation's multipliers prove a lower bound of {plain:.6f}"
         yield Claim(True, text, proved_bound=plain)
-    proof = Proof(**saved["proof"])
+    proof = MomentProof(**saved["proof"])
     narrowed = proof.narrowed_ranges(live)
     # Whatever lies outside the narrowed limits costs more than the dispatch in hand.
     root = min(proof.bound(live), -math.inf if result.objective is None else result.objective)

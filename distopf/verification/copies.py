@@ -10,14 +10,14 @@ import numpy as np
 
 from distopf.errors import InputError
 from distopf.io.delimited import SEPARATORS, csv_bytes
-from distopf.io.folder import Folder
 from distopf.io.formats.matpower import read_program
-from distopf.io.results import SOLVED_CASE, STEMS
-from distopf.io.solved_case import SOLUTION_COLUMNS, solved_case
 from distopf.io.tables.build import build_network
 from distopf.io.text import decode
 from distopf.network.model import Network
-from distopf.result import Result
+from distopf.results.files import SOLVED_CASE, STEMS
+from distopf.results.result import Result
+from distopf.results.solved_case import SOLUTION_COLUMNS, solved_case
+from distopf.runtime.folder import Folder
 from distopf.verification.claim import Claim
 
 _SAME = 1e-9  # so that a copy may be saved again with fewer digits than a double has

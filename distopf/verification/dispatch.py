@@ -7,15 +7,17 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.network.check import check, check_dc
-from distopf.network.model import Dispatched, Network, OperatingPoint
-from distopf.result import Result
-from distopf.result_tables import dispatch_tables
+from distopf.network.dispatch import Dispatch
+from distopf.network.model import Network, OperatingPoint
+from distopf.results.dispatch_tables import dispatch_tables
+from distopf.results.result import Result
+from distopf.studies.study import Study
 from distopf.verification.claim import AGREEMENT, Claim, agree
 
 
-def dispatch_claims(network: Network, result: Result) -> Iterator[Claim]:
-    dc, point = result.model == "dc", _saved_point(network, result)
-    verdict = (check_dc if dc else check)(network, point)
+def dispatch_claims(study: Study, result: Result) -> Iterator[Claim]:
+    network, point = study.network, _saved_point(study.network, result)
+    verdict = (check_dc if study.is_dc else check)(network, point)
     if result.soft_limits:
         yield Claim(
             result.objective is None,
@@ -35,7 +37,7 @@ def dispatch_claims(network: Network, result: Result) -> Iterator[Claim]:
     live = OperatingPoint(
         point.vm[live_bus], point.va[live_bus], point.pg[live_unit], point.qg[live_unit]
     )
-    rebuilt = dispatch_tables(network, Dispatched(live, None, 0.0, ""), dc)
+    rebuilt = dispatch_tables(study, Dispatch(live, None, 0.0, ""))
     derived = [
         (getattr(result, name)[column].to_numpy(), table[column].to_numpy())
         for name, table in rebuilt.items()

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from distopf.network.model import Network
-from distopf.report.summary import cost_unit
-from distopf.result import Result
-from distopf.verification import saved_settings
+from distopf.results.result import Result
+from distopf.results.summary import cost_unit, saved_settings
 
 _RATED = {"apparent": "apparent power", "real": "real power", "current": "current"}
 

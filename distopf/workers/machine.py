@@ -1,8 +1,13 @@
 """What this process may use of the machine, and whether it is a Ray job."""
 
 import os
+import resource
 import sys
+from contextlib import suppress
 from pathlib import Path
+
+# The matrices are too small for BLAS's threads, and idle ones spin on the workers' cores.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def inside_ray_job() -> bool:
@@ -20,9 +25,10 @@ def cpu_count() -> int:
 def own_cpus() -> int:
     """Those for this process's threads: in a Ray task or actor, no more than it has reserved."""
     ray = sys.modules.get("ray")
-    context = ray.get_runtime_context() if ray and ray.is_initialized() else None
-    if ray and context and context.worker.mode == ray.WORKER_MODE:
-        return min(cpu_count(), max(1, int(context.get_assigned_resources().get("CPU", 0))))
+    if ray and ray.is_initialized():
+        with suppress(AssertionError):  # which is how Ray says that this process is a driver
+            reserved = ray.get_runtime_context().get_assigned_resources().get("CPU", 0)
+            return min(cpu_count(), max(1, int(reserved)))
     return cpu_count()
 
 
@@ -31,6 +37,13 @@ def free_memory() -> int:
     import psutil
 
     return int(min([psutil.virtual_memory().available, *_control_group("memory.max")]))
+
+
+def peak_memory() -> int:
+    """Of this process, in bytes."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
 
 
 def _control_group(name: str) -> list[int]:

@@ -1,5 +1,6 @@
 """A pool of Ray actors, one CPU each. It shrinks when they die."""
 
+import os
 import pickle
 import time
 from collections.abc import Callable, Sequence
@@ -8,10 +9,12 @@ from typing import Any
 
 import ray
 from ray.exceptions import RayError, RayTaskError
+from threadpoolctl import threadpool_limits
 
 from distopf.errors import WorkersUnavailable
 from distopf.workers.group import Group, Member
-from distopf.workers.host import Action, Batch, RemoteHost, Replies
+from distopf.workers.host import Action, Batch, Host, Replies
+from distopf.workers.machine import peak_memory
 from distopf.workers.pool import Pool, WorkerLost, WorkerUsage
 
 _START_SECONDS, _RELEASE_SECONDS = 180.0, 5.0
@@ -27,6 +30,20 @@ def usable_cpus(wanted: int) -> int:
             break
         time.sleep(0.1)
     return max(1, int(free))
+
+
+class RemoteHost(Host):
+    """Messages travel as bytes, which can be counted and which unpack to writable arrays."""
+
+    def introduce(self, warm_up: Callable[[], object]) -> tuple[str, int]:
+        """Load the solvers while the driver builds the model. Returns the node and process ids."""
+        warm_up()
+        threadpool_limits(1)
+        return ray.get_runtime_context().get_node_id(), os.getpid()
+
+    def answer(self, message: bytes) -> bytes:
+        replies = self.run(*pickle.loads(message))
+        return pickle.dumps((replies, peak_memory()), pickle.HIGHEST_PROTOCOL)
 
 
 class RayPool(Pool):

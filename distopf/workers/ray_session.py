@@ -16,11 +16,10 @@ from typing import Any
 from unittest.mock import patch
 
 import ray
-from ray._private import ray_constants
-from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from distopf.errors import InputError, WorkersUnavailable
-from distopf.workers.machine import inside_ray_job
+from distopf.workers.machine import ONE_THREAD, inside_ray_job
+from distopf.workers.ray_internals import on_loopback_with_a_new_token, without_uv_hook
 
 _CONNECT_SECONDS, _UNPACK_SECONDS = 10, 120
 
@@ -31,10 +30,7 @@ def ray_session(address: str | None, cpus: int) -> Iterator[None]:
     with ExitStack() as stack:
         here = _current_folder()
         if not ray.is_initialized():
-            # Under `uv run`, Ray would upload the current folder and rebuild its environment.
-            stack.enter_context(
-                patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False, create=True)
-            )
+            stack.enter_context(without_uv_hook())
             if inside_ray_job():
                 stack.enter_context(_connected(address=address))
             elif address:
@@ -96,7 +92,6 @@ def _connected(**options: Any) -> Iterator[None]:
 @contextmanager
 def _private_ray(cpus: int) -> Iterator[None]:
     """A Ray that listens on loopback, demands a one-time token and contacts nothing outside."""
-    tokens = AuthenticationTokenLoader.instance()
     with ExitStack() as stack:
         home = stack.enter_context(tempfile.TemporaryDirectory(prefix="distopf-"))
         # A head that finds this file does not ask cloud metadata addresses where it runs.
@@ -110,11 +105,9 @@ def _private_ray(cpus: int) -> Iterator[None]:
             # With another home, workers would not find user-installed packages or compiled code.
             "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
             "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")),
-            **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+            **ONE_THREAD,
         }
-        stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
-        tokens.reset_cache()
-        stack.callback(tokens.reset_cache)
+        stack.enter_context(on_loopback_with_a_new_token())
         with patch.dict(os.environ, environment):
             options = {"num_cpus": cpus, "num_gpus": 0, "include_dashboard": False}
             stack.enter_context(_connected(address="local", **options))

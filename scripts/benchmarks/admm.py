@@ -1,20 +1,12 @@
-"""ADMM with default settings on every case of `reference.csv`.
+"""ADMM with default settings on every case of `reference.csv`."""
 
-Its argument is a git revision, against which the Polish cases are timed.
-"""
-
-import subprocess
-import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 from statistics import median
 from typing import Any
 
 from scripts.benchmarks.harness import (
     ON_RAY,
     POLISH,
-    ROOT,
     in_turn,
     percent,
     polish_case,
@@ -43,31 +35,15 @@ def _against(found: dict[str, Any], reference: dict[str, str]) -> list[str]:
 HEADER = ["Cost", "Bound", "Gap", "Violation", "Rank one", "NOA's cost", "Seconds"]
 
 
-def polish(revision: str) -> None:
+def polish() -> None:
     rows = []
-    with tempfile.TemporaryDirectory() as earlier:
-        files = subprocess.check_output(["git", "archive", revision, "distopf"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", earlier], input=files, check=True)
-        for code in (ROOT, Path(earlier)):  # compiled code is cached after this
-            run("distopf", "solve", "case118", "--method", "admm", code=code)
-        for case in map(polish_case, POLISH):
-            ours, before = in_turn(
-                ["admm", short(case), revision],
-                3,
-                *(partial(solve_once, case, *ON_RAY, code=code) for code in (ROOT, Path(earlier))),
-            )
-            found = ours[0] | {"wall": median(each["wall"] for each in ours)}
-            gains = [old["wall"] / new["wall"] for new, old in zip(ours, before, strict=True)]
-            rows.append(
-                [
-                    short(case),
-                    *_against(found, references()[case]),
-                    f"{max(each['gigabytes'] for each in ours):.1f}",
-                    f"{median(gains):.1f}",
-                    f"{min(gains):.1f} to {max(gains):.1f}",
-                ]
-            )
-    publish("accuracy.md", "admm-polish", ["Case", *HEADER, "GB", "Speed-up", "Its range"], rows)
+    run("distopf", "solve", "case118", "--method", "admm")  # compiled code is cached after this
+    for case in map(polish_case, POLISH):
+        (runs,) = in_turn(["admm", short(case)], 3, partial(solve_once, case, *ON_RAY))
+        found = runs[0] | {"wall": median(each["wall"] for each in runs)}
+        gigabytes = max(each["gigabytes"] for each in runs)
+        rows.append([short(case), *_against(found, references()[case]), f"{gigabytes:.1f}"])
+    publish("accuracy.md", "admm-polish", ["Case", *HEADER, "GB"], rows)
 
 
 def others() -> None:
@@ -80,5 +56,5 @@ def others() -> None:
 
 
 if __name__ == "__main__":
-    polish(sys.argv[1])
+    polish()
     others()

@@ -9,7 +9,7 @@ from typing import Any
 
 import distopf
 from distopf.experiments.scaling import measurements
-from distopf.verification import verify
+from distopf.verification.verify import verify
 from distopf.workers.ray_session import ray_session
 from scripts.benchmarks.harness import kept, publish
 

@@ -15,7 +15,7 @@ NAMED = {
     "cases/local-optima/case9mod.m": 60,
 }
 MOST_SMALL_BUSES, MOST_BUSES = 800, 3400
-COLUMNS = ["Gap before", "Gap after", "Seconds", "`verify`, s", "Certificate, MB"]
+COLUMNS = ["Gap", "Seconds", "`verify`, s", "Certificate, MB"]
 
 
 def tightened(case: str, seconds: int) -> dict[str, Any]:
@@ -23,9 +23,7 @@ def tightened(case: str, seconds: int) -> dict[str, Any]:
 
 
 def figures(found: dict[str, Any]) -> list[str]:
-    before = (found["objective"] - found["first_bound"]) / abs(found["objective"])
     return [
-        percent(before),
         percent(found["gap"]),
         f"{found['wall']:.0f}",
         f"{found['verify_wall']:.1f}" if found["verified"] else "fails",
@@ -35,8 +33,8 @@ def figures(found: dict[str, Any]) -> list[str]:
 
 def named() -> None:
     runs = {case: tightened(case, seconds) for case, seconds in NAMED.items()}
-    rows = [[short(case), f"{own['objective']:.2f}", *figures(own)] for case, own in runs.items()]
-    publish("tightening.md", "gap", ["Case", "Cost, $/h", *COLUMNS], rows)
+    rows = [[short(case), *figures(own)] for case, own in runs.items()]
+    publish("tightening.md", "gap", ["Case", *COLUMNS], rows)
 
 
 def pglib() -> None:

@@ -19,10 +19,11 @@ from typing import Any, NamedTuple
 import psutil
 from pyarrow import parquet
 
+from distopf.workers.machine import ONE_THREAD
+
 ROOT = Path(__file__).parents[2]
 POLISH = ("2383wp", "2736sp", "2737sop", "2746wop", "2746wp", "3012wp", "3120sp")
 ON_RAY = ("--method", "admm", "--backend", "ray", "--workers", "2")
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def data_folder() -> Path:
@@ -73,7 +74,7 @@ def run(
             command,
             stdout=output,
             stderr=subprocess.DEVNULL,
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | ONE_THREAD,
             cwd=code,
         )
         if one_core:
@@ -110,14 +111,10 @@ def solve_once(case: str, *options: str, verified: bool = False, **how: Any) -> 
 
 def _proof_facts(out: str) -> dict[str, Any]:
     rounds = parquet.read_table(Path(out, "iterations.parquet")).to_pylist()
-    bounds = [
-        (row["phase"], row["lower_bound"]) for row in rounds if row["lower_bound"] is not None
-    ]
-    first = [bound for phase, bound in bounds if phase != "tightening"]
+    phases = {row["phase"] for row in rounds if row["lower_bound"] is not None}
     return {
         "certificate_bytes": Path(out, "certificate.npz").stat().st_size,
-        "first_bound": max(first, default=None),
-        "is_tightened": len(first) < len(bounds),
+        "is_tightened": "tightening" in phases,
     }
 
 
@@ -167,10 +164,15 @@ def percent(share: float | None) -> str:
     return "none" if share is None else f"{100 * share:.4f}%"
 
 
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Nothing, if there are no rows."""
+    lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines) * (len(lines) > 2)
+
+
 def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table, and put it between its two markers in a page of the docs."""
-    lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
-    table = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    table = markdown_table(header, rows)
     print(table)
     path = ROOT / "docs" / page
     before, marker, rest = path.read_text().partition(f"<!-- {name} -->\n")

@@ -11,11 +11,11 @@ from collections.abc import Callable
 from typing import Any
 
 from distopf.arrays import Floats
-from distopf.bag_choice import choose_bags
 from distopf.conic.native.solver import solve_native
 from distopf.conic.second_order import second_order_form
 from distopf.io.cases import read_case
 from distopf.network.model import Network
+from distopf.pipeline.bag_choice import choose_bags
 from distopf.relaxation.certificate import certified_bound
 from distopf.relaxation.model import Relaxation, build_relaxation
 from distopf.settings import Settings

@@ -59,12 +59,15 @@ def relaxation() -> None:
 
 def accuracy() -> None:
     rows = []
-    for case, reference in references().items():
-        found = solve(case)
-        errors = (
-            relative(found["objective"], reference["best_known"]),
-            relative(found["lower_bound"], reference["chordal_bound_with_cuts"]),
-        )
+    for case in dict.fromkeys([*references(), *(f"pglib_opf_case{name}" for name in SIZES)]):
+        found, reference = solve(case), references().get(case)
+        errors = [
+            relative(found[figure], reference[column]) if reference else ""
+            for figure, column in (
+                ("objective", "best_known"),
+                ("lower_bound", "chordal_bound_with_cuts"),
+            )
+        ]
         rows.append(
             [
                 short(case),
@@ -164,7 +167,7 @@ def sizes() -> None:
     rows = []
     for name in SIZES:
         found = solve(f"pglib_opf_case{name}")
-        figures = [f"{found['wall']:.1f}", f"{found['gigabytes']:.2f}", percent(found["gap"])]
+        figures = [f"{found['wall']:.1f}", f"{found['gigabytes']:.2f}"]
         rows.append(
             [
                 short(found["case"]["name"]),
@@ -176,7 +179,7 @@ def sizes() -> None:
     publish(
         "performance.md",
         "sizes",
-        ["Case", "Bags, and the largest", "Status", "Seconds", "GB", "Gap"],
+        ["Case", "Bags, and the largest", "Status", "Seconds", "GB"],
         rows,
     )
 

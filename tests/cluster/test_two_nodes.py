@@ -1,7 +1,6 @@
 """A real Ray cluster of two nodes, started by the script that users get."""
 
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import psutil
 import pytest
 
 import distopf
-from tests.support import ROOT, is_verified, start_cli
+from tests.support import ROOT, copy_package, is_verified, start_cli
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux", reason="a second loopback address needs Linux"
@@ -28,7 +27,7 @@ def free_port():
 
 
 @pytest.fixture(scope="module")
-def cluster():
+def ray_cluster():
     with tempfile.TemporaryDirectory(dir="/tmp") as state, ExitStack() as held:
         with suppress(OSError):  # as any other Ray on the machine would, if it does not already
             held.enter_context(socket.create_server(("127.0.0.1", RAYS_DEFAULT_AGENT_PORT)))
@@ -46,11 +45,9 @@ def cluster():
 
 
 @pytest.fixture(scope="module")
-def submit(cluster, tmp_path_factory):
+def submit(ray_cluster, tmp_path_factory):
     checkout = tmp_path_factory.mktemp("checkout")
-    shutil.copytree(
-        ROOT / "distopf", checkout / "distopf", ignore=shutil.ignore_patterns("__pycache__")
-    )
+    copy_package(checkout)
 
     def run(*arguments, **changes):
         command = [
@@ -69,7 +66,7 @@ def submit(cluster, tmp_path_factory):
         return subprocess.run(
             command,
             cwd=checkout,
-            env=cluster[0] | changes,
+            env=ray_cluster[0] | changes,
             capture_output=True,
             text=True,
             timeout=400,
@@ -98,8 +95,8 @@ def test_a_job_needs_the_token(submit):
     assert done.returncode != 0 and "uthentication" in done.stdout + done.stderr
 
 
-def test_a_solve_outlives_a_node(cluster, tmp_path):
-    environment, state = cluster
+def test_a_solve_outlives_a_node(ray_cluster, tmp_path):
+    environment, state = ray_cluster
     address = f"127.0.0.1:{environment['PORT']}"
     process = start_cli(
         "solve", CASE, "--method", "admm", "--address", address, "--out", tmp_path, env=environment

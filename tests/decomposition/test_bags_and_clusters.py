@@ -8,7 +8,7 @@ import distopf
 from distopf.decomposition.chordal import chordal_bags
 from distopf.decomposition.clusters import cluster_bags
 from distopf.decomposition.star import star_bags
-from distopf.estimates import work_of_bags
+from distopf.relaxation.estimates import work_of_bags
 from tests.support import reference_rows
 
 

@@ -14,8 +14,8 @@ from distopf.decomposition.clusters import cluster_bags
 from distopf.decomposition.elimination import eliminate
 from distopf.decomposition.star import star_bags
 from distopf.decomposition.tree import bag_tree
-from distopf.estimates import work_of_bags
 from distopf.relaxation.coordinates import Coordinates
+from distopf.relaxation.estimates import work_of_bags
 
 seeds, caps = st.integers(0, 10**6), st.integers(3, 8)
 

@@ -2,16 +2,17 @@ import numpy as np
 import pytest
 
 import distopf
-from distopf.bag_choice import choose_bags
 from distopf.conic.native.solver import solve_native
-from distopf.journal import Journal
-from distopf.posing import posed
+from distopf.pipeline.bag_choice import choose_bags
 from distopf.recovery.ac_model import ac_model, flat_point
-from distopf.recovery.best_dispatch import BestDispatch
+from distopf.recovery.incumbent import Incumbent
 from distopf.recovery.multipliers import recover_multipliers
 from distopf.recovery.polish import Polisher
 from distopf.recovery.screening import limits_reached
 from distopf.relaxation.model import build_relaxation
+from distopf.runtime.journal import Journal
+from distopf.studies.posing import pose
+from tests.support import tables
 
 
 @pytest.mark.parametrize(
@@ -26,7 +27,7 @@ from distopf.relaxation.model import build_relaxation
 )
 def test_an_exact_relaxation_has_the_local_optimums_multipliers(case, flow_limit):
     settings = distopf.Settings(flow_limit=flow_limit)
-    live = posed(distopf.read_case(case), settings).energised()
+    live = pose(distopf.read_case(case), settings).live
     relaxation = build_relaxation(live, choose_bags(live, settings, np.inf))
     local = Polisher(live, ac_model(live, relaxation.cost_scale), 300, False).polish(
         flat_point(live)
@@ -44,9 +45,25 @@ def test_an_exact_relaxation_has_the_local_optimums_multipliers(case, flow_limit
     ("case", "cost"), [("pglib_opf_case30_ieee", 8208.52), ("pglib_opf_case14_ieee__sad", 2776.79)]
 )
 def test_limits_that_were_left_out_come_back_when_they_are_broken(case, cost):
-    live = distopf.read_case(case).energised()
-    start = flat_point(live)
-    dispatch = BestDispatch(live, 2000.0, 300, Journal())
-    assert dispatch.polish(start, "far away", guess={})
-    assert dispatch.best.cost == pytest.approx(cost, abs=0.01)
-    assert not limits_reached(live, start).covers(limits_reached(live, dispatch.best.point, 0.999))
+    study = pose(distopf.read_case(case), distopf.Settings())
+    start = flat_point(study.live)
+    incumbent = Incumbent(study, 2000.0, 300, Journal())
+    assert incumbent.polish(start, "far away", guess={})
+    assert incumbent.dispatch.cost == pytest.approx(cost, abs=0.01)
+    reached = limits_reached(study.live, incumbent.dispatch.point, 0.999)
+    assert not limits_reached(study.live, start).covers(reached)
+
+
+@pytest.mark.parametrize("base", [100.0, 0.01])
+def test_units_with_open_limits_at_one_bus_are_not_held_back_on_any_base(base):
+    """On the small base, they supply thousands of per unit."""
+    case = tables("case9")
+    case["gen"], case["gencost"] = (case[name][[0, 1, 1, 2]] for name in ("gen", "gencost"))
+    case["gen"][1:3, 8] = 300
+    expected = distopf.solve(case).objective
+    case["gen"][1:3, 8] = np.inf
+    case["branch"][:, 2:5] *= [base / 100, base / 100, 100 / base]
+    study = pose(distopf.read_case(case | {"baseMVA": base}), distopf.Settings())
+    incumbent = Incumbent(study, 20 * base, 300, Journal())
+    incumbent.polish_flat_start()
+    assert incumbent.dispatch.cost == pytest.approx(expected, rel=1e-6)

@@ -5,19 +5,20 @@ import numpy as np
 import pytest
 
 import distopf
-from distopf.gaps import Target
-from distopf.journal import Journal
 from distopf.network.check import check
-from distopf.network.model import Dispatched, OperatingPoint
+from distopf.network.dispatch import Dispatch
+from distopf.network.model import OperatingPoint
+from distopf.proofs.recheck import recomputed_bound
+from distopf.proofs.selection import Selection
+from distopf.runtime.journal import Journal
+from distopf.studies.target import Target
 from distopf.tightening import choices
-from distopf.tightening.recheck import recomputed_bound
-from distopf.tightening.search import Tightening
-from distopf.tightening.selection import Selection
-from distopf.tightening.state import Leaf, Search
-from distopf.verification import verify
+from distopf.tightening.frontier import Frontier, Leaf
+from distopf.tightening.search import Search
+from distopf.verification.verify import verify
 from distopf.workers.pool import SerialPool
+from tests.grids import open_grid
 from tests.support import FAULTS, cli, is_verified, listening
-from tests.tightening.grids import open_grid
 
 
 def assert_closed(case, result, cost):
@@ -28,26 +29,24 @@ def assert_closed(case, result, cost):
     assert all(claim.holds and not claim.trusted for claim in claims)
 
 
-class DearDispatch:
+class DearIncumbent:
     """It never improves, so only soundness keeps the bound below the optimum."""
 
     def __init__(self, cost):
-        self.best = Dispatched(None, None, cost, "a test")
+        self.dispatch = Dispatch(None, None, cost, "a test")
 
     def polish(self, *_, **__):
         return False
 
 
 def search_under(network, cost, moves):
-    search, journal = Search(), Journal()
+    search, journal = Frontier(), Journal()
 
     def count_moves():
         if len(search.nodes) >= moves:
             journal.interrupt("the test")
 
-    tightening = Tightening(
-        network, search, Target(1e-4, 0), DearDispatch(cost), journal, count_moves
-    )
+    tightening = Search(network, search, Target(1e-4, 0), DearIncumbent(cost), journal, count_moves)
     tightening.run(SerialPool(), Leaf(selection=Selection.empty(), bound=-np.inf), 1, 8, np.inf)
     return search
 

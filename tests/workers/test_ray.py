@@ -106,6 +106,7 @@ def test_busy_cpus_end_in_a_message(private_ray, monkeypatch):
     hog = ray.remote(num_cpus=2)(type("Hog", (), {"ready": lambda _: True})).remote()
     ray.get(hog.ready.remote())
     monkeypatch.setattr(ray_pool, "_START_SECONDS", 1)
+    monkeypatch.setattr(ray_pool, "_RELEASE_SECONDS", 0.5)
     with pytest.raises(distopf.DistopfError, match="no Ray worker started"):
         distopf.solve(CASE, backend="ray")
     ray.kill(hog)

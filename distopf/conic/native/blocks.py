@@ -23,7 +23,7 @@ class BlockSet:
     """The small blocks or the large ones, with the kernels that suit them."""
 
     kernels: ModuleType
-    layout: small_blocks.Batches | large_blocks.Blocks
+    layout: small_blocks.Batches | large_blocks.LargeBlocks
     members: Ints  # the block in each lane of each batch; a large block is a batch of one lane
     lanes: int
 
@@ -68,7 +68,9 @@ class Blocks:
         self.sets = [self._batched(small)] if len(small) else []
         if len(large):
             sizes = self.sizes[large]
-            layout = large_blocks.Blocks(sizes, self.starts[large], offsets(sizes**2), sizes.max())
+            layout = large_blocks.LargeBlocks(
+                sizes, self.starts[large], offsets(sizes**2), sizes.max()
+            )
             self.sets.append(BlockSet(large_blocks, layout, large, 1))
 
     def identity(self) -> Floats:

@@ -133,7 +133,7 @@ def _weighing_matrix(size: int, W: LaneArray, H: LaneArray) -> None:
 
 @kernel
 def _large_elements(
-    counters: Ints, blocks: large_blocks.Blocks, columns: Columns, layout_start: Ints,
+    counters: Ints, blocks: large_blocks.LargeBlocks, columns: Columns, layout_start: Ints,
     layout_row: Ints, layout_column: Ints, layout_weight: Complexes, W: Complexes, values: Floats,
 ) -> None:  # fmt: skip
     """Each `G_j` is the Hermitian part of a few entries `value * e_row e_column'`, so `W G_j W` is

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,14 @@ from numba.core import caching
 from numba.core.runtime import rtsys
 
 
-class _BesideTheCode(caching.InTreeCacheLocator):
+class _InThePackage(caching.InTreeCacheLocator):
+    """A folder for each version of the engine, whose files no other version ever opens."""
+
+    def get_cache_path(self) -> str:
+        return os.path.join(super().get_cache_path(), _engine_digest())
+
+
+class _BesideTheCode(_InThePackage):
     @classmethod
     def from_function(cls, py_func: Any, py_file: str) -> Any:
         # Ray unpacks a job into a new folder whenever any of the job's files changes.
@@ -31,7 +39,7 @@ class _ByContent(caching.InTreeCacheLocator):
 
 
 class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes = [_BesideTheCode, _ByContent, caching.InTreeCacheLocator]  # noqa: RUF012
+    _locator_classes = [_BesideTheCode, _ByContent, _InThePackage]  # noqa: RUF012
 
 
 class _KernelCache(caching.FunctionCache):
@@ -42,16 +50,18 @@ class _KernelCache(caching.FunctionCache):
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return super()._index_key(sig, codegen), _engine_digest()
-
 
 def cache_on_disk(dispatcher: Any) -> None:
-    """These hooks are not public, so a Numba without them gets its ordinary cache."""
-    if all(hasattr(caching.FunctionCache, hook) for hook in ("_load_overload", "_index_key")):
-        dispatcher._cache = _KernelCache(dispatcher.py_func)
+    """These hooks are not public. Numba's ordinary cache would miss a change to a helper."""
+    storage = _KernelCache(dispatcher.py_func)
+    if hasattr(storage, "_load_overload") and storage.cache_path.endswith(_engine_digest()):
+        dispatcher._cache = storage
     else:
-        dispatcher.enable_caching()
+        warnings.warn(
+            f"Numba {numba.__version__} does not keep compiled code where distopf asks it to, "
+            "so every run compiles the engine.",
+            stacklevel=1,
+        )
 
 
 @cache

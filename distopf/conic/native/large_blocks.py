@@ -21,7 +21,7 @@ from distopf.conic.native.step_grid import notch_search
 _first_safe_notch = notch_search(cholesky)
 
 
-class Blocks(NamedTuple):
+class LargeBlocks(NamedTuple):
     sizes: Ints
     starts: Ints  # in a vector
     matrix_start: Ints  # in the arrays of matrices
@@ -37,7 +37,7 @@ def _room(largest: int) -> tuple[Complexes, Complexes, Complexes, Floats]:
 
 @kernel
 def update(
-    counters: Ints, blocks: Blocks, s: Floats, z: Floats, R: Complexes, W: Complexes,
+    counters: Ints, blocks: LargeBlocks, s: Floats, z: Floats, R: Complexes, W: Complexes,
     spectrum: Floats,
 ) -> bool:  # fmt: skip
     first, second, third, work = _room(blocks.largest)
@@ -64,7 +64,7 @@ def update(
 
 @kernel
 def congruence(
-    counters: Ints, blocks: Blocks, matrices: Complexes, plain: bool, vector: Floats,
+    counters: Ints, blocks: LargeBlocks, matrices: Complexes, plain: bool, vector: Floats,
     result: Floats,
 ) -> None:  # fmt: skip
     first, second, _, work = _room(blocks.largest)
@@ -79,7 +79,7 @@ def congruence(
 
 @kernel
 def corrected_target(
-    counters: Ints, blocks: Blocks, spectrum: Floats, step: Floats, mu: float, result: Floats
+    counters: Ints, blocks: LargeBlocks, spectrum: Floats, step: Floats, mu: float, result: Floats
 ) -> None:
     slack, dual, product, work = _room(blocks.largest)
     for block in claimed(counters, len(blocks.sizes), 1):
@@ -110,7 +110,7 @@ def _dual_step(
 
 @kernel
 def longest_steps(
-    counters: Ints, blocks: Blocks, spectrum: Floats, step: Floats, aim: Floats, limit: float
+    counters: Ints, blocks: LargeBlocks, spectrum: Floats, step: Floats, aim: Floats, limit: float
 ) -> tuple[int, int]:
     slack, dual, trial, _ = _room(blocks.largest)
     primal_notch = dual_notch = 0
@@ -125,7 +125,12 @@ def longest_steps(
 
 @kernel
 def raise_eigenvalues(
-    counters: Ints, blocks: Blocks, bases: Complexes, floor: float, vector: Floats, result: Floats
+    counters: Ints,
+    blocks: LargeBlocks,
+    bases: Complexes,
+    floor: float,
+    vector: Floats,
+    result: Floats,
 ) -> None:
     _, weighed, product, work = _room(blocks.largest)
     values = np.empty(blocks.largest)

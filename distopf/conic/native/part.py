@@ -13,7 +13,7 @@ from distopf.arrays import Bools, Floats
 from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.newton_matrix import NewtonMatrix
 from distopf.conic.native.scaling import Scaling
-from distopf.conic.native.vectors import Rows, added, dots, largest
+from distopf.conic.native.vectors import RowProducts, added, dots, largest
 from distopf.conic.problem import ConicProblem
 
 
@@ -51,7 +51,7 @@ class Part:
     def __init__(self, problem: ConicProblem, shared: Bools) -> None:
         self.problem, self._shared = problem, shared
         self._variables, self._equalities = len(problem.q), problem.cones.zero
-        self._A, self._transpose = Rows(problem.A), Rows(problem.A.T)
+        self._A, self._transpose = RowProducts(problem.A), RowProducts(problem.A.T)
         self._border = np.concatenate([shared, abs(problem.essential_entries()) @ shared > 0])
         blocks = self._blocks = Blocks(problem.cones, problem.A[self._equalities :])
         self._degree, self._scaling = int(blocks.sizes.sum()), Scaling(blocks)

@@ -19,7 +19,7 @@ _RAY_TOLERANCE, _LAGGING = 1e-8, 0.01
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Ending:
     status: Status
     iterations: int
     best: Iterate
@@ -34,7 +34,7 @@ class InteriorPoint:
 
     def solve(
         self, tolerance: float, observe: Callable[[int, Iterate], bool] = lambda *_: False
-    ) -> Outcome:
+    ) -> Ending:
         """Iterate from where the parts were started. `observe` returns True to end the solve."""
         best = iterate = Iterate.of(self._parts.each(Part.measure), self._border, self._constant)
         self._parts.each(Part.keep)
@@ -50,19 +50,19 @@ class InteriorPoint:
             measures = self._parts.each(Part.advance, *lengths)
             iterate = Iterate.of(measures, self._border, self._constant)
             iterations += 1
-            verdict = _verdict(iterate, tolerance)
-            if verdict or iterate.error < best.error:
+            final = _final_status(iterate, tolerance)
+            if final or iterate.error < best.error:
                 best = iterate
                 self._parts.each(Part.keep)
             stop = observe(iterations, iterate)
-            if verdict or stop:
-                status = verdict or Status.INTERRUPTED
+            if final or stop:
+                status = final or Status.INTERRUPTED
                 break
             signs = iterate.signs_of_progress()
             improved = signs < 0.95 * records
             records, idle = np.where(improved, signs, records), 0 if improved.any() else idle + 1
         self._parts.each(Part.finish)
-        return Outcome(status, iterations, best)
+        return Ending(status, iterations, best)
 
     def _step(self, iterate: Iterate) -> tuple[float, float] | None:
         """Leave a step in the parts and return its lengths; None if there is none."""
@@ -125,7 +125,7 @@ def _least_squares(gram: Floats, products: Floats) -> Floats:
     return scale * np.linalg.lstsq(gram * scale * scale[:, None], scale * products, rcond=1e-12)[0]
 
 
-def _verdict(iterate: Iterate, tolerance: float) -> Status | None:
+def _final_status(iterate: Iterate, tolerance: float) -> Status | None:
     if iterate.error <= tolerance:
         return Status.SOLVED
     if iterate.infeasibility_error <= _RAY_TOLERANCE:
@@ -144,7 +144,7 @@ def solve_native(
     """Solve one problem in this process."""
     part = Part(problem, np.zeros(len(problem.q), bool))
     part.start(np.zeros(len(problem.q)) if guess is None else guess, Start())
-    outcome = InteriorPoint(LocalGroup([part]), [np.zeros(0, np.int64)], problem.constant).solve(
+    ending = InteriorPoint(LocalGroup([part]), [np.zeros(0, np.int64)], problem.constant).solve(
         tolerance, lambda *_: must_stop()
     )
-    return ConicSolution(outcome.status, part.x, part.y, outcome.iterations)
+    return ConicSolution(ending.status, part.x, part.y, ending.iterations)

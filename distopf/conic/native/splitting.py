@@ -9,7 +9,7 @@ from scipy import sparse
 from distopf.arrays import Floats, Ints, distinct, offsets
 from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.factorisation import Factorisation
-from distopf.conic.native.vectors import Rows
+from distopf.conic.native.vectors import RowProducts
 from distopf.conic.problem import ConicProblem
 
 _OVER_RELAXATION = 1.5
@@ -21,7 +21,7 @@ class Splitting:
     def __init__(self, problem: ConicProblem) -> None:
         self._problem, equalities = problem, problem.cones.zero
         self._E, self._G = problem.A[:equalities], problem.A[equalities:]
-        self._rows, self._columns = Rows(self._G), Rows(self._G.T)
+        self._rows, self._columns = RowProducts(self._G), RowProducts(self._G.T)
         self._project = Projection(Blocks(problem.cones, self._G))
         self._entries: Ints | None = None  # that the factorisation has room for
 

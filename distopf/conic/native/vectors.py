@@ -12,7 +12,7 @@ _SECONDS_PER_ENTRY = 1e-9
 _ALL_BUT_THE_SIGN = 2**63 - 1
 
 
-class Rows:
+class RowProducts:
     def __init__(self, matrix: sparse.sparray) -> None:
         by_row = sparse.csr_array(matrix)
         self._arrays = (

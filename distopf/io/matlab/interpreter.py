@@ -8,7 +8,7 @@ import numpy as np
 from distopf.errors import InputError
 from distopf.io.matlab import values
 from distopf.io.matlab.library import FUNCTIONS, INDEX_FUNCTIONS
-from distopf.io.matlab.parser import MOST_NESTING, Node, parse
+from distopf.io.matlab.parser import MOST_NESTING, Syntax, parse
 from distopf.io.matlab.tokens import Refusal, uneven_rows
 from distopf.io.matlab.values import Matrix, matrix, scalar
 
@@ -58,7 +58,7 @@ class _Interpreter:
         self._ends: list[int] = []  # what `end` means in each index being evaluated
         self._row_lines: tuple[int, ...] = ()  # of the table evaluated last
 
-    def run(self, statements: list[Node]) -> bool:
+    def run(self, statements: list[Syntax]) -> bool:
         """False once the program has returned."""
         for statement in statements:
             self.line = statement.line
@@ -69,14 +69,14 @@ class _Interpreter:
                 return False
         return True
 
-    def _do_evaluate(self, expression: Node) -> None:
+    def _do_evaluate(self, expression: Syntax) -> None:
         self._value(expression)
 
     def _do_define_constants(self) -> None:
         for function, columns in INDEX_FUNCTIONS.items():
-            self._do_unpack(list(columns), Node("name", self.line, (function,)))
+            self._do_unpack(list(columns), Syntax("name", self.line, (function,)))
 
-    def _do_unpack(self, names: list[str], call: Node) -> None:
+    def _do_unpack(self, names: list[str], call: Syntax) -> None:
         function, arguments = call.parts if call.kind == "index" else (call, [])
         name = _dotted(function)
         if name in INDEX_FUNCTIONS:
@@ -92,12 +92,12 @@ class _Interpreter:
         for target, result in zip(names, results, strict=False):
             self._store(target, np.full((1, 1), float(result)), Origin(self.line))
 
-    def _do_if(self, *branches: tuple[Node, list[Node]]) -> bool:
+    def _do_if(self, *branches: tuple[Syntax, list[Syntax]]) -> bool:
         return self.run(
             next((body for test, body in branches if values.is_true(self._value(test))), [])
         )
 
-    def _do_for(self, name: str, over: Node, body: list[Node]) -> bool:
+    def _do_for(self, name: str, over: Syntax, body: list[Syntax]) -> bool:
         table, outer, origin = matrix(self._value(over)).copy(), self._passes, Origin(self.line)
         self._passes *= table.shape[1]
         if self._passes > MOST_PASSES:
@@ -109,7 +109,7 @@ class _Interpreter:
         self._passes = outer
         return True
 
-    def _do_assign(self, target: Node, expression: Node) -> None:
+    def _do_assign(self, target: Syntax, expression: Syntax) -> None:
         name = _dotted(target.parts[0] if target.kind == "index" else target)
         if name is None:
             raise Refusal("only variables, fields and their elements can be assigned to")
@@ -125,7 +125,7 @@ class _Interpreter:
             literal = expression.kind in ("table", "matrix")
             self._store(name, value, Origin(self.line, self._row_lines if literal else ()))
 
-    def _assign_elements(self, name: str, arguments: list[Node], expression: Node) -> None:
+    def _assign_elements(self, name: str, arguments: list[Syntax], expression: Syntax) -> None:
         target = matrix(self.variables.get(name, np.zeros((0, 0))))
         indices, value = self._indices(target, arguments), matrix(self._value(expression))
         if expression.kind == "table" and not value.size:
@@ -170,7 +170,7 @@ class _Interpreter:
         if self._steps > MOST_STEPS:
             raise Refusal(f"more than {MOST_STEPS:,} steps of computation")
 
-    def _value(self, node: Node) -> Any:
+    def _value(self, node: Syntax) -> Any:
         try:
             if node.kind in ("name", "field"):
                 return self._named(node)
@@ -181,13 +181,13 @@ class _Interpreter:
             raise
         return value
 
-    def _named(self, node: Node) -> Any:
+    def _named(self, node: Syntax) -> Any:
         name = _dotted(node)
         if name == "end" and self._ends:
             return self._number(self._ends[-1])
         return self.variables[name] if name in self.variables else self._call(name, [])
 
-    def _call(self, name: str | None, arguments: list[Node]) -> Matrix:
+    def _call(self, name: str | None, arguments: list[Syntax]) -> Matrix:
         if name not in FUNCTIONS:
             raise Refusal(
                 f"{name or 'this'} is neither a variable nor one of the supported functions"
@@ -203,14 +203,14 @@ class _Interpreter:
         except TypeError:
             raise Refusal(f"{name} with {len(operands)} arguments is not supported") from None
 
-    def _index(self, base: Node, arguments: list[Node]) -> Matrix:
+    def _index(self, base: Syntax, arguments: list[Syntax]) -> Matrix:
         name = _dotted(base)
         if name is not None and name not in self.variables:
             return self._call(name, arguments)
         source = matrix(self._value(base))
         return values.read(source, self._indices(source, arguments))
 
-    def _indices(self, source: Matrix, arguments: list[Node]) -> list[Matrix | None]:
+    def _indices(self, source: Matrix, arguments: list[Syntax]) -> list[Matrix | None]:
         if len(arguments) not in (1, 2):
             raise Refusal("an array takes one or two indices")
         indices = []
@@ -231,14 +231,14 @@ class _Interpreter:
     def _all(self) -> None:
         raise Refusal("':' alone can only be an index")
 
-    def _cell(self, *rows: list[Node]) -> None:
+    def _cell(self, *rows: list[Syntax]) -> None:
         return None
 
     def _table(self, table: Any) -> Matrix:
         self._row_lines = table.row_lines
         return table.values
 
-    def _matrix(self, *rows: list[Node]) -> Matrix | None:
+    def _matrix(self, *rows: list[Syntax]) -> Matrix | None:
         built: list[Matrix] = []
         lines: list[int] = []
         for row in rows:
@@ -258,17 +258,17 @@ class _Interpreter:
         self._row_lines = tuple(lines)
         return values.joined(built, axis=0)
 
-    def _range(self, *limits: Node) -> Matrix:
+    def _range(self, *limits: Syntax) -> Matrix:
         first, *step, last = (scalar(self._value(limit)) for limit in limits)
         return values.sequence(first, step[0] if step else 1.0, last)
 
-    def _unary(self, symbol: str, operand: Node) -> Matrix:
+    def _unary(self, symbol: str, operand: Syntax) -> Matrix:
         value = matrix(self._value(operand))
         if symbol == "'":
             return value.T
         return value == 0 if symbol in "~!" else value * (-1.0 if symbol == "-" else 1.0)
 
-    def _binary(self, symbol: str, left: Node, right: Node) -> Matrix:
+    def _binary(self, symbol: str, left: Syntax, right: Syntax) -> Matrix:
         first = self._value(left)
         if symbol in ("&&", "||"):
             decided = values.is_true(first) == (symbol == "||")
@@ -276,7 +276,7 @@ class _Interpreter:
         return values.binary(symbol, matrix(first), matrix(self._value(right)))
 
 
-def _dotted(node: Node) -> str | None:
+def _dotted(node: Syntax) -> str | None:
     if node.kind == "field" and (struct := _dotted(node.parts[0])):
         return f"{struct}.{node.parts[1]}"
     return str(node.parts[0]) if node.kind == "name" else None

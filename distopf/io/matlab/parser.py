@@ -28,7 +28,7 @@ _UNSUPPORTED = (
 _SEPARATORS = (";", ",", "\n")
 
 
-class Node(NamedTuple):
+class Syntax(NamedTuple):
     kind: str
     line: int
     parts: tuple[Any, ...] = ()
@@ -36,7 +36,7 @@ class Node(NamedTuple):
 
 class Program(NamedTuple):
     outputs: list[str]  # empty for a script
-    body: list[Node]
+    body: list[Syntax]
 
 
 def parse(text: str) -> Program:
@@ -74,7 +74,7 @@ class _Parser:
             self._arguments()
         return outputs
 
-    def _block(self) -> list[Node]:
+    def _block(self) -> list[Syntax]:
         self._descend()
         statements = []
         self._skip_separators()
@@ -86,45 +86,45 @@ class _Parser:
         self._depth -= 1
         return statements
 
-    def _statement(self) -> Node:
+    def _statement(self) -> Syntax:
         line = self._token.line
         if self._is_word(*_UNSUPPORTED):
             raise Refusal(f"'{self._token.value}' is not supported in a case file", line)
         if self._is_word("return", "define_constants"):
-            return Node(self._take().value, line)
+            return Syntax(self._take().value, line)
         if self._is_word("if"):
             return self._conditional()
         if self._is_word("for"):
             self._take()
             name = self._expect("name").value
             self._expect("=")
-            loop = Node("for", line, (name, self._expression(), self._block()))
+            loop = Syntax("for", line, (name, self._expression(), self._block()))
             return self._closed(loop)
         target = self._expression()
         if self._token.kind != "=":
-            return Node("evaluate", line, (target,))
+            return Syntax("evaluate", line, (target,))
         self._take()
         if names := target.kind == "matrix" and self._output_names(target):
-            return Node("unpack", line, (names, self._expression()))
-        return Node("assign", line, (target, self._expression()))
+            return Syntax("unpack", line, (names, self._expression()))
+        return Syntax("assign", line, (target, self._expression()))
 
-    def _conditional(self) -> Node:
+    def _conditional(self) -> Syntax:
         line = self._token.line
-        branches: list[tuple[Node, list[Node]]] = []
+        branches: list[tuple[Syntax, list[Syntax]]] = []
         while not branches or self._is_word("elseif"):
             self._take()
             branches.append((self._expression(), self._block()))
         if self._is_word("else"):
-            branches.append((Node("number", self._take().line, (1.0,)), self._block()))
-        return self._closed(Node("if", line, tuple(branches)))
+            branches.append((Syntax("number", self._take().line, (1.0,)), self._block()))
+        return self._closed(Syntax("if", line, tuple(branches)))
 
-    def _closed(self, block: Node) -> Node:
+    def _closed(self, block: Syntax) -> Syntax:
         if not self._is_word("end", f"end{block.kind}"):
             raise Refusal(f"this '{block.kind}' has no 'end'", block.line)
         self._take()
         return block
 
-    def _expression(self, listed: bool = False, level: int = 0) -> Node:
+    def _expression(self, listed: bool = False, level: int = 0) -> Syntax:
         """`listed` is true directly inside brackets, where `a -b` is two elements."""
         depth = self._depth
         self._descend()
@@ -143,43 +143,43 @@ class _Parser:
                 self._take()
                 operands.append(self._expression(listed, _PRECEDENCE[symbol] + 1))
             left = (
-                Node("range", left.line, tuple(operands))
+                Syntax("range", left.line, tuple(operands))
                 if symbol == ":"
-                else Node("binary", left.line, (symbol, *operands))
+                else Syntax("binary", left.line, (symbol, *operands))
             )
             self._descend()  # a long chain is as deep a tree as nested brackets are
         self._depth = depth
         return left
 
-    def _unary(self, listed: bool, exponent: bool = False) -> Node:
+    def _unary(self, listed: bool, exponent: bool = False) -> Syntax:
         depth = self._depth
         if self._token.kind in ("+", "-", "~", "!"):
             self._descend()
             sign = self._take()
-            node = Node("unary", sign.line, (sign.kind, self._unary(listed, exponent)))
+            node = Syntax("unary", sign.line, (sign.kind, self._unary(listed, exponent)))
         else:
             node = self._postfix(listed)
             while not exponent and self._token.kind in ("^", ".^"):
                 self._descend()
-                node = Node(
+                node = Syntax(
                     "binary", node.line, (self._take().kind, node, self._unary(listed, True))
                 )
         self._depth = depth
         return node
 
-    def _postfix(self, listed: bool) -> Node:
+    def _postfix(self, listed: bool) -> Syntax:
         node = self._primary(listed)
         while self._token.kind in ("(", ".", "'", ".'") and not (listed and self._token.spaced):
             self._descend()
             if self._token.kind == "(":
-                node = Node("index", node.line, (node, self._arguments()))
+                node = Syntax("index", node.line, (node, self._arguments()))
             elif self._take().kind == ".":
-                node = Node("field", node.line, (node, self._expect("name").value))
+                node = Syntax("field", node.line, (node, self._expect("name").value))
             else:
-                node = Node("unary", node.line, ("'", node))
+                node = Syntax("unary", node.line, ("'", node))
         return node
 
-    def _primary(self, listed: bool) -> Node:
+    def _primary(self, listed: bool) -> Syntax:
         kind, value, line, _ = self._token
         if kind not in ("number", "string", "name", "table", "(", "[", "{"):
             raise self._unexpected()
@@ -187,23 +187,23 @@ class _Parser:
         if kind == "number":
             if self._token.kind in ("name", "number") and not self._token.spaced:
                 raise Refusal(f"'{value}{self._token.value}' is not a real number", line)
-            return Node(kind, line, (float(value),))
+            return Syntax(kind, line, (float(value),))
         if kind == "string":
-            return Node(kind, line, (value[1:-1].replace(2 * value[0], value[0]),))
+            return Syntax(kind, line, (value[1:-1].replace(2 * value[0], value[0]),))
         if kind == "(":
             inner = self._expression()
             self._expect(")")
             return inner
         if kind in ("[", "{"):
-            return Node(
+            return Syntax(
                 "matrix" if kind == "[" else "cell",
                 line,
                 self._rows("]" if kind == "[" else "}", line),
             )
-        return Node(kind, line, (value,))
+        return Syntax(kind, line, (value,))
 
-    def _rows(self, closing: str, line: int) -> tuple[list[Node], ...]:
-        rows: list[list[Node]] = [[]]
+    def _rows(self, closing: str, line: int) -> tuple[list[Syntax], ...]:
+        rows: list[list[Syntax]] = [[]]
         while self._token.kind != closing:
             if self._token.kind in ("end", "="):
                 raise Refusal(f"the table that starts here has no closing '{closing}'", line)
@@ -217,19 +217,19 @@ class _Parser:
         self._take()
         return tuple(row for row in rows if row)
 
-    def _arguments(self) -> list[Node]:
+    def _arguments(self) -> list[Syntax]:
         self._expect("(")
-        arguments: list[Node] = []
+        arguments: list[Syntax] = []
         while self._token.kind != ")":
             if arguments:
                 self._expect(",")
             whole = self._token.kind == ":" and self._ahead.kind in (",", ")")
-            arguments.append(Node("all", self._take().line) if whole else self._expression())
+            arguments.append(Syntax("all", self._take().line) if whole else self._expression())
         self._take()
         return arguments
 
     @staticmethod
-    def _output_names(node: Node) -> list[str] | None:
+    def _output_names(node: Syntax) -> list[str] | None:
         items = node.parts[0] if node.kind == "matrix" and len(node.parts) == 1 else [node]
         return (
             [item.parts[0] for item in items]

@@ -1,0 +1,20 @@
+"""Linear functions of the variables, as sparse rows: one row for each bus, branch or unit."""
+
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats, Ints
+
+Rows: TypeAlias = sparse.csr_array
+Affine: TypeAlias = tuple[Rows, Floats]  # `rows @ x + constant`
+
+times = sparse.diags_array  # `times(factors) @ rows` multiplies each row by its own factor
+
+
+def rows_within(rows: Rows, columns: Ints) -> Ints:
+    """Those that touch no other column."""
+    outside = np.ones(rows.shape[1])
+    outside[columns] = 0
+    return np.flatnonzero(abs(rows) @ outside == 0)

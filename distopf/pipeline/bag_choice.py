@@ -1,0 +1,92 @@
+"""Which bags a solve uses, and whether they fit into the memory (`docs/performance.md`)."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from distopf.decomposition.bags import Bags
+from distopf.decomposition.capped import LEAST_CAP, capped_bags
+from distopf.decomposition.chordal import chordal_bags, maximal_cliques
+from distopf.decomposition.elimination import WIDEST_BY_MINIMUM_FILL, eliminate
+from distopf.decomposition.star import star_bags
+from distopf.errors import InputError
+from distopf.network.model import Network
+from distopf.relaxation.estimates import estimate, least_estimate
+from distopf.settings import Settings
+from distopf.workers import machine
+
+_DEFAULT_CAP, _TIGHTENING_CAP = 6, 8
+_WIDEST_CHORDAL_BY_MINIMUM_FILL = 128  # here a better order repays more time
+# From the tightest bound down: each cap, or None for chordal bags, with the seconds that a round
+# may take. The bound gains so little above 6 that only a quick solve should pay for it.
+_LADDER = ((None, 0.04), (8, 0.045), (6, 1.5), (5, 3.0), (4, float("inf")))
+
+
+def choose_bags(
+    network: Network, settings: Settings, memory: float, note: Callable[[str], object] = str
+) -> Bags:
+    """Under `auto`, the largest that are quick and fit into so many bytes; else the smallest."""
+    if settings.bags == "star":
+        return star_bags(network.adjacency())
+    if settings.bags == "chordal":
+        return chordal_bags(network.adjacency(), _WIDEST_CHORDAL_BY_MINIMUM_FILL)
+    if settings.bags == "small" or settings.bag_cap:
+        order = eliminate(network.adjacency(), WIDEST_BY_MINIMUM_FILL).order()
+        return capped_bags(network.adjacency(), order, settings.bag_cap or _DEFAULT_CAP)
+    crowded_out = False
+    for bags, seconds in _candidates(network, memory):
+        needs = estimate(network, bags, settings.solver)
+        if needs.round_seconds <= seconds and needs.memory <= memory:
+            if crowded_out:
+                note(
+                    f"The bags have at most {bags.cap} buses to fit into {memory / 1e9:.1f} GB, "
+                    "which may weaken the bound."
+                )
+            break
+        crowded_out |= needs.round_seconds <= seconds
+    return bags
+
+
+def _candidates(network: Network, memory: float) -> Iterator[tuple[Bags, float]]:
+    adjacency, least = network.adjacency(), least_estimate(network)
+    elimination = eliminate(adjacency, WIDEST_BY_MINIMUM_FILL)
+    order = elimination.order()
+    for cap, seconds in _LADDER:
+        # The bags of real grids take several times the least.
+        if 4 * least.round_seconds > seconds or least.memory > memory:
+            continue
+        if cap:
+            yield capped_bags(adjacency, order, cap), seconds
+        elif not elimination.core:
+            yield maximal_cliques(elimination), seconds
+    yield capped_bags(adjacency, order, LEAST_CAP), float("inf")
+
+
+def tightening_cap(first: Bags) -> int:
+    """The cuts gain much from larger bags, except where the first ones had to be very small."""
+    return first.cap + 1 if first.cap and first.cap < _DEFAULT_CAP else _TIGHTENING_CAP
+
+
+def available_memory(settings: Settings) -> float:
+    """In bytes. A Ray cluster's memory is not known in advance."""
+    if settings.memory_limit:
+        return 1e9 * settings.memory_limit
+    remote = settings.backend != "serial" and (settings.address or machine.inside_ray_job())
+    return float("inf") if remote else machine.free_memory()
+
+
+def require_memory(network: Network, bags: Bags, settings: Settings, memory: float) -> None:
+    """Refuse a case that cannot fit, and name a setting with which it does."""
+    needed, remedy = estimate(network, bags, settings.solver).memory, ""
+    if needed > memory and (settings.bags != "auto" or settings.bag_cap or settings.resume):
+        smaller = choose_bags(network, replace(settings, bags="auto", bag_cap=None), memory)
+        if (less := estimate(network, smaller, settings.solver).memory) <= memory:
+            flags = f"small --bag-cap {smaller.cap}" if smaller.cap else smaller.kind
+            anew = " in a new solve" * settings.resume
+            remedy = f"--bags {flags}{anew}, which needs {less / 1e9:.1f} GB, "
+    if needed > memory:
+        raise InputError(
+            f"{network.name} needs about {needed / 1e9:.1f} GB, "
+            f"with {len(bags)} bags of up to {bags.sizes.max()} buses, "
+            f"but {memory / 1e9:.1f} GB are available. Try {remedy}a Ray cluster with more memory "
+            f"(--address), or --memory-limit {needed / 1e9 + 0.05:.1f} to run it anyway"
+        )

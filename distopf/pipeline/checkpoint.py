@@ -1,0 +1,117 @@
+"""`checkpoint.npz`: a solve's progress and its journal."""
+
+from dataclasses import asdict
+from typing import Any
+
+from distopf.decomposition.bags import Bags
+from distopf.errors import InputError
+from distopf.network.dispatch import Dispatch
+from distopf.network.model import OperatingPoint
+from distopf.pipeline.progress import Progress, Stage
+from distopf.runtime import archive
+from distopf.runtime.folder import Folder
+from distopf.runtime.journal import Journal, Round
+from distopf.settings import Settings
+from distopf.studies.study import Study
+from distopf.tightening.frontier import Frontier
+
+FILE, FORMAT_VERSION = "checkpoint.npz", 3
+# The settings that decide what the saved numbers mean.
+_BINDING = (
+    "cuts",
+    "objective",
+    "max_voltage_difference",
+    "branch_voltage_difference",
+    "solver",
+    "flow_limit",
+    "dc_lines",
+    "dispatchable_loads",
+)
+
+
+def save_checkpoint(
+    folder: Folder, study: Study, settings: Settings, progress: Progress, journal: Journal
+) -> None:
+    content = {
+        "case": {"name": study.network.name, "fingerprint": study.fingerprint()},
+        "settings": _binding(settings),
+        "state": vars(progress)
+        | {
+            "bags": progress.bags.packed(),
+            "dispatch": progress.dispatch and asdict(progress.dispatch),
+            "search": progress.search and progress.search.packed(),
+        },
+        "elapsed": journal.elapsed(),
+        "seconds": journal.seconds,
+        "rounds": [vars(row) for row in journal.rounds],
+        "notes": journal.notes,
+    }
+    folder.write({FILE: archive.pack(content, FORMAT_VERSION)})
+
+
+def load_checkpoint(
+    folder: Folder, study: Study, settings: Settings, journal: Journal
+) -> Progress | None:
+    """The saved progress, with its history put into the journal; None if there is no checkpoint."""
+    data = folder.read(FILE)
+    if data is None:
+        journal.note(
+            f"{folder.location} holds no checkpoint, so the solve starts from the beginning."
+        )
+        return None
+    content = archive.unpack(data, folder / FILE, FORMAT_VERSION)
+    _require_same(folder, content["settings"], _binding(settings))
+    if content["case"]["fingerprint"] != study.fingerprint():
+        raise InputError(
+            f"{folder / FILE}: cannot resume: it belongs to another case, "
+            f"or other data of {content['case']['name']}"
+        )
+    if content["format_version"] < FORMAT_VERSION:
+        from distopf.pipeline.migrations import migrate  # it loads the older proofs
+
+        migrate(content, study.live)
+    progress = _unpacked(content["state"])
+    # A choice that is left open now is the one that was made then.
+    made = {
+        "method": progress.method,
+        "clusters": progress.clusters,
+        "bags": progress.bags.kind,
+        "bag_cap": progress.bags.cap,
+    }
+    asked = {
+        name: value for name in made if (value := getattr(settings, name)) not in (None, "auto")
+    }
+    _require_same(folder, made, asked)
+    journal.continue_from(content["elapsed"])
+    journal.seconds.update(content["seconds"])
+    journal.rounds[:0] = [Round(**row) for row in content["rounds"]]
+    journal.notes[:0] = content["notes"]
+    journal.note(
+        f"Resumed from the checkpoint at {content['elapsed']:.0f} s, in stage '{progress.stage}'."
+    )
+    return progress
+
+
+def _unpacked(saved: dict[str, Any]) -> Progress:
+    progress = Progress(**saved)
+    progress.bags, progress.stage = Bags.unpacked(**saved["bags"]), Stage(saved["stage"])
+    if found := saved["dispatch"]:
+        progress.dispatch = Dispatch(**found | {"point": OperatingPoint(**found["point"])})
+    if search := saved["search"]:
+        progress.search = Frontier.unpacked(**search)
+    return progress
+
+
+def _require_same(folder: Folder, saved: dict[str, Any], asked: dict[str, Any]) -> None:
+    if clashes := [
+        f"{name} {saved[name]}, not {value}"
+        for name, value in asked.items()
+        if saved[name] != value
+    ]:
+        raise InputError(
+            f"{folder / FILE}: cannot resume: it was written with {'; '.join(clashes)}"
+        )
+
+
+def _binding(settings: Settings) -> dict[str, str]:
+    return {name: str(getattr(settings, name)) for name in _BINDING}

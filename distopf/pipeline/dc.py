@@ -1,0 +1,78 @@
+"""A whole solve under the DC approximation."""
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.dc.certificate import DcCertifier
+from distopf.dc.first_order import solve_by_osqp
+from distopf.dc.interior_point import solve_by_clarabel
+from distopf.dc.model import DcProgram, require_reactances
+from distopf.dc.solution import DcSolution
+from distopf.errors import InputError
+from distopf.network.dispatch import Dispatch
+from distopf.network.model import Network
+from distopf.pipeline.request import Request
+from distopf.results.findings import Findings
+from distopf.studies.study import Study
+
+_CONVERGED_GAP = 1e-7  # at which the certificate confirms the prices
+
+
+def solve_dc(request: Request) -> Findings:
+    study, network, journal = request.study, request.study.network, request.journal
+    require_reactances(network)
+    request.accept()
+    with journal.phase("dc"):
+        program = DcProgram.of(study.live)
+        certifier = DcCertifier(program)
+        solution = solve_by_osqp(program, journal)
+        found = _findings(study, program, certifier, solution)
+        if not (_is_settled(found) or journal.stop_cause()):
+            journal.note(f"OSQP did not converge ({solution.status}), so Clarabel takes over.")
+            solution = solve_by_clarabel(program, journal)
+            found = _findings(study, program, certifier, solution)
+    if open_units := _open_units(network, certifier.box):
+        if solution.unbounded:
+            raise InputError(f"{network.source.path}: the DC cost is unbounded below: {open_units}")
+        journal.note(f"No bound can be certified: {open_units}.")
+    if found.dispatch and not _is_settled(found):
+        journal.note("The prices have not converged, and are left out.")
+    return found
+
+
+def _is_settled(found: Findings) -> bool:
+    return found.bound == np.inf or bool(found.dispatch and found.dispatch.multipliers)
+
+
+def _findings(
+    study: Study, program: DcProgram, certifier: DcCertifier, solution: DcSolution
+) -> Findings:
+    bound = certifier.proven_bound(solution.y)
+    found = Findings(study, solution.solver.lower(), bound=bound)
+    found.certificate = {"multipliers": program.by_family(solution.y)}
+    ending = f"{solution.solver} ended with '{solution.status}'"
+    if solution.x is None:
+        found.failures.append(ending)
+        return found
+    point = program.point(solution.x)
+    verdict = study.check(point)
+    if not verdict.feasible:
+        found.failures.append(f"{ending} and the {verdict}")
+        return found
+    prices, cost = program.by_family(program.cost_scale * solution.y), study.cost(point)
+    prices["flow"] = np.maximum(np.concatenate([prices["flow"], -prices["flow"]]), 0)
+    refuted = np.isfinite(bound) and cost - bound > _CONVERGED_GAP * (
+        abs(cost) + program.cost_scale
+    )
+    converged = solution.converged and not refuted
+    found.dispatch = Dispatch(point, prices if converged else None, cost, "the DC approximation")
+    return found
+
+
+def _open_units(network: Network, box: Floats) -> str:
+    rows = np.flatnonzero(network.generators.in_service)[np.isinf(box).any(axis=0)]
+    named = ", ".join(network.unit_name(row) for row in rows[:10].tolist())
+    return named and (
+        f"neither a limit nor a rating holds back the power between {named}; "
+        "give them finite limits"
+    )

@@ -1,0 +1,35 @@
+"""From a case and its settings to a result, in memory and in its folder."""
+
+from contextlib import ExitStack
+
+from distopf.io.cases import Case, read_case
+from distopf.pipeline.outline import solve_ac
+from distopf.pipeline.request import Request
+from distopf.results.assembly import make_result
+from distopf.results.files import write_result
+from distopf.results.result import Result
+from distopf.runtime.folder import Folder
+from distopf.runtime.journal import Journal
+from distopf.settings import Settings
+from distopf.studies.posing import pose
+
+
+def solve_case(case: Case, settings: Settings) -> Result:
+    journal = Journal(settings.time_limit)
+    with journal.phase("read"):
+        study = pose(read_case(case), settings)
+    for text in study.network.source.notes:
+        journal.note(text)
+    folder = Folder(settings.out) if settings.out else None
+    with ExitStack() as resources:
+        request = Request(study, settings, journal, folder, resources)
+        if study.is_dc:
+            from distopf.pipeline.dc import solve_dc  # its solvers take a while to load
+
+            found = solve_dc(request)
+        else:
+            found = solve_ac(request)
+        result = make_result(found, settings, journal)
+        if folder:  # before Ray shuts down, which takes longer than a stopped job is given
+            write_result(folder, study, result)
+    return result

@@ -1,0 +1,91 @@
+"""From bags to a run: the plan, its workers, and what the user is told of them."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+
+from threadpoolctl import threadpool_limits
+
+from distopf.conic.native.threads import engine_threads
+from distopf.coordination.by_name import load_method
+from distopf.decomposition.bags import Bags
+from distopf.decomposition.clusters import cluster_bags
+from distopf.pipeline.plan import Plan, fit_to_cpus, make_plan
+from distopf.pipeline.progress import Progress
+from distopf.pipeline.request import Request
+from distopf.pipeline.run import Run
+from distopf.relaxation.estimates import work_of_bags
+from distopf.relaxation.model import Relaxation
+from distopf.runtime.journal import Journal, logger
+from distopf.settings import Settings
+from distopf.workers.pool import Pool, SerialPool
+
+
+def launch(request: Request, bags: Bags, relax: Callable[[], Relaxation]) -> Run:
+    settings, journal, resources = request.settings, request.journal, request.resources
+    resumed, fixed = request.resumed, settings
+    if resumed:
+        fixed = replace(settings, method=resumed.method, clusters=resumed.clusters)
+    wanted = make_plan(request.study.live, bags, fixed)
+    request.accept()
+    with journal.phase("start"), ThreadPoolExecutor(1) as background:
+        building = background.submit(relax)
+        pool, plan = _start_workers(wanted, bags, settings.address, resources)
+        relaxation = building.result()
+    resources.enter_context(threadpool_limits(1))
+    resources.enter_context(engine_threads(plan.threads))
+    _announce(plan, bags, settings, journal)
+    progress = resumed or Progress(
+        plan.method, bags, cluster_bags(bags, work_of_bags(bags, plan.method), plan.clusters)
+    )
+    return Run(request, relaxation, progress, plan, pool)
+
+
+def _start_workers(
+    plan: Plan, bags: Bags, address: str | None, resources: ExitStack
+) -> tuple[Pool, Plan]:
+    if plan.backend == "serial":
+        load_method(plan.method)
+        return SerialPool(), plan
+    from distopf.workers.ray_pool import RayPool, usable_cpus
+    from distopf.workers.ray_session import ray_session
+
+    resources.enter_context(ray_session(address, plan.workers))
+    plan = fit_to_cpus(plan, bags, usable_cpus(plan.workers))
+    pool = RayPool(plan.workers, partial(load_method, plan.method))
+    resources.callback(pool.close)
+    load_method(plan.method)
+    pool.wait()
+    for worker in pool.usage.workers:
+        logger.info(
+            "A worker started: process %d on node %s.",
+            worker.pid,
+            worker.node[:8],
+            extra={"worker_pid": worker.pid},
+        )
+    return pool, replace(plan, workers=pool.workers)
+
+
+def _announce(plan: Plan, bags: Bags, settings: Settings, journal: Journal) -> None:
+    chosen = " (chosen automatically)" if settings.method == "auto" else ""
+    logger.info(
+        f"Method {plan.method}{chosen}, backend {plan.backend}; workers: {plan.workers}, "
+        f"threads: {plan.threads}, clusters: {plan.clusters}, "
+        f"bags: {len(bags)} of up to {bags.sizes.max()} buses ({bags.kind})."
+    )
+    if plan.clusters < (settings.clusters or 0):
+        journal.note(
+            f"{settings.clusters} clusters were asked for, but the number of bags is {len(bags)}."
+        )
+    if plan.workers < (settings.workers or 0):
+        cause = (
+            "it runs in one process"
+            if plan.backend == "serial"
+            else "there are no more free CPUs or clusters"
+        )
+        journal.note(
+            f"{settings.workers} workers were asked for, "
+            f"but the solve uses {plan.workers}: {cause}."
+        )

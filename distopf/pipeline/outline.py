@@ -1,0 +1,41 @@
+"""The method, from top to bottom. The sections are those of `docs/method.md`.
+
+Saving, resuming and lost workers are handled around each stage, by `supervisor.py`.
+"""
+
+from functools import partial
+
+from distopf.pipeline import stages
+from distopf.pipeline.launch import launch
+from distopf.pipeline.request import Request
+from distopf.relaxation.model import build_relaxation
+from distopf.results.findings import Findings
+
+
+def solve_ac(request: Request) -> Findings:
+    study, settings = request.study, request.settings
+
+    # Split the grid into bags (1). Write the relaxation on them (2, 3) while the workers start.
+    bags = stages.decompose(request)
+    run = launch(request, bags, partial(build_relaxation, study.live, bags, settings.cuts))
+    if not settings.bound_only and stages.time_may_run_out(run):
+        run.incumbent.polish_flat_start()
+
+    # Solve it across the clusters (4, 6). Its multipliers prove the lower bound (5).
+    stages.solve_relaxation(run)
+    if settings.bound_only:
+        return run.findings()
+
+    # NOA drives every bag to rank one (7). Ipopt polishes that point, which is then checked (8).
+    if not run.bound.infeasible:
+        stages.drive_to_rank_one(run)
+        stages.polish(run)
+
+    # Without a dispatch, find the changes that would allow one (8).
+    if not run.incumbent.dispatch:
+        stages.diagnose(run)
+
+    # With one, raise the bound to meet its cost, by cuts, narrower limits and splits (10).
+    if run.incumbent.dispatch and settings.gap is not None:
+        stages.tighten(run)
+    return run.findings()

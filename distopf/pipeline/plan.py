@@ -1,0 +1,69 @@
+"""Turning `auto` settings into decisions, from the sizes of the bags (`docs/performance.md`)."""
+
+from dataclasses import dataclass, replace
+
+from distopf.decomposition.bags import Bags
+from distopf.network.model import Network
+from distopf.relaxation.estimates import estimate, work_of_bags
+from distopf.settings import Settings
+from distopf.workers import machine
+
+# Two workers save about a third of a solve, which has to repay some 8 s of Ray's start-up.
+_SECONDS_THAT_REPAY_RAY = 30.0
+_ADMM_ROUNDS, _NEWTON_ROUNDS = 200, 70  # typical, with NOA's solves
+_TIGHTENING_FACTOR = 20
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str
+    backend: str
+    workers: int
+    clusters: int
+    threads: int  # of each worker
+
+
+def make_plan(network: Network, bags: Bags, settings: Settings) -> Plan:
+    """The plan, before Ray has said how many CPUs it has."""
+    central = settings.method == "central" or settings.solver != "native"
+    attached = bool(settings.address) or machine.inside_ray_job()
+    parallel = (
+        min(settings.workers or machine.cpu_count(), machine.cpu_count(), settings.clusters or 2)
+        > 1
+    )
+    if settings.method == "admm":
+        seconds = _ADMM_ROUNDS * work_of_bags(bags, "admm").sum()
+    else:
+        seconds = _NEWTON_ROUNDS * estimate(network, bags).round_seconds
+    seconds *= 1 if settings.gap is None else _TIGHTENING_FACTOR
+    # Threads share the work out as well as workers do, and start at once.
+    wants_workers = settings.method == "admm" or settings.workers
+    repays = wants_workers and not central and parallel and seconds > _SECONDS_THAT_REPAY_RAY
+    backend = (
+        settings.backend
+        if settings.backend != "auto"
+        else "ray"
+        if attached or repays
+        else "serial"
+    )
+
+    clusters = settings.clusters
+    split = (clusters > 1 if clusters else backend == "ray") and not central
+    method = settings.method if settings.method != "auto" else "newton" if split else "central"
+    wanted = 1 if backend == "serial" else settings.workers or _useful_workers(seconds)
+    cpus = machine.own_cpus() if backend == "serial" and settings.solver == "native" else 1
+    threads = min(settings.threads or cpus, cpus)
+    plan = Plan(method, backend, wanted, 1 if method == "central" else clusters or 0, threads)
+    return plan if attached and backend == "ray" else fit_to_cpus(plan, bags, machine.cpu_count())
+
+
+def _useful_workers(seconds: float) -> int:
+    """Past this, a worker's share of the solve is shorter than its own start."""
+    return max(2, int(seconds / 5))
+
+
+def fit_to_cpus(plan: Plan, bags: Bags, cpus: int) -> Plan:
+    """No more workers than CPUs or clusters, and no more clusters than bags."""
+    workers = min(plan.workers, cpus)
+    clusters = min(plan.clusters or max(2, workers), len(bags))
+    return replace(plan, workers=min(workers, clusters), clusters=clusters)

@@ -1,0 +1,42 @@
+"""How far a solve has come. It goes on from here after losing a worker, or with `--resume`."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from distopf.arrays import Floats, Ints
+from distopf.decomposition.bags import Bags
+from distopf.network.dispatch import Dispatch
+from distopf.tightening.frontier import Frontier
+
+
+class Stage(StrEnum):
+    """The first that is not finished. Checkpoints hold these values."""
+
+    RELAXATION = "relaxation"
+    NOA = "noa"
+    POLISH = "polish"
+    DONE = "done"  # but for `--gap`, which can always go on
+
+
+@dataclass
+class Progress:
+    """Checkpoints hold these fields by name."""
+
+    method: str
+    bags: Bags
+    cluster_of_bag: Ints
+    stage: Stage = Stage.RELAXATION
+    snapshot: list[dict[str, Floats]] | None = None  # of the method
+    multipliers: Floats | None = None  # of the best bound
+    relaxed_x: Floats | None = None
+    noa_iteration: int = 0
+    noa_x: Floats | None = None
+    defects: Floats | None = None  # of the relaxation's own solution
+    noa: dict[str, Any] | None = None
+    dispatch: Dispatch | None = None
+    search: Frontier | None = None
+
+    @property
+    def clusters(self) -> int:
+        return int(self.cluster_of_bag.max()) + 1

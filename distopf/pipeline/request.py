@@ -1,0 +1,41 @@
+"""What a solve is given."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+
+from distopf.pipeline.bag_choice import available_memory
+from distopf.pipeline.checkpoint import load_checkpoint
+from distopf.pipeline.progress import Progress
+from distopf.runtime.folder import Folder
+from distopf.runtime.journal import Journal
+from distopf.runtime.signals import graceful_signals
+from distopf.settings import Settings
+from distopf.studies.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    study: Study
+    settings: Settings
+    journal: Journal
+    folder: Folder | None
+    resources: ExitStack  # such as workers, which are held until the result is written
+
+    @cached_property
+    def resumed(self) -> Progress | None:
+        """From the checkpoint, if one is asked for and there is one."""
+        if not (self.folder and self.settings.resume):
+            return None
+        return load_checkpoint(self.folder, self.study, self.settings, self.journal)
+
+    @cached_property
+    def memory(self) -> float:
+        """The bytes that were available when the solve began."""
+        return available_memory(self.settings)
+
+    def accept(self) -> None:
+        """The last refusal of bad input. From here on, Ctrl-C leads to a result."""
+        if self.folder:
+            self.folder.require_writable()
+        self.resources.enter_context(graceful_signals(self.journal.interrupt))

@@ -1,0 +1,93 @@
+"""What the stages of an AC solve share, and what they have found."""
+
+from dataclasses import replace
+from functools import partial
+
+from distopf.coordination.by_name import make_method
+from distopf.errors import DistopfError
+from distopf.network.dispatch import Diagnosis
+from distopf.pipeline.checkpoint import save_checkpoint
+from distopf.pipeline.plan import Plan
+from distopf.pipeline.progress import Progress
+from distopf.pipeline.request import Request
+from distopf.pipeline.supervisor import Supervisor
+from distopf.recovery.incumbent import Incumbent
+from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.model import Relaxation
+from distopf.results.findings import Findings
+from distopf.results.method_tables import bag_table
+from distopf.runtime.journal import logger
+from distopf.workers.pool import Pool
+
+
+class Run:
+    def __init__(
+        self, request: Request, relaxation: Relaxation, progress: Progress, plan: Plan, pool: Pool
+    ) -> None:
+        study, settings, journal = request.study, request.settings, request.journal
+        self.study, self.settings, self.journal = study, settings, journal
+        self.relaxation, self.progress, self.pool = relaxation, progress, pool
+        self.memory, self._plan = request.memory, plan
+        self.bound = BestBound(relaxation, journal)
+        self.incumbent = Incumbent(
+            study, relaxation.cost_scale, settings.polish_iterations, journal
+        )
+        self.diagnosis: Diagnosis | None = None
+        self.supervisor = Supervisor(
+            progress,
+            pool,
+            journal,
+            partial(
+                make_method,
+                progress.method,
+                relaxation,
+                progress.cluster_of_bag,
+                pool,
+                settings,
+                journal,
+            ),
+            partial(_save, request, progress, self.bound, self.incumbent),
+        )
+        self.incumbent.dispatch = progress.dispatch
+        if progress.multipliers is not None:
+            self.bound.offer(progress.multipliers)
+
+    def findings(self) -> Findings:
+        relaxation, progress, y = self.relaxation, self.progress, self.bound.multipliers
+        search = progress.search
+        search = search if search and search.bound > self.bound.value else None
+        certificate = {
+            "multipliers": {} if y is None or search else relaxation.by_family(y),
+            "whole_grid_paths": relaxation.bags.whole_grid_paths,
+            "tightening": None,
+            **(search.certificate(self.study.live) if search else {}),
+        }
+        return Findings(
+            study=self.study,
+            method=progress.method,
+            backend=self.pool.backend,
+            workers=self._plan.workers,
+            clusters=progress.clusters,
+            threads=self._plan.threads,
+            bags=relaxation.bags,
+            bound=search.bound if search else self.bound.value,
+            certificate=certificate,
+            dispatch=self.incumbent.dispatch,
+            failures=self.incumbent.failures,
+            diagnosis=self.diagnosis,
+            noa=progress.noa,
+            bag_table=bag_table(
+                self.study.live, relaxation.bags, progress.cluster_of_bag, progress.defects
+            ),
+            usage=self.pool.usage,
+        )
+
+
+def _save(request: Request, progress: Progress, bound: BestBound, incumbent: Incumbent) -> None:
+    if not request.folder:
+        return
+    current = replace(progress, multipliers=bound.multipliers, dispatch=incumbent.dispatch)
+    try:
+        save_checkpoint(request.folder, request.study, request.settings, current, request.journal)
+    except DistopfError as error:  # a full disk now need not cost the result later
+        logger.warning("No checkpoint was written: %s", error)

@@ -1,0 +1,90 @@
+"""What happens around each stage: skipping it on a resume, saving, and outliving lost workers."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from distopf.coordination.method import Method
+from distopf.errors import WorkersUnavailable
+from distopf.pipeline.progress import Progress, Stage
+from distopf.runtime.journal import Journal
+from distopf.workers.pool import Pool, WorkerLost
+
+_MOST_LOSSES = 20  # a worker that dies again and again is being killed by its work
+_SHARE_FOR_CHECKPOINTS = 0.01  # of the time, for the marks that are made in passing
+
+
+class Supervisor:
+    """A stage marks the points that it could go on from, and a loss takes it back to the last."""
+
+    def __init__(
+        self,
+        progress: Progress,
+        pool: Pool,
+        journal: Journal,
+        make_method: Callable[[], Method[Any]],
+        save: Callable[[], None],
+    ) -> None:
+        self._progress, self._pool, self._journal = progress, pool, journal
+        self._make_method, self._save = make_method, save
+        self._method: Method[Any] | None = None
+        self._marked = copy.copy(progress)
+        self._next_save = 0.0  # in the journal's seconds
+
+    def attend(self, work: Callable[[], bool], due_at: Sequence[Stage], leads_to: Stage) -> None:
+        """The work says whether it finished. That counts if it began at the last of `due_at`."""
+
+        def work_and_advance() -> None:
+            if work() and self._progress.stage is due_at[-1]:
+                self._progress.stage = leads_to
+                self._remember()
+
+        if self._progress.stage in due_at:
+            self._despite_losses(work_and_advance)
+            self._save()
+
+    def method(self) -> Method[Any]:
+        """The solvers of the clusters, on the workers that there are now, at the last mark."""
+        if self._method is None:
+            with self._journal.phase("setup"):
+                self._method = self._make_method()
+                if self._progress.snapshot:
+                    self._method.restore(self._progress.snapshot)
+        return self._method
+
+    def mark(self) -> None:
+        self._remember()
+        self._save()
+
+    def mark_in_passing(self) -> None:
+        """The driver's copy is cheap; the file is written only as often as its cost allows."""
+        self._remember()
+        began = self._journal.elapsed()
+        if began >= self._next_save or self._journal.stop_cause():
+            self._save()
+            self._next_save = began + (self._journal.elapsed() - began) / _SHARE_FOR_CHECKPOINTS
+
+    def _remember(self) -> None:
+        if self._progress.stage not in (Stage.RELAXATION, Stage.NOA):
+            self._method = None
+        if self._method:
+            self._progress.snapshot = self._method.snapshot()
+        self._marked = copy.copy(self._progress)
+
+    def _despite_losses(self, work: Callable[[], None]) -> None:
+        journal = self._journal
+        for _ in range(_MOST_LOSSES):
+            try:
+                return work()
+            except WorkerLost as loss:
+                self._return_to_mark()
+                journal.note(f"Lost a worker: {loss}. Workers left: {self._pool.workers}.")
+                if journal.stop_cause():
+                    return None
+            except WorkersUnavailable as error:
+                return journal.interrupt(f"the loss of every worker ({error})")
+        return journal.interrupt(f"the loss of {_MOST_LOSSES} workers, perhaps for lack of memory")
+
+    def _return_to_mark(self) -> None:
+        self._method = None
+        vars(self._progress).update(vars(self._marked))

@@ -1,0 +1,112 @@
+"""The quantities whose ranges the search narrows and splits.
+
+They are numbered: `w` at each bus, the P and then the Q that each bus injects, and the P and then
+the Q that enter each branch at its from end. The voltages determine all of them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats, Ints
+from distopf.conic.rows import Affine
+from distopf.network.model import Network
+from distopf.network.output_box import output_box
+from distopf.relaxation.coordinates import Coordinates
+from distopf.relaxation.flows import BranchEnds
+from distopf.relaxation.outputs import Outputs
+
+LOWER, UPPER = 0, 1
+Limit: TypeAlias = tuple[int, int]  # a quantity, and LOWER or UPPER
+
+
+def inwards(side: int) -> int:
+    """The sign of a move that narrows a limit on this side."""
+    return 1 if side == LOWER else -1
+
+
+def at_buses(network: Network, buses: Ints) -> Ints:
+    """The numbers of `w`, P and Q at these buses."""
+    return buses + len(network.buses) * np.arange(3)[:, None]
+
+
+def at_branches(network: Network, branches: Ints) -> Ints:
+    """The numbers of `w`, P and Q at the from ends of these branches."""
+    p = 3 * len(network.buses) + branches
+    return np.array([network.branches.from_bus[branches], p, p + len(network.branches)])
+
+
+def branches_of(network: Network, quantities: list[int]) -> Ints:
+    """The branches whose flows are among these quantities."""
+    flows = np.array(quantities, np.int64) - 3 * len(network.buses)
+    return flows[flows >= 0] % len(network.branches)
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    limits: Floats  # a row of lower limits, and one of upper limits
+
+    @classmethod
+    def of(cls, network: Network) -> Ranges:
+        """What the case's own limits imply."""
+        buses, units, count = network.buses, network.generators, len(network.branches)
+        near = network.branches.end_buses()[0]
+        reachable = network.largest_currents() * buses.vm_max[near]
+        rating = np.tile(network.branches.rating, 2)
+        if network.flow_limit == "current":
+            rating = rating * buses.vm_max[near]
+        most_p = np.minimum(reachable, rating)
+        most_q = reachable if network.flow_limit == "real" else most_p
+
+        supply = output_box(network).reshape(2, 2, -1)
+        injections = []
+        for kind, (load, most) in enumerate(((buses.load.real, most_p), (buses.load.imag, most_q))):
+            offered = np.array([np.bincount(units.bus, own, len(buses)) for own in supply[:, kind]])
+            taken = np.bincount(near, most, len(buses)) + np.abs(buses.shunt) * buses.vm_max**2
+            injections.append(np.clip([-taken, taken], *(offered - load)))
+        flows = np.outer([-1, 1], np.concatenate([most_p[:count], most_q[:count]]))
+        return cls(np.hstack([[buses.vm_min**2, buses.vm_max**2], *injections, flows]))
+
+    @property
+    def widths(self) -> Floats:
+        return self.limits[UPPER] - self.limits[LOWER]
+
+    @property
+    def is_empty(self) -> bool:
+        return bool((self.widths < 0).any())
+
+    def narrowed(self, new_limits: Iterable[tuple[int, int, float]]) -> Ranges:
+        """By quantities, sides and values."""
+        limits = self.limits.copy()
+        for quantity, side, value in new_limits:
+            limits[side, quantity] = (max if side == LOWER else min)(limits[side, quantity], value)
+        return Ranges(limits)
+
+    def with_voltage_limits(self, network: Network) -> Network:
+        vm_min, vm_max = np.sqrt(self.limits[:, : len(network.buses)])
+        return replace(network, buses=replace(network.buses, vm_min=vm_min, vm_max=vm_max))
+
+
+def quantity_rows(
+    network: Network, coordinates: Coordinates, ends: BranchEnds, outputs: Outputs
+) -> Affine:
+    """Every quantity as a function of the relaxation's variables."""
+    buses, count = network.buses, len(network.buses)
+    at_bus = sparse.eye_array(count, format="csr")[network.generators.bus].T
+    supply, power = sparse.block_diag([at_bus, at_bus]), ends.power[: len(network.branches)]
+    rows = sparse.block_array(
+        [
+            [sparse.eye_array(count, coordinates.size), None],
+            [None, supply @ outputs.selection()],
+            [sparse.vstack([power.real, power.imag]), None],
+        ],
+        format="csr",
+    )
+    rows.eliminate_zeros()
+    injected = supply @ outputs.fixed - np.concatenate([buses.load.real, buses.load.imag])
+    return rows, np.pad(injected, (count, 2 * len(network.branches)))

@@ -1,0 +1,102 @@
+"""From what a run has found to its result."""
+
+import math
+from dataclasses import asdict, replace
+
+from distopf.network.model import Network
+from distopf.results.dispatch_tables import dispatch_tables
+from distopf.results.findings import Findings
+from distopf.results.method_tables import iteration_table
+from distopf.results.result import Result
+from distopf.results.status import status_and_reason
+from distopf.results.summary import case_facts, decomposition_facts
+from distopf.runtime.journal import Journal, Round
+from distopf.runtime.versions import loaded_versions
+from distopf.settings import Settings
+from distopf.studies.target import contradicts
+from distopf.workers.machine import peak_memory
+
+_DC_CAVEAT = "DC approximation, not checked for AC feasibility. "
+_NOA_KEYS = ("iterations", "rank_one_bags", "objective", "max_violation")
+
+
+def make_result(found: Findings, settings: Settings, journal: Journal) -> Result:
+    study, diagnosis, target = found.study, found.diagnosis, found.study.target
+    cost = found.dispatch.cost if found.dispatch else None
+    bound, contradiction = _published_bound(found)
+    if contradiction:
+        journal.note(contradiction)
+        status, reason = "feasible", f"The dispatch is feasible. {contradiction}"
+    else:
+        status, reason = status_and_reason(found, bound, settings, journal.stop_cause())
+    soft = diagnosis.dispatch if diagnosis and settings.soft_limits else None
+    shown = found.dispatch or soft
+    verdict = shown and study.check(shown.point)
+    usage = asdict(found.usage) | {"driver_peak_memory_bytes": peak_memory()}
+    usage["critical_path_seconds"] = {
+        str(key): value for key, value in sorted(found.usage.critical_path_seconds.items())
+    }
+    return Result(
+        status=status,
+        stop_reason=_DC_CAVEAT * study.is_dc + reason,
+        objective=cost,
+        lower_bound=bound,
+        gap=target.gap(cost, bound, cost),
+        got=target.gap(cost, bound, bound),
+        absolute_tolerance=target.absolute,
+        max_violation=verdict.max_violation if verdict else None,
+        dispatch_source=shown.source if shown else None,
+        model=settings.model,
+        soft_limits=soft is not None,
+        diagnosis={"changes": diagnosis.changes, "objective": diagnosis.dispatch.cost}
+        if diagnosis
+        else None,
+        method=found.method,
+        backend=found.backend,
+        workers=found.workers,
+        clusters=found.clusters,
+        threads=found.threads,
+        bags=len(found.bags or ()),
+        decomposition=decomposition_facts(found.bags) if found.bags else None,
+        noa={key: _finite((found.noa or {}).get(key)) for key in _NOA_KEYS},
+        notes=list(journal.notes),
+        settings=asdict(settings),
+        versions=loaded_versions(),
+        case=case_facts(study.network),
+        **(dispatch_tables(study, shown) if shown else {}),
+        bag_table=found.bag_table,
+        iterations=iteration_table(_rounds_without_false_bounds(journal, study.live, cost)),
+        _certificate=found.certificate,
+        usage=usage,
+        seconds={"total": journal.elapsed(), **journal.seconds},
+    )
+
+
+def _published_bound(found: Findings) -> tuple[float | None, str | None]:
+    """Never above a checked cost. If it is by more than a tolerance explains, the words for it."""
+    if found.dispatch is None:
+        return _finite(found.bound), None
+    cost = found.dispatch.cost
+    if not contradicts(found.study.live, cost, found.bound):
+        return _finite(min(found.bound, cost)), None
+    claim = "infeasibility" if found.bound == math.inf else f"a bound of {found.bound:.6f}"
+    return None, (
+        f"Contradiction: the certificate gives {claim}, but a dispatch that costs {cost:.6f} "
+        "has passed the check. No bound is published. Either the case is feasible only within "
+        "the check's tolerance, or this is a fault in distopf."
+    )
+
+
+def _rounds_without_false_bounds(
+    journal: Journal, live: Network, cost: float | None
+) -> list[Round]:
+    def published(row: Round) -> Round:
+        if cost is None or row.lower_bound is None or row.lower_bound <= cost:
+            return row
+        return replace(row, lower_bound=None if contradicts(live, cost, row.lower_bound) else cost)
+
+    return [published(row) for row in journal.rounds]
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None

@@ -1,0 +1,77 @@
+"""The limits that have a price, ranked."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow
+
+from distopf.results import arrow_columns
+
+# The multiplier columns that price a limit: its name, and the unit of the limit.
+_LIMITS = {
+    "buses": {
+        "mu_vmax": ("upper voltage limit", "p.u."),
+        "mu_vmin": ("lower voltage limit", "p.u."),
+    },
+    "generators": {
+        "mu_pmax": ("upper P limit", "MW"),
+        "mu_pmin": ("lower P limit", "MW"),
+        "mu_qmax": ("upper Q limit", "MVAr"),
+        "mu_qmin": ("lower Q limit", "MVAr"),
+        "mu_capability": ("capability curve", "MVA"),
+    },
+    "branches": {
+        "mu_sf": ("rating at the from end", "MVA"),
+        "mu_st": ("rating at the to end", "MVA"),
+        "mu_angmax": ("upper angle limit", "degree"),
+        "mu_angmin": ("lower angle limit", "degree"),
+        "mu_vdiff": ("voltage difference limit", "p.u."),
+    },
+    "dc_lines": {
+        "mu_pmax": ("upper flow limit", "MW"),
+        "mu_pmin": ("lower flow limit", "MW"),
+        **{
+            f"mu_q{side}{end[0]}": (f"{word} Q limit at the {end} end", "MVAr")
+            for side, word in (("max", "upper"), ("min", "lower"))
+            for end in ("from", "to")
+        },
+    },
+}
+_LEAST_PRICE = 1e-3  # below this, a multiplier is the interior-point method's residue
+
+
+def binding_limits(columns: dict[str, dict[str, Any]], base: float) -> pyarrow.Table:
+    """Ranked by the price of 0.01 per unit or radians, so that all kinds compare."""
+    per_unit = {"p.u.": 1.0, "degree": np.degrees(1)}
+    found = []
+    for table, own in columns.items():
+        for column, (limit, unit) in _LIMITS[table].items():
+            scale = per_unit.get(unit, base)
+            for row in np.flatnonzero(own[column] * scale > _LEAST_PRICE * base).tolist():
+                price = float(own[column][row])
+                found.append(
+                    (
+                        _element(table, own, row),
+                        limit,
+                        price,
+                        f"$/h per {unit}",
+                        price * scale / 100,
+                    )
+                )
+    found.sort(key=lambda entry: -entry[-1])
+    kinds = {"element": str, "limit": str, "price": float, "unit": str, "price_per_percent": float}
+    return arrow_columns.table(
+        {
+            name: np.array([entry[place] for entry in found], kind)
+            for place, (name, kind) in enumerate(kinds.items())
+        }
+    )
+
+
+def _element(table: str, columns: dict[str, Any], row: int) -> str:
+    if table == "buses":
+        return f"bus {columns['bus'][row]}"
+    if table == "generators":
+        return f"generator row {row + 1} (bus {columns['bus'][row]})"
+    kind = "branch" if table == "branches" else "DC line"
+    return f"{kind} row {row + 1} ({columns['from_bus'][row]} to {columns['to_bus'][row]})"

@@ -1,0 +1,63 @@
+"""A result in a few labelled lines."""
+
+from collections.abc import Iterator
+from html import escape
+
+import pyarrow
+
+from distopf.results.summary import Summary, cost_unit
+
+
+def summary_lines(
+    summary: Summary, binding_limits: pyarrow.Table | None
+) -> Iterator[tuple[str, str]]:
+    unit = cost_unit(summary)
+    name, amount = ("losses", "{:.4f} MW") if unit == "MW" else ("cost", "{:.2f} $/h")
+    yield "case", f"{summary.case['name']} ({summary.case['buses']} buses)"
+    yield "status", f"{summary.status}: {summary.stop_reason}"
+    if summary.objective is not None:
+        yield name, f"{amount.format(summary.objective)}, from {summary.dispatch_source}"
+    if summary.soft_limits and summary.diagnosis:
+        yield (
+            "soft limits",
+            f"{amount.format(summary.diagnosis['objective'])}, feasible only after those changes",
+        )
+    if summary.lower_bound is not None:
+        yield "lower bound", amount.format(summary.lower_bound)
+    if summary.gap is not None:
+        yield "gap", f"{100 * summary.gap:.4f}%"
+    elif summary.objective is not None and summary.lower_bound is not None:
+        yield "gap", f"{summary.objective - summary.lower_bound:.2g} {unit}"
+    if summary.max_violation is not None:
+        yield "worst violation", f"{summary.max_violation:.1e} p.u."
+    if binding_limits is not None and len(binding_limits):
+        first = binding_limits.slice(0, 1).to_pylist()[0]
+        price = f"{first['price']:.4g} {first['unit'].replace('$/h', unit)}"
+        yield (
+            "binding limits",
+            f"{len(binding_limits)}; dearest: {first['limit']} of {first['element']}, {price}",
+        )
+    if None not in (noa := summary.noa).values():
+        ranks = (
+            f"{noa['rank_one_bags']} of {summary.bags} bags at rank one after "
+            f"iteration {noa['iterations']}"
+        )
+        yield (
+            "NOA",
+            f"{ranks}; {amount.format(noa['objective'])}, mismatch {noa['max_violation']:.1e} p.u.",
+        )
+    if bags := summary.decomposition:
+        yield "bags", f"{summary.bags} {bags['kind']} ones, of up to {bags['largest_bag']} buses"
+    threads = f", threads: {summary.threads}" * (summary.threads > 1)
+    sizes = f" (workers: {summary.workers}, clusters: {summary.clusters}{threads})"
+    sizes *= bool(summary.clusters)
+    yield "ran", f"{summary.method} on {summary.backend}{sizes} in {summary.seconds['total']:.1f} s"
+
+
+def summary_html(summary: Summary, binding_limits: pyarrow.Table | None) -> str:
+    left = 'style="text-align:left"'
+    rows = (
+        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
+        for label, text in summary_lines(summary, binding_limits)
+    )
+    return f"<table>{''.join(rows)}</table>"

@@ -1,0 +1,93 @@
+"""Writing and reading a folder of results."""
+
+import json
+import os
+from typing import Any
+
+import pyarrow
+from pyarrow import parquet
+
+from distopf.errors import InputError
+from distopf.io.delimited import csv_bytes
+from distopf.results.migrations import migrate_version_1
+from distopf.results.result import TABLES, Result
+from distopf.results.solved_case import solved_case
+from distopf.runtime import archive
+from distopf.runtime.folder import Folder
+from distopf.studies.study import Study
+
+FORMAT_VERSION = 3
+SUMMARY, SOLVED_CASE, CERTIFICATE, REPORT = (
+    "summary.json",
+    "solved.m",
+    "certificate.npz",
+    "report.html",
+)
+STEMS = {table: table for table in TABLES} | {"bag_table": "bags"}
+
+
+def write_result(folder: Folder, study: Study, result: Result) -> None:
+    """The summary goes first and comes back last, so a folder that has one is all of one run."""
+    files = {}
+    if result.buses is not None:
+        files[SOLVED_CASE] = solved_case(study.network, result).encode()
+    if result._certificate is not None:
+        files[CERTIFICATE] = archive.pack(result._certificate, FORMAT_VERSION)
+    for name, stem in STEMS.items():
+        if (table := getattr(result, name)) is not None:
+            files |= table_files(stem, table, result.settings["format"])
+    summary = {"format_version": FORMAT_VERSION, **result.summary()}
+    files[SUMMARY] = json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n"
+    earlier = [
+        SOLVED_CASE,
+        CERTIFICATE,
+        REPORT,
+        *(f"{stem}.{kind}" for stem in STEMS.values() for kind in ("parquet", "csv")),
+    ]
+    folder.write(files, outdated=[SUMMARY, *(name for name in earlier if name not in files)])
+
+
+def read_result(location: str | os.PathLike[str]) -> Result:
+    """The result that a solve wrote to a folder or filesystem URI."""
+    folder = Folder(location)
+    data = folder.read(SUMMARY)
+    if data is None:
+        raise InputError(f"{folder.location}: holds no {SUMMARY}, so it is not a folder of results")
+    try:
+        summary = json.loads(data)
+    except ValueError as error:
+        raise InputError(f"{folder / SUMMARY}: not valid JSON: {error}") from None
+    archive.require_known_version(summary, folder / SUMMARY, FORMAT_VERSION)
+    version = summary.pop("format_version")
+    tables: dict[str, Any] = {
+        name: read_parquet(folder, f"{stem}.parquet") for name, stem in STEMS.items()
+    }
+    saved = folder.read(CERTIFICATE)
+    certificate = saved and archive.unpack(saved, folder / CERTIFICATE, FORMAT_VERSION)
+    if certificate and certificate["format_version"] != version:
+        certificate = None  # it is not this summary's, and an older one would be trusted more
+    try:
+        if version == 1:
+            migrate_version_1(summary, tables["bag_table"], certificate or {})
+        return Result(**summary, **tables, _certificate=certificate or None)
+    except (TypeError, KeyError, ValueError) as error:
+        raise InputError(f"{folder / SUMMARY}: not a summary that distopf wrote: {error}") from None
+
+
+def table_files(stem: str, table: pyarrow.Table, format: str = "parquet") -> dict[str, bytes]:
+    sink = pyarrow.BufferOutputStream()
+    parquet.write_table(table, sink)
+    as_text = {f"{stem}.csv": csv_bytes(table)} if format == "csv" else {}
+    return {f"{stem}.parquet": bytes(sink.getvalue()), **as_text}
+
+
+def read_parquet(folder: Folder, name: str) -> pyarrow.Table | None:
+    data = folder.read(name)
+    try:
+        return (
+            None
+            if data is None
+            else parquet.ParquetFile(pyarrow.BufferReader(data)).read(use_threads=False)
+        )
+    except (OSError, pyarrow.ArrowException) as error:
+        raise InputError(f"{folder / name}: not a readable Parquet file: {error}") from None

@@ -1,0 +1,31 @@
+"""What a run has found, before it is put into words and tables."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow
+
+from distopf.decomposition.bags import Bags
+from distopf.network.dispatch import Diagnosis, Dispatch
+from distopf.studies.study import Study
+from distopf.workers.pool import Usage
+
+
+@dataclass
+class Findings:
+    study: Study
+    method: str
+    backend: str = "serial"
+    workers: int = 1
+    clusters: int = 0
+    threads: int = 1
+    bags: Bags | None = None
+    bound: float = -math.inf  # infinite for a proof of infeasibility
+    certificate: dict[str, Any] | None = None
+    dispatch: Dispatch | None = None
+    failures: list[str] = field(default_factory=list)
+    diagnosis: Diagnosis | None = None
+    noa: dict[str, Any] | None = None
+    bag_table: pyarrow.Table | None = None
+    usage: Usage = field(default_factory=Usage)

@@ -1,0 +1,41 @@
+"""How a solve went, as tables: its bags and its rounds."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+
+import numpy as np
+import pyarrow
+
+from distopf.arrays import Floats, Ints
+from distopf.decomposition.bags import Bags
+from distopf.network.model import Network
+from distopf.results import arrow_columns
+from distopf.runtime.journal import Round
+
+
+def bag_table(
+    live: Network, bags: Bags, cluster_of_bag: Ints, defects: Floats | None
+) -> pyarrow.Table:
+    return arrow_columns.table(
+        {
+            "buses": arrow_columns.list_column(
+                live.buses.number[np.concatenate(bags.members)], bags.sizes
+            ),
+            "cluster": cluster_of_bag,
+            "rank_defect": pyarrow.nulls(len(bags), pyarrow.float64())
+            if defects is None
+            else defects,
+        }
+    )
+
+
+def iteration_table(rounds: Sequence[Round]) -> pyarrow.Table:
+    kinds = {"phase": str} | dict.fromkeys(("noa_iteration", "round", "rank_one_bags"), int)
+    return arrow_columns.table(
+        {
+            name: arrow_columns.nullable_column(
+                [getattr(row, name) for row in rounds], kinds.get(name, float)
+            )
+            for name in (column.name for column in fields(Round))
+        }
+    )

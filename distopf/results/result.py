@@ -1,0 +1,48 @@
+"""What a solve returns. `docs/results.md` describes each field and column."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pyarrow
+
+from distopf.results.description import summary_html
+from distopf.results.summary import Summary
+
+TABLES = (
+    "buses",
+    "generators",
+    "branches",
+    "dc_lines",
+    "binding_limits",
+    "bag_table",
+    "iterations",
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Summary):
+    """The keys of `summary.json` as attributes, with None for what is unknown, and the tables."""
+
+    buses: pyarrow.Table | None = field(default=None, repr=False)
+    generators: pyarrow.Table | None = field(default=None, repr=False)
+    branches: pyarrow.Table | None = field(default=None, repr=False)
+    dc_lines: pyarrow.Table | None = field(default=None, repr=False)
+    binding_limits: pyarrow.Table | None = field(default=None, repr=False)
+    bag_table: pyarrow.Table | None = field(default=None, repr=False)
+    iterations: pyarrow.Table | None = field(default=None, repr=False)
+    _certificate: dict[str, Any] | None = field(default=None, repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the tables."""
+        return {each.name: getattr(self, each.name) for each in fields(Summary)}
+
+    def to_pandas(self) -> dict[str, Any]:
+        """Each table that the result has, as a pandas DataFrame."""
+        return {
+            name: table.to_pandas() for name in TABLES if (table := getattr(self, name)) is not None
+        }
+
+    def _repr_html_(self) -> str:
+        return summary_html(self, self.binding_limits)

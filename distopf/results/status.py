@@ -1,0 +1,82 @@
+"""A result's status, and the words for why the run ended."""
+
+import math
+
+from distopf.results.findings import Findings
+from distopf.settings import OBJECTIVE_UNITS, Settings
+
+_MOST_NAMED = 3
+
+
+def status_and_reason(
+    found: Findings, bound: float | None, settings: Settings, stop_cause: str | None
+) -> tuple[str, str]:
+    target = found.study.target
+    relative = f"{100 * target.relative:g}%"
+    resume = " Use --resume to go on." if settings.out else ""
+    stopped = stop_cause and f"Stopped by {stop_cause}, with the best found so far.{resume}"
+    if found.dispatch and target.is_met(found.dispatch.cost, bound):
+        unit = OBJECTIVE_UNITS[settings.objective]
+        by_share = target.allowance(found.dispatch.cost) > target.absolute
+        within = relative if by_share else f"the absolute tolerance, {target.absolute:.3g} {unit},"
+        return "optimal", f"The dispatch is feasible and within {within} of the global optimum."
+    if found.dispatch:
+        wide = (
+            "No bound could be certified."
+            if bound is None
+            else f"Its certified gap is above the target of {relative}."
+        )
+        wide += (
+            " --gap goes on to close it."
+            if settings.gap is None and bound is not None and settings.model == "ac"
+            else ""
+        )
+        return "feasible", stopped or f"The dispatch is feasible. {wide}"
+    if found.bound == math.inf:
+        return (
+            "infeasible",
+            "No dispatch can meet the limits, "
+            f"and a certificate proves it.{_advice(found, settings)}",
+        )
+    if settings.bound_only and math.isfinite(found.bound):
+        return "bound_only", stopped or "Only the lower bound was asked for."
+    if settings.bound_only:
+        return (
+            "no_solution",
+            stopped or "The solver gave no usable multipliers; try another method or solver.",
+        )
+    attempts = "; ".join(found.failures)
+    return "no_solution", stopped or (
+        "No feasible dispatch was found, though the case is not proved infeasible: "
+        f"{attempts}.{_advice(found, settings)}"
+    )
+
+
+def _advice(found: Findings, settings: Settings) -> str:
+    if settings.bound_only or settings.model == "dc":
+        return " An AC solve without --bound-only names the changes that would help."
+    if not found.diagnosis or not found.diagnosis.changes:
+        return " No change of loads, ratings or voltage limits was found that helps."
+    kinds: dict[tuple[str, str, str], list[tuple[str, float]]] = {}
+    for change in found.diagnosis.changes:
+        step = change["after"] - change["before"]
+        kind = ("raise" if step > 0 else "reduce", change["quantity"], change["unit"])
+        kinds.setdefault(kind, []).append((change["element"], abs(step)))
+    phrases = []
+    for (verb, quantity, unit), steps in kinds.items():
+        named = ", ".join(
+            f"{element} by {size:.4g} {unit}" for element, size in steps[:_MOST_NAMED]
+        )
+        more = f" and {len(steps) - _MOST_NAMED} more" if len(steps) > _MOST_NAMED else ""
+        total = (
+            f" ({sum(size for _, size in steps):.4g} {unit} in all)"
+            if "load" in quantity and len(steps) > 1
+            else ""
+        )
+        phrases.append(f"{verb} the {quantity} of {named}{more}{total}")
+    tables = (
+        "The tables hold that dispatch."
+        if settings.soft_limits
+        else "--soft-limits returns that dispatch."
+    )
+    return f" The smallest change found that allows one: {'; '.join(phrases)}. {tables}"

@@ -1,0 +1,64 @@
+"""The figures and words of a result, without its tables: the keys of `summary.json`."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from distopf.decomposition.bags import Bags
+from distopf.network.model import Network
+from distopf.settings import OBJECTIVE_UNITS, Settings
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summary:
+    status: str
+    stop_reason: str = field(repr=False)
+    objective: float | None
+    lower_bound: float | None
+    gap: float | None
+    got: float | None = field(repr=False)
+    absolute_tolerance: float | None = field(default=None, repr=False)
+    max_violation: float | None
+    dispatch_source: str | None = field(repr=False)
+    model: str
+    soft_limits: bool = field(repr=False)
+    diagnosis: dict[str, Any] | None = field(repr=False)
+    method: str
+    backend: str
+    workers: int = field(repr=False)
+    clusters: int = field(repr=False)
+    threads: int = field(default=1, repr=False)
+    bags: int = field(repr=False)
+    decomposition: dict[str, Any] | None = field(default=None, repr=False)
+    noa: dict[str, Any] = field(repr=False)
+    seconds: dict[str, float] = field(repr=False)
+    usage: dict[str, Any] = field(repr=False)
+    notes: list[str] = field(repr=False)
+    settings: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    case: dict[str, Any] = field(repr=False)
+
+
+def cost_unit(summary: Summary) -> str:
+    return OBJECTIVE_UNITS[summary.settings["objective"]]
+
+
+def saved_settings(summary: Summary) -> Settings:
+    return replace(Settings(**summary.settings), model=summary.model)
+
+
+def case_facts(network: Network) -> dict[str, Any]:
+    return {
+        "name": network.name,
+        "path": network.source.path,
+        "sha256": network.source.sha256,
+        "fingerprint": network.fingerprint(),
+        "base_mva": network.base_mva,
+        "buses": len(network.buses),
+        "generators": network.generator_count,
+        "branches": len(network.branches),
+        "dc_lines": len(network.dc_lines),
+    }
+
+
+def decomposition_facts(bags: Bags) -> dict[str, Any]:
+    return {"kind": bags.kind, "cap": bags.cap, "largest_bag": int(bags.sizes.max())}

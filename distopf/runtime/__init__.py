@@ -1,0 +1,1 @@
+"""What every run needs beside the mathematics: its journal, signals and storage."""

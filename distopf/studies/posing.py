@@ -1,0 +1,89 @@
+"""The problem that the settings pose on a case."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from distopf.errors import InputError
+from distopf.io.cost_table import with_cost_table
+from distopf.network.model import Network
+from distopf.network.output_box import require_bounded_cost
+from distopf.settings import Settings
+from distopf.studies.study import Study
+from distopf.studies.target import Target
+
+
+def pose(case: Network, settings: Settings) -> Study:
+    network = _as_set(case, settings)
+    live = network.energised()
+    return Study(network, live, settings.model == "dc", Target.of(live, settings))
+
+
+def _as_set(network: Network, settings: Settings) -> Network:
+    """The network with the settings' objective, switches and extra limits built in."""
+    if settings.cost_table:
+        network = with_cost_table(network, Path(settings.cost_table))
+    if not settings.dc_lines:
+        network = _without_dc_lines(network)
+    if not settings.dispatchable_loads:
+        network = replace(
+            network,
+            generators=replace(
+                network.generators, q_per_p=np.full(len(network.generators), np.nan)
+            ),
+        )
+    if settings.model == "dc":
+        network = _without_reactive_costs(network)
+    if settings.objective == "loss":
+        network = _with_losses_as_cost(network)
+    elif not len(network.source.tables["gencost"]):
+        raise InputError(
+            f"{network.source.path}: the case has no generator costs (gencost); "
+            "give them with --cost-table FILE.csv, or use --objective loss"
+        )
+    require_bounded_cost(network, ac=settings.model == "ac")
+    network = replace(network, flow_limit=settings.flow_limit or network.flow_limit)
+    return _with_voltage_differences(network, settings)
+
+
+def _without_dc_lines(network: Network) -> Network:
+    units, lines = network.generators, network.dc_lines
+    in_service = units.in_service & (np.arange(len(units)) < network.generator_count)
+    return replace(
+        network,
+        generators=replace(units, in_service=in_service),
+        dc_lines=replace(lines, in_service=np.zeros(len(lines), bool)),
+    )
+
+
+def _without_reactive_costs(network: Network) -> Network:
+    units, segments = network.generators, network.cost_segments
+    free = replace(units, q_cost=np.zeros_like(units.q_cost))
+    return replace(network, generators=free, cost_segments=segments.take(~segments.reactive))
+
+
+def _with_losses_as_cost(network: Network) -> Network:
+    """Losses in MW are all generation less all load."""
+    units, base = network.generators, network.base_mva
+    load = base * network.buses.load.real[network.buses.in_service].sum()
+    generating = np.arange(len(units)) < network.generator_count
+    p_cost = np.outer(generating, [-load / (units.in_service & generating).sum(), base, 0])
+    return replace(
+        network,
+        generators=replace(units, p_cost=p_cost, q_cost=np.zeros_like(p_cost)),
+        cost_segments=network.cost_segments.take(np.zeros(len(network.cost_segments), bool)),
+    )
+
+
+def _with_voltage_differences(network: Network, settings: Settings) -> Network:
+    branches = network.branches
+    limits = np.minimum(branches.max_voltage_difference, settings.max_voltage_difference or np.inf)
+    for row, limit in (settings.branch_voltage_difference or {}).items():
+        if not 1 <= row <= len(branches):
+            raise InputError(
+                f"setting branch_voltage_difference names branch row {row}, "
+                f"but {network.name} has rows 1 to {len(branches)}"
+            )
+        limits[row - 1] = limit
+    return replace(network, branches=replace(branches, max_voltage_difference=limits))

@@ -1,0 +1,26 @@
+"""What a solve optimises. The pipeline asks this, and not the grid, what is feasible."""
+
+from dataclasses import dataclass
+
+from distopf.network.check import Verdict, check, check_dc
+from distopf.network.model import Network, OperatingPoint
+from distopf.studies.target import Target
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """One state of a grid. Its operating points have the rows of `live`."""
+
+    network: Network  # with every row of its file, so that messages and tables can name them
+    live: Network  # the elements in service, which are all that the models see
+    is_dc: bool
+    target: Target
+
+    def check(self, point: OperatingPoint) -> Verdict:
+        return (check_dc if self.is_dc else check)(self.network, self.network.with_all_rows(point))
+
+    def cost(self, point: OperatingPoint) -> float:
+        return self.live.cost(point)
+
+    def fingerprint(self) -> str:
+        return self.network.fingerprint()

@@ -1,0 +1,53 @@
+"""The private names of Ray that distopf needs. Any release of Ray may drop them.
+
+Ray reads these settings from the environment once, which may have been before distopf is called.
+"""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from importlib import import_module
+from typing import Any
+from unittest.mock import patch
+
+import ray
+
+from distopf.errors import WorkersUnavailable
+
+_CONSTANTS = "ray._private.ray_constants"
+
+
+def without_uv_hook() -> AbstractContextManager[object]:
+    """Under `uv run`, Ray would upload the current folder and rebuild its environment."""
+    switch = "RAY_ENABLE_UV_RUN_RUNTIME_ENV"
+    constants = _module_with(_CONSTANTS, switch)
+    return patch.object(constants, switch, False) if constants else nullcontext()
+
+
+@contextmanager
+def on_loopback_with_a_new_token() -> Iterator[None]:
+    """A Ray that could not be confined is not started."""
+    constants = _required(_CONSTANTS, "ENABLE_RAY_CLUSTER")
+    tokens = _required("ray._raylet", "AuthenticationTokenLoader").AuthenticationTokenLoader
+    with patch.object(constants, "ENABLE_RAY_CLUSTER", False):
+        tokens.instance().reset_cache()
+        try:
+            yield
+        finally:
+            tokens.instance().reset_cache()
+
+
+def _module_with(module: str, name: str) -> Any:
+    try:
+        found = import_module(module)
+    except ImportError:
+        return None
+    return found if hasattr(found, name) else None
+
+
+def _required(module: str, name: str) -> Any:
+    if found := _module_with(module, name):
+        return found
+    raise WorkersUnavailable(
+        f"Ray {ray.__version__} has no {module}.{name}, which distopf needs to keep a Ray of its "
+        "own private. Start Ray yourself and pass --address, or use --backend serial"
+    )

@@ -1,0 +1,63 @@
+"""This code beside a git revision, in turns: `python -m scripts.benchmarks.against REVISION`.
+
+It shows whether a change has moved a cost, a bound or a time. The table is only printed.
+"""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+from scripts.benchmarks.harness import (
+    ON_RAY,
+    ROOT,
+    in_turn,
+    markdown_table,
+    polish_case,
+    relative,
+    run,
+    short,
+    solve_once,
+)
+
+TURNS = 5
+RUNS = (
+    ("pglib_opf_case14_ieee",),
+    ("pglib_opf_case300_ieee",),
+    (polish_case("2383wp"),),
+    (polish_case("3120sp"),),
+    (polish_case("3120sp"), "--model", "dc"),
+    (polish_case("3012wp"), "--gap", "1e-4"),
+    (polish_case("2736sp"), *ON_RAY),
+)
+
+
+def main(revision: str) -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as earlier:
+        files = subprocess.check_output(["git", "archive", revision, "distopf"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", earlier], input=files, check=True)
+        copies = ROOT, Path(earlier)
+        for code in copies:  # compiled code is cached after this
+            run("distopf", "solve", "pglib_opf_case300_ieee", "--method", "admm", code=code)
+        for case, *options in RUNS:
+            name = " ".join([short(case), *options])
+            measures = (partial(solve_once, case, *options, code=c, memory=False) for c in copies)
+            now, then = in_turn(["against", revision, name], TURNS, *measures)
+            ratios = [new["wall"] / old["wall"] for new, old in zip(now, then, strict=True)]
+            rows.append(
+                [
+                    name,
+                    *(relative(now[0][key], then[0][key]) for key in ("objective", "lower_bound")),
+                    *(f"{median(each['wall'] for each in runs):.2f}" for runs in (now, then)),
+                    f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
+                ]
+            )
+    header = ["Run", "Change in cost", "In bound", "Seconds", "Before", "Ratio"]
+    print(markdown_table(header, rows))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
