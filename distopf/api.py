@@ -1,4 +1,4 @@
-"""The public functions that are not readers."""
+"""`distopf.solve`. The public readers are imported from their own modules, with no solver."""
 
 from typing import Any
 

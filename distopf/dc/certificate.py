@@ -16,14 +16,14 @@ _ROUNDING = 1e-10  # of a sum, as a share of the sizes of its terms
 
 class DcCertifier:
     def __init__(self, program: DcProgram) -> None:
-        self._program = program
+        self.program, self._network = program, program.network
 
     def proven_bound(self, y: Floats) -> float:
         """A bound on the DC cost from any multipliers; infinite if they prove infeasibility."""
         return np.inf if self._least_lagrangian(y, 0.0) > 0 else self._least_lagrangian(y, 1.0)
 
     def _least_lagrangian(self, y: Floats, cost_weight: float) -> float:
-        program = self._program
+        program = self.program
         if not (is_usable(y) and np.isfinite(self.box).all()):
             return -np.inf
         y = np.where(np.isfinite(np.where(y > 0, program.upper, program.lower)), y, 0)
@@ -31,34 +31,24 @@ class DcCertifier:
         family["pg"][:] = 0
         self._share_out_curve_costs(family["segments"], cost_weight)
         y = program.completed(y)
-        outputs = slice(
-            program.power_flow_size, program.power_flow_size + len(program.network.generators)
-        )
+        outputs = program.power_flow_size + np.arange(len(self._network.generators))
         slope, curvature = cost_weight * program.q + y @ program.A, cost_weight * program.curvature
+        largest_cost_slope = cost_weight * np.abs(program.q) + curvature * self._extents
         doubt = np.abs(slope)  # the slopes outside the boxes should be zero
         doubt[outputs] = 0
-        doubt += slope_errors(
-            program.A, y, cost_weight * np.abs(program.q) + curvature * self._extents
-        )
-        terms = np.concatenate(
-            [
-                [cost_weight * program.constant],
-                -y * np.where(y > 0, program.upper, np.where(y < 0, program.lower, 0)),
-                least_over_boxes(curvature[outputs], slope[outputs], *self.box),
-                -doubt * self._extents,
-            ]
-        )
+        doubt += slope_errors(program.A, y, largest_cost_slope)
+
+        constant = [cost_weight * program.constant]
+        dual_objective = -y * np.where(y > 0, program.upper, np.where(y < 0, program.lower, 0))
+        over_box = least_over_boxes(curvature[outputs], slope[outputs], *self.box)
+        terms = np.concatenate([constant, dual_objective, over_box, -doubt * self._extents])
         return program.cost_scale * float(terms.sum() - _ROUNDING * np.abs(terms).sum())
 
     @cached_property
     def box(self) -> Floats:
         """Limits on the outputs that lose no optimum; infinite where nothing holds one back."""
-        program = self._program
-        buses, branches, units = (
-            program.network.buses,
-            program.network.branches,
-            program.network.generators,
-        )
+        network = self._network
+        buses, branches, units = network.buses, network.branches, network.generators
         demand = buses.load.real + buses.shunt.real
         widest = np.maximum(-branches.angle_min, branches.angle_max) + np.abs(branches.shift)
         flow = np.minimum(branches.rating, widest / np.abs(branches.impedance.imag * branches.tap))
@@ -67,14 +57,14 @@ class DcCertifier:
         own = [np.bincount(units.bus, limit, len(buses)) for limit in (units.p_min, units.p_max)]
         supply = np.clip([demand - carried, demand + carried], *own).astype(float)
         # Branches lose nothing, so the buses of an island supply its demand.
-        island, slack = program.network.islands(), _ROUNDING * np.abs(demand)
+        island, slack = network.islands(), _ROUNDING * np.abs(demand)
         totals = np.array([np.bincount(island, demand + sign * slack) for sign in (-1, 1)], float)
-        return real_box(program.network, left_by_others(supply, island, totals))
+        return real_box(network, left_by_others(supply, island, totals))
 
     @cached_property
     def _extents(self) -> Floats:
         """A bound on the size of every variable, with each curve's cost on its curve."""
-        program = self._program
+        program = self.program
         outputs, segments = np.abs(self.box).max(axis=0), program.network.cost_segments
         priced, curve = segments.curves(len(outputs))
         heights = np.abs(segments.slope) * outputs[priced[curve]] + np.abs(segments.intercept)
@@ -82,7 +72,6 @@ class DcCertifier:
         return np.concatenate([power_flow_extents(program, outputs), outputs, costs])
 
     def _share_out_curve_costs(self, on_segments: Floats, cost_weight: float) -> None:
-        network = self._program.network
-        _, curve = network.cost_segments.curves(len(network.generators))
+        _, curve = self._network.cost_segments.curves(len(self._network.generators))
         on_segments += 1e-300
         on_segments *= cost_weight / np.bincount(curve, on_segments)[curve]

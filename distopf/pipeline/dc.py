@@ -26,11 +26,11 @@ def solve_dc(request: Request) -> Findings:
         program = DcProgram.of(study.live)
         certifier = DcCertifier(program)
         solution = solve_by_osqp(program, journal)
-        found = _findings(study, program, certifier, solution)
+        found = _findings(study, certifier, solution)
         if not (_is_settled(found) or journal.stop_cause()):
             journal.note(f"OSQP did not converge ({solution.status}), so Clarabel takes over.")
             solution = solve_by_clarabel(program, journal)
-            found = _findings(study, program, certifier, solution)
+            found = _findings(study, certifier, solution)
     if open_units := _open_units(network, certifier.box):
         if solution.unbounded:
             raise InputError(f"{network.source.path}: the DC cost is unbounded below: {open_units}")
@@ -44,10 +44,8 @@ def _is_settled(found: Findings) -> bool:
     return found.bound == np.inf or bool(found.dispatch and found.dispatch.multipliers)
 
 
-def _findings(
-    study: Study, program: DcProgram, certifier: DcCertifier, solution: DcSolution
-) -> Findings:
-    bound = certifier.proven_bound(solution.y)
+def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Findings:
+    program, bound = certifier.program, certifier.proven_bound(solution.y)
     found = Findings(study, solution.solver.lower(), bound=bound)
     found.certificate = {"multipliers": program.by_family(solution.y)}
     ending = f"{solution.solver} ended with '{solution.status}'"
@@ -61,9 +59,8 @@ def _findings(
         return found
     prices, cost = program.by_family(program.cost_scale * solution.y), study.cost(point)
     prices["flow"] = np.maximum(np.concatenate([prices["flow"], -prices["flow"]]), 0)
-    refuted = np.isfinite(bound) and cost - bound > _CONVERGED_GAP * (
-        abs(cost) + program.cost_scale
-    )
+    allowance = _CONVERGED_GAP * (abs(cost) + program.cost_scale)
+    refuted = np.isfinite(bound) and cost - bound > allowance
     converged = solution.converged and not refuted
     found.dispatch = Dispatch(point, prices if converged else None, cost, "the DC approximation")
     return found

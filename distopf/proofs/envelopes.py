@@ -1,7 +1,6 @@
 """Kirchhoff's law as a cut: a current is no larger than its power accounts for.
 
-`|I|^2 = (P^2 + Q^2) / w` holds for the current that a bus injects, and for that in a branch. The
-left side is linear in W. The right side lies below two planes over the ranges of w, P and Q.
+`|I|^2 = (P^2 + Q^2) / w` holds at a bus and in a branch (`docs/method.md`, section 10).
 """
 
 from __future__ import annotations

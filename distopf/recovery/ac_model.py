@@ -100,9 +100,9 @@ def _polar_flows(network: Network, v_near: Any, v_far: Any, angle: Any) -> tuple
     """Equation 25: P and Q into each branch end, and the squared drop. Nothing large cancels."""
     level, across = network.branches.end_admittances()
     bend = 2 * v_near * v_far * casadi.sin(angle / 2) ** 2
-    lead, lag = v_near * (v_near - v_far) + bend, v_near * v_far * casadi.sin(angle)
-    p = v_near**2 * level.real + lead * across.real - lag * across.imag
-    q = -(v_near**2) * level.imag - lead * across.imag - lag * across.real
+    lead_real, lag = v_near * (v_near - v_far) + bend, v_near * v_far * casadi.sin(angle)
+    p = v_near**2 * level.real + lead_real * across.real - lag * across.imag
+    q = -(v_near**2) * level.imag - lead_real * across.imag - lag * across.real
     drop_squared = (v_near - v_far) ** 2 + 2 * bend
     return p, q, drop_squared
 

@@ -5,6 +5,7 @@ import numpy as np
 from distopf.arrays import Floats
 from distopf.network.model import OperatingPoint
 from distopf.network.output_rows import output_rows
+from distopf.relaxation.constraints import ends_with_current_cuts
 from distopf.relaxation.model import Relaxation
 
 
@@ -59,7 +60,7 @@ def _rating_prices(relaxation: Relaxation, y: Floats) -> Floats:
     else:
         total[is_rated] = 2 * of_limits
     if any(family.name == "current cuts" for family in relaxation.families):
-        is_cut = is_rated & (network.buses.vm_min[ends.near] > 0)
+        cut = ends_with_current_cuts(network, ends)
         # About half of a cut's constant is taken back by its term in w.
-        total[is_cut] += worth[relaxation.rows_of("current cuts")]
+        total[cut] += worth[relaxation.rows_of("current cuts")]
     return total / ends.rating

@@ -75,14 +75,11 @@ class Relaxation:
 
     def flat_start(self) -> Floats:
         """Every voltage at one per unit, and every output in the middle of its range."""
-        outputs = middle(*np.clip(self.outputs.box, -_WIDEST_START, _WIDEST_START))
-        outputs = np.clip(
-            np.where(np.isinf(self.outputs.upper - self.outputs.lower), 0, outputs),
-            *self.outputs.box,
-        )
-        return np.concatenate(
-            [self.coordinates.lift(np.ones(len(self.network.buses), complex)), outputs]
-        )
+        box, is_open = self.outputs.box, np.isinf(self.outputs.upper - self.outputs.lower)
+        middles = middle(*np.clip(box, -_WIDEST_START, _WIDEST_START))
+        outputs = np.clip(np.where(is_open, 0, middles), *box)
+        products = self.coordinates.lift(np.ones(len(self.network.buses), complex))
+        return np.concatenate([products, outputs])
 
     def cost(self, x: Floats) -> float:
         return self.cost_scale * self.problem.objective(x)

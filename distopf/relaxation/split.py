@@ -79,11 +79,11 @@ def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
     for index, cluster in enumerate(plain.clusters):
         has[index, cluster.variables] = True
     pairs = np.arange(len(coordinates.first))
-    copies = (has[:, coordinates.d_column(pairs)] | has[:, coordinates.b_column(pairs)]) & ~holds
+    has_pair = has[:, coordinates.d_column(pairs)] | has[:, coordinates.b_column(pairs)]
+    copies = has_pair & ~holds
     copied = np.flatnonzero(copies.any(axis=0))
-    bases = span(
-        copied, np.column_stack([coordinates.first, coordinates.second])[copied], coordinates
-    )
+    buses_of_pair = np.column_stack([coordinates.first, coordinates.second])
+    bases = span(copied, buses_of_pair[copied], coordinates)
     problem = _with_pair_cones(relaxation, bases)
 
     cones, entries = problem.cones, problem.A.tocoo()
@@ -96,8 +96,9 @@ def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
     parts = []
     for index in range(len(plain.clusters)):
         kept = np.concatenate([owner_of_cone == index, copies[index, copied]])
-        missing = touches.T @ kept == 0
-        kept[limits] |= (touches @ missing == 0)[limits] & (np.diff(touches.indptr) > 0)[limits]
+        missing_variables = touches.T @ kept == 0
+        needs_no_more = (touches @ missing_variables == 0) & (np.diff(touches.indptr) > 0)
+        kept[limits] |= needs_no_more[limits]
         parts.append(problem.restrict(kept, owner_of_variable == index))
     return replace(_assemble(relaxation, cluster_of_bag, parts), pair_bases=bases)
 
@@ -124,13 +125,11 @@ def _owners(relaxation: Relaxation, cluster_of_bag: Ints) -> tuple[Ints, Ints]:
 
     near = np.concatenate([family.near for family in relaxation.families])
     far = np.concatenate([family.far for family in relaxation.families])
-    owner = np.where(
-        near == far, owner_of_bus[near], holds.argmax(axis=0)[coordinates.pair(near, far)]
-    )
+    owner_of_pair = holds.argmax(axis=0)
+    owner = np.where(near == far, owner_of_bus[near], owner_of_pair[coordinates.pair(near, far)])
     owner[relaxation.problem.cones.scalar + relaxation.block_of_bag] = cluster_of_bag
-    return owner, np.concatenate(
-        [np.full(coordinates.size, -1), owner_of_bus[relaxation.outputs.bus]]
-    )
+    costless, owner_of_output = np.full(coordinates.size, -1), owner_of_bus[relaxation.outputs.bus]
+    return owner, np.concatenate([costless, owner_of_output])
 
 
 def _assemble(relaxation: Relaxation, cluster_of_bag: Ints, parts: list[Restriction]) -> Split:

@@ -3,7 +3,6 @@
 import os
 import resource
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 # The matrices are too small for BLAS's threads, and idle ones spin on the workers' cores.
@@ -25,10 +24,10 @@ def cpu_count() -> int:
 def own_cpus() -> int:
     """Those for this process's threads: in a Ray task or actor, no more than it has reserved."""
     ray = sys.modules.get("ray")
-    if ray and ray.is_initialized():
-        with suppress(AssertionError):  # which is how Ray says that this process is a driver
-            reserved = ray.get_runtime_context().get_assigned_resources().get("CPU", 0)
-            return min(cpu_count(), max(1, int(reserved)))
+    context = ray.get_runtime_context() if ray and ray.is_initialized() else None
+    mode = getattr(getattr(context, "worker", None), "mode", None)  # Ray does not promise these
+    if ray and context and mode == ray.WORKER_MODE:
+        return min(cpu_count(), max(1, int(context.get_assigned_resources().get("CPU", 0))))
     return cpu_count()
 
 

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from scripts.benchmarks.harness import ROOT, publish, relative, run, solve
+from scripts.benchmarks.harness import ROOT, percent, publish, relative, run, solve
 
 
 class Published(NamedTuple):
@@ -59,8 +59,7 @@ def main(folder: Path) -> None:
                 f"{noa['objective']:.0f} ({noa['iterations']})",
                 f"{noa['rank_one_bags']}/{theirs['bags']}",
                 f"{noa['max_violation'] * info['base_mva']:.0f}",
-                f"{ours['lower_bound']:.0f}",
-                f"{ours['objective']:.0f}",
+                percent(1 - paper.found / ours["lower_bound"]),
             ]
         )
         by_admm = solve(
@@ -96,8 +95,7 @@ def main(folder: Path) -> None:
         "Ours by its method",
         "Rank one",
         "Mismatch, MW or MVAr",
-        "Default bound",
-        "Feasible cost",
+        "Paper's value below our certified bound",
     ]
     publish("paper.md", "values", header, values)
 
