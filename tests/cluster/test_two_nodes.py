@@ -1,6 +1,7 @@
 """A real Ray cluster of two nodes, started by the script that users get."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -48,6 +49,7 @@ def ray_cluster():
 def submit(ray_cluster, tmp_path_factory):
     checkout = tmp_path_factory.mktemp("checkout")
     copy_package(checkout)
+    shutil.copy(ROOT / ".gitignore", checkout)  # Ray uploads nothing that it names
 
     def run(*arguments, **changes):
         command = [
