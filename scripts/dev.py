@@ -17,7 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PYTHON = str(ROOT / ".venv" / "bin" / "python")
 DEMO = "solve pglib_opf_case300_ieee --method admm --backend ray --workers 2 --out results/demo"
-# Something of every layer, and nothing that starts Ray.
+# A sample from the readers to the commands. None starts Ray.
 QUICK_TESTS = (
     "cli",
     "conic/test_native.py",
@@ -25,14 +25,15 @@ QUICK_TESTS = (
     "decomposition",
     "docs",
     "io/test_text_tables.py",
-    "network",
+    "network/test_check.py",
     "pipeline/test_plan.py",
     "pipeline/test_supervisor.py",
     "proofs/test_proof.py",
     "recovery/test_diagnosis.py",
     "recovery/test_polish.py",
     "relaxation/test_certificate.py",
-    "results",
+    "results/test_files.py",
+    "results/test_status.py",
     "runtime",
     "verification",
 )

@@ -1,6 +1,5 @@
 """The version of distopf, and those of the libraries that a run has loaded."""
 
-import platform
 import sys
 
 VERSION = "0.1.0"
@@ -22,4 +21,4 @@ def loaded_versions() -> dict[str, str]:
     loaded = {
         name: str(sys.modules[name].__version__) for name in _LIBRARIES if name in sys.modules
     }
-    return {"distopf": VERSION, "python": platform.python_version(), **loaded}
+    return {"distopf": VERSION, "python": sys.version.split()[0], **loaded}
