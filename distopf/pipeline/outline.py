@@ -24,7 +24,7 @@ def solve_ac(request: Request) -> Findings:
     # Solve it across the clusters (4, 6). Its multipliers prove the lower bound (5).
     stages.solve_relaxation(run)
     if settings.bound_only:
-        return run.findings()
+        return run.finish()
 
     # NOA drives every bag to rank one (7). Ipopt polishes that point, which is then checked (8).
     if not run.bound.infeasible:
@@ -38,4 +38,4 @@ def solve_ac(request: Request) -> Findings:
     # With one, raise the bound to meet its cost, by cuts, narrower limits and splits (10).
     if run.incumbent.dispatch and settings.gap is not None:
         stages.tighten(run)
-    return run.findings()
+    return run.finish()

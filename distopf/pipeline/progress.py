@@ -28,13 +28,13 @@ class Progress:
     cluster_of_bag: Ints
     stage: Stage = Stage.RELAXATION
     snapshot: list[dict[str, Floats]] | None = None  # of the method
-    multipliers: Floats | None = None  # of the best bound
+    multipliers: Floats | None = None  # `Run.bound`'s, as last saved
     relaxed_x: Floats | None = None
     noa_iteration: int = 0
     noa_x: Floats | None = None
     defects: Floats | None = None  # of the relaxation's own solution
     noa: dict[str, Any] | None = None
-    dispatch: Dispatch | None = None
+    dispatch: Dispatch | None = None  # `Run.incumbent`'s, as last saved
     search: Frontier | None = None
 
     @property

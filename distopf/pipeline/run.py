@@ -1,6 +1,5 @@
 """What the stages of an AC solve share, and what they have found."""
 
-from dataclasses import replace
 from functools import partial
 
 from distopf.coordination.by_name import make_method
@@ -52,7 +51,8 @@ class Run:
         if progress.multipliers is not None:
             self.bound.offer(progress.multipliers)
 
-    def findings(self) -> Findings:
+    def finish(self) -> Findings:
+        self.supervisor.finish()
         relaxation, progress, y = self.relaxation, self.progress, self.bound.multipliers
         search = progress.search
         search = search if search and search.bound > self.bound.value else None
@@ -86,8 +86,8 @@ class Run:
 def _save(request: Request, progress: Progress, bound: BestBound, incumbent: Incumbent) -> None:
     if not request.folder:
         return
-    current = replace(progress, multipliers=bound.multipliers, dispatch=incumbent.dispatch)
+    progress.multipliers, progress.dispatch = bound.multipliers, incumbent.dispatch
     try:
-        save_checkpoint(request.folder, request.study, request.settings, current, request.journal)
+        save_checkpoint(request.folder, request.study, request.settings, progress, request.journal)
     except DistopfError as error:  # a full disk now need not cost the result later
         logger.warning("No checkpoint was written: %s", error)

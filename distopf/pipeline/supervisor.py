@@ -26,10 +26,11 @@ class Supervisor:
         save: Callable[[], None],
     ) -> None:
         self._progress, self._pool, self._journal = progress, pool, journal
-        self._make_method, self._save = make_method, save
+        self._make_method, self._write = make_method, save
         self._method: Method[Any] | None = None
         self._marked = copy.copy(progress)
         self._next_save = 0.0  # in the journal's seconds
+        self._losses, self._has_saved = 0, False
 
     def attend(self, work: Callable[[], bool], due_at: Sequence[Stage], leads_to: Stage) -> None:
         """The work says whether it finished. That counts if it began at the last of `due_at`."""
@@ -38,6 +39,8 @@ class Supervisor:
             if work() and self._progress.stage is due_at[-1]:
                 self._progress.stage = leads_to
                 self._remember()
+                if leads_to is Stage.DONE:  # `--gap` gives the workers other work
+                    self._losses = 0
 
         if self._progress.stage in due_at:
             self._despite_losses(work_and_advance)
@@ -64,6 +67,15 @@ class Supervisor:
             self._save()
             self._next_save = began + (self._journal.elapsed() - began) / _SHARE_FOR_CHECKPOINTS
 
+    def finish(self) -> None:
+        """A resume with nothing left to do has still added to the journal."""
+        if not self._has_saved:
+            self._save()
+
+    def _save(self) -> None:
+        self._write()
+        self._has_saved = True
+
     def _remember(self) -> None:
         if self._progress.stage not in (Stage.RELAXATION, Stage.NOA):
             self._method = None
@@ -73,7 +85,7 @@ class Supervisor:
 
     def _despite_losses(self, work: Callable[[], None]) -> None:
         journal = self._journal
-        for _ in range(_MOST_LOSSES):
+        while True:
             try:
                 return work()
             except WorkerLost as loss:
@@ -81,9 +93,13 @@ class Supervisor:
                 journal.note(f"Lost a worker: {loss}. Workers left: {self._pool.workers}.")
                 if journal.stop_cause():
                     return None
+                self._losses += 1
+                if self._losses == _MOST_LOSSES:
+                    return journal.interrupt(
+                        f"the loss of {_MOST_LOSSES} workers, perhaps for lack of memory"
+                    )
             except WorkersUnavailable as error:
                 return journal.interrupt(f"the loss of every worker ({error})")
-        return journal.interrupt(f"the loss of {_MOST_LOSSES} workers, perhaps for lack of memory")
 
     def _return_to_mark(self) -> None:
         self._method = None

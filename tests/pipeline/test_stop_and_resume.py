@@ -100,6 +100,12 @@ def test_a_checkpoint_goes_on_with_its_own_bags(tmp_path, method):
     assert round(result.objective, 2) == COST and is_verified(CASE, result)
 
 
+def test_a_resume_with_nothing_left_to_do_is_on_record_too(tmp_path):
+    for resume in (False, True, True):
+        result = distopf.solve("case9", out=tmp_path, resume=resume)
+    assert sum(note.startswith("Resumed from") for note in result.notes) == 2
+
+
 def test_missing_and_damaged_checkpoints(tmp_path):
     assert "holds no checkpoint" in distopf.solve("case9", out=tmp_path, resume=True).notes[0]
     path = tmp_path / "checkpoint.npz"

@@ -1,6 +1,7 @@
 """The supervisor alone, around work that only counts."""
 
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -72,6 +73,31 @@ def test_work_runs_only_when_due_and_advances_only_in_its_turn(stage, finishes, 
     (supervisor, progress, _, saved), calls = supervised(stage), []
     supervisor.attend(lambda: calls.append(1) or finishes, [Stage.NOA, Stage.POLISH], Stage.DONE)
     assert (len(calls), len(saved), progress.stage) == (runs, runs, ends_at)
+
+
+@pytest.mark.parametrize("stage", [Stage.POLISH, Stage.DONE])
+def test_a_run_is_saved_once_whether_or_not_work_was_left(stage):
+    supervisor, _, _, saved = supervised(stage)
+    supervisor.attend(lambda: True, [Stage.POLISH], Stage.DONE)
+    supervisor.finish()
+    assert [each.stage for each in saved] == [Stage.DONE]
+
+
+@pytest.mark.parametrize(
+    ("stage", "following", "stops"),
+    [(Stage.RELAXATION, Stage.NOA, True), (Stage.POLISH, Stage.DONE, False)],
+)
+def test_losses_add_up_over_the_stages_but_tightening_counts_its_own(stage, following, stops):
+    supervisor, _, journal, _ = supervised(stage)
+
+    def lose(workers):
+        if workers:
+            raise WorkerLost(workers.pop())
+        return True
+
+    for due in (stage, following):
+        supervisor.attend(partial(lose, ["a test's"] * 12), [due], following)
+    assert (len(journal.notes), bool(journal.stop_cause())) == (20 if stops else 24, stops)
 
 
 @pytest.mark.parametrize(
