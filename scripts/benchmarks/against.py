@@ -3,6 +3,7 @@
 It shows whether a change has moved a cost, a bound or a time. The table is only printed.
 """
 
+import hashlib
 import subprocess
 import sys
 import tempfile
@@ -34,18 +35,24 @@ RUNS = (
 )
 
 
+def _digest(code: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(code.glob("distopf/**/*.py")))
+    return hashlib.sha256(sources).hexdigest()[:12]
+
+
 def main(revision: str) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as earlier:
         files = subprocess.check_output(["git", "archive", revision, "distopf"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", earlier], input=files, check=True)
         copies = ROOT, Path(earlier)
+        pair = [_digest(code) for code in copies]  # so that runs of other code are not reused
         for code in copies:  # compiled code is cached after this
             run("distopf", "solve", "pglib_opf_case300_ieee", "--method", "admm", code=code)
         for case, *options in RUNS:
             name = " ".join([short(case), *options])
             measures = (partial(solve_once, case, *options, code=c, memory=False) for c in copies)
-            now, then = in_turn(["against", revision, name], TURNS, *measures)
+            now, then = in_turn(["against", *pair, name], TURNS, *measures)
             ratios = [new["wall"] / old["wall"] for new, old in zip(now, then, strict=True)]
             rows.append(
                 [
