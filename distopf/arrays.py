@@ -4,11 +4,14 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Floats: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+
+times = sparse.diags_array  # `times(factors) @ rows` multiplies each row by its own factor
 
 
 def offsets(lengths: Ints) -> Ints:

@@ -10,8 +10,6 @@ from distopf.arrays import Floats, Ints
 Rows: TypeAlias = sparse.csr_array
 Affine: TypeAlias = tuple[Rows, Floats]  # `rows @ x + constant`
 
-times = sparse.diags_array  # `times(factors) @ rows` multiplies each row by its own factor
-
 
 def rows_within(rows: Rows, columns: Ints) -> Ints:
     """Those that touch no other column."""

@@ -83,10 +83,10 @@ class RankPenalty:
 
 
 def _defects_and_complements(X: Complexes, voltage_like: bool) -> tuple[Floats, Complexes]:
-    """Equation 23: each block's rank defect, and `I - u u^H` for its leading eigenvector u."""
+    """Equation 23: each block's rank defect, and the complement of its leading eigenvector."""
     values, vectors = np.linalg.eigh(X)
-    u = _voltage_like(vectors[:, :, -1], X) if voltage_like else vectors[:, :, -1]
-    complement = np.eye(X.shape[-1]) - u[:, :, None] * u[:, None, :].conj()
+    leading = _voltage_like(vectors[:, :, -1], X) if voltage_like else vectors[:, :, -1]
+    complement = np.eye(X.shape[-1]) - leading[:, :, None] * leading[:, None, :].conj()
     defect = np.abs(values[:, :-1]).sum(axis=1)
     return defect, complement.astype(complex, copy=False)
 

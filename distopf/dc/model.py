@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from distopf.arrays import Floats, Ints, offsets
-from distopf.conic.rows import times
+from distopf.arrays import Floats, Ints, offsets, times
 from distopf.errors import InputError
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_rows import output_rows, typical_price

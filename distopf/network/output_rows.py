@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints
+from distopf.arrays import Floats, Ints, times
 from distopf.network.model import Network
 
 
@@ -23,7 +23,7 @@ def output_rows(network: Network) -> dict[str, OutputRows]:
     """Equation 5. A DC line sends what its from terminal absorbs."""
     units, lines = network.generators, network.dc_lines
     output = sparse.eye_array(2 * len(units), format="csr")
-    p, q, times = output[: len(units)], output[len(units) :], sparse.diags_array
+    p, q = output[: len(units)], output[len(units) :]
     tied = np.flatnonzero(~np.isnan(units.q_per_p))
     curved, side = np.nonzero(np.isfinite(units.capability_limit))
     on_p, on_q = units.capability_normal[curved, side].T

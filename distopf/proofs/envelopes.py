@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Complexes, Floats, Ints, ranges
-from distopf.conic.rows import Affine, times
+from distopf.arrays import Complexes, Floats, Ints, ranges, times
+from distopf.conic.rows import Affine
 from distopf.network.model import Network
 from distopf.proofs.ranges import LOWER, UPPER, Ranges, at_branches, at_buses
 from distopf.relaxation.coordinates import Coordinates

@@ -47,6 +47,17 @@ def branches_of(network: Network, quantities: list[int]) -> Ints:
     return flows[flows >= 0] % len(network.branches)
 
 
+def largest_flows(network: Network) -> Floats:
+    """A row for P and one for Q, with the from ends of the branches and then their to ends."""
+    vm_max = network.buses.vm_max[network.branches.end_buses()[0]]
+    reachable = network.largest_currents() * vm_max
+    rating = np.tile(network.branches.rating, 2)
+    if network.flow_limit == "current":
+        rating = rating * vm_max
+    most_p = np.minimum(reachable, rating)
+    return np.array([most_p, reachable if network.flow_limit == "real" else most_p])
+
+
 @dataclass(frozen=True, eq=False)
 class Ranges:
     limits: Floats  # a row of lower limits, and one of upper limits
@@ -56,12 +67,7 @@ class Ranges:
         """What the case's own limits imply."""
         buses, units, count = network.buses, network.generators, len(network.branches)
         near = network.branches.end_buses()[0]
-        reachable = network.largest_currents() * buses.vm_max[near]
-        rating = np.tile(network.branches.rating, 2)
-        if network.flow_limit == "current":
-            rating = rating * buses.vm_max[near]
-        most_p = np.minimum(reachable, rating)
-        most_q = reachable if network.flow_limit == "real" else most_p
+        most_p, most_q = largest_flows(network)
 
         supply = output_box(network).reshape(2, 2, -1)
         injections = []

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Complexes, Floats, Ints
-from distopf.conic.rows import Affine, times
+from distopf.arrays import Complexes, Floats, Ints, times
+from distopf.conic.rows import Affine
 from distopf.network.model import Network
 from distopf.proofs.ranges import LOWER, UPPER, Ranges, at_branches
 from distopf.relaxation.constraints import wedge_sides

@@ -8,9 +8,8 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints
+from distopf.arrays import Floats, Ints, times
 from distopf.conic.cones import layout
-from distopf.conic.rows import times
 from distopf.decomposition.bags import Bags
 from distopf.relaxation.coordinates import Coordinates
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints
+from distopf.arrays import Floats, Ints, times
 from distopf.conic.cones import to_vectors
-from distopf.conic.rows import Rows, times
+from distopf.conic.rows import Rows
 from distopf.network.model import Network
 from distopf.network.output_rows import output_rows
 from distopf.relaxation.bag_bases import BagBases

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Ints
-from distopf.conic.rows import Rows, rows_within, times
+from distopf.arrays import Ints, times
+from distopf.conic.rows import Rows, rows_within
 from distopf.relaxation.model import Relaxation
 
 _VOLTAGE_WEIGHT, _FLOW_WEIGHT = 10.0, 0.3

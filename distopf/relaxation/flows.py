@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Complexes, Floats, Ints
-from distopf.conic.rows import Rows, times
+from distopf.arrays import Complexes, Floats, Ints, times
+from distopf.conic.rows import Rows
 from distopf.network.model import Network
 from distopf.relaxation.coordinates import Coordinates
 

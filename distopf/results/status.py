@@ -28,7 +28,7 @@ def status_and_reason(
         )
         wide += (
             " --gap goes on to close it."
-            if settings.gap is None and bound is not None and settings.model == "ac"
+            if settings.gap is None and bound is not None and not found.study.is_dc
             else ""
         )
         return "feasible", stopped or f"The dispatch is feasible. {wide}"
@@ -53,7 +53,7 @@ def status_and_reason(
 
 
 def _advice(found: Findings, settings: Settings) -> str:
-    if settings.bound_only or settings.model == "dc":
+    if settings.bound_only or found.study.is_dc:
         return " An AC solve without --bound-only names the changes that would help."
     if not found.diagnosis or not found.diagnosis.changes:
         return " No change of loads, ratings or voltage limits was found that helps."

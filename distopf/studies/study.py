@@ -17,7 +17,11 @@ class Study:
     target: Target
 
     def check(self, point: OperatingPoint) -> Verdict:
-        return (check_dc if self.is_dc else check)(self.network, self.network.with_all_rows(point))
+        return self.check_all_rows(self.network.with_all_rows(point))
+
+    def check_all_rows(self, point: OperatingPoint) -> Verdict:
+        """For a point with the rows of `network`, as a result's tables have."""
+        return (check_dc if self.is_dc else check)(self.network, point)
 
     def cost(self, point: OperatingPoint) -> float:
         return self.live.cost(point)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from distopf.arrays import Floats
-from distopf.network.check import check, check_dc
 from distopf.network.dispatch import Dispatch
 from distopf.network.model import Network, OperatingPoint
 from distopf.results.dispatch_tables import dispatch_tables
@@ -17,7 +16,7 @@ from distopf.verification.claim import AGREEMENT, Claim, agree
 
 def dispatch_claims(study: Study, result: Result) -> Iterator[Claim]:
     network, point = study.network, _saved_point(study.network, result)
-    verdict = (check_dc if study.is_dc else check)(network, point)
+    verdict = study.check_all_rows(point)
     if result.soft_limits:
         yield Claim(
             result.objective is None,

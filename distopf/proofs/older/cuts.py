@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Bools, Floats, Ints
-from distopf.conic.rows import Affine, Rows, times
+from distopf.arrays import Bools, Floats, Ints, times
+from distopf.conic.rows import Affine, Rows
 from distopf.network.model import Network
 from distopf.proofs.envelopes import plane_above_current
 from distopf.proofs.older.limits import Limits

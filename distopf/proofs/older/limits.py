@@ -8,6 +8,7 @@ import numpy as np
 
 from distopf.arrays import Bools, Floats, Ints
 from distopf.network.model import Network
+from distopf.proofs.ranges import largest_flows
 from distopf.proofs.wedges import angles_from_flows
 
 
@@ -20,12 +21,8 @@ class Limits:
 
     @classmethod
     def of(cls, network: Network) -> Limits:
-        buses, branches = network.buses, network.branches
-        vm_max = buses.vm_max[branches.from_bus]
-        reachable = network.largest_currents()[: len(branches)] * vm_max
-        rating = branches.rating * (vm_max if network.flow_limit == "current" else 1)
-        most_p = np.minimum(reachable, rating)
-        most_q = reachable if network.flow_limit == "real" else most_p
+        buses = network.buses
+        most_p, most_q = largest_flows(network)[:, : len(network.branches)]
         lower = np.concatenate([buses.vm_min**2, -most_p, -most_q])
         return cls(lower, np.concatenate([buses.vm_max**2, most_p, most_q]))
 
