@@ -121,8 +121,33 @@ def test_powermodels_faults_name_the_element():
     del data["branch"]["4"]["br_x"]
     with pytest.raises(InputError, match="branch 4 has no 'br_x'"):
         read_case(data)
-    with pytest.raises(InputError, match="storage elements are not supported"):
+    with pytest.raises(InputError, match="storage 1 cannot be read: it defines storage"):
         read_case(data | {"storage": {"1": {"status": 1}}})
+
+
+@pytest.mark.parametrize(
+    ("table", "element", "message"),
+    [
+        ("switch", {"f_bus": 1, "t_bus": 2}, "switch 7 .* defines switches"),
+        ("convdc", {"busac_i": 1}, "convdc 7 .* defines a DC grid"),
+        ("wind", {"wind_bus": 1}, "wind 7 .*by its column wind_bus"),
+    ],
+)
+def test_powermodels_equipment_is_refused_while_in_service(table, element, message):
+    data = as_powermodels(tables("case9"), per_unit=True)
+    with pytest.raises(InputError, match=message):
+        read_case(data | {table: {"7": element}})
+    with pytest.raises(InputError, match=message.replace("7", "1")):
+        read_case(data | {table: [element]})
+    idle = data | {table: {"7": element | {"status": 0}}, "ne_branch": {"1": {"f_bus": 1}}}
+    assert read_case(idle).fingerprint() == read_case(data).fingerprint()
+
+
+def test_a_current_rating_beside_an_mva_rating_is_not_dropped():
+    data = as_powermodels(tables("case9"), per_unit=True)
+    data["branch"]["4"] |= {"rate_a": 3.0, "c_rating_a": 0.5}
+    with pytest.raises(InputError, match=r"branch 4 .* has a current rating"):
+        read_case(data)
 
 
 def test_shunts_at_one_end_survive_into_the_solved_case(tmp_path):

@@ -1,6 +1,7 @@
 """MATPOWER cases: `.m` programs, `.mat` files and PYPOWER dictionaries."""
 
 import io
+from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,10 +15,12 @@ from distopf.io.tables.raw_case import RawCase, by_row
 from distopf.io.text import decode
 
 _VERSION_ONE = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_COLUMN_NAMES = "%column_names%"
 
 
 def read_program(data: bytes, name: str, path: str) -> RawCase:
-    workspace = run_case_file(decode(data), path)
+    text = decode(data)
+    workspace = run_case_file(text, path)
     outputs = workspace.outputs or ["mpc"]
     if len(outputs) > 1:
         variable_of = dict(zip(_VERSION_ONE, outputs, strict=False))
@@ -43,7 +46,22 @@ def read_program(data: bytes, name: str, path: str) -> RawCase:
             f" (its table was changed on line {origin.changed_on})" if origin.changed_on else ""
         )
 
-    return _versioned(RawCase(name, path, fields, locate=locate), loose=len(outputs) > 1)
+    lines = {field: workspace.origins[variable_of[field]].line for field in fields}
+    case = RawCase(name, path, fields, locate=locate, column_names=_column_names(text, lines))
+    return _versioned(case, loose=len(outputs) > 1)
+
+
+def _column_names(text: str, line_of_field: Mapping[str, int]) -> dict[str, tuple[str, ...]]:
+    """PowerModels names the columns of a table in a comment above it."""
+    if _COLUMN_NAMES not in text:
+        return {}
+    fields = sorted(line_of_field, key=line_of_field.__getitem__)
+    lines, found = sorted(line_of_field.values()), {}
+    for number, line in enumerate(text.split("\n"), 1):
+        _, marker, names = line.partition(_COLUMN_NAMES)
+        if marker and (below := bisect(lines, number)) < len(fields):
+            found[fields[below]] = tuple(names.split())
+    return found
 
 
 def read_mat(data: bytes, name: str, path: str) -> RawCase:

@@ -8,8 +8,10 @@ from distopf.errors import InputError
 from distopf.io.formats.builder import TableBuilder
 from distopf.io.tables.columns import POLYNOMIAL
 from distopf.io.tables.raw_case import RawCase
+from distopf.io.tables.unmodelled import unmodelled_kind
 
 _NO_COST = [POLYNOMIAL, 0, 0, 1, 0.0]
+_AT_BUSES = {"load": ("pd", "qd"), "shunt": ("gs", "bs")}
 
 
 def read_powermodels(data: Mapping[str, Any], name: str, path: str) -> RawCase:
@@ -34,14 +36,22 @@ class _Reader:
         self._power, self._angle = (
             (self._out.base_mva, math.degrees(1)) if data["per_unit"] else (1.0, 1.0)
         )
-        for kind, status in (("storage", "status"), ("switch", "status")):
-            if any(item.get(status, 1) for item in self._each(kind)):
-                raise ValueError(f"{kind} elements are not supported")
+        self._refuse_unmodelled()
         self._buses()
         self._generators()
         self._branches()
         self._dc_lines()
         return self._out
+
+    def _refuse_unmodelled(self) -> None:
+        for table, items in self._data.items():
+            if table in _AT_BUSES or not isinstance(items, Mapping | list):
+                continue
+            for key, item in items.items() if isinstance(items, Mapping) else enumerate(items, 1):
+                columns = item if isinstance(item, Mapping) else {}
+                if (kind := unmodelled_kind(table, columns)) and columns.get("status", 1):
+                    self.element = f"{table} {key}"
+                    raise ValueError(f"it {kind}, which is not supported")
 
     def _each(self, kind: str) -> Iterator[Mapping[str, Any]]:
         self.element = kind
@@ -73,7 +83,7 @@ class _Reader:
                 VMAX=bus["vmax"],
                 VMIN=bus["vmin"],
             )
-        for kind, keys in (("load", ("pd", "qd")), ("shunt", ("gs", "bs"))):
+        for kind, keys in _AT_BUSES.items():
             for item in self._each(kind):
                 if item.get("status", 1):
                     self._out.add_at_bus(
@@ -105,9 +115,10 @@ class _Reader:
 
     def _branches(self) -> None:
         for branch in self._each("branch"):
-            if "c_rating_a" in branch and "rate_a" not in branch:
+            if "c_rating_a" in branch and branch["br_status"]:
                 raise ValueError(
-                    "it has only a current rating; give rate_a and use --flow-limit current"
+                    "it has a current rating (c_rating_a), which is not supported; "
+                    "to limit currents alone, give it as rate_a and use --flow-limit current"
                 )
             self._out.add_branch(
                 self.element,

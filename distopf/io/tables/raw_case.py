@@ -1,7 +1,7 @@
 """A case as a reader hands it over, and the faults found in it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class RawCase:
     flow_limit: str = "apparent"
     # The line and the name of a table or of one of its rows, in the words of the file.
     locate: Callable[[str, int | None], tuple[int | None, str]] = by_row
+    column_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by field
 
 
 class Faults:

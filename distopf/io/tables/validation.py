@@ -15,22 +15,9 @@ from distopf.io.tables.columns import (
     Gen,
 )
 from distopf.io.tables.raw_case import Faults, RawCase
+from distopf.io.tables.unmodelled import find_unmodelled
 from distopf.network.model import Network
 
-_EXTENSIONS = (
-    "A",
-    "l",
-    "u",
-    "N",
-    "H",
-    "Cw",
-    "fparm",
-    "z0",
-    "zl",
-    "zu",
-    "user_constraints",
-    "userfcn",
-)
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _MAY_BE_INFINITE = {
     "gen": {"QMAX": np.inf, "PMAX": np.inf, "QMIN": -np.inf, "PMIN": -np.inf},
@@ -47,13 +34,7 @@ def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Float
         raise InputError(
             f"{case.path}: not a power system case: it defines no {', '.join(missing)}"
         )
-    for name, value in fields.items():
-        if name.partition(".")[0] in _EXTENSIONS and (value is None or np.size(value)):
-            faults.add_field(
-                name, "is a user-defined extension of the problem, which is not supported"
-            )
-    if np.size(fields.get("bus3p", [])):
-        faults.add_field("bus3p", "defines a three-phase network, which is not supported")
+    find_unmodelled(case, faults)
     base = _numbers(fields["baseMVA"])
     if base is None or base.size != 1 or not 1 / _LARGEST < base.item() < _LARGEST:
         faults.add_field("baseMVA", "must be one positive number")

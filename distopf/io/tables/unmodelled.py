@@ -1,0 +1,62 @@
+"""Further fields of a case that would change its problem, and so may not be left out."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from distopf.io.tables.columns import WIDTHS
+from distopf.io.tables.raw_case import Faults, RawCase
+
+_KINDS = {
+    "is a user-defined extension of the problem": (
+        "A l u N H Cw fparm z0 zl zu user_constraints userfcn"
+    ),
+    "defines a three-phase network": "bus3p",
+    "defines a DC grid": "busdc convdc branchdc dcbus dcconv dcbranch",
+    "defines storage": "storage",
+    "defines switches": "switch",
+}
+_KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
+_LAYOUT_WIDTHS = {"storage": (14, 17), "switch": (7,)}  # each of these ends with the status
+_CURRENT_RATING = "c_rating_a"
+_CONNECTION = re.compile(r"(\w+_|[ft]|from|to)?bus(ac|dc)?(_i|_id)?", re.IGNORECASE)
+_CANDIDATES = re.compile(r"ne_\w+|\w+_ne")  # for network expansion, so not yet built
+_ADDS_COLUMNS = tuple(f"{table}_" for table in WIDTHS)
+
+
+def find_unmodelled(case: RawCase, faults: Faults) -> None:
+    for name, value in case.fields.items():
+        columns = case.column_names.get(name, ())
+        kind = unmodelled_kind(name.partition(".")[0], columns)
+        if kind and _is_in_use(name, value, columns):
+            faults.add_field(name, f"{kind}, which is not supported")
+
+
+def unmodelled_kind(name: str, columns: Iterable[str]) -> str | None:
+    """In words, what a table does to the problem. None for a standard one, or for plain data."""
+    if name in _KIND_OF:
+        return _KIND_OF[name]
+    if name in WIDTHS or _CANDIDATES.fullmatch(name):
+        return None
+    if name.startswith(_ADDS_COLUMNS):
+        return "sets current ratings" if _CURRENT_RATING in columns else None
+    connection = next(filter(_CONNECTION.fullmatch, columns), None)
+    return connection and f"connects equipment to buses (by its column {connection})"
+
+
+def _is_in_use(name: str, value: Any, columns: tuple[str, ...]) -> bool:
+    """Unless it is certain that it has no rows, or that none is in service."""
+    try:
+        table = np.atleast_2d(np.asarray(value, float))
+    except (TypeError, ValueError, OverflowError):
+        return bool(getattr(value, "size", 1))  # a sparse matrix counts its entries
+    width = table.shape[1]
+    if width in _LAYOUT_WIDTHS.get(name, ()):  # PowerModels reads these by place
+        table = table[:, -1]
+    elif len(columns) == width and "status" in columns and _CURRENT_RATING not in columns:
+        table = table[:, columns.index("status")]
+    else:
+        return bool(table.size)
+    return bool(table.any())
