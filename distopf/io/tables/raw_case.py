@@ -12,6 +12,14 @@ from distopf.errors import InputError
 _MOST_SHOWN = 40
 
 
+def as_numbers(value: Any) -> Floats | None:
+    try:
+        usable = not (value is None or isinstance(value, str) or np.iscomplexobj(value))
+        return np.atleast_2d(np.array(value, float)) if usable else None
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
 def by_row(table: str, row: int | None) -> tuple[int | None, str]:
     return None, table if row is None else f"{table} row {row + 1}"
 

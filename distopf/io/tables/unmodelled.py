@@ -4,10 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from distopf.io.tables.columns import WIDTHS
-from distopf.io.tables.raw_case import Faults, RawCase
+from distopf.io.tables.raw_case import Faults, RawCase, as_numbers
 
 _KINDS = {
     "is a user-defined extension of the problem": (
@@ -48,9 +46,8 @@ def unmodelled_kind(name: str, columns: Iterable[str]) -> str | None:
 
 def _is_in_use(name: str, value: Any, columns: tuple[str, ...]) -> bool:
     """Unless it is certain that it has no rows, or that none is in service."""
-    try:
-        table = np.atleast_2d(np.asarray(value, float))
-    except (TypeError, ValueError, OverflowError):
+    table = as_numbers(value)
+    if table is None:
         return bool(getattr(value, "size", 1))  # a sparse matrix counts its entries
     width = table.shape[1]
     if width in _LAYOUT_WIDTHS.get(name, ()):  # PowerModels reads these by place

@@ -1,7 +1,6 @@
 """What makes MATPOWER tables wrong, or puts them beyond the model."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from distopf.io.tables.columns import (
     Bus,
     Gen,
 )
-from distopf.io.tables.raw_case import Faults, RawCase
+from distopf.io.tables.raw_case import Faults, RawCase, as_numbers
 from distopf.io.tables.unmodelled import find_unmodelled
 from distopf.network.model import Network
 
@@ -35,12 +34,12 @@ def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Float
             f"{case.path}: not a power system case: it defines no {', '.join(missing)}"
         )
     find_unmodelled(case, faults)
-    base = _numbers(fields["baseMVA"])
+    base = as_numbers(fields["baseMVA"])
     if base is None or base.size != 1 or not 1 / _LARGEST < base.item() < _LARGEST:
         faults.add_field("baseMVA", "must be one positive number")
     tables = {}
     for name, (least, inputs) in WIDTHS.items():
-        table = _numbers(fields.get(name, []))
+        table = as_numbers(fields.get(name, []))
         if table is not None and not table.size and name not in _REQUIRED:
             tables[name] = np.zeros((0, least))
         elif table is None or table.ndim != 2 or table.shape[1] < least or not table.size:
@@ -52,14 +51,6 @@ def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Float
         faults.raise_any()
     assert base is not None
     return base.item(), tables
-
-
-def _numbers(value: Any) -> Floats | None:
-    try:
-        usable = not (value is None or isinstance(value, str) or np.iscomplexobj(value))
-        return np.atleast_2d(np.array(value, float)) if usable else None
-    except (TypeError, ValueError):
-        return None
 
 
 def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
