@@ -22,6 +22,7 @@ from distopf.results.solved_case import case_text
 
 ROOT = Path(__file__).parents[1]
 FAULTS = ROOT / "tests" / "faults"
+PLAIN = ppoption(VERBOSE=0, OUT_ALL=0)  # for cases on which it stalls short of finer tolerances
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_GRADTOL=1e-9, PDIPM_COMPTOL=1e-9, PDIPM_COSTTOL=1e-10)
 
 
@@ -84,10 +85,10 @@ def random_grid(seed, buses=None):
     }
 
 
-def pypower_opf(case):
+def pypower_opf(case, options=QUIET):
     case = copy.deepcopy(case)
     case["branch"][case["branch"][:, 5] == 0, 5] = 9900  # PYPOWER needs at least one rated branch
-    solved = opf(case, QUIET)
+    solved = opf(case, options)
     assert solved["success"]
     return solved
 

@@ -9,6 +9,7 @@ import numpy as np
 from distopf.cli.exit_codes import OBTAINED
 from distopf.decomposition.clusters import cluster_bags
 from distopf.io.cases import read_case
+from distopf.network.merged import merged
 from distopf.network.model import Network
 from distopf.pipeline.bag_choice import available_memory, choose_bags
 from distopf.relaxation.estimates import estimate, work_of_bags
@@ -31,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
         "islands": int(live.islands().max()) + 1,
         "total_load_mw": float(load.real),
         "total_load_mvar": float(load.imag),
-        **{settings.bags: _decomposition(live, settings) for settings in choices},
+        **{settings.bags: _decomposition(merged(live), settings) for settings in choices},
         "notes": list(network.source.notes),
     }
     print(json.dumps(facts, indent=2) if arguments.json else "\n".join(_lines(facts)))

@@ -1,5 +1,6 @@
 """A lower bound on the DC cost from any multipliers (`docs/method.md`, section 9)."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +9,12 @@ from distopf.arrays import Floats, max_by_group
 from distopf.conic.rounding import is_usable, slope_errors
 from distopf.dc.extents import power_flow_extents
 from distopf.dc.model import DcProgram
+from distopf.network.model import CostPolynomials
 from distopf.network.output_box import left_by_others, real_box
 from distopf.relaxation.certificate import least_over_boxes
 
 _ROUNDING = 1e-10  # of a sum, as a share of the sizes of its terms
+_BISECTIONS = 100
 
 
 class DcCertifier:
@@ -41,6 +44,10 @@ class DcCertifier:
         constant = [cost_weight * program.constant]
         dual_objective = -y * np.where(y > 0, program.upper, np.where(y < 0, program.lower, 0))
         over_box = least_over_boxes(curvature[outputs], slope[outputs], *self.box)
+        if cost_weight and len(steep := self._network.cost_polynomials):
+            scaled = replace(steep, coefficients=steep.coefficients / program.cost_scale)
+            on_steep, box = slope[outputs[steep.unit]], self.box[:, steep.unit]
+            over_box[steep.unit] = _least_of_polynomials(scaled, on_steep, *box)
         terms = np.concatenate([constant, dual_objective, over_box, -doubt * self._extents])
         return program.cost_scale * float(terms.sum() - _ROUNDING * np.abs(terms).sum())
 
@@ -51,7 +58,8 @@ class DcCertifier:
         buses, branches, units = network.buses, network.branches, network.generators
         demand = buses.load.real + buses.shunt.real
         widest = np.maximum(-branches.angle_min, branches.angle_max) + np.abs(branches.shift)
-        flow = np.minimum(branches.rating, widest / np.abs(branches.impedance.imag * branches.tap))
+        reactance = np.where(branches.is_tie, 1, np.abs(branches.impedance.imag * branches.tap))
+        flow = np.minimum(branches.rating, np.where(branches.is_tie, np.inf, widest / reactance))
         at_ends = np.bincount(branches.end_buses()[0], np.tile(flow, 2), len(buses))
         carried = at_ends * (1 + _ROUNDING) + _ROUNDING * np.abs(demand)
         own = [np.bincount(units.bus, limit, len(buses)) for limit in (units.p_min, units.p_max)]
@@ -69,9 +77,26 @@ class DcCertifier:
         priced, curve = segments.curves(len(outputs))
         heights = np.abs(segments.slope) * outputs[priced[curve]] + np.abs(segments.intercept)
         costs = max_by_group(heights / program.cost_scale, curve)
-        return np.concatenate([power_flow_extents(program, outputs), outputs, costs])
+        others = np.concatenate(
+            [outputs, costs, program.network.branches.rating[program.free_ties]]
+        )
+        return np.concatenate([power_flow_extents(program, others), others])
 
     def _share_out_curve_costs(self, on_segments: Floats, cost_weight: float) -> None:
         _, curve = self._network.cost_segments.curves(len(self._network.generators))
         on_segments += 1e-300
         on_segments *= cost_weight / np.bincount(curve, on_segments)[curve]
+
+
+def _least_of_polynomials(
+    costs: CostPolynomials, slope: Floats, lower: Floats, upper: Floats
+) -> Floats:
+    """Each is convex, and so lies above its tangent at the minimum that bisection finds."""
+    left, right = lower, upper
+    for _ in range(_BISECTIONS):
+        at = (left + right) / 2
+        rise = costs.at(at, derivative=1) + slope
+        left, right = np.where(rise < 0, at, left), np.where(rise < 0, right, at)
+    terms = replace(costs, coefficients=np.abs(costs.coefficients)).at(np.abs(at))
+    along_tangent = np.minimum(rise * (lower - at), rise * (upper - at))
+    return costs.at(at) + slope * at + along_tangent - _ROUNDING * (terms + np.abs(slope * at))

@@ -8,6 +8,7 @@ from distopf.arrays import Floats
 from distopf.dc.model import DcProgram
 
 _SAFETY = 2.0  # for the rounding of the solves here, which see no multipliers
+_FOR_TIES = 1e-3  # any reactance well above a tie's will do
 
 
 def power_flow_extents(program: DcProgram, largest_outputs: Floats) -> Floats:
@@ -16,10 +17,11 @@ def power_flow_extents(program: DcProgram, largest_outputs: Floats) -> Floats:
     rows, size = program.power_flow_rows, program.power_flow_size
     on_outputs = program.A[:, size : size + len(largest_outputs)]
     sides = np.abs(program.lower[rows]) + abs(on_outputs[rows]) @ largest_outputs
-    ohm = program.A[len(buses) : size]
-    incidence, reactance = ohm[:, : len(buses)], -ohm.diagonal(len(buses))
+    at_bus = sparse.eye_array(len(buses), format="csr")
+    incidence = at_bus[branches.from_bus] - at_bus[branches.to_bus]
+    reactance = np.where(branches.is_tie, -_FOR_TIES, branches.impedance.imag * branches.tap)
 
-    # A negative reactance is a positive one with a phase shift that depends on its flow.
+    # A negative reactance, or a tie, is a positive one with a phase shift that depends on its flow.
     shift = np.abs(branches.shift)
     for branch in np.flatnonzero(reactance < 0).tolist():
         if np.isinf(flow := branches.rating[branch]):

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from distopf.arrays import Floats, Ints, offsets, times
+from distopf.conic.rows import Rows
 from distopf.errors import InputError
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_rows import output_rows, typical_price
+from distopf.network.ties import Ties
+
+_LEAST_CURVATURE = 1e-6  # so that an expansion at a flat spot still has a minimum
 
 
 @dataclass(frozen=True, eq=False)
 class DcProgram:
     """Minimise `x'diag(curvature)x/2 + q'x + constant` with `lower <= Ax <= upper`.
 
-    The variables are bus angles, branch flows, real outputs and the costs of piecewise-linear
-    curves. Flows are variables of their own, so that no row holds a large susceptance.
+    The variables are bus angles, branch flows, real outputs, the costs of piecewise-linear
+    curves and the choices of flow on free ties. Costs of higher degree are left out. Flows are
+    variables of their own, so that no row holds a large susceptance.
     """
 
     network: Network
@@ -33,6 +39,7 @@ class DcProgram:
     upper: Floats
     row_names: list[str]
     row_starts: Ints
+    free_ties: Ints  # rows of the branch table
 
     @classmethod
     def of(cls, network: Network) -> DcProgram:
@@ -40,18 +47,25 @@ class DcProgram:
         buses, branches, units = network.buses, network.branches, network.generators
         segments = network.cost_segments
         (priced, curve), scale = segments.curves(len(units)), typical_price(network)
-        sizes = np.array([len(buses), len(branches), len(units), len(priced)])
+        reactance = branches.impedance.imag * branches.tap
+        ideal = replace(
+            branches, impedance=reactance.astype(complex) * 1j, tap=np.ones(len(branches))
+        )
+        ties = Ties.of(replace(network, branches=ideal))
+        sizes = np.array([len(buses), len(branches), len(units), len(priced), ties.is_free.sum()])
         every, starts = sparse.eye_array(int(sizes.sum()), format="csr"), offsets(sizes)
-        va, flow, pg, curve_cost = (every[starts[part] : starts[part + 1]] for part in range(4))
+        va, flow, pg, curve_cost, chosen = (every[start:end] for start, end in pairwise(starts))
         at_bus = sparse.eye_array(len(buses), format="csr")
         incidence = at_bus[branches.from_bus] - at_bus[branches.to_bus]
         demand, losses = buses.load.real + buses.shunt.real, output_rows(network)["DC line losses"]
         reference = np.flatnonzero(buses.is_reference)
         leaving, generation = incidence.T @ flow, at_bus[units.bus].T @ pg
-        angle, reactance = incidence @ va, branches.impedance.imag * branches.tap
+        angle, ohm, shift = incidence @ va, incidence @ va - times(reactance) @ flow, branches.shift
+        if not ties.in_forest.all():
+            ohm, shift = _with_loops(ohm, shift, ties, flow, chosen)
         families = {
             "p_balance": (leaving - generation, -demand, -demand),
-            "ohm": (angle - times(reactance) @ flow, branches.shift, branches.shift),
+            "ohm": (ohm, shift, shift),
             "reference": (va[reference], buses.va[reference], buses.va[reference]),
             "flow": (flow, -branches.rating, branches.rating),
             "angle": (angle, branches.angle_min, branches.angle_max),
@@ -76,7 +90,20 @@ class DcProgram:
             upper=np.concatenate(upper),
             row_names=list(families),
             row_starts=offsets(np.array([len(own) for own in lower])),
+            free_ties=ties.rows[ties.is_free],
         )
+
+    def with_costs_expanded(self, pg: Floats) -> DcProgram:
+        """With each cost of higher degree as its second-order expansion around these outputs."""
+        steep, columns = self.network.cost_polynomials, self.power_flow_size
+        at = pg[steep.unit]
+        value, slope, bend = (steep.at(at, order) / self.cost_scale for order in range(3))
+        bend = np.maximum(bend, _LEAST_CURVATURE)
+        curvature, q = self.curvature.copy(), self.q.copy()
+        curvature[columns + steep.unit] += bend
+        q[columns + steep.unit] += slope - bend * at
+        constant = self.constant + float((value - (slope - bend * at / 2) * at).sum())
+        return replace(self, curvature=curvature, q=q, constant=constant)
 
     def by_family(self, y: Floats) -> dict[str, Floats]:
         return dict(zip(self.row_names, np.split(y, self.row_starts[1:-1]), strict=True))
@@ -84,7 +111,8 @@ class DcProgram:
     def point(self, x: Floats) -> OperatingPoint:
         buses, units = len(self.network.buses), len(self.network.generators)
         pg = x[self.power_flow_size :][:units]
-        return OperatingPoint(np.ones(buses), x[:buses], pg, np.zeros(units))
+        on_ties = x[buses : self.power_flow_size][self.network.branches.is_tie].astype(complex)
+        return OperatingPoint(np.ones(buses), x[:buses], pg, np.zeros(units), on_ties)
 
     @property
     def power_flow_size(self) -> int:
@@ -122,9 +150,21 @@ class DcProgram:
         return y
 
 
+def _with_loops(
+    ohm: Rows, shift: Floats, ties: Ties, flow: Rows, chosen: Rows
+) -> tuple[Rows, Floats]:
+    """A tie that closes a loop would repeat the others' rows. Equation 39 takes its place."""
+    closing = ties.rows[~ties.in_forest & ~ties.is_free], ties.rows[ties.is_free]
+    rows = sparse.vstack([ohm, ties.loops.real @ flow[ties.rows], flow[closing[1]] - chosen], "csr")
+    order, replaced = np.arange(len(shift)), np.concatenate(closing)
+    order[replaced] = len(shift) + np.arange(len(replaced))
+    return rows[order], np.where(order < len(shift), shift, 0)
+
+
 def require_reactances(network: Network) -> None:
     branches = network.branches
-    if len(rows := np.flatnonzero(branches.in_service & (branches.impedance.imag == 0)) + 1):
+    lacking = branches.in_service & ~branches.is_tie & (branches.impedance.imag == 0)
+    if len(rows := np.flatnonzero(lacking) + 1):
         listed = ", ".join(map(str, rows[:10]))
         raise InputError(
             f"{network.source.path}: the DC approximation needs a reactance on branch rows {listed}"

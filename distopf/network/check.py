@@ -37,7 +37,8 @@ def branch_flows(network: Network, point: OperatingPoint) -> tuple[Complexes, Co
     voltage = point.vm * np.exp(1j * point.va)
     behind_tap = voltage[live.from_bus] / live.tap * np.exp(-1j * live.shift)
     far_end = voltage[live.to_bus]
-    series_current = (behind_tap - far_end) / live.impedance
+    series_current = (behind_tap - far_end) / np.where(live.is_tie, 1, live.impedance)
+    series_current[live.is_tie] = _tie_currents(point, behind_tap[live.is_tie])
     flows = np.zeros((2, len(network.branches)), complex)
     flows[:, network.branches.in_service] = (
         behind_tap * np.conj(live.shunt_from * behind_tap + series_current),
@@ -46,19 +47,42 @@ def branch_flows(network: Network, point: OperatingPoint) -> tuple[Complexes, Co
     return flows[0], flows[1]
 
 
-def rated_flows(network: Network, point: OperatingPoint) -> Floats:
-    """For each branch, what its rating limits, at the end where that is larger."""
-    flows = np.array(branch_flows(network, point))
-    if network.flow_limit == "current":
+def _tie_currents(point: OperatingPoint, behind_tap: Complexes) -> Complexes:
+    return np.conj(point.tie_flows / np.where(behind_tap == 0, 1e-12, behind_tap))
+
+
+def _unexplained_drops(network: Network, point: OperatingPoint) -> Floats:
+    """Ohm's law on each tie, with the file's impedance. No whole turn may hide in its angle."""
+    chosen = network.branches.in_service & network.branches.is_tie
+    ties, drops = network.branches.take(chosen), np.zeros(len(chosen))
+    behind_tap = (point.vm[ties.from_bus] / ties.tap).astype(complex)
+    far_end = behind_tap - ties.impedance * _tie_currents(point, behind_tap)
+    angle = point.va[ties.to_bus] - point.va[ties.from_bus] + ties.shift
+    drops[chosen] = np.hypot(point.vm[ties.to_bus] - np.abs(far_end), angle - np.angle(far_end))
+    return drops
+
+
+def rated_flows(network: Network, point: OperatingPoint, kind: str | None = None) -> Floats:
+    """For each branch, what its rating limits, or this kind of flow, at the larger end."""
+    flows, kind = np.array(branch_flows(network, point)), kind or network.flow_limit
+    if kind == "current":
         voltage = np.abs(point.vm[[network.branches.from_bus, network.branches.to_bus]])
         flows = flows / np.maximum(voltage, 1e-12)
-    return np.abs(flows.real if network.flow_limit == "real" else flows).max(axis=0)
+    return np.abs(flows.real if kind == "real" else flows).max(axis=0)
+
+
+def loadings(network: Network, point: OperatingPoint) -> Floats:
+    """The largest share of a rating that each branch uses."""
+    return np.maximum(
+        rated_flows(network, point) / network.branches.rating,
+        rated_flows(network, point, "current") / network.branches.current_rating,
+    )
 
 
 def check(network: Network, point: OperatingPoint) -> Verdict:
     """Evaluate every constraint of the AC problem at a point."""
     buses, units, branches = network.buses, network.generators, network.branches
-    surplus = _surplus(network, point.pg + 1j * point.qg, *branch_flows(network, point))
+    surplus = bus_surplus(network, point.pg + 1j * point.qg, *branch_flows(network, point))
     surplus -= np.conj(buses.shunt) * point.vm**2
     voltage = point.vm * np.exp(1j * point.va)
     drop = np.abs(voltage[branches.from_bus] - voltage[branches.to_bus])
@@ -83,6 +107,8 @@ def check(network: Network, point: OperatingPoint) -> Verdict:
         },
         by_branch={
             "flow limit": rated_flows(network, point) - branches.rating,
+            "current limit": rated_flows(network, point, "current") - branches.current_rating,
+            "voltage across the tie": _unexplained_drops(network, point),
             "one-sided angle limit": np.where(is_one_sided, _excess(lead, least, most), 0),
             "voltage difference limit": drop - branches.max_voltage_difference,
         },
@@ -93,20 +119,29 @@ def dc_flows(network: Network, point: OperatingPoint) -> Floats:
     """The lossless flow along each branch in the DC approximation."""
     live = network.branches.take(network.branches.in_service)
     angle = point.va[live.from_bus] - point.va[live.to_bus] - live.shift
-    return network.branches.spread(angle / (live.impedance.imag * live.tap))
+    flows = angle / np.where(live.is_tie, 1, live.impedance.imag * live.tap)
+    flows[live.is_tie] = point.tie_flows.real
+    return network.branches.spread(flows)
 
 
 def check_dc(network: Network, point: OperatingPoint) -> Verdict:
     """Evaluate every constraint of the DC approximation. It says nothing of AC feasibility."""
     flows = dc_flows(network, point)
-    surplus = _surplus(network, point.pg, flows, -flows).real - network.buses.shunt.real
-    limits = {"flow limit": np.abs(flows) - network.branches.rating}
+    surplus = bus_surplus(network, point.pg, flows, -flows).real - network.buses.shunt.real
+    branches = network.branches
+    angle = point.va[branches.from_bus] - point.va[branches.to_bus] - branches.shift
+    unexplained = np.abs(angle - branches.impedance.imag * branches.tap * flows)
+    limits = {
+        "flow limit": np.abs(flows) - branches.rating,
+        "angle across the tie": np.where(branches.is_tie, unexplained, 0),
+    }
     return _worst(network, point, {"real power balance": np.abs(surplus)}, {}, limits)
 
 
-def _surplus(
+def bus_surplus(
     network: Network, output: ArrayLike, at_from: ArrayLike, at_to: ArrayLike
 ) -> Complexes:
+    """What each bus has left after its load and its branches, but before its shunt."""
     surplus = -network.buses.load
     np.add.at(surplus, network.generators.bus, np.where(network.generators.in_service, output, 0))
     np.subtract.at(surplus, network.branches.from_bus, at_from)

@@ -8,10 +8,14 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from distopf.arrays import Bools, Complexes, Floats, Ints, max_by_group
+
+# Across less, double precision cannot resolve a flow from the voltages well enough.
+TIE_IMPEDANCE = 2e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +27,7 @@ class _Table:
     def __len__(self) -> int:
         return len(self.in_service)
 
-    def take(self, rows: Bools) -> Self:
+    def take(self, rows: Bools | Ints) -> Self:
         return type(self)(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
 
     def spread(self, values: Floats) -> Floats:
@@ -75,6 +79,24 @@ class CostSegments(_Table):
 
 
 @dataclass(frozen=True, eq=False)
+class CostPolynomials(_Table):
+    """Costs of degree above two. Each is convex between the limits of its output."""
+
+    unit: Ints
+    reactive: Bools
+    coefficients: Floats  # a row per polynomial, from the constant up
+
+    def priced(self, unit_count: int) -> Ints:
+        """The entry of `[pg, qg]` that each one prices."""
+        return self.unit + unit_count * self.reactive
+
+    def at(self, outputs: Floats, derivative: int = 0) -> Floats:
+        """Each polynomial at its own output."""
+        rising = polynomial.polyder(self.coefficients.T, derivative)
+        return np.asarray(polynomial.polyval(outputs, rising, tensor=False))
+
+
+@dataclass(frozen=True, eq=False)
 class DcLines(_Table):
     """A flow P into the from end arrives as `P - fixed_loss - loss_share * P`."""
 
@@ -99,13 +121,16 @@ class Branches(_Table):
     angle_min: Floats  # from end minus to end
     angle_max: Floats
     max_voltage_difference: Floats  # on |V_from - V_to|
+    current_rating: Floats  # at both ends, whatever `rating` limits
+    is_tie: Bools  # its series flow is a variable, since the voltages do not determine it
 
     def end_admittances(self) -> tuple[Complexes, Complexes]:
         """Equation 1: `level` and `across`, for all from ends and then all to ends.
 
-        This form loses no digits on a branch of nearly zero impedance.
+        This form loses no digits on a branch of nearly zero impedance. Of a tie, it gives only
+        the current to ground.
         """
-        series = 1 / self.impedance
+        series = np.divide(1, self.impedance, np.zeros(len(self), complex), where=~self.is_tie)
         ratio = self.tap * np.exp(1j * self.shift)
         level_from = (series * (1 - ratio) + self.shunt_from) / self.tap**2
         level_to = series * (1 - 1 / ratio) + self.shunt_to
@@ -127,6 +152,8 @@ class Source:
     sha256: str | None
     tables: Mapping[str, Floats] = field(repr=False)
     notes: tuple[str, ...] = ()  # what was ignored, or read in a way worth knowing
+    # Under bus, gen, branch and dcline by row, and under area and zone by number.
+    names: Mapping[str, Mapping[int, str]] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +166,7 @@ class Network:
     generators: Generators = field(repr=False)
     branches: Branches = field(repr=False)
     cost_segments: CostSegments = field(repr=False)
+    cost_polynomials: CostPolynomials = field(repr=False)
     dc_lines: DcLines = field(repr=False)
     flow_limit: str = field(repr=False)  # what ratings limit: apparent, current or real
     source: Source = field(repr=False)
@@ -147,6 +175,10 @@ class Network:
     def generator_count(self) -> int:
         """Without the terminals of DC lines."""
         return len(self.generators) - 2 * len(self.dc_lines)
+
+    @property
+    def has_no_current_ratings(self) -> bool:
+        return bool(np.isinf(self.branches.current_rating).all())
 
     def unit_name(self, row: int) -> str:
         terminal = row - self.generator_count
@@ -163,8 +195,11 @@ class Network:
             self.branches,
             self.cost_segments,
             self.dc_lines,
+            self.cost_polynomials,
         ):
-            for column in fields(table):
+            # Ties follow from the impedances, and older formats knew no current ratings.
+            unsaid = ["is_tie"] + ["current_rating"] * self.has_no_current_ratings
+            for column in (each for each in fields(table) if each.name not in unsaid):
                 # Single precision, so that the last digit of a division or a sine does not matter.
                 values = np.nan_to_num(getattr(table, column.name).astype(np.complex64), nan=-1e30)
                 digest.update((values + 0).tobytes())
@@ -177,10 +212,12 @@ class Network:
         branches = self.branches.take(self.branches.in_service)
         new_unit = np.cumsum(self.generators.in_service) - 1
         segments = self.cost_segments.take(self.generators.in_service[self.cost_segments.unit])
+        curved = self.cost_polynomials.take(self.generators.in_service[self.cost_polynomials.unit])
         lines = self.dc_lines.take(self.dc_lines.in_service)
         return replace(
             self,
             cost_segments=replace(segments, unit=new_unit[segments.unit]),
+            cost_polynomials=replace(curved, unit=new_unit[curved.unit]),
             dc_lines=replace(
                 lines, from_unit=new_unit[lines.from_unit], to_unit=new_unit[lines.to_unit]
             ),
@@ -196,6 +233,7 @@ class Network:
         branches = replace(
             self.branches,
             rating=np.where(rating, self.branches.rating, np.inf),
+            current_rating=np.where(rating, self.branches.current_rating, np.inf),
             angle_min=np.where(angle, self.branches.angle_min, -np.inf),
             angle_max=np.where(angle, self.branches.angle_max, np.inf),
         )
@@ -209,6 +247,7 @@ class Network:
             buses.spread(point.va),
             units.spread(point.pg),
             units.spread(point.qg),
+            point.tie_flows,
         )
 
     def cost(self, point: OperatingPoint) -> float:
@@ -219,13 +258,18 @@ class Network:
         priced, curve = segments.curves(len(units))
         on_lines = segments.slope * output[priced[curve]] + segments.intercept
         each[priced] += max_by_group(on_lines, curve)
+        curved = self.cost_polynomials.priced(len(units))
+        each[curved] += self.cost_polynomials.at(output[curved])
         return float(each[np.tile(units.in_service, 2)].sum())
 
     def adjacency(self) -> sparse.csr_array:
         """For each pair of joined buses, the summed size of their series admittances."""
         live = self.branches.take(self.branches.in_service)
         one_way = sparse.coo_array(
-            (1 / np.abs(live.impedance), (live.from_bus, live.to_bus)),
+            (
+                1 / np.where(live.is_tie, TIE_IMPEDANCE, np.abs(live.impedance)),
+                (live.from_bus, live.to_bus),
+            ),
             shape=(len(self.buses), len(self.buses)),
         )
         return sparse.csr_array(one_way + one_way.T)
@@ -244,7 +288,7 @@ class Network:
         most = self.largest_currents() * (
             1 if self.flow_limit == "current" else self.buses.vm_max[near]
         )
-        return np.where(rating < most, rating, np.inf)
+        return np.where((rating < most) | np.tile(self.branches.is_tie, 2), rating, np.inf)
 
     def islands(self) -> Ints:
         """A label per bus, equal for buses that are connected."""
@@ -259,3 +303,5 @@ class OperatingPoint:
     va: Floats
     pg: Floats
     qg: Floats
+    # The power that enters the series impedance of each tie in service, at its from side.
+    tie_flows: Complexes = field(default_factory=lambda: np.zeros(0, complex))

@@ -6,9 +6,11 @@ For every feasible dispatch, one with the same voltages and no greater cost lies
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from distopf.arrays import Floats, Ints
 from distopf.errors import InputError
@@ -19,17 +21,36 @@ _ROUNDING = 1e-12  # a box is widened by this share of the terms behind it
 
 def output_box(network: Network) -> Floats:
     """The least and the most of `[pg, qg]`."""
-    units, supply = network.generators, np.outer([-1, 1], _most_exchange(network))
-    real = real_box(network, supply)
+    units = network.generators
+    real = real_box(*_pooled(network, reactive=False))
     limits = np.array([units.q_min, units.q_max])
     limits = np.where(np.isinf(limits), _under_capability_curves(network, real), limits)
-    return np.hstack([real, _box(network, limits, supply, reactive=True)])
+    pooled, supply = _pooled(network, reactive=True)
+    return np.hstack([real, _box(pooled, limits, supply, reactive=True)])
 
 
 def real_box(network: Network, supply: Floats) -> Floats:
     """The least and the most of `pg`, given the least and the most of each bus's total."""
     units = network.generators
     return _box(network, np.array([units.p_min, units.p_max]), supply, reactive=False)
+
+
+def _pooled(network: Network, reactive: bool) -> tuple[Network, Floats]:
+    """With the units that unrated ties join at one bus, and the least and the most of its total."""
+    exchange, units = _most_exchange(network), network.generators
+    ties = network.branches.take(network.branches.in_service & network.branches.is_tie)
+    if not len(ties):
+        return network, np.outer([-1, 1], exchange)
+    near, far = ties.end_buses()
+    vm_max, kind = network.buses.vm_max[near], network.flow_limit
+    factor = vm_max if kind == "current" else np.inf if kind == "real" and reactive else 1
+    carried = np.minimum(np.tile(ties.rating, 2) * factor, np.tile(ties.current_rating, 2) * vm_max)
+    unrated, count = np.isinf(carried), len(exchange)
+    links = sparse.csr_array((np.ones(unrated.sum()), (near[unrated], far[unrated])), (count,) * 2)
+    pool = connected_components(links, directed=False)[1].astype(np.int64)
+    exchange += np.bincount(near[~unrated], carried[~unrated], count)
+    pooled = replace(network, generators=replace(units, bus=pool[units.bus]))
+    return pooled, np.outer([-1.0, 1.0], np.bincount(pool, exchange).astype(float))
 
 
 def _most_exchange(network: Network) -> Floats:
@@ -62,7 +83,10 @@ def require_bounded_cost(network: Network, ac: bool) -> None:
     if ac:
         kinds.append(("Q", np.where(curved, 0, [units.q_min, units.q_max])))
     for symbol, limits in kinds:
-        for _, sinks, sources in _trading_buses(network, limits, reactive=symbol == "Q"):
+        reactive, steep = symbol == "Q", network.cost_polynomials
+        with np.errstate(all="ignore"):  # the data of elements out of service may be anything
+            pooled, _ = _pooled(network, reactive)
+        for _, sinks, sources in _trading_buses(pooled, limits, reactive):
             for sink, source in _pairs(sinks, sources):
                 both = (
                     f"{network.unit_name(source.unit)} has no {symbol}MAX and "
@@ -72,6 +96,10 @@ def require_bounded_cost(network: Network, ac: bool) -> None:
                     fault = f"{both}, which is not supported with a capability curve"
                 elif sink.curvature == source.curvature == 0 and sink.slope + source.slope < 0:
                     fault = f"the cost is unbounded below: {both}, and each MVA between them pays"
+                    if np.isin(
+                        [sink.unit, source.unit], steep.unit[steep.reactive == reactive]
+                    ).any():
+                        fault = f"{both}, which is not supported with a cost of degree above 2"
                 else:
                     continue
                 raise InputError(f"{network.source.path}: {fault}; give one a finite limit")
@@ -150,6 +178,9 @@ def _tail(network: Network, unit: int, reactive: bool, sign: int, other_limit: f
         rise = lines.intercept[flatter] - lines.intercept[last]
         start = np.max(rise / (slopes[last] - slopes[flatter]), initial=start)
         slope += slopes[last]
+    steep = network.cost_polynomials
+    steep = steep.take((steep.unit == unit) & (steep.reactive == reactive))
+    slope += sign * steep.at(np.full(len(steep), sign * start), derivative=1).sum()
     return _Tail(unit, start, slope + 2 * quadratic * start, 2 * quadratic)
 
 

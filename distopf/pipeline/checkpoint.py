@@ -8,6 +8,7 @@ from distopf.errors import InputError
 from distopf.network.dispatch import Dispatch
 from distopf.network.model import OperatingPoint
 from distopf.pipeline.progress import Progress, Stage
+from distopf.results.summary import case_facts
 from distopf.runtime import archive
 from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal, Round
@@ -15,7 +16,7 @@ from distopf.settings import Settings
 from distopf.studies.study import Study
 from distopf.tightening.frontier import Frontier
 
-FILE, FORMAT_VERSION = "checkpoint.npz", 3
+FILE, FORMAT_VERSION = "checkpoint.npz", 4
 # The settings that decide what the saved numbers mean.
 _BINDING = (
     "cuts",
@@ -33,7 +34,7 @@ def save_checkpoint(
     folder: Folder, study: Study, settings: Settings, progress: Progress, journal: Journal
 ) -> None:
     content = {
-        "case": {"name": study.network.name, "fingerprint": study.fingerprint()},
+        "case": case_facts(study.network),
         "settings": _binding(settings),
         "state": vars(progress)
         | {
@@ -47,6 +48,12 @@ def save_checkpoint(
         "notes": journal.notes,
     }
     folder.write({FILE: archive.pack(content, FORMAT_VERSION)})
+
+
+def saved_case(folder: Folder) -> dict[str, Any] | None:
+    """What the checkpoint says of its case."""
+    data = folder.read(FILE)
+    return None if data is None else archive.unpack(data, folder / FILE, FORMAT_VERSION)["case"]
 
 
 def load_checkpoint(
@@ -69,7 +76,7 @@ def load_checkpoint(
     if content["format_version"] < FORMAT_VERSION:
         from distopf.pipeline.migrations import migrate  # it loads the older proofs
 
-        migrate(content, study.live)
+        migrate(content, study.merged)
     progress = _unpacked(content["state"])
     # A choice that is left open now is the one that was made then.
     made = {

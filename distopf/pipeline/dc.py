@@ -5,6 +5,7 @@ import numpy as np
 from distopf.arrays import Floats
 from distopf.dc.certificate import DcCertifier
 from distopf.dc.first_order import solve_by_osqp
+from distopf.dc.higher_degree import solve_by_expansions
 from distopf.dc.interior_point import solve_by_clarabel
 from distopf.dc.model import DcProgram, require_reactances
 from distopf.dc.solution import DcSolution
@@ -14,6 +15,7 @@ from distopf.network.model import Network
 from distopf.pipeline.request import Request
 from distopf.results.findings import Findings
 from distopf.studies.study import Study
+from distopf.studies.target import if_telling
 
 _CONVERGED_GAP = 1e-7  # at which the certificate confirms the prices
 
@@ -25,9 +27,10 @@ def solve_dc(request: Request) -> Findings:
     with journal.phase("dc"):
         program = DcProgram.of(study.live)
         certifier = DcCertifier(program)
-        solution = solve_by_osqp(program, journal)
+        is_quadratic = not len(study.live.cost_polynomials)
+        solution = (solve_by_osqp if is_quadratic else solve_by_expansions)(program, journal)
         found = _findings(study, certifier, solution)
-        if not (_is_settled(found) or journal.stop_cause()):
+        if is_quadratic and not (_is_settled(found) or journal.stop_cause()):
             journal.note(f"OSQP did not converge ({solution.status}), so Clarabel takes over.")
             solution = solve_by_clarabel(program, journal)
             found = _findings(study, certifier, solution)
@@ -45,7 +48,8 @@ def _is_settled(found: Findings) -> bool:
 
 
 def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Findings:
-    program, bound = certifier.program, certifier.proven_bound(solution.y)
+    program, floor = certifier.program, certifier.proven_bound(np.zeros_like(solution.y))
+    bound = if_telling(certifier.proven_bound(solution.y), floor, program.cost_scale)
     found = Findings(study, solution.solver.lower(), bound=bound)
     found.certificate = {"multipliers": program.by_family(solution.y)}
     ending = f"{solution.solver} ended with '{solution.status}'"

@@ -3,6 +3,8 @@
 from contextlib import ExitStack
 
 from distopf.io.cases import Case, read_case
+from distopf.network.model import Network
+from distopf.pipeline.checkpoint import saved_case
 from distopf.pipeline.outline import solve_ac
 from distopf.pipeline.request import Request
 from distopf.results.assembly import make_result
@@ -11,16 +13,20 @@ from distopf.results.result import Result
 from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal
 from distopf.settings import Settings
-from distopf.studies.posing import pose
+from distopf.studies.posing import as_solved_before, pose
 
 
 def solve_case(case: Case, settings: Settings) -> Result:
     journal = Journal(settings.time_limit)
+    folder = Folder(settings.out) if settings.out else None
     with journal.phase("read"):
-        study = pose(read_case(case), settings)
+        network: Network = read_case(case)
+        may_differ = settings.resume and network.branches.is_tie.any()
+        if folder and may_differ and (facts := saved_case(folder)):
+            network = as_solved_before(network, facts)
+        study = pose(network, settings)
     for text in study.network.source.notes:
         journal.note(text)
-    folder = Folder(settings.out) if settings.out else None
     with ExitStack() as resources:
         request = Request(study, settings, journal, folder, resources)
         if study.is_dc:

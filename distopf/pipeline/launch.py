@@ -28,7 +28,7 @@ def launch(request: Request, bags: Bags, relax: Callable[[], Relaxation]) -> Run
     resumed, fixed = request.resumed, settings
     if resumed:
         fixed = replace(settings, method=resumed.method, clusters=resumed.clusters)
-    wanted = make_plan(request.study.live, bags, fixed)
+    wanted = make_plan(request.study.merged, bags, fixed)
     request.accept()
     with journal.phase("start"), ThreadPoolExecutor(1) as background:
         building = background.submit(relax)

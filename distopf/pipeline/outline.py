@@ -17,7 +17,7 @@ def solve_ac(request: Request) -> Findings:
 
     # Split the grid into bags (1). Write the relaxation on them (2, 3) while the workers start.
     bags = stages.decompose(request)
-    run = launch(request, bags, partial(build_relaxation, study.live, bags, settings.cuts))
+    run = launch(request, bags, partial(build_relaxation, study.merged, bags, settings.cuts))
     if not settings.bound_only and stages.time_may_run_out(run):
         run.incumbent.polish_flat_start()
 

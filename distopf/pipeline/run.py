@@ -2,9 +2,13 @@
 
 from functools import partial
 
+import numpy as np
+
+from distopf.arrays import Floats
 from distopf.coordination.by_name import make_method
 from distopf.errors import DistopfError
 from distopf.network.dispatch import Diagnosis
+from distopf.network.merged import MergedNetwork
 from distopf.pipeline.checkpoint import save_checkpoint
 from distopf.pipeline.plan import Plan
 from distopf.pipeline.progress import Progress
@@ -16,6 +20,7 @@ from distopf.relaxation.model import Relaxation
 from distopf.results.findings import Findings
 from distopf.results.method_tables import bag_table
 from distopf.runtime.journal import logger
+from distopf.tightening.blame import spurious_currents
 from distopf.workers.pool import Pool
 
 
@@ -60,7 +65,7 @@ class Run:
             "multipliers": {} if y is None or search else relaxation.by_family(y),
             "whole_grid_paths": relaxation.bags.whole_grid_paths,
             "tightening": None,
-            **(search.certificate(self.study.live) if search else {}),
+            **(search.certificate(self.study.merged) if search else {}),
         }
         return Findings(
             study=self.study,
@@ -70,17 +75,26 @@ class Run:
             clusters=progress.clusters,
             threads=self._plan.threads,
             bags=relaxation.bags,
-            bound=search.bound if search else self.bound.value,
+            bound=self.bound.told(search.bound if search else self.bound.value),
             certificate=certificate,
             dispatch=self.incumbent.dispatch,
             failures=self.incumbent.failures,
             diagnosis=self.diagnosis,
             noa=progress.noa,
             bag_table=bag_table(
-                self.study.live, relaxation.bags, progress.cluster_of_bag, progress.defects
+                self.study.merged, relaxation.bags, progress.cluster_of_bag, progress.defects
             ),
+            blame=_blame(relaxation, progress.relaxed_x, y),
             usage=self.pool.usage,
         )
+
+
+def _blame(relaxation: Relaxation, x: Floats | None, y: Floats | None) -> Floats | None:
+    if x is None or y is None or not np.isfinite(x).all():
+        return None
+    spurious, grid = spurious_currents(relaxation, x, y), relaxation.network
+    shares = spurious / max(spurious.sum(), 1e-300)
+    return grid.on_live_branches(shares) if isinstance(grid, MergedNetwork) else shares
 
 
 def _save(request: Request, progress: Progress, bound: BestBound, incumbent: Incumbent) -> None:

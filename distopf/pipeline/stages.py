@@ -37,13 +37,13 @@ def _supervised(
 
 def decompose(request: Request) -> Bags:
     """The bags, or a refusal if the solver cannot take them."""
-    live, settings, journal = request.study.live, request.settings, request.journal
+    grid, settings, journal = request.study.merged, request.settings, request.journal
     require_solver(settings)
     resumed = request.resumed
     with journal.phase("decompose"):
         memory = request.memory
-        bags = resumed.bags if resumed else choose_bags(live, settings, memory, journal.note)
-        require_memory(live, bags, settings, memory)
+        bags = resumed.bags if resumed else choose_bags(grid, settings, memory, journal.note)
+        require_memory(grid, bags, settings, memory)
     return bags
 
 
@@ -54,7 +54,7 @@ def time_may_run_out(run: Run) -> bool:
         return False
     if run.progress.method == "admm" or run.settings.solver != "native":
         return True
-    round_seconds = estimate(run.study.live, run.relaxation.bags).round_seconds
+    round_seconds = estimate(run.study.merged, run.relaxation.bags).round_seconds
     return limit < _COMPILING_SECONDS + _AMPLE_ROUNDS * round_seconds
 
 
@@ -124,7 +124,9 @@ def tighten(run: Run) -> bool:
     study, progress, mark = run.study, run.progress, run.supervisor.mark_in_passing
     with run.journal.phase("tightening"):
         progress.search = progress.search or Frontier()
-        search = Search(study.live, progress.search, study.target, run.incumbent, run.journal, mark)
+        search = Search(
+            study.merged, progress.search, study.target, run.incumbent, run.journal, mark
+        )
         root, cap = first_leaf(run.bound, progress.relaxed_x), tightening_cap(progress.bags)
         search.run(run.pool, root, progress.clusters, cap, run.memory)
     return True

@@ -51,7 +51,8 @@ def _lifted_points(run: Run) -> Iterator[tuple[OperatingPoint, str]]:
 
 def _polish_from(run: Run, point: OperatingPoint, source: str, priced: bool) -> bool:
     """The relaxation's multipliers halve the work, but can mislead where the gap is wide."""
-    if priced and run.bound.multipliers is not None:
+    has_same_rows = run.study.merged is run.study.live
+    if priced and has_same_rows and run.bound.multipliers is not None:
         guess = recover_multipliers(run.relaxation, run.bound.multipliers, point)
         if run.incumbent.polish(point, source, guess=guess):
             return True

@@ -50,7 +50,8 @@ def branches_of(network: Network, quantities: list[int]) -> Ints:
 def largest_flows(network: Network) -> Floats:
     """A row for P and one for Q, with the from ends of the branches and then their to ends."""
     vm_max = network.buses.vm_max[network.branches.end_buses()[0]]
-    reachable = network.largest_currents() * vm_max
+    most_current = np.tile(network.branches.current_rating, 2)
+    reachable = np.minimum(network.largest_currents(), most_current) * vm_max
     rating = np.tile(network.branches.rating, 2)
     if network.flow_limit == "current":
         rating = rating * vm_max

@@ -11,6 +11,7 @@ from distopf.arrays import Floats, Ints, middle
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_box import output_box
 from distopf.network.output_rows import output_rows
+from distopf.network.ties import Ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Limited:
 
 @dataclass(frozen=True, eq=False)
 class AcModel:
-    variables: dict[str, Limited]  # vm, va, pg and qg come first
+    variables: dict[str, Limited]  # those of an operating point come first
     constraints: dict[str, Limited]
     cost: Any
 
@@ -62,11 +63,12 @@ def ac_model(network: Network, cost_scale: float) -> AcModel:
         ),
         "pg": variable(len(units), p_min, p_max),
         "qg": variable(len(units), q_min, q_max),
+        "tie flows": variable(2 * int(network.branches.is_tie.sum()), -np.inf, np.inf),
         "curve costs": variable(len(priced), -np.inf, np.inf),
     }
-    vm, va, pg, qg, curve_costs = (each.values for each in variables.values())
+    vm, va, pg, qg, tie_flows, curve_costs = (each.values for each in variables.values())
     output = casadi.vertcat(pg, qg)
-    constraints = _network_constraints(network, vm, va, pg, qg)
+    constraints = _network_constraints(network, vm, va, pg, qg, tie_flows)
     for name, rows in output_rows(network).items():
         lower = rows.limit if rows.is_equality else -np.inf
         constraints[name] = Limited(
@@ -75,11 +77,13 @@ def ac_model(network: Network, cost_scale: float) -> AcModel:
     lines = pick(output, priced[curve]) * (segments.slope / cost_scale) - pick(curve_costs, curve)
     constraints["cost segments"] = Limited(lines, -np.inf, -segments.intercept / cost_scale)
     _, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T / cost_scale
-    return AcModel(
-        variables,
-        constraints,
-        casadi.dot(output * quadratic + linear, output) + casadi.sum1(curve_costs),
-    )
+    cost = casadi.dot(output * quadratic + linear, output) + casadi.sum1(curve_costs)
+    if len(steep := network.cost_polynomials):
+        own, value = pick(output, steep.priced(len(units))), 0
+        for coefficient in steep.coefficients.T[::-1] / cost_scale:
+            value = own * value + coefficient
+        cost += casadi.sum1(value)
+    return AcModel(variables, constraints, cost)
 
 
 def _output_limits(network: Network) -> Floats:
@@ -90,7 +94,8 @@ def _output_limits(network: Network) -> Floats:
     units = network.generators
     limits = np.array([[units.p_min, units.q_min], [units.p_max, units.q_max]])
     is_open = np.isinf(limits)
-    shares_bus = [np.bincount(units.bus, own)[units.bus] > 1 for own in is_open.any(axis=0)]
+    node = Ties.of(network).root[units.bus]
+    shares_bus = [np.bincount(node, own)[node] > 1 for own in is_open.any(axis=0)]
     box = output_box(network).reshape(limits.shape)
     beyond_box = box + np.sign(limits) * (np.abs(box) + 1)
     return np.where(is_open & shares_bus, beyond_box, limits)
@@ -107,13 +112,53 @@ def _polar_flows(network: Network, v_near: Any, v_far: Any, angle: Any) -> tuple
     return p, q, drop_squared
 
 
+def _through_ties(
+    network: Network, vm: Any, va: Any, flows: Any
+) -> tuple[Any, Any, dict[str, Limited]]:
+    """The P and Q that series flows add at each branch end, and Ohm's law for those flows.
+
+    Terms in the square of a tie's impedance are below rounding, and are left out.
+    """
+    ties = Ties.of(network)
+    own, (p, q) = ties.branches, casadi.vertsplit(flows, len(ties.rows))
+    r, x, behind_tap = own.impedance.real, own.impedance.imag, pick(vm, own.from_bus) / own.tap
+    current_squared = (p**2 + q**2) / behind_tap**2
+    ends = np.concatenate([ties.rows, ties.rows + len(network.branches)])
+    at_ends = _constant(sparse.eye_array(2 * len(network.branches), format="csr")[ends].T)
+    drop = behind_tap - pick(vm, own.to_bus) - (p * r + q * x) / behind_tap
+    angle = pick(va, own.from_bus) - pick(va, own.to_bus) - own.shift
+    angle -= (p * x - q * r) / behind_tap**2
+    # Between two fixed values, the drop is a matter for the check's tolerance.
+    buses, forest = network.buses, ties.in_forest
+    drops, angles = (
+        np.flatnonzero(forest & ~(fixed[own.from_bus] & fixed[own.to_bus]))
+        for fixed in (buses.vm_min == buses.vm_max, buses.is_reference)
+    )
+    real, imaginary = _constant(ties.loops.real), _constant(ties.loops.imag)
+    laws = casadi.vertcat(
+        pick(drop, drops), pick(angle, angles), real @ p - imaginary @ q, imaginary @ p + real @ q
+    )
+    return (
+        at_ends @ casadi.vertcat(p, current_squared * r - p),
+        at_ends @ casadi.vertcat(q, current_squared * x - q),
+        {"ties": Limited(laws, 0.0, 0.0)},
+    )
+
+
 def _network_constraints(
-    network: Network, vm: Any, va: Any, pg: Any, qg: Any
+    network: Network, vm: Any, va: Any, pg: Any, qg: Any, tie_flows: Any
 ) -> dict[str, Limited]:
     buses, branches = network.buses, network.branches
     near, far = branches.end_buses()
     v_near, v_far, angle = pick(vm, near), pick(vm, far), pick(va, near) - pick(va, far)
     p, q, drop_squared = _polar_flows(network, v_near, v_far, angle)
+    further: dict[str, Limited] = {}
+    if branches.is_tie.any():
+        more_p, more_q, further = _through_ties(network, vm, va, tie_flows)
+        p, q = p + more_p, q + more_q
+    if not network.has_no_current_ratings:
+        most = np.tile(branches.current_rating, 2)
+        further["current"] = _squared_limit((p**2 + q**2) / v_near**2, most)
 
     at_bus = sparse.eye_array(len(buses), format="csr")
     ends_at, units_at = _constant(at_bus[near].T), _constant(at_bus[network.generators.bus].T)
@@ -138,6 +183,7 @@ def _network_constraints(
             len(branches),
         ),
         "voltage_difference": _squared_limit(drop_squared, branches.max_voltage_difference),
+        **further,
     }
 
 
@@ -160,6 +206,7 @@ def flat_point(network: Network) -> OperatingPoint:
         reference_angle[island],
         middle(units.p_min, units.p_max),
         middle(units.q_min, units.q_max),
+        np.zeros(network.branches.is_tie.sum(), complex),
     )
 
 

@@ -7,12 +7,13 @@ from typing import Any
 import casadi
 import numpy as np
 
-from distopf.arrays import Floats
+from distopf.arrays import Bools, Floats
 from distopf.network.check import check, rated_flows
 from distopf.network.dispatch import Diagnosis, Dispatch
+from distopf.network.labels import buses_of, element, names, regions
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_rows import typical_price
-from distopf.recovery.ac_model import AcModel, Limited, ac_model, flat_point, variable
+from distopf.recovery.ac_model import AcModel, Limited, ac_model, flat_point, pick, variable
 from distopf.recovery.polish import Polished, Polisher
 from distopf.studies.study import Study
 
@@ -20,12 +21,16 @@ from distopf.studies.study import Study
 _WEIGHTS = {
     "p_balance": 1.0,
     "q_balance": 1.0,
+    "pg_limit": 0.8,
+    "qg_limit": 0.8,
     "flow": 0.5,
+    "current": 0.5,
     "vm_limit": 10.0,
     "angle": 10.0,
     "voltage_difference": 10.0,
 }
-_ADDED_LOAD_WEIGHT = 3.0  # burning power is the last remedy that anyone wants
+# Factors on those: a unit's least output is hard to lower, and burning power is the last remedy.
+_DEARER = {"more pg_limit": 3.0, "more p_balance": 3.0}
 _WORTH_FEWER = 1.05  # fewer changes may add up to this much more
 _VOLTAGE_RANGE = (0.5, 1.5)
 _COST_WEIGHT = 1e-4
@@ -44,6 +49,7 @@ def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) 
         size = sum(
             weight * (earlier.values[f"less {name}"] + earlier.values[f"more {name}"]).sum()
             for name, weight in _WEIGHTS.items()
+            if f"less {name}" in earlier.values
         )
         if (
             check(changed, network.with_all_rows(start)).feasible
@@ -55,16 +61,27 @@ def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) 
 
 
 def _soft_model(live: Network, earlier: Polished | None) -> AcModel:
-    model, buses = ac_model(live, typical_price(live)), live.buses
+    # A polynomial may fall without end beyond its unit's limits, and the cost only breaks ties.
+    plain = live.cost_polynomials.take(np.zeros(len(live.cost_polynomials), bool))
+    model, buses = ac_model(replace(live, cost_polynomials=plain), typical_price(live)), live.buses
     vm = model.variables["vm"].values
     wide = Limited(
         vm, np.minimum(buses.vm_min, _VOLTAGE_RANGE[0]), np.maximum(buses.vm_max, _VOLTAGE_RANGE[1])
     )
     variables = model.variables | {"vm": wide}
     constraints = model.constraints | {"vm_limit": Limited(vm, buses.vm_min, buses.vm_max)}
+    for name, may_change in _changeable_outputs(live).items():
+        own, units = model.variables[name], np.flatnonzero(may_change)
+        lower, upper = np.broadcast_arrays(own.lower, own.upper)
+        least = np.minimum(lower, 0) if name == "pg" else -np.inf  # no unit becomes a load
+        variables[name] = Limited(
+            own.values, np.where(may_change, least, lower), np.where(may_change, np.inf, upper)
+        )
+        constraints[f"{name}_limit"] = Limited(pick(own.values, units), lower[units], upper[units])
     cost = _COST_WEIGHT * model.cost
     for name, weight in _WEIGHTS.items():
-        rows = constraints[name]
+        if not (rows := constraints.get(name)):
+            continue
         sheddable = np.maximum(buses.load.real, 0) if name == "p_balance" else np.inf
         less, more = variable(rows.size, 0.0, sheddable), variable(rows.size, 0.0, np.inf)
         constraints[name] = replace(rows, values=rows.values - less.values + more.values)
@@ -75,13 +92,20 @@ def _soft_model(live: Network, earlier: Polished | None) -> AcModel:
                 if earlier is None
                 else 1 / np.sqrt(np.abs(earlier.values[label]) + 1e-3)
             )
-            dearer = _ADDED_LOAD_WEIGHT if slack is more and name == "p_balance" else 1.0
-            cost += casadi.dot(slack.values, dearer * weight * emphasis)
+            cost += casadi.dot(slack.values, _DEARER.get(label, 1.0) * weight * emphasis)
     return AcModel(variables, constraints, cost)
+
+
+def _changeable_outputs(network: Network) -> dict[str, Bools]:
+    """Not the terminals of DC lines, and not the real power of a condenser or of a load."""
+    units = network.generators
+    is_generator = np.arange(len(units)) < network.generator_count
+    return {"pg": is_generator & (units.p_max > 1e-6), "qg": is_generator}
 
 
 def _changed(network: Network, found: Polished) -> Network:
     """The network with its loads changed as found, and its limits widened to hold the point."""
+    units = network.generators
     buses, branches, slack = network.buses, network.branches, found.values
     point: OperatingPoint = network.with_all_rows(found.point)
     real, reactive = (
@@ -105,9 +129,19 @@ def _changed(network: Network, found: Polished) -> Network:
             vm_min=-raised(-buses.vm_min, -point.vm, buses),
             vm_max=raised(buses.vm_max, point.vm, buses),
         ),
+        generators=replace(
+            units,
+            p_min=-raised(-units.p_min, -point.pg, units),
+            p_max=raised(units.p_max, point.pg, units),
+            q_min=-raised(-units.q_min, -point.qg, units),
+            q_max=raised(units.q_max, point.qg, units),
+        ),
         branches=replace(
             branches,
             rating=raised(branches.rating, rated_flows(network, point), branches),
+            current_rating=raised(
+                branches.current_rating, rated_flows(network, point, "current"), branches
+            ),
             angle_min=-raised(-branches.angle_min, -angle, branches),
             angle_max=raised(branches.angle_max, angle, branches),
             max_voltage_difference=raised(branches.max_voltage_difference, drop, branches),
@@ -115,36 +149,42 @@ def _changed(network: Network, found: Polished) -> Network:
     )
 
 
-def _changes(network: Network, changed: Network) -> Iterator[dict[str, Any]]:
-    base, degrees, number = network.base_mva, float(np.degrees(1)), network.buses.number
-    quantities: list[tuple[str, str, float, Callable[[Network], Floats]]] = [
-        ("real load", "MW", base, lambda grid: grid.buses.load.real),
-        ("reactive load", "MVAr", base, lambda grid: grid.buses.load.imag),
-        ("lower voltage limit", "p.u.", 1.0, lambda grid: grid.buses.vm_min),
-        ("upper voltage limit", "p.u.", 1.0, lambda grid: grid.buses.vm_max),
-        ("rating", "MVA", base, lambda grid: grid.branches.rating),
-        ("lower angle limit", "degrees", degrees, lambda grid: grid.branches.angle_min),
-        ("upper angle limit", "degrees", degrees, lambda grid: grid.branches.angle_max),
-        (
-            "voltage difference limit",
-            "p.u.",
-            1.0,
-            lambda grid: grid.branches.max_voltage_difference,
-        ),
+def _quantities(grid: Network) -> list[tuple[str, str, str, Floats]]:
+    """The table, the name, the unit and the values of all that may change."""
+    base, buses, units, branches = grid.base_mva, grid.buses, grid.generators, grid.branches
+    count = grid.generator_count
+    return [
+        ("bus", "real load", "MW", base * buses.load.real),
+        ("bus", "reactive load", "MVAr", base * buses.load.imag),
+        ("gen", "lower P limit", "MW", base * units.p_min[:count]),
+        ("gen", "upper P limit", "MW", base * units.p_max[:count]),
+        ("gen", "lower Q limit", "MVAr", base * units.q_min[:count]),
+        ("gen", "upper Q limit", "MVAr", base * units.q_max[:count]),
+        ("bus", "lower voltage limit", "p.u.", buses.vm_min),
+        ("bus", "upper voltage limit", "p.u.", buses.vm_max),
+        ("branch", "rating", "MVA", base * branches.rating),
+        ("branch", "current rating", "MVA", base * branches.current_rating),
+        ("branch", "lower angle limit", "degrees", np.degrees(branches.angle_min)),
+        ("branch", "upper angle limit", "degrees", np.degrees(branches.angle_max)),
+        ("branch", "voltage difference limit", "p.u.", branches.max_voltage_difference),
     ]
-    ends = number[[network.branches.from_bus, network.branches.to_bus]]
-    for place, (quantity, unit, scale, column) in enumerate(quantities):
-        before, after = scale * column(network), scale * column(changed)
-        for row in sorted(
-            np.flatnonzero(before != after).tolist(), key=lambda row: -abs(after[row] - before[row])
-        ):
+
+
+def _changes(network: Network, changed: Network) -> Iterator[dict[str, Any]]:
+    pairs = zip(_quantities(network), _quantities(changed), strict=True)
+    for (table, quantity, unit, before), (*_, after) in pairs:
+        rows = np.flatnonzero(before != after)
+        rows = rows[np.argsort(-np.abs(after[rows] - before[rows]), kind="stable")]
+        labels = regions(network, buses_of(network, table, rows)[0])
+        own_names = names(network, table, rows)
+        for place, row in enumerate(rows.tolist()):
             yield {
                 "quantity": quantity,
-                "element": f"bus {number[row]}"
-                if place < 4
-                else f"branch row {row + 1} ({ends[0, row]} to {ends[1, row]})",
+                "element": element(network, table, row),
                 "row": row + 1,
                 "before": float(before[row]),
                 "after": float(after[row]),
                 "unit": unit,
+                "name": own_names[place],
+                **{key: own[place].item() for key, own in labels.items()},
             }

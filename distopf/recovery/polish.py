@@ -72,7 +72,8 @@ class Polisher:
         self._model, self._watcher = model, _Watcher(must_stop)
         variables, constraints = model.variables.values(), model.constraints.values()
         # One unit in the last place of a voltage moves this much power across the stiffest branch.
-        resolution = 2 * np.finfo(float).eps / np.abs(network.branches.impedance).min()
+        impedance = np.abs(network.branches.impedance[~network.branches.is_tie])
+        resolution = 2 * np.finfo(float).eps / impedance.min(initial=1.0)
         tolerance = float(np.clip(resolution, 1e-8, 1e-6))
         limits = {"tol": tolerance, "constr_viol_tol": tolerance, "max_iter": iterations}
         limits["max_wall_time"] = max(
@@ -105,7 +106,8 @@ class Polisher:
 
     def polish(self, start: OperatingPoint, guess: dict[str, Floats] | None = None) -> Polished:
         """`guess` is like `Polished.multipliers`, for some of the families."""
-        known = np.concatenate([start.vm, start.va, start.pg, start.qg])
+        ties = start.tie_flows
+        known = np.concatenate([start.vm, start.va, start.pg, start.qg, ties.real, ties.imag])
         found = self._solver(
             x0=np.pad(known, (0, len(self._limits["lbx"]) - len(known))),
             lam_x0=_in_order(self._model.variables, guess or {}),
@@ -118,8 +120,11 @@ class Polisher:
         multipliers = {
             name: rows.per_element(on_rows[name]) for name, rows in model.constraints.items()
         }
+        p, q = np.split(values["tie flows"], 2)
         return Polished(
-            point=OperatingPoint(values["vm"], values["va"], values["pg"], values["qg"]),
+            point=OperatingPoint(
+                values["vm"], values["va"], values["pg"], values["qg"], p + 1j * q
+            ),
             values=values,
             multipliers=_by_name(model.variables, found["lam_x"]) | multipliers,
             converged=stats["success"],

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopf.arrays import Bools
-from distopf.network.check import rated_flows
+from distopf.network.check import loadings
 from distopf.network.model import Network, OperatingPoint
 
 _NEAR = 0.6  # of a limit
@@ -37,6 +37,6 @@ def limits_reached(network: Network, point: OperatingPoint, share: float = _NEAR
         np.minimum(branches.angle_max, share * branches.angle_max),
     )
     return Screen(
-        rating=rated_flows(network, point) >= share * branches.rating,
+        rating=loadings(network, point) >= share,
         angle=(angle <= lower) | (angle >= upper),
     )

@@ -5,8 +5,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from distopf.arrays import Floats
+from distopf.network.merged import MergedNetwork
 from distopf.network.model import OperatingPoint
 from distopf.relaxation.model import Relaxation
+from distopf.relaxation.outputs import free_tie_flows
 
 
 def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
@@ -26,4 +28,7 @@ def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
     for bus, angle in zip(buses, ahead, strict=True):
         va[bus] = va[parent[bus]] + angle
     vm = np.sqrt(np.maximum(products[: coordinates.bus_count], 0))
-    return OperatingPoint(vm, va, *relaxation.outputs.pg_and_qg(outputs))
+    point = OperatingPoint(vm, va, *relaxation.outputs.pg_and_qg(outputs))
+    if isinstance(network, MergedNetwork):
+        return network.unmerged(point, free_tie_flows(network, relaxation.outputs) @ outputs)
+    return point

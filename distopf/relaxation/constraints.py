@@ -8,13 +8,20 @@ from scipy import sparse
 from distopf.arrays import Floats, Ints, times
 from distopf.conic.cones import to_vectors
 from distopf.conic.rows import Rows
+from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
 from distopf.network.output_rows import output_rows
 from distopf.relaxation.bag_bases import BagBases
 from distopf.relaxation.coordinates import Coordinates
+from distopf.relaxation.cost_moments import moment_blocks
 from distopf.relaxation.family import Family, Kind
 from distopf.relaxation.flows import BranchEnds
-from distopf.relaxation.outputs import Outputs
+from distopf.relaxation.outputs import Outputs, free_tie_flows
+
+# Where each entry stands in the vector of a 2-by-2 block.
+_FIRST, _LAST, _OF_P, _OF_Q = to_vectors(
+    np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
+)
 
 
 def power_balance(
@@ -54,7 +61,7 @@ def cost_segments(network: Network, outputs: Outputs) -> Family:
     segments = network.cost_segments
     priced, curve = segments.curves(len(network.generators))
     slope, intercept = segments.slope / outputs.cost_scale, segments.intercept / outputs.cost_scale
-    curve_cost = sparse.eye_array(outputs.size, format="csr")[len(outputs.free) + curve]
+    curve_cost = outputs.further("curve costs")[curve]
     free_output, fixed_output = outputs.selection()[priced[curve]], outputs.fixed[priced[curve]]
     bus = network.generators.bus[segments.unit]
     return Family(
@@ -64,6 +71,24 @@ def cost_segments(network: Network, outputs: Outputs) -> Family:
         bus,
         constant=-intercept - slope * fixed_output,
         outputs=curve_cost - times(slope) @ free_output,
+    )
+
+
+def cost_moments(network: Network, outputs: Outputs) -> Family:
+    """Equation 41: two blocks per output, which hold exactly when its moments lie in their hull."""
+    own, (first, offset) = outputs.moments, outputs.first_moments()
+    blocks, each = moment_blocks(own.degree), sparse.eye_array(len(own.priced))
+    rows = sparse.kron(each, blocks[:, 1:2]) @ first
+    rows += sparse.kron(each, blocks[:, 2:]) @ outputs.further("moments")
+    bus = np.repeat(np.tile(network.generators.bus, 2)[own.priced], 2)
+    return Family(
+        "cost moments",
+        Kind.SEMIDEFINITE,
+        bus,
+        bus,
+        constant=(blocks[:, 0] + np.outer(offset, blocks[:, 1])).ravel(),
+        outputs=sparse.csr_array(rows),
+        block_size=(own.degree + 1) // 2,
     )
 
 
@@ -129,18 +154,50 @@ def apparent_power_limits(ends: BranchEnds) -> Family:
     rated = np.flatnonzero(np.isfinite(ends.rating))
     scale = 1 / np.maximum(ends.rating[rated], 1)
     rating, S = scale * ends.rating[rated], times(scale) @ ends.power[rated]
-    # Where each of the three stands in the block.
-    of_rating, of_p, of_q = to_vectors(np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]]))
-    p, q = sparse.kron(S.real, of_p[:, None], "csr"), sparse.kron(S.imag, of_q[:, None], "csr")
     return Family(
         "flow limits",
         Kind.SEMIDEFINITE,
         ends.near[rated],
         ends.far[rated],
-        constant=np.outer(rating, of_rating).ravel(),
-        products=p + q,
+        constant=np.outer(rating, _FIRST + _LAST).ravel(),
+        products=_off_diagonal(S),
         block_size=2,
     )
+
+
+def inner_ratings(
+    network: MergedNetwork, coordinates: Coordinates, ends: BranchEnds, outputs: Outputs
+) -> Family:
+    """Equation 40: the block of equation 11, with `rating w` in one corner for a current."""
+    inner, count = network.inner, len(network.generators)
+    scale, w = 1 / np.maximum(inner.rating, 1), coordinates.products(inner.node, inner.node).real
+    output, fixed = outputs.selection(), outputs.fixed[:count] + 1j * outputs.fixed[count:]
+    on_products = times(inner.on_w) @ w + inner.on_ends @ ends.power
+    on_outputs = inner.on_units @ (output[:count] + 1j * output[count:])
+    on_outputs += inner.on_free @ free_tie_flows(network, outputs)
+    constant = sparse.csr_array((inner.constant + inner.on_units @ fixed)[:, None])
+    on_products, on_outputs, constant = (
+        _off_diagonal(times(scale) @ (S.real if network.flow_limit == "real" else S))
+        for S in (on_products, on_outputs, constant)
+    )
+    rating = scale * inner.rating
+    corners = np.outer(rating * ~inner.is_current, _FIRST) + np.outer(rating, _LAST)
+    on_w = sparse.kron(times(rating * inner.is_current) @ w, _FIRST[:, None], "csr")
+    return Family(
+        "inner ratings",
+        Kind.SEMIDEFINITE,
+        inner.node,
+        inner.node,
+        constant=corners.ravel() + constant.toarray().ravel(),
+        products=on_products + on_w,
+        outputs=on_outputs,
+        block_size=2,
+    )
+
+
+def _off_diagonal(S: Rows) -> Rows:
+    """Each complex row as the four rows of a block `[[0, conj(S)], [S, 0]]`."""
+    return sparse.kron(S.real, _OF_P[:, None], "csr") + sparse.kron(S.imag, _OF_Q[:, None], "csr")
 
 
 def real_power_limits(ends: BranchEnds) -> Family:
@@ -152,13 +209,13 @@ def real_power_limits(ends: BranchEnds) -> Family:
     return Family("flow limits", Kind.NONNEGATIVE, near, far, scale * rating, rows)
 
 
-def current_limits(ends: BranchEnds) -> Family:
+def current_limits(ends: BranchEnds, name: str = "flow limits") -> Family:
     """Equation 13."""
     rated = np.flatnonzero(np.isfinite(ends.rating))
     rating_squared, current_squared = ends.rating[rated] ** 2, ends.current_squared[rated]
     scale = 1 / np.maximum(rating_squared, ends.admittance[rated])
     near, far, rows = ends.near[rated], ends.far[rated], -times(scale) @ current_squared
-    return Family("flow limits", Kind.NONNEGATIVE, near, far, scale * rating_squared, rows)
+    return Family(name, Kind.NONNEGATIVE, near, far, scale * rating_squared, rows)
 
 
 FLOW_LIMITS = {

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from distopf.arrays import Floats, Ints, middle, offsets
 from distopf.conic.cones import Cones
 from distopf.conic.problem import ConicProblem
 from distopf.decomposition.bags import Bags
+from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
 from distopf.network.output_rows import typical_price
 from distopf.relaxation import constraints
@@ -105,12 +106,25 @@ def build_relaxation(
         constraints.voltage_differences(network, coordinates),
         constraints.FLOW_LIMITS[network.flow_limit](ends),
         *([constraints.current_cuts(network, coordinates, ends)] if with_cuts else []),
+        *_seldom_needed(network, coordinates, ends, outputs),
         *more(coordinates, ends, outputs),
         *(constraints.bag_cones(group, coordinates) for group in bases),
     ]
     families.sort(key=lambda family: family.kind)
     problem = _conic_problem(families, coordinates, outputs)
     return Relaxation(network, bags, coordinates, bases, ends, outputs, families, problem)
+
+
+def _seldom_needed(
+    network: Network, coordinates: Coordinates, ends: BranchEnds, outputs: Outputs
+) -> Iterator[Family]:
+    if not network.has_no_current_ratings:
+        by_current = replace(ends, rating=np.tile(network.branches.current_rating, 2))
+        yield constraints.current_limits(by_current, "current ratings")
+    if len(network.cost_polynomials):
+        yield constraints.cost_moments(network, outputs)
+    if isinstance(network, MergedNetwork) and len(network.inner.node):
+        yield constraints.inner_ratings(network, coordinates, ends, outputs)
 
 
 def _conic_problem(

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints, max_by_group
+from distopf.arrays import Floats, Ints, max_by_group, offsets, times
+from distopf.conic.rows import Affine
+from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
 from distopf.network.output_box import output_box
+from distopf.relaxation.cost_moments import CostMoments
+
+# The cost of each piecewise-linear curve, the moments from the second up and the excesses of each
+# cost of higher degree, and the real and then the reactive flows of the free ties.
+_FURTHER = ("curve costs", "moments", "excesses", "free ties")
 
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """The free outputs, real and then reactive, followed by one cost per piecewise-linear curve.
+    """The free outputs, real and then reactive, followed by the variables of `_FURTHER`.
 
     An output with equal limits is a constant. Costs are in units of `cost_scale`.
     """
@@ -29,6 +36,8 @@ class Outputs:
     quadratic: Floats
     linear: Floats
     constant: float
+    moments: CostMoments
+    starts: Ints  # of the further variables of each kind
 
     @classmethod
     def of(cls, network: Network, cost_scale: float) -> Outputs:
@@ -40,19 +49,43 @@ class Outputs:
         constant, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T / cost_scale
 
         priced, _ = segments.curves(len(units))
-        unlimited = np.full(len(priced), np.inf)
-        least, most = np.hstack([box[:, free], _curve_cost_box(network, box) / cost_scale])
-        return cls(
+        bus, moments = np.tile(units.bus, 2), CostMoments.of(network, lower, upper)
+        higher = np.repeat(bus[moments.priced], moments.degree - 1)
+        free_node, most_free = _free_ties(network)
+        further = [  # the bus, the cost, the lower limit and the box of each kind
+            (bus[priced], cost_scale, -np.inf, *_curve_cost_box(network, box) / cost_scale),
+            (higher, moments.costs[:, 2:].ravel(), -np.inf, -1.0, 1.0),
+            (
+                bus[moments.priced[moments.exceeding]],
+                moments.excess_cost,
+                0.0,
+                0.0,
+                moments.most_excess(box),
+            ),
+            (free_node, 0.0, -np.inf, -most_free, most_free),
+        ]
+        at, cost, least, *boxes = np.hstack([np.broadcast_arrays(*kind) for kind in further])
+        outputs = cls(
             cost_scale=cost_scale,
             free=free,
             fixed=fixed,
-            bus=np.tile(units.bus, 2)[np.concatenate([free, priced])],
-            lower=np.concatenate([lower[free], -unlimited]),
-            upper=np.concatenate([upper[free], unlimited]),
-            box=(least, most),
-            quadratic=np.concatenate([quadratic[free], np.zeros(len(priced))]),
-            linear=np.concatenate([linear[free], np.ones(len(priced))]),
+            bus=np.concatenate([bus[free], at.astype(np.int64)]),
+            lower=np.concatenate([lower[free], least]),
+            upper=np.concatenate([upper[free], np.full(len(at), np.inf)]),
+            box=tuple(np.hstack([box[:, free], boxes])),
+            quadratic=np.concatenate([quadratic[free], np.zeros(len(at))]),
+            linear=np.concatenate([linear[free], cost / cost_scale]),
             constant=float(((quadratic * fixed + linear) * fixed + constant).sum()),
+            moments=moments,
+            starts=len(free) + offsets(np.array([len(kind[0]) for kind in further])),
+        )
+        if not len(moments.priced):
+            return outputs
+        (rows, offset), (own, on_first) = outputs.first_moments(), moments.costs.T[:2] / cost_scale
+        return replace(
+            outputs,
+            linear=outputs.linear + on_first @ rows,
+            constant=outputs.constant + float(own.sum() + on_first @ offset),
         )
 
     @property
@@ -64,9 +97,38 @@ class Outputs:
         entries = (np.ones(len(self.free)), (self.free, np.arange(len(self.free))))
         return sparse.csr_array(entries, shape=(len(self.fixed), self.size))
 
+    def further(self, kind: str) -> sparse.csr_array:
+        """Rows that pick the variables of one kind."""
+        start, end = self.starts[_FURTHER.index(kind) :][:2]
+        return sparse.eye_array(end - start, self.size, k=start, format="csr")
+
+    def first_moments(self) -> Affine:
+        """The `t` of each cost of higher degree."""
+        own = self.moments
+        by_output = sparse.eye_array(len(own.priced), format="csr")[own.exceeding].T
+        beyond = by_output @ times(own.sign) @ self.further("excesses")
+        rows = times(1 / own.half) @ (self.selection()[own.priced] - beyond)
+        return sparse.csr_array(rows), (self.fixed[own.priced] - own.middle) / own.half
+
     def pg_and_qg(self, variables: Floats) -> tuple[Floats, Floats]:
         pg, qg = np.split(self.selection() @ variables + self.fixed, 2)
         return pg, qg
+
+
+def _free_ties(network: Network) -> tuple[Ints, Floats]:
+    """The node of each variable, and its largest size. Under limits on P, Q needs none."""
+    if not isinstance(network, MergedNetwork):
+        return np.zeros(0, np.int64), np.zeros(0)
+    parts = 1 if network.flow_limit == "real" else 2
+    return np.tile(network.inner.free_node, parts), np.tile(network.inner.most_free, parts)
+
+
+def free_tie_flows(network: Network, outputs: Outputs) -> sparse.csr_array:
+    """As complex rows over the variables."""
+    parts = [[1.0]] if network.flow_limit == "real" else [[1.0, 1j]]
+    chosen = outputs.further("free ties")
+    joined = sparse.kron(parts, sparse.eye_array(chosen.shape[0] // len(parts[0])), "csr")
+    return sparse.csr_array(joined @ chosen)
 
 
 def _curve_cost_box(network: Network, box: Floats) -> Floats:

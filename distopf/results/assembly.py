@@ -63,7 +63,7 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
         settings=asdict(settings),
         versions=loaded_versions(),
         case=case_facts(study.network),
-        **(dispatch_tables(study, shown) if shown else {}),
+        **(dispatch_tables(study, shown, found.blame) if shown else {}),
         bag_table=found.bag_table,
         iterations=iteration_table(_rounds_without_false_bounds(journal, study.live, cost)),
         _certificate=found.certificate,

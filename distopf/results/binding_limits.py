@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pyarrow
 
+from distopf.network.labels import CASE_TABLES, element
+from distopf.network.model import Network
 from distopf.results import arrow_columns
 
 # The multiplier columns that price a limit: its name, and the unit of the limit.
@@ -40,10 +42,10 @@ _LIMITS = {
 _LEAST_PRICE = 1e-3  # below this, a multiplier is the interior-point method's residue
 
 
-def binding_limits(columns: dict[str, dict[str, Any]], base: float) -> pyarrow.Table:
+def binding_limits(network: Network, columns: dict[str, dict[str, Any]]) -> pyarrow.Table:
     """Ranked by the price of 0.01 per unit or radians, so that all kinds compare."""
     per_unit = {"p.u.": 1.0, "degree": np.degrees(1)}
-    found = []
+    found, base = [], network.base_mva
     for table, own in columns.items():
         for column, (limit, unit) in _LIMITS[table].items():
             scale = per_unit.get(unit, base)
@@ -51,7 +53,7 @@ def binding_limits(columns: dict[str, dict[str, Any]], base: float) -> pyarrow.T
                 price = float(own[column][row])
                 found.append(
                     (
-                        _element(table, own, row),
+                        element(network, CASE_TABLES[table], row),
                         limit,
                         price,
                         f"$/h per {unit}",
@@ -66,12 +68,3 @@ def binding_limits(columns: dict[str, dict[str, Any]], base: float) -> pyarrow.T
             for place, (name, kind) in enumerate(kinds.items())
         }
     )
-
-
-def _element(table: str, columns: dict[str, Any], row: int) -> str:
-    if table == "buses":
-        return f"bus {columns['bus'][row]}"
-    if table == "generators":
-        return f"generator row {row + 1} (bus {columns['bus'][row]})"
-    kind = "branch" if table == "branches" else "DC line"
-    return f"{kind} row {row + 1} ({columns['from_bus'][row]} to {columns['to_bus'][row]})"

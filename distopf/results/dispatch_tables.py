@@ -6,14 +6,17 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
-from distopf.network.check import branch_flows, dc_flows, rated_flows
+from distopf.network.check import branch_flows, dc_flows, loadings
 from distopf.network.dispatch import Dispatch
+from distopf.network.labels import CASE_TABLES, label_columns
 from distopf.results import arrow_columns
 from distopf.results.binding_limits import binding_limits
 from distopf.studies.study import Study
 
 
-def dispatch_tables(study: Study, dispatch: Dispatch) -> dict[str, pyarrow.Table]:
+def dispatch_tables(
+    study: Study, dispatch: Dispatch, blame: Floats | None = None
+) -> dict[str, pyarrow.Table]:
     network, dc = study.network, study.is_dc
     buses, units = network.buses, network.generators
     branches, lines = network.branches, network.dc_lines
@@ -61,9 +64,10 @@ def dispatch_tables(study: Study, dispatch: Dispatch) -> dict[str, pyarrow.Table
             "qf_mvar": base * at_from.imag,
             "pt_mw": base * at_to.real,
             "qt_mvar": base * at_to.imag,
-            "loading": (np.abs(at_from) if dc else rated_flows(network, point)) / branches.rating,
-            "mu_sf": prices("flow", branches, base),
-            "mu_st": prices("flow", branches, base, end=1),
+            "loading": np.abs(at_from) / branches.rating if dc else loadings(network, point),
+            "mu_sf": prices("flow", branches, base) + prices("current", branches, base),
+            "mu_st": prices("flow", branches, base, end=1)
+            + prices("current", branches, base, end=1),
             **_both_sides("mu_ang{}", prices("angle", branches, np.degrees(1))),
             "mu_vdiff": prices("voltage_difference", branches),
             "in_service": branches.in_service,
@@ -82,8 +86,13 @@ def dispatch_tables(study: Study, dispatch: Dispatch) -> dict[str, pyarrow.Table
             **_both_sides("mu_q{}t", on_q[lines.to_unit]),
             "in_service": lines.in_service,
         }
-    tables = {name: arrow_columns.table(own) for name, own in columns.items()}
-    return tables | {"binding_limits": binding_limits(columns, base)}
+    if blame is not None:
+        columns["branches"]["gap_blame"] = branches.spread(blame)
+    tables = {
+        name: arrow_columns.table(own | label_columns(network, CASE_TABLES[name]))
+        for name, own in columns.items()
+    }
+    return tables | {"binding_limits": binding_limits(network, columns)}
 
 
 def _both_sides(name: str, signed: Floats) -> dict[str, Floats]:

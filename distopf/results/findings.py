@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow
 
+from distopf.arrays import Floats
 from distopf.decomposition.bags import Bags
 from distopf.network.dispatch import Diagnosis, Dispatch
 from distopf.studies.study import Study
@@ -28,4 +29,5 @@ class Findings:
     diagnosis: Diagnosis | None = None
     noa: dict[str, Any] | None = None
     bag_table: pyarrow.Table | None = None
+    blame: Floats | None = None  # each live branch's share of the relaxation's spurious current
     usage: Usage = field(default_factory=Usage)

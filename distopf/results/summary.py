@@ -57,6 +57,7 @@ def case_facts(network: Network) -> dict[str, Any]:
         "generators": network.generator_count,
         "branches": len(network.branches),
         "dc_lines": len(network.dc_lines),
+        "ties": int((network.branches.is_tie & network.branches.in_service).sum()),
     }
 
 

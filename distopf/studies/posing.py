@@ -1,12 +1,15 @@
 """The problem that the settings pose on a case."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from distopf.errors import InputError
 from distopf.io.cost_table import with_cost_table
+from distopf.network.merged import merged
 from distopf.network.model import Network
 from distopf.network.output_box import require_bounded_cost
 from distopf.settings import Settings
@@ -16,8 +19,15 @@ from distopf.studies.target import Target
 
 def pose(case: Network, settings: Settings) -> Study:
     network = _as_set(case, settings)
-    live = network.energised()
-    return Study(network, live, settings.model == "dc", Target.of(live, settings))
+    live, is_dc = network.energised(), settings.model == "dc"
+    return Study(network, live, live if is_dc else merged(live), is_dc, Target.of(live, settings))
+
+
+def as_solved_before(case: Network, facts: Mapping[str, Any]) -> Network:
+    """Up to format version 3, a tiny impedance was no tie, and saved multipliers depend on that."""
+    if facts.get("ties"):
+        return case
+    return replace(case, branches=replace(case.branches, is_tie=case.branches.impedance == 0))
 
 
 def _as_set(network: Network, settings: Settings) -> Network:
@@ -34,7 +44,7 @@ def _as_set(network: Network, settings: Settings) -> Network:
             ),
         )
     if settings.model == "dc":
-        network = _without_reactive_costs(network)
+        network = _without_reactive_power(network)
     if settings.objective == "loss":
         network = _with_losses_as_cost(network)
     elif not len(network.source.tables["gencost"]):
@@ -42,8 +52,8 @@ def _as_set(network: Network, settings: Settings) -> Network:
             f"{network.source.path}: the case has no generator costs (gencost); "
             "give them with --cost-table FILE.csv, or use --objective loss"
         )
-    require_bounded_cost(network, ac=settings.model == "ac")
     network = replace(network, flow_limit=settings.flow_limit or network.flow_limit)
+    require_bounded_cost(network, ac=settings.model == "ac")
     return _with_voltage_differences(network, settings)
 
 
@@ -57,10 +67,17 @@ def _without_dc_lines(network: Network) -> Network:
     )
 
 
-def _without_reactive_costs(network: Network) -> Network:
-    units, segments = network.generators, network.cost_segments
-    free = replace(units, q_cost=np.zeros_like(units.q_cost))
-    return replace(network, generators=free, cost_segments=segments.take(~segments.reactive))
+def _without_reactive_power(network: Network) -> Network:
+    """It costs nothing, and at one per unit of voltage a current is a real power."""
+    units, segments, steep = network.generators, network.cost_segments, network.cost_polynomials
+    branches = network.branches
+    return replace(
+        network,
+        generators=replace(units, q_cost=np.zeros_like(units.q_cost)),
+        branches=replace(branches, rating=np.minimum(branches.rating, branches.current_rating)),
+        cost_segments=segments.take(~segments.reactive),
+        cost_polynomials=steep.take(~steep.reactive),
+    )
 
 
 def _with_losses_as_cost(network: Network) -> Network:
@@ -73,6 +90,9 @@ def _with_losses_as_cost(network: Network) -> Network:
         network,
         generators=replace(units, p_cost=p_cost, q_cost=np.zeros_like(p_cost)),
         cost_segments=network.cost_segments.take(np.zeros(len(network.cost_segments), bool)),
+        cost_polynomials=network.cost_polynomials.take(
+            np.zeros(len(network.cost_polynomials), bool)
+        ),
     )
 
 

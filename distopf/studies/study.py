@@ -13,6 +13,7 @@ class Study:
 
     network: Network  # with every row of its file, so that messages and tables can name them
     live: Network  # the elements in service, which are all that the models see
+    merged: Network  # those with tied buses as one, for the relaxation; without ties, `live`
     is_dc: bool
     target: Target
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from distopf.network.check import FEASIBILITY_TOLERANCE
 from distopf.network.model import Network
 from distopf.network.output_rows import typical_price
 from distopf.settings import Settings
+
+_BELOW_FLOOR = 0.01
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ class Target:
         if cost is None or bound is None or not scale or abs(scale) <= self.absolute:
             return None
         return (cost - bound) / abs(scale)
+
+
+def if_telling(bound: float, floor: float, cost_scale: float) -> float:
+    """Minus infinity for a bound well under the floor that the units' own limits give the cost."""
+    return bound if bound >= floor - _BELOW_FLOOR * (abs(floor) + cost_scale) else -math.inf
 
 
 def contradicts(live: Network, cost: float, bound: float) -> bool:

@@ -39,7 +39,9 @@ def limits_in_reach(
     (least, most), angle = angle_ranges(network), np.angle(W)
     lower, upper = np.maximum(least, share * least), np.minimum(most, share * most)
     return {
-        "rated": np.flatnonzero(current >= share * branches.rating),
+        "rated": np.flatnonzero(
+            current >= share * np.minimum(branches.rating, branches.current_rating)
+        ),
         "angled": np.flatnonzero((angle <= lower) | (angle >= upper)),
     }
 

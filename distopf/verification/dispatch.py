@@ -1,6 +1,7 @@
 """Whether the saved dispatch is feasible, costs what is said, and has the flows in the tables."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,15 +34,20 @@ def dispatch_claims(study: Study, result: Result) -> Iterator[Claim]:
         "the summary states that violation",
     )
     live_bus, live_unit = network.buses.in_service, network.generators.in_service
-    live = OperatingPoint(
-        point.vm[live_bus], point.va[live_bus], point.pg[live_unit], point.qg[live_unit]
+    live = replace(
+        point,
+        vm=point.vm[live_bus],
+        va=point.va[live_bus],
+        pg=point.pg[live_unit],
+        qg=point.qg[live_unit],
     )
     rebuilt = dispatch_tables(study, Dispatch(live, None, 0.0, ""))
     derived = [
         (getattr(result, name)[column].to_numpy(), table[column].to_numpy())
         for name, table in rebuilt.items()
         for column in table.column_names
-        if name != "binding_limits" and not column.startswith(("mu_", "lmp_"))
+        if name != "binding_limits"
+        and not (column.startswith(("mu_", "lmp_", "area", "zone")) or column.endswith("name"))
     ]
     consistent = all(
         np.allclose(saved, again, rtol=AGREEMENT, atol=1e-6 * network.base_mva)
@@ -57,8 +63,14 @@ def _saved_point(network: Network, result: Result) -> OperatingPoint:
         return np.zeros(0) if table is None else np.asarray(table[name].to_numpy(), float)
 
     lines, units, base = result.dc_lines, result.generators, network.base_mva
+    branches, vm = network.branches, column(result.buses, "vm_pu")
+    is_tie = branches.in_service & branches.is_tie
+    ties = branches.take(is_tie)
+    entering = column(result.branches, "pf_mw") + 1j * column(result.branches, "qf_mvar")
+    to_ground = ties.shunt_from.conj() * (vm[ties.from_bus] / ties.tap) ** 2
     return OperatingPoint(
-        vm=column(result.buses, "vm_pu"),
+        tie_flows=entering[is_tie] / base - to_ground * (result.model == "ac"),
+        vm=vm,
         va=np.radians(column(result.buses, "va_deg")),
         pg=np.concatenate([column(units, "pg_mw"), -column(lines, "pf_mw"), column(lines, "pt_mw")])
         / base,

@@ -7,7 +7,7 @@ from distopf.network.model import Network
 from distopf.results.result import Result
 from distopf.results.summary import saved_settings
 from distopf.runtime.folder import Folder
-from distopf.studies.posing import pose
+from distopf.studies.posing import as_solved_before, pose
 from distopf.studies.study import Study
 from distopf.studies.target import contradicts
 from distopf.verification.bounds import bound_claims
@@ -19,7 +19,7 @@ from distopf.verification.dispatch import dispatch_claims
 def verify(case: Network, result: Result, folder: Folder | None = None) -> Iterator[Claim]:
     """Every claim of the result, and of the other files in its folder, recomputed from the case."""
     settings = saved_settings(result)
-    study = pose(case, settings)
+    study = pose(as_solved_before(case, result.case), settings)
     same_case = study.fingerprint() == result.case["fingerprint"]
     yield Claim(
         same_case,
@@ -33,7 +33,7 @@ def verify(case: Network, result: Result, folder: Folder | None = None) -> Itera
         if folder:
             yield from copy_claims(study.network, result, folder)
         if result.lower_bound is not None or result.status == "infeasible":
-            yield from bound_claims(study.live, settings, result)
+            yield from bound_claims(study.merged, settings, result)
         yield from _summary_claims(study, result)
     except (KeyError, ValueError, TypeError, IndexError, AttributeError) as error:
         yield Claim(False, f"a saved table is missing or does not fit the case ({error!r})")

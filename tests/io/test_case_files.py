@@ -55,7 +55,7 @@ def test_all_faults_are_listed_by_line_and_element(tmp_path):
     case = tables("case9")
     case["bus"][4, 11:13] = 0.9, 1.1
     case["gen"][1, 0] = 77
-    case["branch"][2, 2:4] = 0
+    case["branch"][2, 8] = -1
     case["gencost"][2, 4] = -1
     path = write_case(tmp_path / "faulty.m", case)
     with pytest.raises(InputError) as error:
@@ -67,7 +67,7 @@ def test_all_faults_are_listed_by_line_and_element(tmp_path):
     assert [message for _, message in faults] == [
         "bus row 5 has VMIN above VMAX",
         "gen row 2 names bus 77, which does not exist",
-        "branch row 3 has zero impedance",
+        "branch row 3 has a tap ratio that is not positive",
         "gencost row 3 (generator 3) is concave, so no bound can be certified",
     ]
     assert [path.read_text().splitlines()[int(line) - 1].split()[0] for line, _ in faults] == [
@@ -82,7 +82,7 @@ def test_all_faults_are_listed_by_line_and_element(tmp_path):
     ("statement", "message"),
     [
         ("mpc.A = [1 0 0];", "A is a user-defined extension"),
-        ("mpc.gencost(1, 4:8) = [4 1 1 1 1];", r"generator 1\) is a polynomial of degree above 2"),
+        ("mpc.gencost(1, 4:8) = [4 -1 1 1 1];", r"generator 1\) is not convex"),
         (
             "mpc.gencost(2, 1:10) = [1 0 0 3 0 0 50 900 100 1000];",
             r"generator 2\) is piecewise linear but not convex",

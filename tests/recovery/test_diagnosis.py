@@ -9,6 +9,10 @@ COLUMNS = {
     "upper voltage limit": ("bus", 11),
     "lower voltage limit": ("bus", 12),
     "rating": ("branch", 5),
+    "upper Q limit": ("gen", 3),
+    "lower Q limit": ("gen", 4),
+    "upper P limit": ("gen", 8),
+    "lower P limit": ("gen", 9),
 }
 
 
@@ -46,6 +50,26 @@ def test_one_low_rating_is_named_alone():
     assert result.status == "infeasible"
     assert (change["quantity"], change["element"]) == ("rating", "branch row 1 (1 to 4)")
     assert change["after"] == pytest.approx(10, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "quantity"), [(9, 150, "lower P limit"), (4, 120, "lower Q limit")]
+)
+def test_units_that_must_make_too_much_are_named(column, value, quantity):
+    case = tables("case9")
+    case["gen"][:, column] = value
+    result = distopf.solve(case)
+    assert result.objective is None
+    assert f"reduce the {quantity} of generator row" in result.stop_reason
+    assert distopf.solve(with_changes(case, result.diagnosis["changes"])).objective
+
+
+def test_a_feeder_with_a_tiny_impedance_and_too_small_a_unit():
+    result = distopf.solve("case16am")  # 28.7 MW of load
+    (change,) = [own for own in result.diagnosis["changes"] if own["quantity"] == "upper P limit"]
+    assert (result.status, result.lower_bound) == ("infeasible", None)
+    assert (change["before"], change["after"]) == pytest.approx((10, 28.7 + 0.5), abs=0.1)
+    assert is_verified("case16am", result)
 
 
 def test_soft_limits_return_the_dispatch_marked_as_such(tmp_path):

@@ -9,9 +9,10 @@ import numpy as np
 from distopf.arrays import Bools, Floats, Ints
 from distopf.io.tables import validation
 from distopf.io.tables.columns import ISOLATED_BUS, REFERENCE_BUS, WIDTHS, Branch, Bus
+from distopf.io.tables.costs import is_one_point
 from distopf.io.tables.raw_case import Faults, RawCase
 from distopf.io.tables.units import looks_like_load, read_units
-from distopf.network.model import Branches, Buses, Network, Source
+from distopf.network.model import TIE_IMPEDANCE, Branches, Buses, Network, Source
 
 _NO_RATING = 1e10
 _NEEDS_TOGGLE = ("reserves", "if", "softlims")
@@ -25,6 +26,8 @@ def build_network(case: RawCase) -> Network:
         validation.find_table_faults(tables, faults)
         network = _network(case, np.float64(base), tables, faults)
         validation.find_network_faults(network, faults)
+    faults.raise_any()
+    validation.find_tie_faults(network, faults)
     faults.raise_any()
     referenced = _with_reference_in_each_island(network)
     notes = (*case.notes, *_notes(network, referenced, case))
@@ -60,7 +63,7 @@ def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faul
         vm_max=bus[:, Bus.VMAX],
         va=np.radians(bus[:, Bus.VA]),
     )
-    units, segments, lines = read_units(tables, base, bus_rows, buses.in_service, faults)
+    units, segments, steep, lines = read_units(tables, base, bus_rows, buses.in_service, faults)
     return Network(
         name=case.name,
         base_mva=float(base),
@@ -68,9 +71,10 @@ def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faul
         generators=units,
         branches=_branches(tables, buses, bus_rows, base),
         cost_segments=segments,
+        cost_polynomials=steep,
         dc_lines=lines,
         flow_limit=case.flow_limit,
-        source=Source(case.path, case.sha256, tables),
+        source=Source(case.path, case.sha256, tables, names=case.names),
     )
 
 
@@ -79,7 +83,12 @@ def _branches(
 ) -> Branches:
     table = tables["branch"]
     from_bus, to_bus = bus_rows(table[:, Branch.F_BUS]), bus_rows(table[:, Branch.T_BUS])
-    rating = np.abs(table[:, Branch.RATE_A])
+    currents = tables["branch_currents"][:, 0]
+    ratings = np.abs([table[:, Branch.RATE_A], np.resize(currents, len(table))])
+    rating, most_current = np.where(
+        (ratings == 0) | (ratings >= _NO_RATING), np.inf, ratings / base
+    )
+    impedance = table[:, Branch.R] + 1j * table[:, Branch.X]
     low, high = table[:, Branch.ANGMIN], table[:, Branch.ANGMAX]
     unlimited = ((low == 0) & (high == 0)) | ((low <= -360) & (high >= 360))
     extra = (
@@ -94,15 +103,17 @@ def _branches(
         & buses.in_service[to_bus],
         from_bus=from_bus,
         to_bus=to_bus,
-        impedance=table[:, Branch.R] + 1j * table[:, Branch.X],
+        impedance=impedance,
         shunt_from=shunt_from,
         shunt_to=shunt_to,
         tap=np.where(table[:, Branch.TAP] == 0, 1.0, table[:, Branch.TAP]),
         shift=np.radians(table[:, Branch.SHIFT]),
-        rating=np.where((rating == 0) | (rating >= _NO_RATING), np.inf, rating / base),
+        rating=rating,
         angle_min=np.where(unlimited | (low < -360), -np.inf, np.radians(low)),
         angle_max=np.where(unlimited | (high > 360), np.inf, np.radians(high)),
         max_voltage_difference=np.full(len(table), np.inf),
+        current_rating=most_current,
+        is_tie=np.abs(impedance) < TIE_IMPEDANCE,
     )
 
 
@@ -121,7 +132,7 @@ def _notes(network: Network, referenced: Buses, case: RawCase) -> Iterator[str]:
         for name in case.fields
         if name not in ("version", "baseMVA", *WIDTHS)
     )
-    units, island = network.generators, network.islands()
+    units, branches, island = network.generators, network.branches, network.islands()
     two_sided = looks_like_load(units.p_min, units.p_max) & (units.q_min != 0) & (units.q_max != 0)
     two_sided[network.generator_count :] = False
     unsupplied = network.buses.in_service & ~np.isin(island, island[units.bus[units.in_service]])
@@ -145,6 +156,13 @@ def _notes(network: Network, referenced: Buses, case: RawCase) -> Iterator[str]:
         (
             "Generator rows that only consume but have two Q limits, read as ordinary generators"
         ): _rows(units.in_service & two_sided),
+        "Branch rows of tiny impedance, which counts as zero in the bound": _rows(
+            branches.in_service & branches.is_tie & (branches.impedance != 0)
+        ),
+        "Generator rows whose cost curve is one point, read as a constant cost": _rows(
+            (units.in_service & (units.p_min < units.p_max))[: network.generator_count]
+            & is_one_point(network.source.tables["gencost"], network.generator_count)
+        ),
         "Branch rows with a status other than 0 or 1, read as in service": _rows(
             ~np.isin(status, [0, 1])
         ),

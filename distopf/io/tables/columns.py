@@ -40,10 +40,12 @@ NAMED_COLUMNS: dict[str, type[IntEnum]] = {
     "branch": Branch,
     "dcline": DcLine,
 }
+BASE_KV = 9  # a label, which need not be a valid number
 REFERENCE_BUS, ISOLATED_BUS = 3, 4
 PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
 # Per table: the columns that it must have, and those that are input and not old results.
 # `end_shunts` is not MATPOWER's: G and B at each branch's from end and to end, on top of its B.
+# Nor is `branch_currents`: each branch's current rating, in MVA at one per unit of voltage.
 WIDTHS = {
     "bus": (13, 13),
     "gen": (10, 21),
@@ -52,4 +54,5 @@ WIDTHS = {
     "dcline": (17, 17),
     "dclinecost": (5, None),
     "end_shunts": (4, 4),
+    "branch_currents": (1, 1),
 }

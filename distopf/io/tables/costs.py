@@ -1,8 +1,10 @@
 """MATPOWER's cost rows as convex polynomials and piecewise-linear curves."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from distopf.arrays import Bools, Floats
 from distopf.io.tables.columns import PIECEWISE_LINEAR, POLYNOMIAL, Cost
@@ -10,32 +12,50 @@ from distopf.io.tables.raw_case import Faults
 
 # Rounding in published curves lets a slope fall by this share of the steepest one.
 _CONVEXITY_TOLERANCE = 1e-4
+_ROUNDING = 1e-12  # of a second derivative, as a share of its terms
+MOST_DEGREE = 20
+_UNCERTIFIED = "so no bound can be certified"
+
+Lines: TypeAlias = list[tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
     """Costs in $/h against per-unit power: a polynomial plus the largest of some lines."""
 
-    polynomials: Floats  # a row of constant, linear and quadratic coefficients per curve
+    polynomials: Floats  # a row of coefficients per curve, from the constant up; at least three
     lines: Floats  # a row of curve, slope and intercept per line
 
 
 def read_costs(
-    name: str, table: Floats, in_service: Bools, base: float, faults: Faults, owners: int
+    name: str, table: Floats, in_service: Bools, limits: Floats, base: float, faults: Faults
 ) -> Curves:
-    """A table without rows costs nothing. Its rows belong in turn to the `owners` elements."""
-    polynomials, lines = np.zeros((len(in_service), 3)), []
+    """A table without rows costs nothing. `limits` are those of each row's output, in MW."""
+    polynomials, lines = np.zeros((len(in_service), MOST_DEGREE + 1)), []
     for row in np.flatnonzero(in_service[: len(table)]).tolist():
         try:
-            polynomials[row], own = _curve(table[row])
+            rising, own = _curve(table[row], limits[:, row])
+            polynomials[row, : len(rising)] = rising
             lines += [(row, base * slope, intercept) for slope, intercept in own]
         except ValueError as fault:
-            owner = f"(generator {row % owners + 1}) " if name == "gencost" else ""
+            owner = f"(generator {row % (len(in_service) // 2) + 1}) " if name == "gencost" else ""
             faults.add_field(name, f"{owner}{fault}", row)
-    return Curves(polynomials * [1, base, base**2], np.array(lines).reshape(-1, 3))
+    width = np.flatnonzero(polynomials.any(axis=0)).max(initial=2) + 1
+    scaled = polynomials[:, :width] * [base**power for power in range(width)]
+    return Curves(scaled, np.array(lines).reshape(-1, 3))
 
 
-def _curve(row: Floats) -> tuple[Floats, list[tuple[float, float]]]:
+def is_one_point(table: Floats, count: int) -> Bools:
+    """For so many generators, whether the curve for P is the same point throughout."""
+    found, rows = np.zeros(count, bool), table[:count]
+    power = rows[:, Cost.FIRST :: 2]
+    is_padding = np.arange(power.shape[1]) >= rows[:, [Cost.NCOST]]
+    is_still = ((power == power[:, :1]) | is_padding).all(axis=1)
+    found[: len(rows)] = (rows[:, Cost.MODEL] == PIECEWISE_LINEAR) & is_still
+    return found
+
+
+def _curve(row: Floats, limits: Floats) -> tuple[Floats, Lines]:
     model, count = row[Cost.MODEL], row[Cost.NCOST]
     if model not in (PIECEWISE_LINEAR, POLYNOMIAL):
         raise ValueError(f"has cost model {model:g}, not 1 or 2")
@@ -45,29 +65,50 @@ def _curve(row: Floats) -> tuple[Floats, list[tuple[float, float]]]:
     data = row[Cost.FIRST :][: int(width)]
     if not (np.abs(data) < 1e30).all():
         raise ValueError("holds a value that is not a finite number")
-    if model == PIECEWISE_LINEAR:
-        lines = _lines(data[::2], data[1::2])
-        return (
-            (np.array([lines[0][1], lines[0][0], 0]), [])
-            if len(lines) == 1
-            else (np.zeros(3), lines)
-        )
-    rising = np.concatenate([data[::-1], np.zeros(3)])
-    if rising[3:].any():
-        raise ValueError("is a polynomial of degree above 2, for which no bound can be certified")
-    if rising[2] < 0:
-        raise ValueError("is concave, so no bound can be certified")
-    return rising[:3], []
+    if model == POLYNOMIAL:
+        return _polynomial(data[::-1], limits), []
+    lines = _lines(data[::2], data[1::2], limits)
+    return (np.array(lines[0][::-1]), []) if len(lines) == 1 else (np.zeros(0), lines)
 
 
-def _lines(power: Floats, cost: Floats) -> list[tuple[float, float]]:
-    moves = (np.diff(power) != 0) | (np.diff(cost) != 0)  # a repeated point is harmless
-    run, rise = np.diff(power)[moves], np.diff(cost)[moves]
-    if not len(run) or (run <= 1e-30).any():
-        raise ValueError("needs two or more points with rising power")
-    slopes = rise / run
-    if (np.diff(slopes) < -_CONVEXITY_TOLERANCE * np.abs(slopes).max()).any():
-        raise ValueError("is piecewise linear but not convex, so no bound can be certified")
-    return list(
-        dict.fromkeys(zip(slopes, cost[1:][moves] - slopes * power[1:][moves], strict=True))
+def _polynomial(rising: Floats, limits: Floats) -> Floats:
+    if not rising[3:].any() and not (rising[2:3] < 0).any():
+        return rising[:3]
+    rising, (least, most) = np.trim_zeros(rising, "b"), limits
+    if len(rising) > MOST_DEGREE + 1:
+        raise ValueError(f"is a polynomial of degree above the limit of {MOST_DEGREE}")
+    if not least < most:
+        return np.array([polynomial.polyval(least, rising)])
+    if len(rising) == 3:
+        raise ValueError(f"is concave, {_UNCERTIFIED}")
+    bend = polynomial.polyder(rising, 2)
+    turning = polynomial.polyroots(polynomial.polyder(bend)).real
+    beyond_roots = 2 * np.abs(polynomial.polyroots(bend)).max() + 1
+    tried = np.clip(
+        [*np.where(np.isinf(limits), 0, limits), *turning, beyond_roots, -beyond_roots], least, most
     )
+    room = polynomial.polyval(tried, bend) + _ROUNDING * polynomial.polyval(abs(tried), abs(bend))
+    if not room.min() >= 0:
+        raise ValueError(f"is not convex at an output of {tried[room.argmin()]:g}, {_UNCERTIFIED}")
+    return rising
+
+
+def _lines(power: Floats, cost: Floats, limits: Floats) -> Lines:
+    moves = (np.diff(power) != 0) | (np.diff(cost) != 0)  # a repeated point is harmless
+    run, rise, ends = np.diff(power)[moves], np.diff(cost)[moves], power[1:][moves]
+    if not len(power) or (run <= 1e-30).any():
+        raise ValueError("needs one point, or several with rising power")
+    if not len(run):
+        return [(0.0, cost[0])]
+    slopes = rise / run
+    lines = np.column_stack([slopes, cost[1:][moves] - slopes * ends])
+    if not _is_convex(slopes):  # then only the segments between the limits count
+        first = np.searchsorted(ends[:-1], limits[0], side="right")
+        lines = lines[first : max(first, np.searchsorted(ends[:-1], limits[1])) + 1]
+    if not _is_convex(lines[:, 0]):
+        raise ValueError(f"is piecewise linear but not convex, {_UNCERTIFIED}")
+    return list(dict.fromkeys(map(tuple, lines.tolist())))
+
+
+def _is_convex(slopes: Floats) -> bool:
+    return not (np.diff(slopes) < -_CONVEXITY_TOLERANCE * np.abs(slopes).max()).any()

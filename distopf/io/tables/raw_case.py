@@ -35,6 +35,7 @@ class RawCase:
     # The line and the name of a table or of one of its rows, in the words of the file.
     locate: Callable[[str, int | None], tuple[int | None, str]] = by_row
     column_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by field
+    names: Mapping[str, Mapping[int, str]] = field(default_factory=dict)  # as in `Source`
 
 
 class Faults:

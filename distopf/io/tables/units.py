@@ -8,7 +8,7 @@ from distopf.arrays import Bools, Floats, Ints
 from distopf.io.tables.columns import DcLine, Gen
 from distopf.io.tables.costs import read_costs
 from distopf.io.tables.raw_case import Faults
-from distopf.network.model import CostSegments, DcLines, Generators
+from distopf.network.model import CostPolynomials, CostSegments, DcLines, Generators
 
 
 def read_units(
@@ -17,7 +17,7 @@ def read_units(
     bus_rows: Callable[[Floats], Ints],
     live_bus: Bools,
     faults: Faults,
-) -> tuple[Generators, CostSegments, DcLines]:
+) -> tuple[Generators, CostSegments, CostPolynomials, DcLines]:
     gen, line = tables["gen"], tables["dcline"]
     count = len(gen)
     line_live = (line[:, DcLine.STATUS] > 0) & live_bus[
@@ -33,14 +33,14 @@ def read_units(
         & (np.arange(len(table)) < count)
     )
 
+    limits = np.hstack([gen[:, [Gen.PMIN, Gen.PMAX]].T, gen[:, [Gen.QMIN, Gen.QMAX]].T])
     own = read_costs(
-        "gencost", tables["gencost"], np.tile(in_service[:count], 2), base, faults, count
+        "gencost", tables["gencost"], np.tile(in_service[:count], 2), limits, base, faults
     )
-    carried = read_costs("dclinecost", tables["dclinecost"], line_live, base, faults, len(line))
     # A line's cost is on its flow, which is minus what its from terminal injects.
-    p_cost = np.vstack(
-        [own.polynomials[:count], carried.polynomials * [1, -1, 1], np.zeros((len(line), 3))]
-    )
+    flows = -table[count:, [Gen.PMAX, Gen.PMIN]].T
+    carried = read_costs("dclinecost", tables["dclinecost"], line_live, flows, base, faults)
+    (p_cost, q_cost), steep = _by_degree(own.polynomials, carried.polynomials)
     curve = own.lines[:, 0].astype(np.int64)
     segments = CostSegments(
         in_service=np.ones(len(own.lines) + len(carried.lines), bool),
@@ -61,7 +61,7 @@ def read_units(
         capability_normal=normal,
         capability_limit=limit / base,
         p_cost=p_cost,
-        q_cost=np.vstack([own.polynomials[count:], np.zeros((2 * len(line), 3))]),
+        q_cost=q_cost,
     )
     from_unit = count + np.arange(len(line))
     lines = DcLines(
@@ -71,7 +71,19 @@ def read_units(
         line[:, DcLine.LOSS0] / base,
         line[:, DcLine.LOSS1],
     )
-    return units, segments, lines
+    return units, segments, steep, lines
+
+
+def _by_degree(own: Floats, carried: Floats) -> tuple[Floats, CostPolynomials]:
+    """The quadratic costs of every unit's P and Q, and the costs of higher degree."""
+    count, width = len(own) // 2, carried.shape[1]
+    costs = np.zeros((2, count + 2 * len(carried), max(own.shape[1], width)))
+    costs[:, :count, : own.shape[1]] = own.reshape(2, count, -1)
+    costs[0, count : count + len(carried), :width] = carried * (-1.0) ** np.arange(width)
+    is_steep = np.asarray(costs[..., 3:].any(axis=2))
+    kind, unit = np.nonzero(is_steep)
+    steep = CostPolynomials(np.ones(len(unit), bool), unit, kind == 1, costs[is_steep])
+    return np.where(is_steep[..., None], 0, costs[..., :3]), steep
 
 
 def looks_like_load(p_min: Floats, p_max: Floats) -> Bools:

@@ -16,6 +16,7 @@ from distopf.io.tables.columns import (
 from distopf.io.tables.raw_case import Faults, RawCase, as_numbers
 from distopf.io.tables.unmodelled import find_unmodelled
 from distopf.network.model import Network
+from distopf.network.ties import Ties
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _MAY_BE_INFINITE = {
@@ -24,6 +25,7 @@ _MAY_BE_INFINITE = {
     "dcline": {"QMAXF": np.inf, "QMAXT": np.inf, "QMINF": -np.inf, "QMINT": -np.inf},
 }
 _LARGEST = 1e30  # squares and products of data must not overflow
+_SAME = 1e-9
 
 
 def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Floats]]:
@@ -75,6 +77,7 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
         ("gencost", "gen", (1, 2)),
         ("dclinecost", "dcline", (1,)),
         ("end_shunts", "branch", (1,)),
+        ("branch_currents", "branch", (1,)),
     ):
         rows, owners = len(tables[name]), len(tables[owner])
         if rows and rows not in [multiple * owners for multiple in multiples]:
@@ -82,6 +85,7 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
     faults.add(
         "end_shunts", ~(np.abs(tables["end_shunts"]).max(axis=1) < _LARGEST), "is not finite"
     )
+    faults.add("branch_currents", np.isnan(tables["branch_currents"][:, 0]), "is not a number")
 
 
 def find_network_faults(network: Network, faults: Faults) -> None:
@@ -113,7 +117,6 @@ def find_network_faults(network: Network, faults: Faults) -> None:
             "is a dispatchable load with an infinite limit": np.isinf(units.q_per_p),
         },
         "branch": {
-            "has zero impedance": np.abs(branches.impedance) < 1 / _LARGEST,
             "has a tap ratio that is not positive": branches.tap < 1 / _LARGEST,
             "joins a bus to itself": branches.from_bus == branches.to_bus,
             "has ANGMIN above ANGMAX": branches.angle_min > branches.angle_max,
@@ -137,3 +140,24 @@ def find_network_faults(network: Network, faults: Faults) -> None:
         faults.add_field("gen", "has no generator in service")
     if not branches.in_service.any():
         faults.add_field("branch", "has no branch in service")
+
+
+def find_tie_faults(network: Network, faults: Faults) -> None:
+    """Ties that no voltages can satisfy, in a network that has no other faults."""
+    buses, ties = network.buses, Ties.of(network)
+    if not len(ties.rows):
+        return
+    clashing = np.isin(np.arange(len(network.branches)), ties.with_clashing_ratios())
+    faults.add("branch", clashing, "closes a loop of zero impedance whose taps or shifts differ")
+    ceiling, references = buses.vm_max / ties.scale, np.flatnonzero(buses.is_reference)
+    np.minimum.at(ceiling, ties.root, ceiling.copy())
+    too_high = buses.in_service & (buses.vm_min / ties.scale > ceiling[ties.root] + _SAME)
+    faults.add("bus", too_high, "has VMIN above the VMAX of a bus that it is tied to")
+    own, pinned = buses.va - ties.turn, np.zeros(len(buses))
+    pinned[ties.root[references[::-1]]] = own[references[::-1]]
+    disagrees = buses.is_reference & (np.abs(own - pinned[ties.root]) > _SAME)
+    faults.add("bus", disagrees, "is tied to a reference bus with another angle")
+    try:
+        ties.flow_equations()
+    except RuntimeError:
+        faults.add_field("branch", "has a loop of tiny impedances that cancel")

@@ -1,0 +1,66 @@
+"""How elements are called: by number or row, and by the names that their file gave them."""
+
+from typing import Any
+
+import numpy as np
+
+from distopf.arrays import Floats, Ints
+from distopf.network.model import Network
+
+CASE_TABLES = {"buses": "bus", "generators": "gen", "branches": "branch", "dc_lines": "dcline"}
+BUS_AREA, ZONE = 6, 10  # columns of MATPOWER's bus table
+
+
+def names(network: Network, table: str, keys: Ints) -> list[str]:
+    """Of rows, or of areas or zones by number. Empty where there is none."""
+    given = network.source.names.get(table, {})
+    return [given.get(key, "") for key in keys.tolist()]
+
+
+def regions(network: Network, buses: Ints) -> dict[str, Any]:
+    """The area and the zone of each of these buses, by number and by name."""
+    found: dict[str, Any] = {}
+    for region, column in (("area", BUS_AREA), ("zone", ZONE)):
+        found[region] = _whole(network.source.tables["bus"][buses, column])
+        found[f"{region}_name"] = np.array(names(network, region, found[region]), str)
+    return found
+
+
+def _whole(labels: Floats) -> Ints:
+    return np.where(np.abs(labels) < 2**53, labels, 0).astype(np.int64)
+
+
+def label_columns(network: Network, table: str) -> dict[str, Any]:
+    """For every row: its name, those of its buses, and the regions of its first bus."""
+    rows = np.arange(len(network.source.tables[table]))
+    ends = buses_of(network, table, rows)
+    found = {"name": np.array(names(network, table, rows), str)}
+    headings = {"bus": [], "gen": ["bus_name"]}.get(table, ["from_name", "to_name"])
+    for heading, buses in zip(headings, ends, strict=False):
+        found[heading] = np.array(names(network, "bus", buses), str)
+    return found | regions(network, ends[0])
+
+
+def buses_of(network: Network, table: str, row: Any) -> list[Any]:
+    """For one row or an array of them."""
+    units, branches, lines = network.generators, network.branches, network.dc_lines
+    if table == "branch":
+        return [branches.from_bus[row], branches.to_bus[row]]
+    if table == "dcline":
+        return [units.bus[lines.from_unit[row]], units.bus[lines.to_unit[row]]]
+    return [row if table == "bus" else units.bus[row]]
+
+
+def element(network: Network, table: str, row: int) -> str:
+    """Such as `branch row 6 'Tie' (4 'North' to 5)`."""
+
+    def named(text: object, table: str, row: int) -> str:
+        name = network.source.names.get(table, {}).get(row)
+        return f"{text} {name!r}" if name else str(text)
+
+    ends = [named(network.buses.number[bus], "bus", bus) for bus in buses_of(network, table, row)]
+    if table == "bus":
+        return f"bus {ends[0]}"
+    kind = {"gen": "generator", "branch": "branch", "dcline": "DC line"}[table]
+    place = f"bus {ends[0]}" if table == "gen" else " to ".join(ends)
+    return f"{named(f'{kind} row {row + 1}', table, row)} ({place})"

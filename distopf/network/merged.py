@@ -1,0 +1,133 @@
+"""The grid with tied buses merged into nodes, which is what the relaxation is written on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Bools, Complexes, Floats, Ints
+from distopf.network.check import branch_flows, bus_surplus
+from distopf.network.inner_flows import InnerFlows, inner_flows
+from distopf.network.model import Branches, Buses, Generators, Network, OperatingPoint
+from distopf.network.output_box import output_box
+from distopf.network.ties import Ties
+
+
+@dataclass(frozen=True, eq=False)
+class MergedNetwork(Network):
+    """Its buses are the nodes, each with the number and the voltage of its root."""
+
+    live: Network = field(repr=False)
+    ties: Ties = field(repr=False)
+    node: Ints = field(repr=False)  # of each bus of `live`
+    inner: InnerFlows = field(repr=False)
+
+    def on_live_branches(self, values: Floats) -> Floats:
+        """From one value per branch between nodes, with zero for those within."""
+        branches = self.live.branches
+        is_outer = self.node[branches.from_bus] != self.node[branches.to_bus]
+        return replace(branches, in_service=is_outer).spread(values[: is_outer.sum()])
+
+    def unmerged(self, point: OperatingPoint, circulating: Complexes) -> OperatingPoint:
+        """The point of `live`, given the flows of the free ties."""
+        live, ties = self.live, self.ties
+        flows = np.zeros(len(ties.rows), complex)
+        vm, va = ties.scale * point.vm[self.node], point.va[self.node] + ties.turn
+        idle = OperatingPoint(vm, va, point.pg, point.qg, flows)
+        surplus = bus_surplus(live, point.pg + 1j * point.qg, *branch_flows(live, idle))
+        injected = (surplus - live.buses.shunt.conj() * vm**2)[ties.leaves]
+        sides = np.concatenate([injected, np.zeros(ties.loops.shape[0]), circulating])
+        return replace(idle, tie_flows=ties.flow_equations().solve(sides))
+
+
+def merged(live: Network) -> Network:
+    """Every dispatch of `live` is one of this network at the same cost, if its ties are ideal."""
+    if not live.branches.is_tie.any():
+        return live
+    ties = Ties.of(live)
+    roots, node = np.unique(ties.root, return_inverse=True)
+    is_outer = node[live.branches.from_bus] != node[live.branches.to_bus]
+    to_ground = _admittances_within_nodes(live, ties, is_outer)
+    shunt = live.buses.shunt.copy()
+    np.add.at(shunt, live.branches.end_buses()[0], to_ground)
+    inner = inner_flows(live, ties, node, is_outer, to_ground, shunt)
+    own = {each.name: getattr(live, each.name) for each in fields(Network)} | {
+        "buses": _nodes(replace(live.buses, shunt=shunt), ties, roots, node),
+        "generators": _at_nodes(live, node, inner),
+        "branches": _between_nodes(
+            live.branches.take(is_outer), ties, node, live.flow_limit == "current"
+        ),
+    }
+    grid = MergedNetwork(**own, live=live, ties=ties, node=node, inner=inner)
+    return grid if is_outer.any() else _with_idle_spur(grid)
+
+
+def _with_idle_spur(grid: MergedNetwork) -> MergedNetwork:
+    """The relaxation needs a pair of buses. A bare line to an empty bus 0 changes nothing."""
+    count = len(grid.buses)
+    buses = grid.buses.take(np.append(np.arange(count), 0))
+    for column in (buses.number, buses.is_reference, buses.load, buses.shunt):
+        column[count] = 0
+    spur = grid.ties.branches.take(np.zeros(1, np.int64))
+    spur.from_bus[0], spur.to_bus[0], spur.impedance[0], spur.tap[0] = 0, count, 0.1 + 0.1j, 1
+    spur.shunt_from[0] = spur.shunt_to[0] = spur.shift[0] = spur.is_tie[0] = 0
+    spur.rating[0] = spur.current_rating[0] = spur.max_voltage_difference[0] = np.inf
+    spur.angle_min[0], spur.angle_max[0] = -np.inf, np.inf
+    inner = replace(grid.inner, on_ends=sparse.csr_array((len(grid.inner.node), 2)))
+    return replace(grid, buses=buses, branches=spur, inner=inner)
+
+
+def _admittances_within_nodes(live: Network, ties: Ties, is_outer: Bools) -> Complexes:
+    """Within a node the voltages keep their ratios, so each branch end there acts as a shunt."""
+    (level, across), (near, far) = live.branches.end_admittances(), live.branches.end_buses()
+    voltage = ties.scale * np.exp(1j * ties.turn)
+    return np.where(np.tile(is_outer, 2), 0, level + across * (1 - voltage[far] / voltage[near]))
+
+
+def _nodes(buses: Buses, ties: Ties, roots: Ints, node: Ints) -> Buses:
+    load, shunt = np.zeros((2, len(roots)), complex)
+    np.add.at(load, node, buses.load)
+    np.add.at(shunt, node, buses.shunt * ties.scale**2)
+    vm_min, vm_max = buses.vm_min[roots], buses.vm_max[roots]
+    np.maximum.at(vm_min, node, buses.vm_min / ties.scale)
+    np.minimum.at(vm_max, node, buses.vm_max / ties.scale)
+    is_reference, va = np.zeros(len(roots), bool), buses.va[roots]
+    is_reference[node[buses.is_reference]] = True
+    va[node[buses.is_reference]] = (buses.va - ties.turn)[buses.is_reference]
+    in_service, vm_min = np.ones(len(roots), bool), np.minimum(vm_min, vm_max)
+    return Buses(in_service, buses.number[roots], is_reference, load, shunt, vm_min, vm_max, va)
+
+
+def _between_nodes(branches: Branches, ties: Ties, node: Ints, rates_current: bool) -> Branches:
+    """With the same power at each end. A limit that cannot be restated is widened or left out."""
+    at_from, at_to = ties.scale[branches.from_bus], ties.scale[branches.to_bus]
+    turn = ties.turn[branches.to_bus] - ties.turn[branches.from_bus]
+    keeps_angles = (turn == 0) | (branches.angle_max - branches.angle_min < 2 * np.pi)
+    return replace(
+        branches,
+        from_bus=node[branches.from_bus],
+        to_bus=node[branches.to_bus],
+        impedance=branches.impedance / at_to**2,
+        shunt_from=branches.shunt_from * at_to**2,
+        shunt_to=branches.shunt_to * at_to**2,
+        tap=branches.tap * at_to / at_from,
+        shift=branches.shift + turn,
+        rating=branches.rating * (np.maximum(at_from, at_to) if rates_current else 1),
+        current_rating=branches.current_rating * np.maximum(at_from, at_to),
+        angle_min=np.where(keeps_angles, branches.angle_min + turn, -np.inf),
+        angle_max=np.where(keeps_angles, branches.angle_max + turn, np.inf),
+        max_voltage_difference=np.where(
+            (turn == 0) & (at_from == at_to), branches.max_voltage_difference / at_to, np.inf
+        ),
+    )
+
+
+def _at_nodes(live: Network, node: Ints, inner: InnerFlows) -> Generators:
+    """Where a rating keeps the units of a node from trading freely, `live` has the right box."""
+    units = live.generators
+    limits = np.array([units.p_min, units.q_min, units.p_max, units.q_max])
+    is_closed = np.isinf(limits) & np.isin(node[units.bus], inner.node)
+    p_min, q_min, p_max, q_max = np.where(is_closed, output_box(live).reshape(limits.shape), limits)
+    return replace(units, bus=node[units.bus], p_min=p_min, p_max=p_max, q_min=q_min, q_max=q_max)
