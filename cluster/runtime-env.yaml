@@ -8,6 +8,7 @@ pip:
   - matplotlib>=3.9
   - numba>=0.62
   - numpy>=2.2
+  - openpyxl>=3.1
   - osqp>=1
   - psutil>=6
   - pyarrow>=18

@@ -9,13 +9,18 @@ from distopf.settings import Settings
 
 if TYPE_CHECKING:
     from distopf.api import solve
+    from distopf.experiments.batch import solve_many
     from distopf.io.cases import read_case
+    from distopf.io.editing.case import Case
     from distopf.network.model import Network
+    from distopf.report.page import write_report
     from distopf.results.files import read_result
     from distopf.results.result import Result
+    from distopf.verification.verdict import verify
 
 __version__ = VERSION
 __all__ = [
+    "Case",
     "DistopfError",
     "InputError",
     "Network",
@@ -24,15 +29,22 @@ __all__ = [
     "read_case",
     "read_result",
     "solve",
+    "solve_many",
+    "verify",
+    "write_report",
 ]
 
 # Imported on first use, so that `distopf --help` need not wait for NumPy.
 _HOMES = {
+    "Case": "io.editing.case",
     "Network": "network.model",
     "Result": "results.result",
     "read_case": "io.cases",
     "read_result": "results.files",
     "solve": "api",
+    "solve_many": "experiments.batch",
+    "verify": "verification.verdict",
+    "write_report": "report.page",
 }
 
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from distopf.io.cases import Case
+from distopf.io.cases import CaseLike
 from distopf.pipeline.driver import solve_case
 from distopf.results.result import Result
 from distopf.settings import Settings, with_overrides
 
 
-def solve(case: Case, settings: Settings | None = None, **overrides: Any) -> Result:
+def solve(case: CaseLike, settings: Settings | None = None, **overrides: Any) -> Result:
     """Find a checked dispatch and a certified lower bound.
 
     `case` is a network, or anything that `read_case` takes. Keyword arguments override fields of

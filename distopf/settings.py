@@ -112,7 +112,7 @@ class Settings:
     dc_lines: bool = _setting(True, bool, "model the case's DC lines")
     dispatchable_loads: bool = _setting(True, bool, "hold dispatchable loads at their power factor")
     cost_table: str | os.PathLike[str] | None = _setting(
-        None, str, "a CSV file of generator costs, in place of the case's"
+        None, str, "a CSV or .xlsx file of generator costs, in place of the case's"
     )
     soft_limits: bool = _setting(
         False, bool, "if no dispatch is feasible, return the one that needs the least change"

@@ -17,8 +17,8 @@ from scipy.optimize import minimize
 import distopf
 from distopf.cli.main import main
 from distopf.decomposition.chordal import chordal_bags
+from distopf.io.formats.matpower_text import case_text
 from distopf.relaxation.model import build_relaxation
-from distopf.results.solved_case import case_text
 
 ROOT = Path(__file__).parents[1]
 FAULTS = ROOT / "tests" / "faults"
@@ -207,6 +207,4 @@ def listening(react):
 
 
 def is_verified(case, result):
-    from distopf.verification.verify import verify
-
-    return all(claim.holds for claim in verify(distopf.read_case(case), result))
+    return bool(distopf.verify(case, result))

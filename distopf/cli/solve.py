@@ -7,7 +7,7 @@ from distopf.api import solve
 from distopf.cli.columns import print_columns
 from distopf.cli.exit_codes import INFEASIBLE, NOT_OBTAINED, OBTAINED
 from distopf.cli.progress import shown_progress
-from distopf.experiments.batch import solve_batch
+from distopf.experiments.batch import run_batch
 from distopf.io.config import read_toml, settings_in
 from distopf.results.description import summary_lines
 from distopf.settings import RULES, Settings
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _run_batch(arguments: argparse.Namespace, settings: Settings) -> int:
     with shown_progress(arguments.quiet):
         scenarios = Path(arguments.scenarios) if arguments.scenarios else None
-        rows = solve_batch(arguments.cases, settings, scenarios).to_pylist()
+        rows = run_batch(arguments.cases, settings, scenarios).outcomes.to_pylist()
     print_columns(
         rows, ("case", "scenario", "model", "status", "objective", "lower_bound", "gap", "seconds")
     )

@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,8 @@ import pyarrow
 
 from distopf.api import solve
 from distopf.errors import InputError
-from distopf.io.cases import read_case
-from distopf.io.scenarios import read_scenarios
+from distopf.io.cases import CaseLike, read_case
+from distopf.io.scenarios import LoadChange, bus_table, read_scenarios
 from distopf.io.tables.build import rebuilt
 from distopf.network.model import Network
 from distopf.results.files import read_result, table_files, write_result
@@ -22,11 +22,12 @@ from distopf.results.result import Result
 from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal, logger
 from distopf.runtime.signals import graceful_signals
-from distopf.settings import Settings
+from distopf.settings import Settings, with_overrides
 from distopf.studies.posing import pose
 from distopf.workers import machine, tasks
 
 _BUSES_THAT_REPAY_RAY = 8000  # in all the runs together
+_SHARE_FOR_TABLES = 0.1  # of the time: a long batch's table is not written after every run
 _TEXT, _NUMBER = pyarrow.string(), pyarrow.float64()
 _FIGURES = ("objective", "lower_bound", "gap", "max_violation")
 _SCHEMA = pyarrow.schema(
@@ -40,15 +41,46 @@ _SCHEMA = pyarrow.schema(
 class _Run:
     case: str
     scenario: str | None
-    network: Network | None
+    network: Callable[[], Network] | None  # a scenario's is built only when it is needed
     outcome: dict[str, Any]
     folder: str | None = None
+    result: Result | None = None
 
 
-def solve_batch(
-    cases: Sequence[str], settings: Settings, scenarios: Path | None = None
-) -> pyarrow.Table:
+@dataclass(frozen=True)
+class Batch:
+    """One row of `outcomes` and one entry of `results` per run. A run that failed has None."""
+
+    outcomes: pyarrow.Table
+    results: list[Result | None] = field(repr=False)
+
+
+def solve_many(
+    cases: CaseLike | Iterable[CaseLike],
+    settings: Settings | None = None,
+    *,
+    scenarios: str | os.PathLike[str] | None = None,
+    **overrides: Any,
+) -> Batch:
+    """Solve several cases, or one case under each scenario of a table. A failure spares the rest.
+
+    The settings are those of `solve`. On Ray, up to `workers` runs go at a time.
+    """
+    is_one = isinstance(cases, Network | str | os.PathLike | Mapping)
+    listed: list[Any] = [cases] if is_one else list(cases)  # type: ignore[arg-type]
+    settings = with_overrides(settings or Settings(), overrides)
+    return run_batch(listed, settings, Path(scenarios) if scenarios else None, keep_results=True)
+
+
+def run_batch(
+    cases: Sequence[CaseLike],
+    settings: Settings,
+    scenarios: Path | None = None,
+    keep_results: bool = False,
+) -> Batch:
     """Each run is solved in one process; Ray runs several of them at a time."""
+    if not cases:
+        raise InputError("a batch needs at least one case")
     if scenarios and len(cases) > 1:
         raise InputError("a table of scenarios goes with one case")
     runs = list(
@@ -66,34 +98,61 @@ def solve_batch(
             run.folder = f"{number:03}-{label[:60]}"
             if settings.resume:
                 _reuse_result(run, out, settings)
+                run.result = run.result if keep_results else None
 
     each = replace(settings, backend="serial", address=None, workers=None, out=None, resume=False)
     pending = {
-        index: partial(solve, run.network, each) for index, run in enumerate(runs) if run.network
+        index: partial(_solve_one, run.network, each)
+        for index, run in enumerate(runs)
+        if run.network
     }
     journal = Journal()
     with graceful_signals(journal.interrupt), ExitStack() as stack:
-        buses = sum(len(run.network.buses) for run in runs if run.network)
+        buses, next_table = _total_buses(runs, bool(scenarios)), 0.0
         for index, result in _results(pending, buses, settings, journal, stack):
             _accept(runs[index], result, out, settings)
-            _table(runs, out, settings)
-        return _table(runs, out, settings)
+            runs[index].result = result if keep_results and isinstance(result, Result) else None
+            if out and (began := journal.elapsed()) >= next_table:
+                _table(runs, out, settings)
+                next_table = began + (journal.elapsed() - began) / _SHARE_FOR_TABLES
+        return Batch(_table(runs, out, settings), [run.result for run in runs])
 
 
-def _case_run(case: str, settings: Settings) -> _Run:
+def _solve_one(network: Callable[[], Network], settings: Settings) -> Result:
+    return solve(network(), settings)
+
+
+def _total_buses(runs: Sequence[_Run], are_alike: bool) -> int:
+    pending = [run.network for run in runs if run.network]
+    if are_alike and pending:
+        return len(pending) * len(pending[0]().buses)
+    return sum(len(network().buses) for network in pending)
+
+
+def _label(case: CaseLike) -> str:
+    if isinstance(case, Network):
+        return case.name
+    return str(case.get("name") or "case") if isinstance(case, Mapping) else str(case)
+
+
+def _case_run(case: CaseLike, settings: Settings) -> _Run:
     try:
         network = read_case(case)
         pose(network, settings)
     except InputError as error:
-        return _Run(case, None, None, _failure(error))
-    return _Run(case, None, network, _not_run())
+        return _Run(_label(case), None, None, _failure(error))
+    return _Run(_label(case), None, partial(read_case, network), _not_run())
 
 
-def _scenario_runs(case: str, path: Path, settings: Settings) -> Iterator[_Run]:
+def _scenario_runs(case: CaseLike, path: Path, settings: Settings) -> Iterator[_Run]:
     network = read_case(case)
     pose(network, settings)
-    for name, bus in read_scenarios(path, network).items():
-        yield _Run(case, name, rebuilt(network, f"{network.name}, {name}", bus=bus), _not_run())
+    for name, changes in read_scenarios(path, network).items():
+        yield _Run(_label(case), name, partial(_scenario, network, name, changes), _not_run())
+
+
+def _scenario(network: Network, name: str, changes: list[LoadChange]) -> Network:
+    return rebuilt(network, f"{network.name}, {name}", bus=bus_table(network, changes))
 
 
 def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
@@ -117,9 +176,9 @@ def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
         run.network
         and finished
         and asked == settings
-        and earlier.case["fingerprint"] == pose(run.network, settings).fingerprint()
+        and earlier.case["fingerprint"] == pose(run.network(), settings).fingerprint()
     ):
-        run.network, run.outcome = None, _outcome(earlier)
+        run.network, run.outcome, run.result = None, _outcome(earlier), earlier
 
 
 def _results(
@@ -148,12 +207,13 @@ def _accept(run: _Run, result: Result | Exception, out: Folder | None, settings:
     else:
         run.outcome = _outcome(result)
         if out and run.network:
-            write_result(Folder(out / str(run.folder)), pose(run.network, settings), result)
+            write_result(Folder(out / str(run.folder)), pose(run.network(), settings), result)
     logger.info("%s: %s", run.scenario or os.path.basename(run.case), run.outcome["status"])
 
 
 def _outcome(result: Result) -> dict[str, Any]:
-    return result.summary() | {"seconds": result.seconds["total"]}
+    wanted = {name: value for name, value in result.summary().items() if name in _SCHEMA.names}
+    return wanted | {"seconds": result.seconds["total"]}
 
 
 def _failure(error: Exception) -> dict[str, Any]:

@@ -45,6 +45,7 @@ def tiled(network: Network, copies: int) -> Network:
     ties[:, Branch.T_BUS] = ties[:, Branch.F_BUS] + stride
     ties[:, [Branch.R, Branch.X, Branch.STATUS]] = (*_TIE_IMPEDANCE, 1)
     tables["branch"] = np.vstack([tables["branch"], repeated("branch", ties)[:-2]])
-    if len(source["end_shunts"]):
-        tables["end_shunts"] = np.pad(tables["end_shunts"], [(0, 2 * copies - 2), (0, 0)])
+    for name in ("end_shunts", "branch_currents"):
+        if len(source[name]):
+            tables[name] = np.pad(tables[name], [(0, 2 * copies - 2), (0, 0)])
     return rebuilt(network, f"{network.name} x{copies}", **tables)

@@ -1,4 +1,4 @@
-"""Generator costs from a CSV file, for cases that have none."""
+"""Generator costs from a table, for cases that have none."""
 
 from pathlib import Path
 
@@ -31,7 +31,8 @@ def with_cost_table(network: Network, path: Path) -> Network:
             if faulty:
                 raise InputError(f"{row.where}: {message}")
         cost[chosen, -3:], priced[chosen] = coefficients, True
-    if len(missing := np.flatnonzero(network.generators.in_service[: len(gen)] & ~priced)):
+    produces = network.generators.in_service[: len(gen)] & gen[:, [Gen.PMIN, Gen.PMAX]].any(axis=1)
+    if len(missing := np.flatnonzero(produces & ~priced)):
         listed = ", ".join(f"{row + 1} (bus {gen[row, Gen.BUS]:.0f})" for row in missing[:10])
         raise InputError(
             f"{path}: gives no cost for {len(missing)} generators in service: rows {listed}"

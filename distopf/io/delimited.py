@@ -1,4 +1,4 @@
-"""Tables in text files, as people and spreadsheets save them."""
+"""Tables in text files and workbooks, as people and spreadsheets save them."""
 
 import csv
 import io
@@ -6,17 +6,24 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import islice, zip_longest
 from pathlib import Path
+from typing import TypeAlias
 
 import pyarrow
 
 from distopf.errors import InputError
-from distopf.io.text import decode, read_bytes
+from distopf.io.text import OTHER_CODE_PAGE, decode, doubtful, read_bytes
+from distopf.io.workbook import NumberCell, sheets
 
 SEPARATORS = ",;\t|"
+MOST_LINES, _MOST_TITLE_LINES = 1_000_000, 1000
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+
+_Records: TypeAlias = Iterator[tuple[int, list[str]]]
+_Table: TypeAlias = tuple[str, str, list[str], _Records]  # its place, separator, header and rows
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Row:
             return None
         text = self.cells[column].replace("\u2212", "-")
         grouped = _GROUPED.fullmatch(text)
-        if grouped and grouped[1] != self.decimal_mark:
+        if grouped and grouped[1] != self.decimal_mark and type(self.cells[column]) is str:
             raise InputError(
                 f"{self.where}: {column} {text!r} may hold a thousands separator; "
                 "write it without one"
@@ -43,16 +50,18 @@ class Row:
 
 def read_rows(path: Path, columns: Collection[str]) -> list[Row]:
     """The rows under the header, which is the first line that names one of the columns."""
-    text = unicodedata.normalize("NFC", decode(read_bytes(path)))
-    for separator in SEPARATORS:
-        records = _records(text, separator, path)
-        header = next(
-            (cells for _, cells in records if any(_key(cell) in columns for cell in cells)), None
-        )
-        if header:
-            break
-    else:
+    data = read_bytes(path)
+    is_workbook = data.startswith(b"PK\x03\x04")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is an .xls or an encrypted workbook; save it as .xlsx or CSV")
+    found = list(
+        _sheet_tables(path, data, columns) if is_workbook else _text_tables(path, data, columns)
+    )
+    if not found:
         raise InputError(f"{path}: no header line names any of the columns {', '.join(columns)}")
+    if len(found) > 1:
+        raise InputError(f"{path}: several sheets hold such a table; hide or delete all but one")
+    ((place, separator, header, records),) = found
     names = [_key(cell) for cell in header]
     if unknown := [
         name
@@ -65,24 +74,43 @@ def read_rows(path: Path, columns: Collection[str]) -> list[Row]:
         )
     rows = []
     for line, cells in records:
-        if any(
-            cell and not name
-            for name, cell in zip([*names, *[""] * len(cells)], cells, strict=False)
-        ):
-            raise InputError(f"{path}, line {line}: has a value outside the named columns")
-        rows.append(
-            (
-                f"{path}, line {line}",
-                {name: cell for name, cell in zip(names, cells, strict=False) if cell},
-            )
-        )
+        own = {name: cell for name, cell in zip_longest(names, cells, fillvalue="") if cell}
+        if "" in own:
+            raise InputError(f"{place} {line}: has a value outside the named columns")
+        rows.append((f"{place} {line}", own))
     if not rows:
         raise InputError(f"{path}: has no rows under its header")
-    mark = _decimal_mark([cell for _, cells in rows for cell in cells.values()], separator)
+    texts = {cell: where for where, own in rows for name, cell in own.items() if name in columns}
+    if not is_workbook and (garbled := doubtful(texts, data)):
+        raise InputError(f"{texts[garbled]}: {OTHER_CODE_PAGE}")
+    typed = [cell for cell in texts if not isinstance(cell, NumberCell)]
+    mark = _decimal_mark(typed, separator)
     return [Row(where, cells, mark) for where, cells in rows]
 
 
-def _records(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+def _header(records: _Records, columns: Collection[str]) -> list[str] | None:
+    return next((own for _, own in records if any(_key(cell) in columns for cell in own)), None)
+
+
+def _text_tables(path: Path, data: bytes, columns: Collection[str]) -> Iterator[_Table]:
+    text = unicodedata.normalize("NFC", decode(data))
+    if text.count("\n") > MOST_LINES:
+        raise InputError(f"{path}: has more than the limit of {MOST_LINES:,} lines")
+    for separator in SEPARATORS:
+        records = _records(text, separator, path)
+        if header := _header(islice(records, _MOST_TITLE_LINES), columns):
+            yield f"{path}, line", separator, header, records
+            return
+
+
+def _sheet_tables(path: Path, data: bytes, columns: Collection[str]) -> Iterator[_Table]:
+    """Numbers typed as text may have either decimal mark, as in a file of semicolons."""
+    for title, rows in sheets(path, data).items():
+        if header := _header(records := iter(rows), columns):
+            yield f"{path}, sheet {title!r}, row", ";", header, records
+
+
+def _records(text: str, separator: str, path: Path) -> _Records:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for record in reader:

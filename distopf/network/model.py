@@ -152,6 +152,7 @@ class Source:
     sha256: str | None
     tables: Mapping[str, Floats] = field(repr=False)
     notes: tuple[str, ...] = ()  # what was ignored, or read in a way worth knowing
+    reader_notes: tuple[str, ...] = field(default=(), repr=False)  # those that outlast an edit
     # Under bus, gen, branch and dcline by row, and under area and zone by number.
     names: Mapping[str, Mapping[int, str]] = field(default_factory=dict, repr=False)
 

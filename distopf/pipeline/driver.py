@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 
-from distopf.io.cases import Case, read_case
+from distopf.io.cases import CaseLike, read_case
 from distopf.network.model import Network
 from distopf.pipeline.checkpoint import saved_case
 from distopf.pipeline.outline import solve_ac
@@ -16,7 +16,7 @@ from distopf.settings import Settings
 from distopf.studies.posing import as_solved_before, pose
 
 
-def solve_case(case: Case, settings: Settings) -> Result:
+def solve_case(case: CaseLike, settings: Settings) -> Result:
     journal = Journal(settings.time_limit)
     folder = Folder(settings.out) if settings.out else None
     with journal.phase("read"):

@@ -30,7 +30,7 @@ _WEIGHTS = {
     "voltage_difference": 10.0,
 }
 # Factors on those: a unit's least output is hard to lower, and burning power is the last remedy.
-_DEARER = {"more pg_limit": 3.0, "more p_balance": 3.0}
+_DEARER = {"more pg_limit": 3.5, "more p_balance": 3.0}
 _WORTH_FEWER = 1.05  # fewer changes may add up to this much more
 _VOLTAGE_RANGE = (0.5, 1.5)
 _COST_WEIGHT = 1e-4

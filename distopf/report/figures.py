@@ -3,13 +3,9 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from distopf.arrays import Floats
-from distopf.report.layout import bus_positions
 from distopf.results.result import Result
 from distopf.results.summary import cost_unit
 
@@ -44,12 +40,12 @@ def convergence(result: Result) -> Figure:
     for start in np.flatnonzero(np.diff(rows["noa_iteration"][rounds])):
         residuals.axvline(start + 1.5, color=_GREY, linestyle=":")
     residuals.set(
-        title="Solver rounds (dotted: next NOA solve)",
+        title="Residuals (dotted: NOA step)",
         xlabel="round",
         yscale="log",
         ylim=(1e-13, 1e3) if result.method != "admm" else None,
     )
-    residuals.legend(frameon=False)
+    figure.legend(frameon=False, ncols=2, loc="outside lower left")
 
     outer = ~np.isnan(rows["rank_defect"])
     above = result.bags - rows["rank_one_bags"][outer]
@@ -76,6 +72,8 @@ def convergence(result: Result) -> Figure:
         )
         gap.set(yscale="log", ylim=(share.min() / 4, share.max() * 4), xlim=(0, None))
     gap.set(title="Gap of the best bound, %", xlabel="seconds")
+    for axes, has_data in ((ranks, outer.any()), (gap, bool(gap.lines))):
+        axes.set_visible(has_data)
     return figure
 
 
@@ -104,46 +102,4 @@ def operating_point(result: Result) -> Figure:
     loadings.set(title="Loading, % of rating", xlabel="branches, sorted")
     prices.plot(np.sort(buses["lmp_p"][live]), ".", color=_BLUE, markersize=3, rasterized=raster)
     prices.set(title=f"Nodal price, {cost_unit(result)} per MW", xlabel="buses, sorted")
-    return figure
-
-
-def grid(result: Result) -> Figure:
-    buses, branches, bags = (
-        _columns(result.buses),
-        _columns(result.branches),
-        _columns(result.bag_table),
-    )
-    numbers = np.sort(buses["bus"][buses["in_service"]])
-    ends = np.searchsorted(
-        numbers, [branches[end][branches["in_service"]] for end in ("from_bus", "to_bus")]
-    )
-    position, raster = bus_positions(len(numbers), ends), len(numbers) > _MOST_VECTOR_BUSES
-    members = np.searchsorted(numbers, np.concatenate(bags["buses"]))
-    sizes = [len(own) for own in bags["buses"]]
-    cluster, defect = np.zeros(len(numbers), int), np.zeros(len(numbers))
-    cluster[members] = np.repeat(bags["cluster"], sizes)
-    np.maximum.at(defect, members, np.repeat(np.nan_to_num(bags["rank_defect"]), sizes))
-
-    figure, (axes,) = panels(1, height=7)
-    size = float(np.clip(12_000 / len(numbers), 3, 90))
-    axes.add_collection(
-        LineCollection(
-            list(position[ends.T]), colors=_GREY, linewidths=0.5, zorder=1, rasterized=raster
-        )
-    )
-    palette: Floats = colormaps["tab10"]([0, 2, 1, 4, 9, 8, 5, 6])
-    axes.scatter(
-        *position.T,
-        s=size,
-        c=palette[cluster % len(palette)],
-        linewidths=0,
-        zorder=2,
-        rasterized=raster,
-    )
-    marked = defect > max(result.settings["rank_tolerance"], 0.1 * defect.max())
-    axes.scatter(*position[marked].T, s=3 * size + 30, facecolors="none", edgecolors=_RED, zorder=3)
-    if len(numbers) <= 60:
-        for number, place in zip(numbers, position, strict=True):
-            axes.annotate(str(number), place, xytext=(8, 6), textcoords="offset points", fontsize=9)
-    axes.set_axis_off()
     return figure

@@ -1,44 +1,80 @@
-"""One HTML page about a result. It needs no network and runs no script."""
+"""One HTML page about a result. It needs no network, and may run no script but its own."""
 
 import base64
+import hashlib
 import io
+import json
+import os
 from collections.abc import Iterator
 from html import escape
+from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from distopf.report import figures
-from distopf.report.markup import table
+from distopf.report import content, figures
 from distopf.results.description import summary_html
+from distopf.results.files import REPORT, read_result
 from distopf.results.result import Result
+from distopf.results.summary import cost_unit
+from distopf.runtime.folder import Folder
 
-_MOST_ROWS = 15
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
-       max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #d8dce2 }
-table { border-collapse: collapse }
-th, td { padding: .2rem 1.2rem .2rem 0; text-align: left; vertical-align: top }
-th, .number { white-space: nowrap }
-thead th { border-bottom: 1px solid #d8dce2 }
-.number { text-align: right; font-variant-numeric: tabular-nums }
-.wide { overflow-x: auto }
-.warning { background: #fff4d6; border-left: 4px solid #e08214; padding: .6rem 1rem }
-img { width: 100% }
-"""
+_ASSETS = Path(__file__).parent / "assets"
+_NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_SCRIPTS = ("common.js", "tables.js", "colours.js", "grid.js", "explorer.js")
+_TITLES = {
+    "buses": "Buses",
+    "generators": "Generators",
+    "branches": "Branches",
+    "dc_lines": "DC lines",
+}
+
+
+def write_report(
+    result: Result | str | os.PathLike[str], path: str | os.PathLike[str] | None = None
+) -> str:
+    """Write the page for a result or a folder of results, and return where it is.
+
+    Without a path, it is `report.html` in that folder, or in the current one.
+    """
+    location = "." if isinstance(result, Result) else os.fspath(result)
+    page = report_page(result if isinstance(result, Result) else read_result(location))
+    parent, name = (location, REPORT) if path is None else os.path.split(path)
+    folder = Folder(parent or ".")
+    folder.write({name or REPORT: page.encode(errors="replace")})
+    return folder / (name or REPORT)
 
 
 def report_page(result: Result) -> str:
     title = escape(f"{result.case['name']}: {result.status}")
+    data: dict[str, Any] = {"tables": {}}
+    body = "".join(_sections(result, data))
+    script = "".join(map(_asset, _SCRIPTS))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"{_NOTHING_FROM_OUTSIDE}; script-src 'sha256-{digest}'"
+    as_json = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style>'
-        f"<h1>{title}</h1>{''.join(_sections(result))}</html>\n"
+        f'<link rel="icon" href="data:,"><title>{title}</title><style>{_asset("page.css")}</style>'
+        f"<h1>{title}</h1><noscript><p class=warning>The grid and the tables need JavaScript.</p>"
+        f'</noscript>{body}<script type="application/json" id="data">{as_json}</script>'
+        f"<script>{script}</script></html>\n"
     )
 
 
-def _sections(result: Result) -> Iterator[str]:
+def _asset(name: str) -> str:
+    return (_ASSETS / name).read_text(encoding="utf-8")
+
+
+def _sections(result: Result, data: dict[str, Any]) -> Iterator[str]:
+    """It also puts what the scripts need into `data`."""
+
+    def table(key: str, title: str, columns: content.Columns, text: str = "") -> str:
+        data["tables"][key] = list(columns.items())
+        return f'<h2>{title}</h2>{text and f"<p>{text}</p>"}<div class="table" id="{key}"></div>'
+
     if result.model == "dc":
         yield (
             "<p class=warning>This is the DC approximation. It is not an AC-feasible dispatch.</p>"
@@ -49,48 +85,40 @@ def _sections(result: Result) -> Iterator[str]:
             "after the changes below.</p>"
         )
     yield summary_html(result, result.binding_limits)
-    if result.diagnosis and result.diagnosis["changes"]:
-        yield f"<h2>Changes that allow a dispatch</h2>{table(result.diagnosis['changes'])}"
-    if result.iterations is not None and len(result.iterations):
-        yield "<h2>Convergence</h2>"
-        yield _image(figures.convergence(result), "Residuals, ranks and gap during the solve")
+    if result.diagnosis and (changes := result.diagnosis["changes"]):
+        shown = [{key: own[key] for key in own if key not in ("row", "name")} for own in changes]
+        yield table("changes", "Changes that allow a dispatch", content.from_rows(shown))
+    if result.buses is not None:
+        data["grid"] = content.grid(result)
+        yield _asset("explorer.html")
+    if result.binding_limits is not None and len(limits := result.binding_limits.to_pylist()):
+        priced = [own | {"unit": own["unit"].replace("$/h", cost_unit(result))} for own in limits]
+        text = "The dearest first. The last column is the saving from easing the limit by 0.01 p.u."
+        yield table("limits", "Binding limits", content.from_rows(priced), text)
+    for name, title in _TITLES.items():
+        if columns := content.element_table(result, name):
+            yield table(name, title, columns)
     if result.buses is not None:
         yield "<h2>Voltages, loadings and prices</h2>"
         yield _image(figures.operating_point(result), "Sorted voltages, loadings and nodal prices")
-    if result.binding_limits is not None and len(result.binding_limits):
-        yield (
-            "<h2>Binding limits</h2><p>The dearest first. "
-            "The last column is the saving from easing the limit by 0.01 p.u.</p>"
-        )
-        yield table(result.binding_limits.slice(0, _MOST_ROWS).to_pylist())
-    if result.bag_table is not None:
-        yield from _decomposition(result)
+    if result.iterations is not None and len(result.iterations):
+        yield "<h2>Convergence</h2>"
+        yield _image(figures.convergence(result), "Residuals, ranks and gap during the solve")
+    if open_bags := _open_bags(result):
+        text = f"{len(open_bags)} of {result.bags} bags are above rank one in the relaxation."
+        yield table("bags", "Bags that keep the gap open", content.from_rows(open_bags), text)
     times = [{"phase": name, "seconds": round(value, 2)} for name, value in result.seconds.items()]
-    yield f"<h2>Time</h2>{table(times)}"
+    yield table("time", "Time", content.from_rows(times))
     if result.notes:
         items = "".join(f"<li>{escape(note)}</li>" for note in result.notes)
         yield f"<h2>Notes</h2><ul>{items}</ul>"
 
 
-def _decomposition(result: Result) -> Iterator[str]:
-    if result.buses is not None:
-        yield (
-            "<h2>The grid by cluster</h2><p>Colour gives the cluster. "
-            "Red rings mark the buses of the bags "
-        )
-        yield "furthest from rank one in the relaxation. Positions are not geographic.</p>"
-        yield _image(figures.grid(result), "The grid, coloured by cluster")
+def _open_bags(result: Result) -> list[dict[str, Any]]:
     bags = result.bag_table.to_pylist() if result.bag_table else []
-    open_bags = [
-        bag for bag in bags if (bag["rank_defect"] or 0) > result.settings["rank_tolerance"]
-    ]
-    if open_bags:
-        worst = sorted(open_bags, key=lambda bag: -bag["rank_defect"])[:_MOST_ROWS]
-        yield (
-            f"<h2>Bags that keep the gap open</h2><p>{len(open_bags)} of {len(bags)} bags are "
-            "above rank one in the relaxation.</p>"
-        )
-        yield table([bag | {"buses": ", ".join(map(str, bag["buses"]))} for bag in worst])
+    above = [bag for bag in bags if (bag["rank_defect"] or 0) > result.settings["rank_tolerance"]]
+    worst = sorted(above, key=lambda bag: -bag["rank_defect"])
+    return [bag | {"buses": ", ".join(map(str, bag["buses"]))} for bag in worst]
 
 
 def _image(figure: Figure, description: str) -> str:

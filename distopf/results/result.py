@@ -44,5 +44,11 @@ class Result(Summary):
             name: table.to_pandas() for name in TABLES if (table := getattr(self, name)) is not None
         }
 
+    def to_pandapower(self, net: Any) -> Any:
+        """A copy of the pandapower network that was solved, with its `res_*` tables filled in."""
+        from distopf.results.pandapower_tables import with_results
+
+        return with_results(net, self, {name: getattr(self, name) for name in TABLES})
+
     def _repr_html_(self) -> str:
         return summary_html(self, self.binding_limits)

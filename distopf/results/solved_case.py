@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
+from distopf.io.formats.matpower_text import case_text
 from distopf.io.tables.columns import Bus, DcLine, Gen
 from distopf.network.model import Network
 from distopf.results.arrow_columns import floats
@@ -55,7 +56,7 @@ def solved_case(network: Network, result: Result) -> str:
         caveat = (
             "Soft limits: this point is feasible only after the changes listed in summary.json."
         )
-    return case_text("solved", network.base_mva, tables, caveat)
+    return case_text("solved", network.base_mva, tables, caveat, network.source.names)
 
 
 def _move_end_shunts_to_buses(network: Network, shunts: Floats, bus: Floats) -> None:
@@ -67,29 +68,6 @@ def _move_end_shunts_to_buses(network: Network, shunts: Floats, bus: Floats) -> 
             bus[:, Bus.GS : Bus.BS + 1], branches.from_bus, live[:, :2] / branches.tap[:, None] ** 2
         )
         np.add.at(bus[:, Bus.GS : Bus.BS + 1], branches.to_bus, live[:, 2:])
-
-
-def case_text(name: str, base_mva: float, tables: dict[str, Floats], comment: str) -> str:
-    lines = [
-        f"function mpc = {name}",
-        f"% {comment}",
-        "mpc.version = '2';",
-        f"mpc.baseMVA = {base_mva!r};",
-    ]
-    for field, table in tables.items():
-        if not len(table):
-            continue
-        rows = [
-            "\t" + "\t".join(repr(value).removesuffix(".0") for value in row) + ";"
-            for row in table.tolist()
-        ]
-        lines += [
-            "",
-            f"mpc.{field} = [",
-            *(row.replace("inf", "Inf").replace("nan", "NaN") for row in rows),
-            "];",
-        ]
-    return "\n".join(lines) + "\n"
 
 
 def _columns(table: pyarrow.Table, names: tuple[str, ...]) -> Floats:

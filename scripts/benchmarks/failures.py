@@ -9,7 +9,7 @@ from typing import Any
 
 import distopf
 from distopf.experiments.scaling import measurements
-from distopf.verification.verify import verify
+from distopf.verification.verdict import verify
 from distopf.workers.ray_session import ray_session
 from scripts.benchmarks.harness import kept, publish
 
@@ -40,7 +40,7 @@ def _solve(method: str, assassin: Assassin | None = None) -> dict[str, Any]:
     logger.setLevel(logging.DEBUG)
     logger.handlers = [assassin or logging.NullHandler()]
     result = distopf.solve(network, method=method, backend="ray", workers=2)
-    verified = all(claim.holds for claim in verify(network, result))
+    verified = bool(verify(network, result))
     return result.summary() | {"verified": verified, "rounds": measurements(result)["rounds"]}
 
 

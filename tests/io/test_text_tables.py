@@ -8,13 +8,18 @@ import distopf
 from distopf import InputError
 from distopf.io.config import read_toml, settings_in
 from distopf.io.delimited import csv_bytes
-from distopf.io.scenarios import read_scenarios
+from distopf.io.scenarios import bus_table, read_scenarios
 
 
 def loads(tmp_path, content, encoding="utf-8"):
     (tmp_path / "s.csv").write_bytes(content.encode(encoding))
-    scenarios = read_scenarios(tmp_path / "s.csv", distopf.read_case("case9"))
-    return {name: bus[[4, 6], 2].tolist() for name, bus in scenarios.items()}
+    return loads_of(tmp_path / "s.csv")
+
+
+def loads_of(path):
+    case = distopf.read_case("case9")
+    scenarios = read_scenarios(path, case)
+    return {name: bus_table(case, own)[[4, 6], 2].tolist() for name, own in scenarios.items()}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -8,7 +8,6 @@ import pytest
 
 import distopf
 from distopf import InputError
-from distopf.experiments.batch import solve_batch
 from distopf.pipeline import supervisor
 from tests.support import is_verified, listening, start_cli
 
@@ -179,5 +178,5 @@ def test_a_signal_to_a_solve_on_ray_leaves_no_process_behind(tmp_path, number):
 
 def test_ctrl_c_ends_a_whole_batch():
     with at_round("relaxation", 3, lambda: signal.raise_signal(signal.SIGINT)):
-        outcomes = solve_batch([CASE, "case9"], distopf.Settings())
+        outcomes = distopf.solve_many([CASE, "case9"]).outcomes
     assert outcomes["status"].to_pylist() == ["feasible", "not_run"]

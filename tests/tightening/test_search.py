@@ -15,14 +15,13 @@ from distopf.studies.target import Target
 from distopf.tightening import choices
 from distopf.tightening.frontier import Frontier, Leaf
 from distopf.tightening.search import Search
-from distopf.verification.verify import verify
 from distopf.workers.pool import SerialPool
 from tests.grids import open_grid
 from tests.support import FAULTS, cli, is_verified, listening
 
 
 def assert_closed(case, result, cost):
-    claims = list(verify(distopf.read_case(case), result))
+    claims = distopf.verify(case, result).claims
     assert result.status == "optimal"
     assert result.objective == pytest.approx(cost, rel=1e-4)
     assert result.lower_bound <= cost + 1e-6 * abs(cost)

@@ -3,66 +3,98 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from distopf.io.tables.columns import (
-    NAMED_COLUMNS,
-    WIDTHS,
-    Bus,
-)
-from distopf.io.tables.raw_case import RawCase
-
-_BUS_AREA, _BASE_KV, _ZONE = 6, 9, 10
+from distopf.io.tables.columns import WIDTHS, Bus, column_number
+from distopf.io.tables.raw_case import RawCase, listed
+from distopf.io.tables.units import without_load_rule
 
 
 class TableBuilder:
-    """Powers are in MW and angles in degrees. Each row keeps the name that its file gave it."""
+    """Powers are in MW and angles in degrees. Each row remembers the element that it came from."""
 
     def __init__(self, base_mva: float) -> None:
         self.base_mva = base_mva
+        self.element, self.line = "the case", 0  # that is being read
+        self.names: dict[str, dict[int, str]] = defaultdict(dict)
         self._rows: dict[str, list[list[float]]] = defaultdict(list)
-        self._labels: dict[str, list[str]] = defaultdict(list)
+        self._origins: dict[str, list[tuple[int | None, str]]] = defaultdict(list)
         self._bus_rows: dict[float, list[float]] = {}
+        self._noted: dict[str, list[str]] = defaultdict(list)
+        self._last_bus = 0.0
 
-    def add(self, table: str, label: str, **columns: float) -> list[float]:
+    def add(self, table: str, name: str = "", **columns: float) -> list[float]:
         """A row from values by column name; the other columns are zero."""
         row = [0.0] * int(WIDTHS[table][1] or 0)
-        for name, value in columns.items():
-            row[NAMED_COLUMNS[table][name]] = float(value)
-        self.add_row(table, label, row)
+        for column, value in columns.items():
+            row[column_number(table, column)] = float(value)
+        if name:
+            self.names[table][len(self._rows[table])] = name
+        self.add_row(table, row)
         return row
 
-    def add_row(self, table: str, label: str, row: list[float]) -> None:
+    def add_row(self, table: str, row: list[float], part: str = "") -> None:
         self._rows[table].append(row)
-        self._labels[table].append(label)
+        self._origins[table].append((self.line or None, part + self.element))
 
-    def add_bus(self, label: str, base_kv: float, **columns: float) -> None:
-        row = self._bus_rows[columns["BUS_I"]] = self.add("bus", label, **columns)
-        row[_BUS_AREA], row[_BASE_KV], row[_ZONE] = 1, base_kv, 1
+    def add_bus(self, name: str, **columns: float) -> None:
+        self._bus_rows[columns["BUS_I"]] = self.add("bus", name, **columns)
+        self._last_bus = max(self._last_bus, columns["BUS_I"])
 
-    def add_at_bus(self, label: str, bus: float, **amounts: float) -> None:
-        if bus not in self._bus_rows:
-            raise ValueError(f"{label} names bus {bus}, which does not exist")
-        for name, amount in amounts.items():
-            self._bus_rows[bus][Bus[name]] += amount
-
-    def add_branch(self, label: str, end_shunts: Sequence[float], **columns: float) -> None:
-        """`end_shunts` are G and B at the from end, then at the to end, in per unit."""
-        charging = 2 * end_shunts[3] if end_shunts[1] == end_shunts[3] else 0.0
-        self.add("branch", label, B=charging, **columns)
-        self.add_row(
-            "end_shunts",
-            label,
-            [shunt - charging / 2 * (index % 2) for index, shunt in enumerate(end_shunts)],
+    def add_inner_bus(self, name: str, beside: float, in_service: bool, base_kv: float) -> float:
+        """A point inside a device, numbered after all other buses. Its limits are wide."""
+        labels = {key: self.of_bus(beside, key) for key in ("AREA", "ZONE")}
+        number, kind = self._last_bus + 1, 1 if in_service else 4
+        self.add_bus(
+            name, BUS_I=number, TYPE=kind, VM=1, VMAX=1.5, VMIN=0.5, BASE_KV=base_kv, **labels
         )
+        self.note("Buses added for points inside devices", f"{number:.0f}")
+        return number
+
+    def of_bus(self, bus: float, column: str) -> float:
+        return self._bus(bus)[column_number("bus", column)]
+
+    def add_at_bus(self, bus: float, **amounts: float) -> None:
+        for column, amount in amounts.items():
+            self._bus(bus)[Bus[column]] += amount
+
+    def add_generator(self, name: str, **columns: float) -> None:
+        if (columns["QMIN"] == 0) != (columns["QMAX"] == 0):
+            columns["PMAX"] = without_load_rule(columns["PMIN"], columns["PMAX"])
+        self.add("gen", name, **columns)
+
+    def add_branch(
+        self,
+        name: str,
+        shunts: tuple[complex, complex] = (0, 0),
+        current_rating: float = 0.0,
+        **columns: float,
+    ) -> None:
+        """`shunts` are the admittances to ground at the from end and at the to end, in per unit."""
+        near, far = shunts
+        half = far.imag if near.imag == far.imag else 0.0
+        self.add("branch", name, B=2 * half, **{"ANGMIN": -360, "ANGMAX": 360} | columns)
+        self.add_row("end_shunts", [near.real, near.imag - half, far.real, far.imag - half])
+        self.add_row("branch_currents", [current_rating], "the current rating of ")
+
+    def note(self, text: str, label: str | None = None) -> None:
+        """Notes with the same text become one, which lists their elements."""
+        self._noted[text].append(label or self.element)
 
     def case(self, name: str, path: str, notes: Sequence[str] = ()) -> RawCase:
-        def locate(table: str, row: int | None) -> tuple[None, str]:
-            return None, table if row is None else self._labels[table][row]
+        def locate(table: str, row: int | None) -> tuple[int | None, str]:
+            return (None, table) if row is None else self._origins[table][row]
 
-        widths = {table: max(map(len, rows)) for table, rows in self._rows.items()}
+        widths = {table: max(map(len, rows)) for table, rows in self._rows.items() if rows}
         tables = {
-            table: [row + [0.0] * (widths[table] - len(row)) for row in rows]
-            for table, rows in self._rows.items()
+            table: [row + [0.0] * (width - len(row)) for row in self._rows[table]]
+            for table, width in widths.items()
         }
-        return RawCase(
-            name, path, {"baseMVA": self.base_mva, **tables}, notes=tuple(notes), locate=locate
-        )
+        if not any(rating for (rating,) in tables.get("branch_currents", [])):
+            tables.pop("branch_currents", None)
+        notes = *notes, *(note for each in self._noted.items() for note in listed(*each))
+        fields = {"baseMVA": self.base_mva, **tables}
+        return RawCase(name, path, fields, notes=notes, locate=locate, names=dict(self.names))
+
+    def _bus(self, number: float) -> list[float]:
+        if number not in self._bus_rows:
+            raise ValueError(f"it names bus {number:g}, which does not exist")
+        return self._bus_rows[number]

@@ -11,8 +11,10 @@ import numpy as np
 from distopf.errors import InputError
 from distopf.io.matlab.interpreter import run_case_file
 from distopf.io.tables.columns import BUS_NUMBER_COLUMNS, Bus
+from distopf.io.tables.further import with_further_tables
 from distopf.io.tables.raw_case import RawCase, by_row
 from distopf.io.text import decode
+from distopf.settings import RULES
 
 _VERSION_ONE = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _COLUMN_NAMES = "%column_names%"
@@ -36,6 +38,8 @@ def read_program(data: bytes, name: str, path: str) -> RawCase:
     }
 
     def locate(table: str, row: int | None) -> tuple[int | None, str]:
+        if table not in variable_of:  # it was put together from others
+            return by_row(table, row)
         origin, element = workspace.origins[variable_of[table]], by_row(table, row)[1]
         line = (
             origin.row_lines[row]
@@ -48,7 +52,7 @@ def read_program(data: bytes, name: str, path: str) -> RawCase:
 
     lines = {field: workspace.origins[variable_of[field]].line for field in fields}
     case = RawCase(name, path, fields, locate=locate, column_names=_column_names(text, lines))
-    return _versioned(case, loose=len(outputs) > 1)
+    return _interpreted(case, loose=len(outputs) > 1)
 
 
 def _column_names(text: str, line_of_field: Mapping[str, int]) -> dict[str, tuple[str, ...]]:
@@ -58,8 +62,8 @@ def _column_names(text: str, line_of_field: Mapping[str, int]) -> dict[str, tupl
     fields = sorted(line_of_field, key=line_of_field.__getitem__)
     lines, found = sorted(line_of_field.values()), {}
     for number, line in enumerate(text.split("\n"), 1):
-        _, marker, names = line.partition(_COLUMN_NAMES)
-        if marker and (below := bisect(lines, number)) < len(fields):
+        before, marker, names = line.partition(_COLUMN_NAMES)
+        if marker and "'" not in before and (below := bisect(lines, number)) < len(fields):
             found[fields[below]] = tuple(names.split())
     return found
 
@@ -80,12 +84,21 @@ def read_mat(data: bytes, name: str, path: str) -> RawCase:
     structs = [value for value in variables.values() if isinstance(value, dict) and "bus" in value]
     struct: Any = variables.get("mpc", structs[0] if len(structs) == 1 else None)
     loose = not isinstance(struct, dict)
-    return _versioned(RawCase(name, path, variables if loose else struct), loose)
+    return _interpreted(RawCase(name, path, variables if loose else struct), loose)
 
 
 def read_dictionary(fields: Mapping[str, Any], name: str, path: str) -> RawCase:
-    case = _versioned(RawCase(name, path, dict(fields)), loose=False)
+    case = _interpreted(RawCase(name, path, dict(fields)), loose=False)
     return _counted_from_one(case) if _starts_at_zero(fields.get("bus")) else case
+
+
+def _interpreted(case: RawCase, loose: bool) -> RawCase:
+    case = with_further_tables(_versioned(case, loose))
+    fields = dict(case.fields)
+    kind = fields.pop("flow_limit", "apparent")
+    if not (isinstance(kind, str) and kind in RULES["flow_limit"].choices):
+        raise InputError(f"{case.path}: flow_limit must be 'apparent', 'current' or 'real'")
+    return replace(case, fields=fields, flow_limit=kind)
 
 
 def _versioned(case: RawCase, loose: bool) -> RawCase:

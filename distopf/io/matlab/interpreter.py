@@ -10,7 +10,7 @@ from distopf.io.matlab import values
 from distopf.io.matlab.library import FUNCTIONS, INDEX_FUNCTIONS
 from distopf.io.matlab.parser import MOST_NESTING, Syntax, parse
 from distopf.io.matlab.tokens import Refusal, uneven_rows
-from distopf.io.matlab.values import Matrix, matrix, scalar
+from distopf.io.matlab.values import Cells, Matrix, matrix, scalar
 
 MOST_PASSES = 500_000  # through the innermost of some nested loops
 # A step is one operation, or 500 of the numbers that an operation makes.
@@ -29,10 +29,10 @@ class Origin:
 
 @dataclass(frozen=True)
 class Workspace:
-    """A field is a variable with a dotted name. A cell array, which holds labels, is None."""
+    """A field is a variable with a dotted name."""
 
     outputs: list[str]
-    variables: dict[str, Matrix | str | None]
+    variables: dict[str, Matrix | str | Cells]
     origins: dict[str, Origin]
 
 
@@ -231,14 +231,15 @@ class _Interpreter:
     def _all(self) -> None:
         raise Refusal("':' alone can only be an index")
 
-    def _cell(self, *rows: list[Syntax]) -> None:
-        return None
+    def _cell(self, *rows: list[Syntax]) -> Cells:
+        self._spend(sum(map(len, rows)))
+        return Cells([[_literal(item) for item in row] for row in rows])
 
     def _table(self, table: Any) -> Matrix:
         self._row_lines = table.row_lines
         return table.values
 
-    def _matrix(self, *rows: list[Syntax]) -> Matrix | None:
+    def _matrix(self, *rows: list[Syntax]) -> Matrix | Cells:
         built: list[Matrix] = []
         lines: list[int] = []
         for row in rows:
@@ -247,7 +248,7 @@ class _Interpreter:
                 cells.append(self._value(item))
                 self._spend(_size(cells[-1]))
             if not any(isinstance(cell, np.ndarray) for cell in cells):
-                return None  # labels
+                return self._cell(*rows) if all(len(own) == 1 for own in rows) else Cells([])
             part = values.joined([matrix(cell) for cell in cells], axis=1)
             if part.size and built and part.shape[1] != built[0].shape[1]:
                 raise uneven_rows(part.shape[1], row[0].line, built[0].shape[1], lines[0])
@@ -280,6 +281,12 @@ def _dotted(node: Syntax) -> str | None:
     if node.kind == "field" and (struct := _dotted(node.parts[0])):
         return f"{struct}.{node.parts[1]}"
     return str(node.parts[0]) if node.kind == "name" else None
+
+
+def _literal(node: Syntax) -> str | float | None:
+    if node.kind == "unary" and node.parts[0] == "-" and node.parts[1].kind == "number":
+        return -float(node.parts[1].parts[0])
+    return node.parts[0] if node.kind in ("string", "number") else None
 
 
 def _copy(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """MATLAB's operators and indexing on two-dimensional arrays."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,6 +23,13 @@ _ELEMENTWISE: dict[str, Callable[..., Matrix]] = {
         "|": np.logical_or,
     },
 }
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A cell array. An entry that is not written out as a text or a number is None."""
+
+    rows: list[list[str | float | None]]
 
 
 def matrix(value: object) -> Matrix:

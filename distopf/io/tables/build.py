@@ -10,7 +10,7 @@ from distopf.arrays import Bools, Floats, Ints
 from distopf.io.tables import validation
 from distopf.io.tables.columns import ISOLATED_BUS, REFERENCE_BUS, WIDTHS, Branch, Bus
 from distopf.io.tables.costs import is_one_point
-from distopf.io.tables.raw_case import Faults, RawCase
+from distopf.io.tables.raw_case import Faults, RawCase, listed
 from distopf.io.tables.units import looks_like_load, read_units
 from distopf.network.model import TIE_IMPEDANCE, Branches, Buses, Network, Source
 
@@ -30,19 +30,18 @@ def build_network(case: RawCase) -> Network:
     validation.find_tie_faults(network, faults)
     faults.raise_any()
     referenced = _with_reference_in_each_island(network)
-    notes = (*case.notes, *_notes(network, referenced, case))
-    return replace(network, buses=referenced, source=replace(network.source, notes=notes))
+    on_file = (*case.notes, *_unused_fields(case))
+    notes = (*on_file, *_notes(network, referenced))
+    source = replace(network.source, notes=notes, reader_notes=on_file)
+    return replace(network, buses=referenced, source=source)
 
 
 def rebuilt(network: Network, name: str | None = None, **tables: Floats) -> Network:
     """A network from the same source, with some of its tables replaced."""
     source = network.source
     fields = {"baseMVA": network.base_mva, **source.tables, **tables}
-    return build_network(
-        RawCase(
-            name or network.name, source.path, fields, source.sha256, flow_limit=network.flow_limit
-        )
-    )
+    case = RawCase(name or network.name, source.path, fields, source.sha256, source.reader_notes)
+    return build_network(replace(case, flow_limit=network.flow_limit, names=source.names))
 
 
 def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faults) -> Network:
@@ -126,12 +125,23 @@ def _with_reference_in_each_island(network: Network) -> Buses:
     return replace(buses, is_reference=is_reference)
 
 
-def _notes(network: Network, referenced: Buses, case: RawCase) -> Iterator[str]:
+def _unused_fields(case: RawCase) -> Iterator[str]:
     others = dict.fromkeys(
         name.partition(".")[0]
         for name in case.fields
         if name not in ("version", "baseMVA", *WIDTHS)
     )
+    yield from listed(
+        "Fields that play no part in the problem",
+        [name for name in others if name not in _NEEDS_TOGGLE],
+    )
+    yield from listed(
+        "Extensions that are ignored, as in MATPOWER without their toggle",
+        [name for name in others if name in _NEEDS_TOGGLE],
+    )
+
+
+def _notes(network: Network, referenced: Buses) -> Iterator[str]:
     units, branches, island = network.generators, network.branches, network.islands()
     two_sided = looks_like_load(units.p_min, units.p_max) & (units.q_min != 0) & (units.q_max != 0)
     two_sided[network.generator_count :] = False
@@ -139,12 +149,6 @@ def _notes(network: Network, referenced: Buses, case: RawCase) -> Iterator[str]:
     status = network.source.tables["branch"][:, Branch.STATUS]
     tied = units.in_service & ~np.isnan(units.q_per_p)
     listings: dict[str, Any] = {
-        "Fields that play no part in the problem": [
-            name for name in others if name not in _NEEDS_TOGGLE
-        ],
-        "Extensions that are ignored, as in MATPOWER without their toggle": [
-            name for name in others if name in _NEEDS_TOGGLE
-        ],
         "DC line rows in the model, unless --no-dc-lines is given": _rows(
             network.dc_lines.in_service
         ),
@@ -168,9 +172,7 @@ def _notes(network: Network, referenced: Buses, case: RawCase) -> Iterator[str]:
         ),
     }
     for text, labels in listings.items():
-        if len(labels):
-            more = f" and {len(labels) - 8} more" if len(labels) > 8 else ""
-            yield f"{text}: {', '.join(map(str, labels[:8]))}{more}."
+        yield from listed(text, labels)
 
 
 def _rows(chosen: Bools) -> Ints:

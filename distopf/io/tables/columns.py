@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from distopf.network.labels import BUS_AREA, ZONE
+
 
 class Bus(IntEnum):
     BUS_I, TYPE, PD, QD, GS, BS = range(6)
@@ -40,7 +42,12 @@ NAMED_COLUMNS: dict[str, type[IntEnum]] = {
     "branch": Branch,
     "dcline": DcLine,
 }
-BASE_KV = 9  # a label, which need not be a valid number
+# Columns that are carried along, and so need not hold valid numbers.
+CARRIED_COLUMNS = {
+    "bus": {"AREA": BUS_AREA, "BASE_KV": 9, "ZONE": ZONE},
+    "gen": {"MBASE": 6, "RAMP_AGC": 16, "RAMP_10": 17, "RAMP_30": 18},
+    "branch": {"RATE_B": 6, "RATE_C": 7},
+}
 REFERENCE_BUS, ISOLATED_BUS = 3, 4
 PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
 # Per table: the columns that it must have, and those that are input and not old results.
@@ -56,3 +63,7 @@ WIDTHS = {
     "end_shunts": (4, 4),
     "branch_currents": (1, 1),
 }
+
+
+def column_number(table: str, name: str) -> int:
+    return CARRIED_COLUMNS.get(table, {}).get(name) or NAMED_COLUMNS[table][name]

@@ -1,15 +1,15 @@
 """A case as a reader hands it over, and the faults found in it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from distopf.arrays import Bools, Floats
+from distopf.arrays import Bools, Floats, Ints
 from distopf.errors import InputError
 
-_MOST_SHOWN = 40
+_MOST_SHOWN, _MOST_LISTED = 40, 8
 
 
 def as_numbers(value: Any) -> Floats | None:
@@ -18,6 +18,13 @@ def as_numbers(value: Any) -> Floats | None:
         return np.atleast_2d(np.array(value, float)) if usable else None
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+def listed(text: str, labels: Sequence[object] | Ints) -> Iterator[str]:
+    """A note on these elements, if there are any."""
+    if len(labels):
+        more = f" and {len(labels) - _MOST_LISTED} more" * (len(labels) > _MOST_LISTED)
+        yield f"{text}: {', '.join(map(str, labels[:_MOST_LISTED]))}{more}."
 
 
 def by_row(table: str, row: int | None) -> tuple[int | None, str]:
@@ -51,6 +58,9 @@ class Faults:
         self._found.append(
             (line or 0, f"{self._case.path}{f', line {line}' if line else ''}: {element} {message}")
         )
+
+    def is_named_by_row(self, table: str, row: int) -> bool:
+        return self._case.locate(table, row)[1].startswith(by_row(table, row)[1])
 
     def add(self, table: str, faulty: Bools, message: str, values: Floats | None = None) -> None:
         """Record `message` for each faulty row; `{}` in it stands for that row's value."""

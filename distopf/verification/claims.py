@@ -16,7 +16,7 @@ from distopf.verification.copies import copy_claims
 from distopf.verification.dispatch import dispatch_claims
 
 
-def verify(case: Network, result: Result, folder: Folder | None = None) -> Iterator[Claim]:
+def claims_of(case: Network, result: Result, folder: Folder | None = None) -> Iterator[Claim]:
     """Every claim of the result, and of the other files in its folder, recomputed from the case."""
     settings = saved_settings(result)
     study = pose(as_solved_before(case, result.case), settings)

@@ -1,0 +1,1 @@
+"""A case as tables in engineering units, and changed copies of it."""

@@ -1,0 +1,73 @@
+"""What `read_case` returns. `docs/python.md` describes each table and column."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pyarrow
+
+from distopf.errors import InputError
+from distopf.io.editing import changes
+from distopf.io.editing.draft import Draft
+from distopf.io.formats.matpower_text import case_text
+from distopf.network.model import Network
+from distopf.runtime.folder import Folder
+
+
+class Case(Network):
+    """A grid to look at, change and solve. It never changes itself: each edit gives a copy."""
+
+    @classmethod
+    def of(cls, network: Network) -> Case:
+        if isinstance(network, cls):
+            return network
+        return cls(**{each.name: getattr(network, each.name) for each in fields(Network)})
+
+    @property
+    def notes(self) -> list[str]:
+        """What was ignored in the file, or read in a way worth knowing."""
+        return list(self.source.notes)
+
+    def table(self, name: str) -> pyarrow.Table:
+        """`buses`, `generators`, `branches`, `dc_lines`, `costs` or `reactive_costs`."""
+        return pyarrow.table(changes.values_of(Draft.of(self), name))
+
+    def to_pandas(self) -> dict[str, Any]:
+        """Each table as a DataFrame, indexed by bus number, or by row counted from 1."""
+        return {
+            name: self.table(name).to_pandas().set_index(changes.key_of(name))
+            for name in changes.TABLES
+        }
+
+    def changed(self, table: str, which: Any = None, /, **columns: Any) -> Case:
+        """A copy with new values in some rows, validated as a file is.
+
+        `which` is a bus number, a row counted from 1, a name, a list of those, a mask, or None for
+        all. Each value is one for all those rows, one for each, or a function of the old value.
+        """
+        draft = Draft.of(self)
+        changes.change(draft, table, which, columns)
+        return Case.of(draft.built())
+
+    def added(self, table: str, /, **columns: Any) -> Case:
+        """A copy with one more element, in the last row. A generator takes its cost here too."""
+        draft = Draft.of(self)
+        changes.add(draft, table, columns)
+        return Case.of(draft.built())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a MATPOWER `.m` file, from which `read_case` gets the same problem and names."""
+        file = Path(path)
+        if file.suffix != ".m":
+            raise InputError(f"{file}: a case is saved as a .m file")
+        function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", file.stem, flags=re.ASCII))
+        tables = {name: own for name, own in self.source.tables.items() if own.any()}
+        comment = f"{self.name}, written by distopf."
+        text = case_text(function, self.base_mva, tables, comment, self.source.names)
+        if self.flow_limit != "apparent":
+            text += f"\nmpc.flow_limit = '{self.flow_limit}';\n"
+        Folder(file.parent).write({file.name: text.encode(errors="replace")})

@@ -1,0 +1,169 @@
+"""Reading, changing and adding the rows of a draft, by the names that users give them."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from distopf.errors import InputError
+from distopf.io.editing.columns import COLUMNS, Column, Name
+from distopf.io.editing.costs import Curve, cost_columns
+from distopf.io.editing.draft import FURTHER_BRANCH_TABLES, Draft
+from distopf.io.tables.columns import POLYNOMIAL, Cost, Gen, column_number
+from distopf.network.labels import CASE_TABLES
+
+TABLES = COLUMNS | {"costs": cost_columns(0), "reactive_costs": cost_columns(1)}
+_OWNER = CASE_TABLES | {"costs": "gen", "reactive_costs": "gen"}
+# For a new element: the columns that must be given, and the MATPOWER values that are not zero.
+_NEW: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
+    "buses": (("bus",), {"TYPE": 1, "VM": 1, "VMAX": 1.1, "VMIN": 0.9, "AREA": 1, "ZONE": 1}),
+    "generators": (("bus", "pmax_mw"), {"STATUS": 1, "VG": 1}),
+    "branches": (("from_bus", "to_bus"), {"STATUS": 1, "ANGMIN": -360, "ANGMAX": 360}),
+    "dc_lines": (("from_bus", "to_bus", "pmax_mw"), {"STATUS": 1}),
+}
+
+
+def key_of(table: str) -> str:
+    return "bus" if table == "buses" else "row"
+
+
+def values_of(draft: Draft, table: str) -> dict[str, list[Any]]:
+    columns = _known("table", table, TABLES)
+    rows = {} if table == "buses" else {"row": _keys(draft, table)}
+    return rows | {name: column.read(draft) for name, column in columns.items()}
+
+
+def change(draft: Draft, table: str, which: Any, values: Mapping[str, Any]) -> None:
+    columns = _known("table", table, TABLES)
+    if not values:
+        raise InputError(f"no column of {table} is given a value; they are {', '.join(columns)}")
+    if table == "buses" and "bus" in values:
+        raise InputError("a bus keeps its number, by which other elements name it")
+    rows, keys = _chosen(draft, table, which), _keys(draft, table)
+    for name, value in values.items():
+        column = _known(f"column of {table}", name, columns)
+        if callable(value):
+            before = column.read(draft)
+            each = [value(before[row]) for row in rows]
+        else:
+            each = _one_each(name, value, [keys[row] for row in rows], isinstance(column, Curve))
+        for row, own in zip(rows, each, strict=True):
+            _write(draft, column, row, own, f"{table}, {key_of(table)} {keys[row]}: {name}")
+    _require_whole_costs(draft)
+
+
+def add(draft: Draft, table: str, values: Mapping[str, Any]) -> None:
+    needed, defaults = _known("table that takes new rows", table, _NEW)
+    owner, columns = (
+        _OWNER[table],
+        TABLES[table] | (TABLES["costs"] if table == "generators" else {}),
+    )
+    for name in values:
+        _known(f"column of {table}", name, columns)
+    missing = [name for name in needed if name not in values]
+    if table == "branches" and not {"x_pu", "x_ohm"} & set(values):
+        missing.append("x_pu or x_ohm")
+    is_priced = len(draft.tables["gencost"]) and table == "generators"
+    if is_priced and values.get("pmax_mw") and not set(TABLES["costs"]) & set(values):
+        missing.append("a cost, such as c1")
+    if missing:
+        raise InputError(f"a new row of {table} needs {' and '.join(missing)}")
+    row = _append_row(draft, owner)
+    for name, default in defaults.items():
+        draft.tables[owner][row, column_number(owner, name)] = default
+    for name in sorted(values, key=list(columns).index):  # ohms need the buses first
+        _write(draft, columns[name], row, values[name], f"the new row of {table}: {name}")
+    _require_whole_costs(draft)
+
+
+def _append_row(draft: Draft, owner: str) -> int:
+    tables, row = draft.tables, len(draft.tables[owner])
+    for name in (owner, *FURTHER_BRANCH_TABLES * (owner == "branch")):
+        tables[name] = np.pad(tables[name], [(0, 1), (0, 0)])
+    if (costs := tables.get(f"{owner}cost")) is not None and len(costs):
+        free = np.eye(1, costs.shape[1], Cost.MODEL) * POLYNOMIAL
+        tables[f"{owner}cost"] = np.insert(costs, range(row, len(costs) + 1, row), free, axis=0)
+    return row
+
+
+def _require_whole_costs(draft: Draft) -> None:
+    """In a case that had no costs, a generator that is passed over must not become free."""
+    gen, costs = draft.tables["gen"], draft.tables["gencost"]
+    if len(costs) and not len(draft.original.source.tables["gencost"]):
+        unpriced = costs[: len(gen), Cost.MODEL] == 0
+        produces = (gen[:, Gen.STATUS] > 0) & gen[:, [Gen.PMIN, Gen.PMAX]].any(axis=1)
+        if len(rows := np.flatnonzero(unpriced & produces) + 1):
+            listed = ", ".join(map(str, rows[:10]))
+            raise InputError(f"the case has no costs yet, so generator rows {listed} need one too")
+        costs[np.flatnonzero(unpriced), Cost.MODEL] = POLYNOMIAL
+
+
+def _write(draft: Draft, column: Column, row: int, value: Any, where: str) -> None:
+    try:
+        column.write(draft, row, value)
+    except (ValueError, OverflowError) as fault:
+        raise InputError(f"{where} {fault}, but is {value!r:.60}") from None
+
+
+def _known(kind: str, name: Any, choices: Mapping[str, Any]) -> Any:
+    if not (isinstance(name, str) and name in choices):
+        close = difflib.get_close_matches(str(name), choices, n=1)
+        hint = f"did you mean {close[0]}?" if close else f"they are {', '.join(choices)}"
+        raise InputError(f"{name!r} is no {kind}; {hint}")
+    return choices[name]
+
+
+def _keys(draft: Draft, table: str) -> list[int]:
+    if table == "buses":
+        return COLUMNS["buses"]["bus"].read(draft)
+    return list(range(1, len(draft.tables[_OWNER[table]]) + 1))
+
+
+def _as_list(value: Any) -> list[Any] | None:
+    if hasattr(value, "to_pylist"):
+        return list(value.to_pylist())
+    is_several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return list(value) if is_several and getattr(value, "ndim", 1) > 0 else None
+
+
+def _chosen(draft: Draft, table: str, which: Any) -> list[int]:
+    keys = _keys(draft, table)
+    if which is None:
+        return list(range(len(keys)))
+    wanted = [which] if (several := _as_list(which)) is None else several
+    if wanted and all(isinstance(own, bool | np.bool_) for own in wanted):
+        return np.flatnonzero(
+            _one_each("the mask", which if several else wanted, keys, False)
+        ).tolist()
+    rows_of: dict[Any, list[int]] = {}
+    for row, labels in enumerate(zip(keys, Name(_OWNER[table]).read(draft), strict=True)):
+        for label in filter(None, labels):
+            rows_of.setdefault(label, []).append(row)
+    for own in wanted:
+        found = rows_of.get(own, []) if isinstance(own, str | Integral | float) else []
+        if len(found) > 1:
+            sharing = ", ".join(str(keys[row]) for row in found[:10])
+            raise InputError(
+                f"several {table} are named {own!r}; give the {key_of(table)}: {sharing}"
+            )
+        if not found:
+            counted = "" if table == "buses" else f"; rows are counted from 1 to {len(keys)}"
+            kind = "name" if isinstance(own, str) else key_of(table)
+            raise InputError(f"{table} has no {kind} {own!r}{counted}")
+    return [rows_of[own][0] for own in wanted]
+
+
+def _one_each(name: str, value: Any, keys: list[int], is_a_list: bool) -> list[Any]:
+    """One value serves all rows. A mapping or a pandas Series is looked up by bus or row."""
+    if hasattr(value, "items"):
+        by_key = dict(value.items())
+        if missing := [key for key in keys if key not in by_key]:
+            raise InputError(f"{name} is looked up by its index, which lacks {missing[0]}")
+        return [by_key[key] for key in keys]
+    if is_a_list or (several := _as_list(value)) is None:
+        return [value] * len(keys)
+    if len(several) != len(keys):
+        raise InputError(f"{name} has {len(several)} values for {len(keys)} rows")
+    return several

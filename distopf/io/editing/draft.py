@@ -1,0 +1,57 @@
+"""A copy of a case's data that is being changed."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.io.tables.build import build_network
+from distopf.io.tables.raw_case import RawCase
+from distopf.network.model import Network
+
+FURTHER_BRANCH_TABLES = ("end_shunts", "branch_currents")
+_EDITED = " (edited)"
+
+
+@dataclass(eq=False)
+class Draft:
+    original: Network
+    tables: dict[str, Floats]  # each further table is filled out to the rows of its owner
+    names: dict[str, dict[int, str]]
+
+    @classmethod
+    def of(cls, network: Network) -> "Draft":
+        tables = {name: table.copy() for name, table in network.source.tables.items()}
+        names = {table: dict(own) for table, own in network.source.names.items()}
+        for name in FURTHER_BRANCH_TABLES:
+            tables[name] = np.resize(tables[name], (len(tables["branch"]), tables[name].shape[1]))
+        return cls(network, tables, names)
+
+    def built(self) -> Network:
+        network, source = self.original, self.original.source
+        used = {
+            name: table
+            for name, table in self.tables.items()
+            if name not in FURTHER_BRANCH_TABLES or table.any()
+        }
+        path = source.path if source.path.endswith(_EDITED) else source.path + _EDITED
+        fields = {"baseMVA": network.base_mva, **used}
+        return build_network(
+            RawCase(
+                network.name,
+                path,
+                fields,
+                None,
+                source.reader_notes,
+                network.flow_limit,
+                names=self.names,
+            )
+        )
+
+
+def as_number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
+        raise ValueError("must be a number")
+    return float(value)

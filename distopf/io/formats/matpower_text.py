@@ -1,0 +1,54 @@
+"""Tables and names as the text of a MATPOWER case file."""
+
+from collections.abc import Iterator, Mapping
+
+from distopf.arrays import Floats
+
+_HEADINGS = {"branch_currents": "%column_names% c_rating_a"}  # as PowerModels reads it
+
+
+def case_text(
+    name: str,
+    base_mva: float,
+    tables: Mapping[str, Floats],
+    comment: str,
+    names: Mapping[str, Mapping[int, str]] | None = None,
+) -> str:
+    lines = [
+        f"function mpc = {name}",
+        f"% {_on_one_line(comment)}",
+        "mpc.version = '2';",
+        f"mpc.baseMVA = {base_mva!r};",
+    ]
+    for field, table in tables.items():
+        if not len(table):
+            continue
+        rows = [
+            "\t" + "\t".join(repr(value).removesuffix(".0") for value in row) + ";"
+            for row in table.tolist()
+        ]
+        lines += [
+            "",
+            *([_HEADINGS[field]] if field in _HEADINGS else []),
+            f"mpc.{field} = [",
+            *(row.replace("inf", "Inf").replace("nan", "NaN") for row in rows),
+            "];",
+        ]
+    for field, given in (names or {}).items():
+        if given:
+            rows = list(_name_rows(given, len(tables[field]) if field in tables else None))
+            lines += ["", f"mpc.{field}_name = {{", *rows, "};"]
+    return "\n".join(lines) + "\n"
+
+
+def _name_rows(given: Mapping[int, str], count: int | None) -> Iterator[str]:
+    """One for each of so many rows, or else each with its number."""
+    for key in sorted(given) if count is None else range(count):
+        quoted = "'" + _on_one_line(given.get(key, "")).replace("'", "''") + "'"
+        yield f"\t{key}\t{quoted};" if count is None else f"\t{quoted};"
+
+
+def _on_one_line(text: str) -> str:
+    return (
+        text if text.isprintable() else "".join(own if own.isprintable() else " " for own in text)
+    )

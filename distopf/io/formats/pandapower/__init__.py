@@ -1,0 +1,1 @@
+"""pandapower networks, through the conversion that pandapower's own `runopp` uses."""

@@ -1,0 +1,101 @@
+"""What a pandapower network holds that its conversion would mistake, or drop without a word."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from distopf.io.tables.raw_case import listed
+
+UNSUPPORTED = (
+    *("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc"),
+    *("bus_dc", "line_dc", "load_dc", "source_dc"),
+)
+LEFT_OUT = ("asymmetric_load", "asymmetric_sgen", "controller")
+AT_BUSES = ("load", "sgen", "gen", "ext_grid", "storage", "motor", "ward", "xward", "shunt")
+_POWER_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+_LIMITS = dict.fromkeys(("gen", "sgen", "load", "storage", "ext_grid"), _POWER_LIMITS) | {
+    "dcline": ("max_p_mw", "min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar")
+}
+
+
+def in_service(net: Any, kind: str) -> Any:
+    return net[kind][net[kind].in_service.astype(bool)]
+
+
+def is_controllable(net: Any, kind: str) -> Any:
+    """By element. An external grid's power always is, and a generator's unless it says not."""
+    table = net[kind]
+    if kind in ("ext_grid", "dcline") or "controllable" not in table:
+        return table.in_service.astype(bool) & (kind in ("gen", "ext_grid", "dcline"))
+    said = table.controllable.astype(object).where(table.controllable.notna(), kind == "gen")
+    return table.in_service.astype(bool) & said.astype(bool)
+
+
+def labels(kind: str, indices: Any) -> list[str]:
+    return [f"{kind} {index}" for index in indices]
+
+
+def faults(net: Any) -> Iterator[str]:
+    for kind in UNSUPPORTED:
+        if kind in net:
+            yield from listed(
+                "Not supported, and in service", labels(kind, in_service(net, kind).index)
+            )
+    for kind, columns in _LIMITS.items():
+        if kind != "ext_grid" and (missing := [own for own in columns if own not in net[kind]]):
+            needy = labels(kind, net[kind].index[is_controllable(net, kind)])
+            yield from listed(f"Controllable, but without {', '.join(missing)}", needy)
+    priced = [(*own, "p") for own in zip(net.poly_cost.et, net.poly_cost.element, strict=True)]
+    priced += [(kind, index, "q") for kind, index, _ in priced]
+    priced += zip(net.pwl_cost.et, net.pwl_cost.element, net.pwl_cost.power_type, strict=True)
+    seen: set[object] = set()
+    twice = {f"{own[0]} {own[1]}": None for own in priced if own in seen or seen.add(own)}  # type: ignore[func-returns-value]
+    yield from listed("With more than one cost", list(twice))
+    on_lines = net.pwl_cost.element[net.pwl_cost.et == "dcline"]
+    yield from listed("With a pwl_cost, which is not supported", labels("dcline", on_lines))
+    if not (len(in_service(net, "ext_grid")) or in_service(net, "gen").slack.any()):
+        yield "No ext_grid is in service, and no gen with slack=True."
+
+
+def notes(net: Any, live_buses: Any) -> Iterator[str]:
+    yield "As in pandapower, ratings limit current and an external grid's voltage is fixed."
+    yield "Rows are those of pandapower's conversion; a bus's number is its index plus one."
+    if not len(net.poly_cost) + len(net.pwl_cost):
+        yield "The network has no costs, so as in pandapower each MW from any unit costs 1."
+    for kind in AT_BUSES:
+        table = in_service(net, kind)
+        if len(cut_off := table[~table.bus.isin(live_buses)]):
+            total = (
+                f" ({(cut_off.p_mw * cut_off.get('scaling', 1)).sum():.6g} MW)"
+                if "p_mw" in table
+                else ""
+            )
+            yield from listed(
+                f"Cut off from every slack, and left out{total}", labels(kind, cut_off.index)
+            )
+    for kind in LEFT_OUT:
+        yield from listed("Left out, as by runopp", labels(kind, in_service(net, kind).index))
+    loads = in_service(net, "load")
+    dependent = loads.index[loads.filter(regex="^const_").astype(float).fillna(0).any(axis=1)]
+    yield from listed("Held at constant power, as by runopp", labels("load", dependent))
+    for kind, columns in _LIMITS.items():
+        limits = net[kind].reindex(columns=list(columns))[is_controllable(net, kind)].isna()
+        open_limits = ", ".join(limits.columns[limits.any()])
+        yield from listed(
+            f"Unlimited for lack of {open_limits}", labels(kind, limits.index[limits.any(axis=1)])
+        )
+    limits = in_service(net, "bus").reindex(columns=["min_vm_pu", "max_vm_pu"]).isna()
+    yield from listed(
+        "Between 0 and 2 p.u. for lack of min_vm_pu or max_vm_pu",
+        labels("bus", limits.index[limits.any(axis=1)]),
+    )
+    switches = net.switch[net.switch.closed.astype(bool)]
+    yield from listed(
+        "Not held to in_ka, as by runopp",
+        labels("switch", switches.reindex(columns=["in_ka"]).dropna().index),
+    )
+    consumers = net.poly_cost[net.poly_cost.et.isin(["load", "storage"])]
+    negated = consumers[consumers.filter(regex="^c[pq][02]_").any(axis=1)]
+    yield from listed(
+        "Costs whose square and constant terms change sign, as in runopp",
+        [f"{kind} {index}" for kind, index in zip(negated.et, negated.element, strict=True)],
+    )

@@ -1,0 +1,156 @@
+"""DC lines and FACTS devices. Voltages are in kV, currents in kA and resistances in ohms."""
+
+import math
+
+from distopf.io.formats.builder import TableBuilder
+from distopf.io.formats.psse.records import Record, RecordFault
+
+_BRIDGE = 3 * math.sqrt(2) / math.pi  # a bridge's DC voltage at no load, per AC line voltage
+_HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2  # a VSC converter's TYPE
+_LOOSE = 1.5  # a flow limit this far above the converters' ratings leaves the limiting to them
+
+
+def add_two_terminal_line(out: TableBuilder, line: Record) -> None:
+    """The file gives a schedule and no range, so the line is held to it."""
+    rectifier, inverter = line.parts
+    ends = {"F_BUS": rectifier.bus("IP"), "T_BUS": inverter.bus("IP")}
+    if not (mode := line.code("MDC", 0, range(3))):
+        out.add("dcline", line.text("NAME"), **ends)
+        return
+    current = _scheduled_current(line, mode)
+    at_inverter = line.number("VSCHD") - line.number("RCOMP", 0) * current
+    at_rectifier = at_inverter + line.number("RDC") * current
+    sent, *drawn_from = _converter_powers(out, rectifier, at_rectifier, current, 1)
+    received, *drawn_to = _converter_powers(out, inverter, at_inverter, current, -1)
+    out.add(
+        "dcline",
+        line.text("NAME"),
+        **ends,
+        STATUS=1,
+        PMIN=sent,
+        PMAX=sent,
+        LOSS1=1 - received / sent if sent else 0,
+        QMAXF=-drawn_from[0],
+        QMINF=-drawn_from[1],
+        QMAXT=-drawn_to[0],
+        QMINT=-drawn_to[1],
+    )
+    out.note("DC lines held at their schedule, with its losses and their converters' demand for Q")
+
+
+def _scheduled_current(line: Record, mode: int) -> float:
+    """SETVL is in amperes, or in MW: at the rectifier if positive, else at the inverter."""
+    schedule, voltage = line.number("SETVL"), line.number("VSCHD")
+    if not voltage > 0:
+        raise ValueError("its VSCHD must be positive")
+    if mode == 2:
+        return abs(schedule) / 1000
+    rise = line.number("RDC") * (schedule > 0) - line.number("RCOMP", 0)
+    if (root := voltage**2 + 4 * rise * abs(schedule)) < 0:
+        raise ValueError("no current carries its SETVL at its VSCHD")
+    return 2 * abs(schedule) / (voltage + math.sqrt(root))
+
+
+def _converter_powers(
+    out: TableBuilder, converter: Record, voltage: float, current: float, sign: int
+) -> tuple[float, float, float]:
+    """The AC side's P, and the least and the most Q that the angle limits let it draw."""
+    bridges = converter.number("NB")
+    behind_resistance = voltage + sign * 2 * bridges * converter.number("RC", 0) * current
+    reactance = max(converter.number("XC", 0) - converter.number("XCAP", 0), 0)
+    behind_overlap = behind_resistance + 3 / math.pi * bridges * reactance * current
+    angles = sorted([converter.number("ANMN"), converter.number("ANMX")])
+    if not 0 <= angles[0] < 90:
+        raise RecordFault(converter.line, "ANMN must lie from 0 to 90 degrees")
+    least, most = (behind_overlap / max(math.cos(math.radians(own)), 1e-9) for own in angles)
+    line_voltage = converter.number("EBAS") * out.of_bus(converter.bus("IP"), "VMAX")
+    highest_ratio = converter.number("TR", 1) / converter.number("TMN", 0.51)
+    most = max(least, min(most, _BRIDGE * bridges * line_voltage * highest_ratio))
+    least, most = (current * math.sqrt(own**2 - behind_resistance**2) for own in (least, most))
+    return current * behind_resistance, least, most
+
+
+def add_vsc_line(out: TableBuilder, line: Record) -> None:
+    """A row for each direction, the scheduled one first, since losses rise in both."""
+    kinds = [own.code("TYPE", 0, range(3)) for own in line.parts]
+    name = line.text("NAME")
+    if not (line.code("MDC", 1, range(2)) and all(kinds)):
+        out.add("dcline", name, F_BUS=line.parts[0].bus("IBUS"), T_BUS=line.parts[1].bus("IBUS"))
+        return
+    by_voltage, by_power = line.parts if kinds[0] <= kinds[1] else line.parts[::-1]
+    schedule = by_power.number("DCSET") if _HOLDS_POWER in kinds else 0
+    voltage = by_voltage.number("DCSET") if _HOLDS_VOLTAGE in kinds else 0
+    if not voltage > 0:
+        if line.number("RDC") or any(own.number("BLOSS", 0) for own in line.parts):
+            raise ValueError("its losses need a DC voltage: a positive DCSET with TYPE 1")
+        voltage = math.inf
+
+    def loss(sent: float) -> float:
+        current = sent / voltage
+        return line.number("RDC") * current**2 + sum(_vsc_loss(own, current) for own in line.parts)
+
+    sender, receiver = (by_voltage, by_power) if schedule >= 0 else (by_power, by_voltage)
+    ratings = [_vsc_ratings(out, own) for own in (sender, receiver)]
+    start, end = (
+        _behind_ratings(out, own.bus("IBUS"), name, *rated)
+        for own, rated in zip((sender, receiver), ratings, strict=True)
+    )
+    rated = min((own for pair in ratings for own in pair if own > 0), default=0)
+    full = rated or abs(schedule)
+    share = (loss(full) - loss(0)) / full if full else 0
+    both = {"STATUS": 1, "PMAX": _LOOSE * rated or full, "LOSS1": share}
+    reactive = {
+        f"Q{side}{mark}": own.number(f"{side}Q", default)
+        for mark, own in (("F", sender), ("T", receiver))
+        for side, default in (("MIN", -9999), ("MAX", 9999))
+    }
+    out.add("dcline", name, F_BUS=start, T_BUS=end, LOSS0=loss(0), **both, **reactive)
+    out.add("dcline", f"{name}, reversed", F_BUS=end, T_BUS=start, **both)
+    steps = [full * step / 100 for step in range(101)]
+    error = max(loss(0) + share * sent - loss(sent) for sent in steps)
+    out.note(
+        "DC lines dispatched both ways, with losses that are linear from no flow to full flow",
+        f"{out.element} (at most {error:.2g} MW too high)",
+    )
+    if not rated:
+        out.note("DC lines with neither SMAX nor IMAX, whose schedule is taken as their limit")
+
+
+def _vsc_loss(converter: Record, current: float) -> float:
+    kilowatts = converter.number("ALOSS", 0) + 1000 * current * converter.number("BLOSS", 0)
+    return max(kilowatts, converter.number("MINLOSS", 0)) / 1000
+
+
+def _vsc_ratings(out: TableBuilder, converter: Record) -> tuple[float, float]:
+    """On power and on current, both in MVA. Zero is none."""
+    amperes, kilovolts = converter.number("IMAX", 0), out.of_bus(converter.bus("IBUS"), "BASE_KV")
+    if amperes and not kilovolts > 0:
+        raise ValueError("its IMAX needs a base voltage at its bus")
+    return converter.number("SMAX", 0), math.sqrt(3) * kilovolts * amperes / 1000
+
+
+def add_facts_device(out: TableBuilder, device: Record) -> None:
+    """A shunt device is a unit without real power, whose current is limited."""
+    if not device.code("MODE", 1, range(9)):
+        return
+    if device.number("J", 0):
+        raise RecordFault(
+            device.line, f"{out.element} has a series element, which is not supported"
+        )
+    most, name = device.number("SHMX", 9999), device.text("NAME")
+    limit = most * out.of_bus(device.bus("I"), "VMAX") * _LOOSE
+    bus = _behind_ratings(out, device.bus("I"), name, 0, most)
+    out.add_generator(name, BUS=bus, STATUS=1, VG=1, PMIN=0, PMAX=0, QMIN=-limit, QMAX=limit)
+    out.note("Devices modelled as the last generator rows")
+
+
+def _behind_ratings(
+    out: TableBuilder, bus: float, name: str, power: float, current: float
+) -> float:
+    """A bus for a converter, tied to this one by a branch that has the converter's ratings."""
+    if not (power or current):
+        return bus
+    is_live, base_kv = out.of_bus(bus, "TYPE") != 4, out.of_bus(bus, "BASE_KV")
+    inner = out.add_inner_bus(f"{name}, converter", bus, is_live, base_kv)
+    out.add_branch(name, current_rating=current, F_BUS=bus, T_BUS=inner, RATE_A=power, STATUS=1)
+    return inner

@@ -1,0 +1,66 @@
+"""Cases in `.gz` and `.zip` files. The size limit applies while they are unpacked."""
+
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Collection
+from pathlib import Path, PurePosixPath
+
+from distopf.errors import InputError
+from distopf.io import text
+
+DAMAGE = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
+_STREAMED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack without a limit
+
+
+def unpacked(path: Path, data: bytes, suffixes: Collection[str]) -> tuple[PurePosixPath, bytes]:
+    """The name and the content of the case, which has one of these suffixes if it is in a zip."""
+    name, kind = PurePosixPath(path.name), path.suffix.lower()
+    try:
+        if kind == ".gz":
+            name, file = name.with_suffix(""), gzip.GzipFile(fileobj=io.BytesIO(data))
+            data = file.read(text.MOST_BYTES + 1)
+        elif kind == ".zip":
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            member = _only_case(archive, path, suffixes)
+            require_streamed([member], path)
+            name, data = (
+                PurePosixPath(member.filename),
+                archive.open(member).read(text.MOST_BYTES + 1),
+            )
+    except InputError:
+        raise
+    except DAMAGE as error:
+        raise InputError(f"{path}: cannot be unpacked: {error}") from None
+    if len(data) > text.MOST_BYTES:
+        raise InputError(f"{path}: unpacked, it is {text.past_size_limit()}")
+    if name.suffix.lower() in (".gz", ".zip", ".tar"):
+        raise InputError(f"{path}: holds another archive; unpack it first")
+    return name, data
+
+
+def require_streamed(members: list[zipfile.ZipInfo], path: Path) -> None:
+    if any(member.compress_type not in _STREAMED for member in members):
+        raise InputError(f"{path}: is not packed by the usual method, deflate")
+
+
+def _only_case(archive: zipfile.ZipFile, path: Path, suffixes: Collection[str]) -> zipfile.ZipInfo:
+    def is_case(member: zipfile.ZipInfo) -> bool:
+        name = PurePosixPath(member.filename)
+        return name.suffix.lower() in suffixes and not name.name.startswith(".")
+
+    cases = list(filter(is_case, archive.infolist()))
+    if len(cases) != 1:
+        found = ", ".join(repr(member.filename) for member in cases[:5]) or "none"
+        raise InputError(f"{path}: must hold one {' or '.join(suffixes)} file, and has {found}")
+    return cases[0]

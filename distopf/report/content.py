@@ -1,0 +1,128 @@
+"""What the page's scripts show, as plain lists. Null stands for whatever is not a finite number."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow
+
+from distopf.report.layout import bus_positions
+from distopf.results.arrow_columns import floats
+from distopf.results.result import Result
+from distopf.results.summary import cost_unit
+
+_LABELS = {"area": "area", "area_name": "area name", "zone": "zone", "zone_name": "zone name"}
+_ENDS = {"from_bus": "from", "from_name": "from name", "to_bus": "to", "to_name": "to name"}
+_FLOWS = {"pf_mw": "P from, MW", "qf_mvar": "Q from, MVAr", "pt_mw": "P to, MW"}
+_HEADINGS = {
+    "buses": {"bus": "bus", "name": "name", **_LABELS, "vm_pu": "voltage, p.u."}
+    | {"va_deg": "angle, degrees", "lmp_p": "price of P", "lmp_q": "price of Q"},
+    "generators": {"name": "name", "bus": "bus", "bus_name": "bus name", **_LABELS}
+    | {"pg_mw": "P, MW", "qg_mvar": "Q, MVAr"},
+    "branches": {
+        "name": "name",
+        **_ENDS,
+        **_FLOWS,
+        "loading": "loading, %",
+        "gap_blame": "blame, %",
+    },
+    "dc_lines": {"name": "name", **_ENDS, **_FLOWS},
+}
+_PERCENT = ("loading", "gap_blame")
+
+Columns = dict[str, list[Any]]
+
+
+def element_table(result: Result, name: str) -> Columns | None:
+    """Results of older formats lack some of the columns."""
+    if (table := getattr(result, name)) is None:
+        return None
+    columns: Columns = {} if name == "buses" else {"row": list(range(1, len(table) + 1))}
+    for column, heading in _HEADINGS[name].items():
+        if column in table.column_names and (column != "gap_blame" or _has_gap_to_blame(result)):
+            values = table[column].to_pylist()
+            columns[heading] = [100 * own for own in values] if column in _PERCENT else values
+    if not all(in_service := table["in_service"].to_pylist()):
+        columns["in service"] = ["yes" if own else "no" for own in in_service]
+    return plain(columns)
+
+
+def from_rows(rows: Sequence[dict[str, Any]]) -> Columns:
+    return plain({key.replace("_", " "): [row[key] for row in rows] for key in rows[0]})
+
+
+def plain(columns: Columns) -> Columns:
+    """Without the columns that are empty, and the labels that all rows share."""
+    return {
+        heading: _rounded(values)
+        for heading, values in columns.items()
+        if any(own != "" for own in values)
+        and not (heading in ("area", "zone") and len(set(values)) == 1)
+    }
+
+
+def _rounded(values: list[Any]) -> list[Any]:
+    return [
+        (float(f"{own:.6g}") if math.isfinite(own) else None) if isinstance(own, float) else own
+        for own in values
+    ]
+
+
+def grid(result: Result) -> dict[str, Any]:
+    """Positions and further values, by the rows of the tables of buses, branches and DC lines."""
+    buses = result.buses
+    assert buses is not None and result.branches is not None
+    row_of = {number: row for row, number in enumerate(buses["bus"].to_pylist())}
+
+    def ends(table: pyarrow.Table | None) -> list[list[int]]:
+        return [
+            [] if table is None else [row_of[number] for number in table[end].to_pylist()]
+            for end in ("from_bus", "to_bus")
+        ]
+
+    branches, lines = ends(result.branches), ends(result.dc_lines)
+    position = bus_positions(len(buses), np.hstack([branches, lines]).astype(np.int64))
+    return {
+        "x": _rounded(position[:, 0].tolist()),
+        "y": _rounded(position[:, 1].tolist()),
+        "branches": branches,
+        "dcLines": lines,
+        "generatorBuses": [row_of[own] for own in _live(result.generators, "bus")],
+        "priceUnit": f"{cost_unit(result)} per MW",
+        "isDc": result.model == "dc",
+        **_by_bags(result, row_of, branches),
+    }
+
+
+def _live(table: Any, column: str) -> list[Any]:
+    pairs = zip(table[column].to_pylist(), table["in_service"].to_pylist(), strict=True)
+    return [value for value, in_service in pairs if in_service]
+
+
+def _by_bags(result: Result, row_of: dict[int, int], branches: list[list[int]]) -> dict[str, Any]:
+    """Each bus's cluster and its share of the blame, which in older results is by rank defect."""
+    if result.bag_table is None or result.branches is None:
+        return {"cluster": None, "blame": None}
+    cluster: list[int | None] = [None] * len(row_of)
+    blame = np.zeros(len(row_of))
+    for bag in result.bag_table.to_pylist():
+        for row in (row_of[number] for number in bag["buses"] if number in row_of):
+            cluster[row], blame[row] = bag["cluster"], max(blame[row], bag["rank_defect"] or 0)
+    if "gap_blame" in result.branches.column_names:
+        shares = np.tile(floats(result.branches["gap_blame"]), 2)
+        blame = np.bincount(np.ravel(branches), shares, len(row_of)).astype(float)
+    blame *= 100 * _has_gap_to_blame(result) / max(blame.sum(), 1e-300)
+    return {"cluster": cluster, "blame": _rounded(blame.tolist())}
+
+
+def _has_gap_to_blame(result: Result) -> bool:
+    """Where the first relaxation is exact, the shares are those of its rounding."""
+    if result.objective is None or result.iterations is None:
+        return True
+    rows = result.iterations.select(["phase", "lower_bound"]).to_pylist()
+    bounds = [row["lower_bound"] for row in rows if row["phase"] != "tightening"]
+    first = max((own for own in bounds if own is not None), default=-math.inf)
+    return bool(
+        result.objective - first > max(1e-6 * abs(result.objective), result.absolute_tolerance or 0)
+    )

@@ -1,0 +1,89 @@
+"""A dispatch in pandapower's `res_*` tables, written by pandapower itself."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.errors import InputError
+from distopf.io.formats.pandapower.conversion import Conversion, convert
+from distopf.io.formats.pandapower.reader import live_dc_lines, tables_of
+from distopf.io.tables.build import build_network
+from distopf.results.arrow_columns import floats
+from distopf.results.summary import Summary, saved_settings
+from distopf.studies.posing import pose
+
+
+def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
+    from pandapower import results
+    from pandapower.pypower import idx_brch, idx_bus, idx_gen
+
+    if type(net).__name__ != "pandapowerNet":
+        raise InputError(f"a pandapower network is needed, not {type(net).__name__}")
+    if tables["buses"] is None:
+        raise InputError(f"the result has no dispatch: its status is {summary.status}")
+    converted = convert(net, "<memory>")
+    case = build_network(tables_of(net, converted, "case", "<memory>"))
+    if pose(case, saved_settings(summary)).fingerprint() != summary.case["fingerprint"]:
+        raise InputError("the result is for another network, or for other data")
+
+    solved = converted.live | {"success": True, "et": summary.seconds["total"]}
+    solved["f"] = np.nan if summary.objective is None else summary.objective
+    for own, table, indices, columns in (
+        (
+            "bus",
+            "buses",
+            idx_bus,
+            {"VM": "vm_pu", "VA": "va_deg", "LAM_P": "lmp_p", "LAM_Q": "lmp_q"},
+        ),
+        ("gen", "generators", idx_gen, {"PG": "pg_mw", "QG": "qg_mvar"}),
+        (
+            "branch",
+            "branches",
+            idx_brch,
+            {"PF": "pf_mw", "QF": "qf_mvar", "PT": "pt_mw", "QT": "qt_mvar"},
+        ),
+    ):
+        for theirs, ours in columns.items():
+            solved[own][:, getattr(indices, theirs)] = floats(tables[table][ours])[
+                : len(solved[own])
+            ]
+    filled = converted.net
+    filled._options["ac"] = summary.model == "ac"
+    results.init_results(filled, "opf")
+    results._extract_results(
+        filled, results._copy_results_ppci_to_ppc(solved, converted.whole, "opf")
+    )
+
+    answer = copy.deepcopy(net)
+    answer.update({key: value for key, value in filled.items() if key.startswith("res_")})
+    answer.OPF_converged, answer.converged = summary.objective is not None, False
+    results.init_element(answer, "dcline")
+    if len(net.dcline):
+        _add_dc_lines(answer, converted, tables["dc_lines"])
+    return answer
+
+
+def _add_dc_lines(net: Any, converted: Conversion, table: Any) -> None:
+    """pandapower counts the power that enters a line, and adds it to the bus's demand."""
+    lines, found = live_dc_lines(net, converted), net.res_dcline
+    for quantity, unit, sent, received in (("p", "mw", 1, -1), ("q", "mvar", -1, -1)):
+        entering: Floats = np.zeros((2, 0))
+        if len(lines):
+            ends = [floats(table[f"{quantity}{end}_{unit}"]) for end in "ft"]
+            entering = np.array([sent * ends[0], received * ends[1]])
+        for end, own in zip(
+            ("from", "to"), np.where(lines.p_mw >= 0, entering, entering[::-1]), strict=True
+        ):
+            found[f"{quantity}_{end}_{unit}"] = 0.0
+            found.loc[lines.index, f"{quantity}_{end}_{unit}"] = own
+            for bus, power in zip(lines[f"{end}_bus"], own, strict=True):
+                net.res_bus.loc[bus, f"{quantity}_{unit}"] += power
+    found["pl_mw"] = found.p_from_mw + found.p_to_mw
+    for end in ("from", "to"):
+        at = net.res_bus.loc[net.dcline[f"{end}_bus"]]
+        found[f"vm_{end}_pu"], found[f"va_{end}_degree"] = (
+            at.vm_pu.to_numpy(),
+            at.va_degree.to_numpy(),
+        )
