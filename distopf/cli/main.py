@@ -22,8 +22,10 @@ def run_as_program() -> int:
     # Imports make a million objects that all live on, and the collector would scan them often.
     gc.set_threshold(100_000)
     try:
-        code = main()
-        sys.stdout.flush()
+        try:
+            code = main()
+        finally:  # `--help` leaves by an exception
+            sys.stdout.flush()
     except BrokenPipeError:  # such as from `| head`; Python would flush again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE

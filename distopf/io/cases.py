@@ -79,7 +79,8 @@ def _read_json(data: bytes, name: str, path: str) -> RawCase:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from None
+        hint = f"; {OTHER_CODE_PAGE}" if doubtful([text], data) else ""
+        raise InputError(f"{path}: not valid JSON: {error}{hint}") from None
     if not isinstance(content, dict):
         raise InputError(f"{path}: not a power system case: the JSON holds no object")
     if content.get("_class") == "pandapowerNet":

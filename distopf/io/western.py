@@ -15,12 +15,13 @@ _PLACED = (
     "(?<=[b-df-hj-np-tv-yiu])[ìù]\\b|(?<=o)ù|(?<=[b-df-hj-np-tv-ziu])ò\\b",
     "(?:(?<=[b-df-hj-np-tv-zié])|\\b)à\\b",
     f"(?<={_VOWEL})ñ(?=[aeiouáéíóú])",
+    "î(?![gb])|â(?!j)|ë(?!d)",
     "õ(?=e)|ã(?=[oe]|s?\\b)|û(?=[tlrnc]|\\b)",
     "(?<![aeiu])ø(?![aeiíáéu])",
     f"(?<!{_VOWEL})æ(?={_CONSONANT})",
     f"(?<!{_VOWEL})å|(?<=[aeu])å\\b|(?<={_VOWEL})ï",
 )
-_PLAIN_LETTERS = "[áâäçéëíîóôöúüßšžœ]"
+_PLAIN_LETTERS = "[áäçéíóôöúüßœ]"
 _SIGNS = f"(?<!{_LETTER})[°€£§µ±½«“„‘]|[°€²³ºª»”“…](?!{_LETTER})|[’–—×·\xa0]"  # noqa: RUF001
 _EXPLAINED = re.compile("|".join([*_PLACED, _PLAIN_LETTERS, _SIGNS]))
 _ACCENTS_ONLY = re.compile(r"[À-ÖØ-öø-ÿšžœ]{3}|\b[À-ÖØ-öø-ÿšžœ]{2}\b")

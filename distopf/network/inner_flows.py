@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Bools, Complexes, Floats, Ints, offsets, times
+from distopf.arrays import Bools, Complexes, Floats, Ints, offsets
 from distopf.network.model import Network
 from distopf.network.ties import Ties
 
@@ -36,9 +36,12 @@ def inner_flows(
     end, rating, is_current = _ratings(live, ties, node, is_outer, to_ground)
     series = np.zeros(len(branches), np.int64)
     series[ties.rows] = np.arange(len(ties.rows))
-    row = end % len(branches)
+    row = end % max(len(branches), 1)
     sign = np.where(end < len(branches), 1.0, -1.0) * branches.is_tie[row]
-    by_bus, by_free = (times(sign) @ own[series[row]] for own in _shares(ties, node, series[row]))
+    on_tie = np.flatnonzero(sign)
+    places = on_tie, series[row[on_tie]]
+    signed = sparse.csr_array((sign[on_tie], places), (len(end), len(ties.rows)))
+    by_bus, by_free = (signed @ own for own in _shares(ties, node, places[1]))
 
     at_bus = sparse.eye_array(len(node), format="csr")
     outer_ends = np.flatnonzero(np.tile(is_outer, 2))
@@ -100,7 +103,7 @@ def _shares(ties: Ties, node: Ints, wanted: Ints) -> tuple[sparse.csr_array, spa
     place = np.arange(len(wanted)) - first[node_of_tie[wanted]]
     chosen = np.zeros((count, place.max(initial=0) + 1), complex)
     chosen[wanted, place] = 1
-    solved = ties.flow_equations().solve(chosen, trans="T")
+    solved = ties.flow_equations().solve(chosen, trans="T") if count else chosen
     solved = np.where(np.abs(solved - solved.round()) < _EXACT, solved.round(), solved)
 
     def gathered(shares: Complexes, nodes: Ints, columns: Ints, width: int) -> sparse.csr_array:

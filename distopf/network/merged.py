@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -44,7 +45,7 @@ class MergedNetwork(Network):
 
 def merged(live: Network) -> Network:
     """Every dispatch of `live` is one of this network at the same cost, if its ties are ideal."""
-    if not live.branches.is_tie.any():
+    if len(live.branches) and not live.branches.is_tie.any():
         return live
     ties = Ties.of(live)
     roots, node = np.unique(ties.root, return_inverse=True)
@@ -70,11 +71,13 @@ def _with_idle_spur(grid: MergedNetwork) -> MergedNetwork:
     buses = grid.buses.take(np.append(np.arange(count), 0))
     for column in (buses.number, buses.is_reference, buses.load, buses.shunt):
         column[count] = 0
-    spur = grid.ties.branches.take(np.zeros(1, np.int64))
-    spur.from_bus[0], spur.to_bus[0], spur.impedance[0], spur.tap[0] = 0, count, 0.1 + 0.1j, 1
-    spur.shunt_from[0] = spur.shunt_to[0] = spur.shift[0] = spur.is_tie[0] = 0
-    spur.rating[0] = spur.current_rating[0] = spur.max_voltage_difference[0] = np.inf
-    spur.angle_min[0], spur.angle_max[0] = -np.inf, np.inf
+    bare: dict[str, Any] = dict.fromkeys(("shunt_from", "shunt_to"), 0j)
+    bare |= dict.fromkeys(
+        ("rating", "current_rating", "angle_max", "max_voltage_difference"), np.inf
+    )
+    bare |= {"from_bus": 0, "to_bus": count, "impedance": 0.1 + 0.1j, "tap": 1.0, "shift": 0.0}
+    bare |= {"angle_min": -np.inf, "in_service": True, "is_tie": False}
+    spur = Branches(**{name: np.array([value]) for name, value in bare.items()})
     inner = replace(grid.inner, on_ends=sparse.csr_array((len(grid.inner.node), 2)))
     return replace(grid, buses=buses, branches=spur, inner=inner)
 

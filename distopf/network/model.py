@@ -86,6 +86,10 @@ class CostPolynomials(_Table):
     reactive: Bools
     coefficients: Floats  # a row per polynomial, from the constant up
 
+    @classmethod
+    def none(cls) -> CostPolynomials:
+        return cls(np.zeros(0, bool), np.zeros(0, np.int64), np.zeros(0, bool), np.zeros((0, 3)))
+
     def priced(self, unit_count: int) -> Ints:
         """The entry of `[pg, qg]` that each one prices."""
         return self.unit + unit_count * self.reactive
@@ -167,10 +171,12 @@ class Network:
     generators: Generators = field(repr=False)
     branches: Branches = field(repr=False)
     cost_segments: CostSegments = field(repr=False)
-    cost_polynomials: CostPolynomials = field(repr=False)
     dc_lines: DcLines = field(repr=False)
     flow_limit: str = field(repr=False)  # what ratings limit: apparent, current or real
     source: Source = field(repr=False)
+    cost_polynomials: CostPolynomials = field(
+        default_factory=CostPolynomials.none, repr=False, kw_only=True
+    )
 
     @property
     def generator_count(self) -> int:

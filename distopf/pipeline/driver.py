@@ -3,7 +3,6 @@
 from contextlib import ExitStack
 
 from distopf.io.cases import CaseLike, read_case
-from distopf.network.model import Network
 from distopf.pipeline.checkpoint import saved_case
 from distopf.pipeline.outline import solve_ac
 from distopf.pipeline.request import Request
@@ -13,18 +12,16 @@ from distopf.results.result import Result
 from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal
 from distopf.settings import Settings
-from distopf.studies.posing import as_solved_before, pose
+from distopf.studies.posing import pose
 
 
 def solve_case(case: CaseLike, settings: Settings) -> Result:
     journal = Journal(settings.time_limit)
     folder = Folder(settings.out) if settings.out else None
     with journal.phase("read"):
-        network: Network = read_case(case)
+        network = read_case(case)
         may_differ = settings.resume and network.branches.is_tie.any()
-        if folder and may_differ and (facts := saved_case(folder)):
-            network = as_solved_before(network, facts)
-        study = pose(network, settings)
+        study = pose(network, settings, saved_case(folder) if folder and may_differ else None)
     for text in study.network.source.notes:
         journal.note(text)
     with ExitStack() as resources:

@@ -11,7 +11,7 @@ from distopf.arrays import Bools, Floats
 from distopf.network.check import check, rated_flows
 from distopf.network.dispatch import Diagnosis, Dispatch
 from distopf.network.labels import buses_of, element, names, regions
-from distopf.network.model import Network, OperatingPoint
+from distopf.network.model import CostPolynomials, Network, OperatingPoint
 from distopf.network.output_rows import typical_price
 from distopf.recovery.ac_model import AcModel, Limited, ac_model, flat_point, pick, variable
 from distopf.recovery.polish import Polished, Polisher
@@ -62,8 +62,8 @@ def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) 
 
 def _soft_model(live: Network, earlier: Polished | None) -> AcModel:
     # A polynomial may fall without end beyond its unit's limits, and the cost only breaks ties.
-    plain = live.cost_polynomials.take(np.zeros(len(live.cost_polynomials), bool))
-    model, buses = ac_model(replace(live, cost_polynomials=plain), typical_price(live)), live.buses
+    plain = replace(live, cost_polynomials=CostPolynomials.none())
+    model, buses = ac_model(plain, typical_price(live)), live.buses
     vm = model.variables["vm"].values
     wide = Limited(
         vm, np.minimum(buses.vm_min, _VOLTAGE_RANGE[0]), np.maximum(buses.vm_max, _VOLTAGE_RANGE[1])
@@ -97,10 +97,10 @@ def _soft_model(live: Network, earlier: Polished | None) -> AcModel:
 
 
 def _changeable_outputs(network: Network) -> dict[str, Bools]:
-    """Not the terminals of DC lines, and not the real power of a condenser or of a load."""
+    """Not those of DC lines or of dispatchable loads, and not the real power of a condenser."""
     units = network.generators
     is_generator = np.arange(len(units)) < network.generator_count
-    return {"pg": is_generator & (units.p_max > 1e-6), "qg": is_generator}
+    return {"pg": is_generator & (units.p_max > 1e-6), "qg": is_generator & np.isnan(units.q_per_p)}
 
 
 def _changed(network: Network, found: Polished) -> Network:

@@ -111,7 +111,7 @@ def _by_bags(result: Result, row_of: dict[int, int], branches: list[list[int]]) 
             cluster[row], blame[row] = bag["cluster"], max(blame[row], bag["rank_defect"] or 0)
     if "gap_blame" in result.branches.column_names:
         shares = np.tile(floats(result.branches["gap_blame"]), 2)
-        blame = np.bincount(np.ravel(branches), shares, len(row_of)).astype(float)
+        blame = np.bincount(np.array(branches, int).ravel(), shares, len(row_of)).astype(float)
     blame *= 100 * _has_gap_to_blame(result) / max(blame.sum(), 1e-300)
     return {"cluster": cluster, "blame": _rounded(blame.tolist())}
 

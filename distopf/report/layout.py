@@ -11,6 +11,8 @@ _PIVOTS, _SWEEPS = 60, 150
 
 def bus_positions(count: int, ends: Ints) -> Floats:
     """Stress minimisation against the neighbours and a few pivots, from a classical scaling."""
+    if count == 1:
+        return np.zeros((1, 2))
     graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
     firsts = np.unique(connected_components(graph, directed=False)[1], return_index=True)[1]
     graph += sparse.csr_array(

@@ -66,7 +66,7 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
 
 
 def _add_dc_lines(net: Any, converted: Conversion, table: Any) -> None:
-    """pandapower counts the power that enters a line, and adds it to the bus's demand."""
+    """pandapower counts the power that enters a line, at both ends."""
     lines, found = live_dc_lines(net, converted), net.res_dcline
     for quantity, unit, sent, received in (("p", "mw", 1, -1), ("q", "mvar", -1, -1)):
         entering: Floats = np.zeros((2, 0))
@@ -78,8 +78,6 @@ def _add_dc_lines(net: Any, converted: Conversion, table: Any) -> None:
         ):
             found[f"{quantity}_{end}_{unit}"] = 0.0
             found.loc[lines.index, f"{quantity}_{end}_{unit}"] = own
-            for bus, power in zip(lines[f"{end}_bus"], own, strict=True):
-                net.res_bus.loc[bus, f"{quantity}_{unit}"] += power
     found["pl_mw"] = found.p_from_mw + found.p_to_mw
     for end in ("from", "to"):
         at = net.res_bus.loc[net.dcline[f"{end}_bus"]]

@@ -10,24 +10,22 @@ import numpy as np
 from distopf.errors import InputError
 from distopf.io.cost_table import with_cost_table
 from distopf.network.merged import merged
-from distopf.network.model import Network
+from distopf.network.model import CostPolynomials, Network
 from distopf.network.output_box import require_bounded_cost
 from distopf.settings import Settings
 from distopf.studies.study import Study
 from distopf.studies.target import Target
 
 
-def pose(case: Network, settings: Settings) -> Study:
+def pose(case: Network, settings: Settings, saved: Mapping[str, Any] | None = None) -> Study:
+    """`saved` is what a result or a checkpoint says of its case, if this study must fit that."""
     network = _as_set(case, settings)
+    # Up to format version 3, a tiny impedance was no tie, and saved multipliers depend on that.
+    if saved is not None and not saved.get("ties"):
+        branches = replace(network.branches, is_tie=network.branches.impedance == 0)
+        network = replace(network, branches=branches)
     live, is_dc = network.energised(), settings.model == "dc"
     return Study(network, live, live if is_dc else merged(live), is_dc, Target.of(live, settings))
-
-
-def as_solved_before(case: Network, facts: Mapping[str, Any]) -> Network:
-    """Up to format version 3, a tiny impedance was no tie, and saved multipliers depend on that."""
-    if facts.get("ties"):
-        return case
-    return replace(case, branches=replace(case.branches, is_tie=case.branches.impedance == 0))
 
 
 def _as_set(network: Network, settings: Settings) -> Network:
@@ -90,9 +88,7 @@ def _with_losses_as_cost(network: Network) -> Network:
         network,
         generators=replace(units, p_cost=p_cost, q_cost=np.zeros_like(p_cost)),
         cost_segments=network.cost_segments.take(np.zeros(len(network.cost_segments), bool)),
-        cost_polynomials=network.cost_polynomials.take(
-            np.zeros(len(network.cost_polynomials), bool)
-        ),
+        cost_polynomials=CostPolynomials.none(),
     )
 
 

@@ -7,7 +7,7 @@ from distopf.network.model import Network
 from distopf.results.result import Result
 from distopf.results.summary import saved_settings
 from distopf.runtime.folder import Folder
-from distopf.studies.posing import as_solved_before, pose
+from distopf.studies.posing import pose
 from distopf.studies.study import Study
 from distopf.studies.target import contradicts
 from distopf.verification.bounds import bound_claims
@@ -19,7 +19,7 @@ from distopf.verification.dispatch import dispatch_claims
 def claims_of(case: Network, result: Result, folder: Folder | None = None) -> Iterator[Claim]:
     """Every claim of the result, and of the other files in its folder, recomputed from the case."""
     settings = saved_settings(result)
-    study = pose(as_solved_before(case, result.case), settings)
+    study = pose(case, settings, result.case)
     same_case = study.fingerprint() == result.case["fingerprint"]
     yield Claim(
         same_case,

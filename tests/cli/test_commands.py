@@ -10,7 +10,7 @@ import pytest
 import distopf
 from distopf.pipeline import launch
 from distopf.settings import RULES
-from tests.support import ROOT, cli
+from tests.support import ROOT, cli, start_cli
 
 
 def test_progress_goes_to_stderr_and_the_summary_to_stdout(capsys):
@@ -121,7 +121,14 @@ def test_info_describes_the_decompositions(capsys):
     facts = json.loads(cli(capsys, "info", "case14", "--json")[1])
     assert (facts["buses"], facts["total_load_mw"]) == (14, pytest.approx(259))
     assert (facts["star"]["bags"], facts["chordal"]["largest_bag"]) == (8, 3)
-    assert "Fields that play no part in the problem: bus_name." in cli(capsys, "info", "case14")[1]
+    assert "play no part in the problem: areas." in cli(capsys, "info", "case_RTS_GMLC")[1]
+
+
+@pytest.mark.parametrize("arguments", [["info", "case14"], ["--help"]])
+def test_a_closed_pipe_gives_no_traceback(arguments):
+    process = start_cli(*arguments)
+    process.stdout.close()
+    assert (process.stderr.read(), process.wait()) in (("", 141), ("", 0))
 
 
 def test_help_imports_no_numerical_library():

@@ -19,4 +19,4 @@ def test_every_step_prints_what_the_tutorial_shows(tmp_path, monkeypatch, capsys
     assert commands == ["solve", "solve", "verify", "report"]
     assert "<h1>pglib_opf_case5_pjm: optimal</h1>" in (tmp_path / shown[0]).read_text()
     failed, attempted = doctest.testfile(str(PAGE), module_relative=False)
-    assert (failed, attempted) == (0, 5), capsys.readouterr().out
+    assert (failed, attempted) == (0, 14), capsys.readouterr().out

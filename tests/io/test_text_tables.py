@@ -1,6 +1,7 @@
 import csv
 import io
 
+import openpyxl
 import pyarrow
 import pytest
 
@@ -73,3 +74,79 @@ def test_text_stays_text_in_csv():
     table = pyarrow.table({"name": ["=1+1", "@x", 'a,"b"\nc'], "value": [-1.5, None, 2.0]})
     rows = list(csv.reader(io.StringIO(csv_bytes(table).decode(), newline="")))
     assert rows[1:] == [["'=1+1", "-1.5"], ["'@x", ""], ['a,"b"\nc', "2.0"]]
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.active.append(["A cover sheet"])
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+HEADER = ["Scenario", "Bus", "Load scale", "pd_mw"]
+
+
+def test_tables_in_workbooks(tmp_path):
+    rows = [
+        ["Title"],
+        [],
+        [None, *HEADER],
+        [None, "Зима", None, 1.125],
+        [None, 2030, 5, None, "7,5"],
+    ]
+    assert loads_of(workbook(tmp_path / "s.xlsx", loads=rows)) == {
+        "Зима": [101.25, 112.5],
+        "2030": [7.5, 100],
+    }
+    costs = workbook(tmp_path / "c.xlsx", c=[["bus", "c1"], [1, 20], [2, 20], [3, 20]])
+    losses = distopf.solve("case9", objective="loss").objective
+    assert distopf.solve("case9", cost_table=costs).objective == pytest.approx(20 * (315 + losses))
+
+
+@pytest.mark.parametrize(
+    ("sheets", "message"),
+    [
+        ({"a": [HEADER, ["x", 5, 2, "=1+1"]]}, "row 2: the formula in D2 has no saved value"),
+        ({"a": [HEADER, ["x", None, "#DIV/0!"]]}, "sheet 'a', row 2: load_scale '#DIV/0!' is not"),
+        ({"a": [HEADER, ["x", 5, None, "1.250"]]}, "may hold a thousands separator"),
+        ({"a": [HEADER, ["x", None, 1]], "b": [HEADER]}, "several sheets"),
+        ({}, "no header"),
+    ],
+)
+def test_doubtful_workbooks_are_refused(tmp_path, sheets, message):
+    with pytest.raises(InputError, match=message):
+        loads_of(workbook(tmp_path / "s.xlsx", **sheets))
+
+
+def test_a_damaged_workbook_is_refused(tmp_path):
+    path = workbook(tmp_path / "s.xlsx", a=[HEADER])
+    path.write_bytes(path.read_bytes()[:999])
+    with pytest.raises(InputError, match=r"not a readable \.xlsx"):
+        loads_of(path)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"), [(20_001, "limit is 20,000"), (1_000_001, "1,000,000 lines")]
+)
+def test_too_long_a_table_is_refused(tmp_path, rows, message):
+    with pytest.raises(InputError, match=message):
+        loads(tmp_path, "scenario,load_scale\n" + "".join(f"{row},1\n" for row in range(rows)))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "a = " + "[" * 5000 + "]" * 5000,
+        "a = " + "{b=" * 30 + "1" + "}" * 30,
+        "a" + ".a" * 99_999 + " = 1",
+    ],
+    ids=["arrays", "tables", "keys"],
+)
+def test_deeply_nested_settings_are_refused(tmp_path, content):
+    (tmp_path / "c.toml").write_text(content)
+    with pytest.raises(InputError, match="deeper than the limit of 20"):
+        read_toml(tmp_path / "c.toml")

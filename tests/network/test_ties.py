@@ -142,6 +142,19 @@ def test_a_grid_of_nothing_but_ties(model):
     assert column(result.generators, "pg_mw") == pytest.approx([first, 220 - first], abs=1e-3)
 
 
+@pytest.mark.parametrize("model", ["ac", "dc"])
+def test_a_single_bus(tmp_path, model):
+    case = tables(TIED)
+    case |= {
+        "bus": case["bus"][2:3],
+        "gen": case["gen"][1:],
+        "gencost": case["gencost"][1:],
+        "branch": [],
+    }
+    assert_optimal(case, distopf.solve(case, model=model, out=tmp_path), 0.03 * 20**2 + 21 * 20)
+    assert distopf.verify(case, tmp_path) and distopf.write_report(tmp_path)
+
+
 @pytest.mark.parametrize("seed", range(15))
 def test_random_ties_with_taps_shunts_and_ratings(seed):
     """Each branch gets a bus of its own at one end, tied to the old one."""

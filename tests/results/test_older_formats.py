@@ -13,6 +13,7 @@ from tests.support import ROOT, cli, is_verified
 
 FIXTURES = ROOT / "tests/io"
 VERSION_1, VERSION_3 = FIXTURES / "format_version_1", FIXTURES / "format_version_3"
+VERSION_4 = FIXTURES / "format_version_4"
 
 
 def test_results_of_format_version_1_open_and_verify():
@@ -127,3 +128,32 @@ def test_a_search_of_format_version_3_goes_on(tmp_path):
     first_steps = [own._certificate["search"][0]["steps"][0] for own in (stopped, result)]
     assert (stopped.status, result.status) == ("feasible", "optimal")
     assert first_steps[0] == first_steps[1] and is_verified(case, distopf.read_result(tmp_path))
+
+
+def test_a_tiny_impedance_stays_an_ordinary_one_in_format_version_3(tmp_path):
+    case, folder = (
+        FIXTURES / "format_version_3_tiny/tiny.m",
+        FIXTURES / "format_version_3_tiny/solved",
+    )
+    assert distopf.read_case(case).branches.is_tie.any() and distopf.verify(case, folder)
+    shutil.copy(folder / "checkpoint.npz", tmp_path)
+    for _ in range(2):  # the second goes on from a checkpoint of today's version
+        result = distopf.solve(case, out=tmp_path, resume=True)
+        assert (result.status, round(result.objective, 2), result.bags) == ("optimal", 4070.21, 3)
+        assert distopf.verify(case, tmp_path)
+
+
+@pytest.mark.parametrize("folder", ["elements", "dc", "stopped"])
+def test_results_of_format_version_4_verify_with_nothing_trusted(folder):
+    verification = distopf.verify(VERSION_4 / "elements.m", VERSION_4 / folder)
+    assert str(verification).endswith("The result is verified.")
+
+
+@pytest.mark.parametrize("folder", ["elements", "stopped"])
+def test_checkpoints_of_format_version_4_resume(tmp_path, folder):
+    shutil.copy(VERSION_4 / folder / "checkpoint.npz", tmp_path)
+    result = distopf.solve(VERSION_4 / "elements.m", out=tmp_path, resume=True, gap=1e-4)
+    saved = distopf.read_result(VERSION_4 / "elements")
+    assert any(note.startswith("Resumed") for note in result.notes)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(saved.objective))
+    assert distopf.verify(VERSION_4 / "elements.m", tmp_path)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from distopf.io.tables.columns import WIDTHS, Bus, column_number
 from distopf.io.tables.raw_case import RawCase, listed
-from distopf.io.tables.units import without_load_rule
+
+_JUST_ABOVE_ZERO = 1e-12
 
 
 class TableBuilder:
@@ -57,8 +58,10 @@ class TableBuilder:
             self._bus(bus)[Bus[column]] += amount
 
     def add_generator(self, name: str, **columns: float) -> None:
-        if (columns["QMIN"] == 0) != (columns["QMAX"] == 0):
-            columns["PMAX"] = without_load_rule(columns["PMIN"], columns["PMAX"])
+        """Only MATPOWER gives a unit that only consumes a fixed power factor."""
+        is_one_sided = (columns["QMIN"] == 0) != (columns["QMAX"] == 0)
+        if is_one_sided and columns["PMIN"] < 0 == columns["PMAX"]:
+            columns["PMAX"] = _JUST_ABOVE_ZERO
         self.add("gen", name, **columns)
 
     def add_branch(

@@ -133,7 +133,10 @@ class _Reader:
                 self._out.add_row("gencost", self._cost(unit), "the cost of ")
 
     def _cost(self, item: Mapping[str, Any]) -> list[float]:
-        model, cost = _number(item, "model"), item["cost"]
+        model, cost = (
+            _number(item, "model"),
+            [_number({"cost": own}, "cost") for own in item["cost"]],
+        )
         if model == POLYNOMIAL:
             data = [
                 value / self._power ** (len(cost) - 1 - place) for place, value in enumerate(cost)

@@ -1,5 +1,6 @@
 """From MATPOWER tables to a validated network."""
 
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,7 @@ from distopf.io.tables.units import looks_like_load, read_units
 from distopf.network.model import TIE_IMPEDANCE, Branches, Buses, Network, Source
 
 _NO_RATING = 1e10
+_LONGEST_NAME = 200
 _NEEDS_TOGGLE = ("reserves", "if", "softlims")
 
 
@@ -30,7 +32,14 @@ def build_network(case: RawCase) -> Network:
     validation.find_tie_faults(network, faults)
     faults.raise_any()
     referenced = _with_reference_in_each_island(network)
-    on_file = (*case.notes, *_unused_fields(case))
+    long_names = [
+        name[:20]
+        for own in case.names.values()
+        for name in own.values()
+        if len(name) > _LONGEST_NAME
+    ]
+    cut = listed(f"Names that are cut to {_LONGEST_NAME} characters", list(map(ascii, long_names)))
+    on_file = (*case.notes, *_unused_fields(case), *cut)
     notes = (*on_file, *_notes(network, referenced))
     source = replace(network.source, notes=notes, reader_notes=on_file)
     return replace(network, buses=referenced, source=source)
@@ -73,8 +82,22 @@ def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faul
         cost_polynomials=steep,
         dc_lines=lines,
         flow_limit=case.flow_limit,
-        source=Source(case.path, case.sha256, tables, names=case.names),
+        source=Source(case.path, case.sha256, tables, names=_usable(case.names)),
     )
+
+
+def _usable(names: Mapping[str, Mapping[int, str]]) -> dict[str, dict[int, str]]:
+    """JSON can hold half of a surrogate pair, which no file of results can."""
+
+    def usable(name: str) -> str:
+        whole = name[:_LONGEST_NAME].encode(errors="replace").decode()
+        return unicodedata.normalize("NFC", whole)
+
+    return {
+        table: {key: usable(name) for key, name in own.items() if name}
+        for table, own in names.items()
+        if own
+    }
 
 
 def _branches(

@@ -39,7 +39,7 @@ def read_costs(
             lines += [(row, base * slope, intercept) for slope, intercept in own]
         except ValueError as fault:
             is_by_row = name == "gencost" and faults.is_named_by_row(name, row)
-            owner = f"(generator {row % (len(in_service) // 2) + 1}) " * is_by_row
+            owner = f"(generator {row % (len(in_service) // 2) + 1}) " if is_by_row else ""
             faults.add_field(name, f"{owner}{fault}", row)
     width = np.flatnonzero(polynomials.any(axis=0)).max(initial=2) + 1
     scaled = polynomials[:, :width] * [base**power for power in range(width)]

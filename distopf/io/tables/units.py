@@ -1,7 +1,6 @@
 """Generators, dispatchable loads and the terminals of DC lines, from their tables."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,8 +9,6 @@ from distopf.io.tables.columns import DcLine, Gen
 from distopf.io.tables.costs import read_costs
 from distopf.io.tables.raw_case import Faults
 from distopf.network.model import CostPolynomials, CostSegments, DcLines, Generators
-
-_HAIR = 1e-12  # MW
 
 
 def read_units(
@@ -87,11 +84,6 @@ def _by_degree(own: Floats, carried: Floats) -> tuple[Floats, CostPolynomials]:
     kind, unit = np.nonzero(is_steep)
     steep = CostPolynomials(np.ones(len(unit), bool), unit, kind == 1, costs[is_steep])
     return np.where(is_steep[..., None], 0, costs[..., :3]), steep
-
-
-def without_load_rule(p_min: Any, p_max: Any) -> Any:
-    """PMAX in MW, for a format in which a unit that only consumes has no fixed power factor."""
-    return np.where(looks_like_load(p_min, p_max), _HAIR, p_max)
 
 
 def looks_like_load(p_min: Floats, p_max: Floats) -> Bools:

@@ -42,8 +42,8 @@ def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Float
     tables = {}
     for name, (least, inputs) in WIDTHS.items():
         table = as_numbers(fields.get(name, []))
-        if table is not None and not table.size and name not in _REQUIRED:
-            tables[name] = np.zeros((0, least))
+        if table is not None and not table.size and name not in ("bus", "gen"):
+            tables[name] = np.zeros((0, inputs if name == "branch" and inputs else least))
         elif table is None or table.ndim != 2 or table.shape[1] < least or not table.size:
             faults.add_field(name, f"must be a table of numbers with at least {least} columns")
         else:
@@ -138,8 +138,6 @@ def find_network_faults(network: Network, faults: Faults) -> None:
             )
     if not units.in_service[: len(gen)].any():
         faults.add_field("gen", "has no generator in service")
-    if not branches.in_service.any():
-        faults.add_field("branch", "has no branch in service")
 
 
 def find_tie_faults(network: Network, faults: Faults) -> None:

@@ -17,7 +17,8 @@ function make(tag, properties = {}, ...children) {
 
 function shown(value) {
   if (typeof value !== "number" || Number.isInteger(value)) return String(value ?? "");
-  return Math.abs(value) < 5e-5 ? "0" : String(Number(value.toPrecision(5)));
+  if (Math.abs(value) < 1e-3) return Math.abs(value) < 1e-6 ? "0" : value.toExponential(1);
+  return String(Number(value.toPrecision(5)));
 }
 
 // For searching: without case and accents.

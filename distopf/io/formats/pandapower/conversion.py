@@ -73,7 +73,7 @@ def convert(net: Any, path: str) -> Conversion:
 def _prepared(net: Any) -> Any:
     """Without DC lines and the units' voltage limits, which the reader adds itself."""
     own = copy.deepcopy(net)
-    own.dcline = own.dcline.iloc[:0]
+    own.dcline, own.poly_cost = own.dcline.iloc[:0], own.poly_cost[own.poly_cost.et != "dcline"]
     own.gen = own.gen.drop(columns=["min_vm_pu", "max_vm_pu"], errors="ignore")
     own.ext_grid["controllable"] = True
     for kind in _PRICED[1:]:
@@ -90,7 +90,7 @@ def _converted(net: Any) -> Conversion:
         calculate_voltage_angles=True,
         check_connectivity=True,
         switch_rx_ratio=2,
-        delta=0.0,
+        delta=1e-10,
         init="flat",
         numba=True,
         trafo3w_losses="hv",

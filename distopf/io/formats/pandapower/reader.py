@@ -11,7 +11,6 @@ from distopf.io.formats.pandapower import survey
 from distopf.io.formats.pandapower.conversion import Conversion, convert
 from distopf.io.tables.columns import POLYNOMIAL, WIDTHS, Branch, Bus, DcLine, Gen
 from distopf.io.tables.raw_case import RawCase, listed
-from distopf.io.tables.units import without_load_rule
 from distopf.network.labels import ZONE
 
 _NO_LIMIT, _EQUAL = 1e8, 1e-8  # how pandapower writes an absent limit, and a fixed value
@@ -52,8 +51,6 @@ def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
     bus[:, [Bus.VMIN, Bus.VMAX]] = _voltage_limits(net, converted, bus).T
     for lower, upper in ((Gen.PMIN, Gen.PMAX), (Gen.QMIN, Gen.QMAX)):
         gen[:, lower], gen[:, upper] = _plain_limits(gen[:, lower], gen[:, upper])
-    is_one_sided = (gen[:, Gen.QMIN] == 0) != (gen[:, Gen.QMAX] == 0)
-    gen[is_one_sided, Gen.PMAX] = without_load_rule(*gen[is_one_sided][:, [Gen.PMIN, Gen.PMAX]].T)
     branch[np.isnan(branch[:, Branch.RATE_A]), Branch.RATE_A] = 0
     lines = live_dc_lines(net, converted)
     tables = {

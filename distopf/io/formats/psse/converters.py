@@ -1,13 +1,17 @@
 """DC lines and FACTS devices. Voltages are in kV, currents in kA and resistances in ohms."""
 
 import math
+from collections.abc import Callable
+
+import numpy as np
 
 from distopf.io.formats.builder import TableBuilder
 from distopf.io.formats.psse.records import Record, RecordFault
 
 _BRIDGE = 3 * math.sqrt(2) / math.pi  # a bridge's DC voltage at no load, per AC line voltage
 _HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2  # a VSC converter's TYPE
-_LOOSE = 1.5  # a flow limit this far above the converters' ratings leaves the limiting to them
+_LOSS_ERROR, _MOST_PIECES = 3e-4, 8  # the first as a share of a VSC line's full flow
+_LOOSE = 1.5  # limits on Q this far above a device's rating leave the limiting to it
 
 
 def add_two_terminal_line(out: TableBuilder, line: Record) -> None:
@@ -45,10 +49,16 @@ def _scheduled_current(line: Record, mode: int) -> float:
         raise ValueError("its VSCHD must be positive")
     if mode == 2:
         return abs(schedule) / 1000
-    rise = line.number("RDC") * (schedule > 0) - line.number("RCOMP", 0)
+    at_rectifier, at_inverter = map(_resistance, line.parts)
+    rise = line.number("RDC") + at_rectifier if schedule > 0 else -at_inverter
+    rise -= line.number("RCOMP", 0)
     if (root := voltage**2 + 4 * rise * abs(schedule)) < 0:
         raise ValueError("no current carries its SETVL at its VSCHD")
     return 2 * abs(schedule) / (voltage + math.sqrt(root))
+
+
+def _resistance(converter: Record) -> float:
+    return 2 * converter.number("NB") * converter.number("RC", 0)
 
 
 def _converter_powers(
@@ -56,7 +66,7 @@ def _converter_powers(
 ) -> tuple[float, float, float]:
     """The AC side's P, and the least and the most Q that the angle limits let it draw."""
     bridges = converter.number("NB")
-    behind_resistance = voltage + sign * 2 * bridges * converter.number("RC", 0) * current
+    behind_resistance = voltage + sign * _resistance(converter) * current
     reactance = max(converter.number("XC", 0) - converter.number("XCAP", 0), 0)
     behind_overlap = behind_resistance + 3 / math.pi * bridges * reactance * current
     angles = sorted([converter.number("ANMN"), converter.number("ANMX")])
@@ -71,7 +81,7 @@ def _converter_powers(
 
 
 def add_vsc_line(out: TableBuilder, line: Record) -> None:
-    """A row for each direction, the scheduled one first, since losses rise in both."""
+    """Rows for each direction, the scheduled one first, since losses rise in both."""
     kinds = [own.code("TYPE", 0, range(3)) for own in line.parts]
     name = line.text("NAME")
     if not (line.code("MDC", 1, range(2)) and all(kinds)):
@@ -95,25 +105,45 @@ def add_vsc_line(out: TableBuilder, line: Record) -> None:
         _behind_ratings(out, own.bus("IBUS"), name, *rated)
         for own, rated in zip((sender, receiver), ratings, strict=True)
     )
-    rated = min((own for pair in ratings for own in pair if own > 0), default=0)
-    full = rated or abs(schedule)
-    share = (loss(full) - loss(0)) / full if full else 0
-    both = {"STATUS": 1, "PMAX": _LOOSE * rated or full, "LOSS1": share}
+    most = [
+        rating * factor
+        for own, pair in zip((sender, receiver), ratings, strict=True)
+        for rating, factor in zip(pair, (1, out.of_bus(own.bus("IBUS"), "VMAX")), strict=True)
+    ]
+    rated = min(filter(None, most), default=0)
+    full = rated + 2 * loss(rated) if rated else abs(schedule)  # the ratings bind before this
     reactive = {
         f"Q{side}{mark}": own.number(f"{side}Q", default)
         for mark, own in (("F", sender), ("T", receiver))
         for side, default in (("MIN", -9999), ("MAX", 9999))
     }
-    out.add("dcline", name, F_BUS=start, T_BUS=end, LOSS0=loss(0), **both, **reactive)
-    out.add("dcline", f"{name}, reversed", F_BUS=end, T_BUS=start, **both)
-    steps = [full * step / 100 for step in range(101)]
-    error = max(loss(0) + share * sent - loss(sent) for sent in steps)
+    shares, error = _linear_pieces(loss, full)
+    once = {"LOSS0": loss(0), **reactive}
+    for label, (one, other) in ((name, (start, end)), (f"{name}, reversed", (end, start))):
+        for piece, share in enumerate(shares, 1):
+            own = {"F_BUS": one, "T_BUS": other, "PMAX": full / len(shares), "LOSS1": share}
+            out.add("dcline", label + f", piece {piece}" * (piece > 1), STATUS=1, **own, **once)
+            once = {}
     out.note(
-        "DC lines dispatched both ways, with losses that are linear from no flow to full flow",
+        "DC lines dispatched both ways, with a row for each linear piece of their losses",
         f"{out.element} (at most {error:.2g} MW too high)",
     )
     if not rated:
         out.note("DC lines with neither SMAX nor IMAX, whose schedule is taken as their limit")
+
+
+def _linear_pieces(loss: Callable[[float], float], full: float) -> tuple[list[float], float]:
+    """The slopes of as few equal chords as are accurate enough, and how far they overstate."""
+    if not full:
+        return [0.0], 0.0
+    flows = np.linspace(0, full, 841)
+    losses = np.array([loss(flow) for flow in flows])
+    for count in range(1, _MOST_PIECES + 1):
+        corners = slice(None, None, 840 // count)
+        error = float((np.interp(flows, flows[corners], losses[corners]) - losses).max())
+        if error <= _LOSS_ERROR * full:
+            break
+    return (np.diff(losses[corners]) * count / full).tolist(), round(error, 9)
 
 
 def _vsc_loss(converter: Record, current: float) -> float:

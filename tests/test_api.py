@@ -1,0 +1,50 @@
+"""The public names."""
+
+import distopf
+from tests.support import overloaded_case9
+
+
+def test_verify_takes_a_result_or_a_folder(tmp_path):
+    case = distopf.read_case("case9")
+    result = distopf.solve(case, out=tmp_path)
+    assert distopf.verify(case, result) and distopf.verify("case9", tmp_path)
+    refused = distopf.verify(case.changed("buses", 5, pd_mw=91), result)
+    assert not refused and str(refused).endswith("The result is NOT verified.")
+    assert [claim.holds for claim in refused.claims] == [False]
+
+
+def test_a_batch_returns_its_results_and_outlives_a_failure(tmp_path):
+    cases = ["case9", "no_such_case", overloaded_case9(), distopf.read_case("case14")]
+    for resume in (False, True):
+        batch = distopf.solve_many(cases, out=tmp_path, resume=resume)
+        assert batch.outcomes["status"].to_pylist() == ["optimal", "error", "infeasible", "optimal"]
+        assert batch.results[1] is None and round(batch.results[3].objective, 2) == 8081.52
+    (tmp_path / "s.csv").write_text("scenario,load_scale\nsame,1\nless,0.5\n")
+    same, less = distopf.solve_many("case9", scenarios=tmp_path / "s.csv").results
+    assert round(same.objective, 2) == 5296.69 > less.objective
+
+
+def test_names_areas_and_zones_reach_the_tables_and_the_diagnosis(tmp_path):
+    case = distopf.read_case("case9").changed(
+        "buses", [1, 4], name=["=Dam", "Yard"], area=7, zone=8
+    )
+    case = case.changed("branches", 1, name="Step-up", rating_mva=4)
+    result = distopf.solve(case, soft_limits=True, out=tmp_path, format="csv")
+    (change,), branch = result.diagnosis["changes"], result.branches.to_pylist()[0]
+    assert change["element"] == "branch row 1 'Step-up' (1 '=Dam' to 4 'Yard')"
+    assert change["element"] in result.stop_reason
+    assert (change["name"], change["area"], change["zone"]) == ("Step-up", 7, 8)
+    assert [branch[key] for key in ("name", "from_name", "to_name", "area")] == [
+        "Step-up",
+        "=Dam",
+        "Yard",
+        7,
+    ]
+    assert ",'=Dam," in (tmp_path / "buses.csv").read_text() and distopf.verify(case, tmp_path)
+
+
+def test_a_bound_below_what_the_limits_give_is_withheld():
+    result = distopf.solve("pglib_opf_case300_ieee", method="admm", admm_rounds=1, bound_only=True)
+    bounds = [result.lower_bound, *result.iterations["lower_bound"].to_pylist()]
+    assert all(bound is None or bound > -1e3 for bound in bounds)
+    assert result.status == ("no_solution" if result.lower_bound is None else "bound_only")
