@@ -39,7 +39,7 @@ def test_windings_have_their_status_and_sections_their_order(name, losses):
     assert round(distopf.solve(FAULTS / f"{name}.raw", objective="loss").objective, 4) == losses
 
 
-@pytest.mark.parametrize(("status", "closed"), enumerate(["000", "111", "101", "110", "011"]))
+@pytest.mark.parametrize(("status", "closed"), [*enumerate(["000", "111", "101", "110", "011"])])
 def test_each_status_of_a_three_winding_transformer(tmp_path, status, closed):
     text = (FAULTS / "open_winding.raw").read_text().replace("'T', 3,", f"'T', {status},")
     case = read(tmp_path, text)

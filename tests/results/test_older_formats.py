@@ -143,13 +143,13 @@ def test_a_tiny_impedance_stays_an_ordinary_one_in_format_version_3(tmp_path):
         assert distopf.verify(case, tmp_path)
 
 
-@pytest.mark.parametrize("folder", ["elements", "dc", "stopped"])
+@pytest.mark.parametrize("folder", ["elements", "dc", "plain"])
 def test_results_of_format_version_4_verify_with_nothing_trusted(folder):
     verification = distopf.verify(VERSION_4 / "elements.m", VERSION_4 / folder)
     assert str(verification).endswith("The result is verified.")
 
 
-@pytest.mark.parametrize("folder", ["elements", "stopped"])
+@pytest.mark.parametrize("folder", ["elements", "plain"])
 def test_checkpoints_of_format_version_4_resume(tmp_path, folder):
     shutil.copy(VERSION_4 / folder / "checkpoint.npz", tmp_path)
     result = distopf.solve(VERSION_4 / "elements.m", out=tmp_path, resume=True, gap=1e-4)
