@@ -24,15 +24,13 @@ _PLACED = (
 _PLAIN_LETTERS = "[áäçéíóôöúüßœ]"
 _SIGNS = f"(?<!{_LETTER})[°€£§µ±½«“„‘]|[°€²³ºª»”“…](?!{_LETTER})|[’–—×·\xa0]"  # noqa: RUF001
 _EXPLAINED = re.compile("|".join([*_PLACED, _PLAIN_LETTERS, _SIGNS]))
+_USUAL_PAIRS = re.compile("ää|öö|[äöü]ß")
 _ACCENTS_ONLY = re.compile(r"[À-ÖØ-öø-ÿšžœ]{3}|\b[À-ÖØ-öø-ÿšžœ]{2}\b")
 _CAPITAL_WITHIN = re.compile(r"[a-zà-ÿ][À-ÞŠŽŒ]")
 
 
 def is_western(name: str) -> bool:
-    lowered = (
-        name.lower().replace("ää", "ä").replace("öö", "ö").replace("öß", "ö").replace("üß", "ü")
-    )
-    is_alone = len(name.strip()) == 1
+    lowered, is_alone = _USUAL_PAIRS.sub("ä", name.lower()), len(name.strip()) == 1
     if is_alone or _ACCENTS_ONLY.search(lowered) or _CAPITAL_WITHIN.search(name):
         return False
     return _EXPLAINED.sub("", lowered).isascii()

@@ -1,17 +1,21 @@
 """The cells of an `.xlsx` workbook, as text."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 from distopf.errors import InputError
-from distopf.io import packed, text
+from distopf.io import packed
 
-_MOST_UNPACKED = 50_000_000  # bytes of XML, which take about a second for each 3 million
-_MOST_COLUMNS, _MOST_ROWS = 200, 1_048_576
+_MOST_UNPACKED = 20_000_000  # bytes of XML; each million takes up to half a second
+_MOST_COLUMNS, _MOST_ROWS = 256, 1_048_576
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
 
 
 def sheets(path: Path, data: bytes) -> dict[str, list[tuple[int, list[str]]]]:
@@ -19,21 +23,13 @@ def sheets(path: Path, data: bytes) -> dict[str, list[tuple[int, list[str]]]]:
     import openpyxl
 
     try:
-        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        packed.require_streamed(members, path)
-        if sum(member.file_size for member in members) > (
-            most := min(_MOST_UNPACKED, text.MOST_BYTES)
-        ):
-            raise InputError(
-                f"{path}: unpacks to more than the limit of {most // 10**6} MB; save it as CSV"
-            )
+        has_formulas = _FORMULA.search(_unpacked(path, data))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=own)
-                for own in (True, False)
-            )
+            load = partial(openpyxl.load_workbook, read_only=True)
+            values = load(io.BytesIO(data), data_only=True)
+            formulas = load(io.BytesIO(data)) if has_formulas else None
             return {
-                sheet.title: list(_rows(sheet, formulas[sheet.title], path))
+                sheet.title: list(_rows(sheet, formulas and formulas[sheet.title], path))
                 for sheet in values.worksheets
                 if sheet.sheet_state == "visible"
             }
@@ -43,23 +39,32 @@ def sheets(path: Path, data: bytes) -> dict[str, list[tuple[int, list[str]]]]:
         raise InputError(f"{path}: not a readable .xlsx workbook: {error}") from None
 
 
+def _unpacked(path: Path, data: bytes) -> bytes:
+    """All of its XML."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    packed.require_streamed(archive.infolist(), path)
+    if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:
+        limit = f"the limit of {_MOST_UNPACKED // 10**6} MB"
+        raise InputError(f"{path}: unpacks to more than {limit}; save it as CSV")
+    return b"".join(archive.open(own).read(own.file_size) for own in archive.infolist())
+
+
 def _rows(values: Any, formulas: Any, path: Path) -> Iterator[tuple[int, list[str]]]:
-    for sheet in (values, formulas):
+    for sheet in filter(None, (values, formulas)):
         sheet.reset_dimensions()  # some programs state them wrongly
-    for number, pair in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
+    typed_rows = formulas.rows if formulas else repeat(())
+    for number, (row, typed) in enumerate(zip(values.rows, typed_rows, strict=False), 1):
         where = f"{path}, sheet {values.title!r}, row {number}"
-        if number > _MOST_ROWS or any(own.value is not None for own in pair[1][_MOST_COLUMNS:]):
-            raise InputError(
-                f"{where}: past the limit of {_MOST_COLUMNS} columns and {_MOST_ROWS:,} rows"
-            )
-        for value, formula in zip(*pair, strict=True):
+        if number > _MOST_ROWS or len(row) > _MOST_COLUMNS:
+            limit = f"the limit of {_MOST_COLUMNS:,} columns and {_MOST_ROWS:,} rows"
+            raise InputError(f"{where}: past {limit}")
+        for value, formula in zip(row, typed, strict=False):
             if value.value is None and formula.data_type == "f" and value.data_type != "str":
                 raise InputError(
                     f"{where}: the formula in {formula.coordinate} has no saved value; "
                     "open the workbook in a spreadsheet program and save it"
                 )
-        cells = [_text(cell.value) for cell in pair[0][:_MOST_COLUMNS]]
-        if any(cells):
+        if any(cells := [_text(cell.value) for cell in row]):
             yield number, cells
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from distopf.arrays import Floats
 from distopf.errors import InputError
 from distopf.io.formats.pandapower.conversion import Conversion, convert
-from distopf.io.formats.pandapower.reader import live_dc_lines, tables_of
+from distopf.io.formats.pandapower.dc_lines import live_dc_lines
+from distopf.io.formats.pandapower.reader import tables_of
 from distopf.io.tables.build import build_network
 from distopf.results.arrow_columns import floats
 from distopf.results.summary import Summary, saved_settings

@@ -90,6 +90,7 @@ def test_results_by_the_networks_own_indices(mixed, tmp_path):
     assert {"B7", "B3"} < set(result.buses["name"].to_pylist()) and "line 9" in result.branches[
         "name"
     ].to_pylist()
+    assert "Held at a limit, as by runopp: sgen 1." in result.notes
     assert result.buses["zone_name"][0].as_py() == "W"
     pp.to_json(mixed, str(tmp_path / "net.json"))
     assert distopf.verify(tmp_path / "net.json", tmp_path)
@@ -158,6 +159,17 @@ def test_dc_lines():
     twin = copy.deepcopy(net)
     twin.dcline.loss_mw /= net.sn_mva  # runopp takes it for per unit
     assert_same_tables(net, distopf.solve(net), by_runopp(twin), tolerance=0.1)
+
+
+def test_what_runopp_ignores_is_noted(mixed):
+    net = copy.deepcopy(mixed)
+    pp.create_asymmetric_load(net, 20, 1, 1, 1)
+    pp.create_poly_cost(net, 1, "sgen", 5)
+    net.load.loc[1, "const_z_p_percent"], net.switch.loc[0, "in_ka"] = 50, 0.001
+    case = read_case(net)
+    assert case.fingerprint() == read_case(mixed).fingerprint()
+    added = [note.rpartition(": ")[2] for note in case.notes if note not in read_case(mixed).notes]
+    assert added == ["asymmetric_load 0.", "load 1.", "switch 0.", "sgen 1."]
 
 
 def test_a_network_without_costs_minimises_generation():

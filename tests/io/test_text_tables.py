@@ -1,5 +1,6 @@
 import csv
 import io
+import zipfile
 
 import openpyxl
 import pyarrow
@@ -122,10 +123,14 @@ def test_doubtful_workbooks_are_refused(tmp_path, sheets, message):
         loads_of(workbook(tmp_path / "s.xlsx", **sheets))
 
 
-def test_a_damaged_workbook_is_refused(tmp_path):
+def test_a_damaged_or_huge_workbook_is_refused(tmp_path):
     path = workbook(tmp_path / "s.xlsx", a=[HEADER])
     path.write_bytes(path.read_bytes()[:999])
     with pytest.raises(InputError, match=r"not a readable \.xlsx"):
+        loads_of(path)
+    with zipfile.ZipFile(workbook(path, a=[HEADER]), "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/filler.xml", " " * 21_000_000)
+    with pytest.raises(InputError, match="more than the limit of 20 MB"):
         loads_of(path)
 
 

@@ -13,7 +13,8 @@ from distopf.arrays import Ints
 from distopf.errors import InputError
 from distopf.io.formats.pandapower import survey
 
-_PRICED = ("ext_grid", "gen", "sgen", "load", "storage")
+NO_LIMIT = 1e8  # from here on, a limit is how pandapower writes none
+_MAY_BE_CONTROLLABLE = ("gen", "sgen", "load", "storage")
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def _prepared(net: Any) -> Any:
     own.dcline, own.poly_cost = own.dcline.iloc[:0], own.poly_cost[own.poly_cost.et != "dcline"]
     own.gen = own.gen.drop(columns=["min_vm_pu", "max_vm_pu"], errors="ignore")
     own.ext_grid["controllable"] = True
-    for kind in _PRICED[1:]:
+    for kind in _MAY_BE_CONTROLLABLE:
         own[kind]["controllable"] = survey.is_controllable(net, kind)
     return own
 

@@ -1,19 +1,19 @@
 """A pandapower network as MATPOWER tables. They pose the problem that `runopp` does."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from distopf.arrays import Floats, Ints
+from distopf.arrays import Floats
 from distopf.errors import InputError
 from distopf.io.formats.pandapower import survey
-from distopf.io.formats.pandapower.conversion import Conversion, convert
-from distopf.io.tables.columns import POLYNOMIAL, WIDTHS, Branch, Bus, DcLine, Gen
+from distopf.io.formats.pandapower.conversion import NO_LIMIT, Conversion, convert
+from distopf.io.formats.pandapower.dc_lines import dc_line_tables, live_dc_lines
+from distopf.io.formats.pandapower.labels import names_of, number_buses, number_zones
+from distopf.io.tables.columns import Branch, Bus, Gen
 from distopf.io.tables.raw_case import RawCase, listed
-from distopf.network.labels import ZONE
 
-_NO_LIMIT, _EQUAL = 1e8, 1e-8  # how pandapower writes an absent limit, and a fixed value
+_EQUAL = 1e-8  # pandapower writes a fixed value as limits that are nearer than this
 
 
 def read_pandapower(net: Any, name: str, path: str) -> RawCase:
@@ -59,10 +59,10 @@ def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
         "branch": branch,
         "end_shunts": np.column_stack([g, np.zeros(len(g)), g + g_to, b_to]),
         "gencost": converted.live["gencost"],
-        **_dc_line_tables(net, converted, lines),
+        **dc_line_tables(net, converted, lines),
     }
     _open_short_circuits(tables)
-    first_bus = _number_buses(net, converted, tables)
+    first_bus = number_buses(net, converted, tables)
     elements["bus"] = [("bus", index) for index in first_bus.values()]
     elements["dcline"] = elements["dclinecost"] = [("dcline", index) for index in lines.index]
     by_row = {table: dict(enumerate(own)) for table, own in elements.items()}
@@ -76,9 +76,9 @@ def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
         return None, "{} {}".format(*found) if found else table
 
     names = {
-        table: dict(_names(net, by_row[table])) for table in ("bus", "gen", "branch", "dcline")
+        table: dict(names_of(net, by_row[table])) for table in ("bus", "gen", "branch", "dcline")
     }
-    names["zone"] = _number_zones(net, first_bus, tables["bus"])
+    names["zone"] = number_zones(net, first_bus, tables["bus"])
     notes = survey.notes(net, net.bus.index[converted.bus_rows(net.bus.index) >= 0])
     fields = {"baseMVA": converted.live["baseMVA"], **tables}
     return RawCase(name, path, fields, None, tuple(notes), "current", locate, names=names)
@@ -105,37 +105,10 @@ def _plain_limits(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     with np.errstate(invalid="ignore"):
         fixed, centre = np.abs(upper - lower) < _EQUAL, np.round((lower + upper) / 2, 12)
     lower, upper = (
-        np.where(lower <= -_NO_LIMIT, -np.inf, lower),
-        np.where(upper >= _NO_LIMIT, np.inf, upper),
+        np.where(lower <= -NO_LIMIT, -np.inf, lower),
+        np.where(upper >= NO_LIMIT, np.inf, upper),
     )
     return np.where(fixed, centre, lower), np.where(fixed, centre, upper)
-
-
-def live_dc_lines(net: Any, converted: Conversion) -> Any:
-    lines = survey.in_service(net, "dcline")
-    return lines[
-        (converted.bus_rows(lines.from_bus) >= 0) & (converted.bus_rows(lines.to_bus) >= 0)
-    ]
-
-
-def _dc_line_tables(net: Any, converted: Conversion, lines: Any) -> dict[str, Floats]:
-    """In `runopp`, a line sends `(1 + share) received + loss_mw`, the way that `p_mw` points."""
-    table, costs = np.zeros((len(lines), WIDTHS["dcline"][0])), np.zeros((len(lines), 7))
-    priced = net.poly_cost[net.poly_cost.et == "dcline"].set_index("element")
-    for row, cost, (index, line) in zip(table, costs, lines.iterrows(), strict=True):
-        ends, share = ("from", "to") if line.p_mw >= 0 else ("to", "from"), line.loss_percent / 100
-        row[[DcLine.F_BUS, DcLine.T_BUS]] = converted.bus_rows([line[f"{end}_bus"] for end in ends])
-        row[[DcLine.LOSS0, DcLine.LOSS1]] = np.array([line.loss_mw, share]) / (1 + share)
-        most = np.nan_to_num(float(line.max_p_mw), nan=_NO_LIMIT)
-        row[[DcLine.STATUS, DcLine.PMIN, DcLine.PMAX]] = 1, line.loss_mw, most
-        reactive = [line[f"{side}_q_{end}_mvar"] for end in ends for side in ("min", "max")]
-        given = np.array(reactive, float)
-        row[DcLine.QMINF : DcLine.LOSS0] = np.where(np.isnan(given), [-np.inf, np.inf] * 2, given)
-        cost[:4] = POLYNOMIAL, 0, 0, 3
-        if index in priced.index:
-            cost[4:] = priced.loc[index, ["cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"]]
-            cost[5] *= 1 if line.p_mw >= 0 else -1
-    return {"dcline": table, "dclinecost": costs}
 
 
 def _open_short_circuits(tables: dict[str, Floats]) -> None:
@@ -150,40 +123,3 @@ def _open_short_circuits(tables: dict[str, Floats]) -> None:
     ties[:, Branch.T_BUS] = branch[shorted, Branch.T_BUS] = len(bus) + np.arange(len(shorted))
     tables["bus"], tables["branch"] = np.vstack([bus, ends]), np.vstack([branch, ties])
     tables["end_shunts"] = np.pad(tables["end_shunts"], [(0, len(shorted)), (0, 0)])
-
-
-def _number_buses(net: Any, converted: Conversion, tables: dict[str, Floats]) -> dict[int, int]:
-    """Fused buses take the lowest index, which is returned by row. Other rows follow them all."""
-    index: Ints = np.sort(net.bus.index.to_numpy())[::-1]
-    first_bus = dict(zip(converted.bus_rows(index).tolist(), index.tolist(), strict=True))
-    first_bus.pop(-1, None)
-    numbers = index[0] + 2.0 + np.arange(len(tables["bus"]))
-    numbers[list(first_bus)] = np.array(list(first_bus.values())) + 1
-    tables["bus"][:, Bus.BUS_I] = numbers
-    for table, columns in (("gen", [0]), ("branch", [0, 1]), ("dcline", [0, 1])):
-        tables[table][:, columns] = numbers[tables[table][:, columns].astype(int)]
-    return first_bus
-
-
-def _names(net: Any, elements: dict[int, tuple[str, int]]) -> Iterator[tuple[int, str]]:
-    """An element without a name is called by its table and index, which its row does not show."""
-    given = {
-        kind: net[kind].name.dropna().to_dict() for kind in {own[0] for own in elements.values()}
-    }
-    for row, (kind, index) in elements.items():
-        if name := str(given[kind].get(index, "")).strip() or (kind != "bus") * f"{kind} {index}":
-            yield row, name
-
-
-def _number_zones(net: Any, first_bus: dict[int, int], bus: Floats) -> dict[int, str]:
-    """Zones keep their numbers, unless some are text."""
-    given = net.bus.reindex(columns=["zone"]).zone.dropna().to_dict()
-    zones = {row: given[index] for row, index in first_bus.items() if index in given}
-    if all(isinstance(own, int | float | np.integer) and own % 1 == 0 for own in zones.values()):
-        bus[list(zones), ZONE] = list(zones.values())
-        return {}
-    number = {text: place for place, text in enumerate(sorted({*map(str, zones.values())}), 1)}
-    bus[:, ZONE] = [
-        number.get(str(zones[row]), 0) if row in zones else 0 for row in range(len(bus))
-    ]
-    return {place: text for text, place in number.items()}

@@ -1,5 +1,6 @@
 """What a pandapower network holds that its conversion would mistake, or drop without a word."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -47,9 +48,8 @@ def faults(net: Any) -> Iterator[str]:
     priced = [(*own, "p") for own in zip(net.poly_cost.et, net.poly_cost.element, strict=True)]
     priced += [(kind, index, "q") for kind, index, _ in priced]
     priced += zip(net.pwl_cost.et, net.pwl_cost.element, net.pwl_cost.power_type, strict=True)
-    seen: set[object] = set()
-    twice = {f"{own[0]} {own[1]}": None for own in priced if own in seen or seen.add(own)}  # type: ignore[func-returns-value]
-    yield from listed("With more than one cost", list(twice))
+    twice = {f"{kind} {index}" for (kind, index, _), count in Counter(priced).items() if count > 1}
+    yield from listed("With more than one cost", sorted(twice))
     on_lines = net.pwl_cost.element[net.pwl_cost.et == "dcline"]
     yield from listed("With a pwl_cost, which is not supported", labels("dcline", on_lines))
     if not (len(in_service(net, "ext_grid")) or in_service(net, "gen").slack.any()):
@@ -93,6 +93,31 @@ def notes(net: Any, live_buses: Any) -> Iterator[str]:
         "Not held to in_ka, as by runopp",
         labels("switch", switches.reindex(columns=["in_ka"]).dropna().index),
     )
+    for kind in ("gen", "sgen"):
+        flags = in_service(net, kind).reindex(columns=["reactive_capability_curve"]).dropna()
+        curved = labels(kind, flags.index[flags.astype(bool).any(axis=1)])
+        yield from listed("With Q limits from their curve at p_mw, as in runopp", curved)
+    fixed = net.sgen[net.sgen.in_service.astype(bool) & ~is_controllable(net, "sgen")]
+    limits = fixed.reindex(columns=list(_POWER_LIMITS)).to_numpy(float)
+    powers = fixed[["p_mw", "q_mvar"]].to_numpy(float)
+    outside = ((powers < limits[:, ::2]) | (powers > limits[:, 1::2])).any(axis=1)
+    yield from listed("Held at a limit, as by runopp", labels("sgen", fixed.index[outside]))
+    yield from _cost_notes(net)
+
+
+def _cost_notes(net: Any) -> Iterator[str]:
+    for kind in ("sgen", "load", "storage"):
+        priced = [
+            *net.poly_cost.element[net.poly_cost.et == kind],
+            *net.pwl_cost.element[net.pwl_cost.et == kind],
+        ]
+        fixed = net[kind].index[net[kind].in_service.astype(bool) & ~is_controllable(net, kind)]
+        yield from listed(
+            "Not controllable, so that their cost is left out",
+            labels(kind, fixed[fixed.isin(priced)]),
+        )
+    if len(net.pwl_cost) and net.poly_cost.filter(regex="^c(p0|q[01])_").to_numpy(float).any():
+        yield "Beside a pwl_cost, only cp1_eur_per_mw of each poly_cost counts, as in runopp."
     consumers = net.poly_cost[net.poly_cost.et.isin(["load", "storage"])]
     negated = consumers[consumers.filter(regex="^c[pq][02]_").any(axis=1)]
     yield from listed(
