@@ -89,8 +89,9 @@ def test_matpowers_columns():
         for value in other_values(case[table][0, place - 1]):
             changed = copy.deepcopy(case)
             changed[table][0, place - 1] = value
-            yield outcome(changed) != outcome(case)
+            yield outcome(changed) != unchanged
 
+    unchanged = outcome(case)
     effects = {
         table: {name: any(has_effect(table, place)) for name, place in own.items()}
         for table, own in columns.items()
@@ -124,8 +125,9 @@ def test_the_keys_of_powermodels():
         for value in [[3, 1]] if key == "cost" else other_values(data[kind]["1"].get(key, 1)):
             changed = copy.deepcopy(data)
             changed[kind]["1"][key] = value
-            yield outcome(changed) != outcome(data)
+            yield outcome(changed) != unchanged
 
+    unchanged = outcome(data)
     effects = {
         kind: {key: any(has_effect(kind, key)) for key in {*used, *idle, *data[kind]["1"]}}
         for kind, (used, idle) in fields.items()

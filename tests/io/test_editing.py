@@ -119,6 +119,7 @@ def test_a_new_dc_line_and_a_current_rating():
         (lambda: CASE.changed("costs", 1, points=[1, 2]), "pairs"),
         (lambda: CASE.added("buses", bus=5), "repeats bus number 5"),
         (lambda: CASE.added("generators", bus=5, pmax_mw=9), "needs a cost"),
+        (lambda: CASE.added("generators", bus=5, pmax_mw=np.ones(2), c1=1), "pmax_mw must be"),
         (lambda: CASE.added("branches", from_bus=1, to_bus=2), "needs x_pu or x_ohm"),
         (lambda: CASE.save("case.raw"), r"as a \.m file"),
     ],

@@ -66,7 +66,8 @@ def add(draft: Draft, table: str, values: Mapping[str, Any]) -> None:
     if table == "branches" and not {"x_pu", "x_ohm"} & set(values):
         missing.append("x_pu or x_ohm")
     is_priced = len(draft.tables["gencost"]) and table == "generators"
-    if is_priced and values.get("pmax_mw") and not set(TABLES["costs"]) & set(values):
+    produces = not np.array_equal(values.get("pmax_mw", 0), 0)
+    if is_priced and produces and not set(TABLES["costs"]) & set(values):
         missing.append("a cost, such as c1")
     if missing:
         raise InputError(f"a new row of {table} needs {' and '.join(missing)}")

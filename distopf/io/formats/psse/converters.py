@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,7 @@ def add_vsc_line(out: TableBuilder, line: Record) -> None:
             raise ValueError("its losses need a DC voltage: a positive DCSET with TYPE 1")
         voltage = math.inf
 
-    def loss(sent: float) -> float:
+    def loss(sent: Any) -> Any:  # of one flow or an array of them
         current = sent / voltage
         return line.number("RDC") * current**2 + sum(_vsc_loss(own, current) for own in line.parts)
 
@@ -132,12 +133,12 @@ def add_vsc_line(out: TableBuilder, line: Record) -> None:
         out.note("DC lines with neither SMAX nor IMAX, whose schedule is taken as their limit")
 
 
-def _linear_pieces(loss: Callable[[float], float], full: float) -> tuple[list[float], float]:
+def _linear_pieces(loss: Callable[[Any], Any], full: float) -> tuple[list[float], float]:
     """The slopes of as few equal chords as are accurate enough, and how far they overstate."""
     if not full:
         return [0.0], 0.0
     flows = np.linspace(0, full, 841)
-    losses = np.array([loss(flow) for flow in flows])
+    losses = loss(flows)
     for count in range(1, _MOST_PIECES + 1):
         corners = slice(None, None, 840 // count)
         error = float((np.interp(flows, flows[corners], losses[corners]) - losses).max())
@@ -146,9 +147,9 @@ def _linear_pieces(loss: Callable[[float], float], full: float) -> tuple[list[fl
     return (np.diff(losses[corners]) * count / full).tolist(), round(error, 9)
 
 
-def _vsc_loss(converter: Record, current: float) -> float:
+def _vsc_loss(converter: Record, current: Any) -> Any:
     kilowatts = converter.number("ALOSS", 0) + 1000 * current * converter.number("BLOSS", 0)
-    return max(kilowatts, converter.number("MINLOSS", 0)) / 1000
+    return np.maximum(kilowatts, converter.number("MINLOSS", 0)) / 1000
 
 
 def _vsc_ratings(out: TableBuilder, converter: Record) -> tuple[float, float]:
