@@ -60,7 +60,8 @@ class DcProgram:
         demand, losses = buses.load.real + buses.shunt.real, output_rows(network)["DC line losses"]
         reference = np.flatnonzero(buses.is_reference)
         leaving, generation = incidence.T @ flow, at_bus[units.bus].T @ pg
-        angle, ohm, shift = incidence @ va, incidence @ va - times(reactance) @ flow, branches.shift
+        angle = incidence @ va
+        ohm, shift = angle - times(reactance) @ flow, branches.shift
         if not ties.in_forest.all():
             ohm, shift = _with_loops(ohm, shift, ties, flow, chosen)
         families = {

@@ -6,6 +6,7 @@ from distopf.arrays import Floats
 from distopf.io.tables.build import rebuilt
 from distopf.io.tables.columns import (
     BUS_NUMBER_COLUMNS,
+    FURTHER_BRANCH_TABLES,
     REFERENCE_BUS,
     Branch,
     Bus,
@@ -45,7 +46,7 @@ def tiled(network: Network, copies: int) -> Network:
     ties[:, Branch.T_BUS] = ties[:, Branch.F_BUS] + stride
     ties[:, [Branch.R, Branch.X, Branch.STATUS]] = (*_TIE_IMPEDANCE, 1)
     tables["branch"] = np.vstack([tables["branch"], repeated("branch", ties)[:-2]])
-    for name in ("end_shunts", "branch_currents"):
+    for name in FURTHER_BRANCH_TABLES:
         if len(source[name]):
             tables[name] = np.pad(tables[name], [(0, 2 * copies - 2), (0, 0)])
     return rebuilt(network, f"{network.name} x{copies}", **tables)

@@ -13,9 +13,7 @@ from typing import Any, TypeAlias
 from distopf.errors import InputError
 from distopf.io.editing.case import Case
 from distopf.io.formats import matpower
-from distopf.io.formats.pandapower.reader import read_pandapower, read_pandapower_json
 from distopf.io.formats.powermodels import read_powermodels
-from distopf.io.formats.psse.reader import read_psse
 from distopf.io.packed import unpacked
 from distopf.io.tables.build import build_network
 from distopf.io.tables.raw_case import RawCase
@@ -45,7 +43,7 @@ def read_case(case: CaseLike) -> Case:
         ".m": matpower.read_program,
         ".mat": matpower.read_mat,
         ".json": _read_json,
-        ".raw": read_psse,
+        ".raw": _read_psse,
     }
     name, data = unpacked(path, read_bytes(path), readers)
     reader = (readers | {".py": _refuse_python}).get(name.suffix.lower(), matpower.read_program)
@@ -68,10 +66,18 @@ def _with_sound_names(case: RawCase, data: bytes) -> RawCase:
 
 def _read_mapping(data: Mapping[str, Any], name: str, path: str) -> RawCase:
     if type(data).__name__ == "pandapowerNet":
+        from distopf.io.formats.pandapower.reader import read_pandapower
+
         return read_pandapower(data, name, path)
     if isinstance(data.get("bus"), Mapping) or "multinetwork" in data:
         return read_powermodels(data, name, path)
     return matpower.read_dictionary(data, name, path)
+
+
+def _read_psse(data: bytes, name: str, path: str) -> RawCase:
+    from distopf.io.formats.psse.reader import read_psse  # most runs need none of its modules
+
+    return read_psse(data, name, path)
 
 
 def _read_json(data: bytes, name: str, path: str) -> RawCase:
@@ -84,6 +90,8 @@ def _read_json(data: bytes, name: str, path: str) -> RawCase:
     if not isinstance(content, dict):
         raise InputError(f"{path}: not a power system case: the JSON holds no object")
     if content.get("_class") == "pandapowerNet":
+        from distopf.io.formats.pandapower.reader import read_pandapower_json
+
         return read_pandapower_json(text, name, path)
     return _read_mapping(content, name, path)
 

@@ -31,7 +31,7 @@ class Ties:
     @classmethod
     def of(cls, network: Network) -> Ties:
         rows = np.flatnonzero(network.branches.in_service & network.branches.is_tie)
-        ties = network.branches.take(network.branches.in_service & network.branches.is_tie)
+        ties = network.branches.take(rows)
         is_rated = np.isfinite(ties.rating) | np.isfinite(ties.current_rating)
         # In this order, a loop holds no larger impedance than the tie that closes it, and a
         # loop of zero impedance has a rating only if that tie has.

@@ -10,8 +10,8 @@ import numpy as np
 from distopf.errors import InputError
 from distopf.io.editing.columns import COLUMNS, Column, Name
 from distopf.io.editing.costs import Curve, cost_columns
-from distopf.io.editing.draft import FURTHER_BRANCH_TABLES, Draft
-from distopf.io.tables.columns import POLYNOMIAL, Cost, Gen, column_number
+from distopf.io.editing.draft import Draft
+from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, POLYNOMIAL, Cost, Gen, column_number
 from distopf.network.labels import CASE_TABLES
 
 TABLES = COLUMNS | {"costs": cost_columns(0), "reactive_costs": cost_columns(1)}

@@ -8,10 +8,10 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.io.tables.build import build_network
+from distopf.io.tables.columns import FURTHER_BRANCH_TABLES
 from distopf.io.tables.raw_case import RawCase
 from distopf.network.model import Network
 
-FURTHER_BRANCH_TABLES = ("end_shunts", "branch_currents")
 _EDITED = " (edited)"
 
 

@@ -63,6 +63,7 @@ WIDTHS = {
     "end_shunts": (4, 4),
     "branch_currents": (1, 1),
 }
+FURTHER_BRANCH_TABLES = ("end_shunts", "branch_currents")
 
 
 def column_number(table: str, name: str) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.io.matlab.values import Cells
-from distopf.io.tables.columns import Branch
+from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, Branch
 from distopf.io.tables.raw_case import Faults, RawCase, as_numbers
 from distopf.io.tables.unmodelled import OTHER_COLUMNS
 
@@ -129,7 +129,7 @@ def _with_switches(case: RawCase, currents: Floats | None, faults: Faults) -> Ra
     fields["branch"] = np.vstack([branch, rows]) if count else rows
     if currents is not None:
         fields.setdefault("branch_currents", np.zeros((count, 1)))
-    for name in ("end_shunts", "branch_currents"):
+    for name in FURTHER_BRANCH_TABLES:
         if (own := as_numbers(fields.get(name, []))) is not None and own.shape[1:] > (0,):
             fields[name] = np.vstack([own, np.zeros((len(switch), own.shape[1]))])
     if currents is not None:

@@ -27,6 +27,14 @@ def listed(text: str, labels: Sequence[object] | Ints) -> Iterator[str]:
         yield f"{text}: {', '.join(map(str, labels[:_MOST_LISTED]))}{more}."
 
 
+def raise_faults(lines: list[str], unlisted: int = 0) -> None:
+    """One error for all of them, if there are any."""
+    if more := unlisted + len(lines[_MOST_SHOWN:]):
+        lines = [*lines[:_MOST_SHOWN], f"and {more} more faults"]
+    if lines:
+        raise InputError("\n".join(lines))
+
+
 def by_row(table: str, row: int | None) -> tuple[int | None, str]:
     return None, table if row is None else f"{table} row {row + 1}"
 
@@ -73,7 +81,4 @@ class Faults:
 
     def raise_any(self) -> None:
         lines = [text for _, text in sorted(self._found, key=lambda fault: fault[0])]
-        if more := self._unlisted + len(lines[_MOST_SHOWN:]):
-            lines[_MOST_SHOWN:] = [f"and {more} more faults"]
-        if lines:
-            raise InputError("\n".join(lines))
+        raise_faults(lines, self._unlisted)

@@ -9,7 +9,7 @@ from distopf.io.formats.builder import TableBuilder
 from distopf.io.formats.psse import converters, substations, transformers
 from distopf.io.formats.psse.records import Record, RecordFault
 from distopf.io.formats.psse.sections import RawFile, parse
-from distopf.io.tables.raw_case import RawCase
+from distopf.io.tables.raw_case import RawCase, raise_faults
 from distopf.io.text import decode
 
 _ON_OFF = range(2)
@@ -34,9 +34,7 @@ def read_psse(data: bytes, name: str, path: str) -> RawCase:
             faults.append(f"{path}, line {fault.line}: {fault}")
         except (ValueError, ArithmeticError) as fault:
             faults.append(f"{path}, line {out.line}: {out.element} cannot be read: {fault}")
-    if faults:
-        more = [f"and {len(faults) - 40} more faults"] * (len(faults) > 40)
-        raise InputError("\n".join(faults[:40] + more))
+    raise_faults(faults)
     return out.case(name, path, list(_notes(raw)))
 
 
