@@ -3,68 +3,17 @@
 from __future__ import annotations
 
 import difflib
-import math
-import numbers
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from distopf.errors import InputError
+from distopf.setting_rules import Rule, limits_by_row, path_or_table, period_range
 
-OBJECTIVE_UNITS = {"cost": "$/h", "loss": "MW"}
+# Of one state, and summed over periods.
+OBJECTIVE_UNITS = {"cost": ("$/h", "$"), "loss": ("MW", "MWh")}
 _DEFAULT_GAP = 1e-4
-
-
-@dataclass(frozen=True)
-class Rule:
-    """What a setting means and which values it takes."""
-
-    kind: type
-    help: str
-    choices: tuple[str, ...] = ()
-    least: float | None = None  # numbers must be positive unless this is given
-
-    def accept(self, name: str, value: object) -> object:
-        """The value as a plain Python object, or an `InputError` that says what is expected."""
-        if self.kind is str and isinstance(value, os.PathLike):
-            value = os.fspath(value)
-        if self.kind is dict:
-            return _limits_by_row(name, value)
-        if self.choices:
-            valid, expected = value in self.choices, f"one of {', '.join(self.choices)}"
-        elif self.kind is bool:
-            valid, expected = isinstance(value, bool), "true or false"
-        elif self.kind is str:
-            valid, expected = isinstance(value, str) and bool(value), "some text"
-        else:
-            valid = self._is_in_range(value)
-            expected = "a whole number" if self.kind is int else "a number"
-            expected += " above 0" if self.least is None else f" of at least {self.least:g}"
-        if not valid:
-            raise InputError(f"setting {name} must be {expected}, not {value!r}")
-        return self.kind(value)
-
-    def _is_in_range(self, value: Any) -> bool:
-        wanted = numbers.Integral if self.kind is int else numbers.Real
-        if isinstance(value, bool) or not isinstance(value, wanted):
-            return False
-        above = float(value) > 0 if self.least is None else float(value) >= self.least
-        return above and math.isfinite(value)
-
-
-def _limits_by_row(name: str, value: object) -> dict[int, object]:
-    try:
-        if isinstance(value, str):
-            value = {
-                row: float(limit) for row, limit in (item.split("=") for item in value.split(","))
-            }
-        limits = {int(str(row)): limit for row, limit in value.items()}  # type: ignore[attr-defined]
-    except (AttributeError, ValueError):
-        raise InputError(
-            f"setting {name} must give limits by row, like 3=0.05,7=0.1, not {value!r}"
-        ) from None
-    return {row: Rule(float, "").accept(f"{name}[{row}]", limit) for row, limit in limits.items()}
 
 
 def _setting(default: Any, kind: type, text: str, **limits: Any) -> Any:
@@ -114,6 +63,25 @@ class Settings:
     cost_table: str | os.PathLike[str] | None = _setting(
         None, str, "a CSV or .xlsx file of generator costs, in place of the case's"
     )
+    periods: Any = _setting(
+        None,
+        str,
+        "a table of periods, or a MATPOWER change table: one linked solve over them all",
+        read=path_or_table,
+    )
+    period_range: str | tuple[int, int] | None = _setting(
+        None, str, "only these of the table's periods, counted from 1: 6:9", read=period_range
+    )
+    period_hours: float | None = _setting(
+        None, float, "the length of a period (default: 1, or the time_elapsed of a case's storage)"
+    )
+    ramp: float | None = _setting(
+        None,
+        float,
+        "the share of Pmax - Pmin that a unit may move per hour (default: from RAMP_30)",
+        least=0,
+    )
+    storage_final: str = _choice("the energy that storage ends with", "free", "initial")
     soft_limits: bool = _setting(
         False, bool, "if no dispatch is feasible, return the one that needs the least change"
     )
@@ -121,7 +89,7 @@ class Settings:
         None, float, "limit on |V_from - V_to| of every branch, in p.u."
     )
     branch_voltage_difference: Mapping[int, float] | None = _setting(
-        None, dict, "that limit for single branches, by row: 3=0.05,7=0.1"
+        None, dict, "that limit for single branches, by row: 3=0.05,7=0.1", read=limits_by_row
     )
     bound_only: bool = _setting(False, bool, "stop after the lower bound")
     gap: float | None = _setting(
@@ -159,6 +127,10 @@ class Settings:
     def target_gap(self) -> float:
         return _DEFAULT_GAP if self.gap is None else self.gap
 
+    @property
+    def cost_unit(self) -> str:
+        return OBJECTIVE_UNITS[self.objective][self.periods is not None]
+
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)
@@ -193,6 +165,10 @@ class Settings:
             (
                 self.gap is not None and self.bound_only,
                 "a gap needs a dispatch, which bound_only leaves out",
+            ),
+            (
+                self.periods is None and (self.ramp is not None or self.period_range),
+                "ramp and period_range need periods",
             ),
             (self.resume and self.out is None, "resume needs out, the folder with the checkpoint"),
         ):

@@ -9,6 +9,7 @@ import numpy as np
 from distopf.cli.exit_codes import OBTAINED
 from distopf.decomposition.clusters import cluster_bags
 from distopf.io.cases import read_case
+from distopf.network.labels import CASE_TABLES
 from distopf.network.merged import merged
 from distopf.network.model import Network
 from distopf.pipeline.bag_choice import available_memory, choose_bags
@@ -26,9 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     load = network.base_mva * network.buses.load.sum()
     facts = {
         **case_facts(network),
-        "in_service": {
-            name: case_facts(live)[name] for name in ("buses", "generators", "branches", "dc_lines")
-        },
+        "in_service": {name: case_facts(live)[name] for name in CASE_TABLES},
         "islands": int(live.islands().max()) + 1,
         "total_load_mw": float(load.real),
         "total_load_mvar": float(load.imag),

@@ -86,8 +86,10 @@ def _parser() -> argparse.ArgumentParser:
     verify.add_argument("case", metavar="CASE", help=_CASE_HELP)
     verify.add_argument("folder", metavar="DIR", help="the results")
 
-    command("report", "write DIR/report.html").add_argument(
-        "folder", metavar="DIR", help="the results"
+    report = command("report", "write DIR/report.html")
+    report.add_argument("folder", metavar="DIR", help="the results")
+    report.add_argument(
+        "--period", type=int, metavar="N", help="whose grid is shown (default: that of most load)"
     )
 
     scale = command("scale", "run a scaling experiment, or go on with one")

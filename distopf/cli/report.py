@@ -7,5 +7,5 @@ from distopf.report.page import write_report
 
 
 def run(arguments: argparse.Namespace) -> int:
-    print(write_report(arguments.folder))
+    print(write_report(arguments.folder, period=arguments.period))
     return OBTAINED

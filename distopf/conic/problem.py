@@ -27,12 +27,19 @@ class ConicProblem:
     # Entries of the equalities such that any few rows are independent on the columns of theirs;
     # None for all entries. The fewer there are, the sparser is the engine's factorisation.
     essential: sparse.csr_array | None = None
+    # If few variables join large pieces of the problem: for those, their piece counted from 1, and
+    # zero for all others. The engine eliminates them last, a piece at a time.
+    stages: Ints | None = None
 
     def objective(self, x: Floats) -> float:
         return float(x @ (self.P @ x) / 2 + self.q @ x + self.constant)
 
     def essential_entries(self) -> sparse.csr_array:
         return self.A[: self.cones.zero] if self.essential is None else self.essential
+
+    def stages_with(self, more: int) -> Ints | None:
+        """For so many more variables, which join nothing."""
+        return None if self.stages is None else np.pad(self.stages, (0, more))
 
     def extended(
         self, variables: int, nonnegative: Sequence[Affine], blocks: Sequence[Affine]
@@ -61,6 +68,7 @@ class ConicProblem:
             ),
             constant=self.constant,
             essential=essential,
+            stages=self.stages_with(variables),
         )
         return problem, np.repeat(is_new, [len(constant) for _, constant in parts])
 
@@ -82,6 +90,7 @@ class ConicProblem:
                 block_sizes=cones.block_sizes[kept_cones[cones.scalar :]],
             ),
             essential=self.essential_entries()[rows[rows < cones.zero]][:, variables],
+            stages=None if self.stages is None else self.stages[variables],
         )
         return Restriction(problem, rows, variables)
 

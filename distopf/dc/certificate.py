@@ -9,7 +9,8 @@ from distopf.arrays import Floats, max_by_group
 from distopf.conic.rounding import is_usable, slope_errors
 from distopf.dc.extents import power_flow_extents
 from distopf.dc.model import DcProgram
-from distopf.network.model import CostPolynomials
+from distopf.network.elements import CostPolynomials
+from distopf.network.links import stored_limits
 from distopf.network.output_box import left_by_others, real_box
 from distopf.relaxation.certificate import least_over_boxes
 
@@ -77,9 +78,9 @@ class DcCertifier:
         priced, curve = segments.curves(len(outputs))
         heights = np.abs(segments.slope) * outputs[priced[curve]] + np.abs(segments.intercept)
         costs = max_by_group(heights / program.cost_scale, curve)
-        others = np.concatenate(
-            [outputs, costs, program.network.branches.rating[program.free_ties]]
-        )
+        on_ties = program.network.branches.rating[program.free_ties]
+        stored = stored_limits(program.network.storage)[1].ravel()
+        others = np.concatenate([outputs, costs, on_ties, stored])
         return np.concatenate([power_flow_extents(program, others), others])
 
     def _share_out_curve_costs(self, on_segments: Floats, cost_weight: float) -> None:

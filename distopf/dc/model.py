@@ -13,6 +13,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from distopf.arrays import Floats, Ints, offsets, times
 from distopf.conic.rows import Rows
 from distopf.errors import InputError
+from distopf.network.links import link_rows, stored_limits
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_rows import output_rows, typical_price
 from distopf.network.ties import Ties
@@ -25,8 +26,8 @@ class DcProgram:
     """Minimise `x'diag(curvature)x/2 + q'x + constant` with `lower <= Ax <= upper`.
 
     The variables are bus angles, branch flows, real outputs, the costs of piecewise-linear
-    curves and the choices of flow on free ties. Costs of higher degree are left out. Flows are
-    variables of their own, so that no row holds a large susceptance.
+    curves, the choices of flow on free ties, and `stored`. Costs of higher degree are left out.
+    Flows are variables of their own, so that no row holds a large susceptance.
     """
 
     network: Network
@@ -53,8 +54,11 @@ class DcProgram:
         )
         ties = Ties.of(replace(network, branches=ideal))
         sizes = np.array([len(buses), len(branches), len(units), len(priced), ties.is_free.sum()])
+        sizes = np.append(sizes, 4 * len(network.storage))
         every, starts = sparse.eye_array(int(sizes.sum()), format="csr"), offsets(sizes)
-        va, flow, pg, curve_cost, chosen = (every[start:end] for start, end in pairwise(starts))
+        va, flow, pg, curve_cost, chosen, stored = (
+            every[start:end] for start, end in pairwise(starts)
+        )
         at_bus = sparse.eye_array(len(buses), format="csr")
         incidence = at_bus[branches.from_bus] - at_bus[branches.to_bus]
         demand, losses = buses.load.real + buses.shunt.real, output_rows(network)["DC line losses"]
@@ -78,6 +82,11 @@ class DcProgram:
                 -segments.intercept / scale,
             ),
         }
+        for name, own in link_rows(network).items():
+            families[name] = own.matrix @ sparse.vstack([pg, 0 * pg, stored]), own.lower, own.upper
+        if len(network.storage):
+            least, most = stored_limits(network.storage).reshape(2, -1)
+            families["stored"] = stored, least, most
         rows, lower, upper = zip(*families.values(), strict=True)
         constant, linear, quadratic = units.p_cost.T / scale
         return cls(
@@ -114,6 +123,9 @@ class DcProgram:
         pg = x[self.power_flow_size :][:units]
         on_ties = x[buses : self.power_flow_size][self.network.branches.is_tie].astype(complex)
         return OperatingPoint(np.ones(buses), x[:buses], pg, np.zeros(units), on_ties)
+
+    def stored(self, x: Floats) -> Floats:
+        return x[len(x) - 4 * len(self.network.storage) :]
 
     @property
     def power_flow_size(self) -> int:

@@ -1,7 +1,7 @@
 """A set of bags that covers every bus and every branch."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
@@ -21,6 +21,7 @@ class Bags:
     parent: Ints | None = None
     # Files of format version 1 scale each pair by its shortest path through the whole grid.
     whole_grid_paths: bool = False
+    copies: int = 1  # of the same bags, for the states of a study
 
     def __len__(self) -> int:
         return len(self.members)
@@ -37,6 +38,25 @@ class Bags:
     @classmethod
     def unpacked(cls, members: Ints, sizes: Ints, **rest: Any) -> Self:
         return cls(np.split(members, offsets(sizes)[1:-1]), **rest)
+
+    def repeated(self, count: int) -> "Bags":
+        """For so many copies of the graph, one after the other."""
+        if count == 1:
+            return self
+        copy, buses = np.arange(count)[:, None], np.concatenate(self.members)
+        every = (buses + copy * (buses.max() + 1)).ravel()
+        members = np.split(every, offsets(np.tile(self.sizes, count))[1:-1])
+        if (parent := self.parent) is not None:
+            parent = np.where(parent < 0, -1, parent + copy * len(self)).ravel()
+        return replace(self, members=members, parent=parent, copies=count)
+
+    @cached_property
+    def first_copy(self) -> "Bags":
+        if self.copies == 1:
+            return self
+        own = slice(len(self) // self.copies)
+        parent = None if self.parent is None else self.parent[own]
+        return replace(self, members=self.members[own], parent=parent, copies=1)
 
     def by_size(self) -> Iterator[tuple[Ints, Ints]]:
         """The bags of each size, and their buses with a line per bag."""

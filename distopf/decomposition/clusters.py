@@ -18,6 +18,8 @@ def cluster_bags(bags: Bags, work: Floats, count: int) -> Ints:
     """The cluster of each bag. There must be at least `count` bags; no cluster is left empty."""
     if count == 1:
         return np.zeros(len(bags), np.int64)
+    if bags.copies > 1:
+        return _cluster_copies(bags, work, count)
     if bags.kind == "star":
         return _partition_bag_graph(bags, work, count)
     if bags.parent is None:
@@ -26,6 +28,19 @@ def cluster_bags(bags: Bags, work: Floats, count: int) -> Ints:
     buses = [set(members.tolist()) for members in bags.members]
     shared = [len(own & buses[up]) for own, up in zip(buses, bags.parent, strict=True)]
     return _cut_tree(bags.parent, np.array(shared, float), work, count)
+
+
+def _cluster_copies(bags: Bags, work: Floats, count: int) -> Ints:
+    """Runs of whole copies, or if there are more clusters than that, parts of one copy each."""
+    first = bags.first_copy
+    if count <= bags.copies:
+        return np.repeat(np.arange(bags.copies) * count // bags.copies, len(first))
+    starts = np.arange(bags.copies + 1) * count // bags.copies
+    shares = np.diff(starts).tolist()
+    parts = {share: cluster_bags(first, work[: len(first)], share) for share in set(shares)}
+    return np.concatenate(
+        [start + parts[share] for start, share in zip(starts, shares, strict=False)]
+    )
 
 
 def _partition_bag_graph(bags: Bags, work: Floats, count: int) -> Ints:

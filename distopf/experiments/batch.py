@@ -14,8 +14,8 @@ import pyarrow
 from distopf.api import solve
 from distopf.errors import InputError
 from distopf.io.cases import CaseLike, read_case
-from distopf.io.scenarios import LoadChange, bus_table, read_scenarios
-from distopf.io.tables.build import rebuilt
+from distopf.io.changes.change import Change, changed
+from distopf.io.changes.scenarios import read_scenarios
 from distopf.network.model import Network
 from distopf.results.files import read_result, table_files, write_result
 from distopf.results.result import Result
@@ -151,8 +151,8 @@ def _scenario_runs(case: CaseLike, path: Path, settings: Settings) -> Iterator[_
         yield _Run(_label(case), name, partial(_scenario, network, name, changes), _not_run())
 
 
-def _scenario(network: Network, name: str, changes: list[LoadChange]) -> Network:
-    return rebuilt(network, f"{network.name}, {name}", bus=bus_table(network, changes))
+def _scenario(network: Network, name: str, changes: list[Change]) -> Network:
+    return replace(changed(network, changes), name=f"{network.name}, {name}")
 
 
 def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:

@@ -10,6 +10,7 @@ from distopf.io.tables.columns import (
     REFERENCE_BUS,
     Branch,
     Bus,
+    Store,
 )
 from distopf.network.model import Network
 
@@ -32,6 +33,8 @@ def tiled(network: Network, copies: int) -> Network:
         return stack.reshape(-1, table.shape[1])
 
     tables = {name: repeated(name, table) for name, table in source.items()}
+    tables["time_elapsed"], behind = source["time_elapsed"], tables["storage"][:, Store.GENERATOR]
+    behind += (behind != 0) * len(source["gen"]) * np.arange(copies).repeat(len(source["storage"]))
     if len(source["gencost"]) > len(source["gen"]):
         tables["gencost"] = np.vstack(
             [repeated("gencost", half) for half in np.split(source["gencost"], 2)]

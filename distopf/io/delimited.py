@@ -4,17 +4,18 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pyarrow
 
 from distopf.errors import InputError
 from distopf.io.text import OTHER_CODE_PAGE, decode, doubtful, read_bytes
-from distopf.io.workbook import NumberCell, sheets
+from distopf.io.workbook import NumberCell, cell_text, sheets
 
 SEPARATORS = ",;\t|"
 MOST_LINES, _MOST_TITLE_LINES = 1_000_000, 1000
@@ -31,6 +32,16 @@ class Row:
     where: str
     cells: dict[str, str]  # without the empty ones
     decimal_mark: str
+
+    def is_number(self, column: str) -> bool:
+        return bool(_NUMBER.fullmatch(self.cells.get(column, "").replace(",", ".")))
+
+    def factor(self, column: str) -> float | None:
+        """A spreadsheet saves a factor that it shows as a percentage with its sign."""
+        if not (text := self.cells.get(column, "")).endswith("%"):
+            return self.number(column)
+        percent = replace(self, cells={column: text[:-1].strip()}).number(column)
+        return float(Decimal(repr(percent)) / 100)
 
     def number(self, column: str) -> float | None:
         """None for an empty cell. A number that could be read in two ways is refused."""
@@ -61,7 +72,19 @@ def read_rows(path: Path, columns: Collection[str]) -> list[Row]:
         raise InputError(f"{path}: no header line names any of the columns {', '.join(columns)}")
     if len(found) > 1:
         raise InputError(f"{path}: several sheets hold such a table; hide or delete all but one")
-    ((place, separator, header, records),) = found
+    return _rows(str(path), found[0], columns, None if is_workbook else data)
+
+
+def given_rows(name: str, table: Mapping[str, list[Any]], columns: Collection[str]) -> list[Row]:
+    """Of a table that was passed in Python, by the same rules."""
+    lines = enumerate(([*map(cell_text, own)] for own in zip(*table.values(), strict=True)), 1)
+    records = ((line, cells) for line, cells in lines if any(cells))
+    return _rows(name, (f"{name}, row", ",", list(table), records), columns, None)
+
+
+def _rows(path: str, table: _Table, columns: Collection[str], data: bytes | None) -> list[Row]:
+    """`data` is that of a text file, whose code page may have been mistaken."""
+    place, separator, header, records = table
     names = [_key(cell) for cell in header]
     if unknown := [
         name
@@ -81,7 +104,7 @@ def read_rows(path: Path, columns: Collection[str]) -> list[Row]:
     if not rows:
         raise InputError(f"{path}: has no rows under its header")
     texts = {cell: where for where, own in rows for name, cell in own.items() if name in columns}
-    if not is_workbook and (garbled := doubtful(texts, data)):
+    if data and (garbled := doubtful(texts, data)):
         raise InputError(f"{texts[garbled]}: {OTHER_CODE_PAGE}")
     typed = [cell for cell in texts if not isinstance(cell, NumberCell)]
     mark = _decimal_mark(typed, separator)

@@ -64,11 +64,11 @@ def _rows(values: Any, formulas: Any, path: Path) -> Iterator[tuple[int, list[st
                     f"{where}: the formula in {formula.coordinate} has no saved value; "
                     "open the workbook in a spreadsheet program and save it"
                 )
-        if any(cells := [_text(cell.value) for cell in row]):
+        if any(cells := [cell_text(cell.value) for cell in row]):
             yield number, cells
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     return (
         ""
         if value is None

@@ -4,14 +4,15 @@ It works from the circuit itself and shares no code with the optimisation models
 `Branches.end_admittances`, so that a mistake in a model cannot vouch for itself.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distopf.arrays import Bools, Complexes, Floats
+from distopf.arrays import Complexes, Floats
+from distopf.network.labels import short_name
 from distopf.network.model import Network, OperatingPoint
+from distopf.network.storage_check import storage_violations
 
 FEASIBILITY_TOLERANCE = 1e-6
 
@@ -33,7 +34,7 @@ class Verdict:
 
 def branch_flows(network: Network, point: OperatingPoint) -> tuple[Complexes, Complexes]:
     """The power that enters each branch at its from end and at its to end."""
-    live = network.branches.take(network.branches.in_service)
+    live = network.branches.live()
     voltage = point.vm * np.exp(1j * point.va)
     behind_tap = voltage[live.from_bus] / live.tap * np.exp(-1j * live.shift)
     far_end = voltage[live.to_bus]
@@ -117,7 +118,7 @@ def check(network: Network, point: OperatingPoint) -> Verdict:
 
 def dc_flows(network: Network, point: OperatingPoint) -> Floats:
     """The lossless flow along each branch in the DC approximation."""
-    live = network.branches.take(network.branches.in_service)
+    live = network.branches.live()
     angle = point.va[live.from_bus] - point.va[live.to_bus] - live.shift
     flows = angle / np.where(live.is_tie, 1, live.impedance.imag * live.tap)
     flows[live.is_tie] = point.tie_flows.real
@@ -170,18 +171,25 @@ def _worst(
     by_branch["angle limit"] = _excess(angle, branches.angle_min, branches.angle_max)
     by_line = {"losses": np.abs(sent - received - lines.fixed_loss - lines.loss_share * sent)}
 
-    families: list[tuple[Callable[[int], str], Bools, dict[str, Floats]]] = [
-        (lambda row: f"bus {buses.number[row]}", buses.in_service, by_bus),
-        (network.unit_name, units.in_service, by_unit),
-        (lambda row: f"branch row {row + 1}", branches.in_service, by_branch),
-        (lambda row: f"DC line row {row + 1}", lines.in_service, by_line),
+    ramps, storage = network.ramps.live(), network.storage
+    by_unit["ramp limit"] = np.zeros(len(units))
+    by_unit["ramp limit"][ramps.unit] = (
+        np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier]) - ramps.most
+    )
+    families = [
+        ("bus", buses.in_service, by_bus),
+        ("unit", units.in_service, by_unit),
+        ("branch", branches.in_service, by_branch),
+        ("dcline", lines.in_service, by_line),
+        ("storage", storage.in_service, storage_violations(network, point) if len(storage) else {}),
     ]
     worst = Verdict(0.0, "none")
-    for element, in_service, violations in families:
+    for table, in_service, violations in families:
         for name, excess in violations.items():
             excess = np.where(in_service, np.where(np.isnan(excess), np.inf, excess), 0)
             if excess.max(initial=0) > worst.max_violation:
-                worst = Verdict(float(excess.max()), f"{name} of {element(int(excess.argmax()))}")
+                element = short_name(network, table, int(excess.argmax()))
+                worst = Verdict(float(excess.max()), f"{name} of {element}")
     return worst
 
 

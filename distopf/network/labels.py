@@ -1,4 +1,7 @@
-"""How elements are called: by number or row, and by the names that their file gave them."""
+"""How elements are called: by number or row, and by the names that their file gave them.
+
+Rows are those of the case's tables. Only `element` and `short_name` count on through the periods.
+"""
 
 from typing import Any
 
@@ -7,7 +10,14 @@ import numpy as np
 from distopf.arrays import Floats, Ints
 from distopf.network.model import Network
 
-CASE_TABLES = {"buses": "bus", "generators": "gen", "branches": "branch", "dc_lines": "dcline"}
+CASE_TABLES = {
+    "buses": "bus",
+    "generators": "gen",
+    "branches": "branch",
+    "dc_lines": "dcline",
+    "storage": "storage",
+}
+_KINDS = {"gen": "generator", "branch": "branch", "dcline": "DC line", "storage": "storage"}
 BUS_AREA, ZONE = 6, 10  # columns of MATPOWER's bus table
 
 
@@ -35,7 +45,9 @@ def label_columns(network: Network, table: str) -> dict[str, Any]:
     rows = np.arange(len(network.source.tables[table]))
     ends = buses_of(network, table, rows)
     found = {"name": np.array(names(network, table, rows), str)}
-    headings = {"bus": [], "gen": ["bus_name"]}.get(table, ["from_name", "to_name"])
+    headings = {"bus": [], "gen": ["bus_name"], "storage": ["bus_name"]}.get(
+        table, ["from_name", "to_name"]
+    )
     for heading, buses in zip(headings, ends, strict=False):
         found[heading] = np.array(names(network, "bus", buses), str)
     return found | regions(network, ends[0])
@@ -48,11 +60,14 @@ def buses_of(network: Network, table: str, row: Any) -> list[Any]:
         return [branches.from_bus[row], branches.to_bus[row]]
     if table == "dcline":
         return [units.bus[lines.from_unit[row]], units.bus[lines.to_unit[row]]]
+    if table == "storage":
+        return [units.bus[network.storage.unit[row]]]
     return [row if table == "bus" else units.bus[row]]
 
 
 def element(network: Network, table: str, row: int) -> str:
     """Such as `branch row 6 'Tie' (4 'North' to 5)`."""
+    state, row = divmod(row, len(network.source.tables[table]))
 
     def named(text: object, table: str, row: int) -> str:
         name = network.source.names.get(table, {}).get(row)
@@ -60,7 +75,35 @@ def element(network: Network, table: str, row: int) -> str:
 
     ends = [named(network.buses.number[bus], "bus", bus) for bus in buses_of(network, table, row)]
     if table == "bus":
-        return f"bus {ends[0]}"
-    kind = {"gen": "generator", "branch": "branch", "dcline": "DC line"}[table]
-    place = f"bus {ends[0]}" if table == "gen" else " to ".join(ends)
-    return f"{named(f'{kind} row {row + 1}', table, row)} ({place})"
+        return f"bus {ends[0]}{in_period(network, state)}"
+    place = f"bus {ends[0]}" if len(ends) == 1 else " to ".join(ends)
+    own = named(f"{_KINDS[table]} row {row + 1}", table, row)
+    return f"{own} ({place}){in_period(network, state)}"
+
+
+def short_name(network: Network, table: str, row: int) -> str:
+    """By number or row alone. The table may also be `unit`: the generators with the terminals."""
+    if table == "unit":
+        table, row = _owner_of_unit(network, row)
+    state, own = divmod(row, len(network.source.tables[table]))
+    name = (
+        f"bus {network.buses.number[row]}" if table == "bus" else f"{_KINDS[table]} row {own + 1}"
+    )
+    return name + in_period(network, state)
+
+
+def _owner_of_unit(network: Network, unit: int) -> tuple[str, int]:
+    lines, is_generator = network.dc_lines, network.is_generator
+    if is_generator[unit]:
+        return "gen", int(is_generator[:unit].sum())
+    if (is_its_end := (lines.from_unit == unit) | (lines.to_unit == unit)).any():
+        return "dcline", int(is_its_end.argmax())
+    return "storage", int((network.storage.unit == unit).argmax())
+
+
+def in_period(network: Network, state: int) -> str:
+    """The words that follow an element's name. A label that is not the period's number is added."""
+    if not network.periods:
+        return ""
+    label = network.periods[state]
+    return f" in period {state + 1}" + f" {label!r}" * (label != str(state + 1))

@@ -10,8 +10,9 @@ from scipy import sparse
 
 from distopf.arrays import Bools, Complexes, Floats, Ints
 from distopf.network.check import branch_flows, bus_surplus
+from distopf.network.elements import Branches, Buses, Generators, Storage
 from distopf.network.inner_flows import InnerFlows, inner_flows
-from distopf.network.model import Branches, Buses, Generators, Network, OperatingPoint
+from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_box import output_box
 from distopf.network.ties import Ties
 
@@ -57,6 +58,7 @@ def merged(live: Network) -> Network:
     own = {each.name: getattr(live, each.name) for each in fields(Network)} | {
         "buses": _nodes(replace(live.buses, shunt=shunt), ties, roots, node),
         "generators": _at_nodes(live, node, inner),
+        "storage": _behind_taps(live.storage, ties.scale[live.generators.bus[live.storage.unit]]),
         "branches": _between_nodes(
             live.branches.take(is_outer), ties, node, live.flow_limit == "current"
         ),
@@ -100,7 +102,8 @@ def _nodes(buses: Buses, ties: Ties, roots: Ints, node: Ints) -> Buses:
     is_reference[node[buses.is_reference]] = True
     va[node[buses.is_reference]] = (buses.va - ties.turn)[buses.is_reference]
     in_service, vm_min = np.ones(len(roots), bool), np.minimum(vm_min, vm_max)
-    return Buses(in_service, buses.number[roots], is_reference, load, shunt, vm_min, vm_max, va)
+    number, state = buses.number[roots], buses.state[roots]
+    return Buses(in_service, number, is_reference, load, shunt, vm_min, vm_max, va, state)
 
 
 def _between_nodes(branches: Branches, ties: Ties, node: Ints, rates_current: bool) -> Branches:
@@ -124,6 +127,15 @@ def _between_nodes(branches: Branches, ties: Ties, node: Ints, rates_current: bo
         max_voltage_difference=np.where(
             (turn == 0) & (at_from == at_to), branches.max_voltage_difference / at_to, np.inf
         ),
+    )
+
+
+def _behind_taps(storage: Storage, scale: Floats) -> Storage:
+    """With currents as they are at the voltage of the node."""
+    return replace(
+        storage,
+        impedance=storage.impedance / scale**2,
+        current_rating=storage.current_rating * scale,
     )
 
 

@@ -14,6 +14,8 @@ from scipy.sparse.csgraph import connected_components
 
 from distopf.arrays import Floats, Ints
 from distopf.errors import InputError
+from distopf.network.labels import short_name
+from distopf.network.links import linked_units
 from distopf.network.model import Network
 
 _ROUNDING = 1e-12  # a box is widened by this share of the terms behind it
@@ -79,6 +81,7 @@ def require_bounded_cost(network: Network, ac: bool) -> None:
     """Refuse units at one bus that can pass each other any amount of power at a profit."""
     units = network.generators
     curved = np.where(ac, np.isfinite(units.capability_limit).any(axis=1), False)
+    is_linked = linked_units(network)
     kinds = [("P", np.array([units.p_min, units.p_max]))]
     if ac:
         kinds.append(("Q", np.where(curved, 0, [units.q_min, units.q_max])))
@@ -89,11 +92,13 @@ def require_bounded_cost(network: Network, ac: bool) -> None:
         for _, sinks, sources in _trading_buses(pooled, limits, reactive):
             for sink, source in _pairs(sinks, sources):
                 both = (
-                    f"{network.unit_name(source.unit)} has no {symbol}MAX and "
-                    f"{network.unit_name(sink.unit)} at the same bus has no {symbol}MIN"
+                    f"{short_name(network, 'unit', source.unit)} has no {symbol}MAX and "
+                    f"{short_name(network, 'unit', sink.unit)} at the same bus has no {symbol}MIN"
                 )
                 if curved[[sink.unit, source.unit]].any():
                     fault = f"{both}, which is not supported with a capability curve"
+                elif is_linked[int(reactive), [sink.unit, source.unit]].any():
+                    fault = f"{both}, which is not supported with a ramp limit or storage"
                 elif sink.curvature == source.curvature == 0 and sink.slope + source.slope < 0:
                     fault = f"the cost is unbounded below: {both}, and each MVA between them pays"
                     if np.isin(

@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from distopf.arrays import Bools, Complexes, Floats, Ints
-from distopf.network.model import Branches, Network
+from distopf.network.elements import Branches
+from distopf.network.model import Network
 
 _SAME_RATIO = 1e-9
 

@@ -10,6 +10,7 @@ from distopf.decomposition.elimination import WIDEST_BY_MINIMUM_FILL, eliminate
 from distopf.decomposition.star import star_bags
 from distopf.errors import InputError
 from distopf.network.model import Network
+from distopf.network.states import common_graph
 from distopf.relaxation.estimates import estimate, least_estimate
 from distopf.settings import Settings
 from distopf.workers import machine
@@ -24,35 +25,41 @@ _LADDER = ((None, 0.04), (8, 0.045), (6, 1.5), (5, 3.0), (4, float("inf")))
 def choose_bags(
     network: Network, settings: Settings, memory: float, note: Callable[[str], object] = str
 ) -> Bags:
-    """Under `auto`, the largest that are quick and fit into so many bytes; else the smallest."""
+    """Under `auto`, the largest that are quick and fit into so many bytes; else the smallest.
+
+    The grid is split once for all its states, and it is one state's time that must be quick.
+    """
+    grid, count = common_graph(network)
     if settings.bags == "star":
-        return star_bags(network.adjacency())
+        return star_bags(grid.adjacency()).repeated(count)
     if settings.bags == "chordal":
-        return chordal_bags(network.adjacency(), _WIDEST_CHORDAL_BY_MINIMUM_FILL)
+        return chordal_bags(grid.adjacency(), _WIDEST_CHORDAL_BY_MINIMUM_FILL).repeated(count)
     if settings.bags == "small" or settings.bag_cap:
-        order = eliminate(network.adjacency(), WIDEST_BY_MINIMUM_FILL).order()
-        return capped_bags(network.adjacency(), order, settings.bag_cap or _DEFAULT_CAP)
+        order = eliminate(grid.adjacency(), WIDEST_BY_MINIMUM_FILL).order()
+        return capped_bags(grid.adjacency(), order, settings.bag_cap or _DEFAULT_CAP).repeated(
+            count
+        )
     crowded_out = False
-    for bags, seconds in _candidates(network, memory):
-        needs = estimate(network, bags, settings.solver)
-        if needs.round_seconds <= seconds and needs.memory <= memory:
+    for own, seconds in _candidates(grid, least_estimate(network).memory <= memory):
+        bags, is_quick = own.repeated(count), estimate(grid, own).round_seconds <= seconds
+        if is_quick and estimate(network, bags, settings.solver).memory <= memory:
             if crowded_out:
                 note(
                     f"The bags have at most {bags.cap} buses to fit into {memory / 1e9:.1f} GB, "
                     "which may weaken the bound."
                 )
             break
-        crowded_out |= needs.round_seconds <= seconds
+        crowded_out |= is_quick
     return bags
 
 
-def _candidates(network: Network, memory: float) -> Iterator[tuple[Bags, float]]:
+def _candidates(network: Network, may_fit: bool) -> Iterator[tuple[Bags, float]]:
     adjacency, least = network.adjacency(), least_estimate(network)
     elimination = eliminate(adjacency, WIDEST_BY_MINIMUM_FILL)
     order = elimination.order()
     for cap, seconds in _LADDER:
         # The bags of real grids take several times the least.
-        if 4 * least.round_seconds > seconds or least.memory > memory:
+        if 4 * least.round_seconds > seconds or not may_fit:
             continue
         if cap:
             yield capped_bags(adjacency, order, cap), seconds
@@ -84,6 +91,7 @@ def require_memory(network: Network, bags: Bags, settings: Settings, memory: flo
             anew = " in a new solve" * settings.resume
             remedy = f"--bags {flags}{anew}, which needs {less / 1e9:.1f} GB, "
     if needed > memory:
+        remedy += "fewer periods (--period-range), " * (network.state_count > 1)
         raise InputError(
             f"{network.name} needs about {needed / 1e9:.1f} GB, "
             f"with {len(bags)} bags of up to {bags.sizes.max()} buses, "

@@ -16,7 +16,7 @@ from distopf.settings import Settings
 from distopf.studies.study import Study
 from distopf.tightening.frontier import Frontier
 
-FILE, FORMAT_VERSION = "checkpoint.npz", 4
+FILE, FORMAT_VERSION = "checkpoint.npz", 5
 # The settings that decide what the saved numbers mean.
 _BINDING = (
     "cuts",
@@ -71,7 +71,7 @@ def load_checkpoint(
     if content["case"]["fingerprint"] != study.fingerprint():
         raise InputError(
             f"{folder / FILE}: cannot resume: it belongs to another case, "
-            f"or other data of {content['case']['name']}"
+            f"or to other data, periods, ramps or storage of {content['case']['name']}"
         )
     if content["format_version"] < FORMAT_VERSION:
         from distopf.pipeline.migrations import migrate  # it loads the older proofs

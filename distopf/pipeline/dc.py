@@ -1,5 +1,7 @@
 """A whole solve under the DC approximation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from distopf.arrays import Floats
@@ -10,10 +12,14 @@ from distopf.dc.interior_point import solve_by_clarabel
 from distopf.dc.model import DcProgram, require_reactances
 from distopf.dc.solution import DcSolution
 from distopf.errors import InputError
+from distopf.network.directions import ROUNDS, with_directions
 from distopf.network.dispatch import Dispatch
+from distopf.network.labels import short_name
+from distopf.network.links import link_rows
 from distopf.network.model import Network
 from distopf.pipeline.request import Request
 from distopf.results.findings import Findings
+from distopf.runtime.journal import Journal
 from distopf.studies.study import Study
 from distopf.studies.target import if_telling
 
@@ -25,15 +31,10 @@ def solve_dc(request: Request) -> Findings:
     require_reactances(network)
     request.accept()
     with journal.phase("dc"):
-        program = DcProgram.of(study.live)
-        certifier = DcCertifier(program)
-        is_quadratic = not len(study.live.cost_polynomials)
-        solution = (solve_by_osqp if is_quadratic else solve_by_expansions)(program, journal)
-        found = _findings(study, certifier, solution)
-        if is_quadratic and not (_is_settled(found) or journal.stop_cause()):
-            journal.note(f"OSQP did not converge ({solution.status}), so Clarabel takes over.")
-            solution = solve_by_clarabel(program, journal)
-            found = _findings(study, certifier, solution)
+        certifier = DcCertifier(DcProgram.of(study.live))
+        solution, found = _solved(study, certifier, journal)
+        if len(study.live.storage):
+            found = _without_waste(found, certifier.program, solution, journal)
     if open_units := _open_units(network, certifier.box):
         if solution.unbounded:
             raise InputError(f"{network.source.path}: the DC cost is unbounded below: {open_units}")
@@ -41,6 +42,36 @@ def solve_dc(request: Request) -> Findings:
     if found.dispatch and not _is_settled(found):
         journal.note("The prices have not converged, and are left out.")
     return found
+
+
+def _solved(study: Study, certifier: DcCertifier, journal: Journal) -> tuple[DcSolution, Findings]:
+    program, live = certifier.program, study.live
+    if len(live.cost_polynomials):
+        solution = solve_by_expansions(program, journal)
+    elif live.periods or len(live.storage):  # OSQP's rows are dense, and there would be too many
+        solution = solve_by_clarabel(program, journal)
+    else:
+        solution = solve_by_osqp(program, journal)
+        found = _findings(study, certifier, solution)
+        if _is_settled(found) or journal.stop_cause():
+            return solution, found
+        journal.note(f"OSQP did not converge ({solution.status}), so Clarabel takes over.")
+        solution = solve_by_clarabel(program, journal)
+    return solution, _findings(study, certifier, solution)
+
+
+def _without_waste(
+    first: Findings, program: DcProgram, solution: DcSolution, journal: Journal
+) -> Findings:
+    """Storage that charges and discharges at once is held to one. The bound stays the first."""
+    found = first
+    for number in range(ROUNDS):
+        if found.dispatch or solution.x is None or journal.stop_cause():
+            break
+        stored, point = program.stored(solution.x), program.point(solution.x)
+        program = DcProgram.of(with_directions(program.network, stored, point, number))
+        solution, found = _solved(first.study, DcCertifier(program), journal)
+    return replace(found, bound=first.bound, certificate=first.certificate)
 
 
 def _is_settled(found: Findings) -> bool:
@@ -63,6 +94,8 @@ def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Fin
         return found
     prices, cost = program.by_family(program.cost_scale * solution.y), study.cost(point)
     prices["flow"] = np.maximum(np.concatenate([prices["flow"], -prices["flow"]]), 0)
+    for name, rows in link_rows(study.live).items():
+        prices[name] = np.bincount(rows.unit, prices[name], len(point.pg)).astype(float)
     allowance = _CONVERGED_GAP * (abs(cost) + program.cost_scale)
     refuted = np.isfinite(bound) and cost - bound > allowance
     converged = solution.converged and not refuted
@@ -72,7 +105,7 @@ def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Fin
 
 def _open_units(network: Network, box: Floats) -> str:
     rows = np.flatnonzero(network.generators.in_service)[np.isinf(box).any(axis=0)]
-    named = ", ".join(network.unit_name(row) for row in rows[:10].tolist())
+    named = ", ".join(short_name(network, "unit", row) for row in rows[:10].tolist())
     return named and (
         f"neither a limit nor a rating holds back the power between {named}; "
         "give them finite limits"

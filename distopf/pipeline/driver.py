@@ -20,7 +20,7 @@ def solve_case(case: CaseLike, settings: Settings) -> Result:
     folder = Folder(settings.out) if settings.out else None
     with journal.phase("read"):
         network = read_case(case)
-        may_differ = settings.resume and network.branches.is_tie.any()
+        may_differ = settings.resume and (network.branches.is_tie.any() or len(network.storage))
         study = pose(network, settings, saved_case(folder) if folder and may_differ else None)
     for text in study.network.source.notes:
         journal.note(text)

@@ -19,7 +19,7 @@ def solve_ac(request: Request) -> Findings:
     bags = stages.decompose(request)
     run = launch(request, bags, partial(build_relaxation, study.merged, bags, settings.cuts))
     if not settings.bound_only and stages.time_may_run_out(run):
-        run.incumbent.polish_flat_start()
+        stages.secure_a_dispatch(run)
 
     # Solve it across the clusters (4, 6). Its multipliers prove the lower bound (5).
     stages.solve_relaxation(run)

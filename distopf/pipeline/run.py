@@ -34,7 +34,7 @@ class Run:
         self.memory, self._plan = request.memory, plan
         self.bound = BestBound(relaxation, journal)
         self.incumbent = Incumbent(
-            study, relaxation.cost_scale, settings.polish_iterations, journal
+            study, relaxation.cost_scale, settings.polish_iterations, journal, pool
         )
         self.diagnosis: Diagnosis | None = None
         self.supervisor = Supervisor(

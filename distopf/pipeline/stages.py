@@ -58,6 +58,12 @@ def time_may_run_out(run: Run) -> bool:
     return limit < _COMPILING_SECONDS + _AMPLE_ROUNDS * round_seconds
 
 
+@_supervised(*Stage)
+def secure_a_dispatch(run: Run) -> bool:
+    run.incumbent.polish_flat_start()
+    return False  # the stage that is due stays so
+
+
 @_supervised(Stage.RELAXATION, leads_to=Stage.NOA)
 def solve_relaxation(run: Run) -> bool:
     method = run.supervisor.method()

@@ -11,8 +11,8 @@ from distopf.recovery.incumbent import FLAT_START
 from distopf.recovery.multipliers import recover_multipliers
 from distopf.recovery.voltages import recover_point
 
-# Whether the cost is scaled, and up to how many branches. Beyond, Ipopt's time from a flat start
-# grows like the rest's, and can exceed it.
+# Whether the cost is scaled, and up to how many branches in a state. Beyond, Ipopt's time from a
+# flat start grows like the rest's, and can exceed it.
 _CHEAP_FLAT_STARTS = ((False, 600), (True, 100))
 
 
@@ -34,7 +34,7 @@ def try_flat_starts(run: Run) -> None:
     for scaled, most_branches in _CHEAP_FLAT_STARTS:
         best = run.incumbent.dispatch
         is_open = not (best and run.study.target.is_met(best.cost, run.bound.value))
-        is_cheap = len(run.study.live.branches) <= most_branches
+        is_cheap = len(run.study.live.branches) <= most_branches * run.study.live.state_count
         if is_open and is_cheap and not run.journal.stop_cause():
             run.incumbent.polish_flat_start(scaled)
 

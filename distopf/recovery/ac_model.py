@@ -8,9 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Floats, Ints, middle
+from distopf.network.links import CURRENT, has_current, link_rows, stored_limits
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_box import output_box
 from distopf.network.output_rows import output_rows
+from distopf.network.storage_check import storage_use
 from distopf.network.ties import Ties
 
 
@@ -64,9 +66,12 @@ def ac_model(network: Network, cost_scale: float) -> AcModel:
         "pg": variable(len(units), p_min, p_max),
         "qg": variable(len(units), q_min, q_max),
         "tie flows": variable(2 * int(network.branches.is_tie.sum()), -np.inf, np.inf),
+        "stored": variable(
+            4 * len(network.storage), *stored_limits(network.storage).reshape(2, -1)
+        ),
         "curve costs": variable(len(priced), -np.inf, np.inf),
     }
-    vm, va, pg, qg, tie_flows, curve_costs = (each.values for each in variables.values())
+    vm, va, pg, qg, tie_flows, stored, curve_costs = (each.values for each in variables.values())
     output = casadi.vertcat(pg, qg)
     constraints = _network_constraints(network, vm, va, pg, qg, tie_flows)
     for name, rows in output_rows(network).items():
@@ -74,6 +79,7 @@ def ac_model(network: Network, cost_scale: float) -> AcModel:
         constraints[name] = Limited(
             _constant(rows.matrix) @ output, lower, rows.limit, rows.unit, len(units)
         )
+    constraints |= _link_constraints(network, vm, output, stored)
     lines = pick(output, priced[curve]) * (segments.slope / cost_scale) - pick(curve_costs, curve)
     constraints["cost segments"] = Limited(lines, -np.inf, -segments.intercept / cost_scale)
     _, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T / cost_scale
@@ -84,6 +90,31 @@ def ac_model(network: Network, cost_scale: float) -> AcModel:
             value = own * value + coefficient
         cost += casadi.sum1(value)
     return AcModel(variables, constraints, cost)
+
+
+def _link_constraints(network: Network, vm: Any, output: Any, stored: Any) -> dict[str, Limited]:
+    """Storage may charge and discharge at once here. `LocalSolver` stops a unit that does."""
+    found, storage, count = {}, network.storage, len(network.generators)
+    for name, rows in link_rows(network).items():
+        values = _constant(rows.matrix) @ casadi.vertcat(output, stored)
+        found[name] = Limited(values, rows.lower, rows.upper, rows.unit, count)
+    if len(storage):
+        squared = pick(output, storage.unit) ** 2 + pick(output, storage.unit + count) ** 2
+        metered = np.flatnonzero(has_current(storage))
+        voltage = pick(vm, network.generators.bus[storage.unit[metered]])
+        current = pick(stored, CURRENT * len(storage) + metered)
+        found["storage currents"] = Limited(pick(squared, metered) / voltage**2 - current, 0.0, 0.0)
+        found["storage ratings"] = _squared_limit(
+            squared, np.where(storage.rating, storage.rating, np.inf)
+        )
+    return found
+
+
+def start_values(network: Network, point: OperatingPoint) -> Floats:
+    """Of the model's first variables."""
+    ties, use = point.tie_flows, storage_use(network, point)
+    stored = [use.charge, use.discharge, use.energy, use.current_squared]
+    return np.concatenate([point.vm, point.va, point.pg, point.qg, ties.real, ties.imag, *stored])
 
 
 def _output_limits(network: Network) -> Floats:

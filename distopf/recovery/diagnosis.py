@@ -1,19 +1,19 @@
 """When no dispatch is feasible: few and small changes of loads and limits that allow one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import casadi
 import numpy as np
 
-from distopf.arrays import Bools, Floats
-from distopf.network.check import check, rated_flows
+from distopf.arrays import Bools
+from distopf.network.check import check
 from distopf.network.dispatch import Diagnosis, Dispatch
-from distopf.network.labels import buses_of, element, names, regions
-from distopf.network.model import CostPolynomials, Network, OperatingPoint
+from distopf.network.elements import CostPolynomials
+from distopf.network.model import Network
 from distopf.network.output_rows import typical_price
 from distopf.recovery.ac_model import AcModel, Limited, ac_model, flat_point, pick, variable
+from distopf.recovery.changes import changes, widened
 from distopf.recovery.polish import Polished, Polisher
 from distopf.studies.study import Study
 
@@ -28,13 +28,15 @@ _WEIGHTS = {
     "vm_limit": 10.0,
     "angle": 10.0,
     "voltage_difference": 10.0,
+    "ramps": 0.4,
+    "energy": 0.3,
 }
 # Factors on those: a unit's least output is hard to lower, and burning power is the last remedy.
 _DEARER = {"more pg_limit": 3.5, "more p_balance": 3.0}
 _WORTH_FEWER = 1.05  # fewer changes may add up to this much more
 _VOLTAGE_RANGE = (0.5, 1.5)
 _COST_WEIGHT = 1e-4
-_NEGLIGIBLE = 2e-7
+_THROUGHPUT_WEIGHT = 1e-2  # keeps storage from charging and discharging at once for no reason
 
 
 def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) -> Diagnosis | None:
@@ -45,7 +47,7 @@ def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) 
         earlier = Polisher(live, _soft_model(live, earlier), iterations, False, must_stop).polish(
             start
         )
-        start, changed = earlier.point, _changed(network, earlier)
+        start, changed = earlier.point, widened(network, earlier)
         size = sum(
             weight * (earlier.values[f"less {name}"] + earlier.values[f"more {name}"]).sum()
             for name, weight in _WEIGHTS.items()
@@ -56,7 +58,7 @@ def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) 
             and size < _WORTH_FEWER * best_size
         ):
             dispatch = Dispatch(start, None, live.cost(start), "soft limits")
-            best, best_size = Diagnosis(list(_changes(network, changed)), dispatch), size
+            best, best_size = Diagnosis(list(changes(network, changed)), dispatch), size
     return best
 
 
@@ -78,7 +80,8 @@ def _soft_model(live: Network, earlier: Polished | None) -> AcModel:
             own.values, np.where(may_change, least, lower), np.where(may_change, np.inf, upper)
         )
         constraints[f"{name}_limit"] = Limited(pick(own.values, units), lower[units], upper[units])
-    cost = _COST_WEIGHT * model.cost
+    throughput = pick(model.variables["stored"].values, np.arange(2 * len(live.storage)))
+    cost = _COST_WEIGHT * model.cost + _THROUGHPUT_WEIGHT * casadi.sum1(throughput)
     for name, weight in _WEIGHTS.items():
         if not (rows := constraints.get(name)):
             continue
@@ -97,94 +100,8 @@ def _soft_model(live: Network, earlier: Polished | None) -> AcModel:
 
 
 def _changeable_outputs(network: Network) -> dict[str, Bools]:
-    """Not those of DC lines or of dispatchable loads, and not the real power of a condenser."""
+    """Not those of DC lines, storage or dispatchable loads, nor the real power of a condenser."""
     units = network.generators
-    is_generator = np.arange(len(units)) < network.generator_count
+    is_generator = network.is_generator
+    is_generator[network.storage.unit] = False
     return {"pg": is_generator & (units.p_max > 1e-6), "qg": is_generator & np.isnan(units.q_per_p)}
-
-
-def _changed(network: Network, found: Polished) -> Network:
-    """The network with its loads changed as found, and its limits widened to hold the point."""
-    units = network.generators
-    buses, branches, slack = network.buses, network.branches, found.values
-    point: OperatingPoint = network.with_all_rows(found.point)
-    real, reactive = (
-        buses.spread(slack[f"more {name}"] - slack[f"less {name}"])
-        for name in ("p_balance", "q_balance")
-    )
-    voltage = point.vm * np.exp(1j * point.va)
-    angle = point.va[branches.from_bus] - point.va[branches.to_bus]
-    drop = np.abs(voltage[branches.from_bus] - voltage[branches.to_bus])
-
-    def raised(limit: Floats, value: Floats, table: Any) -> Floats:
-        return np.where(table.in_service & (value > limit + _NEGLIGIBLE), value, limit)
-
-    return replace(
-        network,
-        buses=replace(
-            buses,
-            load=buses.load
-            + real * (np.abs(real) > _NEGLIGIBLE)
-            + 1j * reactive * (np.abs(reactive) > _NEGLIGIBLE),
-            vm_min=-raised(-buses.vm_min, -point.vm, buses),
-            vm_max=raised(buses.vm_max, point.vm, buses),
-        ),
-        generators=replace(
-            units,
-            p_min=-raised(-units.p_min, -point.pg, units),
-            p_max=raised(units.p_max, point.pg, units),
-            q_min=-raised(-units.q_min, -point.qg, units),
-            q_max=raised(units.q_max, point.qg, units),
-        ),
-        branches=replace(
-            branches,
-            rating=raised(branches.rating, rated_flows(network, point), branches),
-            current_rating=raised(
-                branches.current_rating, rated_flows(network, point, "current"), branches
-            ),
-            angle_min=-raised(-branches.angle_min, -angle, branches),
-            angle_max=raised(branches.angle_max, angle, branches),
-            max_voltage_difference=raised(branches.max_voltage_difference, drop, branches),
-        ),
-    )
-
-
-def _quantities(grid: Network) -> list[tuple[str, str, str, Floats]]:
-    """The table, the name, the unit and the values of all that may change."""
-    base, buses, units, branches = grid.base_mva, grid.buses, grid.generators, grid.branches
-    count = grid.generator_count
-    return [
-        ("bus", "real load", "MW", base * buses.load.real),
-        ("bus", "reactive load", "MVAr", base * buses.load.imag),
-        ("gen", "lower P limit", "MW", base * units.p_min[:count]),
-        ("gen", "upper P limit", "MW", base * units.p_max[:count]),
-        ("gen", "lower Q limit", "MVAr", base * units.q_min[:count]),
-        ("gen", "upper Q limit", "MVAr", base * units.q_max[:count]),
-        ("bus", "lower voltage limit", "p.u.", buses.vm_min),
-        ("bus", "upper voltage limit", "p.u.", buses.vm_max),
-        ("branch", "rating", "MVA", base * branches.rating),
-        ("branch", "current rating", "MVA", base * branches.current_rating),
-        ("branch", "lower angle limit", "degrees", np.degrees(branches.angle_min)),
-        ("branch", "upper angle limit", "degrees", np.degrees(branches.angle_max)),
-        ("branch", "voltage difference limit", "p.u.", branches.max_voltage_difference),
-    ]
-
-
-def _changes(network: Network, changed: Network) -> Iterator[dict[str, Any]]:
-    pairs = zip(_quantities(network), _quantities(changed), strict=True)
-    for (table, quantity, unit, before), (*_, after) in pairs:
-        rows = np.flatnonzero(before != after)
-        rows = rows[np.argsort(-np.abs(after[rows] - before[rows]), kind="stable")]
-        labels = regions(network, buses_of(network, table, rows)[0])
-        own_names = names(network, table, rows)
-        for place, row in enumerate(rows.tolist()):
-            yield {
-                "quantity": quantity,
-                "element": element(network, table, row),
-                "row": row + 1,
-                "before": float(before[row]),
-                "after": float(after[row]),
-                "unit": unit,
-                "name": own_names[place],
-                **{key: own[place].item() for key, own in labels.items()},
-            }

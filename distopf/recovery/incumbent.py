@@ -2,12 +2,16 @@
 
 from distopf.arrays import Floats
 from distopf.network.dispatch import Dispatch
-from distopf.network.model import Network, OperatingPoint
-from distopf.recovery.ac_model import ac_model, flat_point
-from distopf.recovery.polish import Polished, Polisher
-from distopf.recovery.screening import limits_reached
+from distopf.network.model import OperatingPoint
+from distopf.recovery.ac_model import flat_point
+from distopf.recovery.by_spans import LIKELY_TO_BIND, best_of_both, polish_by_spans
+from distopf.recovery.local_solver import Attempt, LocalSolver
+from distopf.recovery.polish import Polished
+from distopf.recovery.spans import joined_periods
+from distopf.runtime.countdown import Countdown
 from distopf.runtime.journal import Journal
 from distopf.studies.study import Study
+from distopf.workers.pool import Pool, SerialPool
 
 FLAT_START = "a flat start"
 _SAME_COST = 1e-7
@@ -17,10 +21,18 @@ _GRACE_SECONDS = 10.0  # for a run that must stop and has no dispatch yet
 class Incumbent:
     """It is offered starts, and polishes each."""
 
-    def __init__(self, study: Study, cost_scale: float, iterations: int, journal: Journal) -> None:
+    def __init__(
+        self,
+        study: Study,
+        cost_scale: float,
+        iterations: int,
+        journal: Journal,
+        pool: Pool | None = None,
+    ) -> None:
         self._study, self._live, self._journal = study, study.live, journal
         self._cost_scale, self._iterations = cost_scale, iterations
-        self._polishers: dict[tuple[bool, float], Polisher] = {}
+        self._whole = LocalSolver(study.live, iterations, Countdown(self._seconds_left).is_over)
+        self._pool = pool or SerialPool()
         self._flat_starts: set[bool] = set()
         self._began = 0.0
         self.dispatch: Dispatch | None = None
@@ -39,10 +51,7 @@ class Incumbent:
         with self._journal.phase("polish"):
             self._began = self._journal.elapsed()
             cost_scale = self._cost_scale if scaled else 1.0
-            if guess is None:
-                found = self._from_point(start, near, cost_scale)
-            else:
-                found = self._from_guess(start, guess)
+            found = self._solve(Attempt(start, cost_scale, near, guess))
             verdict, cost = self._study.check(found.point), self._study.cost(found.point)
             self._journal.record(
                 None, cost=cost if verdict.feasible else None, primal_residual=verdict.max_violation
@@ -56,40 +65,41 @@ class Incumbent:
         slack = (
             _SAME_COST * abs(cost) * (1 if near and found.converged and not strictly_better else -1)
         )
-        if self.dispatch is None or cost <= self.dispatch.cost + slack:
-            self.dispatch = Dispatch(found.point, found.prices(cost_scale), cost, source)
+        self._keep_if_best(Dispatch(found.point, found.prices(cost_scale), cost, source), slack)
         return found.converged
 
     def polish_flat_start(self, scaled: bool = True) -> None:
         """Once for each scale of the cost. In $/h, Ipopt may end in another local optimum."""
         if scaled not in self._flat_starts:
-            self._flat_starts.add(scaled)
             self.polish(flat_point(self._live), FLAT_START, near=False, scaled=scaled)
+            self._flat_starts.add(scaled)
 
-    def _from_point(self, start: OperatingPoint, near: bool, cost_scale: float) -> Polished:
-        if (kind := (near, cost_scale)) not in self._polishers:
-            self._polishers[kind] = self._polisher(self._live, cost_scale, near, priced=False)
-        return self._polishers[kind].polish(start)
+    def _solve(self, attempt: Attempt) -> Polished:
+        live = self._live
+        likely = attempt.start if attempt.near or not self.dispatch else self.dispatch.point
+        joined = joined_periods(live, likely, LIKELY_TO_BIND)
+        if joined[1:].all():
+            return self._whole.solve(attempt)
+        # A run that is stopping may have lost its workers.
+        pool = SerialPool() if self._journal.stop_cause() else self._pool
+        left = Countdown(self._seconds_left)
+        return polish_by_spans(live, attempt, joined, self._iterations, pool, left)
 
-    def _from_guess(self, start: OperatingPoint, guess: dict[str, Floats]) -> Polished:
-        """With only the limits near the start, and again with more for as long as it breaks any."""
-        screen = limits_reached(self._live, start)
-        while True:
-            polisher = self._polisher(
-                screen.applied_to(self._live), self._cost_scale, near=True, priced=True
-            )
-            found = polisher.polish(start, guess)
-            if not found.converged or screen.covers(limits_reached(self._live, found.point, 1.0)):
-                return found
-            screen |= limits_reached(self._live, found.point)
-            start, guess = found.point, found.multipliers
+    def _keep_if_best(self, found: Dispatch, slack: float) -> None:
+        best = self.dispatch
+        if best is None or found.cost <= best.cost + slack:
+            best, found = found, best or found
+        mixed = best_of_both(self._live, best, found) if self._live.state_count > 1 else None
+        if (
+            mixed
+            and mixed.cost < best.cost - abs(slack)
+            and self._study.check(mixed.point).feasible
+        ):
+            best = mixed
+        self.dispatch = best
 
-    def _polisher(self, network: Network, cost_scale: float, near: bool, priced: bool) -> Polisher:
-        model = ac_model(network, cost_scale)
-        return Polisher(network, model, self._iterations, near, self._must_stop, priced)
-
-    def _must_stop(self) -> bool:
-        out_of_grace = (
-            self.dispatch is not None or self._journal.elapsed() > self._began + _GRACE_SECONDS
-        )
-        return bool(self._journal.stop_cause()) and out_of_grace
+    def _seconds_left(self) -> float:
+        journal = self._journal
+        left = 0.0 if journal.stop_cause() else journal.seconds_left()
+        grace = 0.0 if self.dispatch else self._began + _GRACE_SECONDS - journal.elapsed()
+        return max(left, grace)

@@ -6,6 +6,7 @@ from distopf.arrays import Floats
 from distopf.network.model import OperatingPoint
 from distopf.network.output_rows import output_rows
 from distopf.relaxation.constraints import ends_with_current_cuts
+from distopf.relaxation.links import signed_rows
 from distopf.relaxation.model import Relaxation
 
 
@@ -32,7 +33,14 @@ def recover_multipliers(
     on_angle[branches.angle_max - branches.angle_min <= np.pi] = at_upper - at_lower
 
     p_balance, q_balance = np.split(of("power balance"), 2)
+    on_links: dict[str, Floats] = {}
+    for name, family, unit, sign in signed_rows(network, outputs):
+        own = np.bincount(unit, -sign * of(family), len(network.generators))
+        on_links[name] = on_links.get(name, 0.0) + own.astype(float)
+    on_stored = (outputs.linked()[0] @ (on_limits[1] - on_limits[0]))[len(outputs.fixed) :]
     return {
+        **on_links,
+        "stored": on_stored,
         "vm": 2 * point.vm * on_w,
         "pg": on_p,
         "qg": on_q,

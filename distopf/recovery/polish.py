@@ -9,7 +9,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.network.model import Network, OperatingPoint
-from distopf.recovery.ac_model import AcModel, Limited
+from distopf.recovery.ac_model import AcModel, Limited, start_values
 
 _IPOPT = {
     "print_level": 0,
@@ -34,6 +34,8 @@ _PRICED_START = {
         for measure in ("push", "frac")
     },
 }
+# Each step is as short as the worst period allows, so a schedule starts further from its limits.
+_PRICED_SCHEDULE = _PRICED_START | {"mu_init": 1e-4}
 _LEAST_WALL_SECONDS, _WALL_SECONDS_PER_BUS = 300.0, 0.03
 
 
@@ -69,7 +71,7 @@ class Polisher:
         must_stop: Callable[[], bool] = bool,
         priced: bool = False,
     ) -> None:
-        self._model, self._watcher = model, _Watcher(must_stop)
+        self._network, self._model, self._watcher = network, model, _Watcher(must_stop)
         variables, constraints = model.variables.values(), model.constraints.values()
         # One unit in the last place of a voltage moves this much power across the stiffest branch.
         impedance = np.abs(network.branches.impedance[~network.branches.is_tie])
@@ -79,6 +81,7 @@ class Polisher:
         limits["max_wall_time"] = max(
             _LEAST_WALL_SECONDS, _WALL_SECONDS_PER_BUS * len(network.buses)
         )
+        priced_start = _PRICED_START if network.state_count == 1 else _PRICED_SCHEDULE
         options: dict[str, Any] = {
             "print_time": False,
             "show_eval_warnings": False,
@@ -88,7 +91,7 @@ class Polisher:
             "ipopt": _IPOPT
             | limits
             | {"acceptable_constr_viol_tol": 1e-6}
-            | (_PRICED_START if priced else _NEAR_START if near else {}),
+            | (priced_start if priced else _NEAR_START if near else {}),
         }
         problem = {
             "x": _stacked(variables),
@@ -106,8 +109,7 @@ class Polisher:
 
     def polish(self, start: OperatingPoint, guess: dict[str, Floats] | None = None) -> Polished:
         """`guess` is like `Polished.multipliers`, for some of the families."""
-        ties = start.tie_flows
-        known = np.concatenate([start.vm, start.va, start.pg, start.qg, ties.real, ties.imag])
+        known = start_values(self._network, start)
         found = self._solver(
             x0=np.pad(known, (0, len(self._limits["lbx"]) - len(known))),
             lam_x0=_in_order(self._model.variables, guess or {}),

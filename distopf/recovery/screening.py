@@ -1,36 +1,46 @@
 """Leaving out of the polish the limits that its start is far from. Most rows are such limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distopf.arrays import Bools
+from distopf.arrays import Bools, Floats
 from distopf.network.check import loadings
 from distopf.network.model import Network, OperatingPoint
 
 _NEAR = 0.6  # of a limit
+_HOLDING_PRICE = 0.02  # of a typical one
 
 
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """The branches that keep their rating, and those that keep their angle limits."""
+    """The branches that keep their rating, those that keep their angle limits, and the ramps."""
 
     rating: Bools
     angle: Bools
+    ramp: Bools
 
     def applied_to(self, network: Network) -> Network:
-        return network.keeping_limits(self.rating, self.angle)
+        limited = network.keeping_limits(self.rating, self.angle)
+        return replace(limited, ramps=network.ramps.take(self.ramp))
 
     def __or__(self, other: "Screen") -> "Screen":
-        return Screen(self.rating | other.rating, self.angle | other.angle)
+        return Screen(self.rating | other.rating, self.angle | other.angle, self.ramp | other.ramp)
 
     def covers(self, other: "Screen") -> bool:
-        return bool((self.rating >= other.rating).all() and (self.angle >= other.angle).all())
+        return all((own >= getattr(other, name)).all() for name, own in vars(self).items())
+
+
+def first_screen(network: Network, start: OperatingPoint, guess: dict[str, Floats]) -> Screen:
+    """A unit that no price holds at a limit can move far, so it keeps its ramps too."""
+    screen, ramps = limits_reached(network, start), network.ramps
+    may_move = np.abs(guess.get("pg", 0 * start.pg)) < _HOLDING_PRICE
+    return replace(screen, ramp=screen.ramp | may_move[ramps.unit] | may_move[ramps.earlier])
 
 
 def limits_reached(network: Network, point: OperatingPoint, share: float = _NEAR) -> Screen:
     """Those of which the point uses this share or more."""
-    branches = network.branches
+    branches, ramps = network.branches, network.ramps
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]
     lower, upper = (
         np.maximum(branches.angle_min, share * branches.angle_min),
@@ -39,4 +49,5 @@ def limits_reached(network: Network, point: OperatingPoint, share: float = _NEAR
     return Screen(
         rating=loadings(network, point) >= share,
         angle=(angle <= lower) | (angle >= upper),
+        ramp=np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier]) >= share * ramps.most,
     )

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Floats, Ints, times
-from distopf.conic.cones import to_vectors
 from distopf.conic.rows import Rows
 from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
@@ -17,11 +16,7 @@ from distopf.relaxation.cost_moments import moment_blocks
 from distopf.relaxation.family import Family, Kind
 from distopf.relaxation.flows import BranchEnds
 from distopf.relaxation.outputs import Outputs, free_tie_flows
-
-# Where each entry stands in the vector of a 2-by-2 block.
-_FIRST, _LAST, _OF_P, _OF_Q = to_vectors(
-    np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
-)
+from distopf.relaxation.power_blocks import FIRST, LAST, off_diagonal
 
 
 def power_balance(
@@ -159,8 +154,8 @@ def apparent_power_limits(ends: BranchEnds) -> Family:
         Kind.SEMIDEFINITE,
         ends.near[rated],
         ends.far[rated],
-        constant=np.outer(rating, _FIRST + _LAST).ravel(),
-        products=_off_diagonal(S),
+        constant=np.outer(rating, FIRST + LAST).ravel(),
+        products=off_diagonal(S),
         block_size=2,
     )
 
@@ -177,12 +172,12 @@ def inner_ratings(
     on_outputs += inner.on_free @ free_tie_flows(network, outputs)
     constant = sparse.csr_array((inner.constant + inner.on_units @ fixed)[:, None])
     on_products, on_outputs, constant = (
-        _off_diagonal(times(scale) @ (S.real if network.flow_limit == "real" else S))
+        off_diagonal(times(scale) @ (S.real if network.flow_limit == "real" else S))
         for S in (on_products, on_outputs, constant)
     )
     rating = scale * inner.rating
-    corners = np.outer(rating * ~inner.is_current, _FIRST) + np.outer(rating, _LAST)
-    on_w = sparse.kron(times(rating * inner.is_current) @ w, _FIRST[:, None], "csr")
+    corners = np.outer(rating * ~inner.is_current, FIRST) + np.outer(rating, LAST)
+    on_w = sparse.kron(times(rating * inner.is_current) @ w, FIRST[:, None], "csr")
     return Family(
         "inner ratings",
         Kind.SEMIDEFINITE,
@@ -193,11 +188,6 @@ def inner_ratings(
         outputs=on_outputs,
         block_size=2,
     )
-
-
-def _off_diagonal(S: Rows) -> Rows:
-    """Each complex row as the four rows of a block `[[0, conj(S)], [S, 0]]`."""
-    return sparse.kron(S.real, _OF_P[:, None], "csr") + sparse.kron(S.imag, _OF_Q[:, None], "csr")
 
 
 def real_power_limits(ends: BranchEnds) -> Family:

@@ -10,6 +10,7 @@ from distopf.decomposition.tree import bag_tree
 from distopf.network.model import Network
 
 _PROCESS_BYTES, _BYTES_PER_BRANCH = 4e8, 14e3
+_ENTRIES_PER_LINK_PAIR, _OPERATIONS_PER_LINK_TRIPLE = 8, 6
 _OTHER_SOLVERS = 16  # times the engine's memory for blocks
 
 
@@ -31,10 +32,14 @@ def estimate(network: Network, bags: Bags, solver: str = "native") -> Estimate:
     if bags.kind == "star":  # they come from no elimination, and so have no tree of their own
         factor_entries, operations = 3 * np.sum(size**4), 0.0
     else:
-        tree = bag_tree(bags)
+        tree = bag_tree(bags.first_copy)
         width = tree.passing + tree.ending / 2
-        factor_entries = 5.5 * float(width @ tree.ending) + 40 * width.max() ** 2
-        operations = 12 * float(width**2 @ tree.ending)
+        factor_entries = 5.5 * bags.copies * float(width @ tree.ending) + 40 * width.max() ** 2
+        operations = 12 * bags.copies * float(width**2 @ tree.ending)
+    # Each period's linked outputs meet those of the next, and their buses' balances, in one front.
+    links = (len(network.ramps) + len(network.storage)) / network.state_count
+    factor_entries += _ENTRIES_PER_LINK_PAIR * links**2 * (network.state_count - 1)
+    operations += _OPERATIONS_PER_LINK_TRIPLE * links**3 * (network.state_count - 1)
     blocks = 12 * np.sum(size**4) + 8 * factor_entries
     return Estimate(
         round_seconds=least.round_seconds

@@ -21,6 +21,7 @@ from distopf.relaxation.bag_bases import BagBases, bag_bases
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.family import Family, Kind
 from distopf.relaxation.flows import BranchEnds
+from distopf.relaxation.links import link_families, variable_stages
 from distopf.relaxation.outputs import Outputs
 
 MoreFamilies = Callable[[Coordinates, BranchEnds, Outputs], Iterable[Family]]
@@ -107,11 +108,15 @@ def build_relaxation(
         constraints.FLOW_LIMITS[network.flow_limit](ends),
         *([constraints.current_cuts(network, coordinates, ends)] if with_cuts else []),
         *_seldom_needed(network, coordinates, ends, outputs),
+        *link_families(network, coordinates, outputs),
         *more(coordinates, ends, outputs),
         *(constraints.bag_cones(group, coordinates) for group in bases),
     ]
     families.sort(key=lambda family: family.kind)
     problem = _conic_problem(families, coordinates, outputs)
+    if network.state_count > 1:
+        stages = np.pad(variable_stages(network, families, outputs), (coordinates.size, 0))
+        problem = replace(problem, stages=stages)
     return Relaxation(network, bags, coordinates, bases, ends, outputs, families, problem)
 
 

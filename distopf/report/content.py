@@ -10,7 +10,7 @@ import pyarrow
 from distopf.report.layout import bus_positions
 from distopf.results.arrow_columns import floats
 from distopf.results.result import Result
-from distopf.results.summary import cost_unit
+from distopf.results.summary import rate_unit
 
 _LABELS = {"area": "area", "area_name": "area name", "zone": "zone", "zone_name": "zone name"}
 _ENDS = {"from_bus": "from", "from_name": "from name", "to_bus": "to", "to_name": "to name"}
@@ -28,6 +28,9 @@ _HEADINGS = {
         "gap_blame": "blame, %",
     },
     "dc_lines": {"name": "name", **_ENDS, **_FLOWS},
+    "storage": {"name": "name", "bus": "bus", "bus_name": "bus name"}
+    | {"charge_mw": "charge, MW", "discharge_mw": "discharge, MW", "q_mvar": "Q drawn, MVAr"}
+    | {"energy_mwh": "energy, MWh", "lmp_energy": "value of a stored MWh"},
 }
 _PERCENT = ("loading", "gap_blame")
 
@@ -89,7 +92,7 @@ def grid(result: Result) -> dict[str, Any]:
         "branches": branches,
         "dcLines": lines,
         "generatorBuses": [row_of[own] for own in _live(result.generators, "bus")],
-        "priceUnit": f"{cost_unit(result)} per MW",
+        "priceUnit": f"{rate_unit(result)} per MW",
         "isDc": result.model == "dc",
         **_by_bags(result, row_of, branches),
     }

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from distopf.results.result import Result
-from distopf.results.summary import cost_unit
+from distopf.results.summary import rate_unit
 
-_BLUE, _ORANGE, _GREY, _RED = "#1f6fb2", "#e08214", "#8a8f98", "#c0162c"
+BLUE, ORANGE, GREY, _RED = "#1f6fb2", "#e08214", "#8a8f98", "#c0162c"
 _MOST_VECTOR_BUSES = 1000
 
 
@@ -32,13 +32,13 @@ def convergence(result: Result) -> Figure:
     rounds = ~np.isnan(rows["round"].astype(float)) & np.isin(
         rows["phase"], ["relaxation", "noa", "dc"]
     )
-    for column, colour in (("primal_residual", _BLUE), ("dual_residual", _ORANGE)):
+    for column, colour in (("primal_residual", BLUE), ("dual_residual", ORANGE)):
         values = np.maximum(rows[column][rounds], 1e-16)
         residuals.plot(
             1 + np.arange(len(values)), values, color=colour, label=column.replace("_", " ")
         )
     for start in np.flatnonzero(np.diff(rows["noa_iteration"][rounds])):
-        residuals.axvline(start + 1.5, color=_GREY, linestyle=":")
+        residuals.axvline(start + 1.5, color=GREY, linestyle=":")
     residuals.set(
         title="Residuals (dotted: NOA step)",
         xlabel="round",
@@ -49,7 +49,7 @@ def convergence(result: Result) -> Figure:
 
     outer = ~np.isnan(rows["rank_defect"])
     above = result.bags - rows["rank_one_bags"][outer]
-    ranks.bar_label(ranks.bar(rows["noa_iteration"][outer], above, color=_BLUE), fontsize=8)
+    ranks.bar_label(ranks.bar(rows["noa_iteration"][outer], above, color=BLUE), fontsize=8)
     ranks.set(
         title="Bags above rank one",
         xlabel="NOA iteration",
@@ -68,7 +68,7 @@ def convergence(result: Result) -> Figure:
             [*share, share[-1]],
             ".-",
             where="post",
-            color=_BLUE,
+            color=BLUE,
         )
         gap.set(yscale="log", ylim=(share.min() / 4, share.max() * 4), xlim=(0, None))
     gap.set(title="Gap of the best bound, %", xlabel="seconds")
@@ -83,9 +83,9 @@ def operating_point(result: Result) -> Figure:
     figure, (voltages, loadings, prices) = panels(3)
     order = np.argsort(buses["vm_pu"][live])
     for column, colour, size in (
-        ("vm_min_pu", _GREY, 1.5),
-        ("vm_max_pu", _GREY, 1.5),
-        ("vm_pu", _BLUE, 3),
+        ("vm_min_pu", GREY, 1.5),
+        ("vm_max_pu", GREY, 1.5),
+        ("vm_pu", BLUE, 3),
     ):
         voltages.plot(
             buses[column][live][order], ".", color=colour, markersize=size, rasterized=raster
@@ -94,12 +94,12 @@ def operating_point(result: Result) -> Figure:
     loadings.plot(
         np.sort(100 * branches["loading"][branches["in_service"]]),
         ".",
-        color=_BLUE,
+        color=BLUE,
         markersize=3,
         rasterized=raster,
     )
     loadings.axhline(100, color=_RED, linewidth=1)
     loadings.set(title="Loading, % of rating", xlabel="branches, sorted")
-    prices.plot(np.sort(buses["lmp_p"][live]), ".", color=_BLUE, markersize=3, rasterized=raster)
-    prices.set(title=f"Nodal price, {cost_unit(result)} per MW", xlabel="buses, sorted")
+    prices.plot(np.sort(buses["lmp_p"][live]), ".", color=BLUE, markersize=3, rasterized=raster)
+    prices.set(title=f"Nodal price, {rate_unit(result)} per MW", xlabel="buses, sorted")
     return figure

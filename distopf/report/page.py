@@ -5,18 +5,18 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from html import escape
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from distopf.report import content, figures
+from distopf.report import content, figures, schedule
 from distopf.results.description import summary_html
 from distopf.results.files import REPORT, read_result
 from distopf.results.result import Result
-from distopf.results.summary import cost_unit
+from distopf.results.summary import price_unit
 from distopf.runtime.folder import Folder
 
 _ASSETS = Path(__file__).parent / "assets"
@@ -27,28 +27,33 @@ _TITLES = {
     "generators": "Generators",
     "branches": "Branches",
     "dc_lines": "DC lines",
+    "storage": "Storage",
 }
 
 
 def write_report(
-    result: Result | str | os.PathLike[str], path: str | os.PathLike[str] | None = None
+    result: Result | str | os.PathLike[str],
+    path: str | os.PathLike[str] | None = None,
+    *,
+    period: int | None = None,
 ) -> str:
     """Write the page for a result or a folder of results, and return where it is.
 
-    Without a path, it is `report.html` in that folder, or in the current one.
+    Without a path, it is `report.html` in that folder, or in the current one. Of a schedule, the
+    grid is shown in this `period`, or else in the one with the most load.
     """
     location = "." if isinstance(result, Result) else os.fspath(result)
-    page = report_page(result if isinstance(result, Result) else read_result(location))
+    page = report_page(result if isinstance(result, Result) else read_result(location), period)
     parent, name = (location, REPORT) if path is None else os.path.split(path)
     folder = Folder(parent or ".")
     folder.write({name or REPORT: page.encode(errors="replace")})
     return folder / (name or REPORT)
 
 
-def report_page(result: Result) -> str:
+def report_page(result: Result, period: int | None = None) -> str:
     title = escape(f"{result.case['name']}: {result.status}")
     data: dict[str, Any] = {"tables": {}}
-    body = "".join(_sections(result, data))
+    body = "".join(_sections(result, data, schedule.shown_period(result, period)))
     script = "".join(map(_asset, _SCRIPTS))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"{_NOTHING_FROM_OUTSIDE}; script-src 'sha256-{digest}'"
@@ -68,7 +73,7 @@ def _asset(name: str) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
 
 
-def _sections(result: Result, data: dict[str, Any]) -> Iterator[str]:
+def _sections(result: Result, data: dict[str, Any], period: int | None) -> Iterator[str]:
     """It also puts what the scripts need into `data`."""
 
     def table(key: str, title: str, columns: content.Columns, text: str = "") -> str:
@@ -88,19 +93,27 @@ def _sections(result: Result, data: dict[str, Any]) -> Iterator[str]:
     if result.diagnosis and (changes := result.diagnosis["changes"]):
         shown = [{key: own[key] for key in own if key not in ("row", "name")} for own in changes]
         yield table("changes", "Changes that allow a dispatch", content.from_rows(shown))
+    state = schedule.in_one_period(result, period) if period else result
+    when = f" in period {period}" * bool(period)
+    if period:
+        yield from _schedule_sections(result, table)
+        yield (
+            f"<h2>Period {period}</h2><p>The grid and the tables of its elements show this period. "
+            "For another, use <code>distopf report DIR --period N</code>.</p>"
+        )
     if result.buses is not None:
-        data["grid"] = content.grid(result)
+        data["grid"] = content.grid(state)
         yield _asset("explorer.html")
     if result.binding_limits is not None and len(limits := result.binding_limits.to_pylist()):
-        priced = [own | {"unit": own["unit"].replace("$/h", cost_unit(result))} for own in limits]
-        text = "The dearest first. The last column is the saving from easing the limit by 0.01 p.u."
+        priced = [own | {"unit": price_unit(result, own["unit"])} for own in limits]
+        text = "The dearest first. The price per percent is the saving from easing it by 0.01 p.u."
         yield table("limits", "Binding limits", content.from_rows(priced), text)
     for name, title in _TITLES.items():
-        if columns := content.element_table(result, name):
-            yield table(name, title, columns)
+        if columns := content.element_table(state, name):
+            yield table(name, title + when, columns)
     if result.buses is not None:
-        yield "<h2>Voltages, loadings and prices</h2>"
-        yield _image(figures.operating_point(result), "Sorted voltages, loadings and nodal prices")
+        yield f"<h2>Voltages, loadings and prices{when}</h2>"
+        yield _image(figures.operating_point(state), "Sorted voltages, loadings and nodal prices")
     if result.iterations is not None and len(result.iterations):
         yield "<h2>Convergence</h2>"
         yield _image(figures.convergence(result), "Residuals, ranks and gap during the solve")
@@ -112,6 +125,24 @@ def _sections(result: Result, data: dict[str, Any]) -> Iterator[str]:
     if result.notes:
         items = "".join(f"<li>{escape(note)}</li>" for note in result.notes)
         yield f"<h2>Notes</h2><ul>{items}</ul>"
+
+
+def _schedule_sections(result: Result, table: Callable[..., str]) -> Iterator[str]:
+    def timetable(name: str, column: str, title: str) -> str:
+        columns = schedule.timetable(result, name, column)
+        is_whole = str(len(result.periods or ())) in columns
+        text = "A column for each period." if is_whole else f"The rest is in {name}.parquet."
+        return table(f"{name}-by-period", title, columns, text)
+
+    yield "<h2>The schedule</h2>"
+    yield _image(schedule.generation(result), "Generation and load over time")
+    if result.storage is not None:
+        yield _image(schedule.stored_energy(result), "Stored energy over time")
+    yield _image(schedule.prices(result), "Nodal prices over time")
+    yield table("periods", "Periods", schedule.period_table(result))
+    yield timetable("generators", "pg_mw", "Output of each generator, MW")
+    if result.storage is not None:
+        yield timetable("storage", "energy_mwh", "Energy of each storage unit, MWh")
 
 
 def _open_bags(result: Result) -> list[dict[str, Any]]:

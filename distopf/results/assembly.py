@@ -8,6 +8,7 @@ from distopf.results.dispatch_tables import dispatch_tables
 from distopf.results.findings import Findings
 from distopf.results.method_tables import iteration_table
 from distopf.results.result import Result
+from distopf.results.saved_periods import change_table, horizon_facts
 from distopf.results.status import status_and_reason
 from distopf.results.summary import case_facts, decomposition_facts
 from distopf.runtime.journal import Journal, Round
@@ -63,6 +64,8 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
         settings=asdict(settings),
         versions=loaded_versions(),
         case=case_facts(study.network),
+        horizon=horizon_facts(study),
+        period_changes=study.periods and change_table(study.periods),
         **(dispatch_tables(study, shown, found.blame) if shown else {}),
         bag_table=found.bag_table,
         iterations=iteration_table(_rounds_without_false_bounds(journal, study.live, cost)),

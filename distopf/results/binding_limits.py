@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow
 
+from distopf.arrays import Floats
 from distopf.network.labels import CASE_TABLES, element
 from distopf.network.model import Network
 from distopf.results import arrow_columns
@@ -21,6 +22,18 @@ _LIMITS = {
         "mu_qmax": ("upper Q limit", "MVAr"),
         "mu_qmin": ("lower Q limit", "MVAr"),
         "mu_capability": ("capability curve", "MVA"),
+        "mu_ramp_up": ("upward ramp limit", "MW"),
+        "mu_ramp_down": ("downward ramp limit", "MW"),
+    },
+    "storage": {
+        "mu_energy_max": ("upper energy limit", "MWh"),
+        "mu_energy_min": ("lower energy limit", "MWh"),
+        "mu_charge": ("charge rating", "MW"),
+        "mu_discharge": ("discharge rating", "MW"),
+        "mu_qmax": ("upper Q limit", "MVAr"),
+        "mu_qmin": ("lower Q limit", "MVAr"),
+        "mu_rating": ("thermal rating", "MVA"),
+        "mu_current": ("current rating", "MVA"),
     },
     "branches": {
         "mu_sf": ("rating at the from end", "MVA"),
@@ -42,12 +55,23 @@ _LIMITS = {
 _LEAST_PRICE = 1e-3  # below this, a multiplier is the interior-point method's residue
 
 
+def both_sides(
+    name: str, signed: Floats, sides: tuple[str, str] = ("max", "min")
+) -> dict[str, Floats]:
+    return {
+        name.format(sides[0]): np.maximum(signed, 0),
+        name.format(sides[1]): np.maximum(-signed, 0),
+    }
+
+
 def binding_limits(network: Network, columns: dict[str, dict[str, Any]]) -> pyarrow.Table:
     """Ranked by the price of 0.01 per unit or radians, so that all kinds compare."""
     per_unit = {"p.u.": 1.0, "degree": np.degrees(1)}
     found, base = [], network.base_mva
     for table, own in columns.items():
         for column, (limit, unit) in _LIMITS[table].items():
+            if column not in own:
+                continue
             scale = per_unit.get(unit, base)
             for row in np.flatnonzero(own[column] * scale > _LEAST_PRICE * base).tolist():
                 price = float(own[column][row])
@@ -56,12 +80,14 @@ def binding_limits(network: Network, columns: dict[str, dict[str, Any]]) -> pyar
                         element(network, CASE_TABLES[table], row),
                         limit,
                         price,
-                        f"$/h per {unit}",
+                        "$ per MWh" if unit == "MWh" else f"$/h per {unit}",
                         price * scale / 100,
+                        row * network.state_count // len(own[column]) + 1,
                     )
                 )
-    found.sort(key=lambda entry: -entry[-1])
+    found.sort(key=lambda entry: -entry[4])
     kinds = {"element": str, "limit": str, "price": float, "unit": str, "price_per_percent": float}
+    kinds |= {"period": int} if network.periods else {}
     return arrow_columns.table(
         {
             name: np.array([entry[place] for entry in found], kind)

@@ -5,15 +5,17 @@ from html import escape
 
 import pyarrow
 
-from distopf.results.summary import Summary, cost_unit
+from distopf.results.summary import Summary, cost_unit, price_unit
 
 
 def summary_lines(
     summary: Summary, binding_limits: pyarrow.Table | None
 ) -> Iterator[tuple[str, str]]:
     unit = cost_unit(summary)
-    name, amount = ("losses", "{:.4f} MW") if unit == "MW" else ("cost", "{:.2f} $/h")
+    name, amount = ("cost", "{:.2f} " + unit) if "$" in unit else ("losses", "{:.4f} " + unit)
     yield "case", f"{summary.case['name']} ({summary.case['buses']} buses)"
+    if summary.horizon:
+        yield "periods", horizon_text(summary)
     yield "status", f"{summary.status}: {summary.stop_reason}"
     if summary.objective is not None:
         yield name, f"{amount.format(summary.objective)}, from {summary.dispatch_source}"
@@ -32,7 +34,7 @@ def summary_lines(
         yield "worst violation", f"{summary.max_violation:.1e} p.u."
     if binding_limits is not None and len(binding_limits):
         first = binding_limits.slice(0, 1).to_pylist()[0]
-        price = f"{first['price']:.4g} {first['unit'].replace('$/h', unit)}"
+        price = f"{first['price']:.4g} {price_unit(summary, first['unit'])}"
         yield (
             "binding limits",
             f"{len(binding_limits)}; dearest: {first['limit']} of {first['element']}, {price}",
@@ -52,6 +54,19 @@ def summary_lines(
     sizes = f" (workers: {summary.workers}, clusters: {summary.clusters}{threads})"
     sizes *= bool(summary.clusters)
     yield "ran", f"{summary.method} on {summary.backend}{sizes} in {summary.seconds['total']:.1f} s"
+
+
+def horizon_text(summary: Summary) -> str:
+    horizon, share = summary.horizon or {}, summary.settings["ramp"]
+    rule = "twice RAMP_30" if share is None else f"{share:g} (Pmax - Pmin)"
+    limited, storage = horizon["ramp_limited"], summary.case["storage"]
+    ramps = (
+        f"generators with a ramp limit of {rule} per hour: {limited}"
+        if limited
+        else "no ramp limits"
+    )
+    stores = f"; storage units: {storage}" * bool(storage)
+    return f"{horizon['periods']} of {horizon['hours']:g} h; {ramps}{stores}"
 
 
 def summary_html(summary: Summary, binding_limits: pyarrow.Table | None) -> str:

@@ -9,8 +9,10 @@ from distopf.arrays import Floats
 from distopf.network.check import branch_flows, dc_flows, loadings
 from distopf.network.dispatch import Dispatch
 from distopf.network.labels import CASE_TABLES, label_columns
+from distopf.network.model import Network
 from distopf.results import arrow_columns
-from distopf.results.binding_limits import binding_limits
+from distopf.results.binding_limits import binding_limits, both_sides
+from distopf.results.schedule_tables import period_table, storage_columns
 from distopf.studies.study import Study
 
 
@@ -21,6 +23,7 @@ def dispatch_tables(
     buses, units = network.buses, network.generators
     branches, lines = network.branches, network.dc_lines
     point, base = network.with_all_rows(dispatch.point), network.base_mva
+    weight = study.hours if network.periods else 1.0  # prices are per hour, and costs per period
     lossless = dc_flows(network, point) + 0j if dc else None
     at_from, at_to = branch_flows(network, point) if lossless is None else (lossless, -lossless)
 
@@ -29,17 +32,19 @@ def dispatch_tables(
         if dispatch.multipliers is None:
             return table.spread(np.full(live, np.nan))
         return table.spread(
-            dispatch.multipliers.get(name, np.zeros(2 * live))[end * live :][:live] / unit
+            dispatch.multipliers.get(name, np.zeros(4 * live))[end * live :][:live] / unit / weight
         )
 
     on_p, on_q = prices("pg", units, base), prices("qg", units, base)
+    is_generator, on_ramps = network.is_generator, prices("ramps", units, base)
     unit_columns = {
         "bus": buses.number[units.bus],
         "pg_mw": base * point.pg,
         "qg_mvar": base * point.qg,
-        **_both_sides("mu_p{}", on_p),
-        **_both_sides("mu_q{}", on_q),
+        **both_sides("mu_p{}", on_p),
+        **both_sides("mu_q{}", on_q),
         "mu_capability": prices("capability curves", units, base),
+        **(both_sides("mu_ramp_{}", on_ramps, ("up", "down")) if network.periods else {}),
         "in_service": units.in_service,
     }
     columns = {
@@ -49,14 +54,12 @@ def dispatch_tables(
             "va_deg": np.degrees(point.va),
             "lmp_p": prices("p_balance", buses, base),
             "lmp_q": prices("q_balance", buses, base),
-            **_both_sides("mu_v{}", prices("vm", buses)),
+            **both_sides("mu_v{}", prices("vm", buses)),
             "vm_min_pu": buses.vm_min,
             "vm_max_pu": buses.vm_max,
             "in_service": buses.in_service,
         },
-        "generators": {
-            name: column[: network.generator_count] for name, column in unit_columns.items()
-        },
+        "generators": {name: column[is_generator] for name, column in unit_columns.items()},
         "branches": {
             "from_bus": buses.number[branches.from_bus],
             "to_bus": buses.number[branches.to_bus],
@@ -68,7 +71,7 @@ def dispatch_tables(
             "mu_sf": prices("flow", branches, base) + prices("current", branches, base),
             "mu_st": prices("flow", branches, base, end=1)
             + prices("current", branches, base, end=1),
-            **_both_sides("mu_ang{}", prices("angle", branches, np.degrees(1))),
+            **both_sides("mu_ang{}", prices("angle", branches, np.degrees(1))),
             "mu_vdiff": prices("voltage_difference", branches),
             "in_service": branches.in_service,
         },
@@ -81,19 +84,25 @@ def dispatch_tables(
             "pt_mw": base * point.pg[lines.to_unit],
             "qf_mvar": base * point.qg[lines.from_unit],
             "qt_mvar": base * point.qg[lines.to_unit],
-            **_both_sides("mu_p{}", -on_p[lines.from_unit]),
-            **_both_sides("mu_q{}f", on_q[lines.from_unit]),
-            **_both_sides("mu_q{}t", on_q[lines.to_unit]),
+            **both_sides("mu_p{}", -on_p[lines.from_unit]),
+            **both_sides("mu_q{}f", on_q[lines.from_unit]),
+            **both_sides("mu_q{}t", on_q[lines.to_unit]),
             "in_service": lines.in_service,
         }
+    if len(network.storage):
+        columns["storage"] = storage_columns(network, point, prices)
     if blame is not None:
         columns["branches"]["gap_blame"] = branches.spread(blame)
-    tables = {
-        name: arrow_columns.table(own | label_columns(network, CASE_TABLES[name]))
-        for name, own in columns.items()
-    }
+    tables = {name: _labelled(network, name, own) for name, own in columns.items()}
+    if network.periods:
+        tables["periods"] = period_table(network, dispatch, columns)
     return tables | {"binding_limits": binding_limits(network, columns)}
 
 
-def _both_sides(name: str, signed: Floats) -> dict[str, Floats]:
-    return {name.format("max"): np.maximum(signed, 0), name.format("min"): np.maximum(-signed, 0)}
+def _labelled(network: Network, name: str, columns: dict[str, Any]) -> pyarrow.Table:
+    count, labels = network.state_count, label_columns(network, CASE_TABLES[name])
+    period = np.repeat(np.arange(1, count + 1), len(labels["name"]))
+    first = {"period": period} if network.periods or name == "storage" else {}
+    return arrow_columns.table(
+        first | columns | {key: np.tile(labels[key], count) for key in labels}
+    )

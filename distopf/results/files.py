@@ -16,7 +16,7 @@ from distopf.runtime import archive
 from distopf.runtime.folder import Folder
 from distopf.studies.study import Study
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 SUMMARY, SOLVED_CASE, CERTIFICATE, REPORT = (
     "summary.json",
     "solved.m",
@@ -29,7 +29,7 @@ STEMS = {table: table for table in TABLES} | {"bag_table": "bags"}
 def write_result(folder: Folder, study: Study, result: Result) -> None:
     """The summary goes first and comes back last, so a folder that has one is all of one run."""
     files = {}
-    if result.buses is not None:
+    if result.buses is not None and not study.periods:  # a MATPOWER case is one state
         files[SOLVED_CASE] = solved_case(study.network, result).encode()
     if result._certificate is not None:
         files[CERTIFICATE] = archive.pack(result._certificate, FORMAT_VERSION)

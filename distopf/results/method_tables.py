@@ -16,8 +16,10 @@ from distopf.runtime.journal import Round
 def bag_table(
     live: Network, bags: Bags, cluster_of_bag: Ints, defects: Floats | None
 ) -> pyarrow.Table:
+    period = 1 + live.buses.state[[own[0] for own in bags.members]]
     return arrow_columns.table(
         {
+            **({"period": period} if live.periods else {}),
             "buses": arrow_columns.list_column(
                 live.buses.number[np.concatenate(bags.members)], bags.sizes
             ),

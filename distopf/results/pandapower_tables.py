@@ -24,9 +24,14 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
         raise InputError(f"a pandapower network is needed, not {type(net).__name__}")
     if tables["buses"] is None:
         raise InputError(f"the result has no dispatch: its status is {summary.status}")
+    if summary.horizon:
+        raise InputError("pandapower's tables hold one state, and the result has periods")
     converted = convert(net, "<memory>")
     case = build_network(tables_of(net, converted, "case", "<memory>"))
-    if pose(case, saved_settings(summary)).fingerprint() != summary.case["fingerprint"]:
+    if (
+        pose(case, saved_settings(summary), summary.case).fingerprint()
+        != summary.case["fingerprint"]
+    ):
         raise InputError("the result is for another network, or for other data")
 
     solved = converted.live | {"success": True, "et": summary.seconds["total"]}

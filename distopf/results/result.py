@@ -15,6 +15,9 @@ TABLES = (
     "generators",
     "branches",
     "dc_lines",
+    "storage",
+    "periods",
+    "period_changes",
     "binding_limits",
     "bag_table",
     "iterations",
@@ -29,6 +32,9 @@ class Result(Summary):
     generators: pyarrow.Table | None = field(default=None, repr=False)
     branches: pyarrow.Table | None = field(default=None, repr=False)
     dc_lines: pyarrow.Table | None = field(default=None, repr=False)
+    storage: pyarrow.Table | None = field(default=None, repr=False)
+    periods: pyarrow.Table | None = field(default=None, repr=False)
+    period_changes: pyarrow.Table | None = field(default=None, repr=False)
     binding_limits: pyarrow.Table | None = field(default=None, repr=False)
     bag_table: pyarrow.Table | None = field(default=None, repr=False)
     iterations: pyarrow.Table | None = field(default=None, repr=False)

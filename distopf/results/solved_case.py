@@ -5,7 +5,7 @@ import pyarrow
 
 from distopf.arrays import Floats
 from distopf.io.formats.matpower_text import case_text
-from distopf.io.tables.columns import Bus, DcLine, Gen
+from distopf.io.tables.columns import Bus, DcLine, Gen, Store
 from distopf.network.model import Network
 from distopf.results.arrow_columns import floats
 from distopf.results.result import Result
@@ -28,6 +28,7 @@ SOLUTION_COLUMNS = {
     "gen": [Gen.PG, Gen.QG, Gen.VG, *range(-len(_GEN_RESULTS), 0)],
     "branch": [*range(-len(_BRANCH_RESULTS), 0)],
     "dcline": [*range(DcLine.PF, DcLine.VT + 1)],
+    "storage": [Store.PS, Store.QS],
 }
 
 
@@ -46,8 +47,14 @@ def solved_case(network: Network, result: Result) -> str:
         line[:, DcLine.PF : DcLine.VF] = _columns(
             result.dc_lines, ("pf_mw", "pt_mw", "qf_mvar", "qt_mvar")
         )
-        line[:, [DcLine.VF, DcLine.VT]] = set_points[len(gen) :].reshape(2, -1).T
+        line[:, [DcLine.VF, DcLine.VT]] = set_points[len(gen) :][: 2 * len(line)].reshape(2, -1).T
         line[~network.dc_lines.in_service, DcLine.STATUS] = 0
+    if result.storage is None:
+        del tables["storage"], tables["time_elapsed"]
+    else:
+        storage = tables["storage"] = tables["storage"].copy()
+        storage[:, [Store.PS, Store.QS]] = _columns(result.storage, ("p_mw", "q_mvar"))
+        tables["time_elapsed"] = network.storage.hours[:1, None]
     _move_end_shunts_to_buses(network, tables.pop("end_shunts"), bus)
     caveat = (
         "A DC approximation, not an AC solution." if result.model == "dc" else "Written by distopf."

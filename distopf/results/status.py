@@ -3,7 +3,7 @@
 import math
 
 from distopf.results.findings import Findings
-from distopf.settings import OBJECTIVE_UNITS, Settings
+from distopf.settings import Settings
 
 _MOST_NAMED = 3
 
@@ -16,7 +16,7 @@ def status_and_reason(
     resume = " Use --resume to go on." if settings.out else ""
     stopped = stop_cause and f"Stopped by {stop_cause}, with the best found so far.{resume}"
     if found.dispatch and target.is_met(found.dispatch.cost, bound):
-        unit = OBJECTIVE_UNITS[settings.objective]
+        unit = settings.cost_unit
         by_share = target.allowance(found.dispatch.cost) > target.absolute
         within = relative if by_share else f"the absolute tolerance, {target.absolute:.3g} {unit},"
         return "optimal", f"The dispatch is feasible and within {within} of the global optimum."

@@ -36,10 +36,22 @@ class Summary:
     settings: dict[str, Any] = field(repr=False)
     versions: dict[str, str] = field(repr=False)
     case: dict[str, Any] = field(repr=False)
+    horizon: dict[str, Any] | None = field(default=None, repr=False)
 
 
 def cost_unit(summary: Summary) -> str:
-    return OBJECTIVE_UNITS[summary.settings["objective"]]
+    return OBJECTIVE_UNITS[summary.settings["objective"]][summary.horizon is not None]
+
+
+def rate_unit(summary: Summary) -> str:
+    """Prices are of this, in a schedule too."""
+    return OBJECTIVE_UNITS[summary.settings["objective"]][0]
+
+
+def price_unit(summary: Summary, unit: str) -> str:
+    """From the unit that the table of binding limits gives, which is for a cost."""
+    rate, total = OBJECTIVE_UNITS[summary.settings["objective"]]
+    return unit.replace("$/h", rate).replace("$ ", f"{total} ")
 
 
 def saved_settings(summary: Summary) -> Settings:
@@ -47,16 +59,18 @@ def saved_settings(summary: Summary) -> Settings:
 
 
 def case_facts(network: Network) -> dict[str, Any]:
+    count = network.state_count
     return {
         "name": network.name,
         "path": network.source.path,
         "sha256": network.source.sha256,
         "fingerprint": network.fingerprint(),
         "base_mva": network.base_mva,
-        "buses": len(network.buses),
-        "generators": network.generator_count,
-        "branches": len(network.branches),
-        "dc_lines": len(network.dc_lines),
+        "buses": len(network.buses) // count,
+        "generators": network.generator_count // count,
+        "branches": len(network.branches) // count,
+        "dc_lines": len(network.dc_lines) // count,
+        "storage": len(network.storage) // count,
         "ties": int((network.branches.is_tie & network.branches.in_service).sum()),
     }
 

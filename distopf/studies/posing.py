@@ -8,41 +8,65 @@ from typing import Any
 import numpy as np
 
 from distopf.errors import InputError
+from distopf.io.changes.periods import Periods, read_periods
 from distopf.io.cost_table import with_cost_table
+from distopf.network.elements import CostPolynomials, Storage
 from distopf.network.merged import merged
-from distopf.network.model import CostPolynomials, Network
+from distopf.network.model import Network
 from distopf.network.output_box import require_bounded_cost
 from distopf.settings import Settings
+from distopf.studies.schedule import period_hours, schedule, with_linked_storage
 from distopf.studies.study import Study
 from distopf.studies.target import Target
 
 
-def pose(case: Network, settings: Settings, saved: Mapping[str, Any] | None = None) -> Study:
-    """`saved` is what a result or a checkpoint says of its case, if this study must fit that."""
-    network = _as_set(case, settings)
-    # Up to format version 3, a tiny impedance was no tie, and saved multipliers depend on that.
-    if saved is not None and not saved.get("ties"):
+def pose(
+    case: Network,
+    settings: Settings,
+    saved: Mapping[str, Any] | None = None,
+    periods: Periods | None = None,
+) -> Study:
+    """If the study must fit a result or a checkpoint, `saved` is what that says of its case.
+
+    A result also has its `periods`, which are otherwise read as the settings say.
+    """
+    if settings.cost_table:
+        case = with_cost_table(case, Path(settings.cost_table))
+    if settings.periods is not None:
+        periods = periods or read_periods(settings.periods, str(settings.period_range or ""), case)
+    if periods:
+        states = [_as_set(state, settings) for state in periods.states(case)]
+        network = schedule(case, states, periods, settings)
+    else:
+        network = _as_set(case, settings)
+    network = network if saved is None else _as_in_older_formats(network, saved)
+    hours = period_hours(case, settings)
+    network = with_linked_storage(network, hours, settings.storage_final == "initial")
+    live, is_dc = network.energised(), settings.model == "dc"
+    require_bounded_cost(network, ac=not is_dc)
+    target = Target.of(live, settings)
+    return Study(network, live, live if is_dc else merged(live), is_dc, target, periods, hours)
+
+
+def _as_in_older_formats(network: Network, saved: Mapping[str, Any]) -> Network:
+    """Saved multipliers depend on how the case was read when they were found."""
+    if not saved.get("ties"):  # up to version 3, a tiny impedance was no tie
         branches = replace(network.branches, is_tie=network.branches.impedance == 0)
         network = replace(network, branches=branches)
-    live, is_dc = network.energised(), settings.model == "dc"
-    return Study(network, live, live if is_dc else merged(live), is_dc, Target.of(live, settings))
+    if "storage" not in saved and not network.storage.has_terminal.any():
+        network = replace(network, storage=Storage.none())  # up to 4, pandapower's had no energy
+    return network
 
 
 def _as_set(network: Network, settings: Settings) -> Network:
-    """The network with the settings' objective, switches and extra limits built in."""
-    if settings.cost_table:
-        network = with_cost_table(network, Path(settings.cost_table))
+    """One state with the settings' objective, switches and extra limits built in."""
     if not settings.dc_lines:
         network = _without_dc_lines(network)
     if not settings.dispatchable_loads:
-        network = replace(
-            network,
-            generators=replace(
-                network.generators, q_per_p=np.full(len(network.generators), np.nan)
-            ),
-        )
+        unfixed = np.full(len(network.generators), np.nan)
+        network = replace(network, generators=replace(network.generators, q_per_p=unfixed))
     if settings.model == "dc":
-        network = _without_reactive_power(network)
+        network = _with_lossless_storage(_without_reactive_power(network))
     if settings.objective == "loss":
         network = _with_losses_as_cost(network)
     elif not len(network.source.tables["gencost"]):
@@ -51,13 +75,13 @@ def _as_set(network: Network, settings: Settings) -> Network:
             "give them with --cost-table FILE.csv, or use --objective loss"
         )
     network = replace(network, flow_limit=settings.flow_limit or network.flow_limit)
-    require_bounded_cost(network, ac=settings.model == "ac")
     return _with_voltage_differences(network, settings)
 
 
 def _without_dc_lines(network: Network) -> Network:
     units, lines = network.generators, network.dc_lines
-    in_service = units.in_service & (np.arange(len(units)) < network.generator_count)
+    in_service = units.in_service.copy()
+    in_service[lines.from_unit] = in_service[lines.to_unit] = False
     return replace(
         network,
         generators=replace(units, in_service=in_service),
@@ -78,11 +102,35 @@ def _without_reactive_power(network: Network) -> Network:
     )
 
 
+def _with_lossless_storage(network: Network) -> Network:
+    """Without series losses and reactive power. Its ratings become limits on its real power."""
+    storage, units = network.storage, network.generators
+    rating, none = np.minimum(storage.rating, storage.current_rating), np.zeros(len(storage))
+    standby = storage.standby.real
+    limits, live = np.array([units.p_min, units.p_max]), storage.in_service
+    loose = [-storage.max_charge - standby - 1, storage.max_discharge - standby + 1]
+    least, most = np.clip(loose, -rating, rating)
+    limits[:, storage.unit[live]] = np.clip(limits[:, storage.unit], least, most)[:, live]
+    lossless = replace(
+        storage,
+        rating=rating,
+        current_rating=none + np.inf,
+        q_min=none,
+        q_max=none,
+        impedance=none.astype(complex),
+        standby=standby.astype(complex),
+    )
+    return replace(
+        network, storage=lossless, generators=replace(units, p_min=limits[0], p_max=limits[1])
+    )
+
+
 def _with_losses_as_cost(network: Network) -> Network:
-    """Losses in MW are all generation less all load."""
+    """Losses in MW are all generation less all load. Storage counts as one or the other."""
     units, base = network.generators, network.base_mva
     load = base * network.buses.load.real[network.buses.in_service].sum()
-    generating = np.arange(len(units)) < network.generator_count
+    generating = network.is_generator
+    generating[network.storage.unit] = True
     p_cost = np.outer(generating, [-load / (units.in_service & generating).sum(), base, 0])
     return replace(
         network,

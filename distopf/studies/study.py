@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from distopf.io.changes.periods import Periods
 from distopf.network.check import Verdict, check, check_dc
 from distopf.network.model import Network, OperatingPoint
 from distopf.studies.target import Target
@@ -9,13 +10,15 @@ from distopf.studies.target import Target
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """One state of a grid. Its operating points have the rows of `live`."""
+    """One state of a grid, or several side by side. Its points have the rows of `live`."""
 
     network: Network  # with every row of its file, so that messages and tables can name them
     live: Network  # the elements in service, which are all that the models see
     merged: Network  # those with tied buses as one, for the relaxation; without ties, `live`
     is_dc: bool
     target: Target
+    periods: Periods | None
+    hours: float  # of a period
 
     def check(self, point: OperatingPoint) -> Verdict:
         return self.check_all_rows(self.network.with_all_rows(point))

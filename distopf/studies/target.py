@@ -23,7 +23,7 @@ class Target:
         """By default, the absolute tolerance is what the check's tolerance is worth."""
         absolute = settings.absolute_tolerance
         if absolute is None:
-            absolute = FEASIBILITY_TOLERANCE * typical_price(live)
+            absolute = FEASIBILITY_TOLERANCE * typical_price(live) * live.state_count
         return cls(settings.target_gap, absolute)
 
     def allowance(self, cost: float) -> float:
@@ -46,4 +46,6 @@ def if_telling(bound: float, floor: float, cost_scale: float) -> float:
 
 def contradicts(live: Network, cost: float, bound: float) -> bool:
     """A dispatch is feasible only to a tolerance, so it may undercut a bound by a little."""
-    return bound - cost > FEASIBILITY_TOLERANCE * (abs(cost) + typical_price(live))
+    return bound - cost > FEASIBILITY_TOLERANCE * (
+        abs(cost) + typical_price(live) * live.state_count
+    )

@@ -52,6 +52,7 @@ class UnderCutoff:
             cones=Cones(cones.zero + 1, cones.nonnegative + 1, sizes),
             # The cost waits for every variable. Eliminated early, it would join all the units.
             essential=sparse.vstack([essential, sparse.csr_array(np.ones((1, width)))], "csr"),
+            stages=problem.stages_with(int(width) - size),
         )
         mu = float(centred.s @ centred.y) / (cones.nonnegative + cones.block_sizes.sum())
         start = ConicPoint(

@@ -18,7 +18,7 @@ from distopf.proofs.certificate import Certifier
 from distopf.proofs.ranges import Limit, inwards
 from distopf.proofs.strengthened import Strengthened
 from distopf.proofs.tree import Step, proved_limit
-from distopf.tightening.countdown import Countdown
+from distopf.runtime.countdown import Countdown
 from distopf.tightening.cutoff import UnderCutoff
 from distopf.tightening.goal import Goal
 from distopf.tightening.solving import ConicPoint

@@ -12,7 +12,7 @@ from distopf.decomposition.clusters import cluster_bags
 from distopf.relaxation.estimates import work_of_bags
 from distopf.relaxation.model import Relaxation
 from distopf.relaxation.split import Cluster, split_relaxation
-from distopf.tightening.countdown import Countdown
+from distopf.runtime.countdown import Countdown
 from distopf.tightening.goal import Goal
 from distopf.workers.pool import Pool
 

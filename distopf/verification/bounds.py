@@ -64,9 +64,12 @@ def _reaches(bound: float, live: Network, result: Result) -> bool:
 
 
 def _saved_bags(live: Network, result: Result, whole_grid_paths: bool) -> Bags:
-    row_of = {number: row for row, number in enumerate(live.buses.number.tolist())}
-    listed = result.bag_table["buses"].to_pylist()  # type: ignore[index]
-    members = [np.array(sorted({row_of[number] for number in buses})) for buses in listed]
+    keys = zip((live.buses.state + 1).tolist(), live.buses.number.tolist(), strict=True)
+    row_of = {key: row for row, key in enumerate(keys)}
+    members = [
+        np.array(sorted({row_of[bag.get("period", 1), number] for number in bag["buses"]}))
+        for bag in result.bag_table.to_pylist()  # type: ignore[union-attr]
+    ]
     bags = Bags(members, whole_grid_paths=whole_grid_paths)
     bags.require_cover(live.adjacency())
     return bags

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from distopf.network.model import Network
 from distopf.results.result import Result
+from distopf.results.saved_periods import horizon_facts, saved_periods
 from distopf.results.summary import saved_settings
 from distopf.runtime.folder import Folder
 from distopf.studies.posing import pose
@@ -15,11 +16,19 @@ from distopf.verification.claim import Claim, agree
 from distopf.verification.copies import copy_claims
 from distopf.verification.dispatch import dispatch_claims
 
+_MISFITS = (KeyError, ValueError, TypeError, IndexError, AttributeError)
+
 
 def claims_of(case: Network, result: Result, folder: Folder | None = None) -> Iterator[Claim]:
     """Every claim of the result, and of the other files in its folder, recomputed from the case."""
     settings = saved_settings(result)
-    study = pose(case, settings, result.case)
+    try:
+        study = pose(case, settings, result.case, saved_periods(result))
+    except _MISFITS as error:
+        if settings.periods is None:
+            raise
+        yield Claim(False, f"the saved periods do not fit the case ({error})")
+        return
     same_case = study.fingerprint() == result.case["fingerprint"]
     yield Claim(
         same_case,
@@ -27,6 +36,8 @@ def claims_of(case: Network, result: Result, folder: Folder | None = None) -> It
     )
     if not same_case:
         return
+    if result.horizon != horizon_facts(study):
+        yield Claim(False, "the summary says other things of the periods than the settings do")
     try:
         if result.buses is not None or result.objective is not None:
             yield from dispatch_claims(study, result)
@@ -35,7 +46,7 @@ def claims_of(case: Network, result: Result, folder: Folder | None = None) -> It
         if result.lower_bound is not None or result.status == "infeasible":
             yield from bound_claims(study.merged, settings, result)
         yield from _summary_claims(study, result)
-    except (KeyError, ValueError, TypeError, IndexError, AttributeError) as error:
+    except _MISFITS as error:
         yield Claim(False, f"a saved table is missing or does not fit the case ({error!r})")
 
 

@@ -43,6 +43,8 @@ def copy_claims(network: Network, result: Result, folder: Folder) -> Iterator[Cl
 
 
 def _solved_case_fault(network: Network, result: Result, saved: bytes) -> str | None:
+    if result.horizon:
+        return "holds one state, and the result has periods"
     if result.buses is None:
         return "belongs to a dispatch, and the result has none"
     expected = solved_case(network, result).encode()

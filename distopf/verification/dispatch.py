@@ -1,7 +1,6 @@
 """Whether the saved dispatch is feasible, costs what is said, and has the flows in the tables."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,29 +32,22 @@ def dispatch_claims(study: Study, result: Result) -> Iterator[Claim]:
         agree(verdict.max_violation, result.max_violation, 100),
         "the summary states that violation",
     )
-    live_bus, live_unit = network.buses.in_service, network.generators.in_service
-    live = replace(
-        point,
-        vm=point.vm[live_bus],
-        va=point.va[live_bus],
-        pg=point.pg[live_unit],
-        qg=point.qg[live_unit],
-    )
-    rebuilt = dispatch_tables(study, Dispatch(live, None, 0.0, ""))
+    rebuilt = dispatch_tables(study, Dispatch(network.with_live_rows(point), None, 0.0, ""))
     derived = [
         (getattr(result, name)[column].to_numpy(), table[column].to_numpy())
         for name, table in rebuilt.items()
         for column in table.column_names
         if name != "binding_limits"
-        and not (column.startswith(("mu_", "lmp_", "area", "zone")) or column.endswith("name"))
+        and not (
+            column.startswith(("mu_", "lmp_", "area", "zone")) or column.endswith(("name", "label"))
+        )
     ]
     consistent = all(
         np.allclose(saved, again, rtol=AGREEMENT, atol=1e-6 * network.base_mva)
         for saved, again in derived
     )
-    yield Claim(
-        consistent, "the flows and loadings follow from the voltages (prices are not checked)"
-    )
+    what = "flows, loadings and energies" if len(network.storage) else "flows and loadings"
+    yield Claim(consistent, f"the {what} follow from the voltages (prices are not checked)")
 
 
 def _saved_point(network: Network, result: Result) -> OperatingPoint:
@@ -68,14 +60,20 @@ def _saved_point(network: Network, result: Result) -> OperatingPoint:
     ties = branches.take(is_tie)
     entering = column(result.branches, "pf_mw") + 1j * column(result.branches, "qf_mvar")
     to_ground = ties.shunt_from.conj() * (vm[ties.from_bus] / ties.tap) ** 2
+    output, own, storage = (
+        np.zeros(len(network.generators), complex),
+        network.dc_lines,
+        network.storage,
+    )
+    drawn = column(result.storage, "p_mw") + 1j * column(result.storage, "q_mvar")
+    output[storage.unit] = -drawn
+    output[network.is_generator] = column(units, "pg_mw") + 1j * column(units, "qg_mvar")
+    output[own.from_unit] = -column(lines, "pf_mw") + 1j * column(lines, "qf_mvar")
+    output[own.to_unit] = column(lines, "pt_mw") + 1j * column(lines, "qt_mvar")
     return OperatingPoint(
         tie_flows=entering[is_tie] / base - to_ground * (result.model == "ac"),
         vm=vm,
         va=np.radians(column(result.buses, "va_deg")),
-        pg=np.concatenate([column(units, "pg_mw"), -column(lines, "pf_mw"), column(lines, "pt_mw")])
-        / base,
-        qg=np.concatenate(
-            [column(units, "qg_mvar"), column(lines, "qf_mvar"), column(lines, "qt_mvar")]
-        )
-        / base,
+        pg=output.real / base,
+        qg=output.imag / base,
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from distopf.network.model import Network
+from distopf.results.description import horizon_text
 from distopf.results.result import Result
 from distopf.results.summary import cost_unit, saved_settings
 
@@ -23,6 +24,13 @@ def problem_lines(case: Network, result: Result) -> Iterator[tuple[str, str]]:
     )
     rated = "real" if dc else settings.flow_limit or case.flow_limit
     yield "flow_limit", f"{rated}: ratings limit {_RATED[rated]}"
+    if result.horizon:
+        yield "periods", horizon_text(result)
+        yield "", f"as the result saved them from {result.horizon['source']}"
+    elif settings.period_hours and result.case.get("storage"):
+        yield "period_hours", f"{settings.period_hours:g}"
+    if settings.storage_final == "initial":
+        yield "storage_final", "initial: storage ends with the energy that it began with"
     if settings.cost_table:
         yield "cost_table", f"the costs are those of {settings.cost_table}, not the case's"
     if not settings.dc_lines:

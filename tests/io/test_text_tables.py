@@ -8,9 +8,10 @@ import pytest
 
 import distopf
 from distopf import InputError
+from distopf.io.changes.change import changed
+from distopf.io.changes.scenarios import read_scenarios
 from distopf.io.config import read_toml, settings_in
 from distopf.io.delimited import csv_bytes
-from distopf.io.scenarios import bus_table, read_scenarios
 
 
 def loads(tmp_path, content, encoding="utf-8"):
@@ -21,7 +22,10 @@ def loads(tmp_path, content, encoding="utf-8"):
 def loads_of(path):
     case = distopf.read_case("case9")
     scenarios = read_scenarios(path, case)
-    return {name: bus_table(case, own)[[4, 6], 2].tolist() for name, own in scenarios.items()}
+    return {
+        name: changed(case, own).source.tables["bus"][[4, 6], 2].tolist()
+        for name, own in scenarios.items()
+    }
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

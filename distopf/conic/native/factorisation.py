@@ -48,8 +48,11 @@ class Factorisation:
         negative: Bools,
         kept: Bools,
         awaited: sparse.csr_array | None = None,
+        stages: Ints | None = None,
     ) -> None:
-        self._order, self.value_start, self._fronts = analyse(elements, negative, kept, awaited)
+        self._order, self.value_start, self._fronts = analyse(
+            elements, negative, kept, awaited, stages
+        )
         fronts = self._fronts
         self._plan = schedule(fronts.parent, np.diff(fronts.row_start), np.diff(fronts.pivot_start))
         self._interior = int((~kept).sum())

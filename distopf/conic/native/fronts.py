@@ -47,14 +47,18 @@ class _Owned(NamedTuple):
 
 
 def analyse(
-    elements: sparse.csr_array, negative: Bools, kept: Bools, awaited: sparse.csr_array | None
+    elements: sparse.csr_array,
+    negative: Bools,
+    kept: Bools,
+    awaited: sparse.csr_array | None,
+    stages: Ints | None,
 ) -> tuple[Ints, Ints, Fronts]:
     """The node at each position, where each element's values start, and the fronts."""
     start, lengths = elements.indptr.astype(np.int64), np.diff(elements.indptr).astype(np.int64)
     interior = int((~kept).sum())
 
     # Joining each element's first node to its others gives the same fill as the whole element.
-    order = elimination_order(elements, negative, kept, awaited)
+    order = elimination_order(elements, negative, kept, awaited, stages)
     nodes = np.argsort(order)[elements.indices]
     first = np.repeat(np.minimum.reduceat(nodes, start[:-1]), lengths)
     lower = sparse.csr_array((np.ones(len(nodes)), (nodes, first)), shape=(len(order),) * 2)

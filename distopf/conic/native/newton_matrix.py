@@ -28,7 +28,11 @@ class NewtonMatrix:
             shape=(len(lengths), nodes),
         )
         self.factorisation = Factorisation(
-            elements, np.arange(nodes) >= variables, kept, problem.essential_entries()
+            elements,
+            np.arange(nodes) >= variables,
+            kept,
+            problem.essential_entries(),
+            problem.stages,
         )
 
         value_start = self.factorisation.value_start

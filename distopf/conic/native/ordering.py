@@ -14,27 +14,51 @@ from distopf.conic.native.compiled import helper, kernel
 
 
 def elimination_order(
-    elements: sparse.csr_array, negative: Bools, kept: Bools, awaited: sparse.csr_array | None
+    elements: sparse.csr_array,
+    negative: Bools,
+    kept: Bools,
+    awaited: sparse.csr_array | None,
+    stages: Ints | None,
 ) -> Ints:
     """All nodes in order, the kept ones last. `elements` has a row of nodes per element.
 
     A negative pivot, the multiplier of an equality, comes after the positive ones in its row of
     `awaited`, or else after all that it touches. Its diagonal is then a Schur complement, and
-    needs no regularisation to be usable.
+    needs no regularisation to be usable. `stages` are those of a `ConicProblem`.
     """
     positive = np.flatnonzero(~negative)
     by_element = elements[:, positive]
     if awaited is None:
         awaited = sparse.csr_array(elements[:, np.flatnonzero(negative)].T @ by_element)
-    by_element = by_element[np.diff(by_element.indptr) > 1]
-    steps = 1 + _approximate_minimum_fill(
-        *_lists(by_element), *_lists(by_element.tocsc()), kept[positive]
-    )
+    if stages is None:
+        steps = _steps(by_element, kept[positive])
+    else:
+        steps = _steps_by_stages(by_element, kept[positive], stages)
     latest = np.zeros(awaited.shape[0], np.int64)
     np.maximum.at(latest, awaited.tocoo().row, steps[awaited.indices])
     step = np.zeros(len(negative))
     step[positive], step[negative] = steps, latest + 0.5
     return np.argsort(np.where(kept, np.inf, step), kind="stable")
+
+
+def _steps(elements: sparse.csr_array, kept: Bools) -> Ints:
+    elements = elements[np.diff(elements.indptr) > 1]
+    return 1 + _approximate_minimum_fill(*_lists(elements), *_lists(elements.tocsc()), kept)
+
+
+def _steps_by_stages(elements: sparse.csr_array, kept: Bools, stages: Ints) -> Ints:
+    """The stages are ordered as single nodes would be.
+
+    The fill that equalities cause is not seen here. If the joining nodes went early, as they
+    would, the equalities that wait for them would join every piece to every other.
+    """
+    joining = np.flatnonzero(stages)
+    member = sparse.csr_array(
+        (np.ones(len(joining)), (joining, stages[joining])), (len(stages), stages.max() + 1)
+    )
+    of_stages = _steps(sparse.csr_array(elements @ member), kept @ member > 0)
+    late = len(stages) + 1 + np.where(kept, len(of_stages) + 2, of_stages[stages])
+    return np.where(kept | (stages > 0), late, _steps(elements, kept | (stages > 0)))
 
 
 def _lists(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Ints]:

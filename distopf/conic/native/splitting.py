@@ -86,5 +86,6 @@ class Splitting:
             negative=np.arange(count) >= self._E.shape[1],
             kept=np.zeros(count, bool),
             awaited=self._problem.essential_entries(),
+            stages=self._problem.stages,
         )
         return entries

@@ -33,7 +33,7 @@ class Case(Network):
         return list(self.source.notes)
 
     def table(self, name: str) -> pyarrow.Table:
-        """`buses`, `generators`, `branches`, `dc_lines`, `costs` or `reactive_costs`."""
+        """`buses`, `generators`, `branches`, `dc_lines`, `storage`, `costs` or `reactive_costs`."""
         return pyarrow.table(changes.values_of(Draft.of(self), name))
 
     def to_pandas(self) -> dict[str, Any]:

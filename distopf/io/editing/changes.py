@@ -22,6 +22,10 @@ _NEW: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
     "generators": (("bus", "pmax_mw"), {"STATUS": 1, "VG": 1}),
     "branches": (("from_bus", "to_bus"), {"STATUS": 1, "ANGMIN": -360, "ANGMAX": 360}),
     "dc_lines": (("from_bus", "to_bus", "pmax_mw"), {"STATUS": 1}),
+    "storage": (
+        ("bus", "energy_rating_mwh", "charge_rating_mw", "discharge_rating_mw"),
+        {"STATUS": 1, "CHARGE_EFFICIENCY": 1, "DISCHARGE_EFFICIENCY": 1, "THERMAL_RATING": np.inf},
+    ),
 }
 
 

@@ -73,7 +73,8 @@ class Ohms(Number):
 class Status(Number):
     def read(self, draft: Draft) -> list[Any]:
         return [
-            value > 0 or (value < 0 and self.table == "branch") for value in super().read(draft)
+            value > 0 or (value < 0 and self.table in ("branch", "storage"))
+            for value in super().read(draft)
         ]
 
     def write(self, draft: Draft, row: int, value: Any) -> None:
@@ -140,6 +141,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
         **_numbers("gen", pmin_mw="PMIN", pmax_mw="PMAX", qmin_mvar="QMIN", qmax_mvar="QMAX"),
         **_numbers("gen", pc1_mw="PC1", qc1min_mvar="QC1MIN", qc1max_mvar="QC1MAX"),
         **_numbers("gen", pc2_mw="PC2", qc2min_mvar="QC2MIN", qc2max_mvar="QC2MAX"),
+        **_numbers("gen", ramp_30_mw="RAMP_30"),
         **_numbers("gen", Status, in_service="STATUS"),
     },
     "branches": {
@@ -165,5 +167,20 @@ COLUMNS: dict[str, dict[str, Column]] = {
         **_numbers("dcline", qminf_mvar="QMINF", qmaxf_mvar="QMAXF"),
         **_numbers("dcline", qmint_mvar="QMINT", qmaxt_mvar="QMAXT"),
         **_numbers("dcline", Status, in_service="STATUS"),
+    },
+    "storage": {
+        **_numbers("storage", whole=True, bus="BUS"),
+        "name": Name("storage"),
+        **_numbers("storage", energy_mwh="ENERGY", energy_rating_mwh="ENERGY_RATING"),
+        **_numbers("storage", min_energy_mwh="MIN_ENERGY", charge_rating_mw="CHARGE_RATING"),
+        **_numbers("storage", discharge_rating_mw="DISCHARGE_RATING"),
+        **_numbers("storage", charge_efficiency="CHARGE_EFFICIENCY"),
+        **_numbers("storage", discharge_efficiency="DISCHARGE_EFFICIENCY"),
+        **_numbers("storage", thermal_rating_mva="THERMAL_RATING"),
+        **_numbers("storage", Rating, current_rating_mva="CURRENT_RATING"),
+        **_numbers("storage", qmin_mvar="QMIN", qmax_mvar="QMAX", r_pu="R", x_pu="X"),
+        **_numbers("storage", p_loss_mw="P_LOSS", q_loss_mvar="Q_LOSS"),
+        **_numbers("storage", whole=True, generator="GENERATOR"),
+        **_numbers("storage", Status, in_service="STATUS"),
     },
 }

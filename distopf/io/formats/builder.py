@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from distopf.io.tables.columns import WIDTHS, Bus, column_number
 from distopf.io.tables.raw_case import RawCase, listed
 
-_JUST_ABOVE_ZERO = 1e-12
+JUST_ABOVE_ZERO = 1e-12
 
 
 class TableBuilder:
@@ -61,7 +61,7 @@ class TableBuilder:
         """Only MATPOWER gives a unit that only consumes a fixed power factor."""
         is_one_sided = (columns["QMIN"] == 0) != (columns["QMAX"] == 0)
         if is_one_sided and columns["PMIN"] < 0 == columns["PMAX"]:
-            columns["PMAX"] = _JUST_ABOVE_ZERO
+            columns["PMAX"] = JUST_ABOVE_ZERO
         self.add("gen", name, **columns)
 
     def add_branch(

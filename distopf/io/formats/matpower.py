@@ -68,11 +68,11 @@ def _column_names(text: str, line_of_field: Mapping[str, int]) -> dict[str, tupl
     return found
 
 
-def read_mat(data: bytes, name: str, path: str) -> RawCase:
+def mat_variables(data: bytes, path: str) -> dict[str, Any]:
     from scipy.io import loadmat
 
     try:
-        variables = {
+        return {
             key: value
             for key, value in loadmat(io.BytesIO(data), simplify_cells=True).items()
             if key[0] != "_"
@@ -81,6 +81,10 @@ def read_mat(data: bytes, name: str, path: str) -> RawCase:
         raise InputError(f"{path}: is a version 7.3 .mat file; save it again with '-v7'") from None
     except Exception as error:  # SciPy raises all kinds on a damaged file
         raise InputError(f"{path}: not a readable .mat file: {error}") from None
+
+
+def read_mat(data: bytes, name: str, path: str) -> RawCase:
+    variables = mat_variables(data, path)
     structs = [value for value in variables.values() if isinstance(value, dict) and "bus" in value]
     struct: Any = variables.get("mpc", structs[0] if len(structs) == 1 else None)
     loose = not isinstance(struct, dict)

@@ -23,6 +23,9 @@ def case_text(
     for field, table in tables.items():
         if not len(table):
             continue
+        if field == "time_elapsed":
+            lines += ["", f"mpc.{field} = {table.flat[0].item()!r};"]
+            continue
         rows = [
             "\t" + "\t".join(repr(value).removesuffix(".0") for value in row) + ";"
             for row in table.tolist()

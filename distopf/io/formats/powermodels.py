@@ -13,7 +13,7 @@ from distopf.io.tables.unmodelled import unmodelled_kind
 _NO_COST = [POLYNOMIAL, 0, 0, 1, 0.0]
 _AT_BUSES = {"load": ("pd", "qd"), "shunt": ("gs", "bs")}
 _NO_PART = "Fields that play no part in the problem"
-_MODELLED = ("bus", *_AT_BUSES, "gen", "branch", "dcline", "switch")
+_MODELLED = ("bus", *_AT_BUSES, "gen", "branch", "dcline", "switch", "storage")
 
 
 def read_powermodels(data: Mapping[str, Any], name: str, path: str) -> RawCase:
@@ -68,6 +68,7 @@ class _Reader:
         self._branches()
         self._switches()
         self._dc_lines()
+        self._storage()
 
     def _further_tables(self) -> None:
         for table, items in self._data.items():
@@ -126,6 +127,7 @@ class _Reader:
                 STATUS=_number(unit, "gen_status"),
                 VG=1,
                 **self._powers(unit, "pmax", "pmin", "qmax", "qmin"),
+                **{key.upper(): self._power * _label(unit, key) for key in ("ramp_10", "ramp_30")},
                 # PowerModels leaves the capability curve in MW even in per-unit data.
                 **{key.upper(): _number(unit, key, 0) for key in curve},
             )
@@ -216,3 +218,29 @@ class _Reader:
             )
             cost = self._cost(line) if "cost" in line else _NO_COST
             self._out.add_row("dclinecost", cost, "the cost of ")
+
+    def _storage(self) -> None:
+        units = list(self._each("storage"))
+        if not any(_number(unit, "status", 1) for unit in units):
+            if units:
+                self._out.note(_NO_PART, "storage")
+            return
+        for unit in self._each("storage"):
+            self._out.add(
+                "storage",
+                _name(unit),
+                BUS=_number(unit, "storage_bus"),
+                STATUS=_number(unit, "status", 1),
+                THERMAL_RATING=self._power * _number(unit, "thermal_rating", math.inf),
+                CURRENT_RATING=self._power * _number(unit, "current_rating", 0),
+                P_LOSS=self._power * _number(unit, "p_loss", _number(unit, "standby_loss", 0)),
+                Q_LOSS=self._power * _number(unit, "q_loss", 0),
+                **self._powers(unit, "energy", "energy_rating", "qmin", "qmax"),
+                **self._powers(unit, "charge_rating", "discharge_rating"),
+                **{
+                    key.upper(): _number(unit, key)
+                    for key in ("charge_efficiency", "discharge_efficiency", "r", "x")
+                },
+            )
+        self._out.element = "the case"
+        self._out.add_row("time_elapsed", [_number(self._data, "time_elapsed", 1)])

@@ -9,11 +9,13 @@ import numpy as np
 
 from distopf.arrays import Bools, Floats, Ints
 from distopf.io.tables import validation
-from distopf.io.tables.columns import ISOLATED_BUS, REFERENCE_BUS, WIDTHS, Branch, Bus
+from distopf.io.tables.columns import ISOLATED_BUS, REFERENCE_BUS, WIDTHS, Branch, Bus, Store
 from distopf.io.tables.costs import is_one_point
 from distopf.io.tables.raw_case import Faults, RawCase, listed
+from distopf.io.tables.storage import lacks_energy
 from distopf.io.tables.units import looks_like_load, read_units
-from distopf.network.model import TIE_IMPEDANCE, Branches, Buses, Network, Source
+from distopf.network.elements import TIE_IMPEDANCE, Branches, Buses
+from distopf.network.model import Network, Source
 
 _NO_RATING = 1e10
 _LONGEST_NAME = 200
@@ -70,8 +72,11 @@ def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faul
         vm_min=bus[:, Bus.VMIN],
         vm_max=bus[:, Bus.VMAX],
         va=np.radians(bus[:, Bus.VA]),
+        state=np.zeros(len(bus), np.int64),
     )
-    units, segments, steep, lines = read_units(tables, base, bus_rows, buses.in_service, faults)
+    units, segments, steep, lines, storage = read_units(
+        tables, base, bus_rows, buses.in_service, faults
+    )
     return Network(
         name=case.name,
         base_mva=float(base),
@@ -81,6 +86,7 @@ def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faul
         cost_segments=segments,
         cost_polynomials=steep,
         dc_lines=lines,
+        storage=storage,
         flow_limit=case.flow_limit,
         source=Source(case.path, case.sha256, tables, names=_usable(case.names)),
     )
@@ -170,10 +176,14 @@ def _notes(network: Network, referenced: Buses) -> Iterator[str]:
     two_sided[network.generator_count :] = False
     unsupplied = network.buses.in_service & ~np.isin(island, island[units.bus[units.in_service]])
     status = network.source.tables["branch"][:, Branch.STATUS]
+    storage = network.source.tables["storage"]
     tied = units.in_service & ~np.isnan(units.q_per_p)
     listings: dict[str, Any] = {
         "DC line rows in the model, unless --no-dc-lines is given": _rows(
             network.dc_lines.in_service
+        ),
+        "Generator rows that are storage with no state of charge, so that no energy limits them": (
+            storage[lacks_energy(storage), Store.GENERATOR].astype(np.int64)
         ),
         "Buses made the reference of an island that had none": referenced.number[
             referenced.is_reference & ~network.buses.is_reference

@@ -26,6 +26,14 @@ class DcLine(IntEnum):
     PMIN, PMAX, QMINF, QMAXF, QMINT, QMAXT, LOSS0, LOSS1 = range(9, 17)
 
 
+class Store(IntEnum):
+    """PowerModels' columns, and three of ours. GENERATOR is 0, or the row that it is behind."""
+
+    BUS, PS, QS, ENERGY, ENERGY_RATING, CHARGE_RATING, DISCHARGE_RATING = range(7)
+    CHARGE_EFFICIENCY, DISCHARGE_EFFICIENCY, THERMAL_RATING, QMIN, QMAX = range(7, 12)
+    R, X, P_LOSS, Q_LOSS, STATUS, CURRENT_RATING, MIN_ENERGY, GENERATOR = range(12, 20)
+
+
 class Cost(IntEnum):
     MODEL, NCOST, FIRST = 0, 3, 4
 
@@ -35,12 +43,14 @@ BUS_NUMBER_COLUMNS: dict[str, list[int]] = {
     "gen": [Gen.BUS],
     "branch": [Branch.F_BUS, Branch.T_BUS],
     "dcline": [DcLine.F_BUS, DcLine.T_BUS],
+    "storage": [Store.BUS],
 }
 NAMED_COLUMNS: dict[str, type[IntEnum]] = {
     "bus": Bus,
     "gen": Gen,
     "branch": Branch,
     "dcline": DcLine,
+    "storage": Store,
 }
 # Columns that are carried along, and so need not hold valid numbers.
 CARRIED_COLUMNS = {
@@ -53,6 +63,7 @@ PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
 # Per table: the columns that it must have, and those that are input and not old results.
 # `end_shunts` is not MATPOWER's: G and B at each branch's from end and to end, on top of its B.
 # Nor is `branch_currents`: each branch's current rating, in MVA at one per unit of voltage.
+# `storage` and `time_elapsed`, the hours of a period, are PowerModels'.
 WIDTHS = {
     "bus": (13, 13),
     "gen": (10, 21),
@@ -62,6 +73,8 @@ WIDTHS = {
     "dclinecost": (5, None),
     "end_shunts": (4, 4),
     "branch_currents": (1, 1),
+    "storage": (17, 20),
+    "time_elapsed": (1, 1),
 }
 FURTHER_BRANCH_TABLES = ("end_shunts", "branch_currents")
 

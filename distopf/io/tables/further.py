@@ -1,4 +1,4 @@
-"""The tables beside MATPOWER's own that are read: names, current ratings and switches."""
+"""The tables beside MATPOWER's own that are read: names, current ratings, switches, storage."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,13 +8,14 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.io.matlab.values import Cells
-from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, Branch
+from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, Branch, Store
 from distopf.io.tables.raw_case import Faults, RawCase, as_numbers
 from distopf.io.tables.unmodelled import OTHER_COLUMNS
 
-_NAMED = ("bus", "gen", "branch", "dcline", "switch")
-_CURRENT_COLUMNS = {"branch": "c_rating_a", "switch": "current_rating"}
+_NAMED = ("bus", "gen", "branch", "dcline", "switch", "storage")
+_CURRENT_COLUMNS = {"branch": "c_rating_a", "switch": "current_rating", "storage": "current_rating"}
 _SWITCH_WIDTH = 7  # from bus, to bus, P, Q, state, rating, status
+_OLDER_STORAGE_WIDTH = 14  # without the present powers and the reactive loss
 
 
 def with_further_tables(case: RawCase) -> RawCase:
@@ -35,11 +36,12 @@ def with_further_tables(case: RawCase) -> RawCase:
         if named := {int(key): _text(text) for key, text in pairs if _is_whole(key)}:
             names[region] = named
             del fields[f"{region}_name"]
-    on_branches, on_switches = (
+    on_branches, on_switches, on_storage = (
         _currents(case, table, fields, faults) for table in _CURRENT_COLUMNS
     )
     if on_branches is not None:
         fields["branch_currents"] = on_branches[:, None]
+    _complete_storage(fields, on_storage)
     merged = replace(case, fields=fields, names=names, notes=tuple(notes))
     merged = _with_switches(merged, on_switches, faults)
     faults.raise_any()
@@ -102,6 +104,20 @@ def _currents(case: RawCase, table: str, fields: dict[str, Any], faults: Faults)
     if (other := fields.pop(f"{table}_currents", None)) is not None:  # by its other headings
         fields[f"{table}_currents{OTHER_COLUMNS}"] = other
     return found
+
+
+def _complete_storage(fields: dict[str, Any], currents: Floats | None) -> None:
+    """PowerModels reads the table by place, whatever its columns are called."""
+    table = as_numbers(fields.get("storage", []))
+    if table is None or table.ndim != 2:
+        return
+    if table.shape[1] == _OLDER_STORAGE_WIDTH:
+        table = fields["storage"] = np.insert(table, [1, 1, _OLDER_STORAGE_WIDTH - 1], 0, axis=1)
+    if currents is not None and table.shape[1] > Store.STATUS:
+        table = fields["storage"] = np.pad(
+            table, [(0, 0), (0, max(len(Store) - table.shape[1], 0))]
+        )
+        table[:, Store.CURRENT_RATING] = currents
 
 
 def _with_switches(case: RawCase, currents: Floats | None, faults: Faults) -> RawCase:

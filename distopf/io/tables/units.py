@@ -1,4 +1,4 @@
-"""Generators, dispatchable loads and the terminals of DC lines, from their tables."""
+"""Generators, dispatchable loads and the terminals of DC lines and storage, from their tables."""
 
 from collections.abc import Callable, Mapping
 
@@ -8,7 +8,8 @@ from distopf.arrays import Bools, Floats, Ints
 from distopf.io.tables.columns import DcLine, Gen
 from distopf.io.tables.costs import read_costs
 from distopf.io.tables.raw_case import Faults
-from distopf.network.model import CostPolynomials, CostSegments, DcLines, Generators
+from distopf.io.tables.storage import read_storage, with_terminals
+from distopf.network.elements import CostPolynomials, CostSegments, DcLines, Generators, Storage
 
 
 def read_units(
@@ -17,13 +18,14 @@ def read_units(
     bus_rows: Callable[[Floats], Ints],
     live_bus: Bools,
     faults: Faults,
-) -> tuple[Generators, CostSegments, CostPolynomials, DcLines]:
+) -> tuple[Generators, CostSegments, CostPolynomials, DcLines, Storage]:
     gen, line = tables["gen"], tables["dcline"]
     count = len(gen)
     line_live = (line[:, DcLine.STATUS] > 0) & live_bus[
         bus_rows(line[:, [DcLine.F_BUS, DcLine.T_BUS]])
     ].all(axis=1)
     table = np.vstack([gen, *_terminals(line, line_live, base, gen.shape[1])])
+    table, stores, store_unit = with_terminals(table, tables)
     bus = bus_rows(table[:, Gen.BUS])
     in_service = (table[:, Gen.STATUS] > 0) & live_bus[bus]
     p_min, p_max, q_min, q_max = table[:, [Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]].T / base
@@ -38,9 +40,9 @@ def read_units(
         "gencost", tables["gencost"], np.tile(in_service[:count], 2), limits, base, faults
     )
     # A line's cost is on its flow, which is minus what its from terminal injects.
-    flows = -table[count:, [Gen.PMAX, Gen.PMIN]].T
+    flows = -table[count : count + 2 * len(line), [Gen.PMAX, Gen.PMIN]].T
     carried = read_costs("dclinecost", tables["dclinecost"], line_live, flows, base, faults)
-    (p_cost, q_cost), steep = _by_degree(own.polynomials, carried.polynomials)
+    (p_cost, q_cost), steep = _by_degree(own.polynomials, carried.polynomials, len(table))
     curve = own.lines[:, 0].astype(np.int64)
     segments = CostSegments(
         in_service=np.ones(len(own.lines) + len(carried.lines), bool),
@@ -71,13 +73,14 @@ def read_units(
         line[:, DcLine.LOSS0] / base,
         line[:, DcLine.LOSS1],
     )
-    return units, segments, steep, lines
+    hours = np.append(tables["time_elapsed"], 1.0)[0]
+    return units, segments, steep, lines, read_storage(stores, store_unit, in_service, base, hours)
 
 
-def _by_degree(own: Floats, carried: Floats) -> tuple[Floats, CostPolynomials]:
+def _by_degree(own: Floats, carried: Floats, units: int) -> tuple[Floats, CostPolynomials]:
     """The quadratic costs of every unit's P and Q, and the costs of higher degree."""
     count, width = len(own) // 2, carried.shape[1]
-    costs = np.zeros((2, count + 2 * len(carried), max(own.shape[1], width)))
+    costs = np.zeros((2, units, max(own.shape[1], width)))
     costs[:, :count, : own.shape[1]] = own.reshape(2, count, -1)
     costs[0, count : count + len(carried), :width] = carried * (-1.0) ** np.arange(width)
     is_steep = np.asarray(costs[..., 3:].any(axis=2))

@@ -14,14 +14,13 @@ _KINDS = {
     ),
     "defines a three-phase network": "bus3p",
     "defines a DC grid": "busdc convdc branchdc dcbus dcconv dcbranch",
-    "defines storage": "storage",
 }
 _KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
-_STORAGE_WIDTHS = (14, 17)  # each ends with the status
 # PowerModels' names for what the standard tables already say.
 _MODELLED_COLUMNS = re.compile(
     r"(br_|gen_)?status|state|bus_type|[pqv]m(in|ax)[ft]?|[pq]d|[gb]s|[gb]_(fr|to)|br_[rxb]"
     r"|rate_a|thermal_rating|tap|shift|angm(in|ax)|loss[01]|cost"
+    r"|energy(_rating)?|(dis)?charge_(rating|efficiency)|[pq]_loss"
 )
 _CONNECTION = re.compile(r"(\w+_|[ft]|from|to)?bus(ac|dc)?(_i|_id)?", re.IGNORECASE)
 _CANDIDATES = re.compile(r"ne_\w+|\w+_ne")  # for network expansion, so not yet built
@@ -55,9 +54,7 @@ def _is_in_use(name: str, value: Any, columns: tuple[str, ...]) -> bool:
     if table is None:
         return bool(getattr(value, "size", 1))  # a sparse matrix counts its entries
     width = table.shape[1]
-    if name == "storage" and width in _STORAGE_WIDTHS:  # PowerModels reads it by place
-        table = table[:, -1]
-    elif len(columns) == width and "status" in columns and not name.startswith(_ADDS_COLUMNS):
+    if len(columns) == width and "status" in columns and not name.startswith(_ADDS_COLUMNS):
         table = table[:, columns.index("status")]
     else:
         return bool(table.size)

@@ -14,6 +14,7 @@ from distopf.io.tables.columns import (
     Gen,
 )
 from distopf.io.tables.raw_case import Faults, RawCase, as_numbers
+from distopf.io.tables.storage import find_storage_faults, is_modelled
 from distopf.io.tables.unmodelled import find_unmodelled
 from distopf.network.model import Network
 from distopf.network.ties import Ties
@@ -23,6 +24,8 @@ _MAY_BE_INFINITE = {
     "gen": {"QMAX": np.inf, "PMAX": np.inf, "QMIN": -np.inf, "PMIN": -np.inf},
     "branch": {"RATE_A": np.inf, "ANGMAX": np.inf, "ANGMIN": -np.inf},
     "dcline": {"QMAXF": np.inf, "QMAXT": np.inf, "QMINF": -np.inf, "QMINT": -np.inf},
+    "storage": {"QMAX": np.inf, "QMIN": -np.inf}
+    | {f"{kind}_RATING": np.inf for kind in ("CHARGE", "DISCHARGE", "THERMAL", "CURRENT")},
 }
 _LARGEST = 1e30  # squares and products of data must not overflow
 _SAME = 1e-9
@@ -43,7 +46,7 @@ def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Float
     for name, (least, inputs) in WIDTHS.items():
         table = as_numbers(fields.get(name, []))
         if table is not None and not table.size and name not in ("bus", "gen"):
-            tables[name] = np.zeros((0, inputs if name == "branch" and inputs else least))
+            tables[name] = np.zeros((0, inputs or least))
         elif table is None or table.ndim != 2 or table.shape[1] < least or not table.size:
             faults.add_field(name, f"must be a table of numbers with at least {least} columns")
         else:
@@ -56,13 +59,15 @@ def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Float
 
 
 def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
+    # Storage that is off may hold anything.
+    counts = {"storage": is_modelled(tables["storage"])}
     for name, columns in NAMED_COLUMNS.items():
         for column in columns:
             values = tables[name][:, column]
             faulty = ~(np.abs(values) < _LARGEST) & (
                 values != _MAY_BE_INFINITE.get(name, {}).get(column.name, 0)
             )
-            faults.add(name, faulty, f"has {{}} for {column.name}", values)
+            faults.add(name, faulty & counts.get(name, True), f"has {{}} for {column.name}", values)
     number, kind = tables["bus"][:, [Bus.BUS_I, Bus.TYPE]].T
     improper = (number < 1) | (number > np.floor(number)) | (number > 2**53)
     faults.add("bus", improper, "has number {}, which is not a positive integer", number)
@@ -72,7 +77,8 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
     faults.add("bus", ~np.isin(kind, [1, 2, 3, 4]), "has type {}, not 1, 2, 3 or 4", kind)
     for name, ends in BUS_NUMBER_COLUMNS.items():
         for buses in tables[name][:, ends].T:
-            faults.add(name, ~np.isin(buses, number), "names bus {}, which does not exist", buses)
+            is_unknown = ~np.isin(buses, number) & counts.get(name, True)
+            faults.add(name, is_unknown, "names bus {}, which does not exist", buses)
     for name, owner, multiples in (
         ("gencost", "gen", (1, 2)),
         ("dclinecost", "dcline", (1,)),
@@ -86,6 +92,7 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
         "end_shunts", ~(np.abs(tables["end_shunts"]).max(axis=1) < _LARGEST), "is not finite"
     )
     faults.add("branch_currents", np.isnan(tables["branch_currents"][:, 0]), "is not a number")
+    find_storage_faults(tables, faults)
 
 
 def find_network_faults(network: Network, faults: Faults) -> None:

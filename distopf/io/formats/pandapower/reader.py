@@ -10,8 +10,9 @@ from distopf.io.formats.pandapower import survey
 from distopf.io.formats.pandapower.conversion import NO_LIMIT, Conversion, convert
 from distopf.io.formats.pandapower.dc_lines import dc_line_tables, live_dc_lines
 from distopf.io.formats.pandapower.labels import names_of, number_buses, number_zones
-from distopf.io.tables.columns import Branch, Bus, Gen
+from distopf.io.tables.columns import Branch, Bus, Gen, Store
 from distopf.io.tables.raw_case import RawCase, listed
+from distopf.network.labels import CASE_TABLES
 
 _EQUAL = 1e-8  # pandapower writes a fixed value as limits that are nearer than this
 
@@ -65,6 +66,7 @@ def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
     first_bus = number_buses(net, converted, tables)
     elements["bus"] = [("bus", index) for index in first_bus.values()]
     elements["dcline"] = elements["dclinecost"] = [("dcline", index) for index in lines.index]
+    tables["storage"], elements["storage"] = _storage(net, elements["gen"], tables["gen"])
     by_row = {table: dict(enumerate(own)) for table, own in elements.items()}
     by_row["bus"] = dict(zip(first_bus, elements["bus"], strict=True))
     by_row["end_shunts"] = by_row["branch"]
@@ -75,13 +77,29 @@ def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
         found = by_row.get(table, {}).get(-1 if row is None else row)
         return None, "{} {}".format(*found) if found else table
 
-    names = {
-        table: dict(names_of(net, by_row[table])) for table in ("bus", "gen", "branch", "dcline")
-    }
+    names = {table: dict(names_of(net, by_row[table])) for table in CASE_TABLES.values()}
     names["zone"] = number_zones(net, first_bus, tables["bus"])
     notes = survey.notes(net, net.bus.index[converted.bus_rows(net.bus.index) >= 0])
     fields = {"baseMVA": converted.live["baseMVA"], **tables}
     return RawCase(name, path, fields, None, tuple(notes), "current", locate, names=names)
+
+
+def _storage(
+    net: Any, generators: list[tuple[str, int]], gen: Floats
+) -> tuple[Floats, list[tuple[str, int]]]:
+    """Controllable storage is a generator row, with limits and a cost. This adds its energy."""
+    rows = [row for row, (kind, _) in enumerate(generators) if kind == "storage"]
+    given = net.storage.reindex(columns=["soc_percent", "max_e_mwh", "min_e_mwh"])
+    percent, most, least = given.loc[[generators[row][1] for row in rows]].to_numpy(float).T
+    table = np.zeros((len(rows), len(Store)))
+    table[:, [Store.BUS, Store.GENERATOR]] = np.column_stack([gen[rows, Gen.BUS], np.add(rows, 1)])
+    table[:, [Store.ENERGY, Store.ENERGY_RATING, Store.MIN_ENERGY]] = np.column_stack(
+        [np.where(np.isfinite(most), percent / 100 * most, np.nan), most, np.nan_to_num(least)]
+    )
+    table[:, [Store.STATUS, Store.CHARGE_EFFICIENCY, Store.DISCHARGE_EFFICIENCY]] = 1
+    table[:, [Store.CHARGE_RATING, Store.DISCHARGE_RATING, Store.THERMAL_RATING]] = np.inf
+    table[:, [Store.QMIN, Store.QMAX]] = -np.inf, np.inf
+    return table, [generators[row] for row in rows]
 
 
 def _voltage_limits(net: Any, converted: Conversion, bus: Floats) -> Floats:

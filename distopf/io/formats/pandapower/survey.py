@@ -74,6 +74,8 @@ def notes(net: Any, live_buses: Any) -> Iterator[str]:
             )
     for kind in LEFT_OUT:
         yield from listed("Left out, as by runopp", labels(kind, in_service(net, kind).index))
+    idle = net.storage.index[net.storage.in_service.astype(bool) & ~is_controllable(net, "storage")]
+    yield from listed("Not controllable, and so a load of p_mw", labels("storage", idle))
     loads = in_service(net, "load")
     dependent = loads.index[loads.filter(regex="^const_").astype(float).fillna(0).any(axis=1)]
     yield from listed("Held at constant power, as by runopp", labels("load", dependent))

@@ -1,4 +1,4 @@
-"""The time that a piece of the search has left, wherever it runs."""
+"""The time that a piece of work has left, wherever it runs."""
 
 from __future__ import annotations
 

@@ -1,0 +1,119 @@
+"""The periods of a schedule, from a table of ours or a change table of MATPOWER's."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from distopf.errors import InputError
+from distopf.io.cases import installed_files
+from distopf.io.changes import matpower
+from distopf.io.changes.change import Change, changed
+from distopf.io.changes.rows import COLUMNS, RowReader
+from distopf.io.changes.scenarios import require_one_spelling
+from distopf.io.delimited import Row, given_rows, read_rows
+from distopf.network.model import Network
+
+MOST_PERIODS, MOST_BUSES = 10_000, 1_000_000  # the buses of all periods together
+_LABELS = ("period", "hour", "time", "scenario")
+_LONGEST_LABEL = 200
+_CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::00)?$")
+_Rows = TypeVar("_Rows")
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """All that a result needs to keep of them, so that it can be verified without their file."""
+
+    source: str
+    labels: list[str]
+    changes: list[list[Change]]
+    by_zone: bool = False
+
+    def states(self, case: Network) -> Iterator[Network]:
+        for label, changes in zip(self.labels, self.changes, strict=True):
+            try:
+                yield changed(case, changes, self.by_zone)
+            except InputError as error:
+                raise InputError(f"{self.source}: with the changes of {label!r}, {error}") from None
+            except ValueError as error:
+                raise InputError(f"{self.source}: a change of {label!r} {error}") from None
+
+
+def read_periods(given: str | dict[str, list[Any]], chosen: str | None, case: Network) -> Periods:
+    """`given` is a path, a name or columns, and `chosen` a range such as `6:9`."""
+    columns = (*_LABELS, *COLUMNS)
+    if not isinstance(given, str):
+        return _from_rows("a table in memory", given_rows("periods", given, columns), chosen, case)
+    path = _located(given)
+    if path.suffix.lower() not in matpower.SUFFIXES:
+        return _from_rows(given, read_rows(path, columns), chosen, case)
+    table = matpower.ChangeTable.read(path)
+    rows = _chosen(given, table.by_label(case), chosen, case)
+    changes = [[table.change(row) for row in own] for own in rows.values()]
+    return Periods(given, list(rows), changes, table.by_zone)
+
+
+def _located(given: str) -> Path:
+    for path in (given, f"{given}.m"):
+        if os.path.isfile(path):
+            return Path(path)
+    if not os.path.dirname(given):
+        for pattern in ("*.csv", "*.m"):
+            if found := installed_files(pattern).get(given.removesuffix(pattern[1:])):
+                return found
+    return Path(given)
+
+
+def _from_rows(source: str, rows: list[Row], chosen: str | None, case: Network) -> Periods:
+    column, spellings = _label_column(source, rows), dict[str, str]()
+    by_label: dict[str, list[Row]] = {}
+    for number, row in enumerate(rows, 1):
+        label = _label(row, column) if column else str(number)
+        require_one_spelling(label, spellings, row, column or "period")
+        by_label.setdefault(label, []).append(row)
+    wanted, reader = _chosen(source, by_label, chosen, case), RowReader(case)
+    changes = [reader.changes(own, may_repeat=False) for own in wanted.values()]
+    return Periods(source, list(wanted), changes)
+
+
+def _label_column(source: str, rows: Sequence[Row]) -> str | None:
+    """Without one, each row is a period, if it says nothing but a scale."""
+    used = {name for row in rows for name in row.cells}
+    found = [name for name in _LABELS if name in used]
+    if len(found) > 1:
+        raise InputError(
+            f"{source}: has the columns {' and '.join(found)}; keep one to label the periods"
+        )
+    if not found and used & set(COLUMNS) - {"load_scale"}:
+        raise InputError(f"{source}: needs a column period, hour or time")
+    return found[0] if found else None
+
+
+def _label(row: Row, column: str) -> str:
+    """In one form, however a spreadsheet has written a number or a time of day."""
+    text = row.cells.get(column, "")
+    if not 0 < len(text) <= _LONGEST_LABEL:
+        fault = f"is longer than {_LONGEST_LABEL} characters" if text else "is empty"
+        raise InputError(f"{row.where}: {column} {fault}")
+    if row.is_number(column):
+        return f"{row.number(column):.15g}"
+    whole = text.encode(errors="replace").decode()
+    return _CLOCK.sub(lambda time: f"{time[1]:0>2}:{time[2]}", whole)
+
+
+def _chosen(
+    source: str, by_label: dict[str, _Rows], chosen: str | None, case: Network
+) -> dict[str, _Rows]:
+    first, last = map(int, chosen.split(":")) if chosen else (1, len(by_label))
+    if last > len(by_label):
+        raise InputError(f"{source}: has {len(by_label):,} periods, but period_range is {chosen}")
+    count, most = last - first + 1, min(MOST_PERIODS, max(MOST_BUSES // len(case.buses), 1))
+    if count > most:
+        raise InputError(
+            f"{source}: {count:,} periods are past the limit of {most:,} for a grid of this size; "
+            "pick some with --period-range, such as 1:24"
+        )
+    return dict(list(by_label.items())[first - 1 : last])

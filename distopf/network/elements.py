@@ -1,0 +1,190 @@
+"""The tables of a grid's elements, in per unit and radians. A limit that is absent is infinite."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from distopf.arrays import Bools, Complexes, Floats, Ints
+
+# Across less, double precision cannot resolve a flow from the voltages well enough.
+TIE_IMPEDANCE = 2e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of equal length, one row per element."""
+
+    in_service: Bools
+
+    def __len__(self) -> int:
+        return len(self.in_service)
+
+    @classmethod
+    def none(cls) -> Self:
+        kinds = {"Bools": bool, "Ints": np.int64, "Floats": float, "Complexes": complex}
+        return cls(**{f.name: np.zeros(0, kinds[str(f.type)]) for f in fields(cls)})
+
+    def take(self, rows: Bools | Ints) -> Self:
+        return type(self)(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    def live(self) -> Self:
+        return self.take(self.in_service)
+
+    def spread(self, values: Floats) -> Floats:
+        """A full column from one value per row in service, and zero for the others."""
+        column = np.zeros(len(self))
+        column[self.in_service] = values
+        return column
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Table):
+    number: Ints
+    is_reference: Bools
+    load: Complexes
+    shunt: Complexes  # admittance to ground
+    vm_min: Floats
+    vm_max: Floats
+    va: Floats  # binding at reference buses only
+    state: Ints  # which copy of the grid it belongs to
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Table):
+    """The generator table's rows, then the terminals: of DC lines, from and to, and of storage."""
+
+    bus: Ints  # row of the bus table
+    p_min: Floats
+    p_max: Floats
+    q_min: Floats
+    q_max: Floats
+    q_per_p: Floats  # the fixed Q/P of a dispatchable load; NaN for any other unit
+    capability_normal: Floats  # two lines per unit, each `normal . (P, Q) <= limit`
+    capability_limit: Floats
+    p_cost: Floats  # constant, linear and quadratic coefficients, in $/h against per-unit power
+    q_cost: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class CostSegments(Table):
+    """Piecewise-linear costs: an output also costs the largest of its segments' lines."""
+
+    unit: Ints
+    reactive: Bools
+    slope: Floats
+    intercept: Floats
+
+    def curves(self, unit_count: int) -> tuple[Ints, Ints]:
+        """The entry of `[pg, qg]` that each curve prices, and each segment's curve."""
+        return np.unique(self.unit + unit_count * self.reactive, return_inverse=True)
+
+
+@dataclass(frozen=True, eq=False)
+class CostPolynomials(Table):
+    """Costs of degree above two. Each is convex between the limits of its output."""
+
+    unit: Ints
+    reactive: Bools
+    coefficients: Floats  # a row per polynomial, from the constant up
+
+    @classmethod
+    def none(cls) -> CostPolynomials:
+        return cls(np.zeros(0, bool), np.zeros(0, np.int64), np.zeros(0, bool), np.zeros((0, 3)))
+
+    def priced(self, unit_count: int) -> Ints:
+        """The entry of `[pg, qg]` that each one prices."""
+        return self.unit + unit_count * self.reactive
+
+    def at(self, outputs: Floats, derivative: int = 0) -> Floats:
+        """Each polynomial at its own output."""
+        rising = polynomial.polyder(self.coefficients.T, derivative)
+        return np.asarray(polynomial.polyval(outputs, rising, tensor=False))
+
+
+@dataclass(frozen=True, eq=False)
+class DcLines(Table):
+    """A flow P into the from end arrives as `P - fixed_loss - loss_share * P`."""
+
+    from_unit: Ints  # rows of the generator table
+    to_unit: Ints
+    fixed_loss: Floats
+    loss_share: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Table):
+    """A pi section behind an ideal transformer at the from end."""
+
+    from_bus: Ints  # rows of the bus table
+    to_bus: Ints
+    impedance: Complexes
+    shunt_from: Complexes
+    shunt_to: Complexes
+    tap: Floats
+    shift: Floats
+    rating: Floats  # at both ends
+    angle_min: Floats  # from end minus to end
+    angle_max: Floats
+    max_voltage_difference: Floats  # on |V_from - V_to|
+    current_rating: Floats  # at both ends, whatever `rating` limits
+    is_tie: Bools  # its series flow is a variable, since the voltages do not determine it
+
+    def end_admittances(self) -> tuple[Complexes, Complexes]:
+        """Equation 1: `level` and `across`, for all from ends and then all to ends.
+
+        This form loses no digits on a branch of nearly zero impedance. Of a tie, it gives only
+        the current to ground.
+        """
+        series = np.divide(1, self.impedance, np.zeros(len(self), complex), where=~self.is_tie)
+        ratio = self.tap * np.exp(1j * self.shift)
+        level_from = (series * (1 - ratio) + self.shunt_from) / self.tap**2
+        level_to = series * (1 - 1 / ratio) + self.shunt_to
+        across_from, across_to = series / ratio.conj(), series / ratio
+        return np.concatenate([level_from, level_to]), np.concatenate([across_from, across_to])
+
+    def end_buses(self) -> tuple[Ints, Ints]:
+        """The near and the far bus of all from ends and then all to ends."""
+        return np.concatenate([self.from_bus, self.to_bus]), np.concatenate(
+            [self.to_bus, self.from_bus]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Ramps(Table):
+    """A unit's real output differs from that of an earlier state by no more than `most`."""
+
+    unit: Ints  # rows of the generator table
+    earlier: Ints
+    most: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Storage(Table):
+    """PowerModels' storage, behind a row of the generator table that injects its power.
+
+    It draws `charge - discharge + standby + impedance |I|^2` from its bus, and any reactive power
+    between its limits. Energies are in per unit times hours.
+    """
+
+    unit: Ints
+    has_terminal: Bools  # its unit is no row of the case's generator table
+    earlier: Ints  # its own row in the period before; -1 in the first
+    hours: Floats
+    first_energy: Floats  # before the first period
+    final_energy: Floats  # NaN where it is free
+    min_energy: Floats
+    max_energy: Floats
+    max_charge: Floats
+    max_discharge: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    rating: Floats
+    current_rating: Floats
+    q_min: Floats  # of what it draws, both with and without its losses
+    q_max: Floats
+    impedance: Complexes
+    standby: Complexes

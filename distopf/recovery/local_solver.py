@@ -1,0 +1,59 @@
+"""A local optimum of one network from one start, in as many Ipopt solves as that takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from distopf.arrays import Floats
+from distopf.network.check import check
+from distopf.network.directions import ROUNDS, with_directions
+from distopf.network.model import Network, OperatingPoint
+from distopf.recovery.ac_model import ac_model
+from distopf.recovery.polish import Polished, Polisher
+from distopf.recovery.screening import first_screen, limits_reached
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    start: OperatingPoint
+    cost_scale: float
+    near: bool  # to an optimum
+    guess: dict[str, Floats] | None = None  # of the multipliers
+
+
+class LocalSolver:
+    def __init__(self, live: Network, iterations: int, must_stop: Callable[[], bool]) -> None:
+        self._live, self._iterations, self._must_stop = live, iterations, must_stop
+        self._polishers: dict[tuple[bool, float], Polisher] = {}
+
+    def solve(self, attempt: Attempt) -> Polished:
+        """Storage that wastes energy by charging and discharging at once is held to one of them."""
+        network, found = self._live, self._solve(self._live, attempt)
+        for number in range(ROUNDS if len(network.storage) else 0):
+            if not found.converged or check(self._live, found.point).feasible:
+                break
+            network = with_directions(network, found.values["stored"], attempt.start, number)
+            found = self._solve(network, Attempt(found.point, attempt.cost_scale, near=True))
+        return found
+
+    def _solve(self, network: Network, attempt: Attempt) -> Polished:
+        if attempt.guess is not None:
+            return self._from_guess(network, attempt, attempt.guess)
+        if network is not self._live:
+            return self._polisher(network, attempt).polish(attempt.start)
+        if (kind := (attempt.near, attempt.cost_scale)) not in self._polishers:
+            self._polishers[kind] = self._polisher(network, attempt)
+        return self._polishers[kind].polish(attempt.start)
+
+    def _from_guess(self, network: Network, attempt: Attempt, guess: dict[str, Floats]) -> Polished:
+        """With only the limits near the start, and again with more for as long as it breaks any."""
+        start, screen = attempt.start, first_screen(network, attempt.start, guess)
+        while True:
+            found = self._polisher(screen.applied_to(network), attempt).polish(start, guess)
+            if not found.converged or screen.covers(limits_reached(network, found.point, 1.0)):
+                return found
+            screen |= limits_reached(network, found.point)
+            start, guess = found.point, found.multipliers
+
+    def _polisher(self, network: Network, attempt: Attempt) -> Polisher:
+        model, priced = ac_model(network, attempt.cost_scale), attempt.guess is not None
+        return Polisher(network, model, self._iterations, attempt.near, self._must_stop, priced)

@@ -1,0 +1,113 @@
+"""Which values a setting takes, and their plain form."""
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from distopf.errors import InputError
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What a setting means and which values it takes."""
+
+    kind: type
+    help: str
+    choices: tuple[str, ...] = ()
+    least: float | None = None  # numbers must be positive unless this is given
+    read: Callable[[str, Any], object] | None = None  # for a value that is no plain one
+
+    def accept(self, name: str, value: object) -> object:
+        """The value as a plain Python object, or an `InputError` that says what is expected."""
+        if self.kind is str and isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if self.read:
+            return self.read(name, value)
+        if self.choices:
+            valid, expected = value in self.choices, f"one of {', '.join(self.choices)}"
+        elif self.kind is bool:
+            valid, expected = isinstance(value, bool), "true or false"
+        elif self.kind is str:
+            valid, expected = isinstance(value, str) and bool(value), "some text"
+        else:
+            valid = self._is_in_range(value)
+            expected = "a whole number" if self.kind is int else "a number"
+            expected += " above 0" if self.least is None else f" of at least {self.least:g}"
+        if not valid:
+            raise InputError(f"setting {name} must be {expected}, not {value!r}")
+        return self.kind(value)
+
+    def _is_in_range(self, value: Any) -> bool:
+        wanted = numbers.Integral if self.kind is int else numbers.Real
+        if isinstance(value, bool) or not isinstance(value, wanted):
+            return False
+        above = float(value) > 0 if self.least is None else float(value) >= self.least
+        return above and math.isfinite(value)
+
+
+def limits_by_row(name: str, value: object) -> dict[int, object]:
+    try:
+        if isinstance(value, str):
+            value = {
+                row: float(limit) for row, limit in (item.split("=") for item in value.split(","))
+            }
+        limits = {int(str(row)): limit for row, limit in value.items()}  # type: ignore[attr-defined]
+    except (AttributeError, ValueError):
+        raise InputError(
+            f"setting {name} must give limits by row, like 3=0.05,7=0.1, not {value!r}"
+        ) from None
+    return {row: Rule(float, "").accept(f"{name}[{row}]", limit) for row, limit in limits.items()}
+
+
+def path_or_table(name: str, value: Any) -> str | dict[str, list[Any]]:
+    """A table becomes plain lists by column, which a summary can hold."""
+    if isinstance(value, str | os.PathLike):
+        return str(Rule(str, "").accept(name, value))
+    try:
+        columns = {str(heading): [*map(_plain, own)] for heading, own in _columns(value).items()}
+    except (AttributeError, TypeError, ValueError):
+        columns = {}
+    if len({len(own) for own in columns.values()}) != 1:
+        raise InputError(
+            f"setting {name} must be a path, or a table with columns of one length, "
+            f"not {value!r:.60}"
+        )
+    return columns
+
+
+def _columns(table: Any) -> Mapping[Any, Any]:
+    if hasattr(table, "to_pydict"):  # Arrow
+        return dict(table.to_pydict())
+    if hasattr(table, "reset_index"):  # pandas
+        frame = table.to_frame(table.name or "load_scale") if table.ndim == 1 else table
+        frame = frame.reset_index() if any(frame.index.names) else frame
+        return dict(frame.astype(object).where(frame.notna(), None).items())
+    if isinstance(table, Mapping):
+        return {heading: () if isinstance(own, str) else own for heading, own in table.items()}
+    rows = [row if isinstance(row, Mapping) else {"load_scale": float(row)} for row in table]
+    headings = dict.fromkeys(heading for row in rows for heading in row)
+    return {heading: [row.get(heading) for row in rows] for heading in headings}
+
+
+def _plain(cell: object) -> str | float | None:
+    if isinstance(cell, bool) or not isinstance(cell, numbers.Real):
+        return None if cell is None else str(cell)
+    if isinstance(cell, numbers.Integral):
+        return int(cell)
+    return None if math.isnan(cell) else float(cell) if math.isfinite(cell) else str(cell)
+
+
+def period_range(name: str, value: Any) -> str:
+    text = ":".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    found = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?::|-|\.\.)\s*(\d{1,9})\s*)?", text, re.ASCII)
+    first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+    if not 1 <= first <= last:
+        raise InputError(
+            f"setting {name} must give a first and a last period, counted from 1, like 6:9, "
+            f"not {value!r}"
+        )
+    return f"{first}:{last}"

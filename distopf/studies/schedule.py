@@ -1,0 +1,99 @@
+"""The periods of one grid as one network, joined by ramps and stored energy."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.errors import InputError
+from distopf.io.changes.periods import Periods
+from distopf.io.tables.columns import Store, column_number
+from distopf.io.tables.storage import lacks_energy
+from distopf.network.elements import Ramps
+from distopf.network.labels import short_name
+from distopf.network.model import Network
+from distopf.network.states import side_by_side
+from distopf.settings import Settings
+
+
+def period_hours(case: Network, settings: Settings) -> float:
+    of_storage = case.storage.hours[case.storage.in_service]
+    return settings.period_hours or float(np.append(of_storage, 1.0)[0])
+
+
+def schedule(
+    case: Network, states: Sequence[Network], periods: Periods, settings: Settings
+) -> Network:
+    _require_energies(case)
+    hours = period_hours(case, settings)
+    notes = dict.fromkeys(note for own in (case, *states) for note in own.source.notes)
+    if periods.by_zone:
+        notes[f"The areas of {periods.source} are the case's zones, as its header says."] = None
+    network = replace(
+        side_by_side(states, weight=hours),
+        periods=tuple(periods.labels),
+        source=replace(case.source, notes=tuple(notes)),
+    )
+    per_hour = np.concatenate([_ramp_rates(case, state, settings.ramp) for state in states])
+    return replace(network, ramps=_ramps(network, hours * per_hour))
+
+
+def with_linked_storage(network: Network, hours: float, returns: bool) -> Network:
+    """Each period starts with the energy of the one before. The last may return to the first's."""
+    storage = network.storage
+    row, count = np.arange(len(storage)), len(storage) // network.state_count
+    is_fixed = (row >= len(storage) - count) & returns
+    is_too_low = is_fixed & storage.in_service & (storage.first_energy < storage.min_energy)
+    for faulty in np.flatnonzero(is_too_low)[:1].tolist():
+        raise InputError(
+            f"{network.source.path}: {short_name(network, 'storage', faulty)} cannot end with "
+            "its initial energy, which is below its least"
+        )
+    linked = replace(
+        storage,
+        earlier=np.maximum(row - count, -1),
+        hours=np.full(len(storage), hours),
+        final_energy=np.where(is_fixed, storage.first_energy, np.nan),
+    )
+    is_on = storage.in_service.reshape(network.state_count, count)
+    for faulty in np.flatnonzero(is_on != is_on[0])[:1].tolist():
+        raise InputError(
+            f"{network.source.path}: the status of {short_name(network, 'storage', faulty)} "
+            "is not that of the first period, which is not supported"
+        )
+    return replace(network, storage=linked)
+
+
+def _require_energies(case: Network) -> None:
+    table = case.source.tables["storage"]
+    for row in np.flatnonzero(lacks_energy(table) & (table[:, Store.STATUS] != 0))[:1].tolist():
+        name = case.source.names.get("storage", {}).get(row, "")
+        raise InputError(
+            f"{case.source.path}: storage row {row + 1}{f' {name!r}' * bool(name)} has no state of "
+            "charge, which periods need; in pandapower, give soc_percent and max_e_mwh"
+        )
+
+
+def _ramp_rates(case: Network, state: Network, share: float | None) -> Floats:
+    """For each unit, per hour. DC lines and storage have none."""
+    units, count = case.generators, case.generator_count
+    rates = np.full(len(units), np.inf)
+    if share is None:
+        half_hourly = state.source.tables["gen"][:, column_number("gen", "RAMP_30")]
+        rates[:count] = np.where(half_hourly > 0, 2 * half_hourly / case.base_mva, np.inf)
+    else:
+        rates[:count] = share and share * (units.p_max - units.p_min)[:count]
+    rates[case.storage.unit] = np.inf
+    return rates
+
+
+def _ramps(network: Network, most: Floats) -> Ramps:
+    """A unit that starts or stops has no limit, and one that cannot move needs none."""
+    units = network.generators
+    unit = np.arange(len(units) // network.state_count, len(units))
+    earlier = np.arange(len(unit))
+    limits = np.array([units.p_min, units.p_max])
+    is_still = (np.vstack([limits[:, unit], limits[:, earlier]]) == units.p_min[unit]).all(axis=0)
+    applies = units.in_service[unit] & units.in_service[earlier] & ~is_still
+    return Ramps(applies, unit, earlier, most[unit]).take(applies & np.isfinite(most[unit]))
