@@ -29,11 +29,17 @@ def solve_ac(request: Request) -> Findings:
     # NOA drives every bag to rank one (7). Ipopt polishes that point, which is then checked (8).
     if not run.bound.infeasible:
         stages.drive_to_rank_one(run)
+    # If a day's ramps are met only by wasting power, cuts may prove it infeasible (13).
+    if stages.may_be_infeasible(run):
+        stages.refute(run)
+    if not run.is_proved_infeasible():
         stages.polish(run)
 
     # Without a dispatch, find the changes that would allow one (8).
     if not run.incumbent.dispatch:
         stages.diagnose(run)
+    if stages.may_be_infeasible(run):
+        stages.refute(run)
 
     # With one, raise the bound to meet its cost, by cuts, narrower limits and splits (10).
     if run.incumbent.dispatch and settings.gap is not None:

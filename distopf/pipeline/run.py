@@ -14,6 +14,7 @@ from distopf.pipeline.plan import Plan
 from distopf.pipeline.progress import Progress
 from distopf.pipeline.request import Request
 from distopf.pipeline.supervisor import Supervisor
+from distopf.proofs.ceiling import cost_ceiling
 from distopf.recovery.incumbent import Incumbent
 from distopf.relaxation.best_bound import BestBound
 from distopf.relaxation.model import Relaxation
@@ -56,11 +57,19 @@ class Run:
         if progress.multipliers is not None:
             self.bound.offer(progress.multipliers)
 
+    def is_proved_infeasible(self) -> bool:
+        search = self.progress.search
+        is_refuted = (
+            search and self.study.periods and search.bound > cost_ceiling(self.study.merged)
+        )
+        return self.bound.infeasible or bool(is_refuted)
+
     def finish(self) -> Findings:
         self.supervisor.finish()
         relaxation, progress, y = self.relaxation, self.progress, self.bound.multipliers
         search = progress.search
         search = search if search and search.bound > self.bound.value else None
+        bound = search.bound if search else self.bound.value
         certificate = {
             "multipliers": {} if y is None or search else relaxation.by_family(y),
             "whole_grid_paths": relaxation.bags.whole_grid_paths,
@@ -75,7 +84,7 @@ class Run:
             clusters=progress.clusters,
             threads=self._plan.threads,
             bags=relaxation.bags,
-            bound=self.bound.told(search.bound if search else self.bound.value),
+            bound=np.inf if self.is_proved_infeasible() else self.bound.told(bound),
             certificate=certificate,
             dispatch=self.incumbent.dispatch,
             failures=self.incumbent.failures,

@@ -1,7 +1,9 @@
 """The stages that `outline.py` puts in order."""
 
+import math
 from collections.abc import Callable
 from functools import partial, wraps
+from typing import Any
 
 from distopf.conic.problem import Status
 from distopf.coordination.by_name import require_solver
@@ -18,6 +20,7 @@ from distopf.relaxation.estimates import estimate
 from distopf.tightening.frontier import Frontier
 
 _COMPILING_SECONDS, _AMPLE_ROUNDS = 30.0, 700  # ten times the usual number
+_FAR_FROM_FEASIBLE, _LEAST_REFUTING_SECONDS = 1e-2, 10.0
 
 
 def _supervised(
@@ -117,7 +120,7 @@ def diagnose(run: Run) -> bool:
         found = least_changes(
             run.study, run.settings.polish_iterations, lambda: bool(journal.stop_cause())
         )
-    if found and not (run.bound.infeasible and found.changes):
+    if found and not (run.is_proved_infeasible() and found.changes):
         run.incumbent.polish(found.dispatch.point, "the solution with soft limits")
     run.diagnosis = None if run.incumbent.dispatch else found
     return True
@@ -125,14 +128,37 @@ def diagnose(run: Run) -> bool:
 
 @_supervised(Stage.DONE)
 def tighten(run: Run) -> bool:
-    from distopf.tightening.search import Search, first_leaf  # it loads the engine
+    from distopf.tightening.search import Search  # it loads the engine
 
-    study, progress, mark = run.study, run.progress, run.supervisor.mark_in_passing
+    _search(run, partial(Search, target=run.study.target))
+    return True
+
+
+def may_be_infeasible(run: Run) -> bool:
+    """A day that has no dispatch yet, and whose relaxation NOA could not bring near to one."""
+    if not run.study.periods or run.incumbent.dispatch or run.is_proved_infeasible():
+        return False
+    is_far = (run.progress.noa or {}).get("max_violation", 0.0) > _FAR_FROM_FEASIBLE
+    return is_far or run.progress.stage is Stage.DONE
+
+
+@_supervised(Stage.POLISH, Stage.DONE)
+def refute(run: Run) -> bool:
+    """For as long as the run has taken so far; once the polish has failed, `--gap` lifts that."""
+    from distopf.tightening.refutation import Refutation
+
+    is_unlimited = run.settings.gap is not None and run.progress.stage is Stage.DONE
+    seconds = math.inf if is_unlimited else max(_LEAST_REFUTING_SECONDS, run.journal.elapsed())
+    _search(run, partial(Refutation, seconds=seconds))
+    return True
+
+
+def _search(run: Run, make: Callable[..., Any]) -> None:
+    from distopf.tightening.search import first_leaf
+
+    progress, mark = run.progress, run.supervisor.mark_in_passing
     with run.journal.phase("tightening"):
         progress.search = progress.search or Frontier()
-        search = Search(
-            study.merged, progress.search, study.target, run.incumbent, run.journal, mark
-        )
+        search = make(run.study.merged, progress.search, run.incumbent, run.journal, mark)
         root, cap = first_leaf(run.bound, progress.relaxed_x), tightening_cap(progress.bags)
         search.run(run.pool, root, progress.clusters, cap, run.memory)
-    return True

@@ -1,6 +1,6 @@
 """Kirchhoff's law as a cut: a current is no larger than its power accounts for.
 
-`|I|^2 = (P^2 + Q^2) / w` holds at a bus and in a branch (`docs/method.md`, section 10).
+`|I|^2 = (P^2 + Q^2) / w` holds in a bus, a branch or storage (`docs/method.md`, section 10).
 """
 
 from __future__ import annotations
@@ -12,10 +12,13 @@ from scipy import sparse
 
 from distopf.arrays import Complexes, Floats, Ints, ranges, times
 from distopf.conic.rows import Affine
+from distopf.network.links import CURRENT, has_current
 from distopf.network.model import Network
-from distopf.proofs.ranges import LOWER, UPPER, Ranges, at_branches, at_buses
+from distopf.proofs.ranges import LOWER, UPPER, Ranges, at_branches, at_buses, at_storage
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.flows import BranchEnds
+from distopf.relaxation.links import stored_rows
+from distopf.relaxation.outputs import Outputs
 
 _LEAST_W = 1e-3  # towards zero, the chord of 1/w says nothing
 
@@ -48,6 +51,19 @@ class Envelopes:
         quantities = at_branches(network, branches)
         current, stiffness = ends.current_squared[branches], ends.admittance[branches]
         return cls._of(near, far, quantities, box, current, stiffness)
+
+    @classmethod
+    def at_storage(
+        cls, network: Network, box: Ranges, coordinates: Coordinates, outputs: Outputs
+    ) -> Envelopes:
+        metered = np.flatnonzero(has_current(network.storage))
+        quantities, on_outputs = (
+            at_storage(network)[:3, metered],
+            stored_rows(network, outputs, CURRENT)[0],
+        )
+        no_products = sparse.csr_array((len(metered), coordinates.size))
+        current, bus = sparse.hstack([no_products, on_outputs[metered]], "csr"), quantities[0]
+        return cls._of(bus, bus, quantities, box, current, np.ones(len(metered)))
 
     @classmethod
     def _of(

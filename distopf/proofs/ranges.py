@@ -1,7 +1,8 @@
 """The quantities whose ranges the search narrows and splits.
 
 They are numbered: `w` at each bus, the P and then the Q that each bus injects, and the P and then
-the Q that enter each branch at its from end. The voltages determine all of them.
+the Q that enter each branch at its from end. The voltages determine all of those. Then come the P
+and the Q that each storage unit injects, and its charge less its discharge.
 """
 
 from __future__ import annotations
@@ -15,10 +16,12 @@ from scipy import sparse
 
 from distopf.arrays import Floats, Ints
 from distopf.conic.rows import Affine
+from distopf.network.links import CHARGE, DISCHARGE, stored_limits
 from distopf.network.model import Network
 from distopf.network.output_box import output_box
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.flows import BranchEnds
+from distopf.relaxation.links import stored_rows
 from distopf.relaxation.outputs import Outputs
 
 LOWER, UPPER = 0, 1
@@ -41,10 +44,17 @@ def at_branches(network: Network, branches: Ints) -> Ints:
     return np.array([network.branches.from_bus[branches], p, p + len(network.branches)])
 
 
+def at_storage(network: Network) -> Ints:
+    """The numbers of `w`, P, Q and the net charge, for every storage unit."""
+    count, first = len(network.storage), 3 * len(network.buses) + 2 * len(network.branches)
+    own = first + np.arange(3 * count).reshape(3, count)
+    return np.vstack([network.generators.bus[network.storage.unit], own])
+
+
 def branches_of(network: Network, quantities: list[int]) -> Ints:
     """The branches whose flows are among these quantities."""
     flows = np.array(quantities, np.int64) - 3 * len(network.buses)
-    return flows[flows >= 0] % len(network.branches)
+    return flows[(flows >= 0) & (flows < 2 * len(network.branches))] % len(network.branches)
 
 
 def largest_flows(network: Network) -> Floats:
@@ -77,7 +87,12 @@ class Ranges:
             taken = np.bincount(near, most, len(buses)) + np.abs(buses.shunt) * buses.vm_max**2
             injections.append(np.clip([-taken, taken], *(offered - load)))
         flows = np.outer([-1, 1], np.concatenate([most_p[:count], most_q[:count]]))
-        return cls(np.hstack([[buses.vm_min**2, buses.vm_max**2], *injections, flows]))
+        most = stored_limits(network.storage)[UPPER]
+        of_storage = (
+            *supply[..., network.storage.unit].swapaxes(0, 1),
+            [-most[DISCHARGE], most[CHARGE]],
+        )
+        return cls(np.hstack([[buses.vm_min**2, buses.vm_max**2], *injections, flows, *of_storage]))
 
     @property
     def widths(self) -> Floats:
@@ -106,14 +121,19 @@ def quantity_rows(
     buses, count = network.buses, len(network.buses)
     at_bus = sparse.eye_array(count, format="csr")[network.generators.bus].T
     supply, power = sparse.block_diag([at_bus, at_bus]), ends.power[: len(network.branches)]
+    (linked, fixed), unit = outputs.linked(), network.storage.unit
+    powers = np.concatenate([unit, unit + len(network.generators)])
+    charge, discharge = (stored_rows(network, outputs, kind)[0] for kind in (CHARGE, DISCHARGE))
     rows = sparse.block_array(
         [
             [sparse.eye_array(count, coordinates.size), None],
             [None, supply @ outputs.selection()],
             [sparse.vstack([power.real, power.imag]), None],
+            [None, sparse.vstack([linked[powers], charge - discharge])],
         ],
         format="csr",
     )
     rows.eliminate_zeros()
     injected = supply @ outputs.fixed - np.concatenate([buses.load.real, buses.load.imag])
-    return rows, np.pad(injected, (count, 2 * len(network.branches)))
+    of_grid = np.pad(injected, (count, 2 * len(network.branches)))
+    return rows, np.concatenate([of_grid, fixed[powers], np.zeros(len(unit))])

@@ -8,7 +8,7 @@ import numpy as np
 
 from distopf.arrays import Ints
 from distopf.network.model import Network
-from distopf.proofs.ranges import at_branches, at_buses
+from distopf.proofs.ranges import at_branches, at_buses, at_storage
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,9 @@ class Selection:
         """Those whose ranges the rows depend on."""
         on_branches = at_branches(network, np.concatenate([self.enveloped, self.angled]))
         every_w = np.arange(len(network.buses))
-        return np.concatenate([every_w, *at_buses(network, self.cut), *on_branches])
+        return np.concatenate(
+            [every_w, *at_buses(network, self.cut), *on_branches, *at_storage(network)]
+        )
 
     def require_fit(self, network: Network) -> None:
         for each in fields(self):

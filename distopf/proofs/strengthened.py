@@ -14,18 +14,20 @@ from distopf.conic.rows import Affine
 from distopf.decomposition.bags import Bags
 from distopf.network.model import Network
 from distopf.proofs.envelopes import Envelopes
-from distopf.proofs.ranges import Ranges, at_branches, at_buses, quantity_rows
+from distopf.proofs.ranges import Ranges, at_branches, at_buses, at_storage, quantity_rows
 from distopf.proofs.selection import Selection
 from distopf.proofs.wedges import Wedges
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.family import Family, Kind
 from distopf.relaxation.flows import BranchEnds
+from distopf.relaxation.links import charge_or_discharge
 from distopf.relaxation.model import Relaxation, build_relaxation
 from distopf.relaxation.outputs import Outputs
 
 # The cuts leave almost no interior, so the engine gets them wider. The certificate does not.
 _WIDENING = 1e-6
 _CUTS = ("nodal cuts", "branch envelopes", "ranges", "wedges", "lifted cuts")
+_STORAGE_CUTS = ("storage envelopes", "one direction")
 
 
 class Strengthened:
@@ -40,7 +42,7 @@ class Strengthened:
     @cached_property
     def widened(self) -> Relaxation:
         relaxation, b = self.relaxation, self.relaxation.problem.b.copy()
-        for name in _CUTS:
+        for name in _CUTS + _STORAGE_CUTS * bool(len(self.network.storage)):
             b[relaxation.rows_of(name)] += _WIDENING
         return replace(relaxation, problem=replace(relaxation.problem, b=b))
 
@@ -60,6 +62,14 @@ class Strengthened:
             "nodal cuts": Envelopes.at_buses(network, selection.cut, ranges, coordinates),
             "branch envelopes": Envelopes.at_branches(network, selection.enveloped, ranges, ends),
         }
+        if len(network.storage):
+            self.envelopes["storage envelopes"] = Envelopes.at_storage(
+                network, ranges, coordinates, outputs
+            )
+            least, most = ranges.limits[:, at_storage(network)[-1]]
+            yield charge_or_discharge(
+                network, outputs, np.maximum([most, -least], 0), "one direction"
+            )
         for name, own in self.envelopes.items():
             yield family(name, own.near, own.far, own.rows(self.quantities))
         yield family("ranges", *self._range_rows(ends))
@@ -70,11 +80,16 @@ class Strengthened:
     def _range_rows(self, ends: BranchEnds) -> tuple[Ints, Ints, Affine]:
         """The narrowed limits on the powers under the envelopes, with the buses of each."""
         network, buses, branches = self.network, self.selection.cut, self.selection.enveloped
-        powers = np.hstack([at_buses(network, buses), at_branches(network, branches)])[1:]
-        near, far = (np.concatenate([buses, end[branches]]) for end in (ends.near, ends.far))
+        powers = np.hstack([at_buses(network, buses), at_branches(network, branches)])[1:].ravel()
+        bus, *own = at_storage(network)
+        powers = np.concatenate([powers, *own])
+        near, far = (
+            np.concatenate([*[buses, end[branches]] * 2, *[bus] * len(own)])
+            for end in (ends.near, ends.far)
+        )
         is_narrowed = self.ranges.limits[:, powers] != Ranges.of(network).limits[:, powers]
-        side, kind, element = np.nonzero(is_narrowed)
-        quantity, (matrix, offset) = powers[kind, element], self.quantities
+        side, element = np.nonzero(is_narrowed)
+        quantity, (matrix, offset) = powers[element], self.quantities
         limit = self.ranges.limits[side, quantity]
         scale = (1 - 2 * side) / np.maximum(np.abs(limit), 1)
         rows = sparse.csr_array(sparse.diags_array(scale) @ matrix[quantity])

@@ -33,7 +33,8 @@ def link_families(network: Network, coordinates: Coordinates, outputs: Outputs) 
             bus, signed = network.generators.bus[rows.unit[own]], times(sign) @ on_outputs[own]
             yield Family(label, kind, bus, bus, sign * (offset[own] - limit), outputs=signed)
     if len(network.storage):
-        yield charge_or_discharge(network, outputs)
+        most = outputs.stored_limits[1].reshape(4, -1)[[CHARGE, DISCHARGE]]
+        yield charge_or_discharge(network, outputs, most, "charge or discharge")
         yield storage_ratings(network, outputs)
         yield storage_currents(network, coordinates, outputs)
 
@@ -79,15 +80,17 @@ def injected_rows(network: Network, outputs: Outputs) -> tuple[Rows, Rows]:
     return rows[p] + 1j * rows[q], sparse.csr_array((fixed[p] + 1j * fixed[q])[:, None])
 
 
-def charge_or_discharge(network: Network, outputs: Outputs) -> Family:
-    """Equation 44: the convex hull of doing only one of the two."""
-    most_charge, most_discharge = outputs.stored_limits[1].reshape(4, -1)[[CHARGE, DISCHARGE]]
-    both = np.flatnonzero((most_charge > 0) & (most_discharge > 0))
-    charge, discharge = (stored_rows(network, outputs, own)[0][both] for own in (CHARGE, DISCHARGE))
-    shares = times(1 / most_charge[both]) @ charge + times(1 / most_discharge[both]) @ discharge
-    bus = network.generators.bus[network.storage.unit[both]]
-    name, whole = "charge or discharge", np.ones(len(both))
-    return Family(name, Kind.NONNEGATIVE, bus, bus, whole, outputs=-shares)
+def charge_or_discharge(network: Network, outputs: Outputs, most: Floats, name: str) -> Family:
+    """Equation 44: the convex hull of doing only one of the two, within so much of each."""
+    varies = (outputs.stored_limits[1].reshape(4, -1)[[CHARGE, DISCHARGE]] > 0).all(axis=0)
+    own = np.flatnonzero(varies & (most.sum(axis=0) > 0))
+    charge, discharge = (
+        stored_rows(network, outputs, kind)[0][own] for kind in (CHARGE, DISCHARGE)
+    )
+    on_discharge, on_charge = most[:, own] / most[:, own].sum(axis=0)
+    rows = -times(on_charge) @ charge - times(on_discharge) @ discharge
+    bus = network.generators.bus[network.storage.unit[own]]
+    return Family(name, Kind.NONNEGATIVE, bus, bus, on_charge * most[0, own], outputs=rows)
 
 
 def storage_ratings(network: Network, outputs: Outputs) -> Family:

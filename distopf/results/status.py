@@ -46,6 +46,8 @@ def status_and_reason(
             stopped or "The solver gave no usable multipliers; try another method or solver.",
         )
     attempts = "; ".join(found.failures)
+    if found.study.periods and settings.gap is None:
+        attempts += ". With --gap, the search for a proof goes on"
     return "no_solution", stopped or (
         "No feasible dispatch was found, though the case is not proved infeasible: "
         f"{attempts}.{_advice(found, settings)}"

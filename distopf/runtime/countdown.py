@@ -11,7 +11,7 @@ class Countdown:
     """In the driver it also ends at Ctrl-C. A worker's copy counts on the worker's own clock."""
 
     def __init__(self, seconds_left: Callable[[], float]) -> None:
-        self._seconds_left = seconds_left
+        self.seconds_left = seconds_left
 
     @classmethod
     def of(cls, seconds: float) -> Countdown:
@@ -19,10 +19,10 @@ class Countdown:
         return cls(lambda: deadline - time.perf_counter())
 
     def is_over(self) -> bool:
-        return self._seconds_left() <= 0
+        return self.seconds_left() <= 0
 
     def less(self, seconds: float) -> Countdown:
-        return Countdown(lambda: self._seconds_left() - seconds)
+        return Countdown(lambda: self.seconds_left() - seconds)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Countdown.of, (self._seconds_left(),)
+        return Countdown.of, (self.seconds_left(),)

@@ -3,10 +3,12 @@
 import numpy as np
 
 from distopf.arrays import Bools, Floats
-from distopf.proofs.ranges import at_branches
+from distopf.network.links import CHARGE, DISCHARGE
+from distopf.proofs.ranges import at_branches, at_storage
 from distopf.proofs.strengthened import Strengthened
 from distopf.proofs.wedges import angle_ranges
 from distopf.relaxation.constraints import ends_with_current_cuts
+from distopf.relaxation.links import stored_rows
 from distopf.relaxation.model import Relaxation
 
 _LEAST_UNEXPLAINED = 0.6  # of the gap: this much is put down to spurious current in any case
@@ -33,7 +35,8 @@ def blame_of_quantities(
     """In $/h. A flow that has no cut yet has no multiplier, and is blamed for spurious current."""
     network, blame = model.network, _chord_errors(model, x, y)
     branches = np.arange(len(network.branches))
-    unexplained = max(gap - blame.sum(), _LEAST_UNEXPLAINED * gap)
+    of_grid = max(gap - blame[at_storage(network)[1:]].sum(), 0)
+    unexplained = max(gap - blame.sum(), _LEAST_UNEXPLAINED * of_grid)
     share = spurious / (spurious.sum() + 1e-300) + _breaks_wide_angle_limits(model, x)
     blame[at_branches(network, branches)[1:]] += unexplained * share / 2
     return blame
@@ -71,9 +74,24 @@ def _chord_errors(model: Strengthened, x: Floats, y: Floats) -> Floats:
     flows = at_branches(network, wedges.branch[on_branch])[1:]
     np.add.at(blame, flows, np.outer([0.5, 0.5], (price * by_angle)[on_branch]))
 
+    if len(network.storage):
+        blame[at_storage(network)[-1]] += _price_of_waste(relaxation, x, y)
     if network.flow_limit == "apparent":
         _blame_current_cuts(model, x, y, blame)
     return relaxation.cost_scale * np.nan_to_num(np.maximum(blame, 0))
+
+
+def _price_of_waste(relaxation: Relaxation, x: Floats, y: Floats) -> Floats:
+    """For each storage unit: what it gains by charging and discharging at once."""
+    network, outputs = relaxation.network, relaxation.outputs
+    rows = [stored_rows(network, outputs, kind)[0] for kind in (CHARGE, DISCHARGE)]
+    on_outputs = sum(
+        -y[relaxation.rows_of(family.name)] @ family.outputs
+        for family in relaxation.families
+        if family.name in ("charge or discharge", "one direction") and family.outputs is not None
+    )
+    waste = np.min([own @ x[relaxation.coordinates.size :] for own in rows], axis=0)
+    return np.asarray(waste * (sum(rows) @ on_outputs))
 
 
 def _blame_current_cuts(model: Strengthened, x: Floats, y: Floats, blame: Floats) -> None:

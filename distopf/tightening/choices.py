@@ -4,12 +4,12 @@ import numpy as np
 
 from distopf.arrays import Floats, Ints
 from distopf.network.model import Network
-from distopf.proofs.ranges import LOWER, UPPER, Limit, Ranges
+from distopf.proofs.ranges import LOWER, UPPER, Limit, Ranges, at_storage
 from distopf.proofs.wedges import angle_ranges
 from distopf.relaxation.model import Relaxation
 
 _LARGEST_STAR = 12  # buses; a bag costs the sixth power of its size
-_FIRST_CUTS, _UNCUT_BLAME = 300, 0.01
+_FIRST_CUTS, _UNCUT_BLAME = 300, 0.01  # the first, for each state
 _NEAR = 0.7  # of a rating or an angle limit
 _FEWEST_LIMITS, _MOST_LIMITS = 8, 32  # in one turn
 _SHARE_OF_WORST, _SHARE_OF_GAP = 0.15, 1e-3  # that make a limit worth a solve
@@ -23,7 +23,7 @@ def buses_to_cut(network: Network, cut: Ints, spurious: Floats) -> tuple[Ints, f
     blame[cut] = blame[np.diff(network.adjacency().indptr) >= _LARGEST_STAR] = 0
     worst = np.argsort(-blame, kind="stable")
     left = np.cumsum(blame[worst[::-1]])[::-1]
-    chosen = worst[left > _UNCUT_BLAME * total][: max(_FIRST_CUTS, len(cut))]
+    chosen = worst[left > _UNCUT_BLAME * total][: max(_FIRST_CUTS * network.state_count, len(cut))]
     return chosen, float(blame[chosen].sum() / total)
 
 
@@ -60,11 +60,15 @@ def limits_to_narrow(
     return list(zip(quantities.tolist(), sides.tolist(), strict=True))
 
 
-def split_point(blame: Floats, ranges: Ranges, values: Floats) -> tuple[int, float] | None:
-    """The worst quantity, between its value and the middle of its range."""
+def split_point(
+    network: Network, blame: Floats, ranges: Ranges, values: Floats
+) -> tuple[int, float] | None:
+    """The worst quantity, between its value and the middle of its range; a net charge at zero."""
     blame = blame * (ranges.widths > _NARROWEST)
     if not blame.max() > 0:
         return None
     quantity = int(blame.argmax())
     lower, upper = ranges.limits[[LOWER, UPPER], quantity]
+    if quantity in at_storage(network)[-1] and lower < 0 < upper:
+        return quantity, 0.0
     return quantity, float(np.clip(values[quantity], lower, upper) + (lower + upper) / 2) / 2

@@ -152,7 +152,7 @@ class Explorer:
 
     def _splitting(self, leaf: Leaf, model: Strengthened, x: Floats, blame: Floats) -> Move:
         matrix, offset = model.quantities
-        split = choices.split_point(blame, model.ranges, matrix @ x + offset)
+        split = choices.split_point(self._network, blame, model.ranges, matrix @ x + offset)
         if split is None:
             return Move(Node(), replace(leaf, dead_end="no range that is to blame can be split"))
         selection = leaf.selection.joined(enveloped=branches_of(self._network, [split[0]]))

@@ -47,10 +47,10 @@ class Search:
         self,
         network: Network,
         frontier: Frontier,
-        target: Target,
         incumbent: Incumbent,
         journal: Journal,
         mark: Callable[[], None],
+        target: Target,
     ) -> None:
         self._network, self._frontier, self._target = network, frontier, target
         self._incumbent, self._journal, self._mark = incumbent, journal, mark
@@ -97,7 +97,7 @@ class Search:
                 self._report()
             self._look_for_dispatch(move)
             self._mark()
-            if self._target.is_met(self._cost(), self._bound):
+            if self._is_met():
                 return
 
     def _look_for_dispatch(self, move: Move) -> None:
@@ -116,7 +116,10 @@ class Search:
                 self._report()
 
     def _is_open(self) -> bool:
-        return not (self._target.is_met(self._cost(), self._bound) or self._journal.stop_cause())
+        return not (self._is_met() or self._countdown.is_over())
+
+    def _is_met(self) -> bool:
+        return self._target.is_met(self._cost(), self._bound)
 
     def _report(self) -> None:
         self._journal.record(None, cost=self._cost(), lower_bound=min(self._bound, self._cost()))

@@ -11,6 +11,7 @@ from distopf.dc.model import DcProgram
 from distopf.decomposition.bags import Bags
 from distopf.network.model import Network
 from distopf.network.output_rows import typical_price
+from distopf.proofs.ceiling import cost_ceiling
 from distopf.proofs.older.proof import MomentProof
 from distopf.proofs.recheck import FalseStep, recomputed_bound
 from distopf.proofs.tree import Node, unpacked
@@ -39,7 +40,7 @@ def bound_claims(live: Network, settings: Settings, result: Result) -> Iterator[
         bound = DcCertifier(program).proven_bound(y)
     else:
         bags = _saved_bags(live, result, bool(certificate["whole_grid_paths"]))
-        if "search" in certificate and result.lower_bound is not None:
+        if "search" in certificate:
             yield _search_claim(live, unpacked(certificate["search"]), result)
             return
         relaxation = build_relaxation(live, bags, settings.cuts)
@@ -81,10 +82,11 @@ def _search_claim(live: Network, nodes: list[Node], result: Result) -> Claim:
     except FalseStep as fault:
         return Claim(False, f"in the proof of the bound, {fault}")
     steps, splits = sum(len(node.steps) for node in nodes), sum(bool(node.split) for node in nodes)
-    text = (
-        f"with nodal cuts, {steps} narrowed limits and {splits} splits, "
-        f"the multipliers prove a lower bound of {bound:.6f}"
-    )
+    proof = f"with nodal cuts, {steps} narrowed limits and {splits} splits, the multipliers prove"
+    if result.status == "infeasible":
+        text = f"{proof} a bound above all that a dispatch could cost, so that none is feasible"
+        return Claim(bound > cost_ceiling(live), text)
+    text = f"{proof} a lower bound of {bound:.6f}"
     return Claim(_reaches(bound, live, result), text, proved_bound=bound)
 
 

@@ -1,0 +1,44 @@
+"""The search as a proof of infeasibility: it raises the bound above what any dispatch could cost.
+
+A relaxation can meet ramp limits by wasting power in spurious currents, which the cuts take away.
+"""
+
+from collections.abc import Callable
+
+from distopf.network.model import Network
+from distopf.proofs.ceiling import cost_ceiling
+from distopf.recovery.incumbent import Incumbent
+from distopf.runtime.countdown import Countdown
+from distopf.runtime.journal import Journal
+from distopf.studies.target import Target
+from distopf.tightening.explorer import Move
+from distopf.tightening.frontier import Frontier
+from distopf.tightening.search import Search
+
+
+class Refutation(Search):
+    def __init__(
+        self,
+        network: Network,
+        frontier: Frontier,
+        incumbent: Incumbent,
+        journal: Journal,
+        mark: Callable[[], None],
+        seconds: float,
+    ) -> None:
+        self._ceiling, self._above = cost_ceiling(network), cost_ceiling(network, margins=3)
+        target = Target(0.0, (self._above - self._ceiling) / 2)
+        super().__init__(network, frontier, incumbent, journal, mark, target)
+        whole, end = self._countdown, journal.elapsed() + seconds
+        self._countdown = Countdown(lambda: min(whole.seconds_left(), end - journal.elapsed()))
+
+    def _cost(self) -> float:
+        return self._above
+
+    def _look_for_dispatch(self, move: Move) -> None:
+        """Each polish that fails takes longer than many turns."""
+
+    def _report(self) -> None:
+        self._journal.record(
+            None, lower_bound=self._bound if self._bound <= self._ceiling else None
+        )
