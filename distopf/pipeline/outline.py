@@ -31,6 +31,8 @@ def solve_ac(request: Request) -> Findings:
         stages.drive_to_rank_one(run)
     # If a day's ramps are met only by wasting power, cuts may prove it infeasible (13).
     if stages.may_be_infeasible(run):
+        stages.secure_a_dispatch(run)
+    if stages.may_be_infeasible(run):
         stages.refute(run)
     if not run.is_proved_infeasible():
         stages.polish(run)

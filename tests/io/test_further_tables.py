@@ -32,7 +32,6 @@ def extended(tmp_path, addition, line_end="\n"):
             "%column_names% vmax\nmpc.bus_more = [1; 1; 1; 1; 1];",
             "bus_more gives its table a second vmax",
         ),
-        (f"mpc.storage = [3 {'0 ' * 15} 1];", "storage defines storage"),
         ("mpc.dcconv = [1 2 1];", "dcconv defines a DC grid"),
         (
             "%column_names% status c_rating_a\nmpc.branch_more = [0 9; 0 9; 0 9; 0 9; 0 9; 0 9];",
@@ -55,8 +54,6 @@ def test_a_table_that_changes_the_problem_is_refused(tmp_path, addition, message
     ("name", "columns", "rows"),
     [
         ("switch", "", "1 2 0 0 1 90 0"),
-        ("storage", "", ""),
-        ("storage", "", f"3 {'1 ' * 12} 0"),
         ("svc", "bus status qmax", "2 0 50"),
         ("ne_branch", "f_bus t_bus br_x", "1 3 0.1"),
         ("areas_named", "area refbus", "1 4"),

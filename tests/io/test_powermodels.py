@@ -43,8 +43,6 @@ def test_powermodels_faults_name_the_element():
     del data["branch"]["4"]["br_x"]
     with pytest.raises(InputError, match="branch 4 has no 'br_x'"):
         read_case(data)
-    with pytest.raises(InputError, match="storage 1 cannot be read: it defines storage"):
-        read_case(data | {"storage": {"1": {"status": 1}}})
 
 
 @pytest.mark.parametrize(

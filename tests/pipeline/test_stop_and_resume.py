@@ -9,6 +9,7 @@ import pytest
 import distopf
 from distopf import InputError
 from distopf.pipeline import supervisor
+from tests.days import FIVE, with_battery
 from tests.support import is_verified, listening, start_cli
 
 CASE, COST, BOUND = "pglib_opf_case118_ieee", 97213.61, 97186.45
@@ -97,6 +98,50 @@ def test_a_checkpoint_goes_on_with_its_own_bags(tmp_path, method):
     result = distopf.solve(CASE, out=tmp_path, resume=True)
     assert result.decomposition == {"kind": "small", "cap": 3, "largest_bag": 3}
     assert round(result.objective, 2) == COST and is_verified(CASE, result)
+
+
+@pytest.mark.parametrize(
+    ("method", "phase", "number"),
+    [
+        ("admm", "relaxation", 25),
+        ("newton", "relaxation", 12),
+        ("newton", "noa", 3),
+        ("central", "polish", None),
+        ("central", "tightening", None),
+    ],
+)
+def test_a_day_goes_on_from_its_checkpoint(tmp_path, monkeypatch, method, phase, number):
+    monkeypatch.setattr(supervisor, "_SHARE_FOR_CHECKPOINTS", np.inf)
+    case, day = with_battery(), {"periods": FIVE, "ramp": 0.1, "gap": 1e-4, "out": tmp_path}
+    with pytest.raises(Killed), at_round(phase, number, die):
+        distopf.solve(case, method=method, **day)
+    for other in ({"ramp": 0.2}, {"periods": FIVE[::-1]}, {"storage_final": "initial"}):
+        with pytest.raises(InputError, match="other data, periods, ramps or storage"):
+            distopf.solve(case, resume=True, **day | other)
+    result = distopf.solve(case, resume=True, **day)
+    assert (result.status, result.method, round(result.objective, 2)) == (
+        "optimal",
+        method,
+        76409.41,
+    )
+    assert "Resumed" in " ".join(result.notes) and distopf.verify(case, tmp_path)
+
+
+def test_a_day_that_was_refuted_stays_so_on_a_resume(tmp_path):
+    case, day = "pglib_opf_case14_ieee", {"periods": [1, 0.8], "ramp": 0.05, "out": tmp_path}
+    with pytest.raises(Killed), at_round("tightening", None, die):
+        distopf.solve(case, **day)
+    for _ in range(2):
+        result = distopf.solve(case, resume=True, **day)
+        assert result.status == "infeasible" and result.diagnosis and distopf.verify(case, tmp_path)
+
+
+@pytest.mark.parametrize("ramp", [None, 0.1])
+def test_a_time_limit_leaves_a_schedule(ramp):
+    case = "pglib_opf_case5_pjm"
+    result = distopf.solve(case, periods=FIVE, ramp=ramp, time_limit=1e-3)
+    assert "time limit" in result.stop_reason and result.status == "feasible"
+    assert is_verified(case, result)
 
 
 def test_a_resume_with_nothing_left_to_do_is_on_record_too(tmp_path):

@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 import distopf
+from tests.days import by_period, with_battery
 from tests.support import ROOT, cli, overloaded_case9, tables
 
 HOSTILE_NAME = "<img src=x onerror=document.title='run'> & $x_1$"
@@ -59,6 +60,36 @@ def test_the_page_in_a_browser(browser, tmp_path, capsys, case, options, figures
     assert [url for url in requests if not url.startswith("data:")] == [
         (tmp_path / "report.html").as_uri()
     ]
+
+
+def test_a_schedule_is_shown_over_time_and_in_one_period(browser, tmp_path, capsys):
+    periods = {"time": ["night", HOSTILE_NAME, "evening"], "load_scale": [0.6, 1, 0.8]}
+    result = distopf.solve(with_battery(), periods=periods, ramp=0.3, out=tmp_path)
+    page, errors = browser.new_page(viewport={"width": 420, "height": 800}), []
+    page.on("pageerror", lambda error: errors.append(error))
+    for options, shown in (((), 2), (("--period", 3), 3)):
+        assert cli(capsys, "report", tmp_path, *options)[0] == 0
+        page.goto((tmp_path / "report.html").as_uri())
+        price = by_period(result, "buses", "lmp_p")[shown - 1, 0]
+        assert f"Buses in period {shown}" in page.inner_text("body")
+        assert f"{price:.5g}" in page.inner_text("#buses tbody tr")
+    figures = page.evaluate("[...document.images].map(image => image.alt)")
+    assert sum(text.endswith("over time") for text in figures) == 3
+    assert HOSTILE_NAME in page.inner_text("#periods") and page.title() != "run" and not errors
+    energies = page.locator("#storage-by-period tbody td").all_inner_texts()[-3:]
+    assert [*map(float, energies)] == pytest.approx(
+        result.storage["energy_mwh"].to_pylist(), abs=1e-2
+    )
+    assert page.evaluate("document.documentElement.scrollWidth") <= 420
+    code, _, error = cli(capsys, "report", tmp_path, "--period", 4)
+    assert code == 2 and "no period 4" in error
+
+
+@pytest.mark.parametrize("options", [{}, {"soft_limits": True}, {"model": "dc", "ramp": 1}])
+def test_every_kind_of_schedule_has_a_page(tmp_path, options):
+    result = distopf.solve("case9", **{"periods": [0.5, 1], "ramp": 0.05} | options)
+    distopf.write_report(result, tmp_path / "page.html")
+    assert ("The schedule" in (tmp_path / "page.html").read_text()) == bool(options)
 
 
 def test_the_notebook_view_escapes_names():

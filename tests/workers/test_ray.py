@@ -8,6 +8,7 @@ import pytest
 from pyarrow import parquet
 
 import distopf
+from tests.days import FIVE, with_battery
 from tests.support import ROOT, cli, is_verified, listening
 
 CASE = "pglib_opf_case118_ieee"
@@ -64,6 +65,32 @@ def test_a_solve_outlives_its_workers(private_ray, method, phase, victims):
     assert any(note.startswith("Lost a worker") for note in result.notes)
     assert (round(result.objective, 2), result.noa["rank_one_bags"]) == (97213.61, result.bags)
     assert result.gap < (gap or 3.8e-4) and is_verified(CASE, result)
+
+
+@pytest.mark.parametrize(("method", "clusters"), [("newton", None), ("newton", 7), ("admm", 5)])
+def test_a_day_is_the_same_on_ray(private_ray, method, clusters):
+    case, day = with_battery(), {"periods": FIVE, "ramp": 0.1, "gap": 1e-4}
+    result = distopf.solve(case, method=method, clusters=clusters, backend="ray", workers=2, **day)
+    assert (result.status, result.workers, round(result.objective, 2)) == ("optimal", 2, 76409.41)
+    assert is_verified(case, result)
+
+
+@pytest.mark.parametrize("phase", ["relaxation", "noa", "polish"])
+def test_a_day_outlives_a_worker(private_ray, phase):
+    pids, killed = [], []
+
+    def react(record):
+        pids.extend([record.worker_pid] if hasattr(record, "worker_pid") else [])
+        if getattr(record, "phase", None) == phase and not killed:
+            killed.append(pids[0])
+            os.kill(pids[0], signal.SIGKILL)
+
+    day = {"periods": [0.7, 0.7, 0.9, 0.9], "ramp": 0.4}  # the polish is in spans
+    with listening(react):
+        result = distopf.solve(CASE, backend="ray", workers=2, **day)
+    assert [worker["pid"] for worker in result.usage["workers"] if worker["lost"]] == killed != []
+    assert result.objective == pytest.approx(distopf.solve(CASE, **day).objective, rel=1e-8)
+    assert is_verified(CASE, result)
 
 
 def test_a_solve_in_a_ray_task_keeps_to_its_cpus(private_ray):
