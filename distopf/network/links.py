@@ -25,7 +25,7 @@ class LinkRows:
 
 
 def link_rows(network: Network) -> dict[str, LinkRows]:
-    """Equations 42 and 43, for a network in service. Families without rows are left out."""
+    """Equation 42, for a network in service. Families without rows are left out."""
     ramps, storage, count = network.ramps, network.storage, len(network.generators)
     if not (len(ramps) or len(storage)):
         return {}

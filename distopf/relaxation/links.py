@@ -81,7 +81,7 @@ def injected_rows(network: Network, outputs: Outputs) -> tuple[Rows, Rows]:
 
 
 def charge_or_discharge(network: Network, outputs: Outputs, most: Floats, name: str) -> Family:
-    """Equation 44: the convex hull of doing only one of the two, within so much of each."""
+    """Equation 43: the convex hull of doing only one of the two, within so much of each."""
     varies = (outputs.stored_limits[1].reshape(4, -1)[[CHARGE, DISCHARGE]] > 0).all(axis=0)
     own = np.flatnonzero(varies & (most.sum(axis=0) > 0))
     charge, discharge = (
@@ -117,7 +117,7 @@ def storage_ratings(network: Network, outputs: Outputs) -> Family:
 
 
 def storage_currents(network: Network, coordinates: Coordinates, outputs: Outputs) -> Family:
-    """Equation 45: `|S|^2 <= w |I|^2`, as the semidefinite block `[[w, S*], [S, |I|^2]]`."""
+    """Equation 44: `|S|^2 <= w |I|^2`, as the semidefinite block `[[w, S*], [S, |I|^2]]`."""
     metered = np.flatnonzero(has_current(network.storage))
     bus = network.generators.bus[network.storage.unit[metered]]
     S, constant = (off_diagonal(own[metered]) for own in injected_rows(network, outputs))

@@ -30,6 +30,9 @@ def schedule(
     notes = dict.fromkeys(note for own in (case, *states) for note in own.source.notes)
     if periods.by_zone:
         notes[f"The areas of {periods.source} are the case's zones, as its header says."] = None
+    if settings.period_hours is None and (step := periods.clock_step()) not in (None, hours):
+        apart = f"The times of {periods.source} are {step:g} h apart"
+        notes[f"{apart}, but a period lasts {hours:g} h; --period-hours changes that."] = None
     network = replace(
         side_by_side(states, weight=hours),
         periods=tuple(periods.labels),

@@ -1,6 +1,7 @@
 """A local solution from a flat start: `python -m scripts.benchmarks.local_solver SOLVER CASE`.
 
-The process imports only what that solver needs, so that its whole time is a fair comparison.
+Settings that pose a schedule may follow, as JSON. The process imports only what that solver
+needs, so that its whole time is a fair comparison.
 """
 
 import json
@@ -34,6 +35,14 @@ def _ipopt(network: Network) -> dict[str, Any]:
     return {"cost": live.cost(found.point), "solved": found.converged}
 
 
+def _posed(case: Network, settings: str) -> Network:
+    from distopf.settings import Settings
+    from distopf.studies.posing import pose
+
+    return pose(case, Settings(**json.loads(settings))).network
+
+
 if __name__ == "__main__":
     solver = {"pypower": _pypower, "ipopt": _ipopt}[sys.argv[1]]
-    print(json.dumps(solver(read_case(sys.argv[2]))))
+    case = read_case(sys.argv[2])
+    print(json.dumps(solver(_posed(case, sys.argv[3]) if sys.argv[3:] else case)))

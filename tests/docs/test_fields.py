@@ -121,6 +121,10 @@ def test_the_keys_of_powermodels():
         "1": ends | limits | {"br_status": 1, "loss0": 0, "loss1": 0, "model": 2, "cost": [1, 0]}
     }
 
+    sizes = {"energy": 5, "energy_rating": 20, "charge_rating": 9, "discharge_rating": 9}
+    losses = {"charge_efficiency": 0.9, "discharge_efficiency": 0.9, "r": 0, "x": 0}
+    data["storage"] = {"1": sizes | losses | {"storage_bus": 1, "qmin": -5, "qmax": 5}}
+
     def has_effect(kind, key):
         for value in [[3, 1]] if key == "cost" else other_values(data[kind]["1"].get(key, 1)):
             changed = copy.deepcopy(data)

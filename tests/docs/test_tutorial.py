@@ -20,3 +20,8 @@ def test_every_step_prints_what_the_tutorial_shows(tmp_path, monkeypatch, capsys
     assert "<h1>pglib_opf_case5_pjm: optimal</h1>" in (tmp_path / shown[0]).read_text()
     failed, attempted = doctest.testfile(str(PAGE), module_relative=False)
     assert (failed, attempted) == (0, 14), capsys.readouterr().out
+
+
+def test_the_example_of_a_schedule(capsys):
+    failed, attempted = doctest.testfile(str(ROOT / "docs/periods.md"), module_relative=False)
+    assert (failed, attempted) == (0, 6), capsys.readouterr().out

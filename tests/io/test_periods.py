@@ -86,6 +86,7 @@ def test_plain_numbers_are_load_scales(kind):
         ("hour,load_scale\n1,1\n,1", "line 3: hour is empty"),
         ("hour,load_scale\n1,1\n2,", "line 3: changes nothing; use load_scale 1"),
         ("hour,load_scale\n1,1\n2,1\n1,0.9", "line 4: load_scale is set a second time .* line 2"),
+        ("hour,load_scale\n1,1\n2,1\nTotal,2", "line 4: hour 'Total' looks like a summary"),
         ("hour,load_scal\n1,1", "load_scal"),
         ("hour,time,load_scale\n1,0:00,1", "has the columns hour and time"),
         ("bus,pd_mw\n5,1", "needs a column period, hour or time"),
@@ -109,6 +110,16 @@ def test_a_bad_table_is_named_before_any_worker_starts(tmp_path, monkeypatch, te
 def test_a_bad_table_in_memory_names_its_row():
     with pytest.raises(InputError, match="periods, row 2: load_scale 'x' is not a number"):
         distopf.solve("case9", periods={"hour": [1, 2], "load_scale": [1, "x"]})
+
+
+@pytest.mark.parametrize(
+    ("times", "hours", "is_noted"),
+    [("23:45 0:00 0:15", None, True), ("23:45 0:00", 0.25, False), ("6:00 7:00", None, False)],
+)
+def test_times_that_are_not_a_period_apart_are_noted(times, hours, is_noted):
+    periods = [{"time": time, "load_scale": 1} for time in times.split()]
+    notes = pose(CASE9, Settings(periods=periods, period_hours=hours)).network.source.notes
+    assert any("0.25 h apart, but a period lasts 1 h" in note for note in notes) == is_noted
 
 
 def change_table(tmp_path, *rows):

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,6 +21,7 @@ MOST_PERIODS, MOST_BUSES = 10_000, 1_000_000  # the buses of all periods togethe
 _LABELS = ("period", "hour", "time", "scenario")
 _LONGEST_LABEL = 200
 _CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::00)?$")
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|average|mean):?", re.IGNORECASE)
 _Rows = TypeVar("_Rows")
 
 
@@ -31,6 +33,13 @@ class Periods:
     labels: list[str]
     changes: list[list[Change]]
     by_zone: bool = False
+
+    def clock_step(self) -> float | None:
+        """In hours, if the labels end in times of day that are evenly spaced."""
+        times = [found for label in self.labels if (found := _CLOCK.search(label))]
+        minutes = [60 * int(time[1]) + int(time[2]) for time in times]
+        steps = {(later - earlier) % (24 * 60) for earlier, later in pairwise(minutes)} - {0}
+        return steps.pop() / 60 if len(steps) == 1 and len(times) == len(self.labels) else None
 
     def states(self, case: Network) -> Iterator[Network]:
         for label, changes in zip(self.labels, self.changes, strict=True):
@@ -98,6 +107,8 @@ def _label(row: Row, column: str) -> str:
     if not 0 < len(text) <= _LONGEST_LABEL:
         fault = f"is longer than {_LONGEST_LABEL} characters" if text else "is empty"
         raise InputError(f"{row.where}: {column} {fault}")
+    if _SUMMARY.fullmatch(text):
+        raise InputError(f"{row.where}: {column} {text!r} looks like a summary; delete that row")
     if row.is_number(column):
         return f"{row.number(column):.15g}"
     whole = text.encode(errors="replace").decode()
