@@ -67,6 +67,5 @@ def common_graph(network: Network) -> tuple[Network, int]:
     later = np.flatnonzero(~np.isin(pair, distinct(pair[is_first])))
     is_first[later[np.unique(pair[later], return_index=True)[1]]] = True
     unlinked = replace(network, ramps=Ramps.none(), storage=Storage.none(), periods=())
-    return replace(
-        unlinked, buses=buses.take(np.arange(size)), branches=folded.take(is_first)
-    ), count
+    graph = replace(unlinked, buses=buses.take(np.arange(size)), branches=folded.take(is_first))
+    return graph, count

@@ -36,9 +36,8 @@ def choose_bags(
         return chordal_bags(grid.adjacency(), _WIDEST_CHORDAL_BY_MINIMUM_FILL).repeated(count)
     if settings.bags == "small" or settings.bag_cap:
         order = eliminate(grid.adjacency(), WIDEST_BY_MINIMUM_FILL).order()
-        return capped_bags(grid.adjacency(), order, settings.bag_cap or _DEFAULT_CAP).repeated(
-            count
-        )
+        cap = settings.bag_cap or _DEFAULT_CAP
+        return capped_bags(grid.adjacency(), order, cap).repeated(count)
     crowded_out = False
     for own, seconds in _candidates(grid, least_estimate(network).memory <= memory):
         bags, is_quick = own.repeated(count), estimate(grid, own).round_seconds <= seconds

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial, wraps
-from typing import Any
+from typing import TYPE_CHECKING
 
 from distopf.conic.problem import Status
 from distopf.coordination.by_name import require_solver
@@ -18,6 +18,9 @@ from distopf.recovery.noa import noa_iterates
 from distopf.recovery.voltages import recover_point
 from distopf.relaxation.estimates import estimate
 from distopf.tightening.frontier import Frontier
+
+if TYPE_CHECKING:
+    from distopf.tightening.search import Search
 
 _COMPILING_SECONDS, _AMPLE_ROUNDS = 30.0, 700  # ten times the usual number
 _FAR_FROM_FEASIBLE, _LEAST_REFUTING_SECONDS = 1e-2, 10.0
@@ -153,7 +156,7 @@ def refute(run: Run) -> bool:
     return True
 
 
-def _search(run: Run, make: Callable[..., Any]) -> None:
+def _search(run: Run, make: Callable[..., "Search"]) -> None:
     from distopf.tightening.search import first_leaf
 
     progress, mark = run.progress, run.supervisor.mark_in_passing

@@ -57,10 +57,8 @@ class Envelopes:
         cls, network: Network, box: Ranges, coordinates: Coordinates, outputs: Outputs
     ) -> Envelopes:
         metered = np.flatnonzero(has_current(network.storage))
-        quantities, on_outputs = (
-            at_storage(network)[:3, metered],
-            stored_rows(network, outputs, CURRENT)[0],
-        )
+        quantities = at_storage(network)[:3, metered]
+        on_outputs = stored_rows(network, outputs, CURRENT)[0]
         no_products = sparse.csr_array((len(metered), coordinates.size))
         current, bus = sparse.hstack([no_products, on_outputs[metered]], "csr"), quantities[0]
         return cls._of(bus, bus, quantities, box, current, np.ones(len(metered)))

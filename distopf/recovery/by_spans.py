@@ -54,9 +54,8 @@ def polish_by_spans(
                         return replace(found, point=point, multipliers=multipliers)
         solved.update(spans)
         joined = joined | joined_periods(live, point, 1.0)
-        if attempt.guess is None:
-            continue
-        attempt = replace(attempt, start=copied(point), guess=dict(multipliers))
+        if attempt.guess is not None:
+            attempt = replace(attempt, start=copied(point), guess=dict(multipliers))
     return Polished(point, {}, multipliers, True, found.message)
 
 

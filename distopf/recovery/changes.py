@@ -21,8 +21,9 @@ def widened(network: Network, found: Polished) -> Network:
     units = network.generators
     buses, branches, slack = network.buses, network.branches, found.values
     point: OperatingPoint = network.with_all_rows(found.point)
+    none = np.zeros(len(found.point.vm))
     real, reactive = (
-        buses.spread(slack[f"more {name}"] - slack[f"less {name}"])
+        buses.spread(slack.get(f"more {name}", none) - slack.get(f"less {name}", none))
         for name in ("p_balance", "q_balance")
     )
     voltage = point.vm * np.exp(1j * point.va)

@@ -35,10 +35,8 @@ class CostMoments:
         steep, units = network.cost_polynomials, network.generators
         priced = steep.priced(len(units))
         demand = np.abs(network.buses.load).sum() - units.p_min[units.p_max <= 0].clip(-100).sum()
-        reach, limits = (
-            2 * demand / network.state_count + 1,
-            np.array([lower[priced], upper[priced]]),
-        )
+        reach = 2 * demand / network.state_count + 1
+        limits = np.array([lower[priced], upper[priced]])
         ends = np.array(
             [
                 np.maximum(limits[0], np.minimum(-reach, limits[1] - reach)),

@@ -97,10 +97,8 @@ def storage_ratings(network: Network, outputs: Outputs) -> Family:
     """The block of equation 11. At a rating of zero, the unit's outputs are constants."""
     storage = network.storage
     rated = np.flatnonzero(np.isfinite(storage.rating) & (storage.rating > 0))
-    scale, bus = (
-        1 / np.maximum(storage.rating[rated], 1),
-        network.generators.bus[storage.unit[rated]],
-    )
+    scale = 1 / np.maximum(storage.rating[rated], 1)
+    bus = network.generators.bus[storage.unit[rated]]
     S, constant = (
         off_diagonal(times(scale) @ own[rated]) for own in injected_rows(network, outputs)
     )

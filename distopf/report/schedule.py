@@ -64,16 +64,13 @@ def _with_legend(figure: Figure) -> Figure:
 
 def generation(result: Result) -> Figure:
     """The generators that move most, on top of all the others."""
-    output, load = (
-        _by_period(result, "generators", "pg_mw"),
-        _by_period(result, "periods", "load_mw"),
-    )
+    output = _by_period(result, "generators", "pg_mw")
+    load = _by_period(result, "periods", "load_mw")
     figure, axes, edges = _over_time("Generation and load, MW", len(output))
     order = np.argsort(-np.ptp(output, axis=0), kind="stable")
     named, others = order[:_NAMED_SERIES], order[_NAMED_SERIES:]
-    series = [(output[:, others].sum(axis=1), f"{len(others)} others", "#c9ccd1")] * bool(
-        len(others)
-    )
+    rest = output[:, others].sum(axis=1), f"{len(others)} others", "#c9ccd1"
+    series = [rest] if len(others) else []
     series += [(output[:, row], f"generator {row + 1}", f"C{at}") for at, row in enumerate(named)]
     above, below = np.zeros((2, len(output)))
     for values, label, colour in series:

@@ -17,16 +17,13 @@ _COLUMNS = ("table", "row", "col", "chgtype", "newval")  # as in MATPOWER's chan
 def horizon_facts(study: Study) -> dict[str, Any] | None:
     if study.periods is None:
         return None
-    ramps, per_period = (
-        study.network.ramps,
-        len(study.network.generators) // len(study.periods.labels),
-    )
+    per_period = len(study.network.generators) // study.network.state_count
     return {
         "periods": len(study.periods.labels),
         "hours": study.hours,
         "source": study.periods.source,
         "by_zone": study.periods.by_zone,
-        "ramp_limited": len(np.unique(ramps.unit % per_period)),
+        "ramp_limited": len(np.unique(study.network.ramps.unit % per_period)),
         "labels": study.periods.labels,
     }
 

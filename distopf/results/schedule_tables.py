@@ -28,6 +28,7 @@ def storage_columns(
     # A unit that is held to one direction has a price on the other, which is not its rating's.
     at_rating = [use.charge > storage.max_charge / 2, use.discharge > storage.max_discharge / 2]
     mu_charge, mu_discharge = np.maximum([on_charge, on_discharge], 0) * at_rating / base
+    on_squared_current = np.maximum(on_current, 0) * has_current(storage)
     return {
         "bus": network.buses.number[units.bus[storage.unit]],
         "p_mw": base * use.drawn.real,
@@ -42,11 +43,7 @@ def storage_columns(
         "mu_discharge": mu_discharge,
         **both_sides("mu_q{}", on_q),
         "mu_rating": prices("storage ratings", storage, base),
-        "mu_current": 2
-        * np.sqrt(use.current_squared)
-        * np.maximum(on_current, 0)
-        * has_current(storage)
-        / base,
+        "mu_current": 2 * np.sqrt(use.current_squared) * on_squared_current / base,
         "in_service": storage.in_service,
     }
 

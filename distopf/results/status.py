@@ -36,7 +36,7 @@ def status_and_reason(
         return (
             "infeasible",
             "No dispatch can meet the limits, "
-            f"and a certificate proves it.{_advice(found, settings)}",
+            f"and a certificate proves it.{_advice(found, settings, stop_cause)}",
         )
     if settings.bound_only and math.isfinite(found.bound):
         return "bound_only", stopped or "Only the lower bound was asked for."
@@ -46,17 +46,20 @@ def status_and_reason(
             stopped or "The solver gave no usable multipliers; try another method or solver.",
         )
     attempts = "; ".join(found.failures)
-    if found.study.periods and settings.gap is None:
-        attempts += ". With --gap, the search for a proof goes on"
+    if found.study.periods:
+        attempts = "; ".join(found.failures[:1]) + f" (starts that failed: {len(found.failures)})"
+        attempts += ". With --gap, the search for a proof goes on" * (settings.gap is None)
     return "no_solution", stopped or (
         "No feasible dispatch was found, though the case is not proved infeasible: "
-        f"{attempts}.{_advice(found, settings)}"
+        f"{attempts}.{_advice(found, settings, stop_cause)}"
     )
 
 
-def _advice(found: Findings, settings: Settings) -> str:
+def _advice(found: Findings, settings: Settings, stop_cause: str | None) -> str:
     if settings.bound_only or found.study.is_dc:
         return " An AC solve without --bound-only names the changes that would help."
+    if stop_cause and not found.diagnosis:
+        return f" The search for changes that would help was stopped by {stop_cause}."
     if not found.diagnosis or not found.diagnosis.changes:
         return " No change of loads, ratings or voltage limits was found that helps."
     kinds: dict[tuple[str, str, str], list[tuple[str, float]]] = {}

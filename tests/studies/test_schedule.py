@@ -196,8 +196,9 @@ def test_a_rise_that_no_ramp_can_follow_is_proved_infeasible(tmp_path, capsys, m
         assert "ramp limit of generator row" in out and "in period 3 '08:00'" in out
 
 
-def test_an_overloaded_period_is_named():
-    result = distopf.solve("case9", periods=[1, 4, 1])
+@pytest.mark.parametrize("ramp", [None, 1])
+def test_an_overloaded_period_is_named(ramp):
+    result = distopf.solve("case9", periods=[1, 4, 1], ramp=ramp)
     assert (result.status, {own["period"] for own in changes_of(result)}) == (
         "infeasible",
         {2},
@@ -213,6 +214,12 @@ def test_a_fall_that_the_relaxation_meets_by_waste_is_refuted_by_cuts():
         "ramp limit",
     )
     assert "none is feasible" in str(distopf.verify(case, result)) and is_verified(case, result)
+
+
+def test_a_feasible_day_with_a_weak_relaxation_is_not_searched():
+    case, options = rich_grid(5)
+    result = distopf.solve(case, periods=[0.6, 0.5, 0.7], **options)
+    assert result.noa["max_violation"] > 0.01 and "tightening" not in result.seconds
 
 
 def test_soft_limits_give_the_schedule_that_needs_the_least_change():

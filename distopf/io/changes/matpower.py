@@ -109,9 +109,8 @@ class ChangeTable:
             if own in (Scope.LOAD, Scope.AREA_LOAD):
                 columns = list(_LOAD_KINDS)
             elif table == "gencost":
-                columns = [WHOLE_COST, COST_AXIS, *range(1, tables[table].shape[1] + 1)] * bool(
-                    count
-                )
+                width = tables[table].shape[1]
+                columns = [WHOLE_COST, COST_AXIS, *range(1, width + 1)] if count else []
                 tests.append(
                     ("chgtype", "cannot move a cost curve", here & (column < 0) & (kind == REPLACE))
                 )
