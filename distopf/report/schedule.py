@@ -16,6 +16,7 @@ from distopf.results.result import Result
 from distopf.results.summary import cost_unit, rate_unit
 
 _NAMED_SERIES = 8  # as many as can be told apart by colour
+_IDLE_MW = 1e-3
 _MOST_COLUMNS, _MOST_CELLS = 168, 500_000  # of a table with a column for each period
 
 
@@ -68,6 +69,7 @@ def generation(result: Result) -> Figure:
     load = _by_period(result, "periods", "load_mw")
     figure, axes, edges = _over_time("Generation and load, MW", len(output))
     order = np.argsort(-np.ptp(output, axis=0), kind="stable")
+    order = order[np.abs(output).max(axis=0)[order] > _IDLE_MW]
     named, others = order[:_NAMED_SERIES], order[_NAMED_SERIES:]
     rest = output[:, others].sum(axis=1), f"{len(others)} others", "#c9ccd1"
     series = [rest] if len(others) else []

@@ -19,6 +19,8 @@ from distopf.studies.schedule import period_hours, schedule, with_linked_storage
 from distopf.studies.study import Study
 from distopf.studies.target import Target
 
+WITHOUT_ENERGY = "No energy limits pandapower's storage, as in format versions up to 4."
+
 
 def pose(
     case: Network,
@@ -53,8 +55,10 @@ def _as_in_older_formats(network: Network, saved: Mapping[str, Any]) -> Network:
     if not saved.get("ties"):  # up to version 3, a tiny impedance was no tie
         branches = replace(network.branches, is_tie=network.branches.impedance == 0)
         network = replace(network, branches=branches)
-    if "storage" not in saved and not network.storage.has_terminal.any():
-        network = replace(network, storage=Storage.none())  # up to 4, pandapower's had no energy
+    storage = network.storage
+    if saved.get("storage") is None and len(storage) and not storage.has_terminal.any():
+        source = replace(network.source, notes=(*network.source.notes, WITHOUT_ENERGY))
+        network = replace(network, storage=Storage.none(), source=source)
     return network
 
 

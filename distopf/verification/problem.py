@@ -6,6 +6,7 @@ from distopf.network.model import Network
 from distopf.results.description import horizon_text
 from distopf.results.result import Result
 from distopf.results.summary import cost_unit, saved_settings
+from distopf.studies.posing import WITHOUT_ENERGY
 
 _RATED = {"apparent": "apparent power", "real": "real power", "current": "current"}
 
@@ -29,6 +30,8 @@ def problem_lines(case: Network, result: Result) -> Iterator[tuple[str, str]]:
         yield "", f"as the result saved them from {result.horizon['source']}"
     elif settings.period_hours and result.case.get("storage"):
         yield "period_hours", f"{settings.period_hours:g}"
+    if len(case.storage) and result.case.get("storage") is None:
+        yield "storage", WITHOUT_ENERGY
     if settings.storage_final == "initial":
         yield "storage_final", "initial: storage ends with the energy that it began with"
     if settings.cost_table:

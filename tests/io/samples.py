@@ -131,3 +131,12 @@ def as_powermodels(case, per_unit):
             for b in case["branch"]
         ),
     }
+
+
+def net_with_storage(**columns):
+    import pandapower as pp
+    from pandapower import networks
+
+    net, limits = networks.case9(), {"min_q_mvar": -5, "max_q_mvar": 5, "controllable": True}
+    pp.create_storage(net, 4, 0, 40, min_p_mw=-30, max_p_mw=25, name="Dam", **limits | columns)
+    return net

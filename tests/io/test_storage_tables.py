@@ -3,14 +3,13 @@
 import json
 
 import numpy as np
-import pandapower as pp
 import pytest
 from pandapower import networks
 
 import distopf
 from distopf import InputError, read_case
 from tests.days import BATTERY, by_period, with_battery
-from tests.io.samples import as_powermodels
+from tests.io.samples import as_powermodels, net_with_storage
 from tests.support import is_verified, tables, write_case
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -88,12 +87,6 @@ def test_a_bad_unit_is_named_with_its_line(tmp_path, place, value, message):
     line = path.read_text().partition("mpc.storage")[0].count("\n") + 2
     with pytest.raises(InputError, match=f"line {line}: storage row 1 {message}"):
         read_case(path)
-
-
-def net_with_storage(**columns):
-    net, limits = networks.case9(), {"min_q_mvar": -5, "max_q_mvar": 5, "controllable": True}
-    pp.create_storage(net, 4, 0, 40, min_p_mw=-30, max_p_mw=25, name="Dam", **limits | columns)
-    return net
 
 
 def test_pandapowers_storage_keeps_to_its_energy():

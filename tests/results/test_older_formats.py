@@ -9,11 +9,12 @@ import pytest
 import distopf
 from distopf.proofs.older.proof import MomentProof
 from distopf.runtime import archive
+from tests.io.samples import net_with_storage
 from tests.support import ROOT, cli, is_verified
 
 FIXTURES = ROOT / "tests/io"
 VERSION_1, VERSION_3 = FIXTURES / "format_version_1", FIXTURES / "format_version_3"
-VERSION_4 = FIXTURES / "format_version_4"
+VERSION_4, VERSION_5 = FIXTURES / "format_version_4", FIXTURES / "format_version_5"
 
 
 def test_results_of_format_version_1_open_and_verify():
@@ -157,3 +158,32 @@ def test_checkpoints_of_format_version_4_resume(tmp_path, folder):
     assert any(note.startswith("Resumed") for note in result.notes)
     assert (result.status, result.objective) == ("optimal", pytest.approx(saved.objective))
     assert distopf.verify(VERSION_4 / "elements.m", tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_pandapowers_storage_has_no_energy_in_format_version_4(tmp_path):
+    net, folder = net_with_storage(soc_percent=50), FIXTURES / "format_version_4_storage/solved"
+    solved = distopf.read_result(folder).to_pandapower(net)
+    assert solved.res_storage.p_mw[0] == pytest.approx(-30) and distopf.verify(net, folder)
+    shutil.copy(folder / "checkpoint.npz", tmp_path)
+    for _ in range(2):  # the second goes on from a checkpoint of today's version
+        result = distopf.solve(net, out=tmp_path, resume=True)
+        assert round(result.objective, 2) == 4593.47 and distopf.verify(net, tmp_path)
+    assert "No energy limits" in str(distopf.verify(net, tmp_path))
+    assert not distopf.verify(net, distopf.solve(net_with_storage()))
+
+
+@pytest.mark.parametrize("folder", ["tightened", "dc", "single", "stopped", "refuted"])
+def test_results_of_format_version_5_verify_with_nothing_trusted(folder):
+    case = "pglib_opf_case14_ieee" if folder == "refuted" else VERSION_5 / "battery.m"
+    assert str(distopf.verify(case, VERSION_5 / folder)).endswith("The result is verified.")
+
+
+@pytest.mark.parametrize("folder", ["tightened", "stopped"])
+def test_checkpoints_of_format_version_5_resume(tmp_path, folder):
+    shutil.copy(VERSION_5 / folder / "checkpoint.npz", tmp_path)
+    day = {"periods": VERSION_5 / "day.csv", "ramp": 0.2, "storage_final": "initial"}
+    result = distopf.solve(VERSION_5 / "battery.m", out=tmp_path, resume=True, gap=1e-4, **day)
+    assert any(note.startswith("Resumed") for note in result.notes)
+    assert (result.status, round(result.objective, 2)) == ("optimal", 43174.34)
+    assert distopf.verify(VERSION_5 / "battery.m", tmp_path)
