@@ -1,6 +1,7 @@
 """Branches of zero or tiny impedance, against twins with small ones."""
 
 import copy
+from functools import partial
 
 import numpy as np
 import pytest
@@ -174,9 +175,10 @@ def test_random_ties_with_taps_shunts_and_ratings(seed):
     case["branch"][0, 2:4] *= seed % 2  # a tie between old buses, often beside a line
     kind = ["apparent", "current", "real"][seed % 3]
     for model in ("ac", "dc"):
-        result, expected = (
-            distopf.solve(own, model=model, flow_limit=kind) for own in (case, twin(case, 2e-7))
-        )
+        solve = partial(distopf.solve, model=model, flow_limit=kind)
+        result, expected = solve(case), solve(twin(case, 2e-7))
+        if expected.objective and np.isnan(column(expected.buses, "lmp_p")).all():
+            expected = solve(twin(case))  # the stiffer twin's polish did not converge
         assert (result.objective or 0) == pytest.approx(expected.objective or 0, rel=1e-4)
         assert not result.objective or result.lower_bound >= expected.lower_bound * (1 - 2e-2)
         assert is_verified(case, result)

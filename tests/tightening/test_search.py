@@ -45,7 +45,7 @@ def search_under(network, cost, moves):
         if len(search.nodes) >= moves:
             journal.interrupt("the test")
 
-    tightening = Search(network, search, Target(1e-4, 0), DearIncumbent(cost), journal, count_moves)
+    tightening = Search(network, search, DearIncumbent(cost), journal, count_moves, Target(1e-4, 0))
     tightening.run(SerialPool(), Leaf(selection=Selection.empty(), bound=-np.inf), 1, 8, np.inf)
     return search
 
