@@ -54,6 +54,8 @@ def test_a_table_that_changes_the_problem_is_refused(tmp_path, addition, message
     ("name", "columns", "rows"),
     [
         ("switch", "", "1 2 0 0 1 90 0"),
+        ("storage", "", ""),
+        ("storage", "", f"3 {'1 ' * 12} 0"),
         ("svc", "bus status qmax", "2 0 50"),
         ("ne_branch", "f_bus t_bus br_x", "1 3 0.1"),
         ("areas_named", "area refbus", "1 4"),

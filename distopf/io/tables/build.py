@@ -182,6 +182,9 @@ def _notes(network: Network, referenced: Buses) -> Iterator[str]:
         "DC line rows in the model, unless --no-dc-lines is given": _rows(
             network.dc_lines.in_service
         ),
+        "Rows of storage that are off, and play no part in the problem": _rows(
+            storage[:, Store.STATUS] == 0
+        ),
         "Generator rows that are storage with no state of charge, so that no energy limits them": (
             storage[lacks_energy(storage), Store.GENERATOR].astype(np.int64)
         ),

@@ -42,6 +42,8 @@ def with_further_tables(case: RawCase) -> RawCase:
     if on_branches is not None:
         fields["branch_currents"] = on_branches[:, None]
     _complete_storage(fields, on_storage)
+    if getattr(as_numbers(fields.get("storage", 0)), "size", None) == 0:
+        notes.append("Empty tables in the file, which play no part in the problem: storage.")
     merged = replace(case, fields=fields, names=names, notes=tuple(notes))
     merged = _with_switches(merged, on_switches, faults)
     faults.raise_any()
