@@ -2,7 +2,7 @@
 
 import csv
 import json
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -85,7 +85,6 @@ def references() -> dict[Day, tuple[str, str]]:
     return found | {Day(STORAGE): ("17039.7", ""), four_hours: ("70435.5", "")}
 
 
-@cache
 def checked(day: Day) -> dict[str, Any]:
     found = kept(["periods", day.label], partial(day.solve, verified=True))
     assert found["verified"] and found["objective"], day.label
