@@ -13,7 +13,8 @@ from distopf.runtime.journal import Journal
 _TOLERANCE, _ALMOST = 1e-11, 1e-8
 
 
-def solve_by_clarabel(program: DcProgram, journal: Journal) -> DcSolution:
+def solve_by_clarabel(program: DcProgram, journal: Journal, recorded: bool = True) -> DcSolution:
+    """Its iterations are not `recorded` if their objective is no cost."""
     lower, upper = program.lower, program.upper
     equal = lower == upper
     sides = [
@@ -32,9 +33,9 @@ def solve_by_clarabel(program: DcProgram, journal: Journal) -> DcSolution:
 
     def must_stop(info: Any) -> bool:
         cost = program.cost_scale * (info.cost_primal + program.constant)
-        journal.record(
-            info.iterations, cost=cost, primal_residual=info.res_primal, dual_residual=info.res_dual
-        )
+        if recorded:
+            residuals = {"primal_residual": info.res_primal, "dual_residual": info.res_dual}
+            journal.record(info.iterations, cost=cost, **residuals)
         return bool(journal.stop_cause())
 
     solver.set_termination_callback(must_stop)

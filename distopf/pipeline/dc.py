@@ -6,6 +6,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.dc.certificate import DcCertifier
+from distopf.dc.diagnosis import least_dc_changes
 from distopf.dc.first_order import solve_by_osqp
 from distopf.dc.higher_degree import solve_by_expansions
 from distopf.dc.interior_point import solve_by_clarabel
@@ -35,6 +36,9 @@ def solve_dc(request: Request) -> Findings:
         solution, found = _solved(study, certifier, journal)
         if len(study.live.storage):
             found = _without_waste(found, certifier.program, solution, journal)
+    if found.bound == np.inf and not request.settings.bound_only:
+        with journal.phase("diagnosis"):
+            found.diagnosis = least_dc_changes(study, certifier.program, journal)
     if open_units := _open_units(network, certifier.box):
         if solution.unbounded:
             raise InputError(f"{network.source.path}: the DC cost is unbounded below: {open_units}")

@@ -6,42 +6,69 @@ from typing import Any
 
 import numpy as np
 
-from distopf.arrays import Floats
-from distopf.network.check import rated_flows
+from distopf.arrays import Bools, Floats
+from distopf.network.check import dc_flows, rated_flows
+from distopf.network.elements import Table
 from distopf.network.labels import buses_of, element, names, regions
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.storage_check import storage_use
-from distopf.recovery.polish import Polished
+from distopf.studies.study import Study
 
+# What a per unit of each change counts for. Voltages and angles move little, so they count more.
+WEIGHTS = {
+    "p_balance": 1.0,
+    "q_balance": 1.0,
+    "pg_limit": 0.8,
+    "qg_limit": 0.8,
+    "flow": 0.5,
+    "current": 0.5,
+    "vm_limit": 10.0,
+    "angle": 10.0,
+    "voltage_difference": 10.0,
+    "ramps": 0.4,
+    "energy": 0.3,
+}
+# Factors on those: a unit's least output is hard to lower, and burning power is the last remedy.
+_DEARER = {"more pg_limit": 3.5, "more p_balance": 3.0}
+LINKS = ("ramps", "energy")
+THROUGHPUT_WEIGHT = 1e-2  # keeps storage from charging and discharging at once for no reason
 _NEGLIGIBLE = 2e-7
 
 
-def widened(network: Network, found: Polished) -> Network:
-    """The network with its loads changed as found, and its limits widened to hold the point."""
+def weight_of(slack: str) -> float:
+    """Of a slack such as `less flow`, which is taken from its row, or `more flow`."""
+    return _DEARER.get(slack, 1.0) * WEIGHTS[slack.partition(" ")[2]]
+
+
+def changeable_outputs(network: Network) -> dict[str, Bools]:
+    """Not those of DC lines, storage or dispatchable loads, nor the real power of a condenser."""
     units = network.generators
-    buses, branches, slack = network.buses, network.branches, found.values
-    point: OperatingPoint = network.with_all_rows(found.point)
-    none = np.zeros(len(found.point.vm))
+    is_generator = network.is_generator
+    is_generator[network.storage.unit] = False
+    return {"pg": is_generator & (units.p_max > 1e-6), "qg": is_generator & np.isnan(units.q_per_p)}
+
+
+def widened(study: Study, found: OperatingPoint, slack: dict[str, Floats]) -> Network:
+    """The network with its loads changed as found, and its limits widened to hold the point."""
+    network, none = study.network, np.zeros(len(found.vm))
+    buses, units, branches = network.buses, network.generators, network.branches
+    point = network.with_all_rows(found)
     real, reactive = (
         buses.spread(slack.get(f"more {name}", none) - slack.get(f"less {name}", none))
         for name in ("p_balance", "q_balance")
     )
-    voltage = point.vm * np.exp(1j * point.va)
+    flows = np.abs(dc_flows(network, point)) if study.is_dc else rated_flows(network, point)
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]
-    drop = np.abs(voltage[branches.from_bus] - voltage[branches.to_bus])
     ramps, storage, energy = network.ramps, network.storage, storage_use(network, point).energy
     move, final = np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier]), storage.final_energy
 
-    def raised(limit: Floats, value: Floats, table: Any) -> Floats:
-        return np.where(table.in_service & (value > limit + _NEGLIGIBLE), value, limit)
-
-    return replace(
+    changed = replace(
         network,
-        ramps=replace(ramps, most=raised(ramps.most, move, ramps)),
+        ramps=replace(ramps, most=_raised(ramps.most, move, ramps)),
         storage=replace(
             storage,
-            min_energy=-raised(-storage.min_energy, -energy, storage),
-            max_energy=raised(storage.max_energy, energy, storage),
+            min_energy=-_raised(-storage.min_energy, -energy, storage),
+            max_energy=_raised(storage.max_energy, energy, storage),
             final_energy=np.where(np.abs(energy - final) > _NEGLIGIBLE, energy, final),
         ),
         buses=replace(
@@ -49,27 +76,48 @@ def widened(network: Network, found: Polished) -> Network:
             load=buses.load
             + real * (np.abs(real) > _NEGLIGIBLE)
             + 1j * reactive * (np.abs(reactive) > _NEGLIGIBLE),
-            vm_min=-raised(-buses.vm_min, -point.vm, buses),
-            vm_max=raised(buses.vm_max, point.vm, buses),
         ),
         generators=replace(
             units,
-            p_min=-raised(-units.p_min, -point.pg, units),
-            p_max=raised(units.p_max, point.pg, units),
-            q_min=-raised(-units.q_min, -point.qg, units),
-            q_max=raised(units.q_max, point.qg, units),
+            p_min=-_raised(-units.p_min, -point.pg, units),
+            p_max=_raised(units.p_max, point.pg, units),
         ),
         branches=replace(
             branches,
-            rating=raised(branches.rating, rated_flows(network, point), branches),
-            current_rating=raised(
-                branches.current_rating, rated_flows(network, point, "current"), branches
-            ),
-            angle_min=-raised(-branches.angle_min, -angle, branches),
-            angle_max=raised(branches.angle_max, angle, branches),
-            max_voltage_difference=raised(branches.max_voltage_difference, drop, branches),
+            rating=_raised(branches.rating, flows, branches),
+            angle_min=-_raised(-branches.angle_min, -angle, branches),
+            angle_max=_raised(branches.angle_max, angle, branches),
         ),
     )
+    return changed if study.is_dc else _with_wider_ac_limits(changed, point)
+
+
+def _with_wider_ac_limits(network: Network, point: OperatingPoint) -> Network:
+    buses, units, branches = network.buses, network.generators, network.branches
+    voltage, currents = point.vm * np.exp(1j * point.va), rated_flows(network, point, "current")
+    drop = np.abs(voltage[branches.from_bus] - voltage[branches.to_bus])
+    return replace(
+        network,
+        buses=replace(
+            buses,
+            vm_min=-_raised(-buses.vm_min, -point.vm, buses),
+            vm_max=_raised(buses.vm_max, point.vm, buses),
+        ),
+        generators=replace(
+            units,
+            q_min=-_raised(-units.q_min, -point.qg, units),
+            q_max=_raised(units.q_max, point.qg, units),
+        ),
+        branches=replace(
+            branches,
+            current_rating=_raised(branches.current_rating, currents, branches),
+            max_voltage_difference=_raised(branches.max_voltage_difference, drop, branches),
+        ),
+    )
+
+
+def _raised(limit: Floats, value: Floats, table: Table) -> Floats:
+    return np.where(table.in_service & (value > limit + _NEGLIGIBLE), value, limit)
 
 
 def _quantities(grid: Network) -> list[tuple[str, str, str, Floats]]:

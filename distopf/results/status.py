@@ -56,8 +56,10 @@ def status_and_reason(
 
 
 def _advice(found: Findings, settings: Settings, stop_cause: str | None) -> str:
-    if settings.bound_only or found.study.is_dc:
-        return " An AC solve without --bound-only names the changes that would help."
+    if settings.bound_only:
+        return " A solve without --bound-only names the changes that would help."
+    if found.study.is_dc and found.bound < math.inf:
+        return ""
     if stop_cause and not found.diagnosis:
         return f" The search for changes that would help was stopped by {stop_cause}."
     if not found.diagnosis or not found.diagnosis.changes:
@@ -80,8 +82,8 @@ def _advice(found: Findings, settings: Settings, stop_cause: str | None) -> str:
         )
         phrases.append(f"{verb} the {quantity} of {named}{more}{total}")
     tables = (
-        "The tables hold that dispatch."
+        " The tables hold that dispatch."
         if settings.soft_limits
-        else "--soft-limits returns that dispatch."
+        else " --soft-limits returns that dispatch." * (not found.study.is_dc)
     )
-    return f" The smallest change found that allows one: {'; '.join(phrases)}. {tables}"
+    return f" The smallest change found that allows one: {'; '.join(phrases)}.{tables}"

@@ -58,6 +58,20 @@ def test_infeasibility_is_proved():
     assert is_verified(overloaded_case9(), result)
 
 
+@pytest.mark.parametrize("name", ["case9", "pglib_opf_case5_pjm", "pglib_opf_case30_ieee"])
+def test_the_changes_that_are_named_let_pypower_solve_the_case(name):
+    case = tables(name)
+    case["bus"][:, 2] *= 3
+    result = distopf.solve(case, model="dc")
+    assert result.status == "infeasible" and not rundcopf(case, QUIET)["success"]
+    places = {"real load": ("bus", 2), "upper P limit": ("gen", 8), "rating": ("branch", 5)}
+    for change in result.diagnosis["changes"]:
+        table, column = places[change["quantity"]]
+        room = 0.01 * np.sign(change["after"] - change["before"])  # PYPOWER needs an interior
+        case[table][change["row"] - 1, column] = change["after"] + room
+    assert rundcopf(case, QUIET)["success"]
+
+
 def test_a_branch_without_reactance_is_refused():
     case = tables("case9")
     case["branch"][1, 3] = 0

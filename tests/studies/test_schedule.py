@@ -189,16 +189,17 @@ def test_a_rise_that_no_ramp_can_follow_is_proved_infeasible(tmp_path, capsys, m
     result = distopf.read_result(tmp_path / "out")
     assert (code, result.status, result.objective) == (3, "infeasible", None)
     assert is_verified("case9", result)
-    if model == "ac":
-        assert {(own["quantity"], own["period"]) for own in changes_of(result)} == {
-            ("ramp limit", 3)
-        }
-        assert "ramp limit of generator row" in out and "in period 3 '08:00'" in out
+    assert {(own["quantity"], own["period"]) for own in changes_of(result)} == {("ramp limit", 3)}
+    assert "ramp limit of generator row" in out and "in period 3 '08:00'" in out
+    if model == "dc":  # without losses, the eased ramps add up to the rise in load
+        extra = sum(own["after"] - own["before"] for own in changes_of(result))
+        assert extra == pytest.approx(0.48 * 315 - 0.05 * (240 + 290 + 260), abs=1e-3)
+        assert "--soft-limits" not in out
 
 
-@pytest.mark.parametrize("ramp", [None, 1])
-def test_an_overloaded_period_is_named(ramp):
-    result = distopf.solve("case9", periods=[1, 4, 1], ramp=ramp)
+@pytest.mark.parametrize(("ramp", "model"), [(None, "ac"), (1, "ac"), (1, "dc")])
+def test_an_overloaded_period_is_named(ramp, model):
+    result = distopf.solve("case9", periods=[1, 4, 1], ramp=ramp, model=model)
     assert (result.status, {own["period"] for own in changes_of(result)}) == (
         "infeasible",
         {2},

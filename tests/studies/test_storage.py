@@ -98,12 +98,13 @@ def test_a_price_is_the_saving_from_easing_its_limit(column, price, changes):
     assert saving == pytest.approx(expected, rel=1e-2) and saving > 0.01
 
 
-def test_energy_that_is_lacking_is_proved_so_and_named():
+@pytest.mark.parametrize("model", ["ac", "dc"])
+def test_energy_that_is_lacking_is_proved_so_and_named(model):
     case = distopf.read_case("case9").changed("generators", pmax_mw=100)
     ratings = {"energy_rating_mwh": 25, "charge_rating_mw": 50, "discharge_rating_mw": 50}
     case = case.added("storage", bus=5, name="Dam", energy_mwh=25, **ratings)
-    assert distopf.solve(case, periods=[0.8, 1]).objective is not None
-    result = distopf.solve(case, periods=[0.8, 1, 1])
+    assert distopf.solve(case, periods=[0.8, 1], model=model).objective is not None
+    result = distopf.solve(case, periods=[0.8, 1, 1], model=model)
     assert result.status == "infeasible" and is_verified(case, result)
     first = result.diagnosis["changes"][0]
     assert "energy limit" in first["quantity"] and "storage row 1 'Dam'" in first["element"]

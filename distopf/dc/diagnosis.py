@@ -1,0 +1,90 @@
+"""When the DC problem is infeasible: the least weighted changes of loads and limits that help."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import pairwise, starmap
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats, offsets
+from distopf.dc.interior_point import solve_by_clarabel
+from distopf.dc.model import DcProgram
+from distopf.network.check import check_dc
+from distopf.network.dispatch import Diagnosis, Dispatch
+from distopf.recovery.changes import (
+    LINKS,
+    THROUGHPUT_WEIGHT,
+    changeable_outputs,
+    changes,
+    weight_of,
+    widened,
+)
+from distopf.runtime.journal import Journal
+from distopf.studies.study import Study
+
+_COST_WEIGHT = 1e-4  # it only breaks ties
+_ROWS_OF = {"pg_limit": "pg"}  # where the program has another name for a family
+
+
+def least_dc_changes(study: Study, program: DcProgram, journal: Journal) -> Diagnosis | None:
+    """A schedule is first eased in its links alone."""
+    links = [name for name in LINKS if name in program.row_names]
+    of_links = _eased(study, program, links, journal) if links and study.periods else None
+    return of_links or _eased(
+        study, program, ["p_balance", "pg_limit", "flow", "angle", *links], journal
+    )
+
+
+def _eased(
+    study: Study, program: DcProgram, families: Iterable[str], journal: Journal
+) -> Diagnosis | None:
+    most = {
+        f"{side} {name}": _most(program, side, name)
+        for name in families
+        for side in ("less", "more")
+    }
+    x = solve_by_clarabel(_with_slacks(program, most), journal, recorded=False).x
+    if x is None:
+        return None
+    own, *slacks = np.split(x, len(program.q) + offsets(np.array([*map(len, most.values())]))[:-1])
+    point = program.point(own)
+    changed = widened(study, point, dict(zip(most, slacks, strict=True)))
+    if not check_dc(changed, changed.with_all_rows(point)).feasible:
+        return None
+    dispatch = Dispatch(point, None, study.cost(point), "soft limits")
+    return Diagnosis(list(changes(study.network, changed)), dispatch)
+
+
+def _most(program: DcProgram, side: str, family: str) -> Floats:
+    """No more is shed than a bus has, and no unit becomes a load."""
+    live = program.network
+    if family == "pg_limit":
+        room = np.inf if side == "less" else np.maximum(live.generators.p_min, 0)
+        return np.where(changeable_outputs(live)["pg"], room, 0.0)
+    if (side, family) == ("less", "p_balance"):
+        return np.maximum(live.buses.load.real, 0)
+    lower, upper = (program.by_family(own)[family] for own in (program.lower, program.upper))
+    return np.where(np.isfinite(upper if side == "less" else lower), np.inf, 0.0)
+
+
+def _with_slacks(program: DcProgram, most: dict[str, Floats]) -> DcProgram:
+    """They follow the program's own variables, and their limits follow its rows."""
+    every = sparse.eye_array(len(program.lower), format="csc")
+    rows = dict(zip(program.row_names, starmap(slice, pairwise(program.row_starts)), strict=True))
+    columns = []
+    for slack in most:
+        side, family = slack.split(" ")
+        columns.append((-1 if side == "less" else 1) * every[:, rows[_ROWS_OF.get(family, family)]])
+    weights = np.concatenate([np.full(len(own), weight_of(name)) for name, own in most.items()])
+    q, none = _COST_WEIGHT * program.q, np.zeros(len(weights))
+    program.stored(q)[: 2 * len(program.network.storage)] += THROUGHPUT_WEIGHT
+    blocks = [[program.A, sparse.hstack(columns)], [None, sparse.eye_array(len(weights))]]
+    return replace(
+        program,
+        curvature=np.concatenate([_COST_WEIGHT * program.curvature, none]),
+        q=np.concatenate([q, weights]),
+        A=sparse.block_array(blocks, format="csr"),
+        lower=np.concatenate([program.lower, none]),
+        upper=np.concatenate([program.upper, *most.values()]),
+    )
