@@ -8,7 +8,7 @@ from distopf.relaxation.estimates import estimate, work_of_bags
 from distopf.settings import Settings
 from distopf.workers import machine
 
-# Two workers save about a third of a solve, which has to repay some 8 s of Ray's start-up.
+# Two workers save about a third of a solve, which has to repay some 5 s of Ray's start-up.
 _SECONDS_THAT_REPAY_RAY = 30.0
 _ADMM_ROUNDS, _NEWTON_ROUNDS = 200, 70  # typical, with NOA's solves
 _TIGHTENING_FACTOR = 20

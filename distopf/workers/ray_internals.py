@@ -4,7 +4,7 @@ Ray reads these settings from the environment once, which may have been before d
 """
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from importlib import import_module
 from typing import Any
 from unittest.mock import patch
@@ -14,6 +14,7 @@ import ray
 from distopf.errors import WorkersUnavailable
 
 _CONSTANTS = "ray._private.ray_constants"
+_IDLE_SERVICES = ("start_api_server", "start_monitor", "start_log_monitor")
 
 
 def without_uv_hook() -> AbstractContextManager[object]:
@@ -21,6 +22,17 @@ def without_uv_hook() -> AbstractContextManager[object]:
     switch = "RAY_ENABLE_UV_RUN_RUNTIME_ENV"
     constants = _module_with(_CONSTANTS, switch)
     return patch.object(constants, switch, False) if constants else nullcontext()
+
+
+@contextmanager
+def without_idle_services() -> Iterator[None]:
+    """A private Ray has no use for these processes, which take a third of its start."""
+    with ExitStack() as stack:
+        if node := _module_with("ray._private.node", "Node"):
+            for name in _IDLE_SERVICES:
+                if hasattr(node.Node, name):
+                    stack.enter_context(patch.object(node.Node, name, lambda *_, **__: None))
+        yield
 
 
 @contextmanager

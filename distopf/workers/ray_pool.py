@@ -18,6 +18,8 @@ from distopf.workers.machine import peak_memory
 from distopf.workers.pool import Pool, WorkerLost, WorkerUsage
 
 _START_SECONDS, _RELEASE_SECONDS = 180.0, 5.0
+# To report each of many short calls to the dashboard would slow them.
+_ACTOR: dict[str, Any] = {"scheduling_strategy": "SPREAD", "enable_task_events": False}
 
 
 def usable_cpus(wanted: int) -> int:
@@ -90,7 +92,7 @@ class RayPool(Pool):
                 ray.kill(actor)
 
     def _launch(self, count: int) -> dict[Any, Any]:
-        remote_host = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(RemoteHost)
+        remote_host = ray.remote(num_cpus=1, **_ACTOR)(RemoteHost)
         actors: list[Any] = [remote_host.remote() for _ in range(count)]
         return {actor.introduce.remote(self._warm_up): actor for actor in actors}
 

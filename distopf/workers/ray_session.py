@@ -19,7 +19,11 @@ import ray
 
 from distopf.errors import InputError, WorkersUnavailable
 from distopf.workers.machine import ONE_THREAD, inside_ray_job
-from distopf.workers.ray_internals import on_loopback_with_a_new_token, without_uv_hook
+from distopf.workers.ray_internals import (
+    on_loopback_with_a_new_token,
+    without_idle_services,
+    without_uv_hook,
+)
 
 _CONNECT_SECONDS, _UNPACK_SECONDS = 10, 120
 
@@ -108,7 +112,7 @@ def _private_ray(cpus: int) -> Iterator[None]:
             **ONE_THREAD,
         }
         stack.enter_context(on_loopback_with_a_new_token())
-        with patch.dict(os.environ, environment):
+        with patch.dict(os.environ, environment), without_idle_services():
             options = {"num_cpus": cpus, "num_gpus": 0, "include_dashboard": False}
             stack.enter_context(_connected(address="local", **options))
         yield

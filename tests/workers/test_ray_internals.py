@@ -31,3 +31,13 @@ def test_rays_settings_are_put_back(monkeypatch):
     with ray_internals.without_uv_hook(), ray_internals.on_loopback_with_a_new_token():
         assert [getattr(ray_constants, name) for name in names] == [False, False]
     assert [getattr(ray_constants, name) for name in names] == [True, True]
+
+
+def test_a_ray_that_lacks_an_idle_service_starts_the_rest_as_usual(monkeypatch):
+    from ray._private.node import Node
+
+    monkeypatch.delattr(Node, "start_monitor")
+    usual = Node.start_api_server
+    with ray_internals.without_idle_services():
+        assert Node.start_api_server is not usual and not hasattr(Node, "start_monitor")
+    assert Node.start_api_server is usual

@@ -81,8 +81,9 @@ class Part:
         """Remember the iterate as the best so far."""
         self._best = (self.x, self.y, self.s)
 
-    def finish(self) -> None:
-        self.x, self.y, self.s = self._best
+    def finish(self, is_best: bool) -> None:
+        if not is_best:
+            self.x, self.y, self.s = self._best
 
     def measure(self) -> Measures:
         problem, shared = self.problem, self._shared
@@ -105,8 +106,13 @@ class Part:
             border=np.array([pull[shared], curvature[shared], problem.q[shared]]),
         )
 
-    def factor(self) -> Floats | None:
-        """The packed Schur complement on the border; None if the iterate has left the cone."""
+    def begin_step(self, is_best: bool) -> tuple[Floats, Reduction] | None:
+        """The packed Schur complement on the border, and the predictor's system, in one message.
+
+        None if the iterate has left the cone.
+        """
+        if is_best:
+            self.keep()
         cone = slice(self._equalities, None)
         if not self._scaling.update(self.s[cone], self.y[cone]):
             return None
@@ -114,7 +120,7 @@ class Part:
         self._scaling.weigh(self._primal_residual[cone], out=self._affine_dy[cone])
         added(self._affine_dy[cone], -1, self.y[cone], out=self._affine_dy[cone])
         self._affine_ds = -self._primal_residual
-        return self._matrix.factor(self._scaling.W)
+        return self._matrix.factor(self._scaling.W), self.aim(None)
 
     def aim(self, mu: float | None) -> Reduction:
         """Begin a Newton system: the predictor's, or given `mu`, the corrector's."""

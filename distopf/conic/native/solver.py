@@ -8,7 +8,7 @@ import numpy as np
 from distopf.arrays import Floats, Ints
 from distopf.conic.native.border import Border
 from distopf.conic.native.iterate import Iterate
-from distopf.conic.native.part import Part, Start
+from distopf.conic.native.part import Part, Reduction, Start
 from distopf.conic.problem import ConicProblem, ConicSolution, Status
 from distopf.workers.group import Group, LocalGroup
 
@@ -37,13 +37,11 @@ class InteriorPoint:
     ) -> Ending:
         """Iterate from where the parts were started. `observe` returns True to end the solve."""
         best = iterate = Iterate.of(self._parts.each(Part.measure), self._border, self._constant)
-        self._parts.each(Part.keep)
         status, iterations, idle = Status.ITERATION_LIMIT, 0, 0
         records = np.full(4, np.inf)
         while iterations < _MOST_ITERATIONS:
-            lengths = (
-                self._step(iterate) if idle < _PATIENCE * (1 if best.error < 1e-3 else 3) else None
-            )
+            is_moving = idle < _PATIENCE * (1 if best.error < 1e-3 else 3)
+            lengths = self._step(iterate, iterate is best) if is_moving else None
             if lengths is None:
                 status = Status.STALLED
                 break
@@ -53,7 +51,6 @@ class InteriorPoint:
             final = _final_status(iterate, tolerance)
             if final or iterate.error < best.error:
                 best = iterate
-                self._parts.each(Part.keep)
             stop = observe(iterations, iterate)
             if final or stop:
                 status = final or Status.INTERRUPTED
@@ -61,23 +58,24 @@ class InteriorPoint:
             signs = iterate.signs_of_progress()
             improved = signs < 0.95 * records
             records, idle = np.where(improved, signs, records), 0 if improved.any() else idle + 1
-        self._parts.each(Part.finish)
+        self._parts.each(Part.finish, iterate is best)
         return Ending(status, iterations, best)
 
-    def _step(self, iterate: Iterate) -> tuple[float, float] | None:
+    def _step(self, iterate: Iterate, is_best: bool) -> tuple[float, float] | None:
         """Leave a step in the parts and return its lengths; None if there is none."""
-        complements = self._parts.each(Part.factor)
-        factored = [complement for complement in complements if complement is not None]
-        if len(factored) < len(complements):
+        begun = [own for own in self._parts.each(Part.begin_step, is_best) if own]
+        if len(begun) < self._parts.size:
             return None
-        self._border.factor(factored)
+        complements, reductions = zip(*begun, strict=True)
+        self._border.factor(complements)
 
         accuracy = max(0.1 * iterate.residual, 0.1 * iterate.mu)
-        primal, dual, change, _ = self._direction(None, 100 * accuracy, limit=1.0)
+        primal, dual, change, _ = self._direction(reductions, 100 * accuracy, limit=1.0)
         predicted = iterate.complementarity + change @ [primal, dual, primal * dual]
         centring = float(np.clip(predicted / max(iterate.complementarity, 1e-300), 0, 1)) ** 2
         fraction = 0.9 + 0.09 * min(primal, dual)
-        primal, dual, _, bending = self._direction(centring * iterate.mu, accuracy, 1 / fraction)
+        corrected = self._parts.each(Part.aim, centring * iterate.mu)
+        primal, dual, _, bending = self._direction(corrected, accuracy, 1 / fraction)
         lags = iterate.dual_error > _LAGGING * iterate.complementarity / max(
             abs(iterate.objective), 1
         )
@@ -87,14 +85,13 @@ class InteriorPoint:
         return fraction * primal, fraction * dual
 
     def _direction(
-        self, mu: float | None, accuracy: float, limit: float
+        self, reductions: Sequence[Reduction], accuracy: float, limit: float
     ) -> tuple[float, float, Floats, float]:
         """Solve one Newton system by minimal residuals, with the factors as preconditioner.
 
         Returns what `Part.conclude` does, for all parts together.
         """
         parts, border = self._parts, self._border
-        reductions = parts.each(Part.aim, mu)
         images: list[Floats] = []
         gram = np.zeros((_MOST_KRYLOV_STEPS, _MOST_KRYLOV_STEPS))
         for count in range(1, _MOST_KRYLOV_STEPS + 1):
