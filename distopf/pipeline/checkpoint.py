@@ -34,7 +34,7 @@ def save_checkpoint(
     folder: Folder, study: Study, settings: Settings, progress: Progress, journal: Journal
 ) -> None:
     content = {
-        "case": case_facts(study.network),
+        "case": case_facts(study.network, study.ignores_energy),
         "settings": _binding(settings),
         "state": vars(progress)
         | {

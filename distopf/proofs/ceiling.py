@@ -9,7 +9,7 @@ from distopf.network.output_rows import typical_price
 _MARGIN = 1e-3  # far above the rounding of the sum
 
 
-def cost_ceiling(network: Network, margins: int = 1) -> float:
+def cost_ceiling(network: Network) -> float:
     """Every cost is convex, and so largest at an end of the box that holds an optimum."""
     none = np.zeros(0)
     at_ends = [
@@ -17,4 +17,4 @@ def cost_ceiling(network: Network, margins: int = 1) -> float:
         for end in output_box(network)
     ]
     margin = _MARGIN * (np.abs(at_ends).sum() + typical_price(network))
-    return float(np.max(at_ends, axis=0).sum() + margins * margin)
+    return float(np.max(at_ends, axis=0).sum() + margin)

@@ -63,7 +63,7 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
         notes=list(journal.notes),
         settings=asdict(settings),
         versions=loaded_versions(),
-        case=case_facts(study.network),
+        case=case_facts(study.network, study.ignores_energy),
         horizon=horizon_facts(study),
         period_changes=study.periods and change_table(study.periods),
         **(dispatch_tables(study, shown, found.blame) if shown else {}),

@@ -6,7 +6,6 @@ from typing import Any
 from distopf.decomposition.bags import Bags
 from distopf.network.model import Network
 from distopf.settings import OBJECTIVE_UNITS, Settings
-from distopf.studies.posing import WITHOUT_ENERGY
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,8 +58,8 @@ def saved_settings(summary: Summary) -> Settings:
     return replace(Settings(**summary.settings), model=summary.model)
 
 
-def case_facts(network: Network) -> dict[str, Any]:
-    count, is_older = network.state_count, WITHOUT_ENERGY in network.source.notes
+def case_facts(network: Network, ignores_energy: bool = False) -> dict[str, Any]:
+    count = network.state_count
     return {
         "name": network.name,
         "path": network.source.path,
@@ -71,7 +70,7 @@ def case_facts(network: Network) -> dict[str, Any]:
         "generators": network.generator_count // count,
         "branches": len(network.branches) // count,
         "dc_lines": len(network.dc_lines) // count,
-        "storage": None if is_older else len(network.storage) // count,
+        "storage": None if ignores_energy else len(network.storage) // count,
         "ties": int((network.branches.is_tie & network.branches.in_service).sum()),
     }
 

@@ -41,25 +41,28 @@ def pose(
         network = schedule(case, states, periods, settings)
     else:
         network = _as_set(case, settings)
-    network = network if saved is None else _as_in_older_formats(network, saved)
+    network, ignores_energy = _as_in_older_formats(network, saved)
     hours = period_hours(case, settings)
     network = with_linked_storage(network, hours, settings.storage_final == "initial")
     live, is_dc = network.energised(), settings.model == "dc"
     require_bounded_cost(network, ac=not is_dc)
     target = Target.of(live, settings)
-    return Study(network, live, live if is_dc else merged(live), is_dc, target, periods, hours)
+    nodes = live if is_dc else merged(live)
+    return Study(network, live, nodes, is_dc, target, periods, hours, ignores_energy)
 
 
-def _as_in_older_formats(network: Network, saved: Mapping[str, Any]) -> Network:
-    """Saved multipliers depend on how the case was read when they were found."""
+def _as_in_older_formats(network: Network, saved: Mapping[str, Any] | None) -> tuple[Network, bool]:
+    """Saved multipliers depend on how the case was read. Also says if storage was left out."""
+    if saved is None:
+        return network, False
     if not saved.get("ties"):  # up to version 3, a tiny impedance was no tie
         branches = replace(network.branches, is_tie=network.branches.impedance == 0)
         network = replace(network, branches=branches)
     storage = network.storage
     if saved.get("storage") is None and len(storage) and not storage.has_terminal.any():
         source = replace(network.source, notes=(*network.source.notes, WITHOUT_ENERGY))
-        network = replace(network, storage=Storage.none(), source=source)
-    return network
+        return replace(network, storage=Storage.none(), source=source), True
+    return network, False
 
 
 def _as_set(network: Network, settings: Settings) -> Network:

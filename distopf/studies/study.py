@@ -19,6 +19,7 @@ class Study:
     target: Target
     periods: Periods | None
     hours: float  # of a period
+    ignores_energy: bool  # of pandapower's storage, to fit what an older format saved
 
     def check(self, point: OperatingPoint) -> Verdict:
         return self.check_all_rows(self.network.with_all_rows(point))

@@ -6,6 +6,7 @@ A relaxation can meet ramp limits by wasting power in spurious currents, which t
 from collections.abc import Callable
 
 from distopf.network.model import Network
+from distopf.network.output_rows import typical_price
 from distopf.proofs.ceiling import cost_ceiling
 from distopf.recovery.incumbent import Incumbent
 from distopf.runtime.countdown import Countdown
@@ -14,6 +15,8 @@ from distopf.studies.target import Target
 from distopf.tightening.explorer import Move
 from distopf.tightening.frontier import Frontier
 from distopf.tightening.search import Search
+
+_BEYOND = 2e-3  # the search aims this far above the ceiling, and is content with half of that
 
 
 class Refutation(Search):
@@ -26,7 +29,8 @@ class Refutation(Search):
         mark: Callable[[], None],
         seconds: float,
     ) -> None:
-        self._ceiling, self._above = cost_ceiling(network), cost_ceiling(network, margins=3)
+        self._ceiling = cost_ceiling(network)
+        self._above = self._ceiling + _BEYOND * (abs(self._ceiling) + typical_price(network))
         target = Target(0.0, (self._above - self._ceiling) / 2)
         super().__init__(network, frontier, incumbent, journal, mark, target)
         whole, end = self._countdown, journal.elapsed() + seconds
