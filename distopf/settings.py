@@ -82,6 +82,23 @@ class Settings:
         least=0,
     )
     storage_final: str = _choice("the energy that storage ends with", "free", "initial")
+    contingencies: Any = _setting(
+        None,
+        str,
+        "outages to secure against: branches, generators, all, a table, or a MATPOWER change table",
+        read=path_or_table,
+    )
+    response: str = _choice("how the units answer an outage", "corrective", "preventive")
+    redispatch: float | None = _setting(
+        None,
+        float,
+        "the share of Pmax - Pmin that a unit may move after an outage (default: RAMP_10, or 0.1)",
+        least=0,
+    )
+    emergency_rating: float | None = _setting(
+        None, float, "ratings after an outage, as a factor on rateA (default: rateC, B or A)"
+    )
+    skip_unsecurable: bool = _setting(False, bool, "secure what can be secured, and list the rest")
     soft_limits: bool = _setting(
         False, bool, "if no dispatch is feasible, return the one that needs the least change"
     )
@@ -140,6 +157,12 @@ class Settings:
                 )
         central_only = self.solver != "native"
         one_piece = self.method == "central" or central_only
+        for_outages = (
+            self.response != "corrective",
+            self.redispatch is not None,
+            self.emergency_rating,
+            self.skip_unsecurable,
+        )
         for clash, message in (
             (
                 central_only and self.method in ("admm", "newton"),
@@ -169,6 +192,21 @@ class Settings:
             (
                 self.periods is None and (self.ramp is not None or self.period_range),
                 "ramp and period_range need periods",
+            ),
+            (
+                self.contingencies is None and any(for_outages),
+                "response, redispatch, emergency_rating and skip_unsecurable need contingencies",
+            ),
+            (
+                self.response == "preventive" and self.redispatch is not None,
+                "redispatch is for the corrective response; under the preventive one, "
+                "units move by a common factor",
+            ),
+            (
+                self.contingencies is not None
+                and (self.model == "dc" or self.bound_only or self.soft_limits),
+                "contingencies need an AC dispatch within the limits, "
+                "so not model dc, bound_only or soft_limits",
             ),
             (self.resume and self.out is None, "resume needs out, the folder with the checkpoint"),
         ):

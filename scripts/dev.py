@@ -17,6 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PYTHON = str(ROOT / ".venv" / "bin" / "python")
 DEMO = "solve pglib_opf_case300_ieee --method admm --backend ray --workers 2 --out results/demo"
+IN_PARALLEL = ("--numprocesses=2", "--dist=loadfile", "--no-loadscope-reorder")
 # A sample from the readers to the commands. None starts Ray.
 QUICK_TESTS = (
     "cli",
@@ -61,7 +62,7 @@ def main(task: str = "", *arguments: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an older Python meets first)
         sys.exit("distopf needs Python 3.11 or newer.")
     wrapper = [os.environ["DISTOPF_WRAPPER"]] if os.environ.get("DISTOPF_WRAPPER") else []
-    pytest = [*wrapper, PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *arguments]
+    pytest = [*wrapper, PYTHON, "-m", "pytest", *IN_PARALLEL, *arguments]
     if task == "demo":
         install(".")
         run(*wrapper, PYTHON, "-m", "distopf", *DEMO.split(), *arguments)

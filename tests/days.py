@@ -1,14 +1,14 @@
 """Schedules to solve, and Ipopt on a model of them that shares no code with the product."""
 
 import copy
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import casadi
 import numpy as np
-from pypower.api import makeYbus
-from pypower.ext2int import ext2int
 
+from tests.ipopt_model import constrain, fuel_cost, grid_state, local_optimum
 from tests.support import random_grid, tables
 
 FIVE = [1, 0.9, 0.8, 0.95, 1]
@@ -69,38 +69,10 @@ def ipopt_day(states, ramp_mw=np.inf, hours=1.0, returns=False, charging=None):
     rows = [list(states[0]["bus"][:, 0]).index(number) for number in units[:, 0]]
     energy, outputs, balances, energies, both = units[:, 3] / base, [], [], [], [0]
 
-    def between(least, value, most):
-        if value.numel():
-            opti.subject_to(opti.bounded(least, value, most))
+    between = partial(constrain, opti)
 
     for period, state in enumerate(states):
-        state = ext2int(copy.deepcopy(state))
-        bus, gen, branch = state["bus"], state["gen"], state["branch"]
-        e, f, pg, qg = (opti.variable(len(own)) for own in (bus, bus, gen, gen))
-        opti.set_initial(e, 1)
-        w, (start, end) = e**2 + f**2, branch[:, :2].astype(int).T.tolist()
-
-        def power(Y, near, e=e, f=f):
-            G, B = (casadi.sparsify(casadi.DM(part.toarray())) for part in (Y.real, Y.imag))
-            real, imaginary = G @ e - B @ f, G @ f + B @ e
-            return e[near] * real + f[near] * imaginary, f[near] * real - e[near] * imaginary
-
-        Y, *of_ends = makeYbus(base, bus, branch)
-        for own, near in zip(of_ends, (start, end), strict=True):
-            p, q = power(own, near)
-            between(-np.inf, p**2 + q**2, np.where(branch[:, 5], branch[:, 5] / base, np.inf) ** 2)
-        angle = casadi.atan2(
-            f[start] * e[end] - e[start] * f[end], e[start] * e[end] + f[start] * f[end]
-        )
-        between(np.radians(branch[:, 11]), angle, np.radians(branch[:, 12]))
-        between(bus[:, 12] ** 2, w, bus[:, 11] ** 2)
-        between(gen[:, 9] / base, pg, gen[:, 8] / base)
-        between(gen[:, 4] / base, qg, gen[:, 3] / base)
-        opti.subject_to(f[int(np.argmax(bus[:, 1] == 3))] == 0)
-        p, q = power(Y, slice(None))
-        supply = casadi.DM(np.eye(len(bus))[:, gen[:, 0].astype(int)])
-        p, q = p + bus[:, 2] / base - supply @ pg, q + bus[:, 3] / base - supply @ qg
-
+        pg, w, p, q = grid_state(opti, state)
         energy = [energy[number] for number in range(len(units))]
         for number, (unit, row) in enumerate(zip(units, rows, strict=True)):
             ps, qs, converted, charge, discharge = (opti.variable() for _ in range(5))
@@ -128,15 +100,9 @@ def ipopt_day(states, ramp_mw=np.inf, hours=1.0, returns=False, charging=None):
             between(-ramp_mw / base, pg - outputs[-1], ramp_mw / base)
         outputs.append(pg)
         energies.append(casadi.vertcat(*energy, 0))
-        c2, c1, c0 = state["gencost"][:, 4:7].T
-        cost += hours * casadi.sum1(c2 * (base * pg) ** 2 + c1 * base * pg + c0)
+        cost += hours * fuel_cost(state, pg)
 
-    opti.minimize(cost)
-    quiet = {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": 300, "bound_relax_factor": 0}
-    opti.solver("ipopt", {"print_time": False, "expand": True}, quiet)
-    try:
-        found = opti.solve()
-    except RuntimeError:
+    if (found := local_optimum(opti, cost)) is None:
         return None
 
     def by_period(values):

@@ -171,11 +171,8 @@ def _worst(
     by_branch["angle limit"] = _excess(angle, branches.angle_min, branches.angle_max)
     by_line = {"losses": np.abs(sent - received - lines.fixed_loss - lines.loss_share * sent)}
 
-    ramps, storage = network.ramps.live(), network.storage
-    by_unit["ramp limit"] = np.zeros(len(units))
-    by_unit["ramp limit"][ramps.unit] = (
-        np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier]) - ramps.most
-    )
+    storage = network.storage
+    by_unit |= _link_violations(network, point)
     families = [
         ("bus", buses.in_service, by_bus),
         ("unit", units.in_service, by_unit),
@@ -191,6 +188,25 @@ def _worst(
                 element = short_name(network, table, int(excess.argmax()))
                 worst = Verdict(float(excess.max()), f"{name} of {element}")
     return worst
+
+
+def _link_violations(network: Network, point: OperatingPoint) -> dict[str, Floats]:
+    """For each unit, against the period before or against the intact state."""
+    ramps, holds, bus = network.ramps.live(), network.holds, network.generators.bus
+    beyond = np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier]) - ramps.most
+    is_ramp = network.buses.state[bus[ramps.unit]] < network.period_count
+    p, q, vm = (own[holds.unit] - own[holds.earlier] for own in (point.pg, point.qg, point.vm[bus]))
+    found = {}
+    for name, unit, excess in (
+        ("ramp limit", ramps.unit[is_ramp], beyond[is_ramp]),
+        ("redispatch limit", ramps.unit[~is_ramp], beyond[~is_ramp]),
+        ("response", holds.unit, np.abs(p - holds.share * p[holds.leader])),
+        ("held reactive power", holds.unit, np.abs(q) * holds.keeps_q),
+        ("held voltage", holds.unit, np.abs(vm) * holds.keeps_voltage),
+    ):
+        found[name] = np.zeros(len(bus))
+        found[name][unit] = excess
+    return found
 
 
 def _excess(value: Floats, lower: Floats, upper: Floats) -> Floats:

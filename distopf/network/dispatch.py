@@ -16,6 +16,11 @@ class Dispatch:
     cost: float
     source: str  # where the search for it started
 
+    @classmethod
+    def unpacked(cls, saved: dict[str, Any]) -> "Dispatch":
+        """The reverse of `asdict`."""
+        return cls(**saved | {"point": OperatingPoint(**saved["point"])})
+
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:

@@ -155,11 +155,29 @@ class Branches(Table):
 
 @dataclass(frozen=True, eq=False)
 class Ramps(Table):
-    """A unit's real output differs from that of an earlier state by no more than `most`."""
+    """A unit's real output differs from that of an earlier state by no more than `most`.
+
+    That state is the period before, or after an outage the intact one.
+    """
 
     unit: Ints  # rows of the generator table
     earlier: Ints
     most: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Holds(Table):
+    """What a unit keeps after an outage of what it had `earlier`, in the intact state.
+
+    Its real output moves by `share` times the move of its leader, which may be itself.
+    """
+
+    unit: Ints  # rows of the generator table
+    earlier: Ints
+    leader: Ints  # a row of this table, in which every row is in service
+    share: Floats
+    keeps_voltage: Bools
+    keeps_q: Bools
 
 
 @dataclass(frozen=True, eq=False)

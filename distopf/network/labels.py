@@ -1,6 +1,6 @@
 """How elements are called: by number or row, and by the names that their file gave them.
 
-Rows are those of the case's tables. Only `element` and `short_name` count on through the periods.
+Rows are those of the case's tables. Only `element` and `short_name` count on through the states.
 """
 
 from typing import Any
@@ -75,10 +75,10 @@ def element(network: Network, table: str, row: int) -> str:
 
     ends = [named(network.buses.number[bus], "bus", bus) for bus in buses_of(network, table, row)]
     if table == "bus":
-        return f"bus {ends[0]}{in_period(network, state)}"
+        return f"bus {ends[0]}{in_state(network, state)}"
     place = f"bus {ends[0]}" if len(ends) == 1 else " to ".join(ends)
     own = named(f"{_KINDS[table]} row {row + 1}", table, row)
-    return f"{own} ({place}){in_period(network, state)}"
+    return f"{own} ({place}){in_state(network, state)}"
 
 
 def short_name(network: Network, table: str, row: int) -> str:
@@ -89,7 +89,7 @@ def short_name(network: Network, table: str, row: int) -> str:
     name = (
         f"bus {network.buses.number[row]}" if table == "bus" else f"{_KINDS[table]} row {own + 1}"
     )
-    return name + in_period(network, state)
+    return name + in_state(network, state)
 
 
 def _owner_of_unit(network: Network, unit: int) -> tuple[str, int]:
@@ -101,8 +101,16 @@ def _owner_of_unit(network: Network, unit: int) -> tuple[str, int]:
     return "storage", int((network.storage.unit == unit).argmax())
 
 
-def in_period(network: Network, state: int) -> str:
+def contingency_labels(network: Network) -> np.ndarray:
+    """Of each state. Those of the intact ones are empty."""
+    return np.array([""] * network.period_count + [own.label for own in network.outages], str)
+
+
+def in_state(network: Network, state: int) -> str:
     """The words that follow an element's name. A label that is not the period's number is added."""
+    if state >= network.period_count:
+        outage = network.outages[state - network.period_count]
+        return f" after the outage {outage.label!r}{in_state(network, outage.period)}"
     if not network.periods:
         return ""
     label = network.periods[state]

@@ -1,4 +1,4 @@
-"""The linear constraints of ramps and storage, for every optimisation model.
+"""The linear constraints of ramps, storage and outages, for every optimisation model.
 
 They are rows over `[pg, qg, stored]`. `stored` holds the charge of every storage unit, then the
 discharge, the energy at the end of the period, and the squared current.
@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Bools, Floats, Ints, times
-from distopf.network.elements import Storage
+from distopf.network.elements import Holds, Storage
 from distopf.network.model import Network
+from distopf.network.ties import Ties
 
 CHARGE, DISCHARGE, ENERGY, CURRENT = range(4)
 
@@ -27,7 +28,7 @@ class LinkRows:
 def link_rows(network: Network) -> dict[str, LinkRows]:
     """Equation 42, for a network in service. Families without rows are left out."""
     ramps, storage, count = network.ramps, network.storage, len(network.generators)
-    if not (len(ramps) or len(storage)):
+    if not (len(ramps) or len(storage) or len(network.holds)):
         return {}
     every = sparse.eye_array(2 * count + 4 * len(storage), format="csr")
     p, q = every[:count], every[count : 2 * count]
@@ -50,8 +51,31 @@ def link_rows(network: Network) -> dict[str, LinkRows]:
         "energy": LinkRows(gained - stored + spent, first, first, storage.unit),
         "storage losses": LinkRows(unexplained, loss.real, loss.real, storage.unit),
         "storage Q limits": LinkRows(within[lossy], least[lossy], most[lossy], storage.unit[lossy]),
+        **_held_outputs(network.holds, p, q),
     }
     return {name: rows for name, rows in families.items() if len(rows.unit)}
+
+
+def _held_outputs(holds: Holds, p: sparse.csr_array, q: sparse.csr_array) -> dict[str, LinkRows]:
+    """Equation 45."""
+    move, none = p[holds.unit] - p[holds.earlier], np.zeros(len(holds))
+    leads = (holds.leader == np.arange(len(holds))) & (holds.share == 1)
+    rows = {
+        "response": (move - times(holds.share) @ move[holds.leader], np.flatnonzero(~leads)),
+        "held Q": (q[holds.unit] - q[holds.earlier], np.flatnonzero(holds.keeps_q)),
+    }
+    return {
+        name: LinkRows(matrix[own], none[own], none[own], holds.unit[own])
+        for name, (matrix, own) in rows.items()
+    }
+
+
+def held_voltages(network: Network) -> Holds:
+    """One unit of each node that keeps its voltage, unless limits already fix that."""
+    holds, bus = network.holds.take(network.holds.keeps_voltage), network.generators.bus
+    ends, is_fixed = bus[[holds.unit, holds.earlier]], network.buses.vm_min == network.buses.vm_max
+    first = np.unique(Ties.of(network).root[ends], axis=1, return_index=True)[1]
+    return holds.take(first[~is_fixed[ends[:, first]].all(axis=0)])
 
 
 def has_current(storage: Storage) -> Bools:
@@ -88,11 +112,13 @@ def stored_limits(storage: Storage) -> Floats:
 
 
 def linked_units(network: Network) -> Bools:
-    """For `[pg, qg]`: whether a ramp or storage depends on it, beyond the unit's own limits."""
-    ramps, storage = network.ramps.live(), network.storage.live()
+    """For `[pg, qg]`: whether a link or storage depends on it, beyond the unit's own limits."""
+    ramps, storage, holds = network.ramps.live(), network.storage.live(), network.holds
     found = np.zeros((2, len(network.generators)), bool)
     found[0, np.concatenate([ramps.unit, ramps.earlier, storage.unit])] = True
     found[1, storage.unit] = (
         has_current(storage) | (storage.standby.imag != 0) | np.isfinite(storage.rating)
     )
+    for rows in (holds.unit, holds.earlier):
+        found[0, rows] = found[1, rows[holds.keeps_q]] = True
     return found

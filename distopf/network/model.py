@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,7 @@ from distopf.network.elements import (
     CostSegments,
     DcLines,
     Generators,
+    Holds,
     Ramps,
     Storage,
 )
@@ -37,12 +39,18 @@ class Source:
     names: Mapping[str, Mapping[int, str]] = field(default_factory=dict, repr=False)
 
 
+class Outage(NamedTuple):
+    label: str  # of its contingency
+    period: int  # counted from 0
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """A grid with one row per row of its case file, in service or not.
 
     In a schedule, the periods follow each other in every table, as islands that only ramps and
-    storage join. Their costs are then those of a whole period.
+    storage join. Their costs are then those of a whole period. The states after `outages` come
+    last, and cost nothing.
     """
 
     name: str
@@ -60,10 +68,24 @@ class Network:
     storage: Storage = field(default_factory=Storage.none, repr=False, kw_only=True)
     ramps: Ramps = field(default_factory=Ramps.none, repr=False, kw_only=True)
     periods: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # their labels
+    holds: Holds = field(default_factory=Holds.none, repr=False, kw_only=True)
+    outages: tuple[Outage, ...] = field(default=(), repr=False, kw_only=True)
+
+    @property
+    def period_count(self) -> int:
+        return len(self.periods) or 1
 
     @property
     def state_count(self) -> int:
-        return len(self.periods) or 1
+        return self.period_count + len(self.outages)
+
+    @property
+    def is_linked(self) -> bool:
+        return bool(self.periods or self.outages)
+
+    @property
+    def period_of_state(self) -> Ints:
+        return np.array([*range(self.period_count), *(own.period for own in self.outages)])
 
     @property
     def is_generator(self) -> Bools:
@@ -94,6 +116,7 @@ class Network:
             self.cost_polynomials,
             self.storage,
             self.ramps,
+            self.holds,
         ):
             # Ties follow from the impedances, and older formats knew no current ratings.
             unsaid = ["is_tie", "state"] + ["current_rating"] * (
@@ -114,7 +137,7 @@ class Network:
         segments = self.cost_segments.take(self.generators.in_service[self.cost_segments.unit])
         curved = self.cost_polynomials.take(self.generators.in_service[self.cost_polynomials.unit])
         lines = self.dc_lines.live()
-        storage, ramps = self.storage.live(), self.ramps.live()
+        storage, ramps, holds = self.storage.live(), self.ramps.live(), self.holds
         new_storage = np.append(np.cumsum(self.storage.in_service) - 1, -1)
         return replace(
             self,
@@ -122,6 +145,7 @@ class Network:
                 storage, unit=new_unit[storage.unit], earlier=new_storage[storage.earlier]
             ),
             ramps=replace(ramps, unit=new_unit[ramps.unit], earlier=new_unit[ramps.earlier]),
+            holds=replace(holds, unit=new_unit[holds.unit], earlier=new_unit[holds.earlier]),
             cost_segments=replace(segments, unit=new_unit[segments.unit]),
             cost_polynomials=replace(curved, unit=new_unit[curved.unit]),
             dc_lines=replace(

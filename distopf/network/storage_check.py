@@ -28,7 +28,8 @@ def storage_use(network: Network, point: OperatingPoint) -> StorageUse:
     taken = np.where(storage.in_service, drawn.real - lost, 0)
     charge, discharge = np.maximum(taken, 0), np.maximum(-taken, 0)
     rate = storage.charge_efficiency * charge - discharge / storage.discharge_efficiency
-    by_period = (storage.hours * rate).reshape(network.state_count, -1)
+    per_state = np.count_nonzero(network.buses.state[network.generators.bus[storage.unit]] == 0)
+    by_period = (storage.hours * rate).reshape(-1, int(per_state) or 1)
     energy = storage.first_energy + by_period.cumsum(axis=0).ravel()
     return StorageUse(drawn, current_squared, charge, discharge, energy)
 

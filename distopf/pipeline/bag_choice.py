@@ -13,9 +13,11 @@ from distopf.network.model import Network
 from distopf.network.states import common_graph
 from distopf.relaxation.estimates import estimate, least_estimate
 from distopf.settings import Settings
+from distopf.studies.study import Study
 from distopf.workers import machine
 
 _DEFAULT_CAP, _TIGHTENING_CAP = 6, 8
+_BYTES_PER_SAVED_ROW = 80  # of a state after an outage: as a point, in a table and in its file
 _WIDEST_CHORDAL_BY_MINIMUM_FILL = 128  # here a better order repays more time
 # From the tightest bound down: each cap, or None for chordal bags, with the seconds that a round
 # may take. The bound gains so little above 6 that only a quick solve should pay for it.
@@ -96,4 +98,16 @@ def require_memory(network: Network, bags: Bags, settings: Settings, memory: flo
             f"with {len(bags)} bags of up to {bags.sizes.max()} buses, "
             f"but {memory / 1e9:.1f} GB are available. Try {remedy}a Ray cluster with more memory "
             f"(--address), or --memory-limit {needed / 1e9 + 0.05:.1f} to run it anyway"
+        )
+
+
+def require_room_for_states(study: Study, memory: float) -> None:
+    """The result holds one for each outage."""
+    assert study.security
+    case, count = study.security.case, len(study.security)
+    needed = _BYTES_PER_SAVED_ROW * count * (len(case.buses) + len(case.generators))
+    if needed > memory:
+        raise InputError(
+            f"{case.name} needs about {needed / 1e9:.1f} GB for the states after {count:,} "
+            f"outages, but {memory / 1e9:.1f} GB are available. Try fewer, or --memory-limit"
         )

@@ -6,9 +6,9 @@ from typing import Any
 from distopf.decomposition.bags import Bags
 from distopf.errors import InputError
 from distopf.network.dispatch import Dispatch
-from distopf.network.model import OperatingPoint
+from distopf.pipeline.ledger_files import LedgerFiles
 from distopf.pipeline.progress import Progress, Stage
-from distopf.results.summary import case_facts
+from distopf.results.summary import study_facts
 from distopf.runtime import archive
 from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal, Round
@@ -16,7 +16,7 @@ from distopf.settings import Settings
 from distopf.studies.study import Study
 from distopf.tightening.frontier import Frontier
 
-FILE, FORMAT_VERSION = "checkpoint.npz", 5
+FILE, FORMAT_VERSION = "checkpoint.npz", 6
 # The settings that decide what the saved numbers mean.
 _BINDING = (
     "cuts",
@@ -33,14 +33,16 @@ _BINDING = (
 def save_checkpoint(
     folder: Folder, study: Study, settings: Settings, progress: Progress, journal: Journal
 ) -> None:
+    ledger, parts = progress.ledger, LedgerFiles(folder, FORMAT_VERSION)
     content = {
-        "case": case_facts(study.network, study.ignores_energy),
+        "case": study_facts(study),
         "settings": _binding(settings),
         "state": vars(progress)
         | {
             "bags": progress.bags.packed(),
             "dispatch": progress.dispatch and asdict(progress.dispatch),
             "search": progress.search and progress.search.packed(),
+            "ledger": ledger and parts.packed(ledger),
         },
         "elapsed": journal.elapsed(),
         "seconds": journal.seconds,
@@ -48,6 +50,8 @@ def save_checkpoint(
         "notes": journal.notes,
     }
     folder.write({FILE: archive.pack(content, FORMAT_VERSION)})
+    if ledger:
+        parts.remove_others(ledger)
 
 
 def saved_case(folder: Folder) -> dict[str, Any] | None:
@@ -71,13 +75,13 @@ def load_checkpoint(
     if content["case"]["fingerprint"] != study.fingerprint():
         raise InputError(
             f"{folder / FILE}: cannot resume: it belongs to another case, "
-            f"or to other data, periods, ramps or storage of {content['case']['name']}"
+            f"or to other data, periods, ramps, storage or outages of {content['case']['name']}"
         )
     if content["format_version"] < FORMAT_VERSION:
         from distopf.pipeline.migrations import migrate  # it loads the older proofs
 
         migrate(content, study.merged)
-    progress = _unpacked(content["state"])
+    progress = _unpacked(content["state"], folder)
     # A choice that is left open now is the one that was made then.
     made = {
         "method": progress.method,
@@ -99,13 +103,15 @@ def load_checkpoint(
     return progress
 
 
-def _unpacked(saved: dict[str, Any]) -> Progress:
+def _unpacked(saved: dict[str, Any], folder: Folder) -> Progress:
     progress = Progress(**saved)
     progress.bags, progress.stage = Bags.unpacked(**saved["bags"]), Stage(saved["stage"])
     if found := saved["dispatch"]:
-        progress.dispatch = Dispatch(**found | {"point": OperatingPoint(**found["point"])})
+        progress.dispatch = Dispatch.unpacked(found)
     if search := saved["search"]:
         progress.search = Frontier.unpacked(**search)
+    if ledger := saved.get("ledger"):
+        progress.ledger = LedgerFiles(folder, FORMAT_VERSION).unpacked(ledger)
     return progress
 
 

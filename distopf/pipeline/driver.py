@@ -30,6 +30,10 @@ def solve_case(case: CaseLike, settings: Settings) -> Result:
             from distopf.pipeline.dc import solve_dc  # its solvers take a while to load
 
             found = solve_dc(request)
+        elif study.security:
+            from distopf.pipeline.secure_outline import solve_secure  # it loads the search
+
+            found = solve_secure(request)
         else:
             found = solve_ac(request)
         result = make_result(found, settings, journal)

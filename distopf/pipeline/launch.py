@@ -1,6 +1,5 @@
 """From bags to a run: the plan, its workers, and what the user is told of them."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,35 +11,53 @@ from distopf.conic.native.threads import engine_threads
 from distopf.coordination.by_name import load_method
 from distopf.decomposition.bags import Bags
 from distopf.decomposition.clusters import cluster_bags
+from distopf.outages.ledger import Ledger
 from distopf.pipeline.plan import Plan, fit_to_cpus, make_plan
 from distopf.pipeline.progress import Progress
 from distopf.pipeline.request import Request
 from distopf.pipeline.run import Run
+from distopf.pipeline.stages import decompose
 from distopf.relaxation.estimates import work_of_bags
-from distopf.relaxation.model import Relaxation
+from distopf.relaxation.model import build_relaxation
 from distopf.runtime.journal import Journal, logger
 from distopf.settings import Settings
+from distopf.studies.study import Study
 from distopf.workers.pool import Pool, SerialPool
 
 
-def launch(request: Request, bags: Bags, relax: Callable[[], Relaxation]) -> Run:
+def launch(request: Request, study: Study, ledger: Ledger | None = None) -> Run:
+    """The relaxation is written while the workers start."""
     settings, journal, resources = request.settings, request.journal, request.resources
     resumed, fixed = request.resumed, settings
+    bags = decompose(request, study, resumed)
     if resumed:
         fixed = replace(settings, method=resumed.method, clusters=resumed.clusters)
-    wanted = make_plan(request.study.merged, bags, fixed)
+    wanted = make_plan(study.merged, bags, fixed, len(study.security or ()))
     request.accept()
     with journal.phase("start"), ThreadPoolExecutor(1) as background:
-        building = background.submit(relax)
+        building = background.submit(build_relaxation, study.merged, bags, settings.cuts)
         pool, plan = _start_workers(wanted, bags, settings.address, resources)
         relaxation = building.result()
     resources.enter_context(threadpool_limits(1))
     resources.enter_context(engine_threads(plan.threads))
     _announce(plan, bags, settings, journal)
-    progress = resumed or Progress(
-        plan.method, bags, cluster_bags(bags, work_of_bags(bags, plan.method), plan.clusters)
+    return Run(
+        request, study, relaxation, resumed or _first_progress(plan, bags, ledger), plan, pool
     )
-    return Run(request, relaxation, progress, plan, pool)
+
+
+def relaunch(run: Run, request: Request, study: Study, ledger: Ledger | None) -> Run:
+    """Other states of the grid, on the same workers."""
+    bags = decompose(request, study, None)
+    with run.journal.phase("setup"):
+        relaxation = build_relaxation(study.merged, bags, run.settings.cuts)
+        progress = _first_progress(run.plan, bags, ledger)
+    return Run(request, study, relaxation, progress, run.plan, run.pool)
+
+
+def _first_progress(plan: Plan, bags: Bags, ledger: Ledger | None) -> Progress:
+    clusters = cluster_bags(bags, work_of_bags(bags, plan.method), min(plan.clusters, len(bags)))
+    return Progress(plan.method, bags, clusters, ledger=ledger)
 
 
 def _start_workers(

@@ -3,33 +3,37 @@
 Saving, resuming and lost workers are handled around each stage, by `supervisor.py`.
 """
 
-from functools import partial
-
 from distopf.pipeline import stages
 from distopf.pipeline.launch import launch
 from distopf.pipeline.request import Request
-from distopf.relaxation.model import build_relaxation
+from distopf.pipeline.run import Run
 from distopf.results.findings import Findings
 
 
 def solve_ac(request: Request) -> Findings:
-    study, settings = request.study, request.settings
+    # Split the grid into bags (1), and write the relaxation on them (2, 3).
+    run = launch(request, request.study)
+    bound_and_dispatch(run)
 
-    # Split the grid into bags (1). Write the relaxation on them (2, 3) while the workers start.
-    bags = stages.decompose(request)
-    run = launch(request, bags, partial(build_relaxation, study.merged, bags, settings.cuts))
-    if not settings.bound_only and stages.time_may_run_out(run):
+    # With a dispatch, raise the bound to meet its cost, by cuts, narrower limits and splits (10).
+    if run.incumbent.dispatch and run.settings.gap is not None:
+        stages.tighten(run)
+    return run.finish()
+
+
+def bound_and_dispatch(run: Run) -> None:
+    if not run.settings.bound_only and stages.time_may_run_out(run):
         stages.secure_a_dispatch(run)
 
     # Solve it across the clusters (4, 6). Its multipliers prove the lower bound (5).
     stages.solve_relaxation(run)
-    if settings.bound_only:
-        return run.finish()
+    if run.settings.bound_only:
+        return
 
     # NOA drives every bag to rank one (7). Ipopt polishes that point, which is then checked (8).
     if not run.bound.infeasible:
         stages.drive_to_rank_one(run)
-    # If a day's ramps are met only by wasting power, cuts may prove it infeasible (13).
+    # If links between states are met only by wasting power, cuts may prove it infeasible (13).
     if stages.may_be_infeasible(run):
         stages.secure_a_dispatch(run)
     if stages.may_be_infeasible(run):
@@ -42,8 +46,3 @@ def solve_ac(request: Request) -> Findings:
         stages.diagnose(run)
     if stages.may_be_infeasible(run):
         stages.refute(run)
-
-    # With one, raise the bound to meet its cost, by cuts, narrower limits and splits (10).
-    if run.incumbent.dispatch and settings.gap is not None:
-        stages.tighten(run)
-    return run.finish()

@@ -12,6 +12,7 @@ from distopf.workers import machine
 _SECONDS_THAT_REPAY_RAY = 30.0
 _ADMM_ROUNDS, _NEWTON_ROUNDS = 200, 70  # typical, with NOA's solves
 _TIGHTENING_FACTOR = 20
+_TESTING_SECONDS_PER_BUS = 3e-4  # of one outage, over all rounds
 
 
 @dataclass(frozen=True)
@@ -21,16 +22,15 @@ class Plan:
     workers: int
     clusters: int
     threads: int  # of each worker
+    outages: int = 0
 
 
-def make_plan(network: Network, bags: Bags, settings: Settings) -> Plan:
+def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0) -> Plan:
     """The plan, before Ray has said how many CPUs it has."""
     central = settings.method == "central" or settings.solver != "native"
     attached = bool(settings.address) or machine.inside_ray_job()
-    parallel = (
-        min(settings.workers or machine.cpu_count(), machine.cpu_count(), settings.clusters or 2)
-        > 1
-    )
+    cpus = min(settings.workers or machine.cpu_count(), machine.cpu_count())
+    parallel = min(cpus, settings.clusters or 2) > 1
     if settings.method == "admm":
         seconds = _ADMM_ROUNDS * work_of_bags(bags, "admm").sum()
     else:
@@ -39,6 +39,9 @@ def make_plan(network: Network, bags: Bags, settings: Settings) -> Plan:
     # Threads share the work out as well as workers do, and start at once.
     wants_workers = settings.method == "admm" or settings.workers
     repays = wants_workers and not central and parallel and seconds > _SECONDS_THAT_REPAY_RAY
+    # Outages are tested in processes, since Ipopt's linear solver takes no threads.
+    testing = _TESTING_SECONDS_PER_BUS * outages * len(network.buses) / network.state_count
+    repays = repays or (cpus > 1 and testing > _SECONDS_THAT_REPAY_RAY)
     backend = (
         settings.backend
         if settings.backend != "auto"
@@ -50,10 +53,12 @@ def make_plan(network: Network, bags: Bags, settings: Settings) -> Plan:
     clusters = settings.clusters
     split = (clusters > 1 if clusters else backend == "ray") and not central
     method = settings.method if settings.method != "auto" else "newton" if split else "central"
-    wanted = 1 if backend == "serial" else settings.workers or _useful_workers(seconds)
-    cpus = machine.own_cpus() if backend == "serial" and settings.solver == "native" else 1
-    threads = min(settings.threads or cpus, cpus)
-    plan = Plan(method, backend, wanted, 1 if method == "central" else clusters or 0, threads)
+    wanted = 1 if backend == "serial" else settings.workers or _useful_workers(seconds + testing)
+    own = machine.own_cpus() if backend == "serial" and settings.solver == "native" else 1
+    threads = min(settings.threads or own, own)
+    plan = Plan(
+        method, backend, wanted, 1 if method == "central" else clusters or 0, threads, outages
+    )
     return plan if attached and backend == "ray" else fit_to_cpus(plan, bags, machine.cpu_count())
 
 
@@ -63,7 +68,7 @@ def _useful_workers(seconds: float) -> int:
 
 
 def fit_to_cpus(plan: Plan, bags: Bags, cpus: int) -> Plan:
-    """No more workers than CPUs or clusters, and no more clusters than bags."""
+    """No more workers than CPUs, or than clusters or outages, and no more clusters than bags."""
     workers = min(plan.workers, cpus)
     clusters = min(plan.clusters or max(2, workers), len(bags))
-    return replace(plan, workers=min(workers, clusters), clusters=clusters)
+    return replace(plan, workers=min(workers, max(clusters, plan.outages)), clusters=clusters)

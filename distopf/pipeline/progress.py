@@ -7,6 +7,7 @@ from typing import Any
 from distopf.arrays import Floats, Ints
 from distopf.decomposition.bags import Bags
 from distopf.network.dispatch import Dispatch
+from distopf.outages.ledger import Ledger
 from distopf.tightening.frontier import Frontier
 
 
@@ -36,6 +37,7 @@ class Progress:
     noa: dict[str, Any] | None = None
     dispatch: Dispatch | None = None  # `Run.incumbent`'s, as last saved
     search: Frontier | None = None
+    ledger: Ledger | None = None  # of a secure solve; the rest is then of its present model
 
     @property
     def clusters(self) -> int:

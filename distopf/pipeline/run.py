@@ -21,18 +21,27 @@ from distopf.relaxation.model import Relaxation
 from distopf.results.findings import Findings
 from distopf.results.method_tables import bag_table
 from distopf.runtime.journal import logger
+from distopf.studies.study import Study
 from distopf.tightening.blame import spurious_currents
 from distopf.workers.pool import Pool
 
 
 class Run:
     def __init__(
-        self, request: Request, relaxation: Relaxation, progress: Progress, plan: Plan, pool: Pool
+        self,
+        request: Request,
+        study: Study,
+        relaxation: Relaxation,
+        progress: Progress,
+        plan: Plan,
+        pool: Pool,
     ) -> None:
-        study, settings, journal = request.study, request.settings, request.journal
+        """The study is the request's, or that with some of its outages."""
+        settings, journal = request.settings, request.journal
         self.study, self.settings, self.journal = study, settings, journal
         self.relaxation, self.progress, self.pool = relaxation, progress, pool
-        self.memory, self._plan = request.memory, plan
+        self.request, self.plan = request, plan
+        self.began = journal.elapsed() if study.network.outages else 0.0
         self.bound = BestBound(relaxation, journal)
         self.incumbent = Incumbent(
             study, relaxation.cost_scale, settings.polish_iterations, journal, pool
@@ -60,12 +69,17 @@ class Run:
     def is_proved_infeasible(self) -> bool:
         search = self.progress.search
         is_refuted = (
-            search and self.study.periods and search.bound > cost_ceiling(self.study.merged)
+            search
+            and self.study.network.is_linked
+            and search.bound > cost_ceiling(self.study.merged)
         )
         return self.bound.infeasible or bool(is_refuted)
 
     def finish(self) -> Findings:
         self.supervisor.finish()
+        return self.findings()
+
+    def findings(self) -> Findings:
         relaxation, progress, y = self.relaxation, self.progress, self.bound.multipliers
         search = progress.search
         search = search if search and search.bound > self.bound.value else None
@@ -80,9 +94,9 @@ class Run:
             study=self.study,
             method=progress.method,
             backend=self.pool.backend,
-            workers=self._plan.workers,
+            workers=self.plan.workers,
             clusters=progress.clusters,
-            threads=self._plan.threads,
+            threads=self.plan.threads,
             bags=relaxation.bags,
             bound=np.inf if self.is_proved_infeasible() else self.bound.told(bound),
             certificate=certificate,

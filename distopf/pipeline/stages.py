@@ -9,7 +9,7 @@ from distopf.conic.problem import Status
 from distopf.coordination.by_name import require_solver
 from distopf.decomposition.bags import Bags
 from distopf.pipeline.bag_choice import choose_bags, require_memory, tightening_cap
-from distopf.pipeline.progress import Stage
+from distopf.pipeline.progress import Progress, Stage
 from distopf.pipeline.request import Request
 from distopf.pipeline.run import Run
 from distopf.pipeline.starts import polish_lifted_points, try_flat_starts
@@ -17,6 +17,8 @@ from distopf.recovery.diagnosis import least_changes
 from distopf.recovery.noa import noa_iterates
 from distopf.recovery.voltages import recover_point
 from distopf.relaxation.estimates import estimate
+from distopf.runtime.countdown import Countdown
+from distopf.studies.study import Study
 from distopf.tightening.frontier import Frontier
 
 if TYPE_CHECKING:
@@ -26,7 +28,7 @@ _COMPILING_SECONDS, _AMPLE_ROUNDS = 30.0, 700  # ten times the usual number
 _FAR_FROM_FEASIBLE, _LEAST_REFUTING_SECONDS = 1e-2, 10.0
 
 
-def _supervised(
+def supervised(
     *due_at: Stage, leads_to: Stage = Stage.DONE
 ) -> Callable[[Callable[[Run], bool]], Callable[[Run], None]]:
     """Make a stage of some work, which returns whether it has finished."""
@@ -41,14 +43,13 @@ def _supervised(
     return decorate
 
 
-def decompose(request: Request) -> Bags:
+def decompose(request: Request, study: Study, earlier: Progress | None) -> Bags:
     """The bags, or a refusal if the solver cannot take them."""
-    grid, settings, journal = request.study.merged, request.settings, request.journal
+    grid, settings, journal = study.merged, request.settings, request.journal
     require_solver(settings)
-    resumed = request.resumed
     with journal.phase("decompose"):
         memory = request.memory
-        bags = resumed.bags if resumed else choose_bags(grid, settings, memory, journal.note)
+        bags = earlier.bags if earlier else choose_bags(grid, settings, memory, journal.note)
         require_memory(grid, bags, settings, memory)
     return bags
 
@@ -64,13 +65,13 @@ def time_may_run_out(run: Run) -> bool:
     return limit < _COMPILING_SECONDS + _AMPLE_ROUNDS * round_seconds
 
 
-@_supervised(*Stage)
+@supervised(*Stage)
 def secure_a_dispatch(run: Run) -> bool:
     run.incumbent.polish_flat_start()
     return False  # the stage that is due stays so
 
 
-@_supervised(Stage.RELAXATION, leads_to=Stage.NOA)
+@supervised(Stage.RELAXATION, leads_to=Stage.NOA)
 def solve_relaxation(run: Run) -> bool:
     method = run.supervisor.method()
     with run.journal.phase("relaxation"):
@@ -88,7 +89,7 @@ def solve_relaxation(run: Run) -> bool:
     return True
 
 
-@_supervised(Stage.NOA, leads_to=Stage.POLISH)
+@supervised(Stage.NOA, leads_to=Stage.POLISH)
 def drive_to_rank_one(run: Run) -> bool:
     method, progress = run.supervisor.method(), run.progress
     with run.journal.phase("noa"):
@@ -105,7 +106,7 @@ def drive_to_rank_one(run: Run) -> bool:
     return not run.journal.stop_cause()
 
 
-@_supervised(Stage.RELAXATION, Stage.NOA, Stage.POLISH)
+@supervised(Stage.RELAXATION, Stage.NOA, Stage.POLISH)
 def polish(run: Run) -> bool:
     """It is due after an earlier stage was cut short too, so that a stop leaves a dispatch."""
     polish_lifted_points(run)
@@ -113,7 +114,7 @@ def polish(run: Run) -> bool:
     return not run.journal.stop_cause()
 
 
-@_supervised(*Stage)
+@supervised(*Stage)
 def diagnose(run: Run) -> bool:
     """The solution with soft limits is also a last start, from which a dispatch may be found."""
     journal = run.journal
@@ -129,30 +130,34 @@ def diagnose(run: Run) -> bool:
     return True
 
 
-@_supervised(Stage.DONE)
+@supervised(Stage.DONE)
 def tighten(run: Run) -> bool:
     from distopf.tightening.search import Search  # it loads the engine
 
-    _search(run, partial(Search, target=run.study.target))
+    _search(run, partial(Search, incumbent=run.incumbent, target=run.study.target))
     return True
 
 
 def may_be_infeasible(run: Run) -> bool:
-    """A day that has no dispatch yet, and whose relaxation NOA could not bring near to one."""
-    if not run.study.periods or run.incumbent.dispatch or run.is_proved_infeasible():
+    """A study that has no dispatch yet, and whose relaxation NOA could not bring near to one."""
+    if not run.study.network.is_linked or run.incumbent.dispatch or run.is_proved_infeasible():
         return False
     is_far = (run.progress.noa or {}).get("max_violation", 0.0) > _FAR_FROM_FEASIBLE
     return is_far or run.progress.stage is Stage.DONE
 
 
-@_supervised(Stage.POLISH, Stage.DONE)
+@supervised(Stage.POLISH, Stage.DONE)
 def refute(run: Run) -> bool:
     """For as long as the run has taken so far; once the polish has failed, `--gap` lifts that."""
     from distopf.tightening.refutation import Refutation
 
     is_unlimited = run.settings.gap is not None and run.progress.stage is Stage.DONE
-    seconds = math.inf if is_unlimited else max(_LEAST_REFUTING_SECONDS, run.journal.elapsed())
-    _search(run, partial(Refutation, seconds=seconds))
+    seconds = (
+        math.inf
+        if is_unlimited
+        else max(_LEAST_REFUTING_SECONDS, run.journal.elapsed() - run.began)
+    )
+    _search(run, partial(Refutation, within=Countdown.of(seconds)))
     return True
 
 
@@ -162,6 +167,6 @@ def _search(run: Run, make: Callable[..., "Search"]) -> None:
     progress, mark = run.progress, run.supervisor.mark_in_passing
     with run.journal.phase("tightening"):
         progress.search = progress.search or Frontier()
-        search = make(run.study.merged, progress.search, run.incumbent, run.journal, mark)
+        search = make(run.study.merged, progress.search, journal=run.journal, mark=mark)
         root, cap = first_leaf(run.bound, progress.relaxed_x), tightening_cap(progress.bags)
-        search.run(run.pool, root, progress.clusters, cap, run.memory)
+        search.run(run.pool, root, progress.clusters, cap, run.request.memory)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Floats, Ints, middle
-from distopf.network.links import CURRENT, has_current, link_rows, stored_limits
+from distopf.network.links import CURRENT, has_current, held_voltages, link_rows, stored_limits
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_box import output_box
 from distopf.network.output_rows import output_rows
@@ -98,6 +98,10 @@ def _link_constraints(network: Network, vm: Any, output: Any, stored: Any) -> di
     for name, rows in link_rows(network).items():
         values = _constant(rows.matrix) @ casadi.vertcat(output, stored)
         found[name] = Limited(values, rows.lower, rows.upper, rows.unit, count)
+    if network.holds.keeps_voltage.any():
+        holds, bus = held_voltages(network), network.generators.bus
+        drift = pick(vm, bus[holds.unit]) - pick(vm, bus[holds.earlier])
+        found["held voltages"] = Limited(drift, 0.0, 0.0, holds.unit, count)
     if len(storage):
         squared = pick(output, storage.unit) ** 2 + pick(output, storage.unit + count) ** 2
         metered = np.flatnonzero(has_current(storage))

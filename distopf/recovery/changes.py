@@ -123,10 +123,12 @@ def _raised(limit: Floats, value: Floats, table: Table) -> Floats:
 def _quantities(grid: Network) -> list[tuple[str, str, str, Floats]]:
     """The table, the name, the unit and the values of all that may change."""
     base, buses, units, branches = grid.base_mva, grid.buses, grid.generators, grid.branches
-    own, storage, ramp = grid.is_generator, grid.storage, np.full(len(units), np.inf)
-    ramp[grid.ramps.unit] = grid.ramps.most
+    own, storage, most = grid.is_generator, grid.storage, np.full(len(units), np.inf)
+    most[grid.ramps.unit] = grid.ramps.most
+    is_ramp = buses.state[units.bus] < grid.period_count
     return [
-        ("gen", "ramp limit", "MW", base * ramp[own]),
+        ("gen", "ramp limit", "MW", base * np.where(is_ramp, most, 0)[own]),
+        ("gen", "redispatch limit", "MW", base * np.where(is_ramp, 0, most)[own]),
         ("storage", "lower energy limit", "MWh", base * storage.min_energy),
         ("storage", "upper energy limit", "MWh", base * storage.max_energy),
         ("storage", "final energy", "MWh", base * np.nan_to_num(storage.final_energy)),
@@ -155,7 +157,7 @@ def changes(network: Network, changed: Network) -> Iterator[dict[str, Any]]:
         states, own_rows = np.divmod(rows, max(len(before) // network.state_count, 1))
         labels = regions(network, buses_of(network, table, own_rows)[0])
         own_names = names(network, table, own_rows)
-        labels |= {"period": states + 1} if network.periods else {}
+        labels |= {"period": network.period_of_state[states] + 1} if network.periods else {}
         for place, row in enumerate(rows.tolist()):
             yield {
                 "quantity": quantity,

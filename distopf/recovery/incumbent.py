@@ -78,7 +78,7 @@ class Incumbent:
         live = self._live
         likely = attempt.start if attempt.near or not self.dispatch else self.dispatch.point
         joined = joined_periods(live, likely, LIKELY_TO_BIND)
-        if joined[1:].all():
+        if live.outages or joined[1:].all():
             return self._whole.solve(attempt)
         # A run that is stopping may have lost its workers.
         pool = SerialPool() if self._journal.stop_cause() else self._pool
@@ -89,7 +89,8 @@ class Incumbent:
         best = self.dispatch
         if best is None or found.cost <= best.cost + slack:
             best, found = found, best or found
-        mixed = best_of_both(self._live, best, found) if self._live.state_count > 1 else None
+        has_spans = len(self._live.periods) > 1 and not self._live.outages
+        mixed = best_of_both(self._live, best, found) if has_spans else None
         if (
             mixed
             and mixed.cost < best.cost - abs(slack)

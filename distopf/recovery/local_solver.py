@@ -9,7 +9,7 @@ from distopf.network.directions import ROUNDS, with_directions
 from distopf.network.model import Network, OperatingPoint
 from distopf.recovery.ac_model import ac_model
 from distopf.recovery.polish import Polished, Polisher
-from distopf.recovery.screening import first_screen, limits_reached
+from distopf.recovery.screening import first_screen, screened
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +45,11 @@ class LocalSolver:
         return self._polishers[kind].polish(attempt.start)
 
     def _from_guess(self, network: Network, attempt: Attempt, guess: dict[str, Floats]) -> Polished:
-        """With only the limits near the start, and again with more for as long as it breaks any."""
-        start, screen = attempt.start, first_screen(network, attempt.start, guess)
-        while True:
-            found = self._polisher(screen.applied_to(network), attempt).polish(start, guess)
-            if not found.converged or screen.covers(limits_reached(network, found.point, 1.0)):
-                return found
-            screen |= limits_reached(network, found.point)
-            start, guess = found.point, found.multipliers
+        def solve(limited: Network, last: Polished | None) -> Polished:
+            start = (last.point, last.multipliers) if last else (attempt.start, guess)
+            return self._polisher(limited, attempt).polish(*start)
+
+        return screened(network, first_screen(network, attempt.start, guess), solve)
 
     def _polisher(self, network: Network, attempt: Attempt) -> Polisher:
         model, priced = ac_model(network, attempt.cost_scale), attempt.guess is not None

@@ -36,6 +36,7 @@ _PRICED_START = {
 }
 # Each step is as short as the worst period allows, so a schedule starts further from its limits.
 _PRICED_SCHEDULE = _PRICED_START | {"mu_init": 1e-4}
+_MAY_CONFLICT = {"expect_infeasible_problem": "yes"}  # it then gives up several times sooner
 _LEAST_WALL_SECONDS, _WALL_SECONDS_PER_BUS = 300.0, 0.03
 
 
@@ -91,6 +92,7 @@ class Polisher:
             "ipopt": _IPOPT
             | limits
             | {"acceptable_constr_viol_tol": 1e-6}
+            | (_MAY_CONFLICT if network.outages else {})
             | (priced_start if priced else _NEAR_START if near else {}),
         }
         problem = {

@@ -1,5 +1,6 @@
 """Leaving out of the polish the limits that its start is far from. Most rows are such limits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from distopf.arrays import Bools, Floats
 from distopf.network.check import loadings
 from distopf.network.model import Network, OperatingPoint
+from distopf.recovery.polish import Polished
 
-_NEAR = 0.6  # of a limit
+NEAR = 0.6  # of a limit
 _HOLDING_PRICE = 0.02  # of a typical one
 
 
@@ -31,6 +33,21 @@ class Screen:
         return all((own >= getattr(other, name)).all() for name, own in vars(self).items())
 
 
+def screened(
+    network: Network, screen: Screen, solve: Callable[[Network, Polished | None], Polished]
+) -> Polished:
+    """With only the screen's limits, and again with more for as long as the point breaks any.
+
+    `solve` is also given what it found the time before.
+    """
+    found = None
+    while True:
+        found = solve(screen.applied_to(network), found)
+        if not found.converged or screen.covers(limits_reached(network, found.point, 1.0)):
+            return found
+        screen |= limits_reached(network, found.point)
+
+
 def first_screen(network: Network, start: OperatingPoint, guess: dict[str, Floats]) -> Screen:
     """A unit that no price holds at a limit can move far, so it keeps its ramps too."""
     screen, ramps = limits_reached(network, start), network.ramps
@@ -38,7 +55,7 @@ def first_screen(network: Network, start: OperatingPoint, guess: dict[str, Float
     return replace(screen, ramp=screen.ramp | may_move[ramps.unit] | may_move[ramps.earlier])
 
 
-def limits_reached(network: Network, point: OperatingPoint, share: float = _NEAR) -> Screen:
+def limits_reached(network: Network, point: OperatingPoint, share: float = NEAR) -> Screen:
     """Those of which the point uses this share or more."""
     branches, ramps = network.branches, network.ramps
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]

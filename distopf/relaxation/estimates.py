@@ -36,8 +36,9 @@ def estimate(network: Network, bags: Bags, solver: str = "native") -> Estimate:
         width = tree.passing + tree.ending / 2
         factor_entries = 5.5 * bags.copies * float(width @ tree.ending) + 40 * width.max() ** 2
         operations = 12 * bags.copies * float(width**2 @ tree.ending)
-    # Each period's linked outputs meet those of the next, and their buses' balances, in one front.
-    links = (len(network.ramps) + len(network.storage)) / network.state_count
+    # Each state's linked outputs meet those of another, and their buses' balances, in one front.
+    held = len(network.holds) + network.holds.keeps_voltage.sum()
+    links = (len(network.ramps) + len(network.storage) + held) / network.state_count
     factor_entries += _ENTRIES_PER_LINK_PAIR * links**2 * (network.state_count - 1)
     operations += _OPERATIONS_PER_LINK_TRIPLE * links**3 * (network.state_count - 1)
     blocks = 12 * np.sum(size**4) + 8 * factor_entries

@@ -1,4 +1,4 @@
-"""The relaxation's constraints for ramps and storage (`docs/method.md`, section 13)."""
+"""The relaxation's constraints for links and storage (`docs/method.md`, sections 13 and 14)."""
 
 from collections.abc import Iterator
 
@@ -13,8 +13,10 @@ from distopf.network.links import (
     DISCHARGE,
     LinkRows,
     has_current,
+    held_voltages,
     link_rows,
 )
+from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.family import Family, Kind
@@ -32,11 +34,23 @@ def link_families(network: Network, coordinates: Coordinates, outputs: Outputs) 
             limit = np.where(sign > 0, rows.lower[own], rows.upper[own])
             bus, signed = network.generators.bus[rows.unit[own]], times(sign) @ on_outputs[own]
             yield Family(label, kind, bus, bus, sign * (offset[own] - limit), outputs=signed)
+    if network.holds.keeps_voltage.any():
+        yield voltage_holds(network, coordinates)
     if len(network.storage):
         most = outputs.stored_limits[1].reshape(4, -1)[[CHARGE, DISCHARGE]]
         yield charge_or_discharge(network, outputs, most, "charge or discharge")
         yield storage_ratings(network, outputs)
         yield storage_currents(network, coordinates, outputs)
+
+
+def voltage_holds(network: Network, coordinates: Coordinates) -> Family:
+    """Equation 46. Behind a tie with a tap, a unit's voltage is not that of its node."""
+    holds, node = held_voltages(network), network.generators.bus
+    w = coordinates.products(node, node).real
+    if isinstance(network, MergedNetwork):
+        w = times(network.ties.scale[network.live.generators.bus] ** 2) @ w
+    rows, bus = w[holds.unit] - w[holds.earlier], node[holds.unit]
+    return Family("held voltages", Kind.ZERO, bus, bus, np.zeros(len(bus)), rows)
 
 
 def _over_variables(rows: LinkRows, outputs: Outputs) -> Affine:
@@ -132,8 +146,10 @@ def storage_currents(network: Network, coordinates: Coordinates, outputs: Output
     )
 
 
-def variable_stages(network: Network, families: list[Family], outputs: Outputs) -> Ints:
-    """For each output: its state counted from 1, if a row joins it to another state, or else 0."""
+def variable_stages(
+    network: Network, families: list[Family], coordinates: Coordinates, outputs: Outputs
+) -> Ints:
+    """For each variable: its state from 1, if a row joins it to another state, or else 0."""
     state, stages = network.buses.state[outputs.bus], np.zeros(outputs.size, np.int64)
     for family in families:
         if family.outputs is not None and family.block_size == 1:
@@ -141,4 +157,7 @@ def variable_stages(network: Network, families: list[Family], outputs: Outputs) 
             crossing = row[state[column] != network.buses.state[family.near[row]]]
             joined = column[np.isin(row, crossing)]
             stages[joined] = 1 + state[joined]
+    stages, holds = np.pad(stages, (coordinates.size, 0)), held_voltages(network)
+    held = network.generators.bus[[holds.unit, holds.earlier]]
+    stages[held] = 1 + network.buses.state[held]
     return stages

@@ -115,8 +115,7 @@ def build_relaxation(
     families.sort(key=lambda family: family.kind)
     problem = _conic_problem(families, coordinates, outputs)
     if network.state_count > 1:
-        stages = np.pad(variable_stages(network, families, outputs), (coordinates.size, 0))
-        problem = replace(problem, stages=stages)
+        problem = replace(problem, stages=variable_stages(network, families, coordinates, outputs))
     return Relaxation(network, bags, coordinates, bases, ends, outputs, families, problem)
 
 

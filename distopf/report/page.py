@@ -12,7 +12,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from distopf.report import content, figures, schedule
+from distopf.report import content, figures, outages, schedule
 from distopf.results.description import summary_html
 from distopf.results.files import REPORT, read_result
 from distopf.results.result import Result
@@ -93,6 +93,8 @@ def _sections(result: Result, data: dict[str, Any], period: int | None) -> Itera
     if result.diagnosis and (changes := result.diagnosis["changes"]):
         shown = [{key: own[key] for key in own if key not in ("row", "name")} for own in changes]
         yield table("changes", "Changes that allow a dispatch", content.from_rows(shown))
+    if result.security:
+        yield from _outage_sections(result, table)
     state = schedule.in_one_period(result, period) if period else result
     when = f" in period {period}" * bool(period)
     if period:
@@ -125,6 +127,13 @@ def _sections(result: Result, data: dict[str, Any], period: int | None) -> Itera
     if result.notes:
         items = "".join(f"<li>{escape(note)}</li>" for note in result.notes)
         yield f"<h2>Notes</h2><ul>{items}</ul>"
+
+
+def _outage_sections(result: Result, table: Callable[..., str]) -> Iterator[str]:
+    text = "The limit is the one that binds, or those to blame. The rest shows the intact grid."
+    yield table("outages", "Outages", outages.outage_table(result), text)
+    if result.security and result.security["binding"]:
+        yield _image(outages.binding_outages(result), "The outages that bind, the dearest first")
 
 
 def _schedule_sections(result: Result, table: Callable[..., str]) -> Iterator[str]:

@@ -36,7 +36,8 @@ def in_one_period(result: Result, period: int) -> Result:
     for name in ("buses", "generators", "branches", "dc_lines", "storage", "bag_table"):
         if (table := getattr(result, name)) is not None:
             rows = np.flatnonzero(floats(table["period"]) == period)
-            own[name] = table.slice(rows[0], len(rows))
+            is_intact = rows == rows[0] + np.arange(len(rows))  # the bags of outages come later
+            own[name] = table.slice(rows[0], is_intact.sum())
     return replace(result, **own)
 
 

@@ -14,7 +14,7 @@ from distopf.arrays import Bools, Floats, Ints, offsets
 
 def table(columns: Mapping[str, Any]) -> pyarrow.Table:
     """Each column is an Arrow array, or a NumPy array of numbers, flags or text."""
-    arrays = [own if isinstance(own, pyarrow.Array) else column(own) for own in columns.values()]
+    arrays = [column(own) if isinstance(own, np.ndarray) else own for own in columns.values()]
     return pyarrow.Table.from_arrays(arrays, list(columns))
 
 
@@ -32,6 +32,20 @@ def column(values: np.ndarray, known: Bools | None = None) -> pyarrow.Array:
         [None if known is None else pyarrow.py_buffer(_bits(known))]
         + [pyarrow.py_buffer(own) for own in buffers],
     )
+
+
+def repeated_texts(texts: Sequence[str], times: int) -> pyarrow.ChunkedArray:
+    """In a chunk for each, since one array holds at most 2 GB of text."""
+    starts = np.arange(times + 1, dtype=np.int32)
+    chunks = [
+        pyarrow.Array.from_buffers(
+            pyarrow.string(),
+            times,
+            [None, *map(pyarrow.py_buffer, (starts * len(own), own * times))],
+        )
+        for own in map(str.encode, texts)
+    ]
+    return pyarrow.chunked_array(chunks, pyarrow.string())
 
 
 def nullable_column(values: Sequence[Any], kind: type) -> pyarrow.Array:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
-from distopf.network.labels import CASE_TABLES, element
+from distopf.network.labels import CASE_TABLES, contingency_labels, element
 from distopf.network.model import Network
 from distopf.results import arrow_columns
 
@@ -24,6 +24,8 @@ _LIMITS = {
         "mu_capability": ("capability curve", "MVA"),
         "mu_ramp_up": ("upward ramp limit", "MW"),
         "mu_ramp_down": ("downward ramp limit", "MW"),
+        "mu_redispatch_up": ("upward redispatch limit", "MW"),
+        "mu_redispatch_down": ("downward redispatch limit", "MW"),
     },
     "storage": {
         "mu_energy_max": ("upper energy limit", "MWh"),
@@ -64,7 +66,9 @@ def both_sides(
     }
 
 
-def binding_limits(network: Network, columns: dict[str, dict[str, Any]]) -> pyarrow.Table:
+def binding_limits(
+    network: Network, columns: dict[str, dict[str, Any]], is_secure: bool
+) -> pyarrow.Table:
     """Ranked by the price of 0.01 per unit or radians, so that all kinds compare."""
     per_unit = {"p.u.": 1.0, "degree": np.degrees(1)}
     found, base = [], network.base_mva
@@ -82,15 +86,16 @@ def binding_limits(network: Network, columns: dict[str, dict[str, Any]]) -> pyar
                         price,
                         "$ per MWh" if unit == "MWh" else f"$/h per {unit}",
                         price * scale / 100,
-                        row * network.state_count // len(own[column]) + 1,
+                        row * network.state_count // len(own[column]),
                     )
                 )
     found.sort(key=lambda entry: -entry[4])
     kinds = {"element": str, "limit": str, "price": float, "unit": str, "price_per_percent": float}
-    kinds |= {"period": int} if network.periods else {}
-    return arrow_columns.table(
-        {
-            name: np.array([entry[place] for entry in found], kind)
-            for place, (name, kind) in enumerate(kinds.items())
-        }
-    )
+    listed: dict[str, Any] = {
+        name: np.array([entry[place] for entry in found], kind)
+        for place, (name, kind) in enumerate(kinds.items())
+    }
+    state = np.array([entry[-1] for entry in found], int)
+    listed |= {"period": 1 + network.period_of_state[state]} if network.periods else {}
+    listed |= {"contingency": contingency_labels(network)[state]} if is_secure else {}
+    return arrow_columns.table(listed)

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 from html import escape
+from typing import Any
 
 import pyarrow
 
+from distopf.results.outage_facts import STATUSES
 from distopf.results.summary import Summary, cost_unit, price_unit
+
+_MOST_NAMED = 5
 
 
 def summary_lines(
@@ -16,9 +20,14 @@ def summary_lines(
     yield "case", f"{summary.case['name']} ({summary.case['buses']} buses)"
     if summary.horizon:
         yield "periods", horizon_text(summary)
+    if summary.security:
+        yield "outages", _outage_counts(summary)
+        yield "response", response_text(summary)
     yield "status", f"{summary.status}: {summary.stop_reason}"
     if summary.objective is not None:
         yield name, f"{amount.format(summary.objective)}, from {summary.dispatch_source}"
+    if summary.security and summary.objective is not None:
+        yield from _price_of_security(summary.security, amount)
     if summary.soft_limits and summary.diagnosis:
         yield (
             "soft limits",
@@ -67,6 +76,38 @@ def horizon_text(summary: Summary) -> str:
     )
     stores = f"; storage units: {storage}" * bool(storage)
     return f"{horizon['periods']} of {horizon['hours']:g} h; {ramps}{stores}"
+
+
+def _outage_counts(summary: Summary) -> str:
+    security = summary.security or {}
+    counts = ", ".join(f"{security[status]} {status}" for status in STATUSES)
+    skipped = (security["unsecurable"] + security["unresolved"]) * (summary.objective is not None)
+    return f"{security['outages']}: {counts}" + f" ({skipped} skipped)" * bool(skipped)
+
+
+def _price_of_security(security: dict[str, Any], amount: str) -> Iterator[tuple[str, str]]:
+    extra, intact = security["cost_of_security"], security["intact_objective"]
+    more = amount.format(extra) + (f" ({extra / abs(intact):.2%})" if intact else "")
+    yield "security costs", f"{more} more than the intact optimum, {amount.format(intact)}"
+    names = [
+        repr(own["contingency"]) + f" in period {own.get('period')}" * ("period" in own)
+        for own in security["binding"]
+    ]
+    dearest = f"; the dearest first: {', '.join(names[:_MOST_NAMED])}" * bool(names)
+    yield "binding outages", f"{len(names)}{dearest}"
+
+
+def response_text(summary: Summary) -> str:
+    security = summary.security or {}
+    share, factor = security["redispatch"], security["emergency_rating"]
+    moves = (
+        "units move by a common factor and keep their voltage"
+        if share is None
+        else "units move by at most "
+        + ("RAMP_10" if share == "RAMP_10" else f"{share:g} (Pmax - Pmin)")
+    )
+    ratings = f"{factor:g} rateA" if factor else "rateC, else rateB, else rateA"
+    return f"{security['response']}: {moves}; ratings are {ratings}"
 
 
 def summary_html(summary: Summary, binding_limits: pyarrow.Table | None) -> str:

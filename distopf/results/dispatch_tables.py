@@ -10,6 +10,7 @@ from distopf.network.check import branch_flows, dc_flows, loadings
 from distopf.network.dispatch import Dispatch
 from distopf.network.labels import CASE_TABLES, label_columns
 from distopf.network.model import Network
+from distopf.network.states import joined_point, state_points
 from distopf.results import arrow_columns
 from distopf.results.binding_limits import binding_limits, both_sides
 from distopf.results.schedule_tables import period_table, storage_columns
@@ -37,6 +38,11 @@ def dispatch_tables(
 
     on_p, on_q = prices("pg", units, base), prices("qg", units, base)
     is_generator, on_ramps = network.is_generator, prices("ramps", units, base)
+    on_redispatch = on_ramps * (buses.state[units.bus] >= network.period_count)
+    on_ramps, ways = (
+        np.where(buses.state[units.bus] < network.period_count, on_ramps, 0),
+        ("up", "down"),
+    )
     unit_columns = {
         "bus": buses.number[units.bus],
         "pg_mw": base * point.pg,
@@ -44,7 +50,8 @@ def dispatch_tables(
         **both_sides("mu_p{}", on_p),
         **both_sides("mu_q{}", on_q),
         "mu_capability": prices("capability curves", units, base),
-        **(both_sides("mu_ramp_{}", on_ramps, ("up", "down")) if network.periods else {}),
+        **(both_sides("mu_ramp_{}", on_ramps, ways) if network.periods else {}),
+        **(both_sides("mu_redispatch_{}", on_redispatch, ways) if network.outages else {}),
         "in_service": units.in_service,
     }
     columns = {
@@ -93,10 +100,27 @@ def dispatch_tables(
         columns["storage"] = storage_columns(network, point, prices)
     if blame is not None:
         columns["branches"]["gap_blame"] = branches.spread(blame)
-    tables = {name: _labelled(network, name, own) for name, own in columns.items()}
+    limits = binding_limits(network, columns, is_secure=study.security is not None)
+    if network.outages:
+        columns = {name: _of_intact_states(network, own) for name, own in columns.items()}
+        point = joined_point(state_points(network, point)[: network.period_count])
+    tables = {name: _labelled(study.intact, name, own) for name, own in columns.items()}
     if network.periods:
-        tables["periods"] = period_table(network, dispatch, columns)
-    return tables | {"binding_limits": binding_limits(network, columns)}
+        tables["periods"] = period_table(study.intact, point, columns)
+    return tables | {"binding_limits": limits}
+
+
+def _of_intact_states(network: Network, columns: dict[str, Any]) -> dict[str, Any]:
+    """A load is there after outages too, so its price is the sum over those states."""
+    found = {}
+    for name, values in columns.items():
+        by_state = np.array(values).reshape(network.state_count, -1)
+        intact, after = np.split(by_state, [network.period_count])
+        if name in ("lmp_p", "lmp_q", "gap_blame"):
+            np.add.at(intact, [own.period for own in network.outages], after)
+        if not name.startswith("mu_redispatch"):
+            found[name] = intact.ravel()
+    return found
 
 
 def _labelled(network: Network, name: str, columns: dict[str, Any]) -> pyarrow.Table:

@@ -16,7 +16,7 @@ from distopf.runtime import archive
 from distopf.runtime.folder import Folder
 from distopf.studies.study import Study
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 SUMMARY, SOLVED_CASE, CERTIFICATE, REPORT = (
     "summary.json",
     "solved.m",

@@ -9,6 +9,7 @@ import pyarrow
 from distopf.arrays import Floats
 from distopf.decomposition.bags import Bags
 from distopf.network.dispatch import Diagnosis, Dispatch
+from distopf.outages.ledger import Ledger
 from distopf.studies.study import Study
 from distopf.workers.pool import Usage
 
@@ -30,4 +31,5 @@ class Findings:
     noa: dict[str, Any] | None = None
     bag_table: pyarrow.Table | None = None
     blame: Floats | None = None  # each live branch's share of the relaxation's spurious current
+    ledger: Ledger | None = None
     usage: Usage = field(default_factory=Usage)

@@ -8,6 +8,7 @@ import pyarrow
 
 from distopf.arrays import Floats, Ints
 from distopf.decomposition.bags import Bags
+from distopf.network.labels import contingency_labels
 from distopf.network.model import Network
 from distopf.results import arrow_columns
 from distopf.runtime.journal import Round
@@ -16,10 +17,11 @@ from distopf.runtime.journal import Round
 def bag_table(
     live: Network, bags: Bags, cluster_of_bag: Ints, defects: Floats | None
 ) -> pyarrow.Table:
-    period = 1 + live.buses.state[[own[0] for own in bags.members]]
+    state = live.buses.state[[own[0] for own in bags.members]]
     return arrow_columns.table(
         {
-            **({"period": period} if live.periods else {}),
+            **({"period": 1 + live.period_of_state[state]} if live.periods else {}),
+            **({"contingency": contingency_labels(live)[state]} if live.outages else {}),
             "buses": arrow_columns.list_column(
                 live.buses.number[np.concatenate(bags.members)], bags.sizes
             ),

@@ -18,6 +18,10 @@ TABLES = (
     "storage",
     "periods",
     "period_changes",
+    "contingencies",
+    "contingency_buses",
+    "contingency_generators",
+    "contingency_changes",
     "binding_limits",
     "bag_table",
     "iterations",
@@ -35,6 +39,10 @@ class Result(Summary):
     storage: pyarrow.Table | None = field(default=None, repr=False)
     periods: pyarrow.Table | None = field(default=None, repr=False)
     period_changes: pyarrow.Table | None = field(default=None, repr=False)
+    contingencies: pyarrow.Table | None = field(default=None, repr=False)
+    contingency_buses: pyarrow.Table | None = field(default=None, repr=False)
+    contingency_generators: pyarrow.Table | None = field(default=None, repr=False)
+    contingency_changes: pyarrow.Table | None = field(default=None, repr=False)
     binding_limits: pyarrow.Table | None = field(default=None, repr=False)
     bag_table: pyarrow.Table | None = field(default=None, repr=False)
     iterations: pyarrow.Table | None = field(default=None, repr=False)

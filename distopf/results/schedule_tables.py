@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
-from distopf.network.dispatch import Dispatch
 from distopf.network.links import CHARGE, CURRENT, DISCHARGE, ENERGY, has_current
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.storage_check import storage_use
@@ -49,13 +48,13 @@ def storage_columns(
 
 
 def period_table(
-    network: Network, dispatch: Dispatch, columns: dict[str, dict[str, Any]]
+    network: Network, point: OperatingPoint, columns: dict[str, dict[str, Any]]
 ) -> pyarrow.Table:
     def summed(values: Floats) -> Floats:
         return values.reshape(network.state_count, -1).sum(axis=1)
 
     units, load = network.generators, network.buses.load.real * network.buses.in_service
-    costs = network.output_costs(network.with_all_rows(dispatch.point)).reshape(2, -1).sum(axis=0)
+    costs = network.output_costs(point).reshape(2, -1).sum(axis=0)
     generation, is_storage = columns["generators"]["pg_mw"], np.zeros(len(units), bool)
     is_storage[network.storage.unit[network.storage.in_service]] = True
     return arrow_columns.table(

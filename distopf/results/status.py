@@ -1,6 +1,7 @@
 """A result's status, and the words for why the run ended."""
 
 import math
+from typing import Any
 
 from distopf.results.findings import Findings
 from distopf.settings import Settings
@@ -46,7 +47,7 @@ def status_and_reason(
             stopped or "The solver gave no usable multipliers; try another method or solver.",
         )
     attempts = "; ".join(found.failures)
-    if found.study.periods:
+    if found.study.periods or found.ledger:
         attempts = "; ".join(found.failures[:1]) + f" (starts that failed: {len(found.failures)})"
         attempts += ". With --gap, the search for a proof goes on" * (settings.gap is None)
     return "no_solution", stopped or (
@@ -64,8 +65,18 @@ def _advice(found: Findings, settings: Settings, stop_cause: str | None) -> str:
         return f" The search for changes that would help was stopped by {stop_cause}."
     if not found.diagnosis or not found.diagnosis.changes:
         return " No change of loads, ratings or voltage limits was found that helps."
+    tables = (
+        " The tables hold that dispatch."
+        if settings.soft_limits
+        else " --soft-limits returns that dispatch." * (not (found.study.is_dc or found.ledger))
+    )
+    changes = changes_in_words(found.diagnosis.changes)
+    return f" The smallest change found that allows one: {changes}.{tables}"
+
+
+def changes_in_words(changes: list[dict[str, Any]]) -> str:
     kinds: dict[tuple[str, str, str], list[tuple[str, float]]] = {}
-    for change in found.diagnosis.changes:
+    for change in changes:
         step = change["after"] - change["before"]
         kind = ("raise" if step > 0 else "reduce", change["quantity"], change["unit"])
         kinds.setdefault(kind, []).append((change["element"], abs(step)))
@@ -81,9 +92,4 @@ def _advice(found: Findings, settings: Settings, stop_cause: str | None) -> str:
             else ""
         )
         phrases.append(f"{verb} the {quantity} of {named}{more}{total}")
-    tables = (
-        " The tables hold that dispatch."
-        if settings.soft_limits
-        else " --soft-limits returns that dispatch." * (not found.study.is_dc)
-    )
-    return f" The smallest change found that allows one: {'; '.join(phrases)}.{tables}"
+    return "; ".join(phrases)

@@ -6,6 +6,7 @@ from typing import Any
 from distopf.decomposition.bags import Bags
 from distopf.network.model import Network
 from distopf.settings import OBJECTIVE_UNITS, Settings
+from distopf.studies.study import Study
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +38,7 @@ class Summary:
     versions: dict[str, str] = field(repr=False)
     case: dict[str, Any] = field(repr=False)
     horizon: dict[str, Any] | None = field(default=None, repr=False)
+    security: dict[str, Any] | None = field(default=None, repr=False)
 
 
 def cost_unit(summary: Summary) -> str:
@@ -58,7 +60,12 @@ def saved_settings(summary: Summary) -> Settings:
     return replace(Settings(**summary.settings), model=summary.model)
 
 
-def case_facts(network: Network, ignores_energy: bool = False) -> dict[str, Any]:
+def study_facts(study: Study) -> dict[str, Any]:
+    older = {"storage": None} if study.ignores_energy else {}
+    return case_facts(study.intact) | {"fingerprint": study.fingerprint()} | older
+
+
+def case_facts(network: Network) -> dict[str, Any]:
     count = network.state_count
     return {
         "name": network.name,
@@ -70,7 +77,7 @@ def case_facts(network: Network, ignores_energy: bool = False) -> dict[str, Any]
         "generators": network.generator_count // count,
         "branches": len(network.branches) // count,
         "dc_lines": len(network.dc_lines) // count,
-        "storage": None if ignores_energy else len(network.storage) // count,
+        "storage": len(network.storage) // count,
         "ties": int((network.branches.is_tie & network.branches.in_service).sum()),
     }
 

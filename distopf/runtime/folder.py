@@ -39,6 +39,13 @@ class Folder:
         except _FAILURES as error:
             raise InputError(f"{self.location}: cannot write results there: {error}") from None
 
+    def names(self) -> list[str]:
+        try:
+            found = self._system.get_file_info(fs.FileSelector(self._path, allow_not_found=True))
+        except _FAILURES as error:
+            raise InputError(f"{self.location}: cannot be listed: {error}") from None
+        return [own.base_name for own in found]
+
     def read(self, name: str) -> bytes | None:
         try:
             with self._system.open_input_stream(f"{self._path}/{name}", compression=None) as file:

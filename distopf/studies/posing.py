@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from distopf.errors import InputError
+from distopf.io.changes.contingencies import Contingencies, read_contingencies
 from distopf.io.changes.periods import Periods, read_periods
 from distopf.io.cost_table import with_cost_table
 from distopf.network.elements import CostPolynomials, Storage
@@ -15,6 +17,7 @@ from distopf.network.merged import merged
 from distopf.network.model import Network
 from distopf.network.output_box import require_bounded_cost
 from distopf.settings import Settings
+from distopf.studies.outage_rules import secured
 from distopf.studies.schedule import period_hours, schedule, with_linked_storage
 from distopf.studies.study import Study
 from distopf.studies.target import Target
@@ -27,28 +30,37 @@ def pose(
     settings: Settings,
     saved: Mapping[str, Any] | None = None,
     periods: Periods | None = None,
+    contingencies: Contingencies | None = None,
 ) -> Study:
     """If the study must fit a result or a checkpoint, `saved` is what that says of its case.
 
-    A result also has its `periods`, which are otherwise read as the settings say.
+    A result also has its `periods` and `contingencies`, which the settings otherwise name.
     """
     if settings.cost_table:
         case = with_cost_table(case, Path(settings.cost_table))
     if settings.periods is not None:
         periods = periods or read_periods(settings.periods, str(settings.period_range or ""), case)
+    cases = list(periods.states(case)) if periods else [case]
     if periods:
-        states = [_as_set(state, settings) for state in periods.states(case)]
+        states = [_as_set(state, settings) for state in cases]
         network = schedule(case, states, periods, settings)
     else:
         network = _as_set(case, settings)
     network, ignores_energy = _as_in_older_formats(network, saved)
     hours = period_hours(case, settings)
     network = with_linked_storage(network, hours, settings.storage_final == "initial")
+    security = None
+    if settings.contingencies is not None:
+        listed = contingencies or read_contingencies(settings.contingencies, case, cases)
+        security = secured(
+            case, network, cases, partial(_as_set, settings=settings), listed, settings
+        )
+        network = security.intact
     live, is_dc = network.energised(), settings.model == "dc"
     require_bounded_cost(network, ac=not is_dc)
     target = Target.of(live, settings)
     nodes = live if is_dc else merged(live)
-    return Study(network, live, nodes, is_dc, target, periods, hours, ignores_energy)
+    return Study(network, live, nodes, is_dc, target, periods, hours, ignores_energy, security)
 
 
 def _as_in_older_formats(network: Network, saved: Mapping[str, Any] | None) -> tuple[Network, bool]:

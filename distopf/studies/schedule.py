@@ -13,7 +13,7 @@ from distopf.io.tables.storage import lacks_energy
 from distopf.network.elements import Ramps
 from distopf.network.labels import short_name
 from distopf.network.model import Network
-from distopf.network.states import side_by_side
+from distopf.network.states import side_by_side, weighted
 from distopf.settings import Settings
 
 
@@ -34,7 +34,7 @@ def schedule(
         apart = f"The times of {periods.source} are {step:g} h apart"
         notes[f"{apart}, but a period lasts {hours:g} h; --period-hours changes that."] = None
     network = replace(
-        side_by_side(states, weight=hours),
+        side_by_side([weighted(state, hours) for state in states]),
         periods=tuple(periods.labels),
         source=replace(case.source, notes=tuple(notes)),
     )

@@ -1,10 +1,14 @@
 """What a solve optimises. The pipeline asks this, and not the grid, what is feasible."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 from distopf.io.changes.periods import Periods
 from distopf.network.check import Verdict, check, check_dc
+from distopf.network.merged import merged
 from distopf.network.model import Network, OperatingPoint
+from distopf.studies.security import Security
 from distopf.studies.target import Target
 
 
@@ -20,6 +24,18 @@ class Study:
     periods: Periods | None
     hours: float  # of a period
     ignores_energy: bool  # of pandapower's storage, to fit what an older format saved
+    security: Security | None  # `network` holds few of its outages, or none
+
+    def on(self, network: Network) -> Study:
+        """With other states of the same grid."""
+        if network is self.network:
+            return self
+        live = network.energised()
+        return replace(self, network=network, live=live, merged=merged(live))
+
+    @property
+    def intact(self) -> Network:
+        return self.security.intact if self.security else self.network
 
     def check(self, point: OperatingPoint) -> Verdict:
         return self.check_all_rows(self.network.with_all_rows(point))
@@ -32,4 +48,4 @@ class Study:
         return self.live.cost(point)
 
     def fingerprint(self) -> str:
-        return self.network.fingerprint()
+        return self.security.fingerprint if self.security else self.network.fingerprint()

@@ -47,7 +47,7 @@ class Search:
         self,
         network: Network,
         frontier: Frontier,
-        incumbent: Incumbent,
+        incumbent: Incumbent | None,
         journal: Journal,
         mark: Callable[[], None],
         target: Target,
@@ -102,7 +102,7 @@ class Search:
 
     def _look_for_dispatch(self, move: Move) -> None:
         """At ever longer intervals, since the dispatch in hand is nearly always the best."""
-        if move.point is None:
+        if move.point is None or self._incumbent is None:
             return
         self._frontier.solves += 1
         journal, cost = self._journal, self._cost()
@@ -125,7 +125,7 @@ class Search:
         self._journal.record(None, cost=self._cost(), lower_bound=min(self._bound, self._cost()))
 
     def _cost(self) -> float:
-        assert self._incumbent.dispatch
+        assert self._incumbent and self._incumbent.dispatch
         return self._incumbent.dispatch.cost
 
     def _cutoff(self) -> float:

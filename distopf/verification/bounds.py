@@ -9,6 +9,7 @@ import numpy as np
 from distopf.dc.certificate import DcCertifier
 from distopf.dc.model import DcProgram
 from distopf.decomposition.bags import Bags
+from distopf.network.labels import contingency_labels
 from distopf.network.model import Network
 from distopf.network.output_rows import typical_price
 from distopf.proofs.ceiling import cost_ceiling
@@ -65,11 +66,14 @@ def _reaches(bound: float, live: Network, result: Result) -> bool:
 
 
 def _saved_bags(live: Network, result: Result, whole_grid_paths: bool) -> Bags:
-    keys = zip((live.buses.state + 1).tolist(), live.buses.number.tolist(), strict=True)
+    keys = zip(live.buses.state.tolist(), live.buses.number.tolist(), strict=True)
     row_of = {key: row for row, key in enumerate(keys)}
+    names = zip(1 + live.period_of_state, contingency_labels(live), strict=True)
+    state_of = {name: state for state, name in enumerate(names)}
     members = [
-        np.array(sorted({row_of[bag.get("period", 1), number] for number in bag["buses"]}))
+        np.array(sorted({row_of[state, number] for number in bag["buses"]}))
         for bag in result.bag_table.to_pylist()  # type: ignore[union-attr]
+        for state in [state_of[bag.get("period", 1), bag.get("contingency", "")]]
     ]
     bags = Bags(members, whole_grid_paths=whole_grid_paths)
     bags.require_cover(live.adjacency())

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from distopf.network.model import Network
 from distopf.results.result import Result
-from distopf.results.saved_periods import horizon_facts, saved_periods
+from distopf.results.saved_changes import horizon_facts, saved_contingencies, saved_periods
 from distopf.results.summary import saved_settings
 from distopf.runtime.folder import Folder
 from distopf.studies.posing import pose
@@ -15,6 +15,7 @@ from distopf.verification.bounds import bound_claims
 from distopf.verification.claim import Claim, agree
 from distopf.verification.copies import copy_claims
 from distopf.verification.dispatch import dispatch_claims
+from distopf.verification.outages import OutageClaims
 
 _MISFITS = (KeyError, ValueError, TypeError, IndexError, AttributeError)
 
@@ -23,11 +24,13 @@ def claims_of(case: Network, result: Result, folder: Folder | None = None) -> It
     """Every claim of the result, and of the other files in its folder, recomputed from the case."""
     settings = saved_settings(result)
     try:
-        study = pose(case, settings, result.case, saved_periods(result))
+        study = pose(
+            case, settings, result.case, saved_periods(result), saved_contingencies(result)
+        )
     except _MISFITS as error:
-        if settings.periods is None:
+        if settings.periods is None and settings.contingencies is None:
             raise
-        yield Claim(False, f"the saved periods do not fit the case ({error})")
+        yield Claim(False, f"the saved periods or contingencies do not fit the case ({error})")
         return
     same_case = study.fingerprint() == result.case["fingerprint"]
     yield Claim(
@@ -43,8 +46,13 @@ def claims_of(case: Network, result: Result, folder: Folder | None = None) -> It
             yield from dispatch_claims(study, result)
         if folder:
             yield from copy_claims(study.network, result, folder)
-        if result.lower_bound is not None or result.status == "infeasible":
-            yield from bound_claims(study.merged, settings, result)
+        if outages := study.security and OutageClaims(study, study.security, result):
+            yield from outages
+        is_refuted = outages and outages.refute_the_study and result.status == "infeasible"
+        if result.lower_bound is not None or (result.status == "infeasible" and not is_refuted):
+            yield from bound_claims(
+                (outages.model() if outages else study).merged, settings, result
+            )
         yield from _summary_claims(study, result)
     except _MISFITS as error:
         yield Claim(False, f"a saved table is missing or does not fit the case ({error!r})")
@@ -60,6 +68,7 @@ def _summary_claims(study: Study, result: Result) -> Iterator[Claim]:
         fitting = ["no_solution", "infeasible" if bound is None else "bound_only"]
     else:
         judged = cost != 0 or result.absolute_tolerance is not None
+        judged &= not (result.security or {}).get("unresolved")
         fitting = ["optimal" if judged and target.is_met(cost, bound) else "feasible"]
         if bound is not None and contradicts(study.live, cost, bound):
             yield Claim(False, "the lower bound is above the cost of a feasible dispatch")

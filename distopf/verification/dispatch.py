@@ -15,7 +15,7 @@ from distopf.verification.claim import AGREEMENT, Claim, agree
 
 
 def dispatch_claims(study: Study, result: Result) -> Iterator[Claim]:
-    network, point = study.network, _saved_point(study.network, result)
+    network, point = study.network, saved_point(study.network, result)
     verdict = study.check_all_rows(point)
     if result.soft_limits:
         yield Claim(
@@ -50,7 +50,7 @@ def dispatch_claims(study: Study, result: Result) -> Iterator[Claim]:
     yield Claim(consistent, f"the {what} follow from the voltages (prices are not checked)")
 
 
-def _saved_point(network: Network, result: Result) -> OperatingPoint:
+def saved_point(network: Network, result: Result) -> OperatingPoint:
     def column(table: Any, name: str) -> Floats:
         return np.zeros(0) if table is None else np.asarray(table[name].to_numpy(), float)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from distopf.network.model import Network
-from distopf.results.description import horizon_text
+from distopf.results.description import horizon_text, response_text
 from distopf.results.result import Result
 from distopf.results.summary import cost_unit, saved_settings
 from distopf.studies.posing import WITHOUT_ENERGY
@@ -30,6 +30,10 @@ def problem_lines(case: Network, result: Result) -> Iterator[tuple[str, str]]:
         yield "", f"as the result saved them from {result.horizon['source']}"
     elif settings.period_hours and result.case.get("storage"):
         yield "period_hours", f"{settings.period_hours:g}"
+    if security := result.security:
+        skipped = "; those that cannot be secured are skipped" * settings.skip_unsecurable
+        yield "outages", f"{security['outages']}, from {security['source']}{skipped}"
+        yield "response", response_text(result)
     if len(case.storage) and result.case.get("storage") is None:
         yield "storage", WITHOUT_ENERGY
     if settings.storage_final == "initial":

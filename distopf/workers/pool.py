@@ -1,9 +1,10 @@
 """A place for a group's members: this process, or Ray actors. It holds one group at a time."""
 
+import heapq
 import os
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,23 +69,63 @@ class Pool(ABC):
             *(answers[index % len(alive)][index] for index in members), strict=True
         )
         self.usage.calls += 1
-        self.usage.call_seconds += wall
-        for turn, worker in enumerate(alive):
-            busy = sum(seconds[turn :: len(alive)])
-            worker.compute_seconds += busy
-            worker.waiting_seconds += wall - busy
-        for count in {*_PROJECTED_WORKERS, len(alive)}:
-            longest = max(sum(seconds[turn::count]) for turn in range(min(count, len(seconds))))
-            self.usage.critical_path_seconds[count] = (
-                self.usage.critical_path_seconds.get(count, 0) + longest
-            )
+        longest = {
+            count: max(sum(seconds[turn::count]) for turn in range(min(count, len(seconds))))
+            for count in {*_PROJECTED_WORKERS, len(alive)}
+        }
+        busy = [sum(seconds[turn :: len(alive)]) for turn in range(len(alive))]
+        self._account(alive, wall, busy, longest)
         return list(replies)
+
+    def share_out(
+        self,
+        factory: Callable[..., Member],
+        arguments: tuple[Any, ...],
+        method: Callable[..., Reply],
+        tasks: Iterable[tuple[Any, ...]],
+    ) -> Iterator[Reply]:
+        """Build a member on each worker, and give each task to the first that is idle.
+
+        It is for tasks of very unequal lengths. Their replies come in any order.
+        """
+        self.create(factory, [arguments] * max(self.workers, 1))
+        alive, began = self._alive(), time.perf_counter()
+        busy, ends = (
+            [0.0] * len(alive),
+            {own: [0.0] * own for own in {*_PROJECTED_WORKERS, len(alive)}},
+        )
+        try:
+            for turn, (reply, seconds) in self._as_they_end(method.__name__, iter(tasks)):
+                self.usage.calls += 1
+                busy[turn] += seconds
+                for own in ends.values():
+                    heapq.heapreplace(own, own[0] + seconds)
+                yield reply
+        finally:
+            longest = {count: max(own) for count, own in ends.items()}
+            self._account(alive, time.perf_counter() - began, busy, longest)
+
+    def _account(
+        self, alive: list[WorkerUsage], wall: float, busy: list[float], longest: dict[int, float]
+    ) -> None:
+        self.usage.call_seconds += wall
+        for worker, seconds in zip(alive, busy, strict=True):
+            worker.compute_seconds += seconds
+            worker.waiting_seconds += wall - seconds
+        paths = self.usage.critical_path_seconds
+        paths.update({count: paths.get(count, 0) + own for count, own in longest.items()})
 
     def _alive(self) -> list[WorkerUsage]:
         return [worker for worker in self.usage.workers if not worker.lost]
 
     @abstractmethod
     def _exchange(self, action: Action, batches: list[Batch]) -> list[Replies]: ...
+
+    @abstractmethod
+    def _as_they_end(
+        self, method: str, tasks: Iterator[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, tuple[Any, float]]]:
+        """For each task: the place of its worker among those alive, its reply and its seconds."""
 
 
 class _PooledGroup(Group[Member]):
@@ -107,3 +148,8 @@ class SerialPool(Pool):
 
     def _exchange(self, action: Action, batches: list[Batch]) -> list[Replies]:
         return [self._host.run(action, batch) for batch in batches]
+
+    def _as_they_end(
+        self, method: str, tasks: Iterator[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, tuple[Any, float]]]:
+        return ((0, self._host.run(method, {0: task})[0]) for task in tasks)

@@ -3,7 +3,7 @@
 import os
 import pickle
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -97,27 +97,49 @@ class RayPool(Pool):
         return {actor.introduce.remote(self._warm_up): actor for actor in actors}
 
     def _exchange(self, action: Action, batches: list[Batch]) -> list[Replies]:
-        workers = self._alive()
-        messages = [pickle.dumps((action, batch), pickle.HIGHEST_PROTOCOL) for batch in batches]
-        pending = [
-            self._actors[worker.node, worker.pid].answer.remote(message)
-            for worker, message in zip(workers, messages, strict=True)
-        ]
+        pairs = zip(self._alive(), batches, strict=True)
+        pending = [(worker, self._send(worker, action, batch)) for worker, batch in pairs]
         answers, losses = [], []
-        for worker, message, call in zip(workers, messages, pending, strict=True):
+        for worker, call in pending:
             try:
-                answer = ray.get(call)
-            except RayTaskError:
-                raise
-            except RayError as error:
-                worker.lost = True
-                losses.append(
-                    f"process {worker.pid} on node {worker.node[:8]} ({type(error).__name__})"
-                )
-                continue
-            replies, worker.peak_memory_bytes = pickle.loads(answer)
-            answers.append(replies)
-            self.usage.bytes_exchanged += len(message) + len(answer)
+                answers.append(self._receive(worker, call))
+            except WorkerLost as loss:
+                losses.append(str(loss))
         if losses:
             raise WorkerLost(", ".join(losses))
         return answers
+
+    def _as_they_end(
+        self, method: str, tasks: Iterator[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, tuple[Any, float]]]:
+        workers, running = self._alive(), dict[Any, int]()
+
+        def keep_busy(turn: int) -> None:
+            if (task := next(tasks, None)) is not None:
+                running[self._send(workers[turn], method, {turn: task})] = turn
+
+        for turn in range(len(workers)):
+            keep_busy(turn)
+        while running:
+            (call,), _ = ray.wait(list(running))
+            replies = self._receive(workers[turn := running.pop(call)], call)
+            keep_busy(turn)
+            yield turn, replies[turn]
+
+    def _send(self, worker: WorkerUsage, action: Action, batch: Batch) -> Any:
+        message = pickle.dumps((action, batch), pickle.HIGHEST_PROTOCOL)
+        self.usage.bytes_exchanged += len(message)
+        return self._actors[worker.node, worker.pid].answer.remote(message)
+
+    def _receive(self, worker: WorkerUsage, call: Any) -> Replies:
+        try:
+            answer = ray.get(call)
+        except RayTaskError:
+            raise
+        except RayError as error:
+            worker.lost, kind = True, type(error).__name__
+            raise WorkerLost(f"process {worker.pid} on node {worker.node[:8]} ({kind})") from None
+        self.usage.bytes_exchanged += len(answer)
+        replies: Replies
+        replies, worker.peak_memory_bytes = pickle.loads(answer)
+        return replies

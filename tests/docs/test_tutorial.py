@@ -2,6 +2,8 @@ import doctest
 import re
 import shlex
 
+import pytest
+
 from tests.support import ROOT, cli
 
 PAGE = ROOT / "docs/tutorial.md"
@@ -22,6 +24,7 @@ def test_every_step_prints_what_the_tutorial_shows(tmp_path, monkeypatch, capsys
     assert (failed, attempted) == (0, 14), capsys.readouterr().out
 
 
-def test_the_example_of_a_schedule(capsys):
-    failed, attempted = doctest.testfile(str(ROOT / "docs/periods.md"), module_relative=False)
-    assert (failed, attempted) == (0, 6), capsys.readouterr().out
+@pytest.mark.parametrize(("page", "lines"), [("periods.md", 6), ("outages.md", 3)])
+def test_the_examples_of_studies(capsys, page, lines):
+    failed, attempted = doctest.testfile(str(ROOT / "docs" / page), module_relative=False)
+    assert (failed, attempted) == (0, lines), capsys.readouterr().out

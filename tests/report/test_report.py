@@ -92,6 +92,27 @@ def test_every_kind_of_schedule_has_a_page(tmp_path, options):
     assert ("The schedule" in (tmp_path / "page.html").read_text()) == bool(options)
 
 
+def test_outages_are_ranked_and_their_labels_stay_text(browser, tmp_path):
+    listed = {"contingency": ["idle", HOSTILE_NAME, "lost", "spur"], "branch": [19, 3, 1, 14]}
+    options = {"contingencies": listed, "periods": [0.9, 1], "skip_unsecurable": True}
+    distopf.write_report(distopf.solve("pglib_opf_case14_ieee", **options), tmp_path / "page.html")
+    page, errors = browser.new_page(), []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.goto((tmp_path / "page.html").as_uri())
+    rows = page.locator("#outages tbody tr").all_inner_texts()
+    assert "unsecurable" in rows[0] and HOSTILE_NAME in rows[2] and "islanding" in rows[-1]
+    assert "security costs" in page.inner_text("body") and page.title() != "run" and not errors
+    assert any(
+        "outages that bind" in own for own in page.evaluate("[...document.images].map(i => i.alt)")
+    )
+
+
+def test_a_study_without_a_secure_dispatch_has_a_page(tmp_path):
+    result = distopf.solve("pglib_opf_case14_ieee", contingencies="branches")
+    distopf.write_report(result, tmp_path / "page.html")
+    assert "Changes that allow a dispatch" in (tmp_path / "page.html").read_text()
+
+
 def test_the_notebook_view_escapes_names():
     html = distopf.solve(tables("case9") | {"name": HOSTILE_NAME})._repr_html_()
     assert "5296.69 $/h" in html and "&lt;img" in html and "<img" not in html

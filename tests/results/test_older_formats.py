@@ -15,6 +15,7 @@ from tests.support import ROOT, cli, is_verified
 FIXTURES = ROOT / "tests/io"
 VERSION_1, VERSION_3 = FIXTURES / "format_version_1", FIXTURES / "format_version_3"
 VERSION_4, VERSION_5 = FIXTURES / "format_version_4", FIXTURES / "format_version_5"
+VERSION_6 = FIXTURES / "format_version_6"
 
 
 def test_results_of_format_version_1_open_and_verify():
@@ -187,3 +188,26 @@ def test_checkpoints_of_format_version_5_resume(tmp_path, folder):
     assert any(note.startswith("Resumed") for note in result.notes)
     assert (result.status, round(result.objective, 2)) == ("optimal", 43174.34)
     assert distopf.verify(VERSION_5 / "battery.m", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("folder", "case", "status"),
+    [
+        ("tightened", "pglib_opf_case14_ieee", "optimal"),
+        ("day", VERSION_6 / "battery.m", "optimal"),
+        ("conflict", VERSION_6 / "rivals.m", "infeasible"),
+    ],
+)
+def test_results_of_format_version_6_verify_with_nothing_trusted(folder, case, status):
+    assert distopf.read_result(VERSION_6 / folder).status == status
+    assert str(distopf.verify(case, VERSION_6 / folder)).endswith("The result is verified.")
+
+
+@pytest.mark.parametrize("folder", ["tightened", "killed"])
+def test_checkpoints_of_format_version_6_resume(tmp_path, folder):
+    case, out = "pglib_opf_case14_ieee", shutil.copytree(VERSION_6 / folder, tmp_path / "out")
+    study = {"contingencies": "branches", "response": "preventive", "skip_unsecurable": True}
+    result = distopf.solve(case, out=out, resume=True, gap=1e-4, **study)
+    assert any(note.startswith("Resumed") for note in result.notes)
+    assert (result.status, round(result.objective, 2)) == ("optimal", 2443.81)
+    assert distopf.verify(case, out)

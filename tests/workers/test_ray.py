@@ -93,6 +93,26 @@ def test_a_day_outlives_a_worker(private_ray, phase):
     assert is_verified(CASE, result)
 
 
+@pytest.mark.parametrize("phase", [None, "outages", "unsecurable"])
+def test_outages_are_tested_on_workers_and_outlive_one(private_ray, phase):
+    case, pids, killed = "pglib_opf_case14_ieee", [], []
+
+    def react(record):
+        pids.extend([record.worker_pid] if hasattr(record, "worker_pid") else [])
+        if getattr(record, "phase", "") == phase and not killed:
+            killed.append(pids[0])
+            os.kill(pids[0], signal.SIGKILL)
+
+    study = {"contingencies": {"branch": [1, 3, 5, 7, 9, 11, 13, 14, 15]}, "skip_unsecurable": True}
+    with listening(react):
+        result = distopf.solve(case, backend="ray", workers=2, **study)
+    assert [worker["pid"] for worker in result.usage["workers"] if worker["lost"]] == killed
+    serial = distopf.solve(case, **study)
+    assert result.objective == pytest.approx(serial.objective, rel=1e-8) and result.workers == 2
+    assert result.contingencies["status"] == serial.contingencies["status"]
+    assert is_verified(case, result)
+
+
 def test_a_solve_in_a_ray_task_keeps_to_its_cpus(private_ray):
     import ray
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from distopf.arrays import Bools, Floats, Ints
+from distopf.errors import InputError
 from distopf.io.tables.build import rebuilt
 from distopf.io.tables.columns import POLYNOMIAL, Bus, Cost, Gen
 from distopf.io.tables.units import looks_like_load
@@ -62,6 +63,18 @@ def changed(case: Network, changes: Iterable[Change], by_zone: bool = False) -> 
     # Loads play no part in how the rest is read, and reading it takes far longer.
     buses = replace(case.buses, load=loads @ np.array([1, 1j]) / case.base_mva)
     return replace(case, buses=buses, source=replace(case.source, tables={**source, **tables}))
+
+
+def changed_by(
+    case: Network, changes: Iterable[Change], by_zone: bool, source: str, label: str
+) -> Network:
+    """The same, with errors that name the table and the label that the changes come from."""
+    try:
+        return changed(case, changes, by_zone)
+    except InputError as error:
+        raise InputError(f"{source}: with the changes of {label!r}, {error}") from None
+    except ValueError as error:
+        raise InputError(f"{source}: a change of {label!r} {error}") from None
 
 
 def _rows(case: Network, change: Change, area: Floats) -> slice | Ints:

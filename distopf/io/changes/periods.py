@@ -1,17 +1,14 @@
 """The periods of a schedule, from a table of ours or a change table of MATPOWER's."""
 
-import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, TypeVar
 
 from distopf.errors import InputError
-from distopf.io.cases import installed_files
 from distopf.io.changes import matpower
-from distopf.io.changes.change import Change, changed
+from distopf.io.changes.change import Change, changed_by
+from distopf.io.changes.labelled import CLOCK, label_of, located
 from distopf.io.changes.rows import COLUMNS, RowReader
 from distopf.io.changes.scenarios import require_one_spelling
 from distopf.io.delimited import Row, given_rows, read_rows
@@ -19,9 +16,6 @@ from distopf.network.model import Network
 
 MOST_PERIODS, MOST_BUSES = 10_000, 1_000_000  # the buses of all periods together
 _LABELS = ("period", "hour", "time", "scenario")
-_LONGEST_LABEL = 200
-_CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::00)?$")
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|average|mean):?", re.IGNORECASE)
 _Rows = TypeVar("_Rows")
 
 
@@ -36,19 +30,14 @@ class Periods:
 
     def clock_step(self) -> float | None:
         """In hours, if the labels end in times of day that are evenly spaced."""
-        times = [found for label in self.labels if (found := _CLOCK.search(label))]
+        times = [found for label in self.labels if (found := CLOCK.search(label))]
         minutes = [60 * int(time[1]) + int(time[2]) for time in times]
         steps = {(later - earlier) % (24 * 60) for earlier, later in pairwise(minutes)} - {0}
         return steps.pop() / 60 if len(steps) == 1 and len(times) == len(self.labels) else None
 
     def states(self, case: Network) -> Iterator[Network]:
         for label, changes in zip(self.labels, self.changes, strict=True):
-            try:
-                yield changed(case, changes, self.by_zone)
-            except InputError as error:
-                raise InputError(f"{self.source}: with the changes of {label!r}, {error}") from None
-            except ValueError as error:
-                raise InputError(f"{self.source}: a change of {label!r} {error}") from None
+            yield changed_by(case, changes, self.by_zone, self.source, label)
 
 
 def read_periods(given: str | dict[str, list[Any]], chosen: str | None, case: Network) -> Periods:
@@ -56,7 +45,7 @@ def read_periods(given: str | dict[str, list[Any]], chosen: str | None, case: Ne
     columns = (*_LABELS, *COLUMNS)
     if not isinstance(given, str):
         return _from_rows("a table in memory", given_rows("periods", given, columns), chosen, case)
-    path = _located(given)
+    path = located(given)
     if path.suffix.lower() not in matpower.SUFFIXES:
         return _from_rows(given, read_rows(path, columns), chosen, case)
     table = matpower.ChangeTable.read(path)
@@ -65,22 +54,11 @@ def read_periods(given: str | dict[str, list[Any]], chosen: str | None, case: Ne
     return Periods(given, list(rows), changes, table.by_zone)
 
 
-def _located(given: str) -> Path:
-    for path in (given, f"{given}.m"):
-        if os.path.isfile(path):
-            return Path(path)
-    if not os.path.dirname(given):
-        for pattern in ("*.csv", "*.m"):
-            if found := installed_files(pattern).get(given.removesuffix(pattern[1:])):
-                return found
-    return Path(given)
-
-
 def _from_rows(source: str, rows: list[Row], chosen: str | None, case: Network) -> Periods:
     column, spellings = _label_column(source, rows), dict[str, str]()
     by_label: dict[str, list[Row]] = {}
     for number, row in enumerate(rows, 1):
-        label = _label(row, column) if column else str(number)
+        label = label_of(row, column) if column else str(number)
         require_one_spelling(label, spellings, row, column or "period")
         by_label.setdefault(label, []).append(row)
     wanted, reader = _chosen(source, by_label, chosen, case), RowReader(case)
@@ -99,20 +77,6 @@ def _label_column(source: str, rows: Sequence[Row]) -> str | None:
     if not found and used & set(COLUMNS) - {"load_scale"}:
         raise InputError(f"{source}: needs a column period, hour or time")
     return found[0] if found else None
-
-
-def _label(row: Row, column: str) -> str:
-    """In one form, however a spreadsheet has written a number or a time of day."""
-    text = row.cells.get(column, "")
-    if not 0 < len(text) <= _LONGEST_LABEL:
-        fault = f"is longer than {_LONGEST_LABEL} characters" if text else "is empty"
-        raise InputError(f"{row.where}: {column} {fault}")
-    if _SUMMARY.fullmatch(text):
-        raise InputError(f"{row.where}: {column} {text!r} looks like a summary; delete that row")
-    if row.is_number(column):
-        return f"{row.number(column):.15g}"
-    whole = text.encode(errors="replace").decode()
-    return _CLOCK.sub(lambda time: f"{time[1]:0>2}:{time[2]}", whole)
 
 
 def _chosen(

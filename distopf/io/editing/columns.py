@@ -141,7 +141,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
         **_numbers("gen", pmin_mw="PMIN", pmax_mw="PMAX", qmin_mvar="QMIN", qmax_mvar="QMAX"),
         **_numbers("gen", pc1_mw="PC1", qc1min_mvar="QC1MIN", qc1max_mvar="QC1MAX"),
         **_numbers("gen", pc2_mw="PC2", qc2min_mvar="QC2MIN", qc2max_mvar="QC2MAX"),
-        **_numbers("gen", ramp_30_mw="RAMP_30"),
+        **_numbers("gen", ramp_10_mw="RAMP_10", ramp_30_mw="RAMP_30"),
         **_numbers("gen", Status, in_service="STATUS"),
     },
     "branches": {
@@ -152,6 +152,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
         **_numbers("branch", Tap, tap="TAP"),
         **_numbers("branch", shift_deg="SHIFT"),
         **_numbers("branch", Rating, rating_mva="RATE_A"),
+        **_numbers("branch", rate_b_mva="RATE_B", rate_c_mva="RATE_C"),
         "current_rating_mva": Rating("branch_currents", 0),
         **_numbers("branch", angle_min_deg="ANGMIN", angle_max_deg="ANGMAX"),
         **{

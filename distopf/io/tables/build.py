@@ -112,10 +112,8 @@ def _branches(
     table = tables["branch"]
     from_bus, to_bus = bus_rows(table[:, Branch.F_BUS]), bus_rows(table[:, Branch.T_BUS])
     currents = tables["branch_currents"][:, 0]
-    ratings = np.abs([table[:, Branch.RATE_A], np.resize(currents, len(table))])
-    rating, most_current = np.where(
-        (ratings == 0) | (ratings >= _NO_RATING), np.inf, ratings / base
-    )
+    given = np.array([table[:, Branch.RATE_A], np.resize(currents, len(table))])
+    rating, most_current = as_ratings(given, base)
     impedance = table[:, Branch.R] + 1j * table[:, Branch.X]
     low, high = table[:, Branch.ANGMIN], table[:, Branch.ANGMAX]
     unlimited = ((low == 0) & (high == 0)) | ((low <= -360) & (high >= 360))
@@ -143,6 +141,10 @@ def _branches(
         current_rating=most_current,
         is_tie=np.abs(impedance) < TIE_IMPEDANCE,
     )
+
+
+def as_ratings(mva: Floats, base: float) -> Floats:
+    return np.where((mva == 0) | (np.abs(mva) >= _NO_RATING), np.inf, np.abs(mva) / base)
 
 
 def _with_reference_in_each_island(network: Network) -> Buses:

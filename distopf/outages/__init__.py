@@ -1,0 +1,1 @@
+"""Testing a dispatch against outages, and proving that one cannot be secured."""

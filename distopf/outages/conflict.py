@@ -1,0 +1,61 @@
+"""When a local solver finds no dispatch for several outages: a few of them that are to blame."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from distopf.network.check import check
+from distopf.network.model import Network, OperatingPoint
+from distopf.network.states import joined_point, state_points
+from distopf.recovery.changes import LINKS
+from distopf.recovery.polish import Polished
+from distopf.recovery.soft_models import nearest_point
+from distopf.studies.security import Security
+
+_PART_OF_CONFLICT = 1e-4  # of the largest price that a state puts on its balances
+MOST_TO_LEAVE_OUT = 8  # one by one, each at the cost of a solve
+
+
+def fewest_in_conflict(security: Security) -> int:
+    """Each outage in a model can be secured alone, but for ramps and stored energy."""
+    return 1 if security.intact.periods else 2
+
+
+def local_conflict(
+    security: Security,
+    modelled: list[int],
+    start: OperatingPoint,
+    iterations: int,
+    must_stop: Callable[[], bool],
+) -> list[int] | OperatingPoint:
+    """Or a feasible point of the energised model, if there is one after all. It proves nothing."""
+    periods, whole = security.intact.period_count, security.with_outages(modelled)
+    soft = None if security.is_preventive else LINKS
+
+    def nearest(network: Network, point: OperatingPoint) -> tuple[Polished, bool]:
+        live = network.energised()
+        found = nearest_point(live, network.with_live_rows(point), iterations, must_stop, soft)
+        return found, check(live, found.point).feasible
+
+    found, is_feasible = nearest(whole, start)
+    if is_feasible:
+        return found.point
+    states = state_points(whole, whole.with_all_rows(found.point))
+    after = dict(zip(modelled, states[periods:], strict=True))
+
+    def conflicts(some: list[int]) -> bool:
+        point = joined_point([*states[:periods], *map(after.__getitem__, some)])
+        own, is_feasible = nearest(security.with_outages(some), point)
+        return own.converged and not is_feasible
+
+    prices = np.abs(found.multipliers["p_balance"]) + np.abs(found.multipliers["q_balance"])
+    weight = np.bincount(whole.buses.live().state, prices)[periods:]
+    order = np.argsort(weight, kind="stable")
+    conflict = [modelled[own] for own in order if weight[own] > _PART_OF_CONFLICT * weight.max()]
+    if not conflict or (len(conflict) < len(modelled) and not conflicts(conflict)):
+        conflict = [modelled[own] for own in order]
+    for lightest in conflict[:MOST_TO_LEAVE_OUT]:
+        rest = [own for own in conflict if own != lightest]
+        if len(rest) >= fewest_in_conflict(security) and not must_stop() and conflicts(rest):
+            conflict = rest
+    return sorted(conflict)

@@ -1,0 +1,25 @@
+"""What is found out about one outage. Points have all the case's rows."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from distopf.network.model import OperatingPoint
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Of a test against one dispatch: the state after the outage, or the nearest to one."""
+
+    point: OperatingPoint
+    is_secured: bool  # it has passed the check, links included
+    shortfall: float  # in per unit; if it is secured, its largest violation
+    cause: str  # the limit that is broken most
+
+
+@dataclass(frozen=True, eq=False)
+class Ruling:
+    """Whether any dispatch could secure it. With no witness and no proof, it is unresolved."""
+
+    witness: OperatingPoint | None = None  # of the intact state and that outage alone
+    proof: list[dict[str, Any]] | None = None  # that they have no dispatch, as a packed tree
+    changes: list[dict[str, Any]] = field(default_factory=list)  # that would give them one

@@ -1,0 +1,185 @@
+"""The stages that `secure_outline.py` adds to those of any solve."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from distopf.network.model import OperatingPoint
+from distopf.network.states import joined_point, state_points
+from distopf.outages.judge import OutageJudge
+from distopf.outages.ledger import Ledger, Trial
+from distopf.outages.tester import OutageTester
+from distopf.pipeline.bag_choice import tightening_cap
+from distopf.pipeline.progress import Stage
+from distopf.pipeline.run import Run
+from distopf.runtime.countdown import Countdown
+from distopf.runtime.journal import logger
+from distopf.settings import Settings
+from distopf.studies.security import Security
+
+FEWER_OUTAGES = "the dispatch for fewer outages"
+_OUTAGES_PER_TASK, _SECONDS_BETWEEN_NEWS = 4, 5.0
+_FEWEST_TO_ADD = 6
+
+
+def security_of(run: Run) -> Security:
+    assert run.study.security
+    return run.study.security
+
+
+def _attended(run: Run, work: Callable[[], object]) -> None:
+    """Despite lost workers, and with a checkpoint after it. The stage that is due stays so."""
+
+    def unfinished() -> bool:
+        work()
+        return False
+
+    run.supervisor.attend(unfinished, tuple(Stage), Stage.DONE)
+
+
+def polish_last_dispatch(run: Run, ledger: Ledger) -> None:
+    if ledger.start and not run.journal.stop_cause():
+        start = run.study.network.with_live_rows(ledger.start)
+        run.incumbent.polish(start, FEWER_OUTAGES, strictly_better=True, guess={})
+        if run.incumbent.dispatch:
+            ledger.start = None
+            run.supervisor.mark()
+
+
+def dispatched_states(run: Run) -> list[OperatingPoint]:
+    """Those of the model, with all the case's rows."""
+    assert run.incumbent.dispatch
+    network = run.study.network
+    return state_points(network, network.with_all_rows(run.incumbent.dispatch.point))
+
+
+def test_dispatch(run: Run, ledger: Ledger) -> None:
+    dispatch, security = run.incumbent.dispatch, security_of(run)
+    if not (dispatch and ledger.is_improved_by(dispatch)):
+        return
+    if not ledger.modelled:
+        ledger.intact_cost = dispatch.cost
+    trial, states = ledger.trial_of(dispatch), dispatched_states(run)
+    periods = security.intact.period_count
+    ledger.hints.update(zip(ledger.modelled, states[periods:], strict=True))
+    arguments = security, states[:periods], run.settings.polish_iterations
+
+    def test_the_rest() -> None:
+        rest = _untested(security, ledger, trial)
+        tasks = (
+            ({own: ledger.hints.get(own) for own in rest[first : first + _OUTAGES_PER_TASK]},)
+            for first in range(0, len(rest), _OUTAGES_PER_TASK)
+        )
+        total = len(trial.outcomes) + len(rest)
+
+        def news() -> str:
+            counts = f"{len(trial.outcomes)} of {total} outages tested, {len(trial.failing())} fail"
+            return f"Round {ledger.rounds}, with {len(trial.modelled)} in the model: {counts}."
+
+        for found in _shared_out(run, OutageTester, arguments, OutageTester.test, tasks, news):
+            trial.outcomes.update(found)
+            for number in found:
+                ledger.hints.pop(number, None)
+
+    if _untested(security, ledger, trial) and not run.journal.stop_cause():
+        with run.journal.phase("outages"):
+            _attended(run, test_the_rest)
+
+
+def _untested(security: Security, ledger: Ledger, trial: Trial) -> list[int]:
+    enforced = np.flatnonzero(~security.splits_the_grid).tolist()
+    return sorted(set(enforced).difference(trial.outcomes, ledger.unsecurable))
+
+
+def _shared_out(
+    run: Run,
+    factory: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    method: Callable[..., dict[int, Any]],
+    tasks: Iterable[tuple[Any, ...]],
+    news: Callable[[], str],
+) -> Iterator[dict[int, Any]]:
+    """The replies, with checkpoints and progress in between, until the run must stop."""
+    journal = run.journal
+    left = Countdown(lambda: 0.0 if journal.stop_cause() else journal.seconds_left())
+    due = ((*task, left) for task in takewhile(lambda _: not journal.stop_cause(), tasks))
+    told_at = journal.elapsed()
+    for reply in run.pool.share_out(factory, arguments, method, due):
+        yield reply
+        run.supervisor.mark_in_passing()
+        if journal.elapsed() > told_at + _SECONDS_BETWEEN_NEWS:
+            told_at = journal.elapsed()
+            logger.info("%s", news())
+    logger.info("%s", news())
+
+
+def _finished_trial(run: Run, ledger: Ledger) -> Trial | None:
+    """That of the run's dispatch, if it is the best and has met every outage."""
+    trial = ledger.trial
+    is_current = (
+        trial and trial.modelled == ledger.modelled and ledger.is_improved_by(trial.dispatch)
+    )
+    return (
+        trial if trial and is_current and not _untested(security_of(run), ledger, trial) else None
+    )
+
+
+def worst_securable(run: Run, ledger: Ledger) -> list[int]:
+    """Of the outages that fail for one cause, only the worst: it usually secures the others."""
+    if not (trial := _finished_trial(run, ledger)):
+        return []
+    while not run.journal.stop_cause():
+        failing = [own for own in trial.failing() if not ledger.is_ruled_out(own)]
+        failing = [own for own in failing if own not in ledger.modelled]
+        if ledger.unsecurable and not run.settings.skip_unsecurable:
+            _rule_on(run, ledger, trial, failing)  # so that the result lists them all
+            return []
+        by_cause: dict[tuple[int, str], int] = {}
+        for own in failing:
+            by_cause.setdefault(
+                (security_of(run).outage(own).period, trial.outcomes[own].cause), own
+            )
+        worst = list(by_cause.values())[: max(_FEWEST_TO_ADD, len(ledger.modelled))]
+        if ledger.rulings.keys() >= set(worst):
+            return worst
+        _rule_on(run, ledger, trial, worst)
+    return []
+
+
+def _rule_on(run: Run, ledger: Ledger, trial: Trial, numbers: list[int]) -> None:
+    states, security = dispatched_states(run), security_of(run)
+    cap, memory = tightening_cap(run.progress.bags), run.request.memory / max(run.pool.workers, 1)
+    arguments = run.request.study, run.settings.polish_iterations, cap, memory
+
+    def news() -> str:
+        counts = f"{len(ledger.rulings)} outages examined alone"
+        return f"Round {ledger.rounds}: {counts}, {len(ledger.unsecurable)} proved unsecurable."
+
+    def rule_on_the_rest() -> None:
+        tasks = (
+            (own, joined_point([states[security.outage(own).period], trial.outcomes[own].point]))
+            for own in numbers
+            if own not in ledger.rulings
+        )
+        for found in _shared_out(run, OutageJudge, arguments, OutageJudge.rule, tasks, news):
+            ledger.rulings.update(found)
+
+    if not ledger.rulings.keys() >= set(numbers):
+        with run.journal.phase("unsecurable"):
+            _attended(run, rule_on_the_rest)
+
+
+def is_secure(run: Run, ledger: Ledger) -> bool:
+    """Whether the ledger has a dispatch that fails no outage but those that may be skipped."""
+    if (trial := _finished_trial(run, ledger)) and may_skip(run.settings, ledger, trial):
+        ledger.secure = trial
+        run.supervisor.mark()
+    return ledger.secure is not None and not run.journal.stop_cause()
+
+
+def may_skip(settings: Settings, ledger: Ledger, trial: Trial) -> bool:
+    """All the outages that the trial's dispatch does not secure."""
+    left = [*trial.failing(), *ledger.unsecurable]
+    return all(settings.skip_unsecurable and ledger.is_ruled_out(own) for own in left)

@@ -1,0 +1,126 @@
+"""The AC problem with slacks on its limits, whose weighted sum is the objective."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import casadi
+import numpy as np
+
+from distopf.network.elements import CostPolynomials
+from distopf.network.model import Network, OperatingPoint
+from distopf.network.output_rows import typical_price
+from distopf.network.states import weighted
+from distopf.recovery.ac_model import AcModel, Limited, ac_model, pick, variable
+from distopf.recovery.changes import (
+    LINKS,
+    THROUGHPUT_WEIGHT,
+    WEIGHTS,
+    changeable_outputs,
+    weight_of,
+)
+from distopf.recovery.polish import Polished, Polisher
+from distopf.recovery.screening import NEAR, limits_reached, screened
+
+_VOLTAGE_RANGE = (0.5, 1.5)
+_COST_WEIGHT = 1e-4
+_LOADS_LAST = 30.0  # so that an outage is blamed on limits, wherever easing those will do
+_PULL, _NEAR_WITH_OUTAGES = 1e-4, 0.3  # towards the start; and of a limit, for it to be modelled
+_SCHEDULES_COST_WEIGHT = 1e-2  # with less, Ipopt takes up to twice the steps
+
+
+def nearest_point(
+    live: Network,
+    start: OperatingPoint,
+    iterations: int,
+    must_stop: Callable[[], bool],
+    soft: Iterable[str] | None = None,
+) -> Polished:
+    """To feasibility, at any cost. Ipopt finds that much sooner than it gives up on hard limits.
+
+    All families are soft unless some are named. With no cost, an interior-point method ends far
+    from the limits that it need not meet. With several states it would wander, so it is held back.
+    """
+    pull, near = (_PULL, _NEAR_WITH_OUTAGES) if live.outages else (0.0, NEAR)
+
+    def solve(limited: Network, last: Polished | None) -> Polished:
+        if soft is None:
+            model = soft_model(limited, None, _LOADS_LAST)
+        else:
+            model = _with_slacks(limited, _plain_model(limited), soft, None)
+        first = last.point if last else start
+        for name in ("vm", "va", "pg", "qg") if pull else ():
+            moved = casadi.sumsqr(model.variables[name].values - getattr(first, name))
+            model = replace(model, cost=model.cost + pull * moved)
+        return Polisher(limited, model, iterations, False, must_stop).polish(first)
+
+    return screened(weighted(live, 0.0), limits_reached(live, start, near), solve)
+
+
+def soft_links(live: Network, earlier: Polished | None) -> AcModel:
+    return _with_slacks(live, _plain_model(live), LINKS, earlier)
+
+
+def soft_model(live: Network, earlier: Polished | None, on_loads: float = 1.0) -> AcModel:
+    model, buses = _plain_model(live), live.buses
+    vm = model.variables["vm"].values
+    wide = Limited(
+        vm, np.minimum(buses.vm_min, _VOLTAGE_RANGE[0]), np.maximum(buses.vm_max, _VOLTAGE_RANGE[1])
+    )
+    variables = model.variables | {"vm": wide}
+    constraints = model.constraints | {"vm_limit": Limited(vm, buses.vm_min, buses.vm_max)}
+    for name, may_change in changeable_outputs(live).items():
+        own, units = model.variables[name], np.flatnonzero(may_change)
+        lower, upper = np.broadcast_arrays(own.lower, own.upper)
+        least = np.minimum(lower, 0) if name == "pg" else -np.inf  # no unit becomes a load
+        variables[name] = Limited(
+            own.values, np.where(may_change, least, lower), np.where(may_change, np.inf, upper)
+        )
+        constraints[f"{name}_limit"] = Limited(pick(own.values, units), lower[units], upper[units])
+    return _with_slacks(
+        live, AcModel(variables, constraints, model.cost), WEIGHTS, earlier, on_loads
+    )
+
+
+def _plain_model(live: Network) -> AcModel:
+    # A polynomial may fall without end beyond its unit's limits, and the cost only breaks ties.
+    return ac_model(replace(live, cost_polynomials=CostPolynomials.none()), typical_price(live))
+
+
+def _with_slacks(
+    live: Network,
+    model: AcModel,
+    names: Iterable[str],
+    earlier: Polished | None,
+    on_loads: float = 1.0,
+) -> AcModel:
+    """`on_loads` is a factor on the weights of the balances."""
+    variables, constraints = dict(model.variables), dict(model.constraints)
+    throughput = pick(model.variables["stored"].values, np.arange(2 * len(live.storage)))
+    on_cost = _COST_WEIGHT if live.state_count == 1 else _SCHEDULES_COST_WEIGHT
+    cost = on_cost * model.cost + THROUGHPUT_WEIGHT * casadi.sum1(throughput)
+    for name in names:
+        if not (rows := constraints.get(name)):
+            continue
+        sheddable = np.maximum(live.buses.load.real, 0) if name == "p_balance" else np.inf
+        less, more = variable(rows.size, 0.0, sheddable), variable(rows.size, 0.0, np.inf)
+        constraints[name] = replace(rows, values=rows.values - less.values + more.values)
+        for label, slack in ((f"less {name}", less), (f"more {name}", more)):
+            variables[label] = slack
+            emphasis = (
+                np.ones(rows.size)
+                if earlier is None
+                else 1 / np.sqrt(np.abs(earlier.values[label]) + 1e-3)
+            )
+            weight = weight_of(label) * (on_loads if name.endswith("balance") else 1)
+            cost += casadi.dot(slack.values, weight * emphasis)
+    return AcModel(variables, constraints, cost)
+
+
+def weighted_slack(found: Polished) -> float:
+    return float(
+        sum(
+            weight * (found.values[f"less {name}"] + found.values[f"more {name}"]).sum()
+            for name, weight in WEIGHTS.items()
+            if f"less {name}" in found.values
+        )
+    )

@@ -1,0 +1,67 @@
+"""Periods and contingencies as a result keeps them, so that it is verified without their files."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow
+
+from distopf.io.changes.change import Change
+from distopf.io.changes.contingencies import KINDS, Contingencies
+from distopf.io.changes.periods import Periods
+from distopf.results import arrow_columns
+from distopf.results.result import Result
+from distopf.studies.study import Study
+
+_COLUMNS = ("table", "row", "col", "chgtype", "newval")  # as in MATPOWER's change tables
+
+
+def horizon_facts(study: Study) -> dict[str, Any] | None:
+    if study.periods is None:
+        return None
+    per_period = len(study.intact.generators) // study.intact.state_count
+    return {
+        "periods": len(study.periods.labels),
+        "hours": study.hours,
+        "source": study.periods.source,
+        "by_zone": study.periods.by_zone,
+        "ramp_limited": len(np.unique(study.intact.ramps.unit % per_period)),
+        "labels": study.periods.labels,
+    }
+
+
+def change_table(counted: str, changes: list[list[Change]]) -> pyarrow.Table:
+    """Its first column has this name, and counts the lists from 1."""
+    rows = [(number, *change) for number, own in enumerate(changes, 1) for change in own]
+    *whole, value = np.array(rows, float).T
+    columns = [*np.array(whole, np.int64), value]
+    return arrow_columns.table(dict(zip((counted, *_COLUMNS), columns, strict=True)))
+
+
+def _changes(table: pyarrow.Table, counted: str, count: int) -> list[list[Change]]:
+    changes: list[list[Change]] = [[] for _ in range(count)]
+    for row in table.to_pylist():
+        changes[row[counted] - 1].append(Change(*(row[name] for name in _COLUMNS)))
+    return changes
+
+
+def saved_periods(result: Result) -> Periods | None:
+    if result.settings.get("periods") is None:
+        return None
+    facts, table = result.horizon, result.period_changes
+    if facts is None or table is None:
+        raise ValueError("the changes of its periods are missing")
+    changes = _changes(table, "period", len(facts["labels"]))
+    return Periods(facts["source"], facts["labels"], changes, facts["by_zone"])
+
+
+def saved_contingencies(result: Result) -> Contingencies | None:
+    """None for a whole kind too, which is listed from the case so that none can be left out."""
+    given = result.settings.get("contingencies")
+    if given is None or (isinstance(given, str) and given in KINDS):
+        return None
+    facts, table, listed = result.security, result.contingency_changes, result.contingencies
+    if facts is None or table is None or listed is None:
+        raise ValueError("the changes of its contingencies are missing")
+    labels = list(dict.fromkeys(listed["contingency"].to_pylist()))
+    changes = _changes(table, "number", len(labels))
+    return Contingencies(facts["source"], labels, changes, facts["by_zone"])

@@ -1,0 +1,154 @@
+"""The outages that a dispatch must survive, and networks that hold a few of them."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from distopf.arrays import Bools, offsets
+from distopf.io.changes.change import changed_by
+from distopf.io.changes.contingencies import Contingencies
+from distopf.io.tables.columns import column_number
+from distopf.network.check import Verdict, check
+from distopf.network.model import Network, OperatingPoint, Outage
+from distopf.network.states import joined_point, side_by_side, stacked, weighted
+from distopf.studies.response import Response, with_emergency_ratings
+
+
+@dataclass(frozen=True, eq=False)
+class Security:
+    """An outage is one contingency in one period. They are numbered period by period."""
+
+    case: Network
+    intact: Network  # all periods, as they are posed
+    period_cases: list[Network]
+    as_set: Callable[[Network], Network]  # what the settings make of one state
+    contingencies: Contingencies
+    is_preventive: bool
+    redispatch: float | None  # a share of each unit's range; None for `RAMP_10`
+    emergency_rating: float | None
+
+    def __len__(self) -> int:
+        return len(self.period_cases) * len(self.contingencies.labels)
+
+    def outage(self, number: int) -> Outage:
+        period, contingency = divmod(number, len(self.contingencies.labels))
+        return Outage(self.contingencies.labels[contingency], period)
+
+    def before(self, period: int) -> Network:
+        """That period alone. In a schedule, only the limits on its power then hold storage back."""
+        return self._periods[period] if self.intact.periods else self.intact
+
+    def after(self, number: int) -> Network:
+        period, own = divmod(number, len(self.contingencies.labels))
+        listed, state = self.contingencies, self.in_emergency[period]
+        if (lost := listed.lost(own)) is None:
+            naming = listed.by_zone, listed.source, listed.labels[own]
+            case = changed_by(self.period_cases[period], listed.changes[own], *naming)
+            return self._as_after(self.as_set(case))
+        units, branches = state.generators.in_service.copy(), state.branches.in_service.copy()
+        units[np.array(lost["generator"], int) - 1] = False
+        branches[np.array(lost["branch"], int) - 1] = False
+        return replace(
+            state,
+            generators=replace(state.generators, in_service=units),
+            branches=replace(state.branches, in_service=branches),
+        )
+
+    @cached_property
+    def in_emergency(self) -> list[Network]:
+        """Each period with the limits that hold after an outage, but with nothing out."""
+        return [self._as_after(own) for own in self._periods]
+
+    @cached_property
+    def _periods(self) -> list[Network]:
+        return [_without_stored_energy(self.as_set(own)) for own in self.period_cases]
+
+    def _as_after(self, state: Network) -> Network:
+        free = weighted(_without_stored_energy(state), 0.0)
+        return with_emergency_ratings(free, self.emergency_rating)
+
+    def response(self, period: int, after: Network) -> Response:
+        return Response.of(
+            self.case, self.before(period), after, self.is_preventive, self.redispatch
+        )
+
+    def with_outages(self, numbers: Sequence[int]) -> Network:
+        return self._linked(self.intact, numbers) if numbers else self.intact
+
+    def pair(self, number: int) -> Network:
+        """An outage and its own period. If that has no dispatch, neither has the whole."""
+        return self._linked(self.before(self.outage(number).period), [number])
+
+    def check(self, number: int, before: OperatingPoint, after: OperatingPoint) -> Verdict:
+        """Both states and their links. The points have all the case's rows."""
+        return check(self.pair(number), joined_point([before, after]))
+
+    def _linked(self, intact: Network, numbers: Sequence[int]) -> Network:
+        states, outages = [self.after(own) for own in numbers], [*map(self.outage, numbers)]
+        links = [
+            self.response(own.period, after).links(self.before(own.period), after)
+            for own, after in zip(outages, states, strict=True)
+        ]
+        ramps, holds = zip(*links, strict=True)
+        outages = outages if intact.periods else [own._replace(period=0) for own in outages]
+        count = len(self.case.generators)
+        unit = count * (intact.period_count + np.arange(len(states)))
+        earlier = count * np.array([own.period for own in outages])
+        first_hold = offsets(np.array([len(own) for own in holds]))[:-1]
+        return replace(
+            side_by_side([intact, *states]),
+            outages=tuple(outages),
+            ramps=stacked([intact.ramps, stacked(ramps, unit=unit, earlier=earlier)]),
+            holds=stacked(holds, unit=unit, earlier=earlier, leader=first_hold),
+        )
+
+    @cached_property
+    def splits_the_grid(self) -> Bools:
+        """For each outage."""
+        count, found = len(self.contingencies.labels), dict[bytes, list[bool]]()
+        keys = [own.branches.in_service.tobytes() for own in self._periods]
+        for period, (key, before) in enumerate(zip(keys, self._periods, strict=True)):
+            if key not in found:
+                islands, numbers = (
+                    _island_count(before),
+                    range(period * count, (period + 1) * count),
+                )
+                found[key] = [_splits(before, self.after(own), islands) for own in numbers]
+        return np.array([found[key] for key in keys], bool).ravel()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of the intact grid, and of all that the states after outages depend on."""
+        listed = self.contingencies
+        rules = (self.is_preventive, self.redispatch, self.emergency_rating, listed.by_zone)
+        changes = [[tuple(map(float, change)) for change in own] for own in listed.changes]
+        grids = [own.fingerprint() for own in (self.intact, *self.in_emergency)]
+        digest = hashlib.sha256(repr((rules, listed.labels, changes, grids)).encode())
+        for own in self.period_cases:
+            ramps = own.source.tables["gen"][:, column_number("gen", "RAMP_10")]
+            digest.update((np.nan_to_num(ramps).astype(np.float32) + 0).tobytes())
+        return digest.hexdigest()
+
+
+def _without_stored_energy(state: Network) -> Network:
+    """The terminals of storage stay, as plain units."""
+    return replace(
+        state, storage=replace(state.storage, in_service=np.zeros(len(state.storage), bool))
+    )
+
+
+def _island_count(state: Network) -> int:
+    branches, count = state.branches, len(state.buses)
+    ends = branches.from_bus[branches.in_service], branches.to_bus[branches.in_service]
+    links = sparse.csr_array((np.ones(len(ends[0])), ends), (count, count))
+    return int(connected_components(links, directed=False, return_labels=False))
+
+
+def _splits(before: Network, after: Network, islands: int) -> bool:
+    has_lost = (before.branches.in_service > after.branches.in_service).any()
+    return bool(has_lost) and _island_count(after) > islands

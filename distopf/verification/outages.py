@@ -1,0 +1,152 @@
+"""Whether every outage is what the result says: secured, islanding or proved unsecurable."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from distopf.network.check import Verdict, check
+from distopf.network.model import OperatingPoint
+from distopf.network.states import state_points
+from distopf.proofs.ceiling import cost_ceiling
+from distopf.proofs.recheck import FalseStep, recomputed_bound
+from distopf.proofs.tree import unpacked
+from distopf.results import arrow_columns
+from distopf.results.outage_facts import (
+    ISLANDING,
+    SECURED,
+    STATUSES,
+    UNSECURABLE,
+    outage_name,
+    rule_facts,
+)
+from distopf.results.outage_tables import naming_columns
+from distopf.studies.security import Security
+from distopf.studies.study import Study
+from distopf.verification.claim import Claim, agree
+from distopf.verification.dispatch import saved_point
+
+
+class OutageClaims:
+    def __init__(self, study: Study, security: Security, result: Any) -> None:
+        self._study, self._security, self._result = study, security, result
+        self._saved = result._certificate["outages"]
+        self._statuses: list[str] = result.contingencies["status"].to_pylist()
+        self._may_skip = result.settings["skip_unsecurable"]
+
+    @property
+    def refute_the_study(self) -> bool:
+        return UNSECURABLE in self._statuses and not self._may_skip
+
+    def model(self) -> Study:
+        """That of the bound."""
+        modelled = self._saved["modelled"]
+        if not set(modelled) <= set(range(len(self._security))):
+            raise ValueError("the bound is for outages that are not listed")
+        return self._study.on(self._security.with_outages(modelled))
+
+    def __iter__(self) -> Iterator[Claim]:
+        yield self._listing()
+        islanding = self._with(ISLANDING)
+        splits = np.flatnonzero(self._security.splits_the_grid).tolist()
+        yield Claim(
+            islanding == splits, f"outages that split the grid, and are not enforced: {len(splits)}"
+        )
+        if self._result.objective is not None or SECURED in self._statuses:
+            yield self._states()
+        if UNSECURABLE in self._statuses:
+            yield self._proofs()
+        if self._saved["modelled"]:
+            yield self._enforced_in_the_bound()
+
+    def _with(self, status: str) -> list[int]:
+        return [number for number, own in enumerate(self._statuses) if own == status]
+
+    def _listing(self) -> Claim:
+        result, counts = self._result, Counter(self._statuses)
+        names = arrow_columns.table(naming_columns(self._security)).drop_columns("elements")
+        stated = rule_facts(self._security) | {status: counts[status] for status in STATUSES}
+        cost, intact = result.objective, result.security["intact_objective"]
+        holds = (
+            result.contingencies.select(names.column_names).to_pydict() == names.to_pydict()
+            and counts.keys() <= set(STATUSES)
+            and all(result.security[name] == own for name, own in stated.items())
+            and agree(None if cost is None else cost - intact, result.security["cost_of_security"])
+        )
+        return Claim(
+            holds, f"the table and the summary account for all {len(self._security)} outages"
+        )
+
+    def _states(self) -> Claim:
+        security, secured = self._security, self._with(SECURED)
+        left = len(security) - len(secured) - len(self._with(ISLANDING))
+        if left and not self._may_skip:
+            return Claim(False, f"{left} outages are enforced, and have no state")
+        intact = state_points(security.intact, saved_point(security.intact, self._result))
+        worst = Verdict(0.0, "none")
+        for number, after in zip(secured, self._saved_states(secured), strict=True):
+            verdict = security.check(number, intact[security.outage(number).period], after)
+            worst = max(worst, verdict, key=lambda own: own.max_violation)
+        text = f"feasibility after {len(secured)} outages, links included: at worst, {worst}"
+        return Claim(worst.feasible, text)
+
+    def _saved_states(self, secured: list[int]) -> Iterator[OperatingPoint]:
+        security, case, ties = self._security, self._security.case, self._saved["tie_flows"]
+        buses, units = self._result.contingency_buses, self._result.contingency_generators
+        sizes = len(case.buses), case.generator_count
+        if (len(buses), len(units)) != tuple(len(secured) * size for size in sizes):
+            raise ValueError("the tables of states do not have one for each secured outage")
+        for place, number in enumerate(secured):
+            (label, period), after = security.outage(number), security.after(number)
+            at_buses, of_units = (
+                own.slice(place * size, size)
+                for own, size in zip((buses, units), sizes, strict=True)
+            )
+            for own in (at_buses, of_units):
+                periods = own["period"].unique().to_pylist() if security.intact.periods else [1]
+                if (own["contingency"].unique().to_pylist(), periods) != ([label], [period + 1]):
+                    raise ValueError(
+                        f"the state after {outage_name(security, number)} is out of place"
+                    )
+            output = np.zeros(len(case.generators), complex)
+            output[~case.is_generator] = self._saved["terminals"][place]
+            output[case.is_generator] = (
+                of_units["pg_mw"].to_numpy() + 1j * of_units["qg_mvar"].to_numpy()
+            ) / case.base_mva
+            if output[~after.generators.in_service].any():
+                raise ValueError(
+                    f"a unit that is out has an output after {outage_name(security, number)}"
+                )
+            own_ties, ties = np.split(
+                ties, [np.count_nonzero(after.branches.is_tie & after.branches.in_service)]
+            )
+            vm, va = at_buses["vm_pu"].to_numpy(), np.radians(at_buses["va_deg"].to_numpy())
+            yield OperatingPoint(vm, va, output.real, output.imag, own_ties)
+
+    def _proofs(self) -> Claim:
+        proofs, unsecurable = dict(self._saved["proofs"]), self._with(UNSECURABLE)
+        for number in unsecurable:
+            grid = self._study.on(self._security.pair(number)).merged
+            try:
+                bound = recomputed_bound(unpacked(proofs.get(number, [])), grid)
+            except FalseStep:
+                bound = -math.inf
+            if not bound > cost_ceiling(grid):
+                name = outage_name(self._security, number)
+                return Claim(False, f"no certificate proves that the outage {name} is unsecurable")
+        return Claim(
+            True, f"outages that, by their certificates, no dispatch survives: {len(unsecurable)}"
+        )
+
+    def _enforced_in_the_bound(self) -> Claim:
+        """One that may be skipped counts only if some dispatch is shown to survive it."""
+        security, modelled = self._security, self._saved["modelled"]
+        holds = not security.splits_the_grid[modelled].any() and all(
+            self._statuses[number] == SECURED
+            or not self._may_skip
+            or check(security.pair(number), OperatingPoint(**witness)).feasible
+            for number, witness in zip(modelled, self._saved["witnesses"], strict=True)
+        )
+        return Claim(holds, f"the {len(modelled)} outages that the bound rests on are enforced")
