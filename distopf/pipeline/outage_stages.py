@@ -105,14 +105,15 @@ def _shared_out(
     journal = run.journal
     left = Countdown(lambda: 0.0 if journal.stop_cause() else journal.seconds_left())
     due = ((*task, left) for task in takewhile(lambda _: not journal.stop_cause(), tasks))
-    told_at = journal.elapsed()
+    told, told_at = "", journal.elapsed()
     for reply in run.pool.share_out(factory, arguments, method, due):
         yield reply
         run.supervisor.mark_in_passing()
         if journal.elapsed() > told_at + _SECONDS_BETWEEN_NEWS:
-            told_at = journal.elapsed()
-            logger.info("%s", news())
-    logger.info("%s", news())
+            told, told_at = news(), journal.elapsed()
+            logger.info("%s", told)
+    if news() != told:
+        logger.info("%s", news())
 
 
 def _finished_trial(run: Run, ledger: Ledger) -> Trial | None:
@@ -127,7 +128,6 @@ def _finished_trial(run: Run, ledger: Ledger) -> Trial | None:
 
 
 def worst_securable(run: Run, ledger: Ledger) -> list[int]:
-    """Of the outages that fail for one cause, only the worst: it usually secures the others."""
     if not (trial := _finished_trial(run, ledger)):
         return []
     while not run.journal.stop_cause():
@@ -136,16 +136,23 @@ def worst_securable(run: Run, ledger: Ledger) -> list[int]:
         if ledger.unsecurable and not run.settings.skip_unsecurable:
             _rule_on(run, ledger, trial, failing)  # so that the result lists them all
             return []
-        by_cause: dict[tuple[int, str], int] = {}
-        for own in failing:
-            by_cause.setdefault(
-                (security_of(run).outage(own).period, trial.outcomes[own].cause), own
-            )
-        worst = list(by_cause.values())[: max(_FEWEST_TO_ADD, len(ledger.modelled))]
-        if ledger.rulings.keys() >= set(worst):
-            return worst
-        _rule_on(run, ledger, trial, worst)
+        heads, count = (
+            _worst_of_each_cause(run, trial, failing),
+            max(_FEWEST_TO_ADD, len(ledger.modelled)),
+        )
+        if ledger.rulings.keys() >= set(heads[:count]):
+            return heads[:count]
+        _rule_on(run, ledger, trial, [own for own in heads if own not in ledger.rulings][:count])
     return []
+
+
+def _worst_of_each_cause(run: Run, trial: Trial, failing: list[int]) -> list[int]:
+    """To secure that one usually secures the others."""
+    by_cause: dict[tuple[int, str], int] = {}
+    for number in failing:
+        period = security_of(run).outage(number).period
+        by_cause.setdefault((period, trial.outcomes[number].cause), number)
+    return list(by_cause.values())
 
 
 def _rule_on(run: Run, ledger: Ledger, trial: Trial, numbers: list[int]) -> None:
