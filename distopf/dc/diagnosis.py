@@ -10,15 +10,13 @@ from scipy import sparse
 from distopf.arrays import Floats, offsets
 from distopf.dc.interior_point import solve_by_clarabel
 from distopf.dc.model import DcProgram
-from distopf.network.check import check_dc
 from distopf.network.dispatch import Diagnosis, Dispatch
 from distopf.recovery.changes import (
     LINKS,
     THROUGHPUT_WEIGHT,
     changeable_outputs,
-    changes,
+    checked_changes,
     weight_of,
-    widened,
 )
 from distopf.runtime.journal import Journal
 from distopf.studies.study import Study
@@ -49,11 +47,9 @@ def _eased(
         return None
     own, *slacks = np.split(x, len(program.q) + offsets(np.array([*map(len, most.values())]))[:-1])
     point = program.point(own)
-    changed = widened(study, point, dict(zip(most, slacks, strict=True)))
-    if not check_dc(changed, changed.with_all_rows(point)).feasible:
-        return None
+    found = checked_changes(study, point, dict(zip(most, slacks, strict=True)))
     dispatch = Dispatch(point, None, study.cost(point), "soft limits")
-    return Diagnosis(list(changes(study.network, changed)), dispatch)
+    return None if found is None else Diagnosis(found, dispatch)
 
 
 def _most(program: DcProgram, side: str, family: str) -> Floats:

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from distopf.network.check import check
 from distopf.network.model import OperatingPoint
 from distopf.outages.outcome import Ruling
 from distopf.proofs.ceiling import cost_ceiling
 from distopf.proofs.selection import Selection
 from distopf.recovery.ac_model import flat_point
-from distopf.recovery.changes import changes, widened
+from distopf.recovery.changes import checked_changes
 from distopf.recovery.polish import Polished
 from distopf.recovery.screening import limits_reached
 from distopf.recovery.soft_models import nearest_point
@@ -73,7 +72,4 @@ class OutageJudge:
 
 
 def _changes(pair: Study, nearest: Polished) -> list[dict[str, Any]]:
-    """None are named unless they are checked to be enough."""
-    changed = widened(pair, nearest.point, nearest.values)
-    is_enough = check(changed, changed.with_all_rows(nearest.point)).feasible
-    return list(changes(pair.network, changed)) if is_enough else []
+    return checked_changes(pair, nearest.point, nearest.values) or []

@@ -33,7 +33,8 @@ _BINDING = (
 def save_checkpoint(
     folder: Folder, study: Study, settings: Settings, progress: Progress, journal: Journal
 ) -> None:
-    ledger, parts = progress.ledger, LedgerFiles(folder, FORMAT_VERSION)
+    ledger = progress.ledger
+    parts = LedgerFiles(folder, FORMAT_VERSION) if ledger else None
     content = {
         "case": study_facts(study),
         "settings": _binding(settings),
@@ -42,7 +43,7 @@ def save_checkpoint(
             "bags": progress.bags.packed(),
             "dispatch": progress.dispatch and asdict(progress.dispatch),
             "search": progress.search and progress.search.packed(),
-            "ledger": ledger and parts.packed(ledger),
+            "ledger": parts.packed(ledger) if parts and ledger else None,
         },
         "elapsed": journal.elapsed(),
         "seconds": journal.seconds,
@@ -50,7 +51,7 @@ def save_checkpoint(
         "notes": journal.notes,
     }
     folder.write({FILE: archive.pack(content, FORMAT_VERSION)})
-    if ledger:
+    if parts and ledger:
         parts.remove_others(ledger)
 
 

@@ -14,7 +14,6 @@ from distopf.outages.tester import OutageTester
 from distopf.pipeline.bag_choice import tightening_cap
 from distopf.pipeline.progress import Stage
 from distopf.pipeline.run import Run
-from distopf.runtime.countdown import Countdown
 from distopf.runtime.journal import logger
 from distopf.settings import Settings
 from distopf.studies.security import Security
@@ -103,7 +102,7 @@ def _shared_out(
 ) -> Iterator[dict[int, Any]]:
     """The replies, with checkpoints and progress in between, until the run must stop."""
     journal = run.journal
-    left = Countdown(lambda: 0.0 if journal.stop_cause() else journal.seconds_left())
+    left = journal.countdown()
     due = ((*task, left) for task in takewhile(lambda _: not journal.stop_cause(), tasks))
     told, told_at = "", journal.elapsed()
     for reply in run.pool.share_out(factory, arguments, method, due):

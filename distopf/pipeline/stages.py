@@ -28,7 +28,7 @@ _COMPILING_SECONDS, _AMPLE_ROUNDS = 30.0, 700  # ten times the usual number
 _FAR_FROM_FEASIBLE, _LEAST_REFUTING_SECONDS = 1e-2, 10.0
 
 
-def supervised(
+def _supervised(
     *due_at: Stage, leads_to: Stage = Stage.DONE
 ) -> Callable[[Callable[[Run], bool]], Callable[[Run], None]]:
     """Make a stage of some work, which returns whether it has finished."""
@@ -65,13 +65,13 @@ def time_may_run_out(run: Run) -> bool:
     return limit < _COMPILING_SECONDS + _AMPLE_ROUNDS * round_seconds
 
 
-@supervised(*Stage)
+@_supervised(*Stage)
 def secure_a_dispatch(run: Run) -> bool:
     run.incumbent.polish_flat_start()
     return False  # the stage that is due stays so
 
 
-@supervised(Stage.RELAXATION, leads_to=Stage.NOA)
+@_supervised(Stage.RELAXATION, leads_to=Stage.NOA)
 def solve_relaxation(run: Run) -> bool:
     method = run.supervisor.method()
     with run.journal.phase("relaxation"):
@@ -89,7 +89,7 @@ def solve_relaxation(run: Run) -> bool:
     return True
 
 
-@supervised(Stage.NOA, leads_to=Stage.POLISH)
+@_supervised(Stage.NOA, leads_to=Stage.POLISH)
 def drive_to_rank_one(run: Run) -> bool:
     method, progress = run.supervisor.method(), run.progress
     with run.journal.phase("noa"):
@@ -106,7 +106,7 @@ def drive_to_rank_one(run: Run) -> bool:
     return not run.journal.stop_cause()
 
 
-@supervised(Stage.RELAXATION, Stage.NOA, Stage.POLISH)
+@_supervised(Stage.RELAXATION, Stage.NOA, Stage.POLISH)
 def polish(run: Run) -> bool:
     """It is due after an earlier stage was cut short too, so that a stop leaves a dispatch."""
     polish_lifted_points(run)
@@ -114,7 +114,7 @@ def polish(run: Run) -> bool:
     return not run.journal.stop_cause()
 
 
-@supervised(*Stage)
+@_supervised(*Stage)
 def diagnose(run: Run) -> bool:
     """The solution with soft limits is also a last start, from which a dispatch may be found."""
     journal = run.journal
@@ -130,7 +130,7 @@ def diagnose(run: Run) -> bool:
     return True
 
 
-@supervised(Stage.DONE)
+@_supervised(Stage.DONE)
 def tighten(run: Run) -> bool:
     from distopf.tightening.search import Search  # it loads the engine
 
@@ -146,7 +146,7 @@ def may_be_infeasible(run: Run) -> bool:
     return is_far or run.progress.stage is Stage.DONE
 
 
-@supervised(Stage.POLISH, Stage.DONE)
+@_supervised(Stage.POLISH, Stage.DONE)
 def refute(run: Run) -> bool:
     """For as long as the run has taken so far; once the polish has failed, `--gap` lifts that."""
     from distopf.tightening.refutation import Refutation

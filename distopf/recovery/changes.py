@@ -48,7 +48,16 @@ def changeable_outputs(network: Network) -> dict[str, Bools]:
     return {"pg": is_generator & (units.p_max > 1e-6), "qg": is_generator & np.isnan(units.q_per_p)}
 
 
-def widened(study: Study, found: OperatingPoint, slack: dict[str, Floats]) -> Network:
+def checked_changes(
+    study: Study, point: OperatingPoint, slack: dict[str, Floats]
+) -> list[dict[str, Any]] | None:
+    """Those that this point and its slacks need; None unless the check finds them enough."""
+    changed = _widened(study, point, slack)
+    is_enough = replace(study, network=changed).check(point).feasible
+    return list(_changes(study.network, changed)) if is_enough else None
+
+
+def _widened(study: Study, found: OperatingPoint, slack: dict[str, Floats]) -> Network:
     """The network with its loads changed as found, and its limits widened to hold the point."""
     network, none = study.network, np.zeros(len(found.vm))
     buses, units, branches = network.buses, network.generators, network.branches
@@ -148,7 +157,7 @@ def _quantities(grid: Network) -> list[tuple[str, str, str, Floats]]:
     ]
 
 
-def changes(network: Network, changed: Network) -> Iterator[dict[str, Any]]:
+def _changes(network: Network, changed: Network) -> Iterator[dict[str, Any]]:
     pairs = zip(_quantities(network), _quantities(changed), strict=True)
     for (table, quantity, unit, before), (*_, after) in pairs:
         rows = np.flatnonzero(before != after)

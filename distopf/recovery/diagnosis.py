@@ -5,14 +5,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from distopf.network.check import check
 from distopf.network.dispatch import Diagnosis, Dispatch
 from distopf.network.model import Network
 from distopf.recovery.ac_model import AcModel, flat_point
-from distopf.recovery.changes import (
-    changes,
-    widened,
-)
+from distopf.recovery.changes import checked_changes
 from distopf.recovery.polish import Polished, Polisher
 from distopf.recovery.soft_models import soft_links, soft_model, weighted_slack
 from distopf.studies.study import Study
@@ -50,16 +46,11 @@ def _attempts(
 
     Each gives its changes and that sum, unless they fail the check.
     """
-    network, live = study.network, study.live
+    live = study.live
     start, earlier = flat_point(live), None
     is_large = live.state_count > 1 and len(live.buses) > _MOST_BUSES_TO_REWEIGH
     for _ in range(1 if is_large else 2):
         earlier = Polisher(live, soften(live, earlier), iterations, False, must_stop).polish(start)
-        start, changed = earlier.point, widened(study, earlier.point, earlier.values)
+        start, found = earlier.point, checked_changes(study, earlier.point, earlier.values)
         dispatch = Dispatch(start, None, live.cost(start), "soft limits")
-        is_enough = check(changed, network.with_all_rows(start)).feasible
-        yield (
-            (Diagnosis(list(changes(network, changed)), dispatch), weighted_slack(earlier))
-            if is_enough
-            else None
-        )
+        yield None if found is None else (Diagnosis(found, dispatch), weighted_slack(earlier))

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from distopf.runtime.countdown import Countdown
+
 logger = logging.getLogger("distopf")
 
 
@@ -46,6 +48,10 @@ class Journal:
 
     def seconds_left(self) -> float:
         return self._deadline - time.perf_counter()
+
+    def countdown(self) -> Countdown:
+        """To the time limit, or to whatever stops the run before that."""
+        return Countdown(lambda: 0.0 if self.stop_cause() else self.seconds_left())
 
     def continue_from(self, elapsed: float) -> None:
         """Count the time of the run that this one resumes. The time limit is this run's alone."""

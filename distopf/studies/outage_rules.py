@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from distopf.errors import InputError
-from distopf.io.changes.contingencies import Contingencies
+from distopf.io.changes.contingencies import Contingencies, ever_in_service
 from distopf.io.tables.raw_case import listed
 from distopf.network.labels import short_name
 from distopf.network.model import Network
@@ -63,11 +63,7 @@ def _require_supported(security: Security) -> None:
 
 
 def _notes(security: Security) -> Iterator[str]:
-    contingencies, periods = security.contingencies, security.period_cases
-    running = {
-        "branch": np.any([own.branches.in_service for own in periods], axis=0),
-        "generator": np.any([own.generators.in_service for own in periods], axis=0),
-    }
+    contingencies, running = security.contingencies, ever_in_service(security.period_cases)
     idle = [
         ascii(label)
         for number, label in enumerate(contingencies.labels)

@@ -14,7 +14,6 @@ from distopf.proofs.selection import Selection
 from distopf.proofs.tree import ranges_under
 from distopf.recovery.incumbent import Incumbent
 from distopf.relaxation.best_bound import BestBound
-from distopf.runtime.countdown import Countdown
 from distopf.runtime.journal import Journal
 from distopf.studies.target import Target
 from distopf.tightening import choices
@@ -55,7 +54,7 @@ class Search:
         self._network, self._frontier, self._target = network, frontier, target
         self._incumbent, self._journal, self._mark = incumbent, journal, mark
         self._whole, self._bound = Ranges.of(network), frontier.bound
-        self._countdown = Countdown(lambda: 0.0 if journal.stop_cause() else journal.seconds_left())
+        self._countdown = journal.countdown()
 
     def run(self, pool: Pool, root: Leaf, clusters: int, cap: int, memory: float) -> None:
         frontier, self._bound = self._frontier, max(self._bound, root.bound)

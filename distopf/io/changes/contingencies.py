@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from distopf.arrays import Bools
 from distopf.errors import InputError
 from distopf.io.changes import matpower
 from distopf.io.changes.change import REPLACE, Change, Scope
@@ -66,15 +67,17 @@ def read_contingencies(
     return Contingencies(given, list(rows), changes, table.by_zone)
 
 
+def ever_in_service(periods: list[Network]) -> dict[str, Bools]:
+    """For each row of each kind: whether it runs in any of the periods."""
+    units = [own.generators.in_service[own.is_generator] for own in periods]
+    branches = [own.branches.in_service for own in periods]
+    return {"branch": np.any(branches, axis=0), "generator": np.any(units, axis=0)}
+
+
 def _of_kind(given: str, periods: list[Network]) -> Contingencies:
-    running = {
-        "branch": [own.branches.in_service for own in periods],
-        "generator": [own.generators.in_service[own.is_generator] for own in periods],
-    }
+    running = ever_in_service(periods)
     lost = [
-        (kind, row + 1)
-        for kind in KINDS[given]
-        for row in np.flatnonzero(np.any(running[kind], axis=0)).tolist()
+        (kind, row + 1) for kind in KINDS[given] for row in np.flatnonzero(running[kind]).tolist()
     ]
     labels = [f"{kind} {row}" for kind, row in lost]
     return Contingencies(given, labels, [[_loss(*own)] for own in lost])
