@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.linalg import eigh, sqrtm
 
+import distopf
 from distopf.arrays import offsets
 from distopf.conic.cones import Cones, to_matrices, to_vectors
+from distopf.conic.native import ordering
 from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.factorisation import Factorisation
 from distopf.conic.native.newton_matrix import NewtonMatrix
@@ -141,6 +143,13 @@ def test_splitting_reaches_the_engines_optimum(seed):
 def test_the_largest_entry_is_numpys(entries, zeros):
     vector = np.pad(np.array(entries, float), (zeros, 0))
     np.testing.assert_equal(largest(vector), np.abs(vector).max(initial=0))
+
+
+def test_the_periods_of_a_day_are_ordered_once():
+    ordering._steps_of_pattern.cache_clear()
+    day = {"periods": [0.9, 0.8, 1.0, 0.95, 0.85], "ramp": 0.2}
+    distopf.solve("pglib_opf_case30_ieee", bound_only=True, **day)
+    assert ordering._steps_of_pattern.cache_info()[:2] == (4, 1)  # hits and misses
 
 
 def test_threads_that_share_pieces_out_do_each_once():

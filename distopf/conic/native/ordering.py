@@ -5,12 +5,16 @@ form a clique tree, as the blocks of a chordal decomposition do, the order has n
 """
 
 import heapq
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from distopf.arrays import Bools, Ints
 from distopf.conic.native.compiled import helper, kernel
+
+_LEAST_PIECE = 10  # elements; smaller pieces are ordered together
 
 
 def elimination_order(
@@ -57,8 +61,41 @@ def _steps_by_stages(elements: sparse.csr_array, kept: Bools, stages: Ints) -> I
         (np.ones(len(joining)), (joining, stages[joining])), (len(stages), stages.max() + 1)
     )
     of_stages = _steps(sparse.csr_array(elements @ member), kept @ member > 0)
-    late = len(stages) + 1 + np.where(kept, len(of_stages) + 2, of_stages[stages])
-    return np.where(kept | (stages > 0), late, _steps(elements, kept | (stages > 0)))
+    late = 2 * len(stages) + 2 + np.where(kept, len(of_stages) + 2, of_stages[stages])
+    return np.where(kept | (stages > 0), late, _steps_by_pieces(elements, kept | (stages > 0)))
+
+
+def _steps_by_pieces(elements: sparse.csr_array, kept: Bools) -> Ints:
+    """Pieces that meet only in kept nodes are ordered apart, so all periods share one order.
+
+    The small pieces go first, so that no equality has to wait for them.
+    """
+    elements = elements[np.diff(elements.indptr) > 1]
+    piece = _pieces(elements[:, ~kept])
+    is_small = np.bincount(piece)[piece] < _LEAST_PIECE
+    steps = _steps(elements[is_small], kept)
+    large = np.flatnonzero(~is_small)[np.argsort(piece[~is_small], kind="stable")]
+    for rows in np.split(large, 1 + np.flatnonzero(np.diff(piece[large]))) if len(large) else ():
+        start, members = _lists(elements[rows])
+        nodes, members = np.unique(members, return_inverse=True)
+        pattern = (own.tobytes() for own in (start, members.astype(np.int64), kept[nodes]))
+        steps[nodes] = len(kept) + _steps_of_pattern(*pattern)
+    return steps
+
+
+def _pieces(elements: sparse.csr_array) -> Ints:
+    """A label for each element, equal for those that nodes connect."""
+    count, size = elements.shape[0], sum(elements.shape)
+    starts = np.pad(elements.indptr, (0, size - count), "edge")
+    graph = sparse.csr_array((elements.data, count + elements.indices, starts), (size, size))
+    return connected_components(graph, directed=False)[1][:count].astype(np.int64)
+
+
+@lru_cache(maxsize=8)
+def _steps_of_pattern(start: bytes, members: bytes, kept: bytes) -> Ints:
+    starts, nodes = (np.frombuffer(own, np.int64) for own in (start, members))
+    elements = sparse.csr_array((np.ones(len(nodes)), nodes, starts), copy=True)
+    return _steps(elements, np.frombuffer(kept, bool).copy())
 
 
 def _lists(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Ints]:
