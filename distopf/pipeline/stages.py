@@ -151,13 +151,16 @@ def refute(run: Run) -> bool:
     """For as long as the run has taken so far; once the polish has failed, `--gap` lifts that."""
     from distopf.tightening.refutation import Refutation
 
-    is_unlimited = run.settings.gap is not None and run.progress.stage is Stage.DONE
+    is_last = run.progress.stage is Stage.DONE
+    is_unlimited = run.settings.gap is not None and is_last
     seconds = (
         math.inf
         if is_unlimited
         else max(_LEAST_REFUTING_SECONDS, run.journal.elapsed() - run.began)
     )
-    _search(run, partial(Refutation, within=Countdown.of(seconds)))
+    incumbent = run.incumbent if is_last else None
+    _search(run, partial(Refutation, within=Countdown.of(seconds), incumbent=incumbent))
+    run.diagnosis = None if run.incumbent.dispatch else run.diagnosis
     return True
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from distopf.arrays import Bools, Floats
-from distopf.network.links import CHARGE, DISCHARGE
+from distopf.network.links import CHARGE, CURRENT, DISCHARGE
 from distopf.proofs.ranges import at_branches, at_storage
 from distopf.proofs.strengthened import Strengthened
 from distopf.proofs.wedges import angle_ranges
@@ -12,6 +12,8 @@ from distopf.relaxation.links import stored_rows
 from distopf.relaxation.model import Relaxation
 
 _LEAST_UNEXPLAINED = 0.6  # of the gap: this much is put down to spurious current in any case
+_LEAST_PRICE = 0.01
+_STORAGE_FIRST = 10.0  # a split ends a unit's waste outright, and only lessens that of a branch
 
 
 def spurious_currents(relaxation: Relaxation, x: Floats, y: Floats) -> Floats:
@@ -19,14 +21,46 @@ def spurious_currents(relaxation: Relaxation, x: Floats, y: Floats) -> Floats:
 
     If no branch has any, every bag has rank one.
     """
-    ends, buses = relaxation.ends, len(relaxation.network.buses)
-    products = x[: relaxation.coordinates.size]
+    ends, products = relaxation.ends, x[: relaxation.coordinates.size]
     S, current_squared = ends.power @ products, ends.current_squared @ products
     w = np.maximum(products[ends.near], 1e-9)
     spurious = current_squared - np.abs(S) ** 2 / w
-    price = np.hypot(*y[: 2 * buses].reshape(2, -1))
-    at_ends = spurious / ends.admittance * (price[ends.near] + price[ends.far] + 0.01)
+    price = _nodal_prices(relaxation, y)
+    at_ends = spurious / ends.admittance * (price[ends.near] + price[ends.far] + _LEAST_PRICE)
     return np.nan_to_num(np.maximum(at_ends, 0).reshape(2, -1).sum(axis=0))
+
+
+def _nodal_prices(relaxation: Relaxation, y: Floats) -> Floats:
+    return np.asarray(np.hypot(*y[: 2 * len(relaxation.network.buses)].reshape(2, -1)))
+
+
+def blame_for_feasibility(
+    model: Strengthened, x: Floats, y: Floats, spurious: Floats, gap: float
+) -> Floats:
+    """Shares of the gap, by the worth of all that is wasted, even where wasting is free."""
+    network, scale, blame = model.network, model.relaxation.cost_scale, _chord_errors(model, x, y)
+    share = scale * spurious + gap * _breaks_wide_angle_limits(model, x)
+    blame[at_branches(network, np.arange(len(network.branches)))[1:]] += share / 2
+    if len(network.storage):
+        bus, *own = at_storage(network)
+        price = _nodal_prices(model.relaxation, y)[bus] + _LEAST_PRICE
+        blame[np.array(own)] += _STORAGE_FIRST * scale * price * _wasted_in_storage(model, x)
+    return np.nan_to_num(blame * gap / max(blame.sum(), 1e-9))
+
+
+def _wasted_in_storage(model: Strengthened, x: Floats) -> Floats:
+    """The power that the ranges of each unit's P, Q and net charge let it lose."""
+    relaxation, storage = model.relaxation, model.network.storage
+    kinds = (CHARGE, DISCHARGE, CURRENT)
+    rows = (stored_rows(relaxation.network, relaxation.outputs, kind) for kind in kinds)
+    charge, discharge, current = (own @ x[relaxation.coordinates.size :] + at for own, at in rows)
+    (matrix, offset), quantities = model.quantities, at_storage(model.network)
+    w, p, q, _ = (matrix @ x + offset)[quantities]
+    in_series = np.abs(storage.impedance) * (current - (p**2 + q**2) / np.maximum(w, 1e-9))
+    spread = model.ranges.widths[quantities[1:3]] ** 2
+    round_trip = 1 / storage.discharge_efficiency - storage.charge_efficiency
+    by_powers = in_series * spread / (spread.sum(axis=0) + 1e-12)
+    return np.maximum([*by_powers, np.minimum(charge, discharge) * round_trip], 0)
 
 
 def blame_of_quantities(

@@ -21,7 +21,7 @@ from distopf.recovery.voltages import recover_point
 from distopf.relaxation.estimates import estimate
 from distopf.runtime.countdown import Countdown
 from distopf.tightening import choices
-from distopf.tightening.blame import blame_of_quantities, spurious_currents
+from distopf.tightening.blame import blame_for_feasibility, blame_of_quantities, spurious_currents
 from distopf.tightening.frontier import Leaf
 from distopf.tightening.goal import Goal
 from distopf.tightening.narrowing import Narrowed, Narrower
@@ -72,7 +72,8 @@ class Explorer:
         leaf, gap = move.leaf, self._gap(move.leaf, model)
         if gap <= 0 or lacks_rows or countdown.is_over():
             return
-        blame = blame_of_quantities(model, x, y, spurious, gap)
+        blaming = blame_for_feasibility if goal.refutes else blame_of_quantities
+        blame = blaming(model, x, y, spurious, gap)
         limits = choices.limits_to_narrow(blame, ranges, leaf.tried, gap)
         if limits and leaf.gap_before - gap > _SPLIT_BELOW * min(blame.max(), gap):
             found = list(self._narrow(model, centred, gap, limits, countdown))

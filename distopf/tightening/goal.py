@@ -13,6 +13,7 @@ class Goal:
     allowance: float  # the gap that is allowed, in $/h
     cap: int  # of the bags
     memory: float  # bytes
+    refutes: bool = False  # the cutoff is above any cost, so the gap says nothing of its causes
 
     @property
     def precision(self) -> type:

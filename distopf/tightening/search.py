@@ -42,6 +42,8 @@ def first_leaf(bound: BestBound, x: Floats | None) -> Leaf:
 class Search:
     """Every move leaves the frontier valid, so it can go on from there with new workers."""
 
+    _REFUTES = False
+
     def __init__(
         self,
         network: Network,
@@ -69,7 +71,9 @@ class Search:
             if dead_end := frontier.leaves[0].dead_end:
                 self._journal.note(f"The search for a tighter bound has ended: {dead_end}.")
                 return
-            goal = Goal(frontier.cutoff, self._target.allowance(self._cost()), cap, memory)
+            goal = Goal(
+                frontier.cutoff, self._target.allowance(self._cost()), cap, memory, self._REFUTES
+            )
             self._take_turns(pool, goal, clusters)
 
     def _take_turns(self, pool: Pool, goal: Goal, clusters: int) -> None:

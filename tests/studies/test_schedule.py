@@ -6,7 +6,7 @@ from hypothesis import given, settings, strategies
 
 import distopf
 from distopf import InputError
-from distopf.pipeline import bag_choice
+from distopf.pipeline import bag_choice, stages
 from tests.days import FIVE, by_period, ipopt_day, ipopt_for, random_day, scaled, with_battery
 from tests.grids import rich_grid
 from tests.support import cli, is_verified, tables
@@ -204,6 +204,18 @@ def test_an_overloaded_period_is_named(ramp, model):
         "infeasible",
         {2},
     )
+
+
+@pytest.mark.parametrize(
+    ("seed", "status"), [(79, "infeasible"), (81, "infeasible"), (233, "feasible")]
+)
+def test_a_day_that_no_polish_settles_is_settled_by_the_search(monkeypatch, seed, status):
+    """The relaxation wastes power in storage, or in the grid. The last has a remote dispatch."""
+    monkeypatch.setattr(stages, "_LEAST_REFUTING_SECONDS", 0.0)
+    case, day = random_day(seed)
+    result = distopf.solve(case, gap=0.9, time_limit=300, **day)
+    assert result.status.replace("optimal", "feasible") == status and is_verified(case, result)
+    assert (result.diagnosis is None) == (status == "feasible")
 
 
 def test_a_fall_that_the_relaxation_meets_by_waste_is_refuted_by_cuts():
