@@ -11,8 +11,6 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import pyarrow
-
 from distopf.errors import InputError
 from distopf.io.text import OTHER_CODE_PAGE, decode, doubtful, read_bytes
 from distopf.io.workbook import NumberCell, cell_text, sheets
@@ -157,21 +155,3 @@ def _decimal_mark(cells: list[str], separator: str) -> str:
     ]
     marks = [mark for mark in ".," if any(mark in cell for cell in clear)]
     return marks[0] if len(marks) == 1 else "." if separator != ";" and not marks else ""
-
-
-def csv_bytes(table: pyarrow.Table) -> bytes:
-    """Text that a spreadsheet would run as a formula gets a quote in front."""
-
-    def cell(value: object) -> object:
-        if isinstance(value, list):
-            return " ".join(map(str, value))
-        risky = isinstance(value, str) and value.lstrip(" ").startswith(
-            ("=", "+", "-", "@", "\t", "\r")
-        )
-        return f"'{value}" if risky else value
-
-    text = io.StringIO()
-    csv.writer(text).writerows(
-        [table.column_names, *(map(cell, row.values()) for row in table.to_pylist())]
-    )
-    return text.getvalue().encode("utf-8-sig" if not text.getvalue().isascii() else "ascii")

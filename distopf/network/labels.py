@@ -106,11 +106,15 @@ def contingency_labels(network: Network) -> np.ndarray:
     return np.array([""] * network.period_count + [own.label for own in network.outages], str)
 
 
+def after_outage(label: str) -> str:
+    return f" after the outage {label!r}"
+
+
 def in_state(network: Network, state: int) -> str:
     """The words that follow an element's name. A label that is not the period's number is added."""
     if state >= network.period_count:
         outage = network.outages[state - network.period_count]
-        return f" after the outage {outage.label!r}{in_state(network, outage.period)}"
+        return after_outage(outage.label) + in_state(network, outage.period)
     if not network.periods:
         return ""
     label = network.periods[state]

@@ -233,7 +233,15 @@ class Network:
 
     def islands(self) -> Ints:
         """A label per bus, equal for buses that are connected."""
-        return connected_components(self.adjacency(), directed=False)[1].astype(np.int64)
+        branches, count = self.branches, len(self.buses)
+        ends = branches.from_bus[branches.in_service], branches.to_bus[branches.in_service]
+        links = sparse.csr_array((np.ones(len(ends[0])), ends), (count, count))
+        return connected_components(links, directed=False)[1].astype(np.int64)
+
+    def roots(self) -> Ints:
+        """The first reference bus of each island, in the order of their labels."""
+        references = np.flatnonzero(self.buses.is_reference)
+        return references[np.unique(self.islands()[references], return_index=True)[1]]
 
 
 @dataclass(frozen=True, eq=False)

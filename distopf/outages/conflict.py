@@ -13,12 +13,20 @@ from distopf.recovery.soft_models import nearest_point
 from distopf.studies.security import Security
 
 _PART_OF_CONFLICT = 1e-4  # of the largest price that a state puts on its balances
-MOST_TO_LEAVE_OUT = 8  # one by one, each at the cost of a solve
+_MOST_TO_LEAVE_OUT = 8  # one by one, each at the cost of a solve
 
 
-def fewest_in_conflict(security: Security) -> int:
-    """Each outage in a model can be secured alone, but for ramps and stored energy."""
-    return 1 if security.intact.periods else 2
+def thinned(
+    security: Security, heaviest_first: list[int], conflicts: Callable[[list[int]], bool]
+) -> list[int]:
+    """A conflict without those of its lightest outages that it does not need."""
+    # Each outage in a model can be secured alone, but for ramps and stored energy.
+    conflict, fewest = heaviest_first, 1 if security.intact.periods else 2
+    for lightest in heaviest_first[::-1][:_MOST_TO_LEAVE_OUT]:
+        rest = [own for own in conflict if own != lightest]
+        if len(rest) >= fewest and conflicts(rest):
+            conflict = rest
+    return conflict
 
 
 def local_conflict(
@@ -54,8 +62,6 @@ def local_conflict(
     conflict = [modelled[own] for own in order if weight[own] > _PART_OF_CONFLICT * weight.max()]
     if not conflict or (len(conflict) < len(modelled) and not conflicts(conflict)):
         conflict = [modelled[own] for own in order]
-    for lightest in conflict[:MOST_TO_LEAVE_OUT]:
-        rest = [own for own in conflict if own != lightest]
-        if len(rest) >= fewest_in_conflict(security) and not must_stop() and conflicts(rest):
-            conflict = rest
-    return sorted(conflict)
+    return sorted(
+        thinned(security, conflict[::-1], lambda some: not must_stop() and conflicts(some))
+    )

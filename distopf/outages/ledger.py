@@ -1,5 +1,6 @@
 """What a secure solve knows of its outages. It outlasts the models that hold a few of them."""
 
+import copy
 import math
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -64,7 +65,7 @@ class Ledger:
     bound: ModelBound | None = None  # the best of the earlier models
     intact_cost: float | None = None
     rounds: int = 0  # of tests
-    hints: dict[int, OperatingPoint] = field(default_factory=dict)  # not saved
+    hints: Shelf[Outcome] = field(default_factory=Shelf)  # of the trial before; not saved
 
     def is_ruled_out(self, number: int) -> bool:
         return number in self.rulings and self.rulings[number].witness is None
@@ -93,6 +94,6 @@ class Ledger:
         last = self.trial
         if last and self._is_on_trial(dispatch):
             return last
-        self.hints = {number: own.point for number, own in last.outcomes.items()} if last else {}
+        self.hints = copy.copy(last.outcomes) if last else Shelf()
         self.trial, self.rounds = Trial(self.modelled, dispatch), self.rounds + 1
         return self.trial

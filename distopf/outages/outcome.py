@@ -1,5 +1,6 @@
 """What is found out about one outage. Points have all the case's rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +11,14 @@ from distopf.network.model import OperatingPoint
 class Outcome:
     """Of a test against one dispatch: the state after the outage, or the nearest to one."""
 
-    point: OperatingPoint
+    kept: OperatingPoint | Callable[[], OperatingPoint]  # or, once written, how to read it
     is_secured: bool  # it has passed the check, links included
     shortfall: float  # in per unit; if it is secured, its largest violation
     cause: str  # the limit that is broken most
+
+    @property
+    def point(self) -> OperatingPoint:
+        return self.kept() if callable(self.kept) else self.kept
 
 
 @dataclass(frozen=True, eq=False)

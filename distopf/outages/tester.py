@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from distopf.arrays import Bools, Floats
+from distopf.network.labels import after_outage
 from distopf.network.model import Network, OperatingPoint
 from distopf.outages.outcome import Outcome
 from distopf.outages.power_flow import power_flow
@@ -41,15 +42,15 @@ class OutageTester:
         return found
 
     def _outcome(self, number: int, hint: OperatingPoint | None) -> Outcome:
-        security, period = self._security, self._security.outage(number).period
+        security, (label, period) = self._security, self._security.outage(number)
         before, after = self._intact[period], security.after(number)
-        response = security.response(period, after)
+        response, check = security.response(period, after), security.checker(number, before)
 
         def judged(point: OperatingPoint, shortfall: float | None = None) -> Outcome:
-            verdict = security.check(number, before, point)
+            verdict = check(point)
             if shortfall is None or verdict.feasible:
                 shortfall = min(verdict.max_violation, _LARGEST_SHORTFALL)
-            cause = verdict.constraint.partition(" after the outage")[0]
+            cause = verdict.constraint.partition(after_outage(label))[0]
             return Outcome(point, verdict.feasible, shortfall, cause)
 
         if hint and (outcome := judged(hint)).is_secured:

@@ -17,7 +17,7 @@ from distopf.studies.study import Study
 from distopf.workers import machine
 
 _DEFAULT_CAP, _TIGHTENING_CAP = 6, 8
-_BYTES_PER_SAVED_ROW = 80  # of a state after an outage: as a point, in a table and in its file
+_BYTES_PER_SAVED_ROW = 50  # of a state after an outage: as a point and, with its label, in a table
 _WIDEST_CHORDAL_BY_MINIMUM_FILL = 128  # here a better order repays more time
 # From the tightest bound down: each cap, or None for chordal bags, with the seconds that a round
 # may take. The bound gains so little above 6 that only a quick solve should pay for it.

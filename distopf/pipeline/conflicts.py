@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distopf.outages.conflict import MOST_TO_LEAVE_OUT, fewest_in_conflict, local_conflict
+from distopf.outages.conflict import local_conflict, thinned
 from distopf.outages.ledger import Ledger
 from distopf.pipeline import stages
 from distopf.pipeline.launch import relaunch
@@ -47,20 +47,19 @@ def _still_proved(run: Run, ledger: Ledger) -> Run:
     on_buses = np.abs(y[run.relaxation.rows_of("power balance")])
     weights = np.bincount(np.tile(grid.buses.state, 2), on_buses)[grid.period_count :]
     heaviest = [ledger.modelled[own] for own in np.argsort(-weights, kind="stable")]
-    unsaved, proved, conflict = replace(run.request, folder=None), run, heaviest
+    unsaved, proved = replace(run.request, folder=None), run
 
-    def try_only(some: list[int]) -> None:
-        nonlocal proved, conflict
-        is_fewer = fewest_in_conflict(security_of(run)) <= len(some) < len(conflict)
-        if is_fewer and not run.journal.stop_cause():
-            smaller = relaunch(run, unsaved, model_of(run.study, some), ledger)
-            stages.solve_relaxation(smaller)
-            proved, conflict = (smaller, some) if smaller.bound.infeasible else (proved, conflict)
+    def is_proved(some: list[int]) -> bool:
+        nonlocal proved
+        if run.journal.stop_cause():
+            return False
+        smaller = relaunch(run, unsaved, model_of(run.study, some), ledger)
+        stages.solve_relaxation(smaller)
+        proved = smaller if smaller.bound.infeasible else proved
+        return smaller.bound.infeasible
 
-    for doublings in range(1, len(heaviest).bit_length()):
-        try_only(heaviest[: 2**doublings])
-    for lightest in conflict[::-1][:MOST_TO_LEAVE_OUT]:
-        try_only([own for own in conflict if own != lightest])
+    heads = (heaviest[: 2**own] for own in range(1, (len(heaviest) - 1).bit_length()))
+    conflict = thinned(security_of(run), next(filter(is_proved, heads), heaviest), is_proved)
     if proved is run:
         return run
     ledger.modelled = conflict

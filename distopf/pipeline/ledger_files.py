@@ -1,9 +1,13 @@
-"""The ledger in a checkpoint. States and proofs go into parts of their own, as they come."""
+"""The ledger in a checkpoint. States and proofs go into parts of their own, as they come.
+
+A state that is written leaves the memory, and is read again when it is needed.
+"""
 
 import re
 import secrets
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import lru_cache, partial
 from itertools import islice
 from typing import Any
 
@@ -17,6 +21,7 @@ from distopf.runtime import archive
 from distopf.runtime.folder import Folder
 
 PARTS = "checkpoint-parts"
+_PARTS_IN_MEMORY = 4  # states are read in about the order in which they came
 _PART = re.compile(r"[0-9a-f]{16}\.npz")
 
 
@@ -45,21 +50,32 @@ class LedgerFiles:
         }
 
     def _written(self, shelf: Shelf[Any]) -> list[str]:
-        if new := [(key, asdict(own)) for key, own in islice(shelf.items(), shelf.written, None)]:
+        if new := dict(islice(shelf.items(), shelf.written, None)):
             name = f"{secrets.token_hex(8)}.npz"
-            self._parts.write({name: archive.pack({"entries": new}, self._version)})
+            entries = [(number, _packed(own)) for number, own in new.items()]
+            self._parts.write({name: archive.pack({"entries": entries}, self._version)})
+            shelf.update(self._without_states(name, new))
             shelf.files.append(name)
             shelf.written += len(new)
         return shelf.files
 
+    def _without_states(self, name: str, entries: dict[int, Any]) -> dict[int, Any]:
+        return {
+            number: replace(own, kept=partial(self._state, name, number))
+            if isinstance(own, Outcome)
+            else own
+            for number, own in entries.items()
+        }
+
+    def _state(self, name: str, number: int) -> OperatingPoint:
+        return OperatingPoint(**_entries(self._parts, name, self._version)[number]["point"])
+
     def remove_others(self, ledger: Ledger) -> None:
         """Once the checkpoint that needed them is replaced."""
-        shelves: list[Shelf[Any]] = [
-            ledger.rulings,
-            *(own.outcomes for own in (ledger.trial, ledger.secure) if own),
-        ]
+        trials = (own.outcomes.files for own in (ledger.trial, ledger.secure) if own)
+        hints = ledger.hints.files if ledger.hints else ()
         others = set(filter(_PART.fullmatch, self._parts.names()))
-        if others := others.difference(*(own.files for own in shelves)):
+        if others := others.difference(ledger.rulings.files, hints, *trials):
             self._parts.write({}, outdated=others)
 
     def unpacked(self, saved: dict[str, Any]) -> Ledger:
@@ -69,7 +85,7 @@ class LedgerFiles:
             outcomes = self._read(own["outcomes"], _outcome)
             return Trial(own["modelled"], Dispatch.unpacked(own["dispatch"]), outcomes)
 
-        ledger = Ledger(**saved)
+        ledger = Ledger(**saved | {"hints": Shelf()})
         ledger.start = saved["start"] and OperatingPoint(**saved["start"])
         ledger.trial = trial(saved["trial"])
         is_same = saved["secure"] and saved["secure"]["outcomes"] == saved["trial"]["outcomes"]
@@ -82,12 +98,23 @@ class LedgerFiles:
     def _read(self, names: list[str], entry: Callable[..., Any]) -> Shelf[Any]:
         shelf = Shelf[Any]()
         for name in names:
-            if not _PART.fullmatch(name) or (data := self._parts.read(name)) is None:
-                raise InputError(f"{self._parts / name}: cannot resume: this part is missing")
-            entries = archive.unpack(data, self._parts / name, self._version)["entries"]
-            shelf.update((number, entry(**own)) for number, own in entries)
+            saved = _entries(self._parts, name, self._version)
+            entries = {number: entry(**own) for number, own in saved.items()}
+            shelf.update(self._without_states(name, entries))
         shelf.files, shelf.written = names, len(shelf)
         return shelf
+
+
+@lru_cache(maxsize=_PARTS_IN_MEMORY)
+def _entries(parts: Folder, name: str, version: int) -> dict[int, dict[str, Any]]:
+    if not _PART.fullmatch(name) or (data := parts.read(name)) is None:
+        raise InputError(f"{parts / name}: this part is missing from the checkpoint")
+    return dict(archive.unpack(data, parts / name, version)["entries"])
+
+
+def _packed(entry: Outcome | Ruling) -> dict[str, Any]:
+    fields = asdict(entry)
+    return {"point": fields.pop("kept"), **fields} if isinstance(entry, Outcome) else fields
 
 
 def _outcome(point: dict[str, Any], **rest: Any) -> Outcome:

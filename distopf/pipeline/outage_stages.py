@@ -21,6 +21,7 @@ from distopf.studies.security import Security
 FEWER_OUTAGES = "the dispatch for fewer outages"
 _OUTAGES_PER_TASK, _SECONDS_BETWEEN_NEWS = 4, 5.0
 _FEWEST_TO_ADD = 6
+_MOST_BUSES_UNWRITTEN = 200_000  # over the states that wait for the next checkpoint
 
 
 def security_of(run: Run) -> Security:
@@ -62,13 +63,17 @@ def test_dispatch(run: Run, ledger: Ledger) -> None:
         ledger.intact_cost = dispatch.cost
     trial, states = ledger.trial_of(dispatch), dispatched_states(run)
     periods = security.intact.period_count
-    ledger.hints.update(zip(ledger.modelled, states[periods:], strict=True))
+    in_the_model = dict(zip(ledger.modelled, states[periods:], strict=True))
     arguments = security, states[:periods], run.settings.polish_iterations
+
+    def hint(number: int) -> OperatingPoint | None:
+        earlier = ledger.hints.get(number)
+        return in_the_model.get(number) or (earlier.point if earlier else None)
 
     def test_the_rest() -> None:
         rest = _untested(security, ledger, trial)
         tasks = (
-            ({own: ledger.hints.get(own) for own in rest[first : first + _OUTAGES_PER_TASK]},)
+            ({own: hint(own) for own in rest[first : first + _OUTAGES_PER_TASK]},)
             for first in range(0, len(rest), _OUTAGES_PER_TASK)
         )
         total = len(trial.outcomes) + len(rest)
@@ -77,10 +82,15 @@ def test_dispatch(run: Run, ledger: Ledger) -> None:
             counts = f"{len(trial.outcomes)} of {total} outages tested, {len(trial.failing())} fail"
             return f"Round {ledger.rounds}, with {len(trial.modelled)} in the model: {counts}."
 
-        for found in _shared_out(run, OutageTester, arguments, OutageTester.test, tasks, news):
+        replies = _shared_out(run, OutageTester, arguments, OutageTester.test, tasks, news)
+        per_part = 1 + _MOST_BUSES_UNWRITTEN // (_OUTAGES_PER_TASK * len(security.case.buses))
+        for count, found in enumerate(replies, 1):
             trial.outcomes.update(found)
             for number in found:
                 ledger.hints.pop(number, None)
+            if count % per_part == 0:
+                run.supervisor.mark()
+        ledger.hints.clear()
 
     if _untested(security, ledger, trial) and not run.journal.stop_cause():
         with run.journal.phase("outages"):

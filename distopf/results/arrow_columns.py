@@ -4,6 +4,7 @@ Arrow's own conversions import pandas where it is installed, which takes longer 
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,18 @@ def table(columns: Mapping[str, Any]) -> pyarrow.Table:
 
 
 def column(values: np.ndarray, known: Bools | None = None) -> pyarrow.Array:
+    return wrapped(values.copy(), known)
+
+
+def wrapped(values: np.ndarray, known: Bools | None = None) -> pyarrow.Array:
+    """Numbers stay in the array's own memory."""
     buffers: list[Any]
     if values.dtype.kind == "U":
         texts = [text.encode() for text in values.tolist()]
         ends = offsets(np.array([len(text) for text in texts], np.int64)).astype(np.int32)
         buffers = [ends, b"".join(texts)]
     else:
-        buffers = [_bits(values) if values.dtype == bool else values.copy()]
+        buffers = [_bits(values) if values.dtype == bool else values]
     return pyarrow.Array.from_buffers(
         pyarrow.from_numpy_dtype(values.dtype),
         len(values),
@@ -34,18 +40,21 @@ def column(values: np.ndarray, known: Bools | None = None) -> pyarrow.Array:
     )
 
 
-def repeated_texts(texts: Sequence[str], times: int) -> pyarrow.ChunkedArray:
-    """In a chunk for each, since one array holds at most 2 GB of text."""
-    starts = np.arange(times + 1, dtype=np.int32)
-    chunks = [
-        pyarrow.Array.from_buffers(
-            pyarrow.string(),
-            times,
-            [None, *map(pyarrow.py_buffer, (starts * len(own), own * times))],
-        )
-        for own in map(str.encode, texts)
-    ]
-    return pyarrow.chunked_array(chunks, pyarrow.string())
+def repeated(values: Sequence[Any], times: int, kind: type) -> pyarrow.ChunkedArray:
+    """In a chunk for each, since one array holds at most 2 GB of text. Equal chunks are shared."""
+
+    @cache
+    def starts(length: int) -> pyarrow.Buffer:
+        return pyarrow.py_buffer(length * np.arange(times + 1, dtype=np.int32))
+
+    @cache
+    def chunk(value: Any) -> pyarrow.Array:
+        if kind is not str:
+            return wrapped(np.full(times, value, kind))
+        buffers = [None, starts(len(text := value.encode())), pyarrow.py_buffer(text * times)]
+        return pyarrow.Array.from_buffers(pyarrow.string(), times, buffers)
+
+    return pyarrow.chunked_array([*map(chunk, values)], pyarrow.from_numpy_dtype(np.dtype(kind)))
 
 
 def nullable_column(values: Sequence[Any], kind: type) -> pyarrow.Array:

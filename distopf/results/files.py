@@ -2,18 +2,19 @@
 
 import json
 import os
+from functools import partial
 from typing import Any
 
 import pyarrow
 from pyarrow import parquet
 
 from distopf.errors import InputError
-from distopf.io.delimited import csv_bytes
+from distopf.results.csv_text import write_csv
 from distopf.results.migrations import migrate_version_1
 from distopf.results.result import TABLES, Result
 from distopf.results.solved_case import solved_case
 from distopf.runtime import archive
-from distopf.runtime.folder import Folder
+from distopf.runtime.folder import Content, Folder
 from distopf.studies.study import Study
 
 FORMAT_VERSION = 6
@@ -28,7 +29,7 @@ STEMS = {table: table for table in TABLES} | {"bag_table": "bags"}
 
 def write_result(folder: Folder, study: Study, result: Result) -> None:
     """The summary goes first and comes back last, so a folder that has one is all of one run."""
-    files = {}
+    files: dict[str, Content] = {}
     if result.buses is not None and not study.periods:  # a MATPOWER case is one state
         files[SOLVED_CASE] = solved_case(study.network, result).encode()
     if result._certificate is not None:
@@ -74,11 +75,9 @@ def read_result(location: str | os.PathLike[str]) -> Result:
         raise InputError(f"{folder / SUMMARY}: not a summary that distopf wrote: {error}") from None
 
 
-def table_files(stem: str, table: pyarrow.Table, format: str = "parquet") -> dict[str, bytes]:
-    sink = pyarrow.BufferOutputStream()
-    parquet.write_table(table, sink)
-    as_text = {f"{stem}.csv": csv_bytes(table)} if format == "csv" else {}
-    return {f"{stem}.parquet": bytes(sink.getvalue()), **as_text}
+def table_files(stem: str, table: pyarrow.Table, format: str = "parquet") -> dict[str, Content]:
+    as_text = {f"{stem}.csv": partial(write_csv, table)} if format == "csv" else {}
+    return {f"{stem}.parquet": partial(parquet.write_table, table), **as_text}
 
 
 def read_parquet(folder: Folder, name: str) -> pyarrow.Table | None:

@@ -92,11 +92,14 @@ def outage_certificate(security: Security, ledger: Ledger) -> dict[str, Any]:
     assert ledger.bound
     modelled, is_terminal = ledger.bound.modelled, ~security.case.is_generator
     outcomes = ledger.secure.outcomes if ledger.secure else {}
-    states = [outcomes[number].point for number in secured_outages(ledger)]
+    terminals, tie_flows = [], [np.zeros(0, complex)]
+    for state in (outcomes[number].point for number in secured_outages(ledger)):
+        terminals.append((state.pg + 1j * state.qg)[is_terminal])
+        tie_flows.append(state.tie_flows)
     return {
         "modelled": modelled,
         "witnesses": [vars(ledger.rulings[number].witness) for number in modelled],
         "proofs": [(number, ledger.rulings[number].proof) for number in ledger.unsecurable],
-        "terminals": np.array([(own.pg + 1j * own.qg)[is_terminal] for own in states]),
-        "tie_flows": np.concatenate([np.zeros(0, complex), *(own.tie_flows for own in states)]),
+        "terminals": np.array(terminals),
+        "tie_flows": np.concatenate(tie_flows),
     }

@@ -1,4 +1,4 @@
-"""The outages as tables: what became of each, and the states of those that are secured."""
+"""The outages as tables: what became of each, and the limits that bind after it."""
 
 from collections import defaultdict
 from typing import Any
@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from distopf.arrays import Ints
-from distopf.network.labels import element
+from distopf.io.changes.rows import TABLE_OF
+from distopf.network.labels import after_outage, element
 from distopf.outages.ledger import Ledger
 from distopf.results import arrow_columns
 from distopf.results.outage_facts import secured_outages, statuses
 from distopf.results.saved_changes import change_table
+from distopf.results.state_tables import state_tables
 from distopf.studies.security import Security
 
 _MOST_NAMED = 3
@@ -38,7 +39,11 @@ def outage_tables(
 ) -> dict[str, pyarrow.Table]:
     numbers, rank = range(len(security)), {own: place for place, own in enumerate(binding, 1)}
     limit = {number: _dearest(own) for number, own in binding.items()}
-    limit |= {number: _blamed(own.changes) for number, own in ledger.rulings.items() if own.changes}
+    limit |= {
+        number: _blamed(own.changes, security.outage(number).label)
+        for number, own in ledger.rulings.items()
+        if own.changes
+    }
     has_prices = bool(ledger.secure and ledger.secure.dispatch.multipliers)
     secured = secured_outages(ledger)
     worth = {number: _worth(binding.get(number, [])) for number in secured if has_prices}
@@ -55,7 +60,9 @@ def outage_tables(
         "contingencies": arrow_columns.table(columns),
         "contingency_changes": change_table("number", security.contingencies.changes),
     }
-    return tables | (_state_tables(security, ledger, secured) if ledger.secure else {})
+    return tables | (
+        state_tables(security, ledger.secure.outcomes, secured) if ledger.secure else {}
+    )
 
 
 def naming_columns(security: Security) -> dict[str, Any]:
@@ -70,9 +77,8 @@ def naming_columns(security: Security) -> dict[str, Any]:
         return arrow_columns.nullable_column(rows * periods, int)
 
     def words(own: dict[str, list[int]]) -> str:
-        tables = {"branch": "branch", "generator": "gen"}
         return ", ".join(
-            element(security.case, tables[kind], row - 1) for kind in own for row in own[kind]
+            element(security.case, TABLE_OF[kind], row - 1) for kind in own for row in own[kind]
         )
 
     period = np.repeat(np.arange(1, periods + 1), len(lost))
@@ -84,49 +90,18 @@ def naming_columns(security: Security) -> dict[str, Any]:
     }
 
 
-def _in_that_state(named: str) -> str:
-    state, outage, _ = named.partition(" after the outage ")
+def _in_that_state(named: str, label: str) -> str:
+    state, outage, _ = named.partition(after_outage(label))
     return state if outage else f"{state} before the outage"
 
 
 def _dearest(limits: list[dict[str, Any]]) -> str:
     """One of the grid's, if any binds: they are why the units run out of redispatch."""
     first = min(limits, key=lambda own: "redispatch" in own["limit"])
-    return f"{first['limit']} of {_in_that_state(first['element'])}"
+    return f"{first['limit']} of {_in_that_state(first['element'], first['contingency'])}"
 
 
-def _blamed(changes: list[dict[str, Any]]) -> str:
-    named = [f"{own['quantity']} of {_in_that_state(own['element'])}" for own in changes]
+def _blamed(changes: list[dict[str, Any]], label: str) -> str:
+    named = [f"{own['quantity']} of {_in_that_state(own['element'], label)}" for own in changes]
     more = f" and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
     return ", ".join(named[:_MOST_NAMED]) + more
-
-
-def _state_tables(
-    security: Security, ledger: Ledger, secured: list[int]
-) -> dict[str, pyarrow.Table]:
-    assert ledger.secure
-    case, own = security.case, security.case.is_generator
-    points = [ledger.secure.outcomes[number].point for number in secured]
-    outages = [security.outage(number) for number in secured]
-    periods = np.array([outage.period + 1 for outage in outages], int)
-
-    def table(bus: Ints, **columns: list[Any]) -> pyarrow.Table:
-        first = {"period": np.repeat(periods, len(bus))} if security.intact.periods else {}
-        labels = arrow_columns.repeated_texts([outage.label for outage in outages], len(bus))
-        values = {name: np.ravel(of_states) for name, of_states in columns.items()}
-        naming = {"contingency": labels, "bus": np.tile(bus, len(secured))}
-        return arrow_columns.table(first | naming | values)
-
-    return {
-        "contingency_buses": table(
-            case.buses.number,
-            vm_pu=[point.vm for point in points],
-            va_deg=[np.degrees(point.va) for point in points],
-        ),
-        "contingency_generators": table(
-            case.buses.number[case.generators.bus[own]],
-            pg_mw=[case.base_mva * point.pg[own] for point in points],
-            qg_mvar=[case.base_mva * point.qg[own] for point in points],
-            in_service=[security.after(number).generators.in_service[own] for number in secured],
-        ),
-    }

@@ -2,14 +2,16 @@
 
 import os
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from typing import BinaryIO, TypeAlias
 
 import pyarrow
 from pyarrow import fs
 
 from distopf.errors import DistopfError, InputError
 
+Content: TypeAlias = bytes | Callable[[BinaryIO], object]  # or what writes it, if it is large
 _FAILURES = (OSError, ValueError, pyarrow.ArrowException)
 
 
@@ -55,7 +57,7 @@ class Folder:
         except _FAILURES as error:
             raise InputError(f"{self / name}: cannot be read: {error}") from None
 
-    def write(self, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
+    def write(self, files: Mapping[str, Content], outdated: Iterable[str] = ()) -> None:
         """Nothing is touched until every file is complete; then they move into place in order."""
         staged = {name: f"{self._path}/.{name}.partial" for name in files}
         try:
@@ -75,12 +77,13 @@ class Folder:
                 f"{self.location}: writing {', '.join(files)} failed: {error}"
             ) from None
 
-    def _put(self, path: str, content: bytes) -> None:
+    def _put(self, path: str, content: Content) -> None:
+        write = content if callable(content) else lambda file: file.write(content)
         if isinstance(self._system, fs.LocalFileSystem):
             with open(path, "wb") as file:
-                file.write(content)
+                write(file)
                 file.flush()
                 os.fsync(file.fileno())
         else:
             with self._system.open_output_stream(path, compression=None) as stream:
-                stream.write(content)
+                write(stream)

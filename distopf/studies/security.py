@@ -6,11 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from distopf.arrays import Bools, offsets
-from distopf.io.changes.change import changed_by
 from distopf.io.changes.contingencies import Contingencies
 from distopf.io.tables.columns import column_number
 from distopf.network.check import Verdict, check
@@ -47,9 +44,7 @@ class Security:
         period, own = divmod(number, len(self.contingencies.labels))
         listed, state = self.contingencies, self.in_emergency[period]
         if (lost := listed.lost(own)) is None:
-            naming = listed.by_zone, listed.source, listed.labels[own]
-            case = changed_by(self.period_cases[period], listed.changes[own], *naming)
-            return self._as_after(self.as_set(case))
+            return self._as_after(self.as_set(listed.applied(own, self.period_cases[period])))
         units, branches = state.generators.in_service.copy(), state.branches.in_service.copy()
         units[np.array(lost["generator"], int) - 1] = False
         branches[np.array(lost["branch"], int) - 1] = False
@@ -84,9 +79,10 @@ class Security:
         """An outage and its own period. If that has no dispatch, neither has the whole."""
         return self._linked(self.before(self.outage(number).period), [number])
 
-    def check(self, number: int, before: OperatingPoint, after: OperatingPoint) -> Verdict:
-        """Both states and their links. The points have all the case's rows."""
-        return check(self.pair(number), joined_point([before, after]))
+    def checker(self, number: int, before: OperatingPoint) -> Callable[[OperatingPoint], Verdict]:
+        """Of states after an outage, with their links. The points have all the case's rows."""
+        pair = self.pair(number)
+        return lambda after: check(pair, joined_point([before, after]))
 
     def _linked(self, intact: Network, numbers: Sequence[int]) -> Network:
         states, outages = [self.after(own) for own in numbers], [*map(self.outage, numbers)]
@@ -114,11 +110,8 @@ class Security:
         keys = [own.branches.in_service.tobytes() for own in self._periods]
         for period, (key, before) in enumerate(zip(keys, self._periods, strict=True)):
             if key not in found:
-                islands, numbers = (
-                    _island_count(before),
-                    range(period * count, (period + 1) * count),
-                )
-                found[key] = [_splits(before, self.after(own), islands) for own in numbers]
+                last, numbers = before.islands().max(), range(period * count, (period + 1) * count)
+                found[key] = [_splits(before, self.after(own), last) for own in numbers]
         return np.array([found[key] for key in keys], bool).ravel()
 
     @cached_property
@@ -142,13 +135,6 @@ def _without_stored_energy(state: Network) -> Network:
     )
 
 
-def _island_count(state: Network) -> int:
-    branches, count = state.branches, len(state.buses)
-    ends = branches.from_bus[branches.in_service], branches.to_bus[branches.in_service]
-    links = sparse.csr_array((np.ones(len(ends[0])), ends), (count, count))
-    return int(connected_components(links, directed=False, return_labels=False))
-
-
-def _splits(before: Network, after: Network, islands: int) -> bool:
+def _splits(before: Network, after: Network, last_island: int) -> bool:
     has_lost = (before.branches.in_service > after.branches.in_service).any()
-    return bool(has_lost) and _island_count(after) > islands
+    return bool(has_lost and after.islands().max() > last_island)

@@ -9,11 +9,12 @@ from itertools import zip_longest
 import numpy as np
 
 from distopf.errors import InputError
-from distopf.io.delimited import SEPARATORS, csv_bytes
+from distopf.io.delimited import SEPARATORS
 from distopf.io.formats.matpower import read_program
 from distopf.io.tables.build import build_network
 from distopf.io.text import decode
 from distopf.network.model import Network
+from distopf.results.csv_text import csv_bytes
 from distopf.results.files import SOLVED_CASE, STEMS
 from distopf.results.result import Result
 from distopf.results.solved_case import SOLUTION_COLUMNS, solved_case

@@ -2,6 +2,7 @@
 
 import csv
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from scripts.benchmarks.harness import (
@@ -114,7 +115,25 @@ def workers() -> None:
     )
 
 
+def memory() -> None:
+    """One outage under ever more labels, so that nothing but their number differs."""
+    rows = []
+    for count in (250, 1000, 4000):
+        path = Path("results/benchmarks", f"outages-{count}.csv").resolve()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("contingency,branch\n" + "".join(f"c{n},100\n" for n in range(count)))
+        flags = f"--contingencies={path}", "--emergency-rating=1.3", "--backend=ray"
+        found = kept(["outages memory", str(count)], partial(solve_once, PEGASE, *flags))
+        assert found["security"]["secured"] == count
+        values = 2 * 8 * count * (found["case"]["buses"] + found["case"]["generators"])
+        peak = found["usage"]["driver_peak_memory_bytes"]
+        rows.append([count, f"{values / 1e6:.0f}", f"{peak / 1e6:.0f}"])
+    header = ["Outages", "Their voltages and outputs, MB", "The driver's peak, MB"]
+    publish("outages.md", "memory", header, rows)
+
+
 if __name__ == "__main__":
     accuracy()
     large()
     workers()
+    memory()

@@ -94,7 +94,10 @@ def test_plain_numbers_are_load_scales(kind):
         ("hour,pd_mw\n1,1", "line 2: gives pd_mw or qd_mvar but no bus"),
         ("hour,pmax_mw\n1,1", "line 2: gives pmax_mw or pmin_mw but no generator"),
         ("hour,generator,pmax_mw\n1,4,50", "line 2: generator 4 is none of case9's rows 1 to 3"),
-        ("hour,generator,pmax_mw\n1,Sun,50", "line 2: generator 'Sun' is the name of 0"),
+        (
+            "hour,generator,pmax_mw\n1,Sun,50",
+            "line 2: generator 'Sun' is no row number and no name",
+        ),
         ("hour,generator,pmax_mw\n1,3,5", "line 2: pmax_mw 5 is below the pmin_mw of generator"),
         ("hour,bus,generator,pmax_mw\n1,1,3,50", "line 2: generator 3 is not at bus 1"),
         ("hour,load_scale\n", "has no rows"),

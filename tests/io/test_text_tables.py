@@ -11,7 +11,7 @@ from distopf import InputError
 from distopf.io.changes.change import changed
 from distopf.io.changes.scenarios import read_scenarios
 from distopf.io.config import read_toml, settings_in
-from distopf.io.delimited import csv_bytes
+from distopf.results.csv_text import csv_bytes
 
 
 def loads(tmp_path, content, encoding="utf-8"):

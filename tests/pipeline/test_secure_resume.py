@@ -1,5 +1,6 @@
 """A secure solve that is stopped anywhere goes on from there."""
 
+import gc
 import itertools
 
 import numpy as np
@@ -7,8 +8,9 @@ import pytest
 
 import distopf
 from distopf import InputError
+from distopf.outages.outcome import Outcome
 from distopf.outages.tester import OutageTester
-from distopf.pipeline import supervisor
+from distopf.pipeline import outage_stages, supervisor
 from tests.secure import rows_with, two_rival_units
 from tests.support import is_verified, listening
 
@@ -67,6 +69,29 @@ def test_states_are_written_as_they_come_and_not_tested_again(tmp_path, monkeypa
     before = len(tested)
     assert round(distopf.solve(CASE, out=tmp_path, resume=True, **STUDY).objective, 2) == COST
     assert len(tested) == before and is_verified(CASE, tmp_path)
+
+
+def test_states_leave_the_memory_however_rare_checkpoints_are(tmp_path, monkeypatch):
+    monkeypatch.setattr(supervisor, "_SHARE_FOR_CHECKPOINTS", 1e-9)
+    monkeypatch.setattr(outage_stages, "_MOST_BUSES_UNWRITTEN", 1)
+    held, test = [], OutageTester.test
+    gc.collect()
+
+    def in_memory():
+        return sum(type(own) is Outcome and not callable(own.kept) for own in gc.get_objects())
+
+    def counted(self, hints, left):
+        held.append(in_memory())
+        return test(self, hints, left)
+
+    counted.__name__, before = "test", in_memory()
+    with monkeypatch.context() as patch:
+        patch.setattr(OutageTester, "test", counted)
+        written = distopf.solve(CASE, out=tmp_path, **STUDY)
+    assert len(held) > 5 and max(held) - before <= 4  # those of one task
+    kept = distopf.solve(CASE, **STUDY)
+    assert written.contingency_buses == kept.contingency_buses
+    assert written.contingency_generators == kept.contingency_generators
 
 
 def test_a_time_limit_never_passes_an_untested_dispatch_as_feasible(tmp_path):

@@ -352,7 +352,7 @@ def test_what_cannot_be_modelled_is_refused_by_name():
     with pytest.raises(InputError, match="205,500 outages over all periods are past the limit"):
         distopf.solve("pglib_opf_case300_ieee", contingencies="branches", periods=[1] * 500)
     with pytest.raises(InputError, match="for the states after 2,896 outages"):
-        distopf.solve("pglib_opf_case2383wp_k", contingencies="branches", memory_limit=0.5)
+        distopf.solve("pglib_opf_case2383wp_k", contingencies="branches", memory_limit=0.3)
 
 
 def test_a_list_of_nothing_but_islanding_outages_leaves_the_intact_optimum(tmp_path):

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import pytest
 from pyarrow import parquet
@@ -12,6 +13,29 @@ from tests.days import FIVE, with_battery
 from tests.support import ROOT, cli, is_verified, listening
 
 CASE = "pglib_opf_case118_ieee"
+
+
+@contextmanager
+def killing(is_due, victims=1):
+    """The ids of the workers that it has killed, at the first record for which that is due."""
+    pids, killed = [], []
+
+    def react(record):
+        pids.extend([record.worker_pid] if hasattr(record, "worker_pid") else [])
+        while len(killed) < victims and is_due(record):
+            killed.append(pids[len(killed)])
+            os.kill(killed[-1], signal.SIGKILL)
+
+    with listening(react):
+        yield killed
+
+
+def entering(phase):
+    return lambda record: getattr(record, "phase", "") == phase
+
+
+def lost(result):
+    return [worker["pid"] for worker in result.usage["workers"] if worker["lost"]]
 
 
 @pytest.mark.parametrize("method", ["admm", "newton"])
@@ -43,25 +67,14 @@ def test_the_backends_agree_and_the_callers_connection_stays(private_ray, method
     ],
 )
 def test_a_solve_outlives_its_workers(private_ray, method, phase, victims):
-    pids, killed, entered = [], [], []
+    def in_round_7(record):
+        return (row := getattr(record, "round", None)) and (row.phase, row.round) == (phase, 7)
 
-    def react(record):
-        pids.extend([record.worker_pid] if hasattr(record, "worker_pid") else [])
-        row = getattr(record, "round", None)
-        entered.extend([record.phase] if hasattr(record, "phase") else [])
-        due = {
-            "setup": "setup" in entered,
-            "bound": "bound" in entered,
-            "tightening": "tightening" in entered,
-        }.get(phase, row and (row.phase, row.round) == (phase, 7))
-        while due and len(killed) < victims:
-            killed.append(pids[len(killed)])
-            os.kill(killed[-1], signal.SIGKILL)
-
+    is_due = in_round_7 if phase in ("relaxation", "noa") else entering(phase)
     gap = 1e-4 if phase == "tightening" else None
-    with listening(react):
+    with killing(is_due, victims) as killed:
         result = distopf.solve(CASE, method=method, backend="ray", workers=2, gap=gap)
-    assert [worker["pid"] for worker in result.usage["workers"] if worker["lost"]] == killed != []
+    assert lost(result) == killed != []
     assert any(note.startswith("Lost a worker") for note in result.notes)
     assert (round(result.objective, 2), result.noa["rank_one_bags"]) == (97213.61, result.bags)
     assert result.gap < (gap or 3.8e-4) and is_verified(CASE, result)
@@ -77,36 +90,21 @@ def test_a_day_is_the_same_on_ray(private_ray, method, clusters):
 
 @pytest.mark.parametrize("phase", ["relaxation", "noa", "polish"])
 def test_a_day_outlives_a_worker(private_ray, phase):
-    pids, killed = [], []
-
-    def react(record):
-        pids.extend([record.worker_pid] if hasattr(record, "worker_pid") else [])
-        if getattr(record, "phase", None) == phase and not killed:
-            killed.append(pids[0])
-            os.kill(pids[0], signal.SIGKILL)
-
     day = {"periods": [0.7, 0.7, 0.9, 0.9], "ramp": 0.4}  # the polish is in spans
-    with listening(react):
+    with killing(entering(phase)) as killed:
         result = distopf.solve(CASE, backend="ray", workers=2, **day)
-    assert [worker["pid"] for worker in result.usage["workers"] if worker["lost"]] == killed != []
+    assert lost(result) == killed != []
     assert result.objective == pytest.approx(distopf.solve(CASE, **day).objective, rel=1e-8)
     assert is_verified(CASE, result)
 
 
 @pytest.mark.parametrize("phase", [None, "outages", "unsecurable"])
 def test_outages_are_tested_on_workers_and_outlive_one(private_ray, phase):
-    case, pids, killed = "pglib_opf_case14_ieee", [], []
-
-    def react(record):
-        pids.extend([record.worker_pid] if hasattr(record, "worker_pid") else [])
-        if getattr(record, "phase", "") == phase and not killed:
-            killed.append(pids[0])
-            os.kill(pids[0], signal.SIGKILL)
-
+    case = "pglib_opf_case14_ieee"
     study = {"contingencies": {"branch": [1, 3, 5, 7, 9, 11, 13, 14, 15]}, "skip_unsecurable": True}
-    with listening(react):
+    with killing(entering(phase)) as killed:
         result = distopf.solve(case, backend="ray", workers=2, **study)
-    assert [worker["pid"] for worker in result.usage["workers"] if worker["lost"]] == killed
+    assert lost(result) == killed
     serial = distopf.solve(case, **study)
     assert result.objective == pytest.approx(serial.objective, rel=1e-8) and result.workers == 2
     assert result.contingencies["status"] == serial.contingencies["status"]

@@ -1,8 +1,5 @@
 """The contingencies of a study: every element of a kind, a table of ours, or one of MATPOWER's."""
 
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +8,8 @@ from distopf.arrays import Bools
 from distopf.errors import InputError
 from distopf.io.changes import matpower
 from distopf.io.changes.change import REPLACE, Change, Scope
-from distopf.io.changes.labelled import label_of, located
+from distopf.io.changes.labelled import LabelledChanges, label_of, located
+from distopf.io.changes.rows import ElementFinder
 from distopf.io.changes.scenarios import require_one_spelling
 from distopf.io.delimited import Row, given_rows, read_rows
 from distopf.io.tables.columns import Branch, Gen
@@ -19,19 +17,10 @@ from distopf.network.model import Network
 
 KINDS = {"branches": ("branch",), "generators": ("generator",), "all": ("branch", "generator")}
 _STATUS = {"branch": (Scope.BRANCH, Branch.STATUS + 1), "generator": (Scope.GEN, Gen.STATUS + 1)}
-_TABLES = {"branch": "branch", "generator": "gen"}
 _COLUMNS = ("contingency", *_STATUS)
 
 
-@dataclass(frozen=True, eq=False)
-class Contingencies:
-    """All that a result needs to keep of them, so that it can be verified without their file."""
-
-    source: str
-    labels: list[str]
-    changes: list[list[Change]]
-    by_zone: bool = False
-
+class Contingencies(LabelledChanges):
     def lost(self, number: int) -> dict[str, list[int]] | None:
         """The rows, from 1, of each kind that one takes out; None if it changes more than that."""
         changes = set(self.changes[number])
@@ -62,9 +51,7 @@ def read_contingencies(
     if path.suffix.lower() not in matpower.SUFFIXES:
         return _from_rows(given, read_rows(path, _COLUMNS), case)
     table = matpower.ChangeTable.read(path)
-    rows = table.by_label(case)
-    changes = [[table.change(row) for row in own] for own in rows.values()]
-    return Contingencies(given, list(rows), changes, table.by_zone)
+    return Contingencies.of_table(given, table, table.by_label(case))
 
 
 def ever_in_service(periods: list[Network]) -> dict[str, Bools]:
@@ -86,13 +73,10 @@ def _of_kind(given: str, periods: list[Network]) -> Contingencies:
 def _from_rows(source: str, rows: list[Row], case: Network) -> Contingencies:
     """Without labels, each row is a contingency, called by what it takes out."""
     is_labelled, spellings = any("contingency" in row.cells for row in rows), dict[str, str]()
-    named = {kind: defaultdict[str, list[int]](list) for kind in _TABLES}
-    for kind, table in _TABLES.items():
-        for number, name in case.source.names.get(table, {}).items():
-            named[kind][name].append(number + 1)
+    finders = [ElementFinder(case, kind) for kind in _STATUS]
     changes: dict[str, dict[Change, None]] = {}
     for row in rows:
-        lost = [(kind, _row(row, kind, case, named[kind])) for kind in _STATUS if kind in row.cells]
+        lost = [(own.kind, own.row_of(row)) for own in finders if own.kind in row.cells]
         if not lost:
             raise InputError(f"{row.where}: names no branch and no generator")
         label = " and ".join(f"{kind} {number}" for kind, number in lost)
@@ -100,17 +84,3 @@ def _from_rows(source: str, rows: list[Row], case: Network) -> Contingencies:
         require_one_spelling(label, spellings, row, "contingency")
         changes.setdefault(label, {}).update(dict.fromkeys(_loss(*own) for own in lost))
     return Contingencies(source, list(changes), [list(own) for own in changes.values()])
-
-
-def _row(row: Row, kind: str, case: Network, named: Mapping[str, list[int]]) -> int:
-    """From 1. The cell holds that number, or the element's name."""
-    text, count = row.cells[kind], len(case.source.tables[_TABLES[kind]])
-    if not row.is_number(kind) and len(rows := named.get(text, [])) == 1:
-        return rows[0]
-    if not row.is_number(kind):
-        fault = f"is the name of {len(rows)} rows" if rows else "is no row number and no name"
-        raise InputError(f"{row.where}: {kind} {text!r} {fault}; give one row number")
-    number = row.number(kind) or 0
-    if number % 1 or not 1 <= number <= count:
-        raise InputError(f"{row.where}: {kind} {text} is none of {case.name}'s rows 1 to {count}")
-    return int(number)

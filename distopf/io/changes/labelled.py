@@ -1,16 +1,42 @@
-"""What tables of periods and of contingencies share: how they are found, and their labels."""
+"""What tables of periods and of contingencies share: their files, labels and changes."""
 
 import os
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from distopf.errors import InputError
 from distopf.io.cases import installed_files
+from distopf.io.changes.change import Change, changed_by
+from distopf.io.changes.matpower import ChangeTable
 from distopf.io.delimited import Row
+from distopf.network.model import Network
 
 CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::00)?$")
 _LONGEST_LABEL = 200
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|average|mean):?", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledChanges:
+    """All that a result needs to keep of a table, so that it can be verified without the file."""
+
+    source: str
+    labels: list[str]
+    changes: list[list[Change]]
+    by_zone: bool = False
+
+    @classmethod
+    def of_table(cls, source: str, table: ChangeTable, rows: Mapping[str, list[int]]) -> Self:
+        changes = [[table.change(row) for row in own] for own in rows.values()]
+        return cls(source, list(rows), changes, table.by_zone)
+
+    def applied(self, number: int, case: Network) -> Network:
+        return changed_by(
+            case, self.changes[number], self.by_zone, self.source, self.labels[number]
+        )
 
 
 def located(given: str) -> Path:

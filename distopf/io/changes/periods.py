@@ -1,14 +1,12 @@
 """The periods of a schedule, from a table of ours or a change table of MATPOWER's."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeVar
 
 from distopf.errors import InputError
 from distopf.io.changes import matpower
-from distopf.io.changes.change import Change, changed_by
-from distopf.io.changes.labelled import CLOCK, label_of, located
+from distopf.io.changes.labelled import CLOCK, LabelledChanges, label_of, located
 from distopf.io.changes.rows import COLUMNS, RowReader
 from distopf.io.changes.scenarios import require_one_spelling
 from distopf.io.delimited import Row, given_rows, read_rows
@@ -19,15 +17,7 @@ _LABELS = ("period", "hour", "time", "scenario")
 _Rows = TypeVar("_Rows")
 
 
-@dataclass(frozen=True, eq=False)
-class Periods:
-    """All that a result needs to keep of them, so that it can be verified without their file."""
-
-    source: str
-    labels: list[str]
-    changes: list[list[Change]]
-    by_zone: bool = False
-
+class Periods(LabelledChanges):
     def clock_step(self) -> float | None:
         """In hours, if the labels end in times of day that are evenly spaced."""
         times = [found for label in self.labels if (found := CLOCK.search(label))]
@@ -36,8 +26,7 @@ class Periods:
         return steps.pop() / 60 if len(steps) == 1 and len(times) == len(self.labels) else None
 
     def states(self, case: Network) -> Iterator[Network]:
-        for label, changes in zip(self.labels, self.changes, strict=True):
-            yield changed_by(case, changes, self.by_zone, self.source, label)
+        return (self.applied(number, case) for number in range(len(self.labels)))
 
 
 def read_periods(given: str | dict[str, list[Any]], chosen: str | None, case: Network) -> Periods:
@@ -49,9 +38,7 @@ def read_periods(given: str | dict[str, list[Any]], chosen: str | None, case: Ne
     if path.suffix.lower() not in matpower.SUFFIXES:
         return _from_rows(given, read_rows(path, columns), chosen, case)
     table = matpower.ChangeTable.read(path)
-    rows = _chosen(given, table.by_label(case), chosen, case)
-    changes = [[table.change(row) for row in own] for own in rows.values()]
-    return Periods(given, list(rows), changes, table.by_zone)
+    return Periods.of_table(given, table, _chosen(given, table.by_label(case), chosen, case))
 
 
 def _from_rows(source: str, rows: list[Row], chosen: str | None, case: Network) -> Periods:

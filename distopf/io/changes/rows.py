@@ -14,16 +14,41 @@ _LOADS = {"pd_mw": Bus.PD, "qd_mvar": Bus.QD}
 _LIMITS = {"pmin_mw": Gen.PMIN, "pmax_mw": Gen.PMAX}
 VALUES = ("load_scale", *_LOADS, *_LIMITS)
 COLUMNS = ("bus", "generator", *VALUES)
+TABLE_OF = {"branch": "branch", "generator": "gen"}
 _LARGEST = 1e15
+
+
+class ElementFinder:
+    """For the column `branch` or `generator`, whose cells hold a row number or a name."""
+
+    def __init__(self, case: Network, kind: str) -> None:
+        self.kind, self._case_name = kind, case.name
+        self._count = len(case.source.tables[TABLE_OF[kind]])
+        self._named: dict[str, list[int]] = {}
+        for row, name in case.source.names.get(TABLE_OF[kind], {}).items():
+            self._named.setdefault(name, []).append(row + 1)
+
+    def row_of(self, row: Row) -> int:
+        """From 1."""
+        kind, text = self.kind, row.cells[self.kind]
+        if row.is_number(kind):
+            number = row.number(kind) or 0
+            if number % 1 == 0 and 1 <= number <= self._count:
+                return int(number)
+            fault = f"{text} is none of {self._case_name}'s rows 1 to {self._count}"
+        elif len(rows := self._named.get(text, [])) == 1:
+            return rows[0]
+        else:
+            what = f"the name of {len(rows)} rows" if rows else "no row number and no name"
+            fault = f"{text!r} is {what}; give one row number"
+        raise InputError(f"{row.where}: {kind} {fault}")
 
 
 class RowReader:
     def __init__(self, case: Network) -> None:
         self._case, self._gen = case, case.source.tables["gen"]
         self._bus_rows = {number: row for row, number in enumerate(case.buses.number.tolist(), 1)}
-        self._named: dict[str, list[int]] = {}
-        for row, name in case.source.names.get("gen", {}).items():
-            self._named.setdefault(name, []).append(row + 1)
+        self._generators = ElementFinder(case, "generator")
 
     def changes(self, rows: Sequence[Row], may_repeat: bool) -> list[Change]:
         """Of one scenario or period. Unless they may repeat, no two rows set the same thing."""
@@ -70,21 +95,13 @@ class RowReader:
                 raise InputError(f"{row.where}: names a generator but gives no pmax_mw or pmin_mw")
             return 0
         if text is None:
-            units = (
-                [] if bus is None else ((self._gen[:, Gen.BUS] == bus).nonzero()[0] + 1).tolist()
-            )
-            fault = "gives pmax_mw or pmin_mw but no generator"
-        elif (number := row.number("generator") if row.is_number("generator") else None) is None:
-            units = self._named.get(text, [])
-            fault = f"generator {text!r} is the name of {len(units)} generators; give its row"
-        else:
-            units = [int(number)] * (number % 1 == 0 and 1 <= number <= len(self._gen))
-            fault = f"generator {text} is none of {self._case.name}'s rows 1 to {len(self._gen)}"
-        if len(units) != 1:
-            raise InputError(f"{row.where}: {fault}")
-        if bus not in (None, self._gen[units[0] - 1, Gen.BUS]):
+            if len(at_bus := (self._gen[:, Gen.BUS] == bus).nonzero()[0]) != 1:
+                raise InputError(f"{row.where}: gives pmax_mw or pmin_mw but no generator")
+            return int(at_bus[0]) + 1
+        unit = self._generators.row_of(row)
+        if bus not in (None, self._gen[unit - 1, Gen.BUS]):
             raise InputError(f"{row.where}: generator {text} is not at bus {row.cells['bus']}")
-        return int(units[0])
+        return unit
 
     def _new_limits(self, unit: int, given: dict[str, tuple[float, Row]]) -> Iterator[Change]:
         """Whatever they are, a dispatchable load keeps its power factor, and no other gets one."""

@@ -1,0 +1,42 @@
+"""Tables as CSV that spreadsheets open safely."""
+
+import codecs
+import csv
+import io
+from typing import BinaryIO
+
+import pyarrow
+
+_ROWS_AT_ONCE = 10_000
+
+
+def write_csv(table: pyarrow.Table, file: BinaryIO) -> None:
+    """Without a byte order mark, Excel would take other letters than ASCII's for a code page."""
+    batches = table.to_batches(_ROWS_AT_ONCE)
+    texts = [place for place, kind in enumerate(table.schema.types) if kind == pyarrow.string()]
+    cells = (cell for own in batches for place in texts for cell in own[place].to_pylist())
+    if not all(cell.isascii() for cell in cells if cell):
+        file.write(codecs.BOM_UTF8)
+    file.write(_lines([table.column_names]))
+    for batch in batches:
+        file.write(_lines([[*map(_cell, row.values())] for row in batch.to_pylist()]))
+
+
+def csv_bytes(table: pyarrow.Table) -> bytes:
+    write_csv(table, file := io.BytesIO())
+    return file.getvalue()
+
+
+def _lines(rows: list[list[object]]) -> bytes:
+    csv.writer(text := io.StringIO()).writerows(rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a quote in front."""
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    is_risky = isinstance(value, str) and value.lstrip(" ").startswith(
+        ("=", "+", "-", "@", "\t", "\r")
+    )
+    return f"'{value}" if is_risky else value
