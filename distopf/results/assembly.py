@@ -82,6 +82,7 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
     if study.security and found.ledger:
         result = _with_outages(result, study.security, found.ledger)
         result.seconds["total"] = journal.elapsed()
+        result.usage["driver_peak_memory_bytes"] = peak_memory()
     return result
 
 

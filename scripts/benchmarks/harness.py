@@ -68,7 +68,7 @@ def run(
     Memory is the peak over its whole process tree. Watching it slows a run that uses every core.
     """
     with tempfile.TemporaryFile("w+") as output:
-        began, peak = time.perf_counter(), 0
+        began, peak, own_peak = time.perf_counter(), 0, 0
         command = [sys.executable, "-m", module, *arguments]
         process = psutil.Popen(
             command,
@@ -81,9 +81,8 @@ def run(
             process.cpu_affinity(process.cpu_affinity()[-1:])
         while memory and process.poll() is None:
             try:
-                peak = max(
-                    peak, sum(p.memory_info().rss for p in [process, *process.children(True)])
-                )
+                sizes = [each.memory_info().rss for each in [process, *process.children(True)]]
+                peak, own_peak = max(peak, sum(sizes)), max(own_peak, sizes[0])
                 process.wait(0.2)
             except (psutil.NoSuchProcess, psutil.TimeoutExpired):
                 continue
@@ -93,6 +92,7 @@ def run(
         return {
             "wall": wall,
             "gigabytes": peak / 1e9,
+            "own_bytes": own_peak,
             "output": output.read(),
             "exit": process.returncode,
         }

@@ -126,7 +126,7 @@ def memory() -> None:
         found = kept(["outages memory", str(count)], partial(solve_once, PEGASE, *flags))
         assert found["security"]["secured"] == count
         values = 2 * 8 * count * (found["case"]["buses"] + found["case"]["generators"])
-        peak = found["usage"]["driver_peak_memory_bytes"]
+        peak = max(found["usage"]["driver_peak_memory_bytes"], found["own_bytes"])
         rows.append([count, f"{values / 1e6:.0f}", f"{peak / 1e6:.0f}"])
     header = ["Outages", "Their voltages and outputs, MB", "The driver's peak, MB"]
     publish("outages.md", "memory", header, rows)
