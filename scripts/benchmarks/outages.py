@@ -1,12 +1,16 @@
 """Secure dispatches: costs and bounds against references, large grids, and two workers."""
 
 import csv
+import logging
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import distopf
 from scripts.benchmarks.harness import (
     data_folder,
+    in_turn,
     kept,
     percent,
     publish,
@@ -115,6 +119,42 @@ def workers() -> None:
     )
 
 
+class _RoundOver(BaseException):
+    pass
+
+
+class _Stopwatch(logging.Handler):
+    """It times a solve's first round of tests, and then ends the solve."""
+
+    began = seconds = 0.0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "phase", None) == "outages":
+            self.began = record.created
+        elif self.began and hasattr(record, "phase"):
+            self.seconds = record.created - self.began
+            raise _RoundOver
+
+
+def _first_round(workers: int) -> dict[str, Any]:
+    logger, watch = logging.getLogger("distopf"), _Stopwatch()
+    logger.handlers = [watch]
+    logger.setLevel(logging.DEBUG)
+    study = {"contingencies": "branches", "emergency_rating": 1.3, "skip_unsecurable": True}
+    with suppress(_RoundOver):
+        distopf.solve(PEGASE, None, backend="ray", workers=workers, clusters=2, **study)
+    return {"seconds": watch.seconds}
+
+
+def first_round() -> None:
+    """Whole solves lie so far apart that a drift in the machine's speed blurs their ratio."""
+    runs = in_turn(["outages first round"], 3, *(partial(_first_round, n) for n in (1, 2)))
+    one, two = ([each["seconds"] for each in own] for own in runs)
+    cells = [f"{a:.0f} / {b:.0f} = {a / b:.2f}" for a, b in zip(one, two, strict=True)]
+    header = ["Seconds on one worker / on two", "First turn", "Second", "Third"]
+    publish("outages.md", "round", header, [["The first round of tests", *cells]])
+
+
 def memory() -> None:
     """One outage under ever more labels, so that nothing but their number differs."""
     rows = []
@@ -136,4 +176,5 @@ if __name__ == "__main__":
     accuracy()
     large()
     workers()
+    first_round()
     memory()
