@@ -10,6 +10,7 @@ from typing import Any
 
 from distopf.errors import InputError
 from distopf.setting_rules import Rule, limits_by_row, path_or_table, period_range
+from distopf.uris import shown
 
 # Of one state, and summed over periods.
 OBJECTIVE_UNITS = {"cost": ("$/h", "$"), "loss": ("MW", "MWh")}
@@ -220,6 +221,12 @@ RULES: dict[str, Rule] = {setting.name: setting.metadata["rule"] for setting in 
 def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
     check_names(overrides)
     return replace(settings, **overrides)
+
+
+def as_saved(settings: Settings) -> Settings:
+    """Without the secrets of its URIs."""
+    texts = {name: own for name, own in vars(settings).items() if isinstance(own, str)}
+    return replace(settings, **{name: shown(own) for name, own in texts.items()})  # type: ignore[arg-type]
 
 
 def check_names(values: Mapping[str, Any]) -> None:

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from distopf.workers.machine import ONE_THREAD
 
-# Before Ray is imported: with these, no head that a test starts contacts an outside address.
+# Before Ray is imported: with these, nothing that a test starts contacts an outside address.
 _home = tempfile.mkdtemp(prefix="home-")
 atexit.register(shutil.rmtree, _home, ignore_errors=True)
 Path(_home, "ray_bootstrap_config.yaml").write_text("{}")
@@ -18,6 +18,7 @@ os.environ.setdefault("PYENV_ROOT", os.path.expanduser("~/.pyenv"))
 os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache"))
 os.environ.update(
     HOME=_home,
+    AWS_EC2_METADATA_DISABLED="true",
     RAY_USAGE_STATS_ENABLED="0",
     RAY_USAGE_STATS_REPORT_URL="http://127.0.0.1:9/",
     RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",

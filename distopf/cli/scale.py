@@ -1,14 +1,15 @@
 """`distopf scale`."""
 
 import argparse
-from pathlib import Path
 
 from distopf.cli.columns import print_columns
 from distopf.cli.exit_codes import NOT_OBTAINED, OBTAINED
 from distopf.cli.progress import shown_progress
 from distopf.experiments.plots import projected_seconds
 from distopf.experiments.scaling import run_experiment
+from distopf.io.files import as_file
 from distopf.runtime.folder import Folder
+from distopf.uris import shown
 
 _SHOWN = (
     "experiment",
@@ -25,14 +26,14 @@ _SHOWN = (
 
 def run(arguments: argparse.Namespace) -> int:
     with shown_progress():
-        rows = run_experiment(Path(arguments.config), Folder(arguments.out)).to_pylist()
+        rows = run_experiment(as_file(arguments.config), Folder(arguments.out)).to_pylist()
     measured = [row for row in rows if row["status"] != "error"]
     alone = {_problem(row): row for row in measured if row["workers"] == 1}
     for row in measured:
         if row["workers"] > 1 and _problem(row) in alone:
             row["projected_from_one"] = projected_seconds(alone[_problem(row)], row["workers"])
     print_columns(rows, (*_SHOWN, "projected_from_one"))
-    print(f"The table and the plots are in {arguments.out}")
+    print(f"The table and the plots are in {shown(arguments.out)}")
     return OBTAINED if len(measured) == len(rows) else NOT_OBTAINED
 
 

@@ -1,7 +1,6 @@
 """`distopf solve`."""
 
 import argparse
-from pathlib import Path
 
 from distopf.api import solve
 from distopf.cli.columns import print_columns
@@ -9,6 +8,7 @@ from distopf.cli.exit_codes import INFEASIBLE, NOT_OBTAINED, OBTAINED
 from distopf.cli.progress import shown_progress
 from distopf.experiments.batch import run_batch
 from distopf.io.config import read_toml, settings_in
+from distopf.io.files import as_file
 from distopf.results.description import summary_lines
 from distopf.settings import RULES, Settings
 
@@ -21,7 +21,7 @@ _EXIT_CODES = {
 
 
 def run(arguments: argparse.Namespace) -> int:
-    config = Path(arguments.config) if arguments.config else None
+    config = as_file(arguments.config) if arguments.config else None
     values = settings_in(read_toml(config), config) if config else {}
     flags = {
         name: getattr(arguments, name) for name in RULES if getattr(arguments, name) is not None
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         result = solve(arguments.cases[0], settings)
     lines = [
         *summary_lines(result, result.binding_limits),
-        *([("results", settings.out)] if settings.out else []),
+        *([("results", result.settings["out"])] if settings.out else []),
     ]
     print("\n".join(f"{label:<17}{text}" for label, text in lines))
     return _EXIT_CODES.get(result.status, NOT_OBTAINED)
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _run_batch(arguments: argparse.Namespace, settings: Settings) -> int:
     with shown_progress(arguments.quiet):
-        scenarios = Path(arguments.scenarios) if arguments.scenarios else None
+        scenarios = as_file(arguments.scenarios) if arguments.scenarios else None
         rows = run_batch(arguments.cases, settings, scenarios).outcomes.to_pylist()
     print_columns(
         rows, ("case", "scenario", "model", "status", "objective", "lower_bound", "gap", "seconds")

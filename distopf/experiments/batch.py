@@ -16,14 +16,16 @@ from distopf.errors import InputError
 from distopf.io.cases import CaseLike, read_case
 from distopf.io.changes.change import Change, changed
 from distopf.io.changes.scenarios import read_scenarios
+from distopf.io.files import File, as_file
 from distopf.network.model import Network
 from distopf.results.files import read_result, table_files, write_result
 from distopf.results.result import Result
 from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal, logger
 from distopf.runtime.signals import graceful_signals
-from distopf.settings import Settings, with_overrides
+from distopf.settings import Settings, as_saved, with_overrides
 from distopf.studies.posing import pose
+from distopf.uris import shown
 from distopf.workers import machine, tasks
 
 _BUSES_THAT_REPAY_RAY = 8000  # in all the runs together
@@ -69,13 +71,13 @@ def solve_many(
     is_one = isinstance(cases, Network | str | os.PathLike | Mapping)
     listed: list[Any] = [cases] if is_one else list(cases)  # type: ignore[arg-type]
     settings = with_overrides(settings or Settings(), overrides)
-    return run_batch(listed, settings, Path(scenarios) if scenarios else None, keep_results=True)
+    return run_batch(listed, settings, as_file(scenarios) if scenarios else None, keep_results=True)
 
 
 def run_batch(
     cases: Sequence[CaseLike],
     settings: Settings,
-    scenarios: Path | None = None,
+    scenarios: File | None = None,
     keep_results: bool = False,
 ) -> Batch:
     """Each run is solved in one process; Ray runs several of them at a time."""
@@ -94,7 +96,9 @@ def run_batch(
     if out:
         out.require_writable()
         for number, run in enumerate(runs, 1):
-            label = re.sub(r"[^A-Za-z0-9_.-]+", "_", run.scenario or Path(run.case).stem)
+            label = re.sub(
+                r"[^A-Za-z0-9_.-]+", "_", run.scenario or Path(as_file(run.case).name).stem
+            )
             run.folder = f"{number:03}-{label[:60]}"
             if settings.resume:
                 _reuse_result(run, out, settings)
@@ -132,7 +136,7 @@ def _total_buses(runs: Sequence[_Run], are_alike: bool) -> int:
 def _label(case: CaseLike) -> str:
     if isinstance(case, Network):
         return case.name
-    return str(case.get("name") or "case") if isinstance(case, Mapping) else str(case)
+    return str(case.get("name") or "case") if isinstance(case, Mapping) else shown(str(case))
 
 
 def _case_run(case: CaseLike, settings: Settings) -> _Run:
@@ -144,7 +148,7 @@ def _case_run(case: CaseLike, settings: Settings) -> _Run:
     return _Run(_label(case), None, partial(read_case, network), _not_run())
 
 
-def _scenario_runs(case: CaseLike, path: Path, settings: Settings) -> Iterator[_Run]:
+def _scenario_runs(case: CaseLike, path: File, settings: Settings) -> Iterator[_Run]:
     network = read_case(case)
     pose(network, settings)
     for name, changes in read_scenarios(path, network).items():
@@ -157,7 +161,7 @@ def _scenario(network: Network, name: str, changes: list[Change]) -> Network:
 
 def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
     try:
-        earlier = read_result(out / str(run.folder))
+        earlier = read_result(out.within(str(run.folder)))
     except InputError:
         return
     used = Settings(**earlier.settings)
@@ -175,7 +179,7 @@ def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
     if (
         run.network
         and finished
-        and asked == settings
+        and as_saved(asked) == as_saved(settings)
         and earlier.case["fingerprint"] == pose(run.network(), settings).fingerprint()
     ):
         run.network, run.outcome, run.result = None, _outcome(earlier), earlier
@@ -207,8 +211,8 @@ def _accept(run: _Run, result: Result | Exception, out: Folder | None, settings:
     else:
         run.outcome = _outcome(result)
         if out and run.network:
-            write_result(Folder(out / str(run.folder)), pose(run.network(), settings), result)
-    logger.info("%s: %s", run.scenario or os.path.basename(run.case), run.outcome["status"])
+            write_result(out.within(str(run.folder)), pose(run.network(), settings), result)
+    logger.info("%s: %s", run.scenario or as_file(run.case).name, run.outcome["status"])
 
 
 def _outcome(result: Result) -> dict[str, Any]:

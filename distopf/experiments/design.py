@@ -3,12 +3,13 @@
 import itertools
 import json
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from distopf.errors import InputError
 from distopf.io.config import read_toml, settings_in
-from distopf.settings import RULES, Rule, Settings
+from distopf.io.files import File
+from distopf.settings import RULES, Rule, Settings, as_saved
+from distopf.uris import shown
 
 _COUNT = Rule(int, "", least=1)
 _AXES = {"cases": Rule(str, ""), "methods": RULES["method"], "clusters": _COUNT, "workers": _COUNT}
@@ -29,14 +30,16 @@ class Run:
         """What makes two runs the same, when an experiment is resumed."""
         defaults = vars(Settings())
         changed = {
-            name: value for name, value in vars(self.settings).items() if value != defaults[name]
+            name: value
+            for name, value in vars(as_saved(self.settings)).items()
+            if value != defaults[name]
         }
         return json.dumps(
-            [self.experiment, self.case, self.tiles, self.repeat, changed], sort_keys=True
+            [self.experiment, shown(self.case), self.tiles, self.repeat, changed], sort_keys=True
         )
 
 
-def read_design(path: Path) -> list[Run]:
+def read_design(path: File) -> list[Run]:
     config = read_toml(path)
     common, weak = config.pop("settings", {}), config.pop("weak", {})
     if not (isinstance(common, dict) and isinstance(weak, dict)):

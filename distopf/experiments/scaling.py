@@ -14,6 +14,7 @@ from distopf.experiments.design import Run, read_design
 from distopf.experiments.plots import scaling_plots
 from distopf.experiments.tiling import tiled
 from distopf.io.cases import read_case
+from distopf.io.files import File, as_file
 from distopf.network.model import Network
 from distopf.results.files import read_parquet, table_files
 from distopf.results.result import Result
@@ -25,7 +26,7 @@ from distopf.studies.posing import pose
 _PHASES = ("total", "read", "decompose", "start", "setup", "relaxation", "bound", "noa", "polish")
 
 
-def run_experiment(config: Path, out: Folder) -> pyarrow.Table:
+def run_experiment(config: File, out: Folder) -> pyarrow.Table:
     """Runs that the folder's table already holds are kept, and failed ones are tried again."""
     runs = read_design(config)
     networks = {
@@ -63,14 +64,15 @@ def run_experiment(config: Path, out: Folder) -> pyarrow.Table:
     return _table(rows)
 
 
-def _near(case: str, config: Path) -> str | Path:
-    return config.parent / case if (config.parent / case).is_file() else case
+def _near(case: str, config: File) -> str | Path:
+    is_beside = isinstance(config, Path) and (beside := config.parent / case).is_file()
+    return beside if is_beside else case
 
 
 def _identity(run: Run, network: Network) -> dict[str, Any]:
     return {
         "experiment": run.experiment,
-        "case": Path(run.case).stem,
+        "case": Path(as_file(run.case).name).stem,
         "tiles": run.tiles,
         "buses": len(network.buses),
         "method": run.settings.method,

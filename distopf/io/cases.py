@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 from distopf.errors import InputError
 from distopf.io.editing.case import Case
+from distopf.io.files import File, RemoteFile, as_file
 from distopf.io.formats import matpower
 from distopf.io.formats.powermodels import read_powermodels
 from distopf.io.packed import unpacked
@@ -103,9 +104,9 @@ def _refuse_python(data: bytes, name: str, path: str) -> RawCase:
     )
 
 
-def locate_case(case: str | os.PathLike[str]) -> Path:
-    given = Path(case)
-    if os.path.isfile(given):
+def locate_case(case: str | os.PathLike[str]) -> File:
+    given = as_file(case)
+    if isinstance(given, RemoteFile) or os.path.isfile(given):
         return given
     if os.path.isdir(given):
         raise InputError(f"{given}: is a folder, not a case file")

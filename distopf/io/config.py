@@ -3,10 +3,10 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from distopf.errors import InputError
+from distopf.io.files import File
 from distopf.io.text import OTHER_CODE_PAGE, decode, doubtful, read_bytes
 from distopf.settings import RULES, check_names
 
@@ -19,7 +19,7 @@ _DECIMAL_COMMA = re.compile(
 )
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: File) -> dict[str, Any]:
     data = read_bytes(path)
     if len(data) > _MOST_BYTES:
         raise InputError(f"{path}: larger than the limit of {_MOST_BYTES // 1000} kB for settings")
@@ -47,7 +47,7 @@ def _within(value: Any) -> Iterable[Any]:
     return value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
 
 
-def settings_in(table: Mapping[str, Any], path: Path) -> dict[str, Any]:
+def settings_in(table: Mapping[str, Any], path: File) -> dict[str, Any]:
     """Checked values by setting name. Keys may be spelled like the flags."""
     values = {key.replace("-", "_"): value for key, value in table.items()}
     try:

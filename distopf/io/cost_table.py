@@ -1,17 +1,16 @@
 """Generator costs from a table, for cases that have none."""
 
-from pathlib import Path
-
 import numpy as np
 
 from distopf.errors import InputError
 from distopf.io.delimited import read_rows
+from distopf.io.files import File
 from distopf.io.tables.build import rebuilt
 from distopf.io.tables.columns import POLYNOMIAL, Gen
 from distopf.network.model import Network
 
 
-def with_cost_table(network: Network, path: Path) -> Network:
+def with_cost_table(network: Network, path: File) -> Network:
     """Each row prices one generator, or all those at a bus: `c2 P^2 + c1 P + c0` in MW."""
     gen = network.source.tables["gen"]
     keys = {"generator": np.arange(1, len(gen) + 1), "bus": gen[:, Gen.BUS]}

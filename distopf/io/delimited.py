@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import islice, zip_longest
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from distopf.errors import InputError
+from distopf.io.files import File
 from distopf.io.text import OTHER_CODE_PAGE, decode, doubtful, read_bytes
 from distopf.io.workbook import NumberCell, cell_text, sheets
 
@@ -57,7 +57,7 @@ class Row:
         return float(plain)
 
 
-def read_rows(path: Path, columns: Collection[str]) -> list[Row]:
+def read_rows(path: File, columns: Collection[str]) -> list[Row]:
     """The rows under the header, which is the first line that names one of the columns."""
     data = read_bytes(path)
     is_workbook = data.startswith(b"PK\x03\x04")
@@ -113,7 +113,7 @@ def _header(records: _Records, columns: Collection[str]) -> list[str] | None:
     return next((own for _, own in records if any(_key(cell) in columns for cell in own)), None)
 
 
-def _text_tables(path: Path, data: bytes, columns: Collection[str]) -> Iterator[_Table]:
+def _text_tables(path: File, data: bytes, columns: Collection[str]) -> Iterator[_Table]:
     text = unicodedata.normalize("NFC", decode(data))
     if text.count("\n") > MOST_LINES:
         raise InputError(f"{path}: has more than the limit of {MOST_LINES:,} lines")
@@ -124,14 +124,14 @@ def _text_tables(path: Path, data: bytes, columns: Collection[str]) -> Iterator[
             return
 
 
-def _sheet_tables(path: Path, data: bytes, columns: Collection[str]) -> Iterator[_Table]:
+def _sheet_tables(path: File, data: bytes, columns: Collection[str]) -> Iterator[_Table]:
     """Numbers typed as text may have either decimal mark, as in a file of semicolons."""
     for title, rows in sheets(path, data).items():
         if header := _header(records := iter(rows), columns):
             yield f"{path}, sheet {title!r}, row", ";", header, records
 
 
-def _records(text: str, separator: str, path: Path) -> _Records:
+def _records(text: str, separator: str, path: File) -> _Records:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for record in reader:

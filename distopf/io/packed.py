@@ -6,10 +6,11 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Collection
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
 from distopf.errors import InputError
 from distopf.io import text
+from distopf.io.files import File
 
 DAMAGE = (
     OSError,
@@ -23,7 +24,7 @@ DAMAGE = (
 _STREAMED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack without a limit
 
 
-def unpacked(path: Path, data: bytes, suffixes: Collection[str]) -> tuple[PurePosixPath, bytes]:
+def unpacked(path: File, data: bytes, suffixes: Collection[str]) -> tuple[PurePosixPath, bytes]:
     """The name and the content of the case, which has one of these suffixes if it is in a zip."""
     name, kind = PurePosixPath(path.name), path.suffix.lower()
     try:
@@ -49,12 +50,12 @@ def unpacked(path: Path, data: bytes, suffixes: Collection[str]) -> tuple[PurePo
     return name, data
 
 
-def require_streamed(members: list[zipfile.ZipInfo], path: Path) -> None:
+def require_streamed(members: list[zipfile.ZipInfo], path: File) -> None:
     if any(member.compress_type not in _STREAMED for member in members):
         raise InputError(f"{path}: is not packed by the usual method, deflate")
 
 
-def _only_case(archive: zipfile.ZipFile, path: Path, suffixes: Collection[str]) -> zipfile.ZipInfo:
+def _only_case(archive: zipfile.ZipFile, path: File, suffixes: Collection[str]) -> zipfile.ZipInfo:
     def is_case(member: zipfile.ZipInfo) -> bool:
         name = PurePosixPath(member.filename)
         return name.suffix.lower() in suffixes and not name.name.startswith(".")

@@ -2,9 +2,9 @@
 
 import codecs
 from collections.abc import Iterable
-from pathlib import Path
 
 from distopf.errors import InputError
+from distopf.io.files import File, RemoteFile
 from distopf.io.western import is_western
 
 MOST_BYTES = 200_000_000
@@ -28,7 +28,11 @@ def past_size_limit() -> str:
     return f"larger than the limit of {MOST_BYTES // 10**6} MB"
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: File) -> bytes:
+    if isinstance(path, RemoteFile):
+        if len(data := path.read(MOST_BYTES + 1)) > MOST_BYTES:
+            raise InputError(f"{path}: {past_size_limit()}")
+        return data
     try:
         with path.open("rb") as file:
             data = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES)

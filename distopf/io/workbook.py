@@ -7,18 +7,18 @@ import zipfile
 from collections.abc import Iterator
 from functools import partial
 from itertools import repeat
-from pathlib import Path
 from typing import Any
 
 from distopf.errors import InputError
 from distopf.io import packed
+from distopf.io.files import File
 
 _MOST_UNPACKED = 20_000_000  # bytes of XML; each million takes up to half a second
 _MOST_COLUMNS, _MOST_ROWS = 256, 1_048_576
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
 
 
-def sheets(path: Path, data: bytes) -> dict[str, list[tuple[int, list[str]]]]:
+def sheets(path: File, data: bytes) -> dict[str, list[tuple[int, list[str]]]]:
     """For each sheet that is shown, the number and the cells of each row that is not empty."""
     import openpyxl
 
@@ -39,7 +39,7 @@ def sheets(path: Path, data: bytes) -> dict[str, list[tuple[int, list[str]]]]:
         raise InputError(f"{path}: not a readable .xlsx workbook: {error}") from None
 
 
-def _unpacked(path: Path, data: bytes) -> bytes:
+def _unpacked(path: File, data: bytes) -> bytes:
     """All of its XML."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     packed.require_streamed(archive.infolist(), path)
@@ -49,7 +49,7 @@ def _unpacked(path: Path, data: bytes) -> bytes:
     return b"".join(archive.open(own).read(own.file_size) for own in archive.infolist())
 
 
-def _rows(values: Any, formulas: Any, path: Path) -> Iterator[tuple[int, list[str]]]:
+def _rows(values: Any, formulas: Any, path: File) -> Iterator[tuple[int, list[str]]]:
     for sheet in filter(None, (values, formulas)):
         sheet.reset_dimensions()  # some programs state them wrongly
     typed_rows = formulas.rows if formulas else repeat(())

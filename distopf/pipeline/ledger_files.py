@@ -27,7 +27,7 @@ _PART = re.compile(r"[0-9a-f]{16}\.npz")
 
 class LedgerFiles:
     def __init__(self, folder: Folder, version: int) -> None:
-        self._parts, self._version = Folder(folder / PARTS), version
+        self._parts, self._version = folder.within(PARTS), version
 
     def packed(self, ledger: Ledger) -> dict[str, Any]:
         """It writes the entries that are new."""

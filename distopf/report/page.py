@@ -44,8 +44,7 @@ def write_report(
     """
     location = "." if isinstance(result, Result) else os.fspath(result)
     page = report_page(result if isinstance(result, Result) else read_result(location), period)
-    parent, name = (location, REPORT) if path is None else os.path.split(path)
-    folder = Folder(parent or ".")
+    folder, name = (Folder(location), REPORT) if path is None else Folder.around(path)
     folder.write({name or REPORT: page.encode(errors="replace")})
     return folder / (name or REPORT)
 

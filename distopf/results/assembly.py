@@ -17,7 +17,7 @@ from distopf.results.status import status_and_reason
 from distopf.results.summary import decomposition_facts, study_facts
 from distopf.runtime.journal import Journal, Round
 from distopf.runtime.versions import loaded_versions
-from distopf.settings import Settings
+from distopf.settings import Settings, as_saved
 from distopf.studies.security import Security
 from distopf.studies.target import contradicts
 from distopf.workers.machine import peak_memory
@@ -67,7 +67,7 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
         decomposition=decomposition_facts(found.bags) if found.bags else None,
         noa={key: _finite((found.noa or {}).get(key)) for key in _NOA_KEYS},
         notes=list(journal.notes),
-        settings=asdict(settings),
+        settings=asdict(as_saved(settings)),
         versions=loaded_versions(),
         case=study_facts(study),
         horizon=horizon_facts(study),

@@ -1,70 +1,88 @@
 """A folder of results, on disk or behind a pyarrow filesystem URI, with atomic writes."""
 
+import copy
 import os
 import secrets
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import BinaryIO, TypeAlias
 
 import pyarrow
 from pyarrow import fs
 
 from distopf.errors import DistopfError, InputError
+from distopf.uris import Uri, shown
 
 Content: TypeAlias = bytes | Callable[[BinaryIO], object]  # or what writes it, if it is large
 _FAILURES = (OSError, ValueError, pyarrow.ArrowException)
+_OBJECT_STORES = ("s3", "gcs", "abfs")
 
 
 class Folder:
+    """`location` and `folder / name` are for showing: they lack a URI's secrets."""
+
     def __init__(self, location: str | os.PathLike[str]) -> None:
-        self.location = os.fspath(location)
-        try:
-            if "://" in self.location:
-                self._system, self._path = fs.FileSystem.from_uri(self.location)
-            else:
-                self._system, self._path = (
-                    fs.LocalFileSystem(),
-                    os.path.abspath(os.path.expanduser(self.location)),
-                )
-        except _FAILURES as error:
-            raise InputError(f"{self.location}: not a usable filesystem URI: {error}") from None
+        given = os.fspath(location)
+        self.uri, self.location = Uri.of(given), shown(given)
+        self._system, self._path = fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(given))
+        if self.uri:
+            with self._failing(InputError, f"{self.location}: not a usable filesystem URI"):
+                self._system, self._path = fs.FileSystem.from_uri(self.uri.whole())
 
     def __truediv__(self, name: str) -> str:
-        return f"{self.location.rstrip('/')}/{name}"
+        return str(self.uri.joined(name)) if self.uri else f"{self.location.rstrip('/')}/{name}"
+
+    def __fspath__(self) -> str:
+        return self.uri.whole() if self.uri else self.location
+
+    @classmethod
+    def around(cls, file: str | os.PathLike[str]) -> tuple["Folder", str]:
+        """The folder of a file, and the file's name."""
+        if uri := Uri.of(os.fspath(file)):
+            folder, name = uri.split()
+            return cls(folder.whole()), name
+        parent, name = os.path.split(file)
+        return cls(parent or "."), name
+
+    def within(self, name: str) -> "Folder":
+        inner = copy.copy(self)
+        inner.uri, inner.location = self.uri and self.uri.joined(name), self / name
+        inner._path = f"{self._path}/{name}"
+        return inner
 
     def require_writable(self) -> None:
         probe = f"{self._path}/.probe-{secrets.token_hex(4)}"
-        try:
-            self._system.create_dir(self._path)
+        with self._failing(InputError, f"{self.location}: cannot write results there"):
+            self._create()
             self._put(probe, b"")
             self._system.delete_file(probe)
-        except _FAILURES as error:
-            raise InputError(f"{self.location}: cannot write results there: {error}") from None
 
     def names(self) -> list[str]:
-        try:
+        with self._failing(InputError, f"{self.location}: cannot be listed"):
             found = self._system.get_file_info(fs.FileSelector(self._path, allow_not_found=True))
-        except _FAILURES as error:
-            raise InputError(f"{self.location}: cannot be listed: {error}") from None
         return [own.base_name for own in found]
 
-    def read(self, name: str) -> bytes | None:
-        try:
-            with self._system.open_input_stream(f"{self._path}/{name}", compression=None) as file:
-                return bytes(file.read())
-        except FileNotFoundError:
-            return None
-        except _FAILURES as error:
-            raise InputError(f"{self / name}: cannot be read: {error}") from None
+    def read(self, name: str, most: int | None = None) -> bytes | None:
+        with self._failing(InputError, f"{self / name}: cannot be read"):
+            try:
+                with self._system.open_input_file(f"{self._path}/{name}") as file:
+                    return bytes(file.read(None if most is None else min(most, file.size())))
+            except FileNotFoundError:
+                return None
+            except OSError:
+                with suppress(InputError):
+                    if not self._present([name]):
+                        return None
+                raise
 
     def write(self, files: Mapping[str, Content], outdated: Iterable[str] = ()) -> None:
         """Nothing is touched until every file is complete; then they move into place in order."""
         staged = {name: f"{self._path}/.{name}.partial" for name in files}
         try:
-            self._system.create_dir(self._path)
+            self._create()
             for name, content in files.items():
                 self._put(staged[name], content)
-            for name in outdated:
+            for name in self._present(list(outdated)):
                 with suppress(FileNotFoundError):
                     self._system.delete_file(f"{self._path}/{name}")
             for name in files:
@@ -74,8 +92,29 @@ class Folder:
                 with suppress(*_FAILURES):
                     self._system.delete_file(path)
             raise DistopfError(
-                f"{self.location}: writing {', '.join(files)} failed: {error}"
+                f"{self.location}: writing {', '.join(files)} failed: {self._told(error)}"
             ) from None
+
+    def _create(self) -> None:
+        """A store needs no folders. To make one takes rights on the bucket, or makes the bucket."""
+        if self._system.type_name not in _OBJECT_STORES:
+            self._system.create_dir(self._path)
+
+    def _present(self, names: list[str]) -> list[str]:
+        """Those that may exist. With rights on one prefix, a store denies what it does not have."""
+        is_store = self._system.type_name in _OBJECT_STORES
+        listed = self.names() if names and is_store else names
+        return [name for name in names if name in listed]
+
+    @contextmanager
+    def _failing(self, kind: type[DistopfError], text: str) -> Iterator[None]:
+        try:
+            yield
+        except _FAILURES as error:
+            raise kind(f"{text}: {self._told(error)}") from None
+
+    def _told(self, error: Exception) -> str:
+        return self.uri.hidden_in(str(error)) if self.uri else str(error)
 
     def _put(self, path: str, content: Content) -> None:
         write = content if callable(content) else lambda file: file.write(content)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from distopf.errors import InputError
 from distopf.io.changes.contingencies import Contingencies, read_contingencies
 from distopf.io.changes.periods import Periods, read_periods
 from distopf.io.cost_table import with_cost_table
+from distopf.io.files import as_file
 from distopf.network.elements import CostPolynomials, Storage
 from distopf.network.merged import merged
 from distopf.network.model import Network
@@ -37,7 +37,7 @@ def pose(
     A result also has its `periods` and `contingencies`, which the settings otherwise name.
     """
     if settings.cost_table:
-        case = with_cost_table(case, Path(settings.cost_table))
+        case = with_cost_table(case, as_file(settings.cost_table))
     if settings.periods is not None:
         periods = periods or read_periods(settings.periods, str(settings.period_range or ""), case)
     cases = list(periods.states(case)) if periods else [case]

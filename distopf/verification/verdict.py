@@ -36,6 +36,8 @@ def verify(case: CaseLike, result: Result | str | os.PathLike[str]) -> Verificat
         folder, result = Folder(result), read_result(result)
     lines = ["The problem that is checked:"]
     lines += [f"  {label:<11} {text}" for label, text in problem_lines(network, result)]
+    if folder and folder.uri and isinstance(table := result.settings.get("cost_table"), str):
+        result.settings["cost_table"] = folder.uri.lending_keys_to(table)  # it has saved none
     if folder and (certificate := folder.read(CERTIFICATE)) is not None:
         lines.append(f"The certificate takes {len(certificate) / 1e3:.0f} kB.")
     claims = list(claims_of(network, result, folder))

@@ -1,5 +1,6 @@
 """The contingencies of a study: every element of a kind, a table of ours, or one of MATPOWER's."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from distopf.io.changes.scenarios import require_one_spelling
 from distopf.io.delimited import Row, given_rows, read_rows
 from distopf.io.tables.columns import Branch, Gen
 from distopf.network.model import Network
+from distopf.uris import shown
 
 KINDS = {"branches": ("branch",), "generators": ("generator",), "all": ("branch", "generator")}
 _STATUS = {"branch": (Scope.BRANCH, Branch.STATUS + 1), "generator": (Scope.GEN, Gen.STATUS + 1)}
@@ -44,7 +46,8 @@ def read_contingencies(
         return _from_rows("a table in memory", given_rows("contingencies", given, _COLUMNS), case)
     if given in KINDS:
         return _of_kind(given, periods)
-    if not (path := located(given)).exists():
+    path, given = located(given), shown(given)
+    if isinstance(path, Path) and not path.exists():
         raise InputError(
             f"{given}: no such file; contingencies are {', '.join(KINDS)}, or a file of them"
         )

@@ -12,6 +12,7 @@ from distopf.io.cases import installed_files
 from distopf.io.changes.change import Change, changed_by
 from distopf.io.changes.matpower import ChangeTable
 from distopf.io.delimited import Row
+from distopf.io.files import File, as_file
 from distopf.network.model import Network
 
 CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::00)?$")
@@ -39,7 +40,7 @@ class LabelledChanges:
         )
 
 
-def located(given: str) -> Path:
+def located(given: str) -> File:
     """A file, or else a table of that name that is bundled or installed."""
     for path in (given, f"{given}.m"):
         if os.path.isfile(path):
@@ -48,7 +49,7 @@ def located(given: str) -> Path:
         for pattern in ("*.csv", "*.m"):
             if found := installed_files(pattern).get(given.removesuffix(pattern[1:])):
                 return found
-    return Path(given)
+    return as_file(given)
 
 
 def label_of(row: Row, column: str) -> str:

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from distopf.io.changes.change import (
     Change,
     Scope,
 )
+from distopf.io.files import File
 from distopf.io.formats.matpower import mat_variables
 from distopf.io.matlab.interpreter import run_case_file
 from distopf.io.matlab.library import INDEX_FUNCTIONS
@@ -53,7 +53,7 @@ class ChangeTable:
     by_zone: bool  # its header says that its areas are the case's zones
 
     @classmethod
-    def read(cls, path: Path) -> "ChangeTable":
+    def read(cls, path: File) -> "ChangeTable":
         data, lines = read_bytes(path), tuple[int, ...]()
         if path.suffix.lower() == ".mat":
             variables, by_zone = mat_variables(data, str(path)), False

@@ -11,6 +11,7 @@ from distopf.io.changes.rows import COLUMNS, RowReader
 from distopf.io.changes.scenarios import require_one_spelling
 from distopf.io.delimited import Row, given_rows, read_rows
 from distopf.network.model import Network
+from distopf.uris import shown
 
 MOST_PERIODS, MOST_BUSES = 10_000, 1_000_000  # the buses of all periods together
 _LABELS = ("period", "hour", "time", "scenario")
@@ -34,7 +35,7 @@ def read_periods(given: str | dict[str, list[Any]], chosen: str | None, case: Ne
     columns = (*_LABELS, *COLUMNS)
     if not isinstance(given, str):
         return _from_rows("a table in memory", given_rows("periods", given, columns), chosen, case)
-    path = located(given)
+    path, given = located(given), shown(given)
     if path.suffix.lower() not in matpower.SUFFIXES:
         return _from_rows(given, read_rows(path, columns), chosen, case)
     table = matpower.ChangeTable.read(path)

@@ -1,18 +1,18 @@
 """Scenarios from a table."""
 
 import unicodedata
-from pathlib import Path
 
 from distopf.errors import InputError
 from distopf.io.changes.change import Change
 from distopf.io.changes.rows import COLUMNS, RowReader
 from distopf.io.delimited import Row, read_rows
+from distopf.io.files import File
 from distopf.network.model import Network
 
 MOST_SCENARIOS = 20_000
 
 
-def read_scenarios(path: Path, case: Network) -> dict[str, list[Change]]:
+def read_scenarios(path: File, case: Network) -> dict[str, list[Change]]:
     """The changes of each scenario, which apply in order."""
     rows = read_rows(path, ("scenario", *COLUMNS))
     if (count := len({row.cells.get("scenario") for row in rows})) > MOST_SCENARIOS:

@@ -61,13 +61,14 @@ class Case(Network):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a MATPOWER `.m` file, from which `read_case` gets the same problem and names."""
-        file = Path(path)
+        folder, name = Folder.around(path)
+        file = Path(name)
         if file.suffix != ".m":
-            raise InputError(f"{file}: a case is saved as a .m file")
+            raise InputError(f"{path}: a case is saved as a .m file")
         function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", file.stem, flags=re.ASCII))
         tables = {name: own for name, own in self.source.tables.items() if own.any()}
         comment = f"{self.name}, written by distopf."
         text = case_text(function, self.base_mva, tables, comment, self.source.names)
         if self.flow_limit != "apparent":
             text += f"\nmpc.flow_limit = '{self.flow_limit}';\n"
-        Folder(file.parent).write({file.name: text.encode(errors="replace")})
+        folder.write({file.name: text.encode(errors="replace")})

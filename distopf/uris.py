@@ -1,0 +1,82 @@
+"""Filesystem URIs, which may hold keys before their host and options after their path."""
+
+import re
+from typing import NamedTuple
+from urllib.parse import quote, unquote
+
+# A key may hold any sign, unescaped. But for S3, digits after the colon may be a port.
+_URI = re.compile(
+    r"(?P<scheme>[A-Za-z][\w+.-]*://)"
+    r"(?:(?!(?<!s3://)[^/:@?]*:\d{1,5}[/?])(?P<keys>[^/:@?]*:[^@]*(?:@[^?@]*)*)@)?"
+    r"(?P<path>[^?]*)(?:\?(?P<query>.*))?",
+    re.DOTALL,
+)
+_IN_TEXT = re.compile(r"""[A-Za-z][\w+.-]{0,30}://[^\s'"]*[^\s'":,.;)]""")
+_PUBLIC_OPTION = re.compile(
+    r"(region|scheme|endpoint_override|location|enable_tls)=(?!.*(@|%40)).*"
+)
+
+
+class Uri(NamedTuple):
+    scheme: str  # with its `://`
+    keys: str
+    path: str  # from the host on
+    query: str
+
+    @classmethod
+    def of(cls, text: str) -> "Uri | None":
+        found = _URI.fullmatch(text)
+        return cls(**found.groupdict("")) if found else None
+
+    def whole(self) -> str:
+        """With its secrets, for pyarrow alone."""
+        keys = ":".join(quote(unquote(own), safe="") for own in self.keys.split(":", 1))
+        return (
+            self.scheme + f"{keys}@" * bool(keys) + self.path + f"?{self.query}" * bool(self.query)
+        )
+
+    def public(self) -> "Uri":
+        """Options that are not known to be harmless go too, since some are signatures."""
+        options = filter(_PUBLIC_OPTION.fullmatch, self.query.split("&"))
+        return self._replace(keys="", query="&".join(options))
+
+    def __str__(self) -> str:
+        return self.public().whole()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def joined(self, name: str) -> "Uri":
+        return self._replace(path=f"{self.path.rstrip('/')}/{quote(name)}")
+
+    def split(self) -> "tuple[Uri, str]":
+        """Its folder and its name."""
+        folder, _, name = self.path.rpartition("/")
+        return self._replace(path=folder), unquote(name)
+
+    def lending_keys_to(self, text: str) -> str:
+        """If that is another URI of the same bucket, on the same server."""
+        other, own = Uri.of(text), self.public()
+        if other is None or other.keys or (other.scheme, other.query) != (own.scheme, own.query):
+            return text
+        is_same = other.path.partition("/")[0] == own.path.partition("/")[0]
+        return self._replace(path=other.path).whole() if is_same else text
+
+    def hidden_in(self, text: str) -> str:
+        """A library's message, without this one's secrets in any spelling."""
+        text = text.replace(self.whole(), str(self))
+        options = (own for own in self.query.split("&") if not _PUBLIC_OPTION.fullmatch(own))
+        secret = self.keys.partition(":")[2]
+        for own in filter(None, (secret, unquote(secret), quote(secret, safe=""), *options)):
+            text = text.replace(own, "***")
+        return text
+
+
+def shown(location: str) -> str:
+    """A path as it is, and a URI without its secrets."""
+    return str(Uri.of(location) or location)
+
+
+def without_secrets(text: str) -> str:
+    """Of every URI in it."""
+    return _IN_TEXT.sub(lambda found: shown(found[0]), text)
