@@ -15,6 +15,7 @@ WORKDIR /home/distopf
 # Give the token at run time, in RAY_AUTH_TOKEN.
 ENV RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
 
-# Compiles the interior-point engine once. Numba does it again on another kind of processor.
-RUN distopf solve pglib_opf_case14_ieee --quiet
+# Compiles the engines of both methods. Numba does it again on another kind of processor.
+RUN distopf solve pglib_opf_case14_ieee --quiet \
+ && distopf solve pglib_opf_case14_ieee --quiet --method admm --backend serial
 CMD ["distopf", "--help"]

@@ -67,3 +67,24 @@ def test_compiled_code_is_kept_where_it_lasts(tmp_path, folder, cache_home, kept
     environment = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / cache_home)}
     printed = run(sys.executable, "-c", program, cwd=tmp_path / folder, env=environment)
     assert printed.startswith(str(tmp_path / kept_in))
+
+
+def probing(folder, **environment):
+    """The probe's value, and whether it was loaded, in a new upload of the package."""
+    engine = copy_package(folder / "runtime_resources") / "conic/native"
+    (engine / "probe.py").write_text(KERNEL)
+    (engine / "probe_helper.py").write_text(HELPER.format(name="Own", factor=2))
+    (engine / "__pycache__").touch()  # a file, so that even root can write no cache there
+    command = sys.executable, "-B", "-W", "error", "-c", "import distopf.conic.native.probe"
+    environment = os.environ | {"NUMBA_CACHE_DIR": ""} | environment
+    return run(*command, cwd=folder / "runtime_resources", env=environment).split()
+
+
+def test_a_second_upload_loads_what_the_first_compiled(tmp_path):
+    found = [probing(tmp_path / own, XDG_CACHE_HOME=str(tmp_path / "cache")) for own in "ab"]
+    assert found == [["2", "0"], ["2", "1"]]
+
+
+def test_with_no_writable_folder_it_compiles_quietly(tmp_path):
+    (tmp_path / "a-file").touch()
+    assert probing(tmp_path, XDG_CACHE_HOME=str(tmp_path / "a-file")) == ["2", "0"]

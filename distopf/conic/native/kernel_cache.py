@@ -3,6 +3,7 @@
 import hashlib
 import os
 import warnings
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,10 @@ class _InThePackage(caching.InTreeCacheLocator):
     def get_cache_path(self) -> str:
         return os.path.join(super().get_cache_path(), _engine_digest())
 
+    def get_source_stamp(self) -> str:
+        """Older Numbas would go by the file's time, which is new in every upload."""
+        return _engine_digest()
+
 
 class _BesideTheCode(_InThePackage):
     @classmethod
@@ -29,7 +34,7 @@ class _BesideTheCode(_InThePackage):
         return super().from_function(py_func, py_file)
 
 
-class _ByContent(caching.InTreeCacheLocator):
+class _ByContent(_InThePackage):
     """One folder for all copies of this engine."""
 
     def get_cache_path(self) -> str:
@@ -50,10 +55,17 @@ class _KernelCache(caching.FunctionCache):
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
 
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # such as on a full disk
+            super().save_overload(sig, data)
+
 
 def cache_on_disk(dispatcher: Any) -> None:
     """These hooks are not public. Numba's ordinary cache would miss a change to a helper."""
-    storage = _KernelCache(dispatcher.py_func)
+    try:
+        storage = _KernelCache(dispatcher.py_func)
+    except RuntimeError:  # no folder can be written, so each process compiles for itself
+        return
     if hasattr(storage, "_load_overload") and storage.cache_path.endswith(_engine_digest()):
         dispatcher._cache = storage
     else:
