@@ -3,7 +3,8 @@
 import os
 import resource
 import sys
-from pathlib import Path
+
+from distopf.workers import control_groups
 
 # The matrices are too small for BLAS's threads, and idle ones spin on the workers' cores.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -17,8 +18,7 @@ def cpu_count() -> int:
     allowed = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    quota = _control_group("cpu.max")
-    return min(allowed, max(1, quota[0] // quota[1])) if len(quota) == 2 else allowed
+    return max(1, min([allowed, *control_groups.cpu_limits()]))
 
 
 def own_cpus() -> int:
@@ -35,7 +35,7 @@ def free_memory() -> int:
     """In bytes."""
     import psutil
 
-    return int(min([psutil.virtual_memory().available, *_control_group("memory.max")]))
+    return int(min([psutil.virtual_memory().available, *control_groups.memory_limits()]))
 
 
 def peak_memory() -> int:
@@ -43,11 +43,3 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
-
-
-def _control_group(name: str) -> list[int]:
-    """A container's limit; empty where there is none."""
-    try:
-        return [int(word) for word in Path("/sys/fs/cgroup", name).read_text().split()]
-    except (OSError, ValueError):
-        return []
