@@ -3,6 +3,7 @@
 Ray reads these settings from the environment once, which may have been before distopf is called.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from importlib import import_module
@@ -37,14 +38,18 @@ def without_idle_services() -> Iterator[None]:
 
 @contextmanager
 def on_loopback_with_a_new_token() -> Iterator[None]:
-    """A Ray that could not be confined is not started."""
+    """A Ray that could not be confined is not started. Its token is the environment's by then."""
     constants = _required(_CONSTANTS, "ENABLE_RAY_CLUSTER")
     tokens = _required("ray._raylet", "AuthenticationTokenLoader").AuthenticationTokenLoader
+    config = _required("ray._raylet", "Config").Config
     with patch.object(constants, "ENABLE_RAY_CLUSTER", False):
+        with patch.dict(os.environ, RAY_AUTH_MODE="token"):
+            config.initialize("")
         tokens.instance().reset_cache()
         try:
             yield
         finally:
+            config.initialize("")
             tokens.instance().reset_cache()
 
 

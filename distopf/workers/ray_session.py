@@ -105,6 +105,7 @@ def _private_ray(cpus: int) -> Iterator[None]:
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
             # With another home, workers would not find user-installed packages or compiled code.
             "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),

@@ -179,6 +179,7 @@ def look(record):
         listening = [c for c in head.net_connections() if c.status == "LISTEN"]
         seen["listening"] = sorted({c.laddr.ip for c in listening})
         seen["described"] = os.path.exists(head.environ()["HOME"] + "/ray_bootstrap_config.yaml")
+        seen["guarded"] = head.environ()["RAY_AUTH_MODE"], len(head.environ()["RAY_AUTH_TOKEN"])
         seen["reporting"] = head.environ()["RAY_USAGE_STATS_ENABLED"]
 handler = logging.Handler()
 handler.emit = look
@@ -194,13 +195,13 @@ print(json.dumps([status, seen, dict(os.environ) == before, ray.is_initialized()
     done = subprocess.run(
         [sys.executable, "-c", program],
         cwd=ROOT,
-        env=os.environ | {"HOME": str(tmp_path)},
+        env=os.environ | {"HOME": str(tmp_path), "RAY_AUTH_MODE": "disabled"},
         capture_output=True,
         text=True,
     )
     status, seen, same_environment, still_connected = json.loads(done.stdout or done.stderr)
     assert (status, same_environment, still_connected) == ("optimal", True, False)
-    assert (seen["described"], seen["reporting"]) == (True, "0")
+    assert (seen["described"], seen["reporting"], seen["guarded"]) == (True, "0", ["token", 64])
     assert {
         address.removeprefix("::ffff:") for address in seen["addresses"] + seen["listening"]
     } == {"127.0.0.1"}

@@ -8,7 +8,11 @@ from distopf.workers import ray_internals
 
 @pytest.mark.parametrize(
     "name",
-    ["ray._private.ray_constants.ENABLE_RAY_CLUSTER", "ray._raylet.AuthenticationTokenLoader"],
+    [
+        "ray._private.ray_constants.ENABLE_RAY_CLUSTER",
+        "ray._raylet.AuthenticationTokenLoader",
+        "ray._raylet.Config",
+    ],
 )
 def test_a_ray_that_cannot_be_kept_private_is_refused_by_name(monkeypatch, name):
     monkeypatch.delattr(name)
