@@ -1,4 +1,4 @@
-# Ray on machines of your own, over SSH. Fill in the addresses and the user, then from the
+# Ray on machines of your own, over SSH. Fill in the addresses, the user and the key, then from the
 # project's root:
 #   (umask 077; openssl rand -hex 32 > ~/.distopf-token)
 #   ray up cluster/launcher.yaml
@@ -9,6 +9,7 @@ provider:
   worker_ips: [FIRST_WORKER_ADDRESS, SECOND_WORKER_ADDRESS]
 auth:
   ssh_user: USER
+  ssh_private_key: ~/.ssh/KEY # the head gets a copy, with which it starts the workers
 max_workers: 2
 
 file_mounts:
@@ -21,7 +22,10 @@ setup_commands:
   - python3 -m venv ~/distopf-venv && ~/distopf-venv/bin/pip install ~/distopf
   - grep -q distopf-venv ~/.bashrc || echo 'export PATH=~/distopf-venv/bin:$PATH RAY_AUTH_MODE=token' >> ~/.bashrc
 
+# A second `ray up` would fail on the ports of the first. This stops any Ray on those machines.
 head_start_ray_commands:
+  - ray stop
   - RAY_AUTH_MODE=token ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
+  - ray stop
   - RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379

@@ -1,6 +1,5 @@
-# A KubeRay job. Before applying it:
+# A job for KubeRay 1.5.1 or later. Before applying it:
 #   build and push the image of cluster/Dockerfile, and name it below;
-#   kubectl create secret generic distopf-token --from-literal=auth_token="$(openssl rand -hex 32)";
 #   create the volume claim distopf-results.
 apiVersion: ray.io/v1
 kind: RayJob
@@ -17,16 +16,11 @@ spec:
       containers:
         - name: submitter
           image: &image distopf:latest
-          env: &environment
-            - name: RAY_AUTH_MODE
-              value: token
-            - name: RAY_AUTH_TOKEN
-              valueFrom:
-                secretKeyRef:
-                  name: distopf-token
-                  key: auth_token
   rayClusterSpec:
     rayVersion: "2.61.0"
+    # The operator makes the token, gives it to every pod, and sends it when it asks after the job.
+    authOptions:
+      mode: token
     headGroupSpec:
       rayStartParams:
         num-cpus: "0" # the head runs the driver
@@ -37,7 +31,6 @@ spec:
           containers:
             - name: head
               image: *image
-              env: *environment
               resources:
                 requests: { cpu: "1", memory: 4Gi }
                 limits: { cpu: "2", memory: 4Gi }
@@ -59,7 +52,6 @@ spec:
             containers:
               - name: worker
                 image: *image
-                env: *environment
                 resources:
                   requests: { cpu: "2", memory: 4Gi }
                   limits: { cpu: "2", memory: 4Gi }

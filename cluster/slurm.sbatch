@@ -5,6 +5,7 @@
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=8
+#SBATCH --exclusive
 #SBATCH --time=01:00:00
 set -euo pipefail
 
@@ -18,7 +19,10 @@ address=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | head -n 1):6379
 
 began=$(mktemp)
 trap 'rm -f "$began"' EXIT
-srun ray symmetric-run --address "$address" --min-nodes "$SLURM_JOB_NUM_NODES" \
+# The nodes are exclusive because symmetric-run ends every Ray on them. Some releases of Slurm
+# do not pass the CPU count on from sbatch to srun.
+srun --cpus-per-task "$SLURM_CPUS_PER_TASK" \
+  ray symmetric-run --address "$address" --min-nodes "$SLURM_JOB_NUM_NODES" \
   --num-cpus "$SLURM_CPUS_PER_TASK" -- \
   python -m distopf solve "$case" --address "$address" --out "$out" --resume "$@"
 

@@ -13,6 +13,7 @@ import yaml
 
 from distopf.cli.main import _parser
 from distopf.io.cases import locate_case
+from scripts.check_rayjob import faults
 from tests.support import ROOT
 
 CLUSTER = ROOT / "cluster"
@@ -39,10 +40,10 @@ def test_the_launcher_file_fits_rays_schema():
             (Path(find_spec("ray").origin).parent / "autoscaler/ray-schema.json").read_text()
         ),
     )
-    assert all(
-        "RAY_AUTH_MODE=token" in launcher[f"{role}_start_ray_commands"][0]
-        for role in ("head", "worker")
-    )
+    for role in ("head", "worker"):
+        stop, start = launcher[f"{role}_start_ray_commands"]
+        assert stop == "ray stop" and start.startswith("RAY_AUTH_MODE=token ray start")
+    assert launcher["auth"].keys() == {"ssh_user", "ssh_private_key"}
 
 
 def test_the_ray_job_is_complete_and_has_the_token_everywhere():
@@ -61,11 +62,18 @@ def test_the_ray_job_is_complete_and_has_the_token_everywhere():
     assert arguments.out.startswith(
         pods[1]["spec"]["containers"][0]["volumeMounts"][0]["mountPath"]
     )
-    assert all(
-        {"name": "RAY_AUTH_MODE", "value": "token"} in pod["spec"]["containers"][0]["env"]
-        for pod in pods
-    )
+    # A token of the pods' own would not be the one that the operator sends.
+    assert ray_cluster["authOptions"] == {"mode": "token"}
+    assert not any("env" in pod["spec"]["containers"][0] for pod in pods)
     assert f"ray[default]=={ray_cluster['rayVersion']}" in (CLUSTER / "Dockerfile").read_text()
+
+
+def test_the_check_of_the_ray_job_refuses_what_kubernetes_would_drop():
+    groups = {"items": {"properties": {"replicas": {"type": "integer"}}}}
+    schema = {"properties": {"apiVersion": {}, "groups": groups}}
+    definition = {"spec": {"versions": [{"name": "v1", "schema": {"openAPIV3Schema": schema}}]}}
+    for group, count in (({"replicas": 2}, 0), ({"replicas": "2"}, 1), ({"replica": 2}, 1)):
+        assert len(faults({"apiVersion": "ray.io/v1", "groups": [group]}, definition)) == count
 
 
 def test_the_dockerfile_copies_what_exists():
