@@ -9,11 +9,11 @@ pip:
   - numba>=0.62
   - numpy>=2.2
   - openpyxl>=3.1
-  - osqp>=1
+  - osqp>=1.1
   - psutil>=6
   - pyarrow>=18
   - pymetis>=2025.2
   - rich>=13
-  - scipy>=1.15
-  - scs>=3.3
+  - scipy>=1.17.1
+  - scs>=3.3.1
   - threadpoolctl>=3.5
