@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pyarrow
@@ -96,9 +95,7 @@ def run_batch(
     if out:
         out.require_writable()
         for number, run in enumerate(runs, 1):
-            label = re.sub(
-                r"[^A-Za-z0-9_.-]+", "_", run.scenario or Path(as_file(run.case).name).stem
-            )
+            label = re.sub(r"[^A-Za-z0-9_.-]+", "_", run.scenario or as_file(run.case).stem)
             run.folder = f"{number:03}-{label[:60]}"
             if settings.resume:
                 _reuse_result(run, out, settings)

@@ -72,7 +72,7 @@ def _near(case: str, config: File) -> str | Path:
 def _identity(run: Run, network: Network) -> dict[str, Any]:
     return {
         "experiment": run.experiment,
-        "case": Path(as_file(run.case).name).stem,
+        "case": as_file(run.case).stem,
         "tiles": run.tiles,
         "buses": len(network.buses),
         "method": run.settings.method,

@@ -9,11 +9,11 @@ from distopf.uris import Uri
 
 
 class RemoteFile:
-    """It has a `Path`'s name and suffix, and is shown without its secrets."""
+    """It has a `Path`'s name, stem and suffix, and is shown without its secrets."""
 
     def __init__(self, uri: Uri) -> None:
         self._uri, self.name = uri, uri.split()[1]
-        self.suffix = PurePosixPath(self.name).suffix
+        self.stem, self.suffix = PurePosixPath(self.name).stem, PurePosixPath(self.name).suffix
 
     def __str__(self) -> str:
         return str(self._uri)

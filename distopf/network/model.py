@@ -238,10 +238,10 @@ class Network:
         links = sparse.csr_array((np.ones(len(ends[0])), ends), (count, count))
         return connected_components(links, directed=False)[1].astype(np.int64)
 
-    def roots(self) -> Ints:
-        """The first reference bus of each island, in the order of their labels."""
+    def roots(self, islands: Ints) -> Ints:
+        """The first reference bus of each island that has one, in the order of their labels."""
         references = np.flatnonzero(self.buses.is_reference)
-        return references[np.unique(self.islands()[references], return_index=True)[1]]
+        return references[np.unique(islands[references], return_index=True)[1]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,7 @@ class _Newton:
     ) -> None:
         units, count = grid.generators, len(grid.buses)
         self._grid, self._start, self._island = grid, start, grid.islands()
-        self._Y, self._root = _admittances(grid), grid.roots()
+        self._Y, self._root = _admittances(grid), grid.roots(self._island)
         self._direction = weight * (1 + 1j * np.nan_to_num(units.q_per_p))
         self._moved = self._at_buses(self._direction)
         # Where no unit can move, the mismatch is left at the reference bus, for the check to find.

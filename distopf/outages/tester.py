@@ -42,9 +42,10 @@ class OutageTester:
         return found
 
     def _outcome(self, number: int, hint: OperatingPoint | None) -> Outcome:
-        security, (label, period) = self._security, self._security.outage(number)
-        before, after = self._intact[period], security.after(number)
-        response, check = security.response(period, after), security.checker(number, before)
+        security, state = self._security, self._security.state(number)
+        (label, period), after, response = state
+        before = self._intact[period]
+        check = security.checker(state, before)
 
         def judged(point: OperatingPoint, shortfall: float | None = None) -> Outcome:
             verdict = check(point)

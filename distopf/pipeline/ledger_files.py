@@ -6,10 +6,10 @@ A state that is written leaves the memory, and is read again when it is needed.
 import re
 import secrets
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import lru_cache, partial
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 from distopf.decomposition.bags import Bags
 from distopf.errors import InputError
@@ -23,6 +23,8 @@ from distopf.runtime.folder import Folder
 PARTS = "checkpoint-parts"
 _PARTS_IN_MEMORY = 4  # states are read in about the order in which they came
 _PART = re.compile(r"[0-9a-f]{16}\.npz")
+_Entry = TypeVar("_Entry", Outcome, Ruling)
+_Reader: TypeAlias = Callable[[str, int, dict[str, Any]], _Entry]  # by its part and its number
 
 
 class LedgerFiles:
@@ -37,35 +39,31 @@ class LedgerFiles:
                 return None
             return vars(own) | {
                 "dispatch": asdict(own.dispatch),
-                "outcomes": self._written(own.outcomes),
+                "outcomes": self._written(own.outcomes, self._outcome),
             }
 
         return vars(ledger) | {
             "start": ledger.start and vars(ledger.start),
             "trial": trial(ledger.trial),
             "secure": trial(ledger.secure),
-            "rulings": self._written(ledger.rulings),
+            "rulings": self._written(ledger.rulings, _ruling),
             "bound": ledger.bound and vars(ledger.bound) | {"bags": ledger.bound.bags.packed()},
             "hints": {},
         }
 
-    def _written(self, shelf: Shelf[Any]) -> list[str]:
+    def _written(self, shelf: Shelf[_Entry], entry: _Reader[_Entry]) -> list[str]:
         if new := dict(islice(shelf.items(), shelf.written, None)):
             name = f"{secrets.token_hex(8)}.npz"
             entries = [(number, _packed(own)) for number, own in new.items()]
             self._parts.write({name: archive.pack({"entries": entries}, self._version)})
-            shelf.update(self._without_states(name, new))
+            shelf.update({number: entry(name, number, own) for number, own in entries})
             shelf.files.append(name)
             shelf.written += len(new)
         return shelf.files
 
-    def _without_states(self, name: str, entries: dict[int, Any]) -> dict[int, Any]:
-        return {
-            number: replace(own, kept=partial(self._state, name, number))
-            if isinstance(own, Outcome)
-            else own
-            for number, own in entries.items()
-        }
+    def _outcome(self, part: str, number: int, saved: dict[str, Any]) -> Outcome:
+        rest = {key: value for key, value in saved.items() if key != "point"}
+        return Outcome(partial(self._state, part, number), **rest)
 
     def _state(self, name: str, number: int) -> OperatingPoint:
         return OperatingPoint(**_entries(self._parts, name, self._version)[number]["point"])
@@ -75,14 +73,13 @@ class LedgerFiles:
         trials = (own.outcomes.files for own in (ledger.trial, ledger.secure) if own)
         hints = ledger.hints.files if ledger.hints else ()
         others = set(filter(_PART.fullmatch, self._parts.names()))
-        if others := others.difference(ledger.rulings.files, hints, *trials):
-            self._parts.write({}, outdated=others)
+        self._parts.remove(others.difference(ledger.rulings.files, hints, *trials))
 
     def unpacked(self, saved: dict[str, Any]) -> Ledger:
         def trial(own: dict[str, Any] | None) -> Trial | None:
             if own is None:
                 return None
-            outcomes = self._read(own["outcomes"], _outcome)
+            outcomes = self._read(own["outcomes"], self._outcome)
             return Trial(own["modelled"], Dispatch.unpacked(own["dispatch"]), outcomes)
 
         ledger = Ledger(**saved | {"hints": Shelf()})
@@ -95,12 +92,11 @@ class LedgerFiles:
             ledger.bound = ModelBound(**bound | {"bags": Bags.unpacked(**bound["bags"])})
         return ledger
 
-    def _read(self, names: list[str], entry: Callable[..., Any]) -> Shelf[Any]:
-        shelf = Shelf[Any]()
+    def _read(self, names: list[str], entry: _Reader[_Entry]) -> Shelf[_Entry]:
+        shelf = Shelf[_Entry]()
         for name in names:
             saved = _entries(self._parts, name, self._version)
-            entries = {number: entry(**own) for number, own in saved.items()}
-            shelf.update(self._without_states(name, entries))
+            shelf.update({number: entry(name, number, own) for number, own in saved.items()})
         shelf.files, shelf.written = names, len(shelf)
         return shelf
 
@@ -113,13 +109,8 @@ def _entries(parts: Folder, name: str, version: int) -> dict[int, dict[str, Any]
 
 
 def _packed(entry: Outcome | Ruling) -> dict[str, Any]:
-    fields = asdict(entry)
-    return {"point": fields.pop("kept"), **fields} if isinstance(entry, Outcome) else fields
+    return {"point" if key == "kept" else key: own for key, own in asdict(entry).items()}
 
 
-def _outcome(point: dict[str, Any], **rest: Any) -> Outcome:
-    return Outcome(OperatingPoint(**point), **rest)
-
-
-def _ruling(witness: dict[str, Any] | None, **rest: Any) -> Ruling:
-    return Ruling(OperatingPoint(**witness) if witness else None, **rest)
+def _ruling(_part: str, _number: int, saved: dict[str, Any]) -> Ruling:
+    return Ruling(**saved | {"witness": saved["witness"] and OperatingPoint(**saved["witness"])})

@@ -91,9 +91,9 @@ def angle_ranges(network: Network) -> Floats:
 
 def reference_pairs(network: Network) -> tuple[Ints, Ints]:
     """The first reference bus of an island, with each of the others there."""
-    references = np.flatnonzero(network.buses.is_reference)
-    _, first, island = np.unique(network.islands()[references], True, True)
-    leader = references[first][island]
+    references, islands = np.flatnonzero(network.buses.is_reference), network.islands()
+    roots = network.roots(islands)
+    leader = roots[np.searchsorted(islands[roots], islands[references])]
     return leader[leader != references], references[leader != references]
 
 

@@ -15,7 +15,7 @@ def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
     """Magnitudes from the diagonal; angles along the stiffest branches, where errors cost most."""
     network, coordinates = relaxation.network, relaxation.coordinates
     products, outputs = np.split(x, [coordinates.size])
-    roots = network.roots()
+    roots = network.roots(network.islands())
     # One more node joins the islands' roots, so that one search covers them all.
     top, tree = len(network.buses), minimum_spanning_tree(network.adjacency().power(-1))
     tree.resize((top + 1, top + 1))

@@ -82,9 +82,7 @@ class Folder:
             self._create()
             for name, content in files.items():
                 self._put(staged[name], content)
-            for name in self._present(list(outdated)):
-                with suppress(FileNotFoundError):
-                    self._system.delete_file(f"{self._path}/{name}")
+            self._delete(self._present(list(outdated)))
             for name in files:
                 self._system.move(staged[name], f"{self._path}/{name}")
         except _FAILURES as error:
@@ -94,6 +92,15 @@ class Folder:
             raise DistopfError(
                 f"{self.location}: writing {', '.join(files)} failed: {self._told(error)}"
             ) from None
+
+    def remove(self, listed: Iterable[str]) -> None:
+        with self._failing(DistopfError, f"{self.location}: outdated files cannot be removed"):
+            self._delete(listed)
+
+    def _delete(self, names: Iterable[str]) -> None:
+        for name in names:
+            with suppress(FileNotFoundError):
+                self._system.delete_file(f"{self._path}/{name}")
 
     def _create(self) -> None:
         """A store needs no folders. To make one takes rights on the bucket, or makes the bucket."""

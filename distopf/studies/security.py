@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,12 @@ from distopf.network.check import Verdict, check
 from distopf.network.model import Network, OperatingPoint, Outage
 from distopf.network.states import joined_point, side_by_side, stacked, weighted
 from distopf.studies.response import Response, with_emergency_ratings
+
+
+class OutageState(NamedTuple):
+    outage: Outage
+    after: Network
+    response: Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,24 +79,27 @@ class Security:
             self.case, self.before(period), after, self.is_preventive, self.redispatch
         )
 
+    def state(self, number: int) -> OutageState:
+        outage, after = self.outage(number), self.after(number)
+        return OutageState(outage, after, self.response(outage.period, after))
+
     def with_outages(self, numbers: Sequence[int]) -> Network:
-        return self._linked(self.intact, numbers) if numbers else self.intact
+        return self._linked(self.intact, [*map(self.state, numbers)]) if numbers else self.intact
 
     def pair(self, number: int) -> Network:
         """An outage and its own period. If that has no dispatch, neither has the whole."""
-        return self._linked(self.before(self.outage(number).period), [number])
+        return self._linked(self.before(self.outage(number).period), [self.state(number)])
 
-    def checker(self, number: int, before: OperatingPoint) -> Callable[[OperatingPoint], Verdict]:
+    def checker(
+        self, state: OutageState, before: OperatingPoint
+    ) -> Callable[[OperatingPoint], Verdict]:
         """Of states after an outage, with their links. The points have all the case's rows."""
-        pair = self.pair(number)
+        pair = self._linked(self.before(state.outage.period), [state])
         return lambda after: check(pair, joined_point([before, after]))
 
-    def _linked(self, intact: Network, numbers: Sequence[int]) -> Network:
-        states, outages = [self.after(own) for own in numbers], [*map(self.outage, numbers)]
-        links = [
-            self.response(own.period, after).links(self.before(own.period), after)
-            for own, after in zip(outages, states, strict=True)
-        ]
+    def _linked(self, intact: Network, states: Sequence[OutageState]) -> Network:
+        outages = [own.outage for own in states]
+        links = [own.response.links(self.before(own.outage.period), own.after) for own in states]
         ramps, holds = zip(*links, strict=True)
         outages = outages if intact.periods else [own._replace(period=0) for own in outages]
         count = len(self.case.generators)
@@ -97,7 +107,7 @@ class Security:
         earlier = count * np.array([own.period for own in outages])
         first_hold = offsets(np.array([len(own) for own in holds]))[:-1]
         return replace(
-            side_by_side([intact, *states]),
+            side_by_side([intact, *(own.after for own in states)]),
             outages=tuple(outages),
             ramps=stacked([intact.ramps, stacked(ramps, unit=unit, earlier=earlier)]),
             holds=stacked(holds, unit=unit, earlier=earlier, leader=first_hold),

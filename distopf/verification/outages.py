@@ -87,7 +87,8 @@ class OutageClaims:
         intact = state_points(security.intact, saved_point(security.intact, self._result))
         worst = Verdict(0.0, "none")
         for number, after in zip(secured, self._saved_states(secured), strict=True):
-            verdict = security.checker(number, intact[security.outage(number).period])(after)
+            state = security.state(number)
+            verdict = security.checker(state, intact[state.outage.period])(after)
             worst = max(worst, verdict, key=lambda own: own.max_violation)
         text = f"feasibility after {len(secured)} outages, links included: at worst, {worst}"
         return Claim(worst.feasible, text)

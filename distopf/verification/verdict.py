@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distopf.io.cases import CaseLike, read_case
 from distopf.results.files import CERTIFICATE, read_result
@@ -37,7 +37,8 @@ def verify(case: CaseLike, result: Result | str | os.PathLike[str]) -> Verificat
     lines = ["The problem that is checked:"]
     lines += [f"  {label:<11} {text}" for label, text in problem_lines(network, result)]
     if folder and folder.uri and isinstance(table := result.settings.get("cost_table"), str):
-        result.settings["cost_table"] = folder.uri.lending_keys_to(table)  # it has saved none
+        with_keys = {"cost_table": folder.uri.lending_keys_to(table)}  # it has saved none
+        result = replace(result, settings=result.settings | with_keys)
     if folder and (certificate := folder.read(CERTIFICATE)) is not None:
         lines.append(f"The certificate takes {len(certificate) / 1e3:.0f} kB.")
     claims = list(claims_of(network, result, folder))

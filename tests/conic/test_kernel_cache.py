@@ -32,16 +32,20 @@ print(probe(Argument(1)), len(probe.stats.cache_hits))
 """
 
 
+def probed(engine, name="Own", factor=2, **environment):
+    """The probe's value, and whether it was loaded."""
+    (engine / "probe.py").write_text(KERNEL)
+    (engine / "probe_helper.py").write_text(HELPER.format(name=name, factor=factor))
+    command = sys.executable, "-B", "-W", "error", "-c", "import distopf.conic.native.probe"
+    return run(*command, cwd=engine.parents[2], env=os.environ | environment).split()
+
+
 @pytest.mark.parametrize("shared_cache", ["", "cache"])
 def test_an_edited_helper_or_a_renamed_type_leaves_no_stale_code(tmp_path, shared_cache):
     engine = copy_package(tmp_path) / "conic/native"
-    (engine / "probe.py").write_text(KERNEL)
-    command = sys.executable, "-B", "-c", "import distopf.conic.native.probe"
-    environment, printed = os.environ | {"NUMBA_CACHE_DIR": shared_cache}, []
-    for name, factor in (("Before", 2), ("Before", 2), ("After", 3)):
-        (engine / "probe_helper.py").write_text(HELPER.format(name=name, factor=factor))
-        printed.append(run(*command, cwd=tmp_path, env=environment).split())
-    assert printed == [["2", "0"], ["2", "1"], ["3", "0"]]  # the value, and whether it was loaded
+    edits = ("Before", 2), ("Before", 2), ("After", 3)
+    printed = [probed(engine, *edit, NUMBA_CACHE_DIR=shared_cache) for edit in edits]
+    assert printed == [["2", "0"], ["2", "1"], ["3", "0"]]
 
 
 def test_a_cache_that_could_go_stale_is_not_used(monkeypatch):
@@ -69,22 +73,17 @@ def test_compiled_code_is_kept_where_it_lasts(tmp_path, folder, cache_home, kept
     assert printed.startswith(str(tmp_path / kept_in))
 
 
-def probing(folder, **environment):
-    """The probe's value, and whether it was loaded, in a new upload of the package."""
+def probed_upload(folder, **environment):
     engine = copy_package(folder / "runtime_resources") / "conic/native"
-    (engine / "probe.py").write_text(KERNEL)
-    (engine / "probe_helper.py").write_text(HELPER.format(name="Own", factor=2))
     (engine / "__pycache__").touch()  # a file, so that even root can write no cache there
-    command = sys.executable, "-B", "-W", "error", "-c", "import distopf.conic.native.probe"
-    environment = os.environ | {"NUMBA_CACHE_DIR": ""} | environment
-    return run(*command, cwd=folder / "runtime_resources", env=environment).split()
+    return probed(engine, **{"NUMBA_CACHE_DIR": ""} | environment)
 
 
 def test_a_second_upload_loads_what_the_first_compiled(tmp_path):
-    found = [probing(tmp_path / own, XDG_CACHE_HOME=str(tmp_path / "cache")) for own in "ab"]
+    found = [probed_upload(tmp_path / own, XDG_CACHE_HOME=str(tmp_path / "cache")) for own in "ab"]
     assert found == [["2", "0"], ["2", "1"]]
 
 
 def test_with_no_writable_folder_it_compiles_quietly(tmp_path):
     (tmp_path / "a-file").touch()
-    assert probing(tmp_path, XDG_CACHE_HOME=str(tmp_path / "a-file")) == ["2", "0"]
+    assert probed_upload(tmp_path, XDG_CACHE_HOME=str(tmp_path / "a-file")) == ["2", "0"]

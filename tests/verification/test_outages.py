@@ -148,7 +148,6 @@ def test_the_check_holds_a_state_to_its_links(options, broken):
     )
     columns = buses.vm_pu, np.radians(buses.va_deg), units.pg_mw / 100, units.qg_mvar / 100
     after = OperatingPoint(*(own.to_numpy() for own in columns))
-    assert loose.checker(2, before)(after).feasible
-    assert re.match(
-        f"({broken}) .* after the outage 'branch 3'", strict.checker(2, before)(after).constraint
-    )
+    assert loose.checker(loose.state(2), before)(after).feasible
+    verdict = strict.checker(strict.state(2), before)(after)
+    assert re.match(f"({broken}) .* after the outage 'branch 3'", verdict.constraint)
