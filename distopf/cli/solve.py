@@ -6,7 +6,6 @@ from distopf.api import solve
 from distopf.cli.columns import print_columns
 from distopf.cli.exit_codes import INFEASIBLE, NOT_OBTAINED, OBTAINED
 from distopf.cli.progress import shown_progress
-from distopf.experiments.batch import run_batch
 from distopf.io.config import read_toml, settings_in
 from distopf.io.files import as_file
 from distopf.results.description import summary_lines
@@ -40,6 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _run_batch(arguments: argparse.Namespace, settings: Settings) -> int:
+    from distopf.experiments.batch import run_batch  # a single case need not load it
+
     with shown_progress(arguments.quiet):
         scenarios = as_file(arguments.scenarios) if arguments.scenarios else None
         rows = run_batch(arguments.cases, settings, scenarios).outcomes.to_pylist()

@@ -14,7 +14,6 @@ from distopf.errors import InputError
 from distopf.io.editing.case import Case
 from distopf.io.files import File, RemoteFile, as_file
 from distopf.io.formats import matpower
-from distopf.io.formats.powermodels import read_powermodels
 from distopf.io.packed import unpacked
 from distopf.io.tables.build import build_network
 from distopf.io.tables.raw_case import RawCase
@@ -71,6 +70,8 @@ def _read_mapping(data: Mapping[str, Any], name: str, path: str) -> RawCase:
 
         return read_pandapower(data, name, path)
     if isinstance(data.get("bus"), Mapping) or "multinetwork" in data:
+        from distopf.io.formats.powermodels import read_powermodels
+
         return read_powermodels(data, name, path)
     return matpower.read_dictionary(data, name, path)
 

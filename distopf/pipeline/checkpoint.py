@@ -1,12 +1,11 @@
 """`checkpoint.npz`: a solve's progress and its journal."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from distopf.decomposition.bags import Bags
 from distopf.errors import InputError
 from distopf.network.dispatch import Dispatch
-from distopf.pipeline.ledger_files import LedgerFiles
 from distopf.pipeline.progress import Progress, Stage
 from distopf.results.summary import study_facts
 from distopf.runtime import archive
@@ -15,6 +14,9 @@ from distopf.runtime.journal import Journal, Round
 from distopf.settings import Settings
 from distopf.studies.study import Study
 from distopf.tightening.frontier import Frontier
+
+if TYPE_CHECKING:
+    from distopf.pipeline.ledger_files import LedgerFiles
 
 FILE, FORMAT_VERSION = "checkpoint.npz", 6
 # The settings that decide what the saved numbers mean.
@@ -34,7 +36,7 @@ def save_checkpoint(
     folder: Folder, study: Study, settings: Settings, progress: Progress, journal: Journal
 ) -> None:
     ledger = progress.ledger
-    parts = LedgerFiles(folder, FORMAT_VERSION) if ledger else None
+    parts = _ledger_files(folder) if ledger else None
     content = {
         "case": study_facts(study),
         "settings": _binding(settings),
@@ -112,8 +114,14 @@ def _unpacked(saved: dict[str, Any], folder: Folder) -> Progress:
     if search := saved["search"]:
         progress.search = Frontier.unpacked(**search)
     if ledger := saved.get("ledger"):
-        progress.ledger = LedgerFiles(folder, FORMAT_VERSION).unpacked(ledger)
+        progress.ledger = _ledger_files(folder).unpacked(ledger)
     return progress
+
+
+def _ledger_files(folder: Folder) -> "LedgerFiles":
+    from distopf.pipeline.ledger_files import LedgerFiles  # only a secure solve needs it
+
+    return LedgerFiles(folder, FORMAT_VERSION)
 
 
 def _require_same(folder: Folder, saved: dict[str, Any], asked: dict[str, Any]) -> None:

@@ -1,9 +1,12 @@
 """From bags to a run: the plan, its workers, and what the user is told of them."""
 
+from __future__ import annotations
+
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
@@ -11,7 +14,6 @@ from distopf.conic.native.threads import engine_threads
 from distopf.coordination.by_name import load_method
 from distopf.decomposition.bags import Bags
 from distopf.decomposition.clusters import cluster_bags
-from distopf.outages.ledger import Ledger
 from distopf.pipeline.plan import Plan, fit_to_cpus, make_plan
 from distopf.pipeline.progress import Progress
 from distopf.pipeline.request import Request
@@ -23,6 +25,9 @@ from distopf.runtime.journal import Journal, logger
 from distopf.settings import Settings
 from distopf.studies.study import Study
 from distopf.workers.pool import Pool, SerialPool
+
+if TYPE_CHECKING:
+    from distopf.outages.ledger import Ledger
 
 
 def launch(request: Request, study: Study, ledger: Ledger | None = None) -> Run:

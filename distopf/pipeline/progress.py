@@ -1,14 +1,18 @@
 """How far a solve has come. It goes on from here after losing a worker, or with `--resume`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from distopf.arrays import Floats, Ints
 from distopf.decomposition.bags import Bags
 from distopf.network.dispatch import Dispatch
-from distopf.outages.ledger import Ledger
 from distopf.tightening.frontier import Frontier
+
+if TYPE_CHECKING:
+    from distopf.outages.ledger import Ledger
 
 
 class Stage(StrEnum):

@@ -13,7 +13,6 @@ from distopf.pipeline.progress import Progress, Stage
 from distopf.pipeline.request import Request
 from distopf.pipeline.run import Run
 from distopf.pipeline.starts import polish_lifted_points, try_flat_starts
-from distopf.recovery.diagnosis import least_changes
 from distopf.recovery.noa import noa_iterates
 from distopf.recovery.voltages import recover_point
 from distopf.relaxation.estimates import estimate
@@ -117,6 +116,8 @@ def polish(run: Run) -> bool:
 @_supervised(*Stage)
 def diagnose(run: Run) -> bool:
     """The solution with soft limits is also a last start, from which a dispatch may be found."""
+    from distopf.recovery.diagnosis import least_changes  # few runs need it
+
     journal = run.journal
     if journal.stop_cause():
         return False

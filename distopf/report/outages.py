@@ -7,9 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 from distopf.report import content
 from distopf.report.figures import BLUE, panels
-from distopf.results.outage_facts import ISLANDING, SECURED, UNRESOLVED, UNSECURABLE
 from distopf.results.result import Result
-from distopf.results.summary import rate_unit
+from distopf.results.summary import ISLANDING, SECURED, UNRESOLVED, UNSECURABLE, rate_unit
 
 _ORDER = (UNSECURABLE, UNRESOLVED, SECURED, ISLANDING)
 

@@ -1,24 +1,19 @@
-"""From what a run has found to its result."""
+"""From what a run has found to its result. A single case loads nothing of the studies."""
 
 import math
 from dataclasses import asdict, replace
+from typing import Any
 
 from distopf.network.model import Network
-from distopf.outages.ledger import Ledger
 from distopf.results.dispatch_tables import dispatch_tables
 from distopf.results.findings import Findings
 from distopf.results.method_tables import iteration_table
-from distopf.results.outage_facts import blamed_changes, outage_certificate, security_facts
-from distopf.results.outage_status import secure_status_and_reason
-from distopf.results.outage_tables import binding_outages, outage_tables
 from distopf.results.result import Result
-from distopf.results.saved_changes import change_table, horizon_facts
 from distopf.results.status import status_and_reason
-from distopf.results.summary import decomposition_facts, study_facts
+from distopf.results.summary import decomposition_facts, horizon_facts, study_facts
 from distopf.runtime.journal import Journal, Round
 from distopf.runtime.versions import loaded_versions
 from distopf.settings import Settings, as_saved
-from distopf.studies.security import Security
 from distopf.studies.target import contradicts
 from distopf.workers.machine import peak_memory
 
@@ -33,16 +28,15 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
     if contradiction:
         journal.note(contradiction)
         status, reason = "feasible", f"The dispatch is feasible. {contradiction}"
+    elif study.security:
+        from distopf.results.outage_status import secure_status_and_reason
+
+        status, reason = secure_status_and_reason(found, bound, settings, journal.stop_cause())
     else:
-        judge = secure_status_and_reason if study.security else status_and_reason
-        status, reason = judge(found, bound, settings, journal.stop_cause())
+        status, reason = status_and_reason(found, bound, settings, journal.stop_cause())
     soft = diagnosis.dispatch if diagnosis and settings.soft_limits else None
     shown = found.dispatch or soft
     verdict = shown and study.check(shown.point)
-    usage = asdict(found.usage) | {"driver_peak_memory_bytes": peak_memory()}
-    usage["critical_path_seconds"] = {
-        str(key): value for key, value in sorted(found.usage.critical_path_seconds.items())
-    }
     result = Result(
         status=status,
         stop_reason=_DC_CAVEAT * study.is_dc + reason,
@@ -71,37 +65,32 @@ def make_result(found: Findings, settings: Settings, journal: Journal) -> Result
         versions=loaded_versions(),
         case=study_facts(study),
         horizon=horizon_facts(study),
-        period_changes=study.periods and change_table("period", study.periods.changes),
         **(dispatch_tables(study, shown, found.blame) if shown else {}),
         bag_table=found.bag_table,
         iterations=iteration_table(_rounds_without_false_bounds(journal, study.live, cost)),
         _certificate=found.certificate,
-        usage=usage,
-        seconds={"total": journal.elapsed(), **journal.seconds},
+        usage={},
+        seconds={},
     )
+    if study.periods:
+        from distopf.results.saved_changes import change_table
+
+        result = replace(result, period_changes=change_table("period", study.periods.changes))
     if study.security and found.ledger:
-        result = _with_outages(result, study.security, found.ledger)
-        result.seconds["total"] = journal.elapsed()
-        result.usage["driver_peak_memory_bytes"] = peak_memory()
-    return result
+        from distopf.results.with_outages import with_outages
 
-
-def _with_outages(result: Result, security: Security, ledger: Ledger) -> Result:
-    binding = binding_outages(security, result.binding_limits)
-    of_model = result.diagnosis or {"changes": [], "objective": None}
-    changes = [own | {"contingency": ""} for own in of_model["changes"]]
-    changes += blamed_changes(security, ledger)
-    outcomes = ledger.secure.outcomes.values() if ledger.secure else ()
-    violations = [own.shortfall for own in outcomes if own.is_secured]
+        result = with_outages(result, study.security, found.ledger)
     return replace(
-        result,
-        security=security_facts(security, ledger, list(binding)),
-        diagnosis=of_model | {"changes": changes} if changes else None,
-        max_violation=max([result.max_violation or 0.0, *violations]) if ledger.secure else None,
-        _certificate=(result._certificate or {})
-        | {"outages": outage_certificate(security, ledger)},
-        **outage_tables(security, ledger, binding),
+        result, usage=_usage(found), seconds={"total": journal.elapsed(), **journal.seconds}
     )
+
+
+def _usage(found: Findings) -> dict[str, Any]:
+    paths = sorted(found.usage.critical_path_seconds.items())
+    return asdict(found.usage) | {
+        "critical_path_seconds": {str(key): value for key, value in paths},
+        "driver_peak_memory_bytes": peak_memory(),
+    }
 
 
 def _published_bound(found: Findings) -> tuple[float | None, str | None]:

@@ -6,8 +6,7 @@ from typing import Any
 
 import pyarrow
 
-from distopf.results.outage_facts import STATUSES
-from distopf.results.summary import Summary, cost_unit, price_unit
+from distopf.results.summary import OUTAGE_STATUSES, Summary, cost_unit, price_unit
 
 _MOST_NAMED = 5
 
@@ -80,7 +79,7 @@ def horizon_text(summary: Summary) -> str:
 
 def _outage_counts(summary: Summary) -> str:
     security = summary.security or {}
-    counts = ", ".join(f"{security[status]} {status}" for status in STATUSES)
+    counts = ", ".join(f"{security[status]} {status}" for status in OUTAGE_STATUSES)
     skipped = (security["unsecurable"] + security["unresolved"]) * (summary.objective is not None)
     return f"{security['outages']}: {counts}" + f" ({skipped} skipped)" * bool(skipped)
 

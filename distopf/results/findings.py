@@ -1,17 +1,21 @@
 """What a run has found, before it is put into words and tables."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow
 
 from distopf.arrays import Floats
 from distopf.decomposition.bags import Bags
 from distopf.network.dispatch import Diagnosis, Dispatch
-from distopf.outages.ledger import Ledger
 from distopf.studies.study import Study
 from distopf.workers.pool import Usage
+
+if TYPE_CHECKING:
+    from distopf.outages.ledger import Ledger
 
 
 @dataclass

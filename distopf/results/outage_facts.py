@@ -6,14 +6,8 @@ from typing import Any
 import numpy as np
 
 from distopf.outages.ledger import Ledger
+from distopf.results.summary import ISLANDING, OUTAGE_STATUSES, SECURED, UNRESOLVED, UNSECURABLE
 from distopf.studies.security import Security
-
-STATUSES = SECURED, ISLANDING, UNSECURABLE, UNRESOLVED = (
-    "secured",
-    "islanding",
-    "unsecurable",
-    "unresolved",
-)
 
 
 def statuses(security: Security, ledger: Ledger) -> list[str]:
@@ -63,7 +57,7 @@ def security_facts(security: Security, ledger: Ledger, binding: list[int]) -> di
     conflict = sorted(ledger.modelled) if bound.value == np.inf or is_open else []
     return {
         **rule_facts(security),
-        **{status: counts[status] for status in STATUSES},
+        **{status: counts[status] for status in OUTAGE_STATUSES},
         "modelled": len(bound.modelled),
         "rounds": ledger.rounds,
         "intact_objective": intact,
@@ -87,19 +81,11 @@ def blamed_changes(security: Security, ledger: Ledger) -> list[dict[str, Any]]:
     ]
 
 
-def outage_certificate(security: Security, ledger: Ledger) -> dict[str, Any]:
-    """With what the tables of states lack: the outputs of terminals, and the flows on ties."""
+def outage_certificate(ledger: Ledger) -> dict[str, Any]:
     assert ledger.bound
-    modelled, is_terminal = ledger.bound.modelled, ~security.case.is_generator
-    outcomes = ledger.secure.outcomes if ledger.secure else {}
-    terminals, tie_flows = [], [np.zeros(0, complex)]
-    for state in (outcomes[number].point for number in secured_outages(ledger)):
-        terminals.append((state.pg + 1j * state.qg)[is_terminal])
-        tie_flows.append(state.tie_flows)
+    modelled = ledger.bound.modelled
     return {
         "modelled": modelled,
         "witnesses": [vars(ledger.rulings[number].witness) for number in modelled],
         "proofs": [(number, ledger.rulings[number].proof) for number in ledger.unsecurable],
-        "terminals": np.array(terminals),
-        "tie_flows": np.concatenate(tie_flows),
     }

@@ -12,7 +12,6 @@ from distopf.outages.ledger import Ledger
 from distopf.results import arrow_columns
 from distopf.results.outage_facts import secured_outages, statuses
 from distopf.results.saved_changes import change_table
-from distopf.results.state_tables import state_tables
 from distopf.studies.security import Security
 
 _MOST_NAMED = 3
@@ -56,13 +55,10 @@ def outage_tables(
         ),
         "limit": np.array([limit.get(own, "") for own in numbers], str),
     }
-    tables = {
+    return {
         "contingencies": arrow_columns.table(columns),
         "contingency_changes": change_table("number", security.contingencies.changes),
     }
-    return tables | (
-        state_tables(security, ledger.secure.outcomes, secured) if ledger.secure else {}
-    )
 
 
 def naming_columns(security: Security) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """Periods and contingencies as a result keeps them, so that it is verified without their files."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow
 
@@ -10,23 +8,8 @@ from distopf.io.changes.contingencies import KINDS, Contingencies
 from distopf.io.changes.periods import Periods
 from distopf.results import arrow_columns
 from distopf.results.result import Result
-from distopf.studies.study import Study
 
 _COLUMNS = ("table", "row", "col", "chgtype", "newval")  # as in MATPOWER's change tables
-
-
-def horizon_facts(study: Study) -> dict[str, Any] | None:
-    if study.periods is None:
-        return None
-    per_period = len(study.intact.generators) // study.intact.state_count
-    return {
-        "periods": len(study.periods.labels),
-        "hours": study.hours,
-        "source": study.periods.source,
-        "by_zone": study.periods.by_zone,
-        "ramp_limited": len(np.unique(study.intact.ramps.unit % per_period)),
-        "labels": study.periods.labels,
-    }
 
 
 def change_table(counted: str, changes: list[list[Change]]) -> pyarrow.Table:

@@ -3,10 +3,15 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from distopf.decomposition.bags import Bags
 from distopf.network.model import Network
 from distopf.settings import OBJECTIVE_UNITS, Settings
 from distopf.studies.study import Study
+
+OUTAGE_STATUSES = ("secured", "islanding", "unsecurable", "unresolved")
+SECURED, ISLANDING, UNSECURABLE, UNRESOLVED = OUTAGE_STATUSES
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,6 +68,20 @@ def saved_settings(summary: Summary) -> Settings:
 def study_facts(study: Study) -> dict[str, Any]:
     older = {"storage": None} if study.ignores_energy else {}
     return case_facts(study.intact) | {"fingerprint": study.fingerprint()} | older
+
+
+def horizon_facts(study: Study) -> dict[str, Any] | None:
+    if study.periods is None:
+        return None
+    per_period = len(study.intact.generators) // study.intact.state_count
+    return {
+        "periods": len(study.periods.labels),
+        "hours": study.hours,
+        "source": study.periods.source,
+        "by_zone": study.periods.by_zone,
+        "ramp_limited": len(np.unique(study.intact.ramps.unit % per_period)),
+        "labels": study.periods.labels,
+    }
 
 
 def case_facts(network: Network) -> dict[str, Any]:

@@ -1,26 +1,28 @@
-"""The problem that the settings pose on a case."""
+"""The problem that the settings pose on a case. A reader is loaded only if they name its file."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from distopf.errors import InputError
-from distopf.io.changes.contingencies import Contingencies, read_contingencies
-from distopf.io.changes.periods import Periods, read_periods
-from distopf.io.cost_table import with_cost_table
 from distopf.io.files import as_file
 from distopf.network.elements import CostPolynomials, Storage
 from distopf.network.merged import merged
 from distopf.network.model import Network
 from distopf.network.output_box import require_bounded_cost
 from distopf.settings import Settings
-from distopf.studies.outage_rules import secured
 from distopf.studies.schedule import period_hours, schedule, with_linked_storage
 from distopf.studies.study import Study
 from distopf.studies.target import Target
+
+if TYPE_CHECKING:
+    from distopf.io.changes.contingencies import Contingencies
+    from distopf.io.changes.periods import Periods
 
 WITHOUT_ENERGY = "No energy limits pandapower's storage, as in format versions up to 4."
 
@@ -37,8 +39,12 @@ def pose(
     A result also has its `periods` and `contingencies`, which the settings otherwise name.
     """
     if settings.cost_table:
+        from distopf.io.cost_table import with_cost_table
+
         case = with_cost_table(case, as_file(settings.cost_table))
     if settings.periods is not None:
+        from distopf.io.changes.periods import read_periods
+
         periods = periods or read_periods(settings.periods, str(settings.period_range or ""), case)
     cases = list(periods.states(case)) if periods else [case]
     if periods:
@@ -51,6 +57,9 @@ def pose(
     network = with_linked_storage(network, hours, settings.storage_final == "initial")
     security = None
     if settings.contingencies is not None:
+        from distopf.io.changes.contingencies import read_contingencies
+        from distopf.studies.outage_rules import secured
+
         listed = contingencies or read_contingencies(settings.contingencies, case, cases)
         security = secured(
             case, network, cases, partial(_as_set, settings=settings), listed, settings

@@ -1,13 +1,15 @@
 """The periods of one grid as one network, joined by ramps and stored energy."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from distopf.arrays import Floats
 from distopf.errors import InputError
-from distopf.io.changes.periods import Periods
 from distopf.io.tables.columns import Store, column_number
 from distopf.io.tables.storage import lacks_energy
 from distopf.network.elements import Ramps
@@ -15,6 +17,9 @@ from distopf.network.labels import short_name
 from distopf.network.model import Network
 from distopf.network.states import side_by_side, weighted
 from distopf.settings import Settings
+
+if TYPE_CHECKING:
+    from distopf.io.changes.periods import Periods
 
 
 def period_hours(case: Network, settings: Settings) -> float:

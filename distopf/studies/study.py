@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-from distopf.io.changes.periods import Periods
 from distopf.network.check import Verdict, check, check_dc
 from distopf.network.merged import merged
 from distopf.network.model import Network, OperatingPoint
-from distopf.studies.security import Security
 from distopf.studies.target import Target
+
+if TYPE_CHECKING:
+    from distopf.io.changes.periods import Periods
+    from distopf.studies.security import Security
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from distopf.network.model import Network
 from distopf.results.result import Result
-from distopf.results.saved_changes import horizon_facts, saved_contingencies, saved_periods
-from distopf.results.summary import saved_settings
+from distopf.results.saved_changes import saved_contingencies, saved_periods
+from distopf.results.summary import horizon_facts, saved_settings
 from distopf.runtime.folder import Folder
 from distopf.studies.posing import pose
 from distopf.studies.study import Study

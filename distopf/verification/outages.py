@@ -14,15 +14,9 @@ from distopf.proofs.ceiling import cost_ceiling
 from distopf.proofs.recheck import FalseStep, recomputed_bound
 from distopf.proofs.tree import unpacked
 from distopf.results import arrow_columns
-from distopf.results.outage_facts import (
-    ISLANDING,
-    SECURED,
-    STATUSES,
-    UNSECURABLE,
-    outage_name,
-    rule_facts,
-)
+from distopf.results.outage_facts import outage_name, rule_facts
 from distopf.results.outage_tables import naming_columns
+from distopf.results.summary import ISLANDING, OUTAGE_STATUSES, SECURED, UNSECURABLE
 from distopf.studies.security import Security
 from distopf.studies.study import Study
 from distopf.verification.claim import Claim, agree
@@ -67,11 +61,11 @@ class OutageClaims:
     def _listing(self) -> Claim:
         result, counts = self._result, Counter(self._statuses)
         names = arrow_columns.table(naming_columns(self._security)).drop_columns("elements")
-        stated = rule_facts(self._security) | {status: counts[status] for status in STATUSES}
+        stated = rule_facts(self._security) | {status: counts[status] for status in OUTAGE_STATUSES}
         cost, intact = result.objective, result.security["intact_objective"]
         holds = (
             result.contingencies.select(names.column_names).to_pydict() == names.to_pydict()
-            and counts.keys() <= set(STATUSES)
+            and counts.keys() <= set(OUTAGE_STATUSES)
             and all(result.security[name] == own for name, own in stated.items())
             and agree(None if cost is None else cost - intact, result.security["cost_of_security"])
         )

@@ -3,6 +3,7 @@
 It shows whether a change has moved a cost, a bound or a time. The table is only printed.
 """
 
+import compileall
 import hashlib
 import subprocess
 import sys
@@ -47,7 +48,8 @@ def main(revision: str) -> None:
         subprocess.run(["tar", "-x", "-C", earlier], input=files, check=True)
         copies = ROOT, Path(earlier)
         pair = [_digest(code) for code in copies]  # so that runs of other code are not reused
-        for code in copies:  # compiled code is cached after this
+        for code in copies:  # as after an install and a first run, all is compiled
+            compileall.compile_dir(code / "distopf", quiet=1)
             run("distopf", "solve", "pglib_opf_case300_ieee", "--method", "admm", code=code)
         for case, *options in RUNS:
             name = " ".join([short(case), *options])

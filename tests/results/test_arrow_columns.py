@@ -34,10 +34,12 @@ def test_gaps_and_lists():
 
 
 def test_a_default_solve_imports_only_what_it_uses(tmp_path):
+    studies = {"distopf.outages", "distopf.io.changes", "distopf.experiments"}
+    unused = {"pandas", "ray", "cvxpy", "scs", "matplotlib", "rich"} | studies
     program = (
         "import sys; from distopf.cli.main import main; "
         f"main(['solve', 'pglib_opf_case5_pjm', '--out', {str(tmp_path)!r}]); "
-        "print({'pandas', 'ray', 'cvxpy', 'scs', 'matplotlib', 'rich'} & set(sys.modules))"
+        f"print({unused} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
     assert done.stdout.endswith("set()\n")
