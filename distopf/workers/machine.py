@@ -1,8 +1,9 @@
-"""What this process may use of the machine, and whether it is a Ray job."""
+"""What this process may use of the machine, and whether it is attached to Ray."""
 
 import os
 import resource
 import sys
+from contextlib import suppress
 
 from distopf.workers import control_groups
 
@@ -12,6 +13,11 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 def inside_ray_job() -> bool:
     return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+
+
+def is_connected_to_ray() -> bool:
+    ray = sys.modules.get("ray")
+    return bool(ray and ray.is_initialized())
 
 
 def cpu_count() -> int:
@@ -40,6 +46,9 @@ def free_memory() -> int:
 
 def peak_memory() -> int:
     """Of this process, in bytes."""
+    # On Linux, `ru_maxrss` begins at the size of the process that started this one.
+    with suppress(OSError, IndexError), open("/proc/self/status", "rb") as status:
+        return 1024 * int(status.read().split(b"VmHWM:")[1].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )

@@ -176,5 +176,5 @@ if __name__ == "__main__":
     accuracy()
     large()
     workers()
-    memory()  # while this process is small: a child's recorded peak begins at its parent's size
+    memory()
     first_round()
