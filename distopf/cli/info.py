@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from distopf.cli.exit_codes import OBTAINED
-from distopf.decomposition.clusters import cluster_bags
 from distopf.io.cases import read_case
 from distopf.network.labels import CASE_TABLES
 from distopf.network.merged import merged
 from distopf.network.model import Network
 from distopf.pipeline.bag_choice import available_memory, choose_bags
-from distopf.relaxation.estimates import estimate, work_of_bags
+from distopf.relaxation.estimates import estimate
+from distopf.relaxation.owners import choose_clusters
 from distopf.results.summary import case_facts, decomposition_facts
 from distopf.settings import Settings
 
@@ -42,7 +42,7 @@ def _decomposition(live: Network, settings: Settings) -> dict[str, Any]:
     bags = choose_bags(live, settings, available_memory(settings))
     sizes, incidence = bags.sizes, bags.incidence()
     count = min(settings.clusters or 1, len(bags))
-    cluster = cluster_bags(bags, work_of_bags(bags, "newton"), count)
+    cluster = choose_clusters(bags, "newton", count)
     bag, bus = incidence.tocoo().coords
     holders = np.bincount(np.unique(bus * count + cluster[bag]) // count)
     return {

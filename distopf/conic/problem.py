@@ -9,7 +9,7 @@ from enum import Enum
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Bools, Floats, Ints
+from distopf.arrays import Bools, Floats, Ints, distinct, ranges
 from distopf.conic.cones import Cones
 from distopf.conic.rows import Affine
 
@@ -72,24 +72,27 @@ class ConicProblem:
         )
         return problem, np.repeat(is_new, [len(constant) for _, constant in parts])
 
-    def restrict(self, kept_cones: Bools, costed: Bools) -> Restriction:
-        """Some of the cones, over the variables that they touch or whose cost is wanted."""
+    def restrict(self, kept_cones: Ints, costed: Ints) -> Restriction:
+        """Some of the cones, over the variables that they touch or whose cost is wanted.
+
+        Both are in rising order. The time goes by their size, and not by the whole problem's.
+        """
         cones = self.cones
-        rows = np.flatnonzero(kept_cones[cones.cone_of_row])
+        zero, scalar = np.searchsorted(kept_cones, [cones.zero, cones.scalar]).tolist()
+        blocks = kept_cones[scalar:] - cones.scalar
+        sizes = cones.block_sizes[blocks]
+        rows = np.concatenate([kept_cones[:scalar], ranges(cones.block_starts[blocks], sizes**2)])
         A = self.A[rows]
-        variables = np.flatnonzero(costed | (np.bincount(A.indices, minlength=len(costed)) > 0))
-        own_cost = sparse.diags_array(costed[variables].astype(float))
+        variables = distinct(np.concatenate([costed, A.indices]))
+        own_cost = sparse.diags_array(np.isin(variables, costed).astype(float))
+        essential = self.A if self.essential is None else self.essential
         problem = ConicProblem(
             P=sparse.csr_array(own_cost @ self.P[variables][:, variables] @ own_cost),
             q=own_cost @ self.q[variables],
             A=A[:, variables],
             b=self.b[rows],
-            cones=Cones(
-                zero=int(kept_cones[: cones.zero].sum()),
-                nonnegative=int(kept_cones[cones.zero : cones.scalar].sum()),
-                block_sizes=cones.block_sizes[kept_cones[cones.scalar :]],
-            ),
-            essential=self.essential_entries()[rows[rows < cones.zero]][:, variables],
+            cones=Cones(zero, scalar - zero, sizes),
+            essential=essential[rows[:zero]][:, variables],
             stages=None if self.stages is None else self.stages[variables],
         )
         return Restriction(problem, rows, variables)

@@ -1,5 +1,7 @@
 """Grouping bags into clusters of equal work with small borders."""
 
+import math
+
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -11,33 +13,38 @@ from distopf.decomposition.tree import bag_tree
 _IMBALANCE_PER_BORDER_BUS = 0.01
 _PAIRS_PER_BORDER_BUS = 4  # about, among small bags
 _MOST_CUTS = 4
+# For even clusters, a border bus is worth this over the root of the number of bags.
+_EVEN_PRICE, _EVEN_CUTS, _LEAST_SIDE = 0.05, 8, 0.25
 _LEAST_BAGS_FOR_METIS = 8  # per cluster; with fewer, it prints complaints to stdout
 
 
-def cluster_bags(bags: Bags, work: Floats, count: int) -> Ints:
-    """The cluster of each bag. There must be at least `count` bags; no cluster is left empty."""
+def cluster_bags(bags: Bags, work: Floats, count: int, even: bool = False) -> Ints:
+    """The cluster of each bag. There must be at least `count` bags; no cluster is left empty.
+
+    Unless they must be `even`, narrow borders count for more than equal work.
+    """
     if count == 1:
         return np.zeros(len(bags), np.int64)
     if bags.copies > 1:
-        return _cluster_copies(bags, work, count)
+        return _cluster_copies(bags, work, count, even)
     if bags.kind == "star":
         return _partition_bag_graph(bags, work, count)
     if bags.parent is None:
         tree = bag_tree(bags)
-        return _cut_tree(tree.parent, tree.passing / _PAIRS_PER_BORDER_BUS, work, count)
+        return _cut_tree(tree.parent, tree.passing / _PAIRS_PER_BORDER_BUS, work, count, even)
     buses = [set(members.tolist()) for members in bags.members]
     shared = [len(own & buses[up]) for own, up in zip(buses, bags.parent, strict=True)]
-    return _cut_tree(bags.parent, np.array(shared, float), work, count)
+    return _cut_tree(bags.parent, np.array(shared, float), work, count, even)
 
 
-def _cluster_copies(bags: Bags, work: Floats, count: int) -> Ints:
+def _cluster_copies(bags: Bags, work: Floats, count: int, even: bool) -> Ints:
     """Runs of whole copies, or if there are more clusters than that, parts of one copy each."""
     first = bags.first_copy
     if count <= bags.copies:
         return np.repeat(np.arange(bags.copies) * count // bags.copies, len(first))
     starts = np.arange(bags.copies + 1) * count // bags.copies
     shares = np.diff(starts).tolist()
-    parts = {share: cluster_bags(first, work[: len(first)], share) for share in set(shares)}
+    parts = {share: cluster_bags(first, work[: len(first)], share, even) for share in set(shares)}
     return np.concatenate(
         [start + parts[share] for start, share in zip(starts, shares, strict=False)]
     )
@@ -67,7 +74,7 @@ def _partition_bag_graph(bags: Bags, work: Floats, count: int) -> Ints:
     return cluster
 
 
-def _cut_tree(parent: Ints, separator: Floats, work: Floats, count: int) -> Ints:
+def _cut_tree(parent: Ints, separator: Floats, work: Floats, count: int, even: bool) -> Ints:
     """Bisect again and again, each time at a few small separators."""
     cluster = np.zeros(len(parent), np.int64)
     pending = [(np.arange(len(parent)), 0, count)]
@@ -78,20 +85,26 @@ def _cut_tree(parent: Ints, separator: Floats, work: Floats, count: int) -> Ints
             # A bag whose parent is elsewhere hangs from the last bag, across an empty separator.
             attached = np.isin(parent[part], part)
             up = np.where(attached, np.searchsorted(part, parent[part]), len(part) - 1)
-            inside, share_inside = _bisect(up, work[part], separator[part] * attached, share)
+            inside, share_inside = _bisect(up, work[part], separator[part] * attached, share, even)
             pending.append((part[inside], first, share_inside))
             pending.append((part[~inside], first + share_inside, share - share_inside))
     return cluster
 
 
-def _bisect(parent: Ints, work: Floats, separator: Floats, parts: int) -> tuple[Bools, int]:
+def _bisect(
+    parent: Ints, work: Floats, separator: Floats, parts: int, even: bool
+) -> tuple[Bools, int]:
     """One side of a tree whose root is last, and how many of the parts it should get.
 
     Each cut moves a whole subtree to the other side, for as long as that pays.
     """
     size, parents = len(parent), parent.tolist()
     inside, parts_inside, border, best = np.zeros(size, bool), 0, 0.0, np.inf
-    for _ in range(_MOST_CUTS):
+    price, cuts, least = _IMBALANCE_PER_BORDER_BUS, _MOST_CUTS, 1
+    if even:
+        price, cuts = min(price, _EVEN_PRICE / size**0.5), _EVEN_CUTS
+        least = math.ceil(_LEAST_SIDE * parts)
+    for _ in range(cuts):
         sign = np.where(inside, -1, 1)
         moved_work, moved_bags = (sign * work).tolist(), sign.tolist()
         for bag in range(size - 1):
@@ -100,12 +113,13 @@ def _bisect(parent: Ints, work: Floats, separator: Floats, parts: int) -> tuple[
         share = (work[inside].sum() + np.array(moved_work[:-1])) / work.sum()
         bags = inside.sum() + np.array(moved_bags[:-1])
         fewest, most = np.maximum(1, parts - (size - bags)), np.minimum(parts - 1, bags)
-        given = np.clip(np.clip(np.round(share * parts), fewest, most), 1, parts - 1)
+        fair = np.clip(np.round(share * parts), least, parts - least)
+        given = np.clip(np.clip(fair, fewest, most), 1, parts - 1)
         imbalance = parts * np.maximum(share / given, (1 - share) / (parts - given))
-        borders = border + _IMBALANCE_PER_BORDER_BUS * separator[:-1]
+        borders = border + price * separator[:-1]
         score = np.where(fewest <= most, imbalance + borders, np.inf)
         top = int(score.argmin())
-        if score[top] >= best - _IMBALANCE_PER_BORDER_BUS:
+        if score[top] >= best - price:
             break
         parts_inside, border, best = int(given[top]), borders[top], score[top]
         subtree = np.arange(size) == top

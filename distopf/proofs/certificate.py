@@ -33,7 +33,9 @@ class Certifier:
         boxes = np.zeros(len(relaxation.problem.b), bool)
         for name in _BOXES:
             kept[relaxation.rows_of(name)], boxes[relaxation.rows_of(name)] = False, True
-        part = relaxation.problem.restrict(kept, np.ones(len(relaxation.problem.q), bool))
+        part = relaxation.problem.restrict(
+            np.flatnonzero(kept), np.arange(len(relaxation.problem.q))
+        )
         self._problem, self._rows, self._box_rows = part.problem, part.rows, np.flatnonzero(boxes)
         # These rows alone are scaled by distances, which depend on the bags.
         unit, differences = np.ones(len(boxes)), relaxation.rows_of("voltage differences")

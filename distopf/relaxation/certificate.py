@@ -22,15 +22,13 @@ def certified_bound(relaxation: Relaxation, y: Floats) -> float:
 
 
 def proven_bound(relaxation: Relaxation, y: Floats) -> float:
-    """The certified bound, or infinity if y proves that no dispatch is feasible."""
-    return np.inf if _proves_infeasible(relaxation, y) else certified_bound(relaxation, y)
-
-
-def _proves_infeasible(relaxation: Relaxation, y: Floats) -> bool:
-    """Whether y bounds a cost of zero from below by a positive number."""
-    return is_usable(y) and least_lagrangian(relaxation, y, 0.0) > proof_margin(
-        relaxation.problem, y
-    )
+    """The certified bound, or infinity if y bounds a cost of zero by a positive number."""
+    if not is_usable(y):
+        return -np.inf
+    inside, margin = _made_valid(relaxation, y), proof_margin(relaxation.problem, y)
+    if _least(relaxation, inside, 0.0, useless_below=margin) > margin:
+        return np.inf
+    return relaxation.cost_scale * _least(relaxation, inside, 1.0)
 
 
 def proof_margin(problem: ConicProblem, y: Floats) -> float:
@@ -43,16 +41,32 @@ def least_lagrangian(
     """Equation 20: a lower bound on `cost_weight * objective + slope @ x` over all dispatches."""
     if not is_usable(y):
         return -np.inf
-    problem, products = relaxation.problem, relaxation.coordinates.size
-    rating_blocks = np.arange(len(problem.cones.block_sizes) - len(relaxation.bags))
-    y = problem.cones.inside_dual(y, rating_blocks)
+    return _least(relaxation, _made_valid(relaxation, y), cost_weight, slope)
+
+
+def _made_valid(relaxation: Relaxation, y: Floats) -> Floats:
+    cones = relaxation.problem.cones
+    y = cones.inside_dual(y, np.arange(len(cones.block_sizes) - len(relaxation.bags)))
     y[relaxation.rows_of("generator limits")] = 0  # the boxes are handled exactly
+    return y
+
+
+def _least(
+    relaxation: Relaxation,
+    y: Floats,
+    cost_weight: float,
+    slope: Floats | float = 0.0,
+    useless_below: float = -np.inf,
+) -> float:
+    problem, products = relaxation.problem, relaxation.coordinates.size
     residual = cost_weight * problem.q + slope + problem.A.T @ y
     curvature, extents = cost_weight * problem.P.diagonal(), relaxation.extents
     largest_cost_slope = np.abs(cost_weight * problem.q) + np.abs(slope) + curvature * extents
 
     constant, dual_objective = np.array([cost_weight * problem.constant]), -problem.b * y
     over_box = least_over_boxes(curvature[products:], residual[products:], *relaxation.outputs.box)
+    if constant[0] + dual_objective.sum() + over_box.sum() < useless_below:
+        return -np.inf  # the other terms, which take most of the time, only lower it
     over_bags = _least_over_bags(relaxation, y, residual[:products])
     rounding = slope_errors(problem.A, y, largest_cost_slope) * extents
     return safe_sum(np.concatenate([constant, dual_objective, over_box, over_bags, -rounding]))

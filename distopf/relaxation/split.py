@@ -1,4 +1,4 @@
-"""The relaxation divided among clusters. Each cone has one owner, which copies what it touches."""
+"""The relaxation divided among clusters. A cone's owner copies the variables that it touches."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Bools, Floats, Ints
+from distopf.arrays import Bools, Floats, Ints, distinct
 from distopf.conic.cones import to_matrices, to_vectors
 from distopf.conic.problem import ConicProblem, Restriction
 from distopf.relaxation.bag_bases import BagBases, span
 from distopf.relaxation.model import Relaxation
+from distopf.relaxation.owners import held_pairs, marks, owned
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +57,17 @@ class Split:
             _fold_into_bags(self.relaxation, self.pair_bases, y[own:], y[:own])
         return y[:own]
 
+    def scatter_multipliers(self, y: Floats) -> list[Floats]:
+        """The reverse of gathering them. Clusters that have the same row share its multiplier."""
+        holders = np.bincount(np.concatenate([cluster.rows for cluster in self.clusters]))
+        padded = np.pad(y, (0, len(holders) - len(y)))
+        return [padded[cluster.rows] / holders[cluster.rows] for cluster in self.clusters]
+
 
 def split_relaxation(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
     """Clusters whose problems add up to the relaxation."""
-    owner_of_cone, owner_of_variable = _owners(relaxation, cluster_of_bag)
-    parts = [
-        relaxation.problem.restrict(owner_of_cone == index, owner_of_variable == index)
-        for index in range(cluster_of_bag.max() + 1)
-    ]
-    return _assemble(relaxation, cluster_of_bag, parts)
+    cones, costs = owned(relaxation, cluster_of_bag)
+    return _assemble(relaxation, cluster_of_bag, _restricted(relaxation.problem, cones, costs))
 
 
 def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
@@ -73,63 +76,42 @@ def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
     Each one also gets the limits on the variables that it copies, and a 2-by-2 cone for each
     copied pair. The bags imply those cones, so the relaxation is unchanged.
     """
-    plain, coordinates = split_relaxation(relaxation, cluster_of_bag), relaxation.coordinates
-    holds = _held_pairs(relaxation, cluster_of_bag)
-    has = np.zeros((len(plain.clusters), len(relaxation.problem.q)), bool)
-    for index, cluster in enumerate(plain.clusters):
-        has[index, cluster.variables] = True
-    pairs = np.arange(len(coordinates.first))
-    has_pair = has[:, coordinates.d_column(pairs)] | has[:, coordinates.b_column(pairs)]
-    copies = has_pair & ~holds
-    copied = np.flatnonzero(copies.any(axis=0))
+    coordinates, (cones, costs) = relaxation.coordinates, owned(relaxation, cluster_of_bag)
+    has, pairs = cones @ _touched(relaxation.problem), np.arange(len(coordinates.first))
+    has_pair = has[:, coordinates.d_column(pairs)] + has[:, coordinates.b_column(pairs)]
+    copies = has_pair > held_pairs(relaxation, cluster_of_bag)
+    copied = distinct(copies.indices)
     buses_of_pair = np.column_stack([coordinates.first, coordinates.second])
     bases = span(copied, buses_of_pair[copied], coordinates)
     problem = _with_pair_cones(relaxation, bases)
 
-    cones, entries = problem.cones, problem.A.tocoo()
-    touches = sparse.csr_array(
-        (np.ones(entries.nnz), (cones.cone_of_row[entries.row], entries.col)),
-        shape=(cones.cone_of_row[-1] + 1, len(problem.q)),
-    )
-    owner_of_cone, owner_of_variable = _owners(relaxation, cluster_of_bag)
-    limits = slice(cones.zero, len(owner_of_cone) - len(relaxation.bags))
-    parts = []
-    for index in range(len(plain.clusters)):
-        kept = np.concatenate([owner_of_cone == index, copies[index, copied]])
-        missing_variables = touches.T @ kept == 0
-        needs_no_more = (touches @ missing_variables == 0) & (np.diff(touches.indptr) > 0)
-        kept[limits] |= needs_no_more[limits]
-        parts.append(problem.restrict(kept, owner_of_variable == index))
+    kept, touched = sparse.hstack([cones, copies[:, copied]], "csr"), _touched(problem)
+    first, end = problem.cones.zero, cones.shape[1] - len(relaxation.bags)
+    limits = touched[first:end]
+    held = ((kept @ touched).astype(np.int64) @ limits.T).tocoo()
+    needs_no_more = held.data == np.diff(limits.indptr)[held.col]
+    kept += marks(held.row[needs_no_more], first + held.col[needs_no_more], kept.shape)
+    parts = _restricted(problem, kept, costs)
     return replace(_assemble(relaxation, cluster_of_bag, parts), pair_bases=bases)
 
 
-def _held_pairs(relaxation: Relaxation, cluster_of_bag: Ints) -> Bools:
-    """Whether each cluster has a bag with each pair."""
-    coordinates = relaxation.coordinates
-    holds = np.zeros((cluster_of_bag.max() + 1, len(coordinates.first)), bool)
-    bag, one, other = relaxation.bags.pairs()
-    holds[cluster_of_bag[bag], coordinates.pair(one, other)] = True
-    return holds
+def _touched(problem: ConicProblem) -> sparse.csr_array:
+    """The variables of each cone."""
+    A, cones = problem.A, problem.cones
+    starts = A.indptr[np.concatenate([np.arange(cones.scalar), cones.block_starts])]
+    shape = len(starts) - 1, A.shape[1]
+    touched = sparse.csr_array((np.ones(A.nnz, bool), A.indices.copy(), starts), shape)
+    touched.sum_duplicates()
+    return touched
 
 
-def _owners(relaxation: Relaxation, cluster_of_bag: Ints) -> tuple[Ints, Ints]:
-    """The cluster that owns each cone, and the one that pays for each variable (or -1)."""
-    coordinates, ends = relaxation.coordinates, relaxation.ends
-    holds = _held_pairs(relaxation, cluster_of_bag)
-    # A bus goes where most of its branches are, so that its balance needs the fewest copies.
-    votes = np.zeros((coordinates.bus_count, len(holds)))
-    bag, bus = relaxation.bags.incidence().tocoo().coords
-    votes[bus, cluster_of_bag[bag]] = 0.5
-    np.add.at(votes, ends.near, holds[:, coordinates.pair(ends.near, ends.far)].T)
-    owner_of_bus = votes.argmax(axis=1)
-
-    near = np.concatenate([family.near for family in relaxation.families])
-    far = np.concatenate([family.far for family in relaxation.families])
-    owner_of_pair = holds.argmax(axis=0)
-    owner = np.where(near == far, owner_of_bus[near], owner_of_pair[coordinates.pair(near, far)])
-    owner[relaxation.problem.cones.scalar + relaxation.block_of_bag] = cluster_of_bag
-    costless, owner_of_output = np.full(coordinates.size, -1), owner_of_bus[relaxation.outputs.bus]
-    return owner, np.concatenate([costless, owner_of_output])
+def _restricted(
+    problem: ConicProblem, cones: sparse.csr_array, costs: sparse.csr_array
+) -> list[Restriction]:
+    by_cluster = (
+        np.split(own.sorted_indices().indices, own.indptr[1:-1]) for own in (cones, costs)
+    )
+    return [problem.restrict(*own) for own in zip(*by_cluster, strict=True)]
 
 
 def _assemble(relaxation: Relaxation, cluster_of_bag: Ints, parts: list[Restriction]) -> Split:
@@ -161,10 +143,12 @@ def _assemble(relaxation: Relaxation, cluster_of_bag: Ints, parts: list[Restrict
 
 
 def _with_pair_cones(relaxation: Relaxation, pairs: BagBases) -> ConicProblem:
-    rows = pairs.cone_rows(relaxation.coordinates)
-    rows.resize((rows.shape[0], len(relaxation.problem.q)))
-    cones = [(rows[first : first + 4], np.zeros(4)) for first in range(0, rows.shape[0], 4)]
-    return relaxation.problem.extended(0, [], cones)[0]
+    problem, rows = relaxation.problem, pairs.cone_rows(relaxation.coordinates)
+    rows.resize((rows.shape[0], len(problem.q)))
+    A, sizes = sparse.vstack([problem.A, -rows], "csr"), np.full(len(pairs.bags), 2)
+    A.eliminate_zeros()
+    cones = replace(problem.cones, block_sizes=np.concatenate([problem.cones.block_sizes, sizes]))
+    return replace(problem, A=A, b=np.pad(problem.b, (0, rows.shape[0])), cones=cones)
 
 
 def _fold_into_bags(relaxation: Relaxation, pairs: BagBases, pair_y: Floats, y: Floats) -> None:

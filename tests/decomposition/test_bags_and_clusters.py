@@ -8,7 +8,9 @@ import distopf
 from distopf.decomposition.chordal import chordal_bags
 from distopf.decomposition.clusters import cluster_bags
 from distopf.decomposition.star import star_bags
+from distopf.pipeline.bag_choice import choose_bags
 from distopf.relaxation.estimates import work_of_bags
+from distopf.relaxation.owners import choose_clusters
 from tests.support import reference_rows
 
 
@@ -43,7 +45,14 @@ def test_no_cluster_is_empty(graph, count, decompose):
     bags = decompose(graph)
     bags.require_cover(graph)
     count = min(count, len(bags))
-    assert set(cluster_bags(bags, work_of_bags(bags, "admm"), count)) == set(range(count))
+    for even in (False, True):
+        assert set(cluster_bags(bags, work_of_bags(bags, "admm"), count, even)) == set(range(count))
+
+
+def test_many_clusters_for_admm_are_even():
+    bags = choose_bags(distopf.read_case("pglib_opf_case2383wp_k"), distopf.Settings(), np.inf)
+    work = work_of_bags(bags, "admm")
+    assert np.bincount(choose_clusters(bags, "admm", 64), work).max() < 1.25 * work.sum() / 64
 
 
 @pytest.mark.parametrize("decompose", [chordal_bags, star_bags])

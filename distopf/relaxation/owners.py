@@ -1,0 +1,69 @@
+"""Which cluster has each bag, each cone and each cost. Matrices here have a row per cluster.
+
+A checkpoint's snapshot is by the cones and variables of its clusters, so the owners must stay.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Ints
+from distopf.decomposition.bags import Bags
+from distopf.decomposition.clusters import cluster_bags
+from distopf.relaxation.estimates import work_of_bags
+from distopf.relaxation.model import Relaxation
+
+_UNEVEN = 1.25  # the largest cluster's work, in shares
+
+
+def choose_clusters(bags: Bags, method: str, count: int) -> Ints:
+    """The cluster of each bag.
+
+    Newton pays for the cube of a border, and so takes narrow ones at any imbalance. ADMM does not.
+    """
+    work, count = work_of_bags(bags, method), min(count, len(bags))
+    cluster = cluster_bags(bags, work, count)
+    is_uneven = np.bincount(cluster, work).max() > _UNEVEN * work.sum() / count
+    return cluster_bags(bags, work, count, even=True) if is_uneven and method == "admm" else cluster
+
+
+def marks(rows: Ints, columns: Ints, shape: tuple[int, ...]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape)
+
+
+def held_pairs(relaxation: Relaxation, cluster_of_bag: Ints) -> sparse.csr_array:
+    """Those that lie in one of the cluster's bags."""
+    coordinates, (bag, one, other) = relaxation.coordinates, relaxation.bags.pairs()
+    shape = cluster_of_bag.max() + 1, len(coordinates.first)
+    return marks(cluster_of_bag[bag], coordinates.pair(one, other), shape)
+
+
+def owned(
+    relaxation: Relaxation, cluster_of_bag: Ints
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The cones that each cluster owns, and the variables that it pays for."""
+    coordinates, ends = relaxation.coordinates, relaxation.ends
+    holders = held_pairs(relaxation, cluster_of_bag).T.tocsr()
+    buses, count = coordinates.bus_count, holders.shape[1]
+    # A bus goes where most of its branches are, so that its balance needs the fewest copies.
+    bag, bus = relaxation.bags.incidence().tocoo().coords
+    at_bus = marks(ends.near, np.arange(len(ends.near)), (buses, len(ends.near))).astype(float)
+    votes = at_bus @ holders[coordinates.pair(ends.near, ends.far)]
+    owner_of_bus = _first_largest(votes + 0.5 * marks(bus, cluster_of_bag[bag], (buses, count)))
+
+    near = np.concatenate([family.near for family in relaxation.families])
+    far = np.concatenate([family.far for family in relaxation.families])
+    owner, apart = owner_of_bus[near], near != far
+    owner[apart] = _first_largest(holders)[coordinates.pair(near[apart], far[apart])]
+    owner[relaxation.problem.cones.scalar + relaxation.block_of_bag] = cluster_of_bag
+    payer, variables = owner_of_bus[relaxation.outputs.bus], len(relaxation.problem.q)
+    return (
+        marks(owner, np.arange(len(owner)), (count, len(owner))),
+        marks(payer, np.arange(coordinates.size, variables), (count, variables)),
+    )
+
+
+def _first_largest(matrix: sparse.csr_array) -> Ints:
+    """Its column in each row, none of which is empty."""
+    row, column = matrix.tocoo().coords
+    order = np.lexsort((column, -matrix.data.astype(float), row))
+    return column[order[matrix.indptr[:-1]]].astype(np.int64)
