@@ -36,8 +36,9 @@ class Settings:
     method: str = _choice("how each SDP is solved", "auto", "admm", "newton", "central")
     backend: str = _choice("where the clusters run", "auto", "serial", "ray")
     workers: int | None = _setting(
-        None, int, "Ray actors (default: from the free CPUs and the case)", least=1
+        None, int, "Ray actors to ask for (default: from the case)", least=1
     )
+    worker_wait: float = _setting(900.0, float, "seconds to wait while Ray gives no worker at all")
     clusters: int | None = _setting(
         None, int, "groups of bags (default: one per worker, at least 2)", least=1
     )

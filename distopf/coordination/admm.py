@@ -17,7 +17,7 @@ from distopf.runtime.journal import Journal
 from distopf.settings import Settings
 from distopf.workers.pool import Pool
 
-_ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_TRIES, _ROUNDS_BETWEEN_MARKS = 200, 25, 10
+_ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_TRIES, _ROUNDS_BETWEEN_MARKS = 200, 25, 25
 # The bound must confirm the cost, and NOA's last point must settle, to this share of the tolerance.
 _FINER = 0.2
 _FINISHING_ROUNDS = 60
@@ -99,6 +99,13 @@ class Admm(Method[AdmmCluster]):
             saved[0]["multipliers"],
         )
         self._consensus.set_steps(saved[0]["steps"])
+
+    def take_over(self, earlier: Split, saved: list[Snapshot]) -> None:
+        """The point and its multipliers carry over, and the step sizes begin again."""
+        self._rounds_done = int(saved[0]["rounds"][0])
+        dealt = [(own,) for own in self._dealt_again(earlier, saved[1:])]
+        copies, prices = zip(*self._solvers.call(AdmmCluster.start_at, dealt), strict=True)
+        self._consensus.start_at(copies, prices)
 
     def _rounds(self, number: int, stiffness: float) -> Iterator[_RoundEnd]:
         """Rounds without end, from this number on. Stiffness scales the limits on step sizes."""

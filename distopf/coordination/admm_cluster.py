@@ -34,9 +34,7 @@ class AdmmCluster(ClusterSolver):
         super().__init__(cluster, settings)
         problem, cones = cluster.problem, cluster.problem.cones
         self._splitting = Splitting(problem)
-        self.x, self.y = cluster.start, np.zeros(len(problem.b))
-        self.s = cones.project_dual(problem.b - problem.A @ self.x)
-        self.s[: cones.zero] = 0
+        self._move_to(cluster.start, np.zeros(len(problem.b)))
         self._steps = np.full(cones.cone_of_row[-1] + 1, FIRST_STEP)
         self._steps[: cones.zero] = 1.0
 
@@ -92,6 +90,19 @@ class AdmmCluster(ClusterSolver):
     def restore(self, saved: Snapshot) -> None:
         super().restore(saved)
         self._steps = saved["steps"]
+
+    def start_at(self, dealt: Snapshot) -> tuple[Floats, Floats]:
+        """Returns its copies, and the prices on them that would make this point stationary."""
+        problem, shared = self.problem, self.cluster.is_shared
+        self._move_to(dealt["x"], dealt["y"])
+        self._applied_penalty = dealt["penalty"]
+        slope = problem.P @ self.x + problem.q + (self.y - self._applied_penalty) @ problem.A
+        return self.x[shared], -slope[shared]
+
+    def _move_to(self, x: Floats, y: Floats) -> None:
+        problem = self.problem
+        self.x, self.y, self.s = x, y, problem.cones.project_dual(problem.b - problem.A @ x)
+        self.s[: problem.cones.zero] = 0
 
     def _priced(self, problem: ConicProblem, prices: Floats) -> ConicProblem:
         q = problem.q.copy()

@@ -36,6 +36,14 @@ class Consensus:
         self.multipliers = np.zeros(len(self._row))
         self.set_steps(np.full(metric.shape[0], FIRST_STEP))
 
+    def start_at(self, copies: Sequence[Floats], prices: Sequence[Floats]) -> None:
+        """With the least multipliers that give these prices, once those sum to zero."""
+        holders, wanted = self._spread.sum(axis=0), np.concatenate(prices)
+        self.values = np.concatenate(copies) @ self._spread / holders
+        wanted -= self._spread @ (wanted @ self._spread / holders)
+        apart = splu(sparse.csc_array(self._quadratic)).solve(wanted)
+        self.multipliers = self.steps[self._row] * (self._stacked @ apart)
+
     def set_steps(self, steps: Floats) -> None:
         self.steps = steps
         self._quadratic = sparse.csr_array(

@@ -115,5 +115,18 @@ class Method(ABC, Generic[Solver]):
         self._rounds_done = int(saved[0]["rounds"][0])
         self._solvers.call(ClusterSolver.restore, [(own,) for own in saved[1:]])
 
+    def take_over(self, earlier: Split, saved: list[Snapshot]) -> None:
+        """Go on from a snapshot of other clusters."""
+        self.restore([saved[0], *self._dealt_again(earlier, saved[1:])])
+
+    def _dealt_again(self, earlier: Split, saved: list[Snapshot]) -> list[Snapshot]:
+        x = earlier.gather_variables([own["x"] for own in saved])
+        dealt = [{"x": x[cluster.variables]} for cluster in self.split.clusters]
+        for name in ("y", "s", "penalty"):
+            whole = earlier.gather_multipliers([own[name] for own in saved])
+            for own, values in zip(dealt, self.split.scatter_multipliers(whole), strict=True):
+                own[name] = values
+        return dealt
+
     def _offer_multipliers(self, bound: BestBound) -> None:
         bound.offer(self.split.gather_multipliers(self._solvers.each(ClusterSolver.multipliers)))

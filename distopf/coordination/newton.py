@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
+from distopf.conic.native.merging import merged
 from distopf.conic.native.part import Part, Start
 from distopf.conic.native.solver import Ending, InteriorPoint
 from distopf.conic.problem import ConicProblem, Status
@@ -48,7 +49,7 @@ class Newton(Method[NewtonCluster]):
         solvers = pool.create(NewtonCluster, [(cluster, settings) for cluster in split.clusters])
         super().__init__(split, solvers, settings, journal)
         self._engine = InteriorPoint(
-            solvers, split.shared_indices(), self.relaxation.problem.constant
+            merged(solvers, split.shared_indices()), self.relaxation.problem.constant
         )
 
     def relax(self, bound: BestBound, mark: Callable[[], None]) -> Status:

@@ -169,6 +169,7 @@ def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
         backend=settings.backend,
         address=settings.address,
         workers=settings.workers,
+        worker_wait=settings.worker_wait,
         out=settings.out,
         resume=True,
     )
@@ -186,8 +187,9 @@ def _results(
     pending: tasks.Tasks, buses: int, settings: Settings, journal: Journal, stack: ExitStack
 ) -> Iterator[tuple[int, Result | Exception]]:
     attached = settings.address or machine.inside_ray_job()
-    local_cpus = min(settings.workers or len(pending), machine.cpu_count())
-    repays = local_cpus > 1 and buses > _BUSES_THAT_REPAY_RAY
+    wanted = settings.workers or len(pending)
+    cpus = wanted if machine.is_connected_to_ray() else min(wanted, machine.cpu_count())
+    repays = cpus > 1 and buses > _BUSES_THAT_REPAY_RAY
     if (
         not pending
         or settings.backend == "serial"
@@ -197,9 +199,9 @@ def _results(
         return tasks.run_here(pending, journal.stop_cause)
     from distopf.workers.ray_session import ray_session
 
-    stack.enter_context(ray_session(settings.address, local_cpus))
+    stack.enter_context(ray_session(settings.address, cpus))
     logger.info("Runs to solve: %d, on Ray.", len(pending))
-    return tasks.run_on_ray(pending, journal.stop_cause, settings.workers or len(pending))
+    return tasks.run_on_ray(pending, journal.stop_cause, wanted, settings.worker_wait)
 
 
 def _accept(run: _Run, result: Result | Exception, out: Folder | None, settings: Settings) -> None:

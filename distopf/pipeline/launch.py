@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -13,14 +12,15 @@ from threadpoolctl import threadpool_limits
 from distopf.conic.native.threads import engine_threads
 from distopf.coordination.by_name import load_method
 from distopf.decomposition.bags import Bags
-from distopf.decomposition.clusters import cluster_bags
-from distopf.pipeline.plan import Plan, fit_to_cpus, make_plan
+from distopf.errors import WorkersUnavailable
+from distopf.pipeline.growth import clusters_wanted
+from distopf.pipeline.plan import Plan, for_workers, make_plan
 from distopf.pipeline.progress import Progress
 from distopf.pipeline.request import Request
 from distopf.pipeline.run import Run
 from distopf.pipeline.stages import decompose
-from distopf.relaxation.estimates import work_of_bags
 from distopf.relaxation.model import build_relaxation
+from distopf.relaxation.owners import choose_clusters
 from distopf.runtime.journal import Journal, logger
 from distopf.settings import Settings
 from distopf.studies.study import Study
@@ -33,19 +33,20 @@ if TYPE_CHECKING:
 def launch(request: Request, study: Study, ledger: Ledger | None = None) -> Run:
     """The relaxation is written while the workers start."""
     settings, journal, resources = request.settings, request.journal, request.resources
-    resumed, fixed = request.resumed, settings
+    resumed = request.resumed
     bags = decompose(request, study, resumed)
-    if resumed:
-        fixed = replace(settings, method=resumed.method, clusters=resumed.clusters)
+    fixed = replace(settings, method=resumed.method) if resumed else settings
     wanted = make_plan(study.merged, bags, fixed, len(study.security or ()))
     request.accept()
     with journal.phase("start"), ThreadPoolExecutor(1) as background:
         building = background.submit(build_relaxation, study.merged, bags, settings.cuts)
-        pool, plan = _start_workers(wanted, bags, settings.address, resources)
+        pool = _start_workers(wanted, request)
         relaxation = building.result()
+    plan = replace(for_workers(wanted, pool.workers, settings), backend=pool.backend)
+    plan = replace(plan, clusters=resumed.clusters) if resumed else plan
     resources.enter_context(threadpool_limits(1))
     resources.enter_context(engine_threads(plan.threads))
-    _announce(plan, bags, settings, journal)
+    _announce(plan, wanted, bags, settings, journal)
     return Run(
         request, study, relaxation, resumed or _first_progress(plan, bags, ledger), plan, pool
     )
@@ -56,41 +57,41 @@ def relaunch(run: Run, request: Request, study: Study, ledger: Ledger | None) ->
     bags = decompose(request, study, None)
     with run.journal.phase("setup"):
         relaxation = build_relaxation(study.merged, bags, run.settings.cuts)
-        progress = _first_progress(run.plan, bags, ledger)
-    return Run(request, study, relaxation, progress, run.plan, run.pool)
+        plan = replace(run.plan, clusters=clusters_wanted(run.plan.clusters, run.pool, request))
+        progress = _first_progress(plan, bags, ledger)
+    return Run(request, study, relaxation, progress, plan, run.pool)
 
 
 def _first_progress(plan: Plan, bags: Bags, ledger: Ledger | None) -> Progress:
-    clusters = cluster_bags(bags, work_of_bags(bags, plan.method), min(plan.clusters, len(bags)))
+    clusters = choose_clusters(bags, plan.method, plan.clusters)
     return Progress(plan.method, bags, clusters, ledger=ledger)
 
 
-def _start_workers(
-    plan: Plan, bags: Bags, address: str | None, resources: ExitStack
-) -> tuple[Pool, Plan]:
+def _start_workers(plan: Plan, request: Request) -> Pool:
+    settings, journal = request.settings, request.journal
     if plan.backend == "serial":
         load_method(plan.method)
-        return SerialPool(), plan
-    from distopf.workers.ray_pool import RayPool, usable_cpus
+        return SerialPool(journal)
+    from distopf.workers.ray_pool import RayPool
     from distopf.workers.ray_session import ray_session
 
-    resources.enter_context(ray_session(address, plan.workers))
-    plan = fit_to_cpus(plan, bags, usable_cpus(plan.workers))
-    pool = RayPool(plan.workers, partial(load_method, plan.method))
-    resources.callback(pool.close)
+    request.resources.enter_context(ray_session(settings.address, plan.workers))
+    pool = RayPool(plan.workers, partial(load_method, plan.method), journal, settings.worker_wait)
+    request.resources.callback(pool.close)
     load_method(plan.method)
-    pool.wait()
-    for worker in pool.usage.workers:
-        logger.info(
-            "A worker started: process %d on node %s.",
-            worker.pid,
-            worker.node[:8],
-            extra={"worker_pid": worker.pid},
+    try:
+        pool.start()
+    except WorkersUnavailable:
+        if not (cause := journal.stop_cause()):
+            raise
+        journal.note(
+            f"No Ray worker had started before {cause}, so the run winds up in the driver."
         )
-    return pool, replace(plan, workers=pool.workers)
+        return SerialPool(journal)
+    return pool
 
 
-def _announce(plan: Plan, bags: Bags, settings: Settings, journal: Journal) -> None:
+def _announce(plan: Plan, wanted: Plan, bags: Bags, settings: Settings, journal: Journal) -> None:
     chosen = " (chosen automatically)" if settings.method == "auto" else ""
     logger.info(
         f"Method {plan.method}{chosen}, backend {plan.backend}; workers: {plan.workers}, "
@@ -105,7 +106,9 @@ def _announce(plan: Plan, bags: Bags, settings: Settings, journal: Journal) -> N
         cause = (
             "it runs in one process"
             if plan.backend == "serial"
-            else "there are no more free CPUs or clusters"
+            else "Ray has given no more yet, and others join as they start"
+            if plan.workers < wanted.workers
+            else "there are no more CPUs or clusters"
         )
         journal.note(
             f"{settings.workers} workers were asked for, "

@@ -19,7 +19,9 @@ from distopf.settings import Settings
 from distopf.studies.security import Security
 
 FEWER_OUTAGES = "the dispatch for fewer outages"
-_OUTAGES_PER_TASK, _SECONDS_BETWEEN_NEWS = 4, 5.0
+_SECONDS_BETWEEN_NEWS = 5.0
+# A task must be worth its message, but the longest one ends a round.
+_BUSES_PER_TASK, _MOST_PER_TASK = 2000, 4
 _FEWEST_TO_ADD = 6
 _MOST_BUSES_UNWRITTEN = 200_000  # over the states that wait for the next checkpoint
 
@@ -71,10 +73,11 @@ def test_dispatch(run: Run, ledger: Ledger) -> None:
         return in_the_model.get(number) or (earlier.point if earlier else None)
 
     def test_the_rest() -> None:
-        rest = _untested(security, ledger, trial)
+        rest, buses = _untested(security, ledger, trial), len(security.case.buses)
+        per_task = min(max(_BUSES_PER_TASK // buses, 1), _MOST_PER_TASK)
         tasks = (
-            ({own: hint(own) for own in rest[first : first + _OUTAGES_PER_TASK]},)
-            for first in range(0, len(rest), _OUTAGES_PER_TASK)
+            ({own: hint(own) for own in rest[first : first + per_task]},)
+            for first in range(0, len(rest), per_task)
         )
         total = len(trial.outcomes) + len(rest)
 
@@ -83,7 +86,7 @@ def test_dispatch(run: Run, ledger: Ledger) -> None:
             return f"Round {ledger.rounds}, with {len(trial.modelled)} in the model: {counts}."
 
         replies = _shared_out(run, OutageTester, arguments, OutageTester.test, tasks, news)
-        per_part = 1 + _MOST_BUSES_UNWRITTEN // (_OUTAGES_PER_TASK * len(security.case.buses))
+        per_part = 1 + _MOST_BUSES_UNWRITTEN // (per_task * buses)
         for count, found in enumerate(replies, 1):
             trial.outcomes.update(found)
             for number in found:
@@ -151,7 +154,8 @@ def worst_securable(run: Run, ledger: Ledger) -> list[int]:
         )
         if ledger.rulings.keys() >= set(heads[:count]):
             return heads[:count]
-        _rule_on(run, ledger, trial, [own for own in heads if own not in ledger.rulings][:count])
+        unruled = [own for own in heads if own not in ledger.rulings]
+        _rule_on(run, ledger, trial, unruled[: max(count, run.pool.workers)])
     return []
 
 

@@ -1,5 +1,6 @@
 """Turning `auto` settings into decisions, from the sizes of the bags (`docs/performance.md`)."""
 
+import sys
 from dataclasses import dataclass, replace
 
 from distopf.decomposition.bags import Bags
@@ -22,14 +23,15 @@ class Plan:
     workers: int
     clusters: int
     threads: int  # of each worker
-    outages: int = 0
 
 
 def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0) -> Plan:
-    """The plan, before Ray has said how many CPUs it has."""
+    """It has the workers to ask for: no more than there are clusters or outages."""
     central = settings.method == "central" or settings.solver != "native"
     attached = bool(settings.address) or machine.inside_ray_job()
-    cpus = min(settings.workers or machine.cpu_count(), machine.cpu_count())
+    # Only a Ray that the solve starts itself is confined to this machine.
+    limit = sys.maxsize if attached or machine.is_connected_to_ray() else machine.cpu_count()
+    cpus = min(settings.workers or limit, limit)
     parallel = min(cpus, settings.clusters or 2) > 1
     if settings.method == "admm":
         seconds = _ADMM_ROUNDS * work_of_bags(bags, "admm").sum()
@@ -56,10 +58,9 @@ def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0
     wanted = 1 if backend == "serial" else settings.workers or _useful_workers(seconds + testing)
     own = machine.own_cpus() if backend == "serial" and settings.solver == "native" else 1
     threads = min(settings.threads or own, own)
-    plan = Plan(
-        method, backend, wanted, 1 if method == "central" else clusters or 0, threads, outages
-    )
-    return plan if attached and backend == "ray" else fit_to_cpus(plan, bags, machine.cpu_count())
+    workers = min(wanted, limit)
+    clusters = 1 if method == "central" else min(clusters or max(2, workers), len(bags))
+    return Plan(method, backend, min(workers, max(clusters, outages)), clusters, threads)
 
 
 def _useful_workers(seconds: float) -> int:
@@ -67,8 +68,7 @@ def _useful_workers(seconds: float) -> int:
     return max(2, int(seconds / 5))
 
 
-def fit_to_cpus(plan: Plan, bags: Bags, cpus: int) -> Plan:
-    """No more workers than CPUs, or than clusters or outages, and no more clusters than bags."""
-    workers = min(plan.workers, cpus)
-    clusters = min(plan.clusters or max(2, workers), len(bags))
-    return replace(plan, workers=min(workers, max(clusters, plan.outages)), clusters=clusters)
+def for_workers(plan: Plan, workers: int, settings: Settings) -> Plan:
+    """With those that Ray has given. Unless the clusters are set, there is one for each."""
+    clusters = plan.clusters if settings.clusters else min(plan.clusters, max(2, workers))
+    return replace(plan, workers=workers, clusters=clusters)

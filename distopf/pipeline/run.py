@@ -10,6 +10,7 @@ from distopf.errors import DistopfError
 from distopf.network.dispatch import Diagnosis
 from distopf.network.merged import MergedNetwork
 from distopf.pipeline.checkpoint import save_checkpoint
+from distopf.pipeline.growth import clusters_for_arrivals
 from distopf.pipeline.plan import Plan
 from distopf.pipeline.progress import Progress
 from distopf.pipeline.request import Request
@@ -51,16 +52,11 @@ class Run:
             progress,
             pool,
             journal,
-            partial(
-                make_method,
-                progress.method,
-                relaxation,
-                progress.cluster_of_bag,
-                pool,
-                settings,
-                journal,
+            lambda: make_method(
+                progress.method, relaxation, progress.cluster_of_bag, pool, settings, journal
             ),
             partial(_save, request, progress, self.bound, self.incumbent),
+            partial(clusters_for_arrivals, progress, pool, request),
         )
         self.incumbent.dispatch = progress.dispatch
         if progress.multipliers is not None:
@@ -94,7 +90,7 @@ class Run:
             study=self.study,
             method=progress.method,
             backend=self.pool.backend,
-            workers=self.plan.workers,
+            workers=self.pool.most_workers,
             clusters=progress.clusters,
             threads=self.plan.threads,
             bags=relaxation.bags,

@@ -1,9 +1,10 @@
-"""What happens around each stage: skipping it on a resume, saving, and outliving lost workers."""
+"""What happens around each stage: skipping it on a resume, saving, and workers that go or come."""
 
 import copy
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from distopf.arrays import Ints
 from distopf.coordination.method import Method
 from distopf.errors import WorkersUnavailable
 from distopf.pipeline.progress import Progress, Stage
@@ -12,6 +13,10 @@ from distopf.workers.pool import Pool, WorkerLost
 
 _MOST_LOSSES = 20  # a worker that dies again and again is being killed by its work
 _SHARE_FOR_CHECKPOINTS = 0.01  # of the time, for the marks that are made in passing
+
+
+class _Regrouped(Exception):
+    """The stage must go on from its last mark, with the new method."""
 
 
 class Supervisor:
@@ -24,9 +29,11 @@ class Supervisor:
         journal: Journal,
         make_method: Callable[[], Method[Any]],
         save: Callable[[], None],
+        clusters_for_arrivals: Callable[[], Ints | None] = lambda: None,
     ) -> None:
         self._progress, self._pool, self._journal = progress, pool, journal
         self._make_method, self._write = make_method, save
+        self._clusters_for_arrivals = clusters_for_arrivals
         self._method: Method[Any] | None = None
         self._marked = copy.copy(progress)
         self._next_save = 0.0  # in the journal's seconds
@@ -58,6 +65,7 @@ class Supervisor:
     def mark(self) -> None:
         self._remember()
         self._save()
+        self._take_in_arrivals()
 
     def mark_in_passing(self) -> None:
         """The driver's copy is cheap; the file is written only as often as its cost allows."""
@@ -66,6 +74,7 @@ class Supervisor:
         if began >= self._next_save or self._journal.stop_cause():
             self._save()
             self._next_save = began + (self._journal.elapsed() - began) / _SHARE_FOR_CHECKPOINTS
+        self._take_in_arrivals()
 
     def finish(self) -> None:
         """A resume with nothing left to do has still added to the journal."""
@@ -83,20 +92,46 @@ class Supervisor:
             self._progress.snapshot = self._method.snapshot()
         self._marked = copy.copy(self._progress)
 
+    def _take_in_arrivals(self) -> None:
+        """Other work than the method's finds them when it next makes a group."""
+        earlier, progress, journal = self._method, self._progress, self._journal
+        if not (earlier and progress.snapshot) or journal.stop_cause():
+            return
+        if (clusters := self._clusters_for_arrivals()) is None:
+            return
+        self._method = None
+        if clusters is not progress.cluster_of_bag:
+            with journal.phase("setup"):
+                progress.cluster_of_bag = clusters
+                self._method = self._make_method()
+                self._method.take_over(earlier.split, progress.snapshot)
+            self._remember()
+        workers = self._pool.workers
+        journal.note(
+            f"More workers have joined. Workers: {workers}, clusters: {progress.clusters}."
+        )
+        raise _Regrouped
+
     def _despite_losses(self, work: Callable[[], None]) -> None:
-        journal = self._journal
+        journal, has_lost = self._journal, False
         while True:
             try:
+                if has_lost:
+                    self._pool.wait()
                 return work()
+            except _Regrouped:
+                continue
             except WorkerLost as loss:
+                has_lost = True
                 self._return_to_mark()
                 journal.note(f"Lost a worker: {loss}. Workers left: {self._pool.workers}.")
                 if journal.stop_cause():
                     return None
                 self._losses += 1
                 if self._losses == _MOST_LOSSES:
+                    last = self._pool.last_error()
                     return journal.interrupt(
-                        f"the loss of {_MOST_LOSSES} workers, perhaps for lack of memory"
+                        f"the loss of {_MOST_LOSSES} workers (the last one's error: {last})"
                     )
             except WorkersUnavailable as error:
                 return journal.interrupt(f"the loss of every worker ({error})")

@@ -12,7 +12,7 @@ from distopf.arrays import Floats
 from distopf.decomposition.bags import Bags
 from distopf.network.dispatch import Diagnosis, Dispatch
 from distopf.studies.study import Study
-from distopf.workers.pool import Usage
+from distopf.workers.usage import Usage
 
 if TYPE_CHECKING:
     from distopf.outages.ledger import Ledger

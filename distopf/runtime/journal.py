@@ -37,7 +37,7 @@ class Journal:
         self._began = time.perf_counter()
         self._deadline = self._began + (time_limit or math.inf)
         self._interruption: str | None = None
-        self._phase = ""
+        self.present_phase = ""
         self.noa_iteration = 0
         self.seconds: dict[str, float] = {}
         self.rounds: list[Round] = []
@@ -69,19 +69,19 @@ class Journal:
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Time spent in a nested phase counts for that phase alone."""
-        outer, self._phase, began = self._phase, name, time.perf_counter()
+        outer, self.present_phase, began = self.present_phase, name, time.perf_counter()
         self._log.debug("%s", name, extra={"phase": name})
         try:
             yield
         finally:
-            spent, self._phase = time.perf_counter() - began, outer
+            spent, self.present_phase = time.perf_counter() - began, outer
             self.seconds[name] = self.seconds.get(name, 0.0) + spent
             if outer:
                 self.seconds[outer] = self.seconds.get(outer, 0.0) - spent
 
     def record(self, number: int | None, **figures: float | None) -> None:
         """Add a round; a row without a number sums up a whole solve."""
-        row = Round(self._phase, self.noa_iteration, number, self.elapsed(), **figures)  # type: ignore[arg-type]
+        row = Round(self.present_phase, self.noa_iteration, number, self.elapsed(), **figures)  # type: ignore[arg-type]
         self.rounds.append(row)
         self._log.debug("%s", row, extra={"round": row})
 

@@ -22,7 +22,6 @@ from distopf.runtime.countdown import Countdown
 from distopf.tightening.cutoff import UnderCutoff
 from distopf.tightening.goal import Goal
 from distopf.tightening.solving import ConicPoint
-from distopf.workers.group import LocalGroup
 
 _PADDING = 1e-4  # keeps every range wide enough to have an interior
 # These four are shares of the range's width.
@@ -100,5 +99,5 @@ class Narrower:
             is_late = iteration >= _MOST_ITERATIONS or countdown.is_over()
             return is_settled or proved > 1 + _ACCURACY or is_late
 
-        InteriorPoint(LocalGroup([part]), [np.zeros(0, np.int64)], constant).solve(0.0, observe)
+        InteriorPoint(part, constant).solve(0.0, observe)
         return best or ConicPoint(part.x, part.y, part.s)

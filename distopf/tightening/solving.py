@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
+from distopf.conic.native.merging import merged
 from distopf.conic.native.part import Part, Start
 from distopf.conic.native.solver import InteriorPoint
-from distopf.decomposition.clusters import cluster_bags
-from distopf.relaxation.estimates import work_of_bags
 from distopf.relaxation.model import Relaxation
+from distopf.relaxation.owners import choose_clusters
 from distopf.relaxation.split import Cluster, split_relaxation
 from distopf.runtime.countdown import Countdown
 from distopf.tightening.goal import Goal
@@ -51,8 +51,7 @@ def solve_by_clusters(
 ) -> Solved:
     """Only as accurately as the gap needs, which spares the iterations in which it would stall."""
     bags, scale = relaxation.bags, relaxation.cost_scale
-    cluster_of_bag = cluster_bags(bags, work_of_bags(bags, "newton"), min(clusters, len(bags)))
-    split = split_relaxation(relaxation, cluster_of_bag)
+    split = split_relaxation(relaxation, choose_clusters(bags, "newton", clusters))
     parts = pool.create(StrengthenedCluster, [(cluster,) for cluster in split.clusters])
     is_early, was_close = True, False
 
@@ -74,7 +73,7 @@ def solve_by_clusters(
         was_close |= iterate.dual_error < _FEASIBLE and duality_gap < 10 * _SHARE_OF_GAP * left
         return is_done or has_broken_down or countdown.is_over()
 
-    engine = InteriorPoint(parts, split.shared_indices(), relaxation.problem.constant)
+    engine = InteriorPoint(merged(parts, split.shared_indices()), relaxation.problem.constant)
     engine.solve(_FINEST_TOLERANCE, observe)
 
     def gathered(own: tuple[ConicPoint, ...]) -> ConicPoint:

@@ -1,11 +1,15 @@
 """Objects that are called together, wherever they live."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, Generic, TypeAlias, TypeVar
+
+from distopf.workers.tree import Tree
 
 Member = TypeVar("Member", covariant=True)
 Reply = TypeVar("Reply")
+# A joint's method: it yields the arguments for its children, gets their replies, and returns one.
+Merging: TypeAlias = Generator[Sequence[tuple[Any, ...]], list[Reply], Reply]
 
 
 class Group(ABC, Generic[Member]):
@@ -23,14 +27,9 @@ class Group(ABC, Generic[Member]):
         """Run the method on every member with the same arguments."""
         return self.call(method, [arguments] * self.size)
 
+    @abstractmethod
+    def as_one(self, tree: Tree, joints: Sequence[object]) -> Member:
+        """A stand-in for all the members, with those of their methods that the joints have.
 
-class LocalGroup(Group[Member]):
-    def __init__(self, members: Sequence[Member]) -> None:
-        self._members = members
-        self.size = len(members)
-
-    def call(
-        self, method: Callable[..., Reply], arguments: Sequence[tuple[Any, ...]]
-    ) -> list[Reply]:
-        pairs = zip(self._members, arguments, strict=True)
-        return [getattr(member, method.__name__)(*own) for member, own in pairs]
+        Calls go down the tree and replies come up it, from worker to worker.
+        """

@@ -1,81 +1,83 @@
 """A place for a group's members: this process, or Ray actors. It holds one group at a time."""
 
-import heapq
 import os
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import count
+from time import perf_counter
+from typing import Any, cast
 
+from distopf.runtime.journal import Journal
 from distopf.workers.group import Group, Member, Reply
-from distopf.workers.host import Action, Batch, Host, Replies
-
-_PROJECTED_WORKERS = (1, 2, 4, 8, 16, 32, 64)
+from distopf.workers.host import Host
+from distopf.workers.messages import Action, Answer, Layout, Loss, Order, Step, scatter
+from distopf.workers.tree import DRIVER, Tree
+from distopf.workers.usage import (
+    Call,
+    Dealing,
+    Trace,
+    Usage,
+    WorkerUsage,
+    current_trace,
+)
 
 
 class WorkerLost(Exception):
     """A worker died, and the group with it. The pool can hold a new one."""
 
 
-@dataclass
-class WorkerUsage:
-    node: str
-    pid: int
-    compute_seconds: float = 0.0
-    waiting_seconds: float = 0.0  # for slower workers and for messages, while a call was open
-    peak_memory_bytes: int = 0
-    lost: bool = False
-
-
-@dataclass
-class Usage:
-    workers: list[WorkerUsage] = field(default_factory=list)
-    calls: int = 0
-    call_seconds: float = 0.0
-    bytes_exchanged: int = 0
-    # By number of workers: what all calls would take if each lasted as long as its busiest worker.
-    critical_path_seconds: dict[int, float] = field(default_factory=dict)
-
-
 class Pool(ABC):
+    """It is the driver's post. A place is a worker's position in the crew."""
+
     backend: str
 
-    def __init__(self) -> None:
-        self.usage = Usage()
+    def __init__(self, journal: Journal | None = None) -> None:
+        """Only a pool with a journal is traced."""
+        self.usage, self.most_workers = Usage(), 1
+        self.crew: list[WorkerUsage] = []  # the workers that hold the group
+        self._journal, self._driver = journal, Host(self)
 
     @property
     def workers(self) -> int:
+        """Those that the next group could use."""
         return len(self._alive())
+
+    def wait(self) -> None:  # noqa: B027 (a pool that loses no workers has nothing to do)
+        """Until there is a worker."""
+
+    def last_error(self) -> str:
+        """Of the worker that was lost last."""
+        return "none is known"
 
     def create(
         self, factory: Callable[..., Member], arguments: Sequence[tuple[Any, ...]]
     ) -> Group[Member]:
         """Build one member from each tuple of arguments, in place of the previous group."""
-        self.run(factory, arguments)
+        self.wait()
+        self.crew = self._alive()[: len(arguments)]
+        self._arrange(Tree(len(arguments)), ())
+        self.run(factory, range(len(arguments)), arguments)
         return _PooledGroup(self, len(arguments))
 
-    def run(self, action: Action, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """One message per worker, to which the members are dealt in turn."""
-        alive, members = self._alive(), range(len(arguments))
-        batches = [
-            {index: arguments[index] for index in members[turn :: len(alive)]}
-            for turn in range(len(alive))
-        ]
-        began = time.perf_counter()
-        answers = self._exchange(action, batches)
-        wall = time.perf_counter() - began
-        replies, seconds = zip(
-            *(answers[index % len(alive)][index] for index in members), strict=True
-        )
-        self.usage.calls += 1
-        longest = {
-            count: max(sum(seconds[turn::count]) for turn in range(min(count, len(seconds))))
-            for count in {*_PROJECTED_WORKERS, len(alive)}
-        }
-        busy = [sum(seconds[turn :: len(alive)]) for turn in range(len(alive))]
-        self._account(alive, wall, busy, longest)
-        return list(replies)
+    def join(self, tree: Tree, joints: Sequence[object]) -> None:
+        layouts = self._arrange(tree, joints)
+        self._accept(self._gather([self._send_layout(*own) for own in layouts.items()]))
+
+    def run(
+        self, action: Action, nodes: Sequence[int], arguments: Sequence[tuple[Any, ...]]
+    ) -> list[Any]:
+        began, trace = perf_counter(), self._trace()
+        order = Order(action, dict(zip(nodes, arguments, strict=True)), trace is not None)
+        if isinstance(action, str):
+            answer = self._driver.run(order)
+        else:
+            answer = self._gather(scatter(self, order, self._driver.layout.away).values())
+        self._accept(answer)
+        wall = perf_counter() - began
+        self.usage.add_call(wall, self.crew, self._tree, answer.steps)
+        if trace:
+            trace.entries.append(Call(self._phase(), wall, self._tree, nodes, answer.steps))
+        return [answer.replies[node] for node in nodes]
 
     def share_out(
         self,
@@ -88,44 +90,97 @@ class Pool(ABC):
 
         It is for tasks of very unequal lengths. Their replies come in any order.
         """
-        self.create(factory, [arguments] * max(self.workers, 1))
-        alive, began = self._alive(), time.perf_counter()
-        busy, ends = (
-            [0.0] * len(alive),
-            {own: [0.0] * own for own in {*_PROJECTED_WORKERS, len(alive)}},
-        )
+        self.wait()
+        began, trace = perf_counter(), self._trace()
+        building = Order(factory, {0: arguments}, trace is not None)
+        orders = (building._replace(action=method.__name__, batch={0: own}) for own in tasks)
+        built, done = Step(0.0), dict[int, tuple[int, Step, float]]()
         try:
-            for turn, (reply, seconds) in self._as_they_end(method.__name__, iter(tasks)):
-                self.usage.calls += 1
-                busy[turn] += seconds
-                for own in ends.values():
-                    heapq.heapreplace(own, own[0] + seconds)
-                yield reply
+            for number, place, (*first, answer) in self._as_they_end(building, orders):
+                built = first[0].steps[0] if first else built
+                handed_over = perf_counter()
+                yield answer.replies[0]
+                done[number] = place, answer.steps[0], perf_counter() - handed_over
         finally:
-            longest = {count: max(own) for count, own in ends.items()}
-            self._account(alive, time.perf_counter() - began, busy, longest)
+            wall, ordered = perf_counter() - began, [done[number] for number in sorted(done)]
+            placed = [(place, step.seconds) for place, step, _ in ordered]
+            self.usage.add_tasks(wall, self.crew, built.seconds, placed)
+            if trace:
+                timed = [(step, seconds) for _, step, seconds in ordered]
+                trace.entries.append(Dealing(self._phase(), wall, built, timed))
 
-    def _account(
-        self, alive: list[WorkerUsage], wall: float, busy: list[float], longest: dict[int, float]
-    ) -> None:
-        self.usage.call_seconds += wall
-        for worker, seconds in zip(alive, busy, strict=True):
-            worker.compute_seconds += seconds
-            worker.waiting_seconds += wall - seconds
-        paths = self.usage.critical_path_seconds
-        paths.update({count: paths.get(count, 0) + own for count, own in longest.items()})
+    def _as_they_end(
+        self, building: Order, orders: Iterator[Order]
+    ) -> Iterator[tuple[int, int, list[Answer]]]:
+        """Each task's number, place and answer, which the answer to `building` may precede."""
+        self.crew, numbers = [], count()
+        running: dict[Any, tuple[int, int, list[Any]]] = {}
+
+        def give(place: int, *orders: Order) -> None:
+            receipts = [self.send(place, order) for order in orders]
+            running[receipts[-1]] = next(numbers), place, receipts
+
+        while True:
+            for worker in self._alive()[len(self.crew) :]:
+                if order := next(orders, None):
+                    self.crew.append(worker)
+                    give(len(self.crew) - 1, building, order)
+            if not running:
+                return
+            if (receipt := self._first_done(running)) is not None:
+                number, place, receipts = running.pop(receipt)
+                answers = [self._accept(self.receive(own)) for own in receipts]
+                if order := next(orders, None):
+                    give(place, order)
+                yield number, place, answers
+
+    def _arrange(self, tree: Tree, joints: Sequence[object]) -> dict[int, Layout]:
+        """Take the driver's share of the tree. Returns the shares of the workers with joints."""
+        self._tree, layouts = tree, tree.layouts(len(self.crew), joints)
+        self._driver.layout = layouts.pop(DRIVER)
+        return layouts
+
+    def _gather(self, receipts: Iterable[Any]) -> Answer:
+        answer = Answer()
+        for receipt in receipts:
+            answer.add(self.receive(receipt))
+        return answer
+
+    def _accept(self, answer: Answer) -> Answer:
+        self.usage.bytes_exchanged += answer.bytes_exchanged
+        for place, peak in answer.peak_memory.items():
+            self.crew[place].peak_memory_bytes = peak
+        if answer.losses:
+            lost = (self._give_up(self.crew[at], loss) for at, loss in answer.losses.items())
+            raise WorkerLost(", ".join(lost))
+        return answer
+
+    def _give_up(self, worker: WorkerUsage, loss: Loss) -> str:
+        worker.lost = True
+        return f"process {worker.pid} on node {worker.node[:8]} ({loss.kind})"
 
     def _alive(self) -> list[WorkerUsage]:
         return [worker for worker in self.usage.workers if not worker.lost]
 
-    @abstractmethod
-    def _exchange(self, action: Action, batches: list[Batch]) -> list[Replies]: ...
+    def _phase(self) -> str:
+        return self._journal.present_phase if self._journal else ""
+
+    def _trace(self) -> Trace | None:
+        trace = current_trace.get()
+        return trace if trace and self._phase() in trace.phases else None
 
     @abstractmethod
-    def _as_they_end(
-        self, method: str, tasks: Iterator[tuple[Any, ...]]
-    ) -> Iterator[tuple[int, tuple[Any, float]]]:
-        """For each task: the place of its worker among those alive, its reply and its seconds."""
+    def send(self, place: int, order: Order) -> Any: ...
+
+    @abstractmethod
+    def receive(self, receipt: Any) -> Answer: ...
+
+    @abstractmethod
+    def _send_layout(self, place: int, layout: Layout) -> Any: ...
+
+    @abstractmethod
+    def _first_done(self, receipts: Collection[Any]) -> Any:
+        """Or None, so that the caller can look for new workers."""
 
 
 class _PooledGroup(Group[Member]):
@@ -135,21 +190,40 @@ class _PooledGroup(Group[Member]):
     def call(
         self, method: Callable[..., Reply], arguments: Sequence[tuple[Any, ...]]
     ) -> list[Reply]:
-        return self._pool.run(method.__name__, arguments)
+        return self._pool.run(method.__name__, range(self.size), arguments)
+
+    def as_one(self, tree: Tree, joints: Sequence[object]) -> Member:
+        self._pool.join(tree, joints)
+        return cast(Member, _Root(self._pool, tree.root))
+
+
+class _Root:
+    def __init__(self, pool: Pool, node: int) -> None:
+        self._pool, self._node = pool, node
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        return lambda *arguments: self._pool.run(method, [self._node], [arguments])[0]
 
 
 class SerialPool(Pool):
+    """Its one worker does an order when the answer is asked for."""
+
     backend = "serial"
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._host = Host()
+    def __init__(self, journal: Journal | None = None) -> None:
+        super().__init__(journal)
+        self._host = Host(self)
         self.usage.workers.append(WorkerUsage("driver", os.getpid()))
 
-    def _exchange(self, action: Action, batches: list[Batch]) -> list[Replies]:
-        return [self._host.run(action, batch) for batch in batches]
+    def send(self, place: int, order: Order) -> Callable[[], Answer]:
+        return lambda: self._host.run(order)
 
-    def _as_they_end(
-        self, method: str, tasks: Iterator[tuple[Any, ...]]
-    ) -> Iterator[tuple[int, tuple[Any, float]]]:
-        return ((0, self._host.run(method, {0: task})[0]) for task in tasks)
+    def receive(self, receipt: Callable[[], Answer]) -> Answer:
+        return receipt()
+
+    def _send_layout(self, place: int, layout: Layout) -> Callable[[], Answer]:
+        self._host.layout = layout
+        return Answer
+
+    def _first_done(self, receipts: Collection[Any]) -> Any:
+        return next(iter(receipts))

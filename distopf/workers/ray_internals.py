@@ -1,6 +1,6 @@
 """The private names of Ray that distopf needs. Any release of Ray may drop them.
 
-Ray reads these settings from the environment once, which may have been before distopf is called.
+Ray reads some settings from the environment once, which may have been before distopf is called.
 """
 
 import os
@@ -51,6 +51,12 @@ def on_loopback_with_a_new_token() -> Iterator[None]:
         finally:
             config.initialize("")
             tokens.instance().reset_cache()
+
+
+def error_log() -> str:
+    """The file that gets this worker's standard error, if that is known."""
+    workers = _module_with("ray._private.worker", "global_worker")
+    return str(getattr(workers and workers.global_worker, "get_err_file_path", str)())
 
 
 def _module_with(module: str, name: str) -> Any:

@@ -1,145 +1,107 @@
-"""A pool of Ray actors, one CPU each. It shrinks when they die."""
+"""A pool of Ray actors, one CPU each. It takes them in as they start, and replaces the lost."""
 
-import os
-import pickle
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection
 from typing import Any
 
 import ray
-from ray.exceptions import RayError, RayTaskError
-from threadpoolctl import threadpool_limits
 
 from distopf.errors import WorkersUnavailable
-from distopf.workers.group import Group, Member
-from distopf.workers.host import Action, Batch, Host, Replies
-from distopf.workers.machine import peak_memory
-from distopf.workers.pool import Pool, WorkerLost, WorkerUsage
+from distopf.runtime.countdown import Countdown
+from distopf.runtime.journal import Journal, logger
+from distopf.workers import ray_host
+from distopf.workers.messages import Answer, Layout, Loss, Order
+from distopf.workers.pool import Pool
+from distopf.workers.ray_actors import Actor, Actors
+from distopf.workers.ray_host import Receipt
+from distopf.workers.ray_session import no_worker_started
+from distopf.workers.usage import WorkerUsage
 
-_START_SECONDS, _RELEASE_SECONDS = 180.0, 5.0
-# To report each of many short calls to the dashboard would slow them.
-_ACTOR: dict[str, Any] = {"scheduling_strategy": "SPREAD", "enable_task_events": False}
-
-
-def usable_cpus(wanted: int) -> int:
-    """The free CPUs of the Ray cluster; one if there is none, for which an actor may wait."""
-    # Ray takes a moment to count the CPUs of an earlier solve's actors as free again.
-    possible = min(wanted, ray.cluster_resources().get("CPU", 0))
-    deadline = time.monotonic() + _RELEASE_SECONDS
-    while (free := ray.available_resources().get("CPU", 0)) < possible:
-        if time.monotonic() > deadline:
-            break
-        time.sleep(0.1)
-    return max(1, int(free))
-
-
-class RemoteHost(Host):
-    """Messages travel as bytes, which can be counted and which unpack to writable arrays."""
-
-    def introduce(self, warm_up: Callable[[], object]) -> tuple[str, int]:
-        """Load the solvers while the driver builds the model. Returns the node and process ids."""
-        warm_up()
-        threadpool_limits(1)
-        return ray.get_runtime_context().get_node_id(), os.getpid()
-
-    def answer(self, message: bytes) -> bytes:
-        replies = self.run(*pickle.loads(message))
-        return pickle.dumps((replies, peak_memory()), pickle.HIGHEST_PROTOCOL)
+_POLL_SECONDS, _SILENT_SECONDS = 0.5, 15.0
+_GRACE_SECONDS = 10.0  # for the next worker, where the CPUs exist but may be another job's
 
 
 class RayPool(Pool):
     backend = "ray"
 
-    def __init__(self, workers: int, warm_up: Callable[[], object]) -> None:
-        """Asks for the actors and returns at once; `wait` finishes the start."""
-        super().__init__()
-        self._warm_up = warm_up
-        self._actors: dict[tuple[str, int], Any] = {}
-        self._starting = self._launch(workers)
+    def __init__(
+        self, workers: int, load_solvers: Callable[[], object], journal: Journal, wait: float
+    ) -> None:
+        """Asks for the actors and returns at once. With none, it will `wait` so many seconds."""
+        super().__init__(journal)
+        self._wanted, self._wait, self._stop_cause = workers, wait, journal.stop_cause
+        self._actors = Actors(workers, load_solvers)
+        self._by_process: dict[tuple[str, int], Actor] = {}
+
+    def start(self) -> None:
+        """Wait for one worker, and briefly for those that the Ray cluster has CPUs for now."""
+        self.wait()
+        while (count := self.workers) < min(self._wanted, ray.cluster_resources().get("CPU", 0)):
+            if not self._wait_for(count + 1, _GRACE_SECONDS):
+                return
 
     def wait(self) -> None:
-        """Go on with the actors that have started in time. Ray would wait for ever."""
-        starting, self._starting = self._starting, {}
-        ready, _ = ray.wait(list(starting), num_returns=len(starting), timeout=_START_SECONDS)
-        cause = f"{ray.available_resources().get('CPU', 0):g} are free"
-        for introduction, actor in starting.items():
-            try:
-                identity = ray.get(introduction) if introduction in ready else None
-            except RayError as error:
-                identity, cause = None, f"a worker failed: {str(error).strip().splitlines()[-1]}"
-            if identity:
-                self._actors[identity] = actor
-                self.usage.workers.append(WorkerUsage(*identity))
-            else:
-                ray.kill(actor)
-        if not self.workers:
-            raise WorkersUnavailable(
-                f"no Ray worker started; {len(starting)} CPUs were asked for and {cause}"
-            )
+        """Ray itself would wait for ever."""
+        left = Countdown.of(self._wait)
+        if self._wait_for(1, min(self._wait, _SILENT_SECONDS)):
+            return
+        if self._is_worth_waiting(left):
+            logger.info("Waiting up to %g s for Ray to start a worker.", self._wait)
+        if self._wait_for(1, left.seconds_left()):
+            return
+        if error := not self._actors.awaited and self._actors.last_error():
+            raise WorkersUnavailable(f"the Ray workers fail as they start: {error}")
+        raise no_worker_started(self._wanted, self._wait - left.seconds_left())
 
-    def create(
-        self, factory: Callable[..., Member], arguments: Sequence[tuple[Any, ...]]
-    ) -> Group[Member]:
-        if not self.workers:
-            self._starting = self._launch(1)
-            self.wait()
-        return super().create(factory, arguments)
+    def last_error(self) -> str:
+        return self._actors.last_error() or super().last_error()
 
     def close(self) -> None:
-        for actor in [*self._actors.values(), *self._starting.values()]:
-            with suppress(RayError):
-                ray.kill(actor)
+        self._actors.close()
 
-    def _launch(self, count: int) -> dict[Any, Any]:
-        remote_host = ray.remote(num_cpus=1, **_ACTOR)(RemoteHost)
-        actors: list[Any] = [remote_host.remote() for _ in range(count)]
-        return {actor.introduce.remote(self._warm_up): actor for actor in actors}
+    def _wait_for(self, count: int, seconds: float) -> bool:
+        left = Countdown.of(seconds)
+        while self.workers < count:
+            if not self._is_worth_waiting(left):
+                return False
+            self._take_in(_POLL_SECONDS)
+        return True
 
-    def _exchange(self, action: Action, batches: list[Batch]) -> list[Replies]:
-        pairs = zip(self._alive(), batches, strict=True)
-        pending = [(worker, self._send(worker, action, batch)) for worker, batch in pairs]
-        answers, losses = [], []
-        for worker, call in pending:
-            try:
-                answers.append(self._receive(worker, call))
-            except WorkerLost as loss:
-                losses.append(str(loss))
-        if losses:
-            raise WorkerLost(", ".join(losses))
-        return answers
+    def _is_worth_waiting(self, left: Countdown) -> bool:
+        return self._actors.awaited > 0 and not (left.is_over() or self._stop_cause())
 
-    def _as_they_end(
-        self, method: str, tasks: Iterator[tuple[Any, ...]]
-    ) -> Iterator[tuple[int, tuple[Any, float]]]:
-        workers, running = self._alive(), dict[Any, int]()
+    def _take_in(self, seconds: float) -> None:
+        for actor in self._actors.arrivals(seconds):
+            self._by_process[actor.node, actor.pid] = actor
+            self.usage.workers.append(WorkerUsage(actor.node, actor.pid))
+            self.most_workers = max(self.most_workers, len(super()._alive()))
+            logger.info(
+                "A worker started: process %d on node %s.",
+                actor.pid,
+                actor.node[:8],
+                extra={"worker_pid": actor.pid},
+            )
 
-        def keep_busy(turn: int) -> None:
-            if (task := next(tasks, None)) is not None:
-                running[self._send(workers[turn], method, {turn: task})] = turn
+    def _alive(self) -> list[WorkerUsage]:
+        self._take_in(0.0)
+        return super()._alive()
 
-        for turn in range(len(workers)):
-            keep_busy(turn)
-        while running:
-            (call,), _ = ray.wait(list(running))
-            replies = self._receive(workers[turn := running.pop(call)], call)
-            keep_busy(turn)
-            yield turn, replies[turn]
+    def _actor(self, worker: WorkerUsage) -> Actor:
+        return self._by_process[worker.node, worker.pid]
 
-    def _send(self, worker: WorkerUsage, action: Action, batch: Batch) -> Any:
-        message = pickle.dumps((action, batch), pickle.HIGHEST_PROTOCOL)
-        self.usage.bytes_exchanged += len(message)
-        return self._actors[worker.node, worker.pid].answer.remote(message)
+    def _give_up(self, worker: WorkerUsage, loss: Loss) -> str:
+        self._actors.replace(self._actor(worker), loss.explanation)
+        return super()._give_up(worker, loss)
 
-    def _receive(self, worker: WorkerUsage, call: Any) -> Replies:
-        try:
-            answer = ray.get(call)
-        except RayTaskError:
-            raise
-        except RayError as error:
-            worker.lost, kind = True, type(error).__name__
-            raise WorkerLost(f"process {worker.pid} on node {worker.node[:8]} ({kind})") from None
-        self.usage.bytes_exchanged += len(answer)
-        replies: Replies
-        replies, worker.peak_memory_bytes = pickle.loads(answer)
-        return replies
+    def send(self, place: int, order: Order) -> Receipt:
+        return ray_host.send(self._actor(self.crew[place]).handle, place, order)
+
+    def receive(self, receipt: Receipt) -> Answer:
+        return ray_host.receive(receipt)
+
+    def _send_layout(self, place: int, layout: Layout) -> Receipt:
+        return ray_host.send_layout([self._actor(own).handle for own in self.crew], place, layout)
+
+    def _first_done(self, receipts: Collection[Any]) -> Receipt | None:
+        by_call = {own.call: own for own in receipts}
+        done, _ = ray.wait(list(by_call), timeout=_POLL_SECONDS if self._actors.awaited else None)
+        return by_call[done[0]] if done else None

@@ -50,6 +50,16 @@ def ray_session(address: str | None, cpus: int) -> Iterator[None]:
         yield
 
 
+def no_worker_started(wanted: int, seconds: float) -> WorkersUnavailable:
+    total, free = (
+        own.get("CPU", 0) for own in (ray.cluster_resources(), ray.available_resources())
+    )
+    return WorkersUnavailable(
+        f"no Ray worker started in {seconds:.0f} s: {wanted} CPUs were asked for, and {free:g} of "
+        f"the Ray cluster's {total:g} are free. If it is slow to grow, raise --worker-wait"
+    )
+
+
 def _current_folder() -> str | None:
     """None if it has been deleted."""
     try:

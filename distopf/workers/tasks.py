@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
+from distopf.runtime.countdown import Countdown
+
 Tasks: TypeAlias = Mapping[int, Callable[[], Any]]
 _POLL_SECONDS, _RETRIES = 0.5, 2
 
@@ -22,21 +24,30 @@ def run_here(tasks: Tasks, must_stop: Callable[[], object]) -> Iterator[tuple[in
 
 
 def run_on_ray(
-    tasks: Tasks, must_stop: Callable[[], object], at_once: int
+    tasks: Tasks, must_stop: Callable[[], object], at_once: int, wait: float
 ) -> Iterator[tuple[int, Any]]:
-    """Like `run_here`, in order of completion. A task whose worker dies is tried again."""
+    """Like `run_here`, in order of completion. A task whose worker dies is tried again.
+
+    If Ray has given it no CPU after `wait` seconds, it gives up.
+    """
     import ray
+
+    from distopf.workers.ray_session import no_worker_started
 
     remote = ray.remote(num_cpus=1, max_retries=_RETRIES, scheduling_strategy="SPREAD")(_caught)
     waiting = list(tasks)
     running: dict[Any, int] = {}
+    first_in_line, left = remote.remote(bool), Countdown.of(wait)
     try:
         while (waiting or running) and not must_stop():
             while waiting and len(running) < at_once:
                 key = waiting.pop(0)
                 running[remote.remote(tasks[key])] = key
+            if left.is_over() and not ray.wait([first_in_line], timeout=0)[0]:
+                raise no_worker_started(len(running), wait)
             for done in ray.wait(list(running), timeout=_POLL_SECONDS)[0]:
                 yield running.pop(done), _caught(lambda: ray.get(done))  # noqa: B023 (called at once)
     finally:
         for unfinished in running:
             ray.cancel(unfinished, force=True)
+        ray.cancel(first_in_line)

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.skipif(
     sys.platform != "linux", reason="a second loopback address needs Linux"
 )
 CASE = "pglib_opf_case300_ieee"
+SCRIPT = ROOT / "cluster/two-nodes.sh"
 RAYS_DEFAULT_AGENT_PORT = 52365
 
 
@@ -34,47 +35,51 @@ def ray_cluster():
             held.enter_context(socket.create_server(("127.0.0.1", RAYS_DEFAULT_AGENT_PORT)))
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         environment = os.environ | {"PATH": path, "PORT": free_port(), "JOBS_PORT": free_port()}
-        script = ROOT / "cluster/two-nodes.sh"
         try:
-            subprocess.run([script, "start", state], env=environment, check=True)
+            subprocess.run([SCRIPT, "start", state], env=environment, check=True)
             exported = dict(
                 word.split("=") for word in Path(state, "env").read_text().split() if "=" in word
             )
             yield environment | exported, Path(state)
         finally:
-            subprocess.run([script, "stop", state], check=True)
+            subprocess.run([SCRIPT, "stop", state], check=True)
 
 
 @pytest.fixture(scope="module")
-def submit(ray_cluster, tmp_path_factory):
+def job(ray_cluster, tmp_path_factory):
     checkout = tmp_path_factory.mktemp("checkout")
     copy_package(checkout)
     shutil.copy(ROOT / ".gitignore", checkout)  # Ray uploads nothing that it names
 
-    def run(*arguments, **changes):
-        command = [
-            "ray",
-            "job",
-            "submit",
-            "--working-dir",
-            ".",
-            "--",
-            "python",
-            "-m",
-            "distopf",
-            "solve",
-            *map(str, arguments),
-        ]
-        return subprocess.run(
-            command,
+    def start(*command, **changes):
+        return subprocess.Popen(
+            ["ray", "job", "submit", "--working-dir", ".", "--", *map(str, command)],
             cwd=checkout,
-            env=ray_cluster[0] | changes,
-            capture_output=True,
+            env=ray_cluster[0] | {"PYTHONUNBUFFERED": "1"} | changes,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
             text=True,
-            timeout=400,
         )
 
+    return start
+
+
+@pytest.fixture(scope="module")
+def submit(job):
+    def run(*arguments, **changes):
+        process = job("python", "-m", "distopf", "solve", *arguments, **changes)
+        output = process.communicate(timeout=400)
+        return subprocess.CompletedProcess(process.args, process.returncode, *output)
+
     return run
+
+
+def end_second_node(state):
+    if (file := state / "worker.pid").exists():
+        node = psutil.Process(int(file.read_text()))
+        for member in [node, *node.children(recursive=True)]:
+            member.kill()
+        file.unlink()
 
 
 def test_a_job_runs_on_both_nodes_and_passes_the_check(submit, tmp_path):
@@ -104,10 +109,42 @@ def test_a_solve_outlives_a_node(ray_cluster, tmp_path):
         "solve", CASE, "--method", "admm", "--address", address, "--out", tmp_path, env=environment
     )
     assert any("NOA 0" in line for line in process.stderr)
-    node = psutil.Process(int((state / "worker.pid").read_text()))
-    for member in [node, *node.children(recursive=True)]:
-        member.kill()
+    end_second_node(state)
     assert "Lost a worker" in process.communicate(timeout=400)[1]
     result = distopf.read_result(tmp_path)
     assert result.objective == pytest.approx(565219.99) and result.gap < 1.1e-3
     assert result.noa["rank_one_bags"] == result.bags and is_verified(CASE, result)
+
+
+def test_a_job_asks_for_a_node_and_takes_it_in(ray_cluster, job, tmp_path):
+    """The job stands still, from its first round, until the node's worker has started."""
+    environment, state = ray_cluster
+    end_second_node(state)
+    program = f"""
+import logging, time, distopf, ray
+from distopf.workers.ray_pool import RayPool
+start, pools = RayPool.start, []
+RayPool.start = lambda pool: pools.append(pool) or start(pool)
+def pause(record):
+    if hasattr(record, "round") and pools[0].workers < 2:
+        print("paused", flush=True)
+        while pools[0].workers < 2:
+            time.sleep(0.1)
+handler = logging.Handler()
+handler.emit = pause
+logging.getLogger("distopf").addHandler(handler)
+logging.getLogger("distopf").setLevel(logging.DEBUG)
+distopf.solve("{CASE}", workers=2, out="{tmp_path}")
+"""
+    (tmp_path / "program.py").write_text(program)
+    with job("python", "-c", f"exec(open('{tmp_path}/program.py').read())") as process:
+        assert any(line.strip() == "paused" for line in process.stdout)
+        status = ["ray", "status", "--address", f"127.0.0.1:{environment['PORT']}"]
+        demand = subprocess.check_output(status, env=environment, text=True)
+        subprocess.run([SCRIPT, "join", state], env=environment, check=True)
+        process.communicate(timeout=400)
+    assert "{'CPU': 1.0}: 1+ pending" in demand
+    result = distopf.read_result(tmp_path)
+    assert "More workers have joined. Workers: 2, clusters: 2." in result.notes
+    assert len({own["node"] for own in result.usage["workers"] if own["compute_seconds"]}) == 2
+    assert result.objective == pytest.approx(565219.99) and is_verified(CASE, result)

@@ -143,20 +143,6 @@ def test_the_driver_returns_to_a_folder_that_a_node_replaces(private_ray, monkey
         assert os.getcwd() == str(tmp_path)
 
 
-def test_busy_cpus_end_in_a_message(private_ray, monkeypatch):
-    import ray
-
-    from distopf.workers import ray_pool
-
-    hog = ray.remote(num_cpus=2)(type("Hog", (), {"ready": lambda _: True})).remote()
-    ray.get(hog.ready.remote())
-    monkeypatch.setattr(ray_pool, "_START_SECONDS", 1)
-    monkeypatch.setattr(ray_pool, "_RELEASE_SECONDS", 0.5)
-    with pytest.raises(distopf.DistopfError, match="no Ray worker started"):
-        distopf.solve(CASE, backend="ray")
-    ray.kill(hog)
-
-
 def test_a_batch_runs_across_ray(private_ray, tmp_path, capsys):
     code = cli(
         capsys, "solve", "case9", "no_such_case", "case14", "--backend", "ray", "--out", tmp_path

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from distopf.arrays import Floats
-from distopf.conic.native.border import Border
 from distopf.conic.native.part import Measures
 
 
@@ -48,19 +46,10 @@ class Iterate:
         )
 
     @classmethod
-    def of(cls, parts: Sequence[Measures], border: Border, constant: float) -> Iterate:
-        totals = np.zeros((3, border.shared_count))
-        for part, shared in zip(parts, border.shared, strict=True):
-            totals[:, shared] += part.border
-        pull, curvature, q, dual = np.abs([*totals, totals.sum(axis=0)]).max(axis=1, initial=0)
-        primal, dual, constraint, pull, curvature, b, q = np.max(
-            [np.array([0, dual, 0, pull, curvature, 0, q]), *(part.largest for part in parts)],
-            axis=0,
-        )
-        complementarity = sum(part.complementarity for part in parts)
-        quadratic = sum(part.quadratic for part in parts)
-        linear = sum(part.linear for part in parts)
-        dual_linear = sum(part.dual_linear for part in parts)
+    def of(cls, whole: Measures, constant: float) -> Iterate:
+        primal, dual, constraint, pull, curvature, b, q = whole.largest
+        complementarity, quadratic = whole.complementarity, whole.quadratic
+        linear, dual_linear = whole.linear, whole.dual_linear
         objective = quadratic / 2 + linear + constant
         gap = max(complementarity, abs(quadratic + linear + dual_linear))
         return cls(
@@ -72,7 +61,7 @@ class Iterate:
             infeasibility_error=pull / -dual_linear if dual_linear < 0 else np.inf,
             unboundedness_error=max(constraint, curvature) / -linear if linear < 0 else np.inf,
             complementarity=complementarity,
-            mu=complementarity / max(1, sum(part.degree for part in parts)),
+            mu=complementarity / max(1, whole.degree),
             primal_residual=primal,
             dual_residual=dual,
         )

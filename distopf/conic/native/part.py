@@ -2,12 +2,13 @@
 
 A part has its own cones and cost, over variables of which some are shared. Its border is those
 variables and the equalities that wait for them. Residuals on the border are partial sums, which
-only the coordinator can complete, so each method reports the border apart from the interior.
+only a `Joint` can complete, so each method reports the border apart from the interior.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from distopf.arrays import Bools, Floats
 from distopf.conic.native.blocks import Blocks, Projection
@@ -60,8 +61,9 @@ class Part:
         self._no_target = np.zeros(len(self._identity))
         self._matrix = NewtonMatrix(problem, blocks, self._border)
 
-    def border_size(self) -> int:
-        return int(self._border.sum())
+    def waiting_equalities(self) -> sparse.csr_array:
+        """The equalities on the border, by the shared variables that they wait for."""
+        return self.problem.essential_entries()[self._border[self._variables :]][:, self._shared]
 
     def start(self, x: Floats, start: Start) -> None:
         slack, cone = self.problem.b - self._A @ x, slice(self._equalities, None)
@@ -157,7 +159,7 @@ class Part:
         image = np.concatenate([self.problem.P @ dx + self._transpose @ dy, moved[:equalities]])
         self._directions.append((dx, moved, dy, image))
         interior = np.array([image, self._residual]) * ~self._border
-        with np.errstate(all="ignore"):  # the coordinator discards a direction that has overflowed
+        with np.errstate(all="ignore"):  # the solver discards a direction that has overflowed
             return image[self._border], np.array(
                 [interior @ other for *_, other in self._directions]
             )

@@ -1,16 +1,14 @@
-"""The interior-point loop: Mehrotra's predictor and corrector, over any number of parts."""
+"""The interior-point loop: Mehrotra's predictor and corrector."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from distopf.arrays import Floats, Ints
-from distopf.conic.native.border import Border
+from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
 from distopf.conic.native.part import Part, Reduction, Start
 from distopf.conic.problem import ConicProblem, ConicSolution, Status
-from distopf.workers.group import Group, LocalGroup
 
 _MOST_ITERATIONS = 200
 _MOST_KRYLOV_STEPS = 8
@@ -26,17 +24,16 @@ class Ending:
 
 
 class InteriorPoint:
-    """Solves the sum of the parts' problems, and leaves the best iterate in the parts."""
+    """Solves a part that shares nothing, perhaps `merged` from many. It is left at the best."""
 
-    def __init__(self, parts: Group[Part], shared: Sequence[Ints], constant: float = 0.0) -> None:
-        self._parts, self._constant = parts, constant
-        self._border = Border(shared, parts.each(Part.border_size))
+    def __init__(self, whole: Part, constant: float = 0.0) -> None:
+        self._whole, self._constant = whole, constant
 
     def solve(
         self, tolerance: float, observe: Callable[[int, Iterate], bool] = lambda *_: False
     ) -> Ending:
-        """Iterate from where the parts were started. `observe` returns True to end the solve."""
-        best = iterate = Iterate.of(self._parts.each(Part.measure), self._border, self._constant)
+        """Iterate from where the part was started. `observe` returns True to end the solve."""
+        best = iterate = Iterate.of(self._whole.measure(), self._constant)
         status, iterations, idle = Status.ITERATION_LIMIT, 0, 0
         records = np.full(4, np.inf)
         while iterations < _MOST_ITERATIONS:
@@ -45,8 +42,7 @@ class InteriorPoint:
             if lengths is None:
                 status = Status.STALLED
                 break
-            measures = self._parts.each(Part.advance, *lengths)
-            iterate = Iterate.of(measures, self._border, self._constant)
+            iterate = Iterate.of(self._whole.advance(*lengths), self._constant)
             iterations += 1
             final = _final_status(iterate, tolerance)
             if final or iterate.error < best.error:
@@ -58,23 +54,19 @@ class InteriorPoint:
             signs = iterate.signs_of_progress()
             improved = signs < 0.95 * records
             records, idle = np.where(improved, signs, records), 0 if improved.any() else idle + 1
-        self._parts.each(Part.finish, iterate is best)
+        self._whole.finish(iterate is best)
         return Ending(status, iterations, best)
 
     def _step(self, iterate: Iterate, is_best: bool) -> tuple[float, float] | None:
-        """Leave a step in the parts and return its lengths; None if there is none."""
-        begun = [own for own in self._parts.each(Part.begin_step, is_best) if own]
-        if len(begun) < self._parts.size:
+        """Leave a step in the part and return its lengths; None if there is none."""
+        if not (begun := self._whole.begin_step(is_best)):
             return None
-        complements, reductions = zip(*begun, strict=True)
-        self._border.factor(complements)
-
         accuracy = max(0.1 * iterate.residual, 0.1 * iterate.mu)
-        primal, dual, change, _ = self._direction(reductions, 100 * accuracy, limit=1.0)
+        primal, dual, change, _ = self._direction(begun[1], 100 * accuracy, limit=1.0)
         predicted = iterate.complementarity + change @ [primal, dual, primal * dual]
         centring = float(np.clip(predicted / max(iterate.complementarity, 1e-300), 0, 1)) ** 2
         fraction = 0.9 + 0.09 * min(primal, dual)
-        corrected = self._parts.each(Part.aim, centring * iterate.mu)
+        corrected = self._whole.aim(centring * iterate.mu)
         primal, dual, _, bending = self._direction(corrected, accuracy, 1 / fraction)
         lags = iterate.dual_error > _LAGGING * iterate.complementarity / max(
             abs(iterate.objective), 1
@@ -85,34 +77,25 @@ class InteriorPoint:
         return fraction * primal, fraction * dual
 
     def _direction(
-        self, reductions: Sequence[Reduction], accuracy: float, limit: float
+        self, reduction: Reduction, accuracy: float, limit: float
     ) -> tuple[float, float, Floats, float]:
         """Solve one Newton system by minimal residuals, with the factors as preconditioner.
 
-        Returns what `Part.conclude` does, for all parts together.
+        Returns what `Part.conclude` does.
         """
-        parts, border = self._parts, self._border
-        images: list[Floats] = []
         gram = np.zeros((_MOST_KRYLOV_STEPS, _MOST_KRYLOV_STEPS))
         for count in range(1, _MOST_KRYLOV_STEPS + 1):
-            residual = border.total([reduction.border for reduction in reductions])
-            before = residual @ residual + sum(each.interior_norm_squared for each in reductions)
-            solutions = border.solve([reduction.reduced for reduction in reductions])
-            replies = parts.call(Part.extend, [(solution,) for solution in solutions])
-            images.append(border.total([image for image, _ in replies]))
-            products = (
-                sum(own for _, own in replies)
-                + np.array(images) @ np.array([images[-1], residual]).T
-            )
+            before = reduction.interior_norm_squared
+            _, products = self._whole.extend(np.zeros(0))
             gram[count - 1, :count] = gram[:count, count - 1] = products[:, 0]
             weights = _least_squares(gram[:count, :count], products[:, 1])
             # The subtraction cannot show a fall of more than seven digits.
-            after = max(before - weights @ products[:, 1], 1e-14 * before)
+            after = max(before - float(weights @ products[:, 1]), 1e-14 * before)
             if count == _MOST_KRYLOV_STEPS or not accuracy**2 < after < 0.9 * before:
                 break
-            reductions = parts.each(Part.refine, weights)
-        ends = np.array(parts.each(Part.conclude, weights, limit))
-        return ends[:, 0].min(), ends[:, 1].min(), ends[:, 2:5].sum(axis=0), ends[:, 5].max()
+            reduction = self._whole.refine(weights)
+        ends = self._whole.conclude(weights, limit)
+        return ends[0], ends[1], ends[2:5], ends[5]
 
 
 def _least_squares(gram: Floats, products: Floats) -> Floats:
@@ -141,7 +124,5 @@ def solve_native(
     """Solve one problem in this process."""
     part = Part(problem, np.zeros(len(problem.q), bool))
     part.start(np.zeros(len(problem.q)) if guess is None else guess, Start())
-    ending = InteriorPoint(LocalGroup([part]), [np.zeros(0, np.int64)], problem.constant).solve(
-        tolerance, lambda *_: must_stop()
-    )
+    ending = InteriorPoint(part, problem.constant).solve(tolerance, lambda *_: must_stop())
     return ConicSolution(ending.status, part.x, part.y, ending.iterations)

@@ -1,0 +1,124 @@
+"""Parts merged into a larger part. What they share only with each other becomes its interior.
+
+A joint has the methods of `Part` that the solver calls, and answers for all the parts below it.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Bools, Floats, Ints, offsets
+from distopf.conic.native.factorisation import Factorisation
+from distopf.conic.native.part import Measures, Reduction
+from distopf.workers.group import Merging
+
+
+class Joint:
+    """Its nodes are its children's shared variables, then each child's equalities on its border."""
+
+    def __init__(self, shared: Sequence[Ints], stays_shared: Bools) -> None:
+        """`shared` says where each child's shared variables stand among all of theirs."""
+        self._shared, self._stays_shared = shared, stays_shared
+
+    def waiting_equalities(self) -> Merging[sparse.csr_array]:
+        """It must be called first."""
+        theirs = yield self._alike()
+        variables = len(self._stays_shared)
+        first = variables + offsets(np.array([own.shape[0] for own in theirs]))
+        self._nodes = [
+            np.concatenate([own, np.arange(first[child], first[child + 1])])
+            for child, own in enumerate(self._shared)
+        ]
+        renumbered = [
+            sparse.csr_array((own.data, at[own.indices], own.indptr), (own.shape[0], variables))
+            for own, at in zip(theirs, self._shared, strict=True)
+        ]
+        awaited = sparse.vstack(renumbered, format="csr")
+        still_waits = abs(awaited) @ self._stays_shared > 0
+        self._border = np.concatenate([self._stays_shared, still_waits])
+        self._factorisation = self._analyse(awaited) if variables else None
+        return awaited[still_waits][:, self._stays_shared]
+
+    def _analyse(self, awaited: sparse.csr_array) -> Factorisation:
+        starts = offsets(np.array([len(nodes) for nodes in self._nodes if len(nodes)]))
+        elements = sparse.csr_array((np.ones(starts[-1]), np.concatenate(self._nodes), starts))
+        negative = np.arange(len(self._border)) >= len(self._stays_shared)
+        return Factorisation(elements, negative, self._border, awaited)
+
+    def measure(self) -> Merging[Measures]:
+        return self._summed((yield self._alike()))
+
+    def advance(self, primal: float, dual: float) -> Merging[Measures]:
+        return self._summed((yield self._alike(primal, dual)))
+
+    def finish(self, is_best: bool) -> Merging[None]:
+        yield self._alike(is_best)
+
+    def begin_step(self, is_best: bool) -> Merging[tuple[Floats, Reduction] | None]:
+        begun = [own for own in (yield self._alike(is_best)) if own]
+        if len(begun) < len(self._nodes):
+            return None
+        complements, reductions = zip(*begun, strict=True)
+        complement, self._images = np.concatenate(complements), list[Floats]()
+        if self._factorisation:
+            complement = self._factorisation.factor(complement)
+        return complement, self._reduced(reductions)
+
+    def aim(self, mu: float | None) -> Merging[Reduction]:
+        self._images = []
+        return self._reduced((yield self._alike(mu)))
+
+    def extend(self, border_solution: Floats) -> Merging[tuple[Floats, Floats]]:
+        factors = self._factorisation
+        solution = factors.backward(border_solution) if factors else border_solution
+        images, products = zip(*(yield [(solution[own],) for own in self._nodes]), strict=True)
+        image = self._total(images)
+        self._images.append(image[~self._border])
+        with np.errstate(all="ignore"):
+            own = np.array(self._images) @ np.array([self._images[-1], self._residual]).T
+            return image[self._border], sum(products) + own
+
+    def refine(self, weights: Floats) -> Merging[Reduction]:
+        return self._reduced((yield self._alike(weights)))
+
+    def conclude(self, weights: Floats, limit: float) -> Merging[Floats]:
+        ends = np.array((yield self._alike(weights, limit)))
+        return np.array([*ends[:, :2].min(axis=0), *ends[:, 2:5].sum(axis=0), ends[:, 5].max()])
+
+    def _alike(self, *arguments: Any) -> list[tuple[Any, ...]]:
+        return [arguments] * len(self._shared)
+
+    def _total(self, partial_sums: Sequence[Floats]) -> Floats:
+        total = np.zeros(len(self._border))
+        for nodes, values in zip(self._nodes, partial_sums, strict=True):
+            total[nodes] += values
+        return total
+
+    def _reduced(self, theirs: Sequence[Reduction]) -> Reduction:
+        residual = self._total([own.border for own in theirs])
+        reduced = self._total([own.reduced for own in theirs])
+        self._residual = residual[~self._border]
+        return Reduction(
+            self._residual @ self._residual + sum(own.interior_norm_squared for own in theirs),
+            residual[self._border],
+            self._factorisation.forward(reduced) if self._factorisation else reduced,
+        )
+
+    def _summed(self, theirs: Sequence[Measures]) -> Measures:
+        totals = np.zeros((3, len(self._stays_shared)))
+        for own, shared in zip(theirs, self._shared, strict=True):
+            totals[:, shared] += own.border
+        whole = totals[:, ~self._stays_shared]
+        pull, curvature, q, dual = np.abs([*whole, whole.sum(axis=0)]).max(axis=1, initial=0)
+        largest = [np.array([0, dual, 0, pull, curvature, 0, q]), *(own.largest for own in theirs)]
+        return Measures(
+            degree=sum(own.degree for own in theirs),
+            complementarity=sum(own.complementarity for own in theirs),
+            quadratic=sum(own.quadratic for own in theirs),
+            linear=sum(own.linear for own in theirs),
+            dual_linear=sum(own.dual_linear for own in theirs),
+            largest=np.max(largest, axis=0),
+            border=totals[:, self._stays_shared],
+        )

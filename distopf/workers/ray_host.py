@@ -1,0 +1,86 @@
+"""A host as a Ray actor, and the messages to one.
+
+They travel as bytes, which can be counted and which unpack to writable arrays.
+"""
+
+import os
+import pickle
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+from threadpoolctl import threadpool_limits
+
+from distopf.workers.host import Host
+from distopf.workers.machine import peak_memory
+from distopf.workers.messages import Answer, Layout, Loss, Order
+from distopf.workers.ray_internals import error_log
+
+
+class Receipt(NamedTuple):
+    place: int
+    call: Any
+    bytes_sent: int
+
+
+def send(actor: Any, place: int, order: Order) -> Receipt:
+    message = _packed(order)
+    return Receipt(place, actor.answer.remote(message), len(message))
+
+
+def receive(receipt: Receipt) -> Answer:
+    try:
+        message = ray.get(receipt.call)
+    except RayTaskError:
+        raise
+    except RayError as error:
+        return Answer(losses={receipt.place: loss_by(error)})
+    answer: Answer
+    answer, peak = pickle.loads(message)
+    answer.peak_memory[receipt.place] = peak
+    answer.bytes_exchanged += receipt.bytes_sent + len(message)
+    return answer
+
+
+def loss_by(error: Exception) -> Loss:
+    """Ray's own words, without its guesses at a cause."""
+    lines = [own for own in str(error).splitlines() if own and not own[0].isspace()]
+    told = lines[-1:] if isinstance(error, RayTaskError) else lines[:2]
+    return Loss(type(error).__name__, " ".join(told).partition(" Some common causes")[0])
+
+
+def _packed(value: object) -> bytes:
+    return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+
+
+class RemoteHost:
+    def __init__(self) -> None:
+        self._peers: dict[int, Any] = {}
+        self._host = Host(self)
+
+    def introduce(self) -> tuple[str, int, str]:
+        """Its node, its process, and the file that gets its errors."""
+        return ray.get_runtime_context().get_node_id(), os.getpid(), error_log()
+
+    def warm_up(self, load_solvers: Callable[[], object]) -> None:
+        load_solvers()
+        threadpool_limits(1)
+
+    def arrange(self, layout: bytes, peers: dict[int, Any]) -> bytes:
+        self._host.layout, self._peers = pickle.loads(layout), peers
+        return _packed((Answer(), peak_memory()))
+
+    def answer(self, message: bytes) -> bytes:
+        return _packed((self._host.run(pickle.loads(message)), peak_memory()))
+
+    def send(self, place: int, order: Order) -> Receipt:
+        return send(self._peers[place], place, order)
+
+    def receive(self, receipt: Receipt) -> Answer:
+        return receive(receipt)
+
+
+def send_layout(actors: list[Any], place: int, layout: Layout) -> Receipt:
+    message, peers = _packed(layout), {own: actors[own] for own in layout.away.values()}
+    return Receipt(place, actors[place].arrange.remote(message, peers), len(message))

@@ -1,0 +1,47 @@
+"""Where a group's members live, and the joints that merge their replies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from distopf.workers.messages import Layout
+
+DRIVER = -1  # the place that is no worker's
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Its nodes are the members and then the joints, each of those after its children."""
+
+    members: int
+    branches: tuple[tuple[int, ...], ...] = ()  # the children of each joint
+    _places: dict[int, list[int]] = field(default_factory=dict, init=False, compare=False)
+
+    @property
+    def root(self) -> int:
+        return self.members + len(self.branches) - 1
+
+    def children(self, node: int) -> tuple[int, ...]:
+        return self.branches[node - self.members] if node >= self.members else ()
+
+    def places(self, workers: int) -> list[int]:
+        """Each worker has a run of members, and the joints that begin with one of them.
+
+        So a worker calls only later ones, and no two can wait for each other.
+        """
+        if workers not in self._places:
+            used = min(workers, self.members)
+            places = [member * used // self.members for member in range(self.members)]
+            for children in self.branches:
+                places.append(places[children[0]])
+            self._places[workers] = [*places[:-1], DRIVER] if self.branches else places
+        return self._places[workers]
+
+    def layouts(self, workers: int, joints: Sequence[object]) -> dict[int, Layout]:
+        """By place, for the driver and for the workers that have joints."""
+        places = self.places(workers)
+        layouts = {DRIVER: Layout({}, dict(enumerate(places[: self.members])))}
+        for node, joint in enumerate(joints, self.members):
+            own, away = layouts.setdefault(places[node], Layout({}, {}))
+            own[node] = joint, self.children(node)
+            away |= {at: places[at] for at in self.children(node) if places[at] != places[node]}
+        return layouts

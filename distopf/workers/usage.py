@@ -1,0 +1,120 @@
+"""What the workers have done: the sums that a result reports, and a trace for projections."""
+
+import heapq
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from distopf.workers.messages import Step
+from distopf.workers.tree import DRIVER, Tree
+
+PROJECTED_WORKERS = (1, 2, 4, 8, 16, 32, 64)
+
+
+@dataclass
+class WorkerUsage:
+    node: str
+    pid: int
+    compute_seconds: float = 0.0
+    waiting_seconds: float = 0.0  # for slower workers and for messages, while a call was open
+    peak_memory_bytes: int = 0
+    lost: bool = False
+
+
+@dataclass
+class Usage:
+    workers: list[WorkerUsage] = field(default_factory=list)
+    calls: int = 0
+    call_seconds: float = 0.0
+    bytes_exchanged: int = 0
+    # By number of workers: what all calls would take if each lasted as long as its busiest worker.
+    critical_path_seconds: dict[int, float] = field(default_factory=dict)
+
+    def add_call(
+        self, wall: float, crew: Sequence[WorkerUsage], tree: Tree, steps: Mapping[int, Step]
+    ) -> None:
+        loads = {count: _loads(tree.places(count), steps) for count in self._counts(crew)}
+        self.calls += 1
+        self._add(wall, crew, loads[len(crew)], loads)
+
+    def add_tasks(
+        self,
+        wall: float,
+        crew: Sequence[WorkerUsage],
+        building: float,
+        tasks: Sequence[tuple[int, float]],
+    ) -> None:
+        """Each with its place and its seconds."""
+        busy = [building] * len(crew)
+        loads = {count: [building] * count for count in self._counts(crew)}
+        for place, seconds in tasks:
+            busy[place] += seconds
+            for own in loads.values():
+                heapq.heapreplace(own, own[0] + seconds)
+        self.calls += len(tasks)
+        self._add(wall, crew, busy, loads)
+
+    def _counts(self, crew: Sequence[WorkerUsage]) -> set[int]:
+        return {*PROJECTED_WORKERS, len(crew), sum(not own.lost for own in self.workers)} - {0}
+
+    def _add(
+        self,
+        wall: float,
+        crew: Sequence[WorkerUsage],
+        busy: Sequence[float],
+        loads: Mapping[int, Sequence[float]],
+    ) -> None:
+        self.call_seconds += wall
+        for worker, seconds in zip(crew, busy, strict=True):
+            worker.compute_seconds += seconds
+            worker.waiting_seconds += wall - seconds
+        for count, own in loads.items():
+            self.critical_path_seconds[count] = self.critical_path_seconds.get(count, 0) + max(own)
+
+
+def _loads(places: Sequence[int], steps: Mapping[int, Step]) -> list[float]:
+    """Each worker's seconds."""
+    loads = [0.0] * (max(places) + 1)
+    for node, step in steps.items():
+        if places[node] != DRIVER:
+            loads[places[node]] += step.seconds
+    return loads
+
+
+@dataclass(frozen=True)
+class Call:
+    phase: str
+    wall: float
+    tree: Tree
+    nodes: Sequence[int]  # that the driver called
+    steps: Mapping[int, Step]
+
+
+@dataclass(frozen=True)
+class Dealing:
+    """Tasks that were given to whichever worker was idle."""
+
+    phase: str
+    wall: float
+    building: Step  # of a worker's member, before its first task
+    tasks: Sequence[tuple[Step, float]]  # in order, with the seconds that the driver spent on each
+
+
+@dataclass(frozen=True)
+class Trace:
+    phases: Collection[str]
+    entries: list[Call | Dealing] = field(default_factory=list)
+
+
+current_trace: ContextVar[Trace | None] = ContextVar("trace", default=None)
+
+
+@contextmanager
+def traced(phases: Collection[str]) -> Iterator[Trace]:
+    """Record the calls that a solve makes in these phases."""
+    token = current_trace.set(trace := Trace(phases))
+    try:
+        yield trace
+    finally:
+        current_trace.reset(token)
