@@ -15,6 +15,8 @@ _SHOWN = (
     "experiment",
     "case",
     "tiles",
+    "periods",
+    "outages",
     "method",
     "clusters",
     "workers",

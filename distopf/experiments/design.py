@@ -2,19 +2,24 @@
 
 import itertools
 import json
+import os
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from distopf.errors import InputError
+from distopf.experiments.projection import Interconnect
 from distopf.io.config import read_toml, settings_in
 from distopf.io.files import File
 from distopf.settings import RULES, Rule, Settings, as_saved
 from distopf.uris import shown
 
-_COUNT = Rule(int, "", least=1)
-_AXES = {"cases": Rule(str, ""), "methods": RULES["method"], "clusters": _COUNT, "workers": _COUNT}
-_WEAK_AXES = {"cases": _AXES["cases"], "methods": _AXES["methods"], "tiles": _COUNT}
+_COUNT, _POSITIVE = Rule(int, "", least=1), Rule(float, "")
+_EVERY_AXIS = {"cases": Rule(str, ""), "methods": RULES["method"]}
+_NETWORK = {"gigabits_per_second": _POSITIVE, "latency_ms": Rule(float, "", least=0)}
 _OWNED_BY_THE_GRID = ("out", "resume", "method", "clusters", "workers")
+_TABLES = ("periods", "contingencies", "cost_table")
 
 
 @dataclass(frozen=True)
@@ -22,59 +27,55 @@ class Run:
     experiment: str  # strong or weak
     case: str
     tiles: int
+    size: int  # the tiles or periods of a weak run
     settings: Settings
+    network: Interconnect
     repeat: int
 
     @property
     def key(self) -> str:
         """What makes two runs the same, when an experiment is resumed."""
-        defaults = vars(Settings())
-        changed = {
-            name: value
-            for name, value in vars(as_saved(self.settings)).items()
-            if value != defaults[name]
-        }
+        changed = _changed(as_saved(self.settings)) | _changed(self.network)
         return json.dumps(
             [self.experiment, shown(self.case), self.tiles, self.repeat, changed], sort_keys=True
         )
 
 
+def _changed(values: Settings | Interconnect) -> dict[str, Any]:
+    defaults = vars(type(values)())
+    return {name: own for name, own in vars(values).items() if own != defaults[name]}
+
+
+class _Point(NamedTuple):
+    experiment: str
+    case: str
+    method: str
+    clusters: int
+    workers: int
+    tiles: int = 1
+    periods: int | None = None  # the first so many of the table
+
+
 def read_design(path: File) -> list[Run]:
     config = read_toml(path)
-    common, weak = config.pop("settings", {}), config.pop("weak", {})
-    if not (isinstance(common, dict) and isinstance(weak, dict)):
-        raise InputError(f"{path}: settings and weak must be tables")
+    common, weak, network = tables = [
+        config.pop(own, {}) for own in ("settings", "weak", "network")
+    ]
+    if not all(isinstance(own, dict) for own in tables):
+        raise InputError(f"{path}: settings, weak and network must be tables")
     common = {"backend": "ray"} | settings_in(common, path)
+    common |= {own: near(common[own], path) for own in _TABLES if isinstance(common.get(own), str)}
     try:
-        if clashing := [name for name in _OWNED_BY_THE_GRID if name in common]:
+        owned = _OWNED_BY_THE_GRID + ("period_range",) * ("periods" in weak)
+        if clashing := [name for name in owned if name in common]:
             raise InputError(f"{clashing[0]} cannot be among the settings of an experiment")
         repeats = range(1, 1 + int(str(_COUNT.accept("repeats", config.pop("repeats", 1)))))
-        points = (
-            [("strong", case, 1, *rest) for case, *rest in _grid(config, _AXES)]
-            if config or not weak
-            else []
-        )
-        if weak:
-            points += [
-                ("weak", case, tiles, method, tiles, tiles)
-                for case, method, tiles in _grid(weak, _WEAK_AXES)
-            ]
+        points, interconnect = list(_points(config, weak)), _interconnect(network)
         runs = [
-            Run(
-                kind,
-                case,
-                tiles,
-                Settings(
-                    **common,
-                    method=method,
-                    clusters=1 if method == "central" else clusters,
-                    workers=1 if method == "central" else workers,
-                ),
-                repeat,
-            )
+            _run(point, common, interconnect, repeat)
             for repeat in repeats
-            for kind, case, tiles, method, clusters, workers in points
-            if workers <= clusters
+            for point in points
+            if point.workers <= point.clusters or "contingencies" in common
         ]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -83,7 +84,44 @@ def read_design(path: File) -> list[Run]:
     return list({run.key: run for run in runs}.values())
 
 
-def _grid(table: dict[str, Any], axes: dict[str, Rule]) -> list[tuple[Any, ...]]:
+def near(name: str, config: File) -> str | Path:
+    """A file beside the config, or else the name as it is."""
+    is_beside = isinstance(config, Path) and os.path.isfile(beside := config.parent / name)
+    return beside if is_beside else name
+
+
+def _points(strong: dict[str, Any], weak: dict[str, Any]) -> Iterator[_Point]:
+    if strong or not weak:
+        yield from (_Point("strong", *own) for own in _grid(strong, "clusters", "workers"))
+    if "periods" in weak:
+        for case, method, count in _grid(weak, "periods"):
+            yield _Point("weak", case, method, count, count, periods=count)
+    elif weak:
+        for case, method, count in _grid(weak, "tiles"):
+            yield _Point("weak", case, method, count, count, tiles=count)
+
+
+def _run(point: _Point, common: dict[str, Any], network: Interconnect, repeat: int) -> Run:
+    is_central = point.method == "central"
+    settings = Settings(
+        **common | ({"period_range": (1, point.periods)} if point.periods else {}),
+        method=point.method,
+        clusters=1 if is_central else point.clusters,
+        workers=1 if is_central and "contingencies" not in common else point.workers,
+    )
+    size = point.periods or point.tiles
+    return Run(point.experiment, point.case, point.tiles, size, settings, network, repeat)
+
+
+def _interconnect(table: dict[str, Any]) -> Interconnect:
+    if unknown := [name for name in table if name not in _NETWORK]:
+        raise InputError(f"{unknown[0]} is unknown; a network has {' and '.join(_NETWORK)}")
+    values: dict[str, Any] = {name: _NETWORK[name].accept(name, own) for name, own in table.items()}
+    return Interconnect(**values)
+
+
+def _grid(table: dict[str, Any], *counts: str) -> list[tuple[Any, ...]]:
+    axes = _EVERY_AXIS | dict.fromkeys(counts, _COUNT)
     for name in [*table, *axes]:
         if name not in axes or not (isinstance(table.get(name), list) and table[name]):
             raise InputError(

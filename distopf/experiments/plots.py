@@ -68,29 +68,35 @@ def _strong(axes: Any, rows: Rows) -> None:
             "--",
             color=_measured(axes, own, label),
         )
-    _label_workers(axes, "Strong scaling")
+    _label_workers(axes, "Strong scaling", rows)
 
 
 def _weak(axes: Any, rows: Rows) -> None:
     for label, own in _series(rows, "case", "method"):
-        colour = _measured(axes, [row for row in own if row["workers"] == row["tiles"]], label)
-        projected = {row["tiles"]: projected_seconds(row, row["tiles"]) for row in own}
+        colour = _measured(axes, [row for row in own if row["workers"] == _size(row)], label)
+        projected = {_size(row): projected_seconds(row, _size(row)) for row in own}
         axes.plot(
             sorted(projected),
-            [projected[tiles] for tiles in sorted(projected)],
+            [projected[size] for size in sorted(projected)],
             "x--",
             color=colour,
         )
-    _label_workers(axes, "Weak scaling, one copy of the case per worker")
+    _label_workers(axes, "Weak scaling, one tile or period per worker", rows)
 
 
-def _label_workers(axes: Any, title: str) -> None:
+def _size(row: dict[str, Any]) -> int:
+    return int(row.get("size") or row["tiles"])  # older tables have only tiles
+
+
+def _label_workers(axes: Any, title: str, rows: Rows) -> None:
+    networks = sorted({own for row in rows if (own := row.get("projected_network"))})
+    projection = ", for ".join(["projection", *networks])
     axes.set_xscale("log", base=2)
     axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     axes.set(
-        title=f"{title}\nsolid: measured; dashed: projection",
+        title=f"{title}\nsolid: measured; dashed: {projection}",
         xlabel="workers",
-        ylabel="seconds in the SDP solves",
+        ylabel="seconds in the SDP solves and on outages",
         ylim=(0, None),
     )
 

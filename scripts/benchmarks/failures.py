@@ -1,86 +1,102 @@
-"""Twenty solves, in each of which a worker is killed at a seeded random moment."""
+"""Solves in each of which one of two workers is killed, at a seeded random moment."""
 
 import logging
 import os
 import random
 import signal
 import threading
-from typing import Any
+import time
+from functools import partial
+from typing import Any, NamedTuple
 
 import distopf
-from distopf.experiments.scaling import measurements
 from distopf.verification.verdict import verify
 from distopf.workers.ray_session import ray_session
-from scripts.benchmarks.harness import kept, publish
+from scripts.benchmarks.harness import kept, publish, short
 
-CASES = {"admm": "pglib_opf_case300_ieee", "newton": "pglib_opf_case1354_pegase"}
-RUNS_EACH, BOUND_TOLERANCE, COST_TOLERANCE = 10, {"admm": 1e-4, "newton": 1e-6}, 1e-6
+COST_TOLERANCE = 1e-6
+_SHARED_PHASES = ("setup", "relaxation", "noa", "outages", "unsecurable")
+
+
+class Trial(NamedTuple):
+    label: str
+    case: str
+    settings: dict[str, Any]
+    runs: int  # that lose a worker
+    bound_tolerance: float = 1e-6
+
+
+_DAY = {"periods": "example_day", "ramp": 0.1, "clusters": 4}
+_SECURE = {"contingencies": "branches", "emergency_rating": 1.2, "skip_unsecurable": True}
+TRIALS = (
+    Trial("24 periods, ramp 0.1", "pglib_opf_case118_ieee", _DAY, 20),
+    Trial("all branches", "pglib_opf_case30_as", _SECURE, 20),
+    Trial("admm", "pglib_opf_case300_ieee", {"method": "admm"}, 10, 1e-4),
+    Trial("newton", "pglib_opf_case1354_pegase", {"method": "newton"}, 10),
+)
 
 
 class Assassin(logging.Handler):
-    """Kills one of the solve's own workers, a moment after a given solver round."""
+    """Strikes within the stretch that follows a solver's round, or the start of a shared phase."""
 
-    def __init__(self, rounds: int, delay: float, victim: int) -> None:
+    def __init__(self, event: int = -1, delay: float = 0.0, victim: int = 0) -> None:
         super().__init__()
-        self._rounds_left, self._delay, self._victim = rounds, delay, victim
-        self._pids: list[int] = []
+        self._event, self._pids = event, list[int]()
+        self.blow = threading.Timer(delay, lambda: os.kill(self._pids[victim], signal.SIGKILL))
+        self.events: list[float] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         self._pids += [record.worker_pid] if hasattr(record, "worker_pid") else []
-        if getattr(getattr(record, "round", None), "round", None):
-            self._rounds_left -= 1
-            if self._rounds_left == 0:
-                threading.Timer(
-                    self._delay, os.kill, (self._pids[self._victim], signal.SIGKILL)
-                ).start()
+        is_round = getattr(getattr(record, "round", None), "round", None)
+        if is_round or getattr(record, "phase", None) in _SHARED_PHASES:
+            if len(self.events) == self._event:
+                self.blow.start()
+            self.events.append(time.perf_counter())
 
 
-def _solve(method: str, assassin: Assassin | None = None) -> dict[str, Any]:
-    logger, network = logging.getLogger("distopf"), distopf.read_case(CASES[method])
+def _solve(trial: Trial, assassin: Assassin) -> dict[str, Any]:
+    logger, network = logging.getLogger("distopf"), distopf.read_case(trial.case)
     logger.setLevel(logging.DEBUG)
-    logger.handlers = [assassin or logging.NullHandler()]
-    result = distopf.solve(network, method=method, backend="ray", workers=2)
-    verified = bool(verify(network, result))
-    return result.summary() | {"verified": verified, "rounds": measurements(result)["rounds"]}
+    logger.handlers = [assassin]
+    result = distopf.solve(network, backend="ray", workers=2, **trial.settings)
+    assassin.blow.cancel()
+    statuses = result.contingencies["status"].to_pylist() if result.contingencies else []
+    found = {"verified": bool(verify(network, result)), "outages": statuses}
+    return result.summary() | found | {"events": assassin.events}
 
 
-def _row(method: str) -> list[object]:
-    calm = kept(["failures", method], lambda: _solve(method))
-    runs = []
-    for seed in range(RUNS_EACH):
-        chance = random.Random(f"{method} {seed}")
-        assassin = Assassin(
-            chance.randrange(1, calm["rounds"] - 1), chance.uniform(0, 0.02), chance.randrange(2)
-        )
-        runs.append(kept(["failures", method, str(seed)], lambda: _solve(method, assassin)))  # noqa: B023 (called at once)
+def _assassin(events: list[float], seed: str) -> Assassin:
+    """Uniform in the time of the undisturbed run, up to its last rounds."""
+    chance = random.Random(seed)
+    moment = chance.uniform(events[0], events[-3])
+    event = max(place for place, began in enumerate(events) if began <= moment)
+    return Assassin(event, moment - events[event], chance.randrange(2))
+
+
+def _row(trial: Trial) -> list[object]:
+    calm, runs = kept(["failures", trial.label], partial(_solve, trial, Assassin())), []
+    lost = 0
+    for seed in range(2 * trial.runs):  # a blow misses if it falls after the worker's last call
+        assassin = _assassin(calm["events"], f"{trial.label} {seed}")
+        runs.append(kept(["failures", trial.label, str(seed)], partial(_solve, trial, assassin)))
+        lost += any(worker["lost"] for worker in runs[-1]["usage"]["workers"])
+        if lost == trial.runs:
+            break
     errors = {
         key: [abs(run[key] / calm[key] - 1) for run in runs] for key in ("objective", "lower_bound")
     }
     correct = sum(
-        run["verified"] and cost <= COST_TOLERANCE and bound <= BOUND_TOLERANCE[method]
+        (run["verified"], run["outages"]) == (True, calm["outages"])
+        and cost <= COST_TOLERANCE
+        and bound <= trial.bound_tolerance
         for run, cost, bound in zip(runs, *errors.values(), strict=True)
     )
-    lost = sum(any(worker["lost"] for worker in run["usage"]["workers"]) for run in runs)
-    return [
-        method,
-        CASES[method],
-        len(runs),
-        lost,
-        correct,
-        *(f"{max(own):.0e}" for own in errors.values()),
-    ]
+    worst = (f"{max(own):.0e}" for own in errors.values())
+    return [f"{short(trial.case)}, {trial.label}", len(runs), lost, correct, *worst]
 
 
 if __name__ == "__main__":
     with ray_session(None, cpus=2):
-        table = [_row(method) for method in CASES]
-    header = [
-        "Method",
-        "Case",
-        "Runs",
-        "Lost a worker",
-        "Correct",
-        "Worst change in cost",
-        "Worst change in bound",
-    ]
-    publish("cluster.md", "failures", header, table)
+        table = [_row(trial) for trial in TRIALS]
+    header = ["Solve", "Runs", "Lost a worker", "Correct"]
+    publish("cluster.md", "failures", [*header, "Worst change in cost", "In bound"], table)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pyarrow import parquet
@@ -5,6 +7,7 @@ from pyarrow import parquet
 import distopf
 from distopf.experiments import batch, scaling
 from distopf.experiments.design import read_design
+from distopf.experiments.measurement import measured_solve
 from distopf.experiments.tiling import tiled
 from distopf.workers.pool import SerialPool
 from tests.support import ROOT, cli, pypower_opf, tables
@@ -20,6 +23,8 @@ methods = ["central"]
 tiles = [2]
 [settings]
 bound_only = true
+[network]
+gigabits_per_second = 1
 """
 
 
@@ -76,10 +81,8 @@ def test_an_experiment_writes_its_table_and_plots_and_resumes(tmp_path, capsys, 
     projection = dict(
         zip(strong["projected_workers"], strong["projected_seconds_solve"], strict=True)
     )
-    assert (
-        projection[2] == pytest.approx(strong["seconds_solve"])
-        and projection[64] == projection[4] < projection[1]
-    )
+    assert projection[64] == projection[4] > 0
+    assert strong["projected_network"] == "1 Gbit/s and 0.1 ms"
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == [
         "convergence",
         "strong_scaling",
@@ -93,18 +96,64 @@ def test_an_experiment_writes_its_table_and_plots_and_resumes(tmp_path, capsys, 
 
 
 def test_the_critical_path_is_the_busiest_worker_of_each_call(monkeypatch):
-    pool = SerialPool()
-    monkeypatch.setattr(
-        pool,
-        "_exchange",
-        lambda _, batches: [{index: (None, own[0]) for index, own in batches[0].items()}],
-    )
-    for seconds in ([1, 2, 3, 4], [4, 0, 0, 0]):
-        pool.run("anything", np.array(seconds)[:, None])
+    pool, passed = SerialPool(), []
+    monkeypatch.setattr("distopf.workers.host.perf_counter", lambda: sum(passed))
+    for seconds in ([1, 3, 2, 4], [4, 0, 0, 0]):
+        pool.create(passed.append, np.array(seconds)[:, None])
     assert [pool.usage.critical_path_seconds[count] for count in (1, 2, 4, 64)] == [14, 10, 8, 8]
 
 
-@pytest.mark.parametrize(("name", "runs"), [("scale-quick", 7), ("scale-full", 270)])
+@pytest.fixture
+def scale(tmp_path, capsys, monkeypatch):
+    """The rows of an experiment whose runs stay in this process."""
+
+    def here(network, run):
+        return measured_solve(network, replace(run.settings, backend="serial"), run.network)
+
+    def rows(config):
+        (tmp_path / "c.toml").write_text(config)
+        assert cli(capsys, "scale", tmp_path / "c.toml", "--out", tmp_path)[0] == 0
+        return parquet.read_table(tmp_path / "scaling.parquet").to_pylist()
+
+    monkeypatch.setattr(scaling, "_measure_apart", here)
+    return rows
+
+
+def test_an_experiment_on_periods_follows_its_table(tmp_path, scale):
+    config = """
+        [weak]
+        cases = ["case9"]
+        methods = ["newton"]
+        periods = [1, 3]
+        [settings]
+        periods = "day.csv"
+    """
+    for last in (0.8, 1.0):
+        (tmp_path / "day.csv").write_text(f"load_scale\n1\n1\n{last}\n0.5\n")
+        one, three = scale(config)
+        assert (one["periods"], three["periods"], three["clusters"]) == (1, 3, 3)
+        assert (three["objective"] == pytest.approx(3 * one["objective"])) == (last == 1)
+
+
+def test_an_experiment_on_outages_may_have_more_workers_than_clusters(scale):
+    (row,) = scale("""
+        cases = ["pglib_opf_case5_pjm"]
+        methods = ["central"]
+        clusters = [1]
+        workers = [4]
+        [settings]
+        contingencies = "branches"
+        emergency_rating = 1.2
+    """)
+    assert (row["outages"], row["workers_asked"], round(row["objective"])) == (6, 4, 19936)
+    assert 0 < row["seconds_outages"] < row["seconds_solve"]
+    assert 0 < row["projected_seconds_outages"][-1] < row["projected_seconds_solve"][-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "runs"),
+    [("scale-quick", 7), ("scale-full", 270), ("scale-periods", 11), ("scale-outages", 7)],
+)
 def test_the_shipped_configs_are_valid(name, runs):
     assert len(read_design(ROOT / f"configs/{name}.toml")) == runs
 
@@ -116,6 +165,9 @@ def test_the_shipped_configs_are_valid(name, runs):
         ("methods", "method"),
         ("case9", "case99"),
         ("bound_only", "bound"),
+        ("gigabits_per_second = 1", "gigabits_per_second = 0"),
+        ("gigabits_per_second", "gigabits"),
+        ("tiles", "periods"),
     ],
 )
 def test_a_bad_experiment_is_refused_before_it_starts(tmp_path, capsys, old, new):

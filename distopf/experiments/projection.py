@@ -1,0 +1,118 @@
+"""What a traced solve would take on other numbers of workers (`docs/scaling.md`).
+
+It plays the trace again. No measured time of a message goes into it.
+"""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from distopf.workers.messages import Step
+from distopf.workers.tree import DRIVER
+from distopf.workers.usage import Call, Dealing, Trace
+
+# What Ray and pickle cost, by `scripts/benchmarks/messages.py`: the sender and the receiver are
+# each busy for a time per message and per byte, and the message spends a while in Ray's threads.
+_SECONDS_PER_END, _SECONDS_PER_BYTE, _SECONDS_IN_RAY = 1.2e-4, 1.7e-9, 2.4e-4
+
+
+@dataclass(frozen=True)
+class Interconnect:
+    """Each process has a link of its own, on which a caller's messages take turns."""
+
+    gigabits_per_second: float = 10.0
+    latency_ms: float = 0.1  # one way
+
+    def __str__(self) -> str:
+        return f"{self.gigabits_per_second:g} Gbit/s and {self.latency_ms:g} ms"
+
+    def at_caller(self, size: int) -> float:
+        return _handling(size) + 8e-9 * size / self.gigabits_per_second
+
+    @property
+    def delay(self) -> float:
+        return _SECONDS_IN_RAY + 1e-3 * self.latency_ms
+
+
+def _handling(size: int) -> float:
+    return _SECONDS_PER_END + _SECONDS_PER_BYTE * size
+
+
+def projected_phases(
+    seconds: Mapping[str, float], trace: Trace, workers: int, network: Interconnect
+) -> dict[str, float]:
+    """The driver's own work stays as it was measured."""
+    phases = {phase: seconds.get(phase, 0.0) for phase in trace.phases}
+    for entry in trace.entries:
+        if isinstance(entry, Call):
+            lasts = _Replay(entry, workers, network).run(DRIVER, entry.nodes, 0.0)
+        else:
+            lasts = _dealing_seconds(entry, workers, network)
+        phases[entry.phase] += lasts - entry.wall
+    return phases
+
+
+class _Replay:
+    """One call, in the order in which `Host.run` works."""
+
+    def __init__(self, call: Call, workers: int, network: Interconnect) -> None:
+        self._tree, self._places = call.tree, call.tree.places(workers)
+        self._steps, self._network = call.steps, network
+        self._free_at: dict[int, float] = {}
+
+    def run(self, here: int, called: Sequence[int], clock: float) -> float:
+        """When the host at this place has the replies of these nodes."""
+        nodes, steps, network = list(called), self._steps, self._network
+        batches: dict[int, list[int]] = defaultdict(list)
+        for node in nodes:
+            batches[self._places[node]].append(node)
+            if self._places[node] == here:
+                clock += steps[node].seconds_before
+                nodes += self._tree.children(node)
+        own, replies = batches.pop(here, []), {}
+        for place, batch in batches.items():
+            clock += network.at_caller(sum(steps[node].bytes_in for node in batch))
+            replies[place] = self._visit(place, batch, clock + network.delay)
+        for node in sorted(own):
+            for place in replies.keys() & {self._places[at] for at in self._tree.children(node)}:
+                clock = self._received(clock, *replies.pop(place))
+            clock += steps[node].seconds - steps[node].seconds_before
+        for reply in replies.values():
+            clock = self._received(clock, *reply)
+        return clock
+
+    def _visit(self, place: int, batch: list[int], arrival: float) -> tuple[float, int]:
+        """When the answer is back, and its size."""
+        steps = [self._steps[node] for node in batch]
+        size_in, size_out = sum(own.bytes_in for own in steps), sum(own.bytes_out for own in steps)
+        began = max(arrival, self._free_at.get(place, 0.0)) + _handling(size_in)
+        self._free_at[place] = self.run(place, batch, began) + _handling(size_out)
+        return self._free_at[place] + self._network.delay, size_out
+
+    def _received(self, clock: float, arrival: float, size: int) -> float:
+        return max(clock, arrival) + self._network.at_caller(size)
+
+
+def _dealing_seconds(dealing: Dealing, workers: int, network: Interconnect) -> float:
+    """The driver serves one worker at a time."""
+    tasks, clock = iter(dealing.tasks), 0.0
+    running: list[tuple[float, int, float]] = []  # when an answer is back, its size, its keeping
+
+    def give(*first: Step) -> None:
+        nonlocal clock
+        if task := next(tasks, None):
+            (step, keeping), busy = task, 0.0
+            for own in (*first, step):
+                clock += network.at_caller(own.bytes_in)
+                busy += _handling(own.bytes_in) + own.seconds + _handling(own.bytes_out)
+            heapq.heappush(running, (clock + busy + 2 * network.delay, step.bytes_out, keeping))
+
+    for _ in range(workers):
+        give(dealing.building)
+    while running:
+        arrival, size, keeping = heapq.heappop(running)
+        clock = max(clock, arrival) + network.at_caller(size)
+        give()
+        clock += keeping
+    return clock
