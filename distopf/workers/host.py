@@ -10,22 +10,21 @@ from distopf.workers.messages import Answer, Layout, Order, Post, Step, scatter
 
 
 class Host:
-    def __init__(self, post: Post) -> None:
-        self._post = post
+    def __init__(self) -> None:
         self._members: dict[int, Any] = {}
         self.layout = Layout({}, {})
 
-    def run(self, order: Order) -> Answer:
+    def run(self, order: Order, post: Post) -> Answer:
         """Pass the order down through its joints, send on what is not here, and work back up."""
         if not isinstance(order.action, str):
             self._members, self.layout = {}, Layout({}, {})
         answer, away = Answer(), self.layout.away
         begun = dict(self._descend(order))
-        receipts = scatter(self._post, order, away)
+        receipts = scatter(post, order, away)
         for node in sorted(order.batch.keys() - away.keys()):
             children = self.layout.joints[node][1] if node in begun else ()
             for place in receipts.keys() & {away.get(child) for child in children}:
-                answer.add(self._post.receive(receipts.pop(place)))
+                answer.add(post.receive(receipts.pop(place)))
             if answer.losses:
                 break
             merging, before = begun.get(node, (None, 0.0))
@@ -38,7 +37,7 @@ class Host:
             sizes = map(_size, (order.batch[node], reply)) if order.is_weighed else ()
             answer.replies[node], answer.steps[node] = reply, Step(seconds, before, *sizes)
         for receipt in receipts.values():
-            answer.add(self._post.receive(receipt))
+            answer.add(post.receive(receipt))
         return answer
 
     def _descend(self, order: Order) -> Iterator[tuple[int, tuple[Merging[Any], float]]]:

@@ -35,7 +35,7 @@ class Pool(ABC):
         """Only a pool with a journal is traced."""
         self.usage, self.most_workers = Usage(), 1
         self.crew: list[WorkerUsage] = []  # the workers that hold the group
-        self._journal, self._driver = journal, Host(self)
+        self._journal, self._driver = journal, Host()
 
     @property
     def workers(self) -> int:
@@ -69,7 +69,7 @@ class Pool(ABC):
         began, trace = perf_counter(), self._trace()
         order = Order(action, dict(zip(nodes, arguments, strict=True)), trace is not None)
         if isinstance(action, str):
-            answer = self._driver.run(order)
+            answer = self._driver.run(order, self)
         else:
             answer = self._gather(scatter(self, order, self._driver.layout.away).values())
         self._accept(answer)
@@ -212,11 +212,11 @@ class SerialPool(Pool):
 
     def __init__(self, journal: Journal | None = None) -> None:
         super().__init__(journal)
-        self._host = Host(self)
+        self._host = Host()
         self.usage.workers.append(WorkerUsage("driver", os.getpid()))
 
     def send(self, place: int, order: Order) -> Callable[[], Answer]:
-        return lambda: self._host.run(order)
+        return lambda: self._host.run(order, self)
 
     def receive(self, receipt: Callable[[], Answer]) -> Answer:
         return receipt()

@@ -57,7 +57,7 @@ def _packed(value: object) -> bytes:
 class RemoteHost:
     def __init__(self) -> None:
         self._peers: dict[int, Any] = {}
-        self._host = Host(self)
+        self._host = Host()
 
     def introduce(self) -> tuple[str, int, str]:
         """Its node, its process, and the file that gets its errors."""
@@ -72,7 +72,7 @@ class RemoteHost:
         return _packed((Answer(), peak_memory()))
 
     def answer(self, message: bytes) -> bytes:
-        return _packed((self._host.run(pickle.loads(message)), peak_memory()))
+        return _packed((self._host.run(pickle.loads(message), self), peak_memory()))
 
     def send(self, place: int, order: Order) -> Receipt:
         return send(self._peers[place], place, order)

@@ -12,7 +12,7 @@ class ManyHosts(SerialPool):
     def __init__(self, workers):
         super().__init__()
         self.usage.workers = [WorkerUsage("here", pid) for pid in range(workers)]
-        self.hosts, self.dead = [Host(self) for _ in range(workers)], set()
+        self.hosts, self.dead = [Host() for _ in range(workers)], set()
         self.running, self.routes = [-1], []
 
     def send(self, place, order):
@@ -26,7 +26,7 @@ class ManyHosts(SerialPool):
         if message is None:
             return Answer()
         self.running.append(place)
-        answer = self.hosts[place].run(pickle.loads(message))
+        answer = self.hosts[place].run(pickle.loads(message), self)
         self.running.pop()
         return answer
 

@@ -1,11 +1,13 @@
 """Calls through a tree of joints, on hosts in this process that stand for any number of workers."""
 
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from distopf.workers.pool import WorkerLost
+from distopf.workers.pool import SerialPool, WorkerLost
 from distopf.workers.tree import Tree
 from tests.workers.many_hosts import ManyHosts
 
@@ -66,3 +68,11 @@ def test_a_loss_anywhere_in_the_tree_names_that_worker(dead):
     with pytest.raises(WorkerLost):
         whole.paths("")
     assert {worker.pid for worker in pool.usage.workers if worker.lost} == dead
+
+
+def test_members_go_with_their_pool_and_do_not_wait_for_the_collector():
+    pool = SerialPool()
+    (member,) = pool.create(Leaf, [(0,)]).each(Leaf.__getattribute__, "paths")
+    member = weakref.ref(member.__self__)
+    del pool
+    assert member() is None
