@@ -17,7 +17,7 @@ from distopf.runtime.journal import Journal
 from distopf.settings import Settings
 from distopf.workers.pool import Pool
 
-_ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_TRIES, _ROUNDS_BETWEEN_MARKS = 200, 25, 25
+_ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_TRIES, _ROUNDS_BETWEEN_MARKS = 200, 25, 10
 # The bound must confirm the cost, and NOA's last point must settle, to this share of the tolerance.
 _FINER = 0.2
 _FINISHING_ROUNDS = 60
@@ -45,11 +45,13 @@ class Admm(Method[AdmmCluster]):
         """
         tolerance = target = self._settings.admm_tolerance
         rounds, next_try = self._rounds(self._rounds_done + 1, stiffness=1.0), 0
+        # More clusters make a round shorter, but not the driver's copy of them all.
+        between_marks = max(_ROUNDS_BETWEEN_MARKS, self._solvers.size // 2)
         while True:
             reached = next(rounds)
             self._rounds_done = reached.round
             settled = reached.residual <= (target if reached.round < next_try else tolerance)
-            if reached.cut_off or reached.round % _ROUNDS_BETWEEN_MARKS == 0:
+            if reached.cut_off or reached.round % between_marks == 0:
                 mark()
             if settled or reached.cut_off or reached.round % _ROUNDS_BETWEEN_BOUNDS == 0:
                 self._offer_lagrangian_bound(bound)

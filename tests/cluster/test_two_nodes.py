@@ -121,10 +121,10 @@ def test_a_job_asks_for_a_node_and_takes_it_in(ray_cluster, job, tmp_path):
     environment, state = ray_cluster
     end_second_node(state)
     program = f"""
-import logging, time, distopf, ray
+import logging, time, distopf
 from distopf.workers.ray_pool import RayPool
-start, pools = RayPool.start, []
-RayPool.start = lambda pool: pools.append(pool) or start(pool)
+pools = []
+RayPool.start = lambda pool: pools.append(pool) or pool.wait()  # Ray may still count the dead node
 def pause(record):
     if hasattr(record, "round") and pools[0].workers < 2:
         print("paused", flush=True)
