@@ -46,7 +46,8 @@ class NewtonCluster(Part, ClusterSolver):
 
 class Newton(Method[NewtonCluster]):
     def __init__(self, split: Split, pool: Pool, settings: Settings, journal: Journal) -> None:
-        solvers = pool.create(NewtonCluster, [(cluster, settings) for cluster in split.clusters])
+        arguments = [(cluster, settings) for cluster in split.clusters]
+        solvers = pool.create(NewtonCluster, arguments, split.row_counts())
         super().__init__(split, solvers, settings, journal)
         self._engine = InteriorPoint(
             merged(solvers, split.shared_indices()), self.relaxation.problem.constant

@@ -43,6 +43,10 @@ class Split:
             np.searchsorted(self.shared, each.variables[each.is_shared]) for each in self.clusters
         ]
 
+    def row_counts(self) -> list[int]:
+        """A measure of each cluster's work."""
+        return [len(cluster.rows) for cluster in self.clusters]
+
     def gather_variables(self, parts: Sequence[Floats]) -> Floats:
         """The whole vector, with the copies of each shared variable averaged."""
         variables = np.concatenate([cluster.variables for cluster in self.clusters])

@@ -52,7 +52,7 @@ def solve_by_clusters(
     """Only as accurately as the gap needs, which spares the iterations in which it would stall."""
     bags, scale = relaxation.bags, relaxation.cost_scale
     split = split_relaxation(relaxation, choose_clusters(bags, "newton", clusters))
-    parts = pool.create(StrengthenedCluster, [(cluster,) for cluster in split.clusters])
+    parts = pool.create(StrengthenedCluster, [(own,) for own in split.clusters], split.row_counts())
     is_early, was_close = True, False
 
     def observe(_: int, iterate: Iterate) -> bool:

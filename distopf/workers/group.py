@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from distopf.workers.tree import Tree
+from distopf.workers.tree import Branches
 
 Member = TypeVar("Member", covariant=True)
 Reply = TypeVar("Reply")
@@ -28,7 +28,7 @@ class Group(ABC, Generic[Member]):
         return self.call(method, [arguments] * self.size)
 
     @abstractmethod
-    def as_one(self, tree: Tree, joints: Sequence[object]) -> Member:
+    def as_one(self, branches: Branches, joints: Sequence[object]) -> Member:
         """A stand-in for all the members, with those of their methods that the joints have.
 
         Calls go down the tree and replies come up it, from worker to worker.

@@ -3,6 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 from time import perf_counter
 from typing import Any, cast
@@ -11,7 +12,7 @@ from distopf.runtime.journal import Journal
 from distopf.workers.group import Group, Member, Reply
 from distopf.workers.host import Host
 from distopf.workers.messages import Action, Answer, Layout, Loss, Order, Step, scatter
-from distopf.workers.tree import DRIVER, Tree
+from distopf.workers.tree import DRIVER, Branches, Tree
 from distopf.workers.usage import (
     Call,
     Dealing,
@@ -50,18 +51,23 @@ class Pool(ABC):
         return "none is known"
 
     def create(
-        self, factory: Callable[..., Member], arguments: Sequence[tuple[Any, ...]]
+        self,
+        factory: Callable[..., Member],
+        arguments: Sequence[tuple[Any, ...]],
+        work: Sequence[float] = (),
     ) -> Group[Member]:
         """Build one member from each tuple of arguments, in place of the previous group."""
         self.wait()
         self.crew = self._alive()[: len(arguments)]
-        self._arrange(Tree(len(arguments)), ())
+        self._arrange(Tree(len(arguments), work=tuple(work)), ())
         self.run(factory, range(len(arguments)), arguments)
         return _PooledGroup(self, len(arguments))
 
-    def join(self, tree: Tree, joints: Sequence[object]) -> None:
-        layouts = self._arrange(tree, joints)
+    def join(self, branches: Branches, joints: Sequence[object]) -> int:
+        """Returns the root."""
+        layouts = self._arrange(replace(self._tree, branches=branches), joints)
         self._accept(self._gather([self._send_layout(*own) for own in layouts.items()]))
+        return self._tree.root
 
     def run(
         self, action: Action, nodes: Sequence[int], arguments: Sequence[tuple[Any, ...]]
@@ -192,9 +198,8 @@ class _PooledGroup(Group[Member]):
     ) -> list[Reply]:
         return self._pool.run(method.__name__, range(self.size), arguments)
 
-    def as_one(self, tree: Tree, joints: Sequence[object]) -> Member:
-        self._pool.join(tree, joints)
-        return cast(Member, _Root(self._pool, tree.root))
+    def as_one(self, branches: Branches, joints: Sequence[object]) -> Member:
+        return cast(Member, _Root(self._pool, self._pool.join(branches, joints)))
 
 
 class _Root:

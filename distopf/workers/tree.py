@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from distopf.workers.messages import Layout
 
 DRIVER = -1  # the place that is no worker's
+Branches: TypeAlias = tuple[tuple[int, ...], ...]  # the children of each joint
 
 
 @dataclass(frozen=True)
@@ -13,7 +15,8 @@ class Tree:
     """Its nodes are the members and then the joints, each of those after its children."""
 
     members: int
-    branches: tuple[tuple[int, ...], ...] = ()  # the children of each joint
+    branches: Branches = ()
+    work: tuple[float, ...] = ()  # of each member, if it is unequal
     _places: dict[int, list[int]] = field(default_factory=dict, init=False, compare=False)
 
     @property
@@ -29,12 +32,23 @@ class Tree:
         So a worker calls only later ones, and no two can wait for each other.
         """
         if workers not in self._places:
-            used = min(workers, self.members)
-            places = [member * used // self.members for member in range(self.members)]
+            places = self._runs(min(workers, self.members))
             for children in self.branches:
                 places.append(places[children[0]])
             self._places[workers] = [*places[:-1], DRIVER] if self.branches else places
         return self._places[workers]
+
+    def _runs(self, workers: int) -> list[int]:
+        """The place of each member. Every worker has one."""
+        if not self.work:
+            return [member * workers // self.members for member in range(self.members)]
+        places, done, total = [-1], 0.0, sum(self.work)
+        for member, work in enumerate(self.work):
+            fair = int((done + work / 2) * workers / total)
+            least = max(places[-1], 0, workers - (self.members - member))
+            places.append(min(max(fair, least), places[-1] + 1, workers - 1))
+            done += work
+        return places[1:]
 
     def layouts(self, workers: int, joints: Sequence[object]) -> dict[int, Layout]:
         """By place, for the driver and for the workers that have joints."""

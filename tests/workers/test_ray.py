@@ -210,9 +210,9 @@ def test_the_search_runs_on_the_workers_by_clusters_and_by_leaves(private_ray, m
 
     create, groups = Pool.create, set()
 
-    def noted(pool, factory, arguments):
+    def noted(pool, factory, arguments, *work):
         groups.add((pool.backend, factory.__name__, len(arguments)))
-        return create(pool, factory, arguments)
+        return create(pool, factory, arguments, *work)
 
     monkeypatch.setattr(Pool, "create", noted)
     monkeypatch.setattr(explorer, "_SPLIT_BELOW", 1e9)

@@ -44,7 +44,7 @@ def random_tree(members, seed):
 
 def joined(pool, tree):
     group = pool.create(Leaf, [(number,) for number in range(tree.members)])
-    return group, group.as_one(tree, [Fork() for _ in tree.branches])
+    return group, group.as_one(tree.branches, [Fork() for _ in tree.branches])
 
 
 @given(st.integers(1, 20), st.integers(1, 20), st.integers(0, 99))
@@ -57,6 +57,20 @@ def test_any_tree_gives_the_same_on_any_number_of_workers(members, workers, seed
     assert sum(caller == -1 for caller, _ in pool.routes) <= 2
     assert group.each(Leaf.paths, "-") == [[(number, "-")] for number in range(members)]
     assert pool.create(Leaf, [(9,)] * 30).each(Leaf.paths, "") == [[(9, "")]] * 30
+
+
+@given(st.lists(st.integers(1, 1000), min_size=1, max_size=20), st.integers(1, 20))
+def test_every_worker_gets_a_run_of_unequal_members(work, workers):
+    places = Tree(len(work), work=tuple(work)).places(workers)
+    assert places == sorted(places) and set(places) == set(range(min(workers, len(work))))
+
+
+@pytest.mark.parametrize(
+    ("work", "places"),
+    [((9, 9, 9, 1, 1, 1), [0, 1, 2, 2, 2, 2]), ((1, 1, 1, 9, 9, 9), [0, 0, 0, 0, 1, 2])],
+)
+def test_large_members_get_workers_of_their_own(work, places):
+    assert Tree(6, work=work).places(3) == places
 
 
 @pytest.mark.parametrize("dead", [{0}, {5}, {7}, {3, 6}])

@@ -9,7 +9,6 @@ from distopf.arrays import Ints
 from distopf.conic.native.joint import Joint
 from distopf.conic.native.part import Part
 from distopf.workers.group import Group
-from distopf.workers.tree import Tree
 
 _LEAST_SIDE = 0.25  # of the parts, which keeps the tree shallow
 
@@ -39,7 +38,7 @@ def merged(parts: Group[Part], shared: Sequence[Ints]) -> Part:
         return _Subtree(len(shared) + len(joints) - 1, variables[stays], held[stays])
 
     join(0, len(shared))
-    whole = parts.as_one(Tree(len(shared), tuple(branches)), joints)
+    whole = parts.as_one(tuple(branches), joints)
     whole.waiting_equalities()
     return whole
 
