@@ -112,7 +112,6 @@ def _dealing_seconds(dealing: Dealing, workers: int, network: Interconnect) -> f
         give(dealing.building)
     while running:
         arrival, size, keeping = heapq.heappop(running)
-        clock = max(clock, arrival) + network.at_caller(size)
+        clock = max(clock, arrival) + network.at_caller(size) + keeping
         give()
-        clock += keeping
     return clock

@@ -143,32 +143,38 @@ def worst_securable(run: Run, ledger: Ledger) -> list[int]:
     if not (trial := _finished_trial(run, ledger)):
         return []
     while not run.journal.stop_cause():
-        failing = [own for own in trial.failing() if not ledger.is_ruled_out(own)]
-        failing = [own for own in failing if own not in ledger.modelled]
-        if ledger.unsecurable and not run.settings.skip_unsecurable:
-            _rule_on(run, ledger, trial, failing)  # so that the result lists them all
-            return []
-        heads, count = (
-            _worst_of_each_cause(run, trial, failing),
-            max(_FEWEST_TO_ADD, len(ledger.modelled)),
-        )
-        if ledger.rulings.keys() >= set(heads[:count]):
-            return heads[:count]
-        unruled = [own for own in heads if own not in ledger.rulings]
-        _rule_on(run, ledger, trial, unruled[: max(count, run.pool.workers)])
+        if not _to_rule_on(run, ledger, trial):
+            is_refused = ledger.unsecurable and not run.settings.skip_unsecurable
+            return [] if is_refused else _worst_of_each_cause(run, ledger, _open(ledger, trial))
+        _rule(run, ledger, trial)
     return []
 
 
-def _worst_of_each_cause(run: Run, trial: Trial, failing: list[int]) -> list[int]:
-    """To secure that one usually secures the others."""
+def _open(ledger: Ledger, trial: Trial) -> dict[int, str]:
+    """The failures that could be added to the model, the worst first, each with its cause."""
+    failing = (own for own in trial.failing() if not ledger.is_ruled_out(own))
+    return {own: trial.outcomes[own].cause for own in failing if own not in ledger.modelled}
+
+
+def _worst_of_each_cause(run: Run, ledger: Ledger, failures: dict[int, str]) -> list[int]:
+    """As many as a round adds. To secure that one usually secures the others."""
     by_cause: dict[tuple[int, str], int] = {}
-    for number in failing:
-        period = security_of(run).outage(number).period
-        by_cause.setdefault((period, trial.outcomes[number].cause), number)
-    return list(by_cause.values())
+    for number, cause in failures.items():
+        by_cause.setdefault((security_of(run).outage(number).period, cause), number)
+    return list(by_cause.values())[: max(_FEWEST_TO_ADD, len(ledger.modelled))]
 
 
-def _rule_on(run: Run, ledger: Ledger, trial: Trial, numbers: list[int]) -> None:
+def _to_rule_on(run: Run, ledger: Ledger, trial: Trial) -> list[int]:
+    """Those that the round waits for, and while it does, the others, for workers that are idle."""
+    failures = _open(ledger, trial)
+    must_list_all = ledger.unsecurable and not run.settings.skip_unsecurable
+    awaited = list(failures) if must_list_all else _worst_of_each_cause(run, ledger, failures)
+    if ledger.rulings.keys() >= set(awaited):
+        return []
+    return [own for own in dict.fromkeys([*awaited, *failures]) if own not in ledger.rulings]
+
+
+def _rule(run: Run, ledger: Ledger, trial: Trial) -> None:
     states, security = dispatched_states(run), security_of(run)
     cap, memory = tightening_cap(run.progress.bags), run.request.memory / max(run.pool.workers, 1)
     arguments = run.request.study, run.settings.polish_iterations, cap, memory
@@ -177,18 +183,20 @@ def _rule_on(run: Run, ledger: Ledger, trial: Trial, numbers: list[int]) -> None
         counts = f"{len(ledger.rulings)} outages examined alone"
         return f"Round {ledger.rounds}: {counts}, {len(ledger.unsecurable)} proved unsecurable."
 
+    def tasks() -> Iterator[tuple[int, OperatingPoint]]:
+        """Each ruling may bring the next failure of its cause to the front."""
+        given: set[int] = set()
+        while due := [own for own in _to_rule_on(run, ledger, trial) if own not in given]:
+            given.add(number := due[0])
+            before = states[security.outage(number).period]
+            yield number, joined_point([before, trial.outcomes[number].point])
+
     def rule_on_the_rest() -> None:
-        tasks = (
-            (own, joined_point([states[security.outage(own).period], trial.outcomes[own].point]))
-            for own in numbers
-            if own not in ledger.rulings
-        )
-        for found in _shared_out(run, OutageJudge, arguments, OutageJudge.rule, tasks, news):
+        for found in _shared_out(run, OutageJudge, arguments, OutageJudge.rule, tasks(), news):
             ledger.rulings.update(found)
 
-    if not ledger.rulings.keys() >= set(numbers):
-        with run.journal.phase("unsecurable"):
-            _attended(run, rule_on_the_rest)
+    with run.journal.phase("unsecurable"):
+        _attended(run, rule_on_the_rest)
 
 
 def is_secure(run: Run, ledger: Ledger) -> bool:

@@ -94,7 +94,8 @@ class Pool(ABC):
     ) -> Iterator[Reply]:
         """Build a member on each worker, and give each task to the first that is idle.
 
-        It is for tasks of very unequal lengths. Their replies come in any order.
+        It is for tasks of very unequal lengths. Their replies come in any order, and the next
+        task is drawn only after each, so it may depend on them.
         """
         self.wait()
         began, trace = perf_counter(), self._trace()
@@ -136,9 +137,9 @@ class Pool(ABC):
             if (receipt := self._first_done(running)) is not None:
                 number, place, receipts = running.pop(receipt)
                 answers = [self._accept(self.receive(own)) for own in receipts]
+                yield number, place, answers
                 if order := next(orders, None):
                     give(place, order)
-                yield number, place, answers
 
     def _arrange(self, tree: Tree, joints: Sequence[object]) -> dict[int, Layout]:
         """Take the driver's share of the tree. Returns the shares of the workers with joints."""

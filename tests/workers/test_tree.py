@@ -90,3 +90,16 @@ def test_members_go_with_their_pool_and_do_not_wait_for_the_collector():
     member = weakref.ref(member.__self__)
     del pool
     assert member() is None
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_the_next_task_may_depend_on_the_last_reply(workers):
+    replies = []
+
+    def tasks():
+        while len(replies) < 9:
+            yield (len(replies),)
+
+    for reply in ManyHosts(workers).share_out(Leaf, (0,), Leaf.paths, tasks()):
+        replies += reply
+    assert [seen for _, seen in replies] == [0] * workers + list(range(1, 9))
