@@ -14,7 +14,7 @@ from distopf.workers.usage import Call, Dealing, Trace
 
 # What Ray and pickle cost, by `scripts/benchmarks/messages.py`: the sender and the receiver are
 # each busy for a time per message and per byte, and the message spends a while in Ray's threads.
-_SECONDS_PER_END, _SECONDS_PER_BYTE, _SECONDS_IN_RAY = 1.2e-4, 1.2e-9, 5.6e-4
+_SECONDS_PER_END, _SECONDS_PER_BYTE, _SECONDS_IN_RAY = 1.6e-4, 2.2e-9, 6.9e-4
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,7 @@ def sixty_four() -> None:
                     relative(found["lower_bound"], alone["lower_bound"]),
                 )
             )
-    found = OUTAGES.measured("newton", 2)
+    found = OUTAGES.measured("newton", 64)
     for label, part in ((OUTAGES.label, "solve"), ("Its tests alone", "outages")):
         rows.append(
             _row(label, found[f"seconds_{part}"], found[f"projected_seconds_{part}"], "", "")
@@ -95,7 +95,7 @@ def prediction() -> None:
         (POLISH, "newton", 2, 3),
         (POLISH, "newton", 8, 3),
         (day(8, 0.3), "newton", 8, 3),
-        (OUTAGES, "newton", 2, 1),
+        (OUTAGES, "newton", 64, 1),
     ):
         name = f"{work.label}, {method}, {clusters} clusters"
         measure = work.once if turns > 1 else work.measured
