@@ -14,7 +14,7 @@ from distopf.network.model import Network
 from distopf.pipeline.bag_choice import available_memory, choose_bags
 from distopf.relaxation.estimates import estimate
 from distopf.relaxation.owners import choose_clusters
-from distopf.results.summary import case_facts, decomposition_facts
+from distopf.results.summary import case_facts, decomposition_facts, element_counts
 from distopf.settings import Settings
 
 _KINDS = ("auto", "small", "chordal", "star")
@@ -26,8 +26,8 @@ def run(arguments: argparse.Namespace) -> int:
     live = network.energised()
     load = network.base_mva * network.buses.load.sum()
     facts = {
-        **case_facts(network),
-        "in_service": {name: case_facts(live)[name] for name in CASE_TABLES},
+        **case_facts(network, network.fingerprint()),
+        "in_service": {name: element_counts(live)[name] for name in CASE_TABLES},
         "islands": int(live.islands().max()) + 1,
         "total_load_mw": float(load.real),
         "total_load_mvar": float(load.imag),

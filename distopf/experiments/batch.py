@@ -178,7 +178,7 @@ def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
         run.network
         and finished
         and as_saved(asked) == as_saved(settings)
-        and earlier.case["fingerprint"] == pose(run.network(), settings).fingerprint()
+        and earlier.case["fingerprint"] == pose(run.network(), settings).fingerprint
     ):
         run.network, run.outcome, run.result = None, _outcome(earlier), earlier
 

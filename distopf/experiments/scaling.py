@@ -75,7 +75,7 @@ def _identity(run: Run, network: Network) -> dict[str, Any]:
         "workers_asked": run.settings.workers,
         "repeat": run.repeat,
         "key": run.key,
-        "fingerprint": study.fingerprint(),
+        "fingerprint": study.fingerprint,
     }
 
 

@@ -75,7 +75,7 @@ def load_checkpoint(
         return None
     content = archive.unpack(data, folder / FILE, FORMAT_VERSION)
     _require_same(folder, content["settings"], _binding(settings))
-    if content["case"]["fingerprint"] != study.fingerprint():
+    if content["case"]["fingerprint"] != study.fingerprint:
         raise InputError(
             f"{folder / FILE}: cannot resume: it belongs to another case, "
             f"or to other data, periods, ramps, storage or outages of {content['case']['name']}"

@@ -28,10 +28,7 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
         raise InputError("pandapower's tables hold one state, and the result has periods")
     converted = convert(net, "<memory>")
     case = build_network(tables_of(net, converted, "case", "<memory>"))
-    if (
-        pose(case, saved_settings(summary), summary.case).fingerprint()
-        != summary.case["fingerprint"]
-    ):
+    if pose(case, saved_settings(summary), summary.case).fingerprint != summary.case["fingerprint"]:
         raise InputError("the result is for another network, or for other data")
 
     solved = converted.live | {"success": True, "et": summary.seconds["total"]}

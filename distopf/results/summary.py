@@ -67,7 +67,7 @@ def saved_settings(summary: Summary) -> Settings:
 
 def study_facts(study: Study) -> dict[str, Any]:
     older = {"storage": None} if study.ignores_energy else {}
-    return case_facts(study.intact) | {"fingerprint": study.fingerprint()} | older
+    return case_facts(study.intact, study.fingerprint) | older
 
 
 def horizon_facts(study: Study) -> dict[str, Any] | None:
@@ -84,14 +84,20 @@ def horizon_facts(study: Study) -> dict[str, Any] | None:
     }
 
 
-def case_facts(network: Network) -> dict[str, Any]:
-    count = network.state_count
+def case_facts(network: Network, fingerprint: str) -> dict[str, Any]:
     return {
         "name": network.name,
         "path": network.source.path,
         "sha256": network.source.sha256,
-        "fingerprint": network.fingerprint(),
+        "fingerprint": fingerprint,
         "base_mva": network.base_mva,
+        **element_counts(network),
+    }
+
+
+def element_counts(network: Network) -> dict[str, int]:
+    count = network.state_count
+    return {
         "buses": len(network.buses) // count,
         "generators": network.generator_count // count,
         "branches": len(network.branches) // count,

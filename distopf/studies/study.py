@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from distopf.network.check import Verdict, check, check_dc
@@ -50,5 +51,6 @@ class Study:
     def cost(self, point: OperatingPoint) -> float:
         return self.live.cost(point)
 
+    @cached_property
     def fingerprint(self) -> str:
         return self.security.fingerprint if self.security else self.network.fingerprint()

@@ -32,7 +32,7 @@ def claims_of(case: Network, result: Result, folder: Folder | None = None) -> It
             raise
         yield Claim(False, f"the saved periods or contingencies do not fit the case ({error})")
         return
-    same_case = study.fingerprint() == result.case["fingerprint"]
+    same_case = study.fingerprint == result.case["fingerprint"]
     yield Claim(
         same_case,
         f"the result is {'for this case' if same_case else 'for another case, or other data'}",

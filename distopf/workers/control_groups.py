@@ -1,6 +1,5 @@
 """The limits that a container or a batch system puts on this process, in cgroups v1 or v2."""
 
-from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 _MOUNT, _MEMBERSHIPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
@@ -19,14 +18,16 @@ def cpu_limits() -> list[int]:
     return [own[0] // own[1] for own in quotas if len(own) == 2]
 
 
-def _groups(controller: str) -> Iterator[Path]:
+def _groups(controller: str) -> set[Path]:
     """The folders of this process's groups and of all above them. A container sees only the top."""
+    folders = set[Path]()
     for line in ["0::/", f"0:{controller}:/", *_text(_MEMBERSHIPS).splitlines()]:
         _, controllers, path = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
             group = PurePosixPath(path.lstrip("/"))
             top = _MOUNT / controller if controllers else _MOUNT
-            yield from (top / own for own in (group, *group.parents))
+            folders.update(top / own for own in (group, *group.parents))
+    return folders
 
 
 def _numbers(group: Path, *names: str) -> list[int]:

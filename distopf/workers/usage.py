@@ -34,7 +34,9 @@ class Usage:
     def add_call(
         self, wall: float, crew: Sequence[WorkerUsage], tree: Tree, steps: Mapping[int, Step]
     ) -> None:
-        loads = {count: _loads(tree.places(count), steps) for count in self._counts(crew)}
+        busy = {count: min(count, tree.members) for count in self._counts(crew)}
+        by_busy = {own: _loads(tree.places(own), steps) for own in {*busy.values()}}
+        loads = {count: by_busy[own] for count, own in busy.items()}
         self.calls += 1
         self._add(wall, crew, loads[len(crew)], loads)
 
