@@ -13,7 +13,6 @@ from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal, Round
 from distopf.settings import Settings
 from distopf.studies.study import Study
-from distopf.tightening.frontier import Frontier
 
 if TYPE_CHECKING:
     from distopf.pipeline.ledger_files import LedgerFiles
@@ -112,6 +111,8 @@ def _unpacked(saved: dict[str, Any], folder: Folder) -> Progress:
     if found := saved["dispatch"]:
         progress.dispatch = Dispatch.unpacked(found)
     if search := saved["search"]:
+        from distopf.tightening.frontier import Frontier  # it loads the proofs
+
         progress.search = Frontier.unpacked(**search)
     if ledger := saved.get("ledger"):
         progress.ledger = _ledger_files(folder).unpacked(ledger)

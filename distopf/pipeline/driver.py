@@ -4,7 +4,6 @@ from contextlib import ExitStack
 
 from distopf.io.cases import CaseLike, read_case
 from distopf.pipeline.checkpoint import saved_case
-from distopf.pipeline.outline import solve_ac
 from distopf.pipeline.request import Request
 from distopf.results.assembly import make_result
 from distopf.results.files import write_result
@@ -26,15 +25,17 @@ def solve_case(case: CaseLike, settings: Settings) -> Result:
         journal.note(text)
     with ExitStack() as resources:
         request = Request(study, settings, journal, folder, resources)
-        if study.is_dc:
-            from distopf.pipeline.dc import solve_dc  # its solvers take a while to load
+        if study.is_dc:  # each kind's solvers take a while to load
+            from distopf.pipeline.dc import solve_dc
 
             found = solve_dc(request)
         elif study.security:
-            from distopf.pipeline.secure_outline import solve_secure  # it loads the search
+            from distopf.pipeline.secure_outline import solve_secure
 
             found = solve_secure(request)
         else:
+            from distopf.pipeline.outline import solve_ac
+
             found = solve_ac(request)
         result = make_result(found, settings, journal)
         if folder:  # before Ray shuts down, which takes longer than a stopped job is given

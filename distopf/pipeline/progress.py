@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from distopf.arrays import Floats, Ints
 from distopf.decomposition.bags import Bags
 from distopf.network.dispatch import Dispatch
-from distopf.tightening.frontier import Frontier
 
 if TYPE_CHECKING:
     from distopf.outages.ledger import Ledger
+    from distopf.tightening.frontier import Frontier
 
 
 class Stage(StrEnum):

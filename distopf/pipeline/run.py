@@ -19,11 +19,11 @@ from distopf.proofs.ceiling import cost_ceiling
 from distopf.recovery.incumbent import Incumbent
 from distopf.relaxation.best_bound import BestBound
 from distopf.relaxation.model import Relaxation
+from distopf.relaxation.spurious import spurious_currents
 from distopf.results.findings import Findings
 from distopf.results.method_tables import bag_table
 from distopf.runtime.journal import logger
 from distopf.studies.study import Study
-from distopf.tightening.blame import spurious_currents
 from distopf.workers.pool import Pool
 
 

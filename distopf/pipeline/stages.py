@@ -18,7 +18,6 @@ from distopf.recovery.voltages import recover_point
 from distopf.relaxation.estimates import estimate
 from distopf.runtime.countdown import Countdown
 from distopf.studies.study import Study
-from distopf.tightening.frontier import Frontier
 
 if TYPE_CHECKING:
     from distopf.tightening.search import Search
@@ -166,6 +165,7 @@ def refute(run: Run) -> bool:
 
 
 def _search(run: Run, make: Callable[..., "Search"]) -> None:
+    from distopf.tightening.frontier import Frontier
     from distopf.tightening.search import first_leaf
 
     progress, mark = run.progress, run.supervisor.mark_in_passing

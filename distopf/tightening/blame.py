@@ -10,28 +10,10 @@ from distopf.proofs.wedges import angle_ranges
 from distopf.relaxation.constraints import ends_with_current_cuts
 from distopf.relaxation.links import stored_rows
 from distopf.relaxation.model import Relaxation
+from distopf.relaxation.spurious import LEAST_PRICE, nodal_prices
 
 _LEAST_UNEXPLAINED = 0.6  # of the gap: this much is put down to spurious current in any case
-_LEAST_PRICE = 0.01
 _STORAGE_FIRST = 10.0  # a split ends a unit's waste outright, and only lessens that of a branch
-
-
-def spurious_currents(relaxation: Relaxation, x: Floats, y: Floats) -> Floats:
-    """Equation 33: per branch, the price of the current that its power does not account for.
-
-    If no branch has any, every bag has rank one.
-    """
-    ends, products = relaxation.ends, x[: relaxation.coordinates.size]
-    S, current_squared = ends.power @ products, ends.current_squared @ products
-    w = np.maximum(products[ends.near], 1e-9)
-    spurious = current_squared - np.abs(S) ** 2 / w
-    price = _nodal_prices(relaxation, y)
-    at_ends = spurious / ends.admittance * (price[ends.near] + price[ends.far] + _LEAST_PRICE)
-    return np.nan_to_num(np.maximum(at_ends, 0).reshape(2, -1).sum(axis=0))
-
-
-def _nodal_prices(relaxation: Relaxation, y: Floats) -> Floats:
-    return np.asarray(np.hypot(*y[: 2 * len(relaxation.network.buses)].reshape(2, -1)))
 
 
 def blame_for_feasibility(
@@ -43,7 +25,7 @@ def blame_for_feasibility(
     blame[at_branches(network, np.arange(len(network.branches)))[1:]] += share / 2
     if len(network.storage):
         bus, *own = at_storage(network)
-        price = _nodal_prices(model.relaxation, y)[bus] + _LEAST_PRICE
+        price = nodal_prices(model.relaxation, y)[bus] + LEAST_PRICE
         blame[np.array(own)] += _STORAGE_FIRST * scale * price * _wasted_in_storage(model, x)
     return np.nan_to_num(blame * gap / max(blame.sum(), 1e-9))
 

@@ -19,9 +19,10 @@ from distopf.proofs.strengthened import Strengthened
 from distopf.proofs.tree import Node
 from distopf.recovery.voltages import recover_point
 from distopf.relaxation.estimates import estimate
+from distopf.relaxation.spurious import spurious_currents
 from distopf.runtime.countdown import Countdown
 from distopf.tightening import choices
-from distopf.tightening.blame import blame_for_feasibility, blame_of_quantities, spurious_currents
+from distopf.tightening.blame import blame_for_feasibility, blame_of_quantities
 from distopf.tightening.frontier import Leaf
 from distopf.tightening.goal import Goal
 from distopf.tightening.narrowing import Narrowed, Narrower

@@ -14,10 +14,10 @@ from distopf.proofs.selection import Selection
 from distopf.proofs.tree import ranges_under
 from distopf.recovery.incumbent import Incumbent
 from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.spurious import spurious_currents
 from distopf.runtime.journal import Journal
 from distopf.studies.target import Target
 from distopf.tightening import choices
-from distopf.tightening.blame import spurious_currents
 from distopf.tightening.explorer import Explorer, LeafWorker, Move
 from distopf.tightening.frontier import Frontier, Leaf
 from distopf.tightening.goal import Goal

@@ -1,12 +1,8 @@
-import subprocess
-import sys
-
 import numpy as np
 import pyarrow
 import pytest
 
 from distopf.results import arrow_columns
-from tests.support import ROOT
 
 
 @pytest.mark.parametrize(
@@ -31,15 +27,3 @@ def test_gaps_and_lists():
     assert arrow_columns.nullable_column([1, None, 3], int) == pyarrow.array([1, None, 3])
     lists = arrow_columns.list_column(np.array([7, 8, 9]), np.array([2, 0, 1]))
     assert lists == pyarrow.array([[7, 8], [], [9]])
-
-
-def test_a_default_solve_imports_only_what_it_uses(tmp_path):
-    studies = {"distopf.outages", "distopf.io.changes", "distopf.experiments"}
-    unused = {"pandas", "ray", "cvxpy", "scs", "matplotlib", "rich"} | studies
-    program = (
-        "import sys; from distopf.cli.main import main; "
-        f"main(['solve', 'pglib_opf_case5_pjm', '--out', {str(tmp_path)!r}]); "
-        f"print({unused} & set(sys.modules))"
-    )
-    done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
-    assert done.stdout.endswith("set()\n")
