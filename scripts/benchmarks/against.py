@@ -5,13 +5,18 @@ It shows whether a change has moved a cost, a bound or a time. The table is only
 
 import compileall
 import hashlib
+import json
+import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
+from typing import Any
 
+from distopf.workers.machine import ONE_THREAD
 from scripts.benchmarks.harness import (
     ON_RAY,
     ROOT,
@@ -24,7 +29,7 @@ from scripts.benchmarks.harness import (
     solve_once,
 )
 
-TURNS = 5
+TURNS = 9
 RUNS = (
     ("pglib_opf_case14_ieee",),
     ("pglib_opf_case300_ieee",),
@@ -34,11 +39,32 @@ RUNS = (
     (polish_case("3012wp"), "--gap", "1e-4"),
     (polish_case("2736sp"), *ON_RAY),
 )
+# A command's start would hide what a program that solves many small cases pays for each.
+_IN_ONE_PROCESS = """
+import json, statistics, tempfile, timeit, distopf
+with tempfile.TemporaryDirectory() as out:
+    solve = lambda: distopf.solve("pglib_opf_case14_ieee", out=out)
+    result, wall = solve(), statistics.median(timeit.repeat(solve, number=1, repeat=20))
+print(json.dumps({"wall": wall, "objective": result.objective, "lower_bound": result.lower_bound}))
+"""
 
 
 def _digest(code: Path) -> str:
     sources = b"".join(path.read_bytes() for path in sorted(code.glob("distopf/**/*.py")))
     return hashlib.sha256(sources).hexdigest()[:12]
+
+
+def _in_one_process(code: Path) -> dict[str, Any]:
+    command = [sys.executable, "-c", _IN_ONE_PROCESS]
+    return dict(json.loads(subprocess.check_output(command, cwd=code, env=os.environ | ONE_THREAD)))
+
+
+def _measures() -> dict[str, Callable[..., dict[str, Any]]]:
+    commands = {
+        " ".join([short(case), *options]): partial(solve_once, case, *options, memory=False)
+        for case, *options in RUNS
+    }
+    return commands | {"pglib case14_ieee in a running program": _in_one_process}
 
 
 def main(revision: str) -> None:
@@ -51,9 +77,8 @@ def main(revision: str) -> None:
         for code in copies:  # as after an install and a first run, all is compiled
             compileall.compile_dir(code / "distopf", quiet=1)
             run("distopf", "solve", "pglib_opf_case300_ieee", "--method", "admm", code=code)
-        for case, *options in RUNS:
-            name = " ".join([short(case), *options])
-            measures = (partial(solve_once, case, *options, code=c, memory=False) for c in copies)
+        for name, measure in _measures().items():
+            measures = (partial(measure, code=code) for code in copies)
             now, then = in_turn(["against", *pair, name], TURNS, *measures)
             ratios = [new["wall"] / old["wall"] for new, old in zip(now, then, strict=True)]
             rows.append(
