@@ -18,9 +18,11 @@ from distopf.settings import Settings
 from distopf.workers.pool import Pool
 
 _ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_TRIES, _ROUNDS_BETWEEN_MARKS = 200, 25, 10
-# The bound must confirm the cost, and NOA's last point must settle, to this share of the tolerance.
-_FINER = 0.2
-_FINISHING_ROUNDS = 60
+_FINER = 0.2  # the bound must confirm the cost to this share of the tolerance
+# NOA's last point must settle to this share of it. The residuals are means over all rows, and
+# the worst bus's mismatch is about a hundred times as large.
+_FINISHING_SHARE, _FINISHING_ROUNDS = 0.002, 60
+_HELD_BACK = 2e-3  # the penalty's share of the cost, at rank one
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Admm(Method[AdmmCluster]):
         solvers = pool.create(AdmmCluster, [(cluster, settings) for cluster in split.clusters])
         super().__init__(split, solvers, settings, journal)
         self._consensus = Consensus(split)
+        self._is_held_back = False
 
     def relax(self, bound: BestBound, mark: Callable[[], None]) -> Status:
         """Iterate until both residuals are small and the certified bound confirms the cost.
@@ -75,14 +78,21 @@ class Admm(Method[AdmmCluster]):
         reached = next(each for each in rounds if each.residual <= tolerance or each.cut_off)
         if reached.cut_off:
             return reached.cut_off
-        if self.linearise().max() <= self._settings.rank_tolerance:
+        at_rank_one = self.linearise().max() <= self._settings.rank_tolerance
+        cost = self.relaxation.cost(self.variables())
+        self._is_held_back = rough and reached.cost - cost > _HELD_BACK * abs(cost)
+        if at_rank_one and not self._is_held_back:
             last = reached.round + _FINISHING_ROUNDS
             next(
                 each
                 for each in rounds
-                if each.residual <= _FINER * tolerance or each.round == last or each.cut_off
+                if each.residual <= _FINISHING_SHARE * tolerance or each.round == last or each.cut_off
             )
         return Status.SOLVED
+
+    def is_held_back(self) -> bool:
+        """ADMM's solves stop while their eigenvectors still drift, so the next can be far off."""
+        return self._is_held_back
 
     def snapshot(self) -> list[Snapshot]:
         driver, *clusters = super().snapshot()

@@ -92,6 +92,13 @@ class Method(ABC, Generic[Solver]):
         A rough solution will do where only its eigenvectors are wanted: if it is far from rank one.
         """
 
+    def is_held_back(self) -> bool:
+        """Whether the last solve still paid much of its penalty, so that NOA should go on.
+
+        At rank one, that penalty is only for having turned away from the earlier eigenvectors.
+        """
+        return False
+
     def linearise(self) -> Floats:
         """Have the workers linearise at the last solution. Returns each bag's rank defect."""
         defects = np.zeros(len(self.relaxation.bags))

@@ -33,9 +33,10 @@ def noa_iterates(
     """From the method's present solution, iterate `first`, until every bag has rank one."""
     relaxation, patience = method.relaxation, _PATIENCE * settings.noa_stage_length
     scale, defect_sums = relaxation.cost_scale, []
+    steps_back = 0  # in the schedule of penalties
     for iteration in range(first, max(first, settings.noa_iterations) + 1):
         journal.noa_iteration = iteration
-        weights = _weights(iteration, settings, scale)
+        weights = _weights(iteration - steps_back, settings, scale)
         if iteration > first:
             status = method.solve_penalised(weights, _may_be_rough(iteration, settings))
             if status is Status.INTERRUPTED:
@@ -58,6 +59,10 @@ def noa_iterates(
             rank_one_bags=int(tracked.sum()),
         )
         yield NoaIterate(iteration, x, defects)
+        if tracked.all() and method.is_held_back() and not journal.stop_cause():
+            # New eigenvectors free the point. The penalty is eased the first time, then held.
+            steps_back += 1 if steps_back else 2
+            continue
         pressing = scale * weights.untracked * defect_sums[-1] > _PRESSING * abs(cost)
         stalled = (
             pressing

@@ -80,3 +80,11 @@ def test_the_papers_method_is_a_setting_of_every_method(options):
     assert result.noa["iterations"] >= 1
     assert result.noa["rank_one_bags"] == result.bags
     assert result.noa["objective"] == pytest.approx(central.noa["objective"], rel=5e-3)
+
+
+def test_admm_needs_no_polish_to_come_near_the_optimum_of_a_polish_grid(data):
+    case = "cases/polish-5.1/case2383wp.m"
+    result, row = distopf.solve(data / case, method="admm"), reference_rows(data / "reference.csv")
+    assert result.noa["rank_one_bags"] == result.bags
+    assert result.noa["objective"] == pytest.approx(float(row[case]["best_known"]), rel=1e-3)
+    assert result.noa["max_violation"] < 1e-3
