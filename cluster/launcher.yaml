@@ -10,7 +10,6 @@ provider:
 auth:
   ssh_user: USER
   ssh_private_key: ~/.ssh/KEY # the head gets a copy, with which it starts the workers
-max_workers: 2
 
 file_mounts:
   ~/distopf: .
@@ -23,9 +22,11 @@ setup_commands:
   - grep -q distopf-venv ~/.bashrc || echo 'export PATH=~/distopf-venv/bin:$PATH RAY_AUTH_MODE=token' >> ~/.bashrc
 
 # A second `ray up` would fail on the ports of the first. This stops any Ray on those machines.
+# `ray up` turns on autoscaler v2, which counts the head as one of the workers and so leaves the
+# last machine idle. Raising `min_workers` does not help: Ray caps it at the number of addresses.
 head_start_ray_commands:
   - ray stop
-  - RAY_AUTH_MODE=token ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - RAY_AUTH_MODE=token RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
   - RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379

@@ -5,8 +5,9 @@ pip:
   - casadi>=3.8
   - clarabel>=0.11
   - cvxpy>=1.9
+  - llvmlite>=0.45
   - matplotlib>=3.9
-  - numba>=0.62
+  - numba>=0.62,<0.69
   - numpy>=2.2
   - openpyxl>=3.1
   - osqp>=1.1

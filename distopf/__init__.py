@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from distopf.errors import DistopfError, InputError
+from distopf.errors import DistopfError, InputError, ResultNotSaved
 from distopf.runtime.versions import VERSION
 from distopf.settings import Settings
 
@@ -25,6 +25,7 @@ __all__ = [
     "InputError",
     "Network",
     "Result",
+    "ResultNotSaved",
     "Settings",
     "read_case",
     "read_result",

@@ -1,5 +1,7 @@
 """The errors that callers are meant to catch."""
 
+from typing import Any
+
 from distopf.uris import without_secrets
 
 
@@ -16,3 +18,11 @@ class InputError(DistopfError, ValueError):
 
 class WorkersUnavailable(DistopfError):
     """Ray could not be reached, or had no CPU to give."""
+
+
+class ResultNotSaved(DistopfError):
+    """The work is done, but its folder could not be written. `result` is what it would return."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result

@@ -26,7 +26,11 @@ class Uri(NamedTuple):
     @classmethod
     def of(cls, text: str) -> "Uri | None":
         found = _URI.fullmatch(text)
-        return cls(**found.groupdict("")) if found else None
+        if not found:
+            return None
+        # A `#` belongs to the name or the option. pyarrow would drop it and all that follows.
+        uri = cls(**found.groupdict(""))
+        return uri._replace(path=uri.path.replace("#", "%23"), query=uri.query.replace("#", "%23"))
 
     def whole(self) -> str:
         """With its secrets, for pyarrow alone."""

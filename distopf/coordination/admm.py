@@ -86,7 +86,9 @@ class Admm(Method[AdmmCluster]):
             next(
                 each
                 for each in rounds
-                if each.residual <= _FINISHING_SHARE * tolerance or each.round == last or each.cut_off
+                if each.residual <= _FINISHING_SHARE * tolerance
+                or each.round == last
+                or each.cut_off
             )
         return Status.SOLVED
 

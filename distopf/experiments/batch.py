@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow
 
 from distopf.api import solve
-from distopf.errors import InputError
+from distopf.errors import DistopfError, InputError, ResultNotSaved
 from distopf.io.cases import CaseLike, read_case
 from distopf.io.changes.change import Change, changed
 from distopf.io.changes.scenarios import read_scenarios
@@ -92,15 +92,20 @@ def run_batch(
     if not any(run.network for run in runs):
         raise InputError("\n".join(run.outcome["stop_reason"] for run in runs))
     out = Folder(settings.out) if settings.out else None
-    if out:
-        out.require_writable()
-        for number, run in enumerate(runs, 1):
+    with out.reserved() if out else nullcontext():
+        for number, run in enumerate(runs if out else (), 1):
             label = re.sub(r"[^A-Za-z0-9_.-]+", "_", run.scenario or as_file(run.case).stem)
             run.folder = f"{number:03}-{label[:60]}"
-            if settings.resume:
+            if out and settings.resume:
                 _reuse_result(run, out, settings)
                 run.result = run.result if keep_results else None
+        return _solve_runs(runs, settings, out, bool(scenarios), keep_results)
 
+
+def _solve_runs(
+    runs: list[_Run], settings: Settings, out: Folder | None, are_alike: bool, keep_results: bool
+) -> Batch:
+    """The first write that fails ends the batch, with an error that holds all that has finished."""
     each = replace(settings, backend="serial", address=None, workers=None, out=None, resume=False)
     pending = {
         index: partial(_solve_one, run.network, each)
@@ -108,15 +113,24 @@ def run_batch(
         if run.network
     }
     journal = Journal()
+
+    def so_far() -> Batch:
+        return Batch(_table(runs), [run.result for run in runs])
+
     with graceful_signals(journal.interrupt), ExitStack() as stack:
-        buses, next_table = _total_buses(runs, bool(scenarios)), 0.0
-        for index, result in _results(pending, buses, settings, journal, stack):
-            _accept(runs[index], result, out, settings)
-            runs[index].result = result if keep_results and isinstance(result, Result) else None
-            if out and (began := journal.elapsed()) >= next_table:
-                _table(runs, out, settings)
-                next_table = began + (journal.elapsed() - began) / _SHARE_FOR_TABLES
-        return Batch(_table(runs, out, settings), [run.result for run in runs])
+        buses, next_table = _total_buses(runs, are_alike), 0.0
+        try:
+            for index, result in _results(pending, buses, settings, journal, stack):
+                runs[index].result = result if keep_results and isinstance(result, Result) else None
+                _accept(runs[index], result, out, settings)
+                if out and (began := journal.elapsed()) >= next_table:
+                    _save_table(runs, out, settings)
+                    next_table = began + (journal.elapsed() - began) / _SHARE_FOR_TABLES
+            if out:
+                _save_table(runs, out, settings)
+        except ResultNotSaved as error:
+            raise ResultNotSaved(str(error), so_far()) from None
+        return so_far()
 
 
 def _solve_one(network: Callable[[], Network], settings: Settings) -> Result:
@@ -230,7 +244,14 @@ def _not_run() -> dict[str, Any]:
     }
 
 
-def _table(runs: Sequence[_Run], out: Folder | None, settings: Settings) -> pyarrow.Table:
+def _save_table(runs: Sequence[_Run], out: Folder, settings: Settings) -> None:
+    try:
+        out.write(table_files("outcomes", _table(runs), settings.format))
+    except DistopfError as error:
+        raise ResultNotSaved(str(error)) from None
+
+
+def _table(runs: Sequence[_Run]) -> pyarrow.Table:
     rows = [
         run.outcome
         | {
@@ -240,7 +261,4 @@ def _table(runs: Sequence[_Run], out: Folder | None, settings: Settings) -> pyar
         }
         for run in runs
     ]
-    table = pyarrow.Table.from_pylist(rows, _SCHEMA)
-    if out:
-        out.write(table_files("outcomes", table, settings.format))
-    return table
+    return pyarrow.Table.from_pylist(rows, _SCHEMA)

@@ -1,6 +1,7 @@
 """Running a scaling experiment into one table."""
 
 import multiprocessing
+from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
@@ -29,7 +30,13 @@ def run_experiment(config: File, out: Folder) -> pyarrow.Table:
     }
     for run in runs:
         pose(networks[run.case], run.settings)
-    out.require_writable()
+    with out.reserved():
+        return _measure_missing(runs, networks, out)
+
+
+def _measure_missing(
+    runs: list[Run], networks: Mapping[str, Network], out: Folder
+) -> pyarrow.Table:
     earlier = read_parquet(out, "scaling.parquet")
     if earlier is not None and "key" not in earlier.column_names:
         raise InputError(f"{out / 'scaling.parquet'}: not a table that distopf scale wrote")

@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from threadpoolctl import threadpool_limits
-
 from distopf.conic.native.threads import engine_threads
 from distopf.coordination.by_name import load_method
 from distopf.decomposition.bags import Bags
@@ -24,6 +22,7 @@ from distopf.relaxation.owners import choose_clusters
 from distopf.runtime.journal import Journal, logger
 from distopf.settings import Settings
 from distopf.studies.study import Study
+from distopf.workers.blas import one_blas_thread
 from distopf.workers.pool import Pool, SerialPool
 
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ def launch(request: Request, study: Study, ledger: Ledger | None = None) -> Run:
         relaxation = building.result()
     plan = replace(for_workers(wanted, pool.workers, settings), backend=pool.backend)
     plan = replace(plan, clusters=resumed.clusters) if resumed else plan
-    resources.enter_context(threadpool_limits(1))
+    resources.enter_context(one_blas_thread())
     resources.enter_context(engine_threads(plan.threads))
     _announce(plan, wanted, bags, settings, journal)
     return Run(

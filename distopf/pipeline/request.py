@@ -37,5 +37,5 @@ class Request:
     def accept(self) -> None:
         """The last refusal of bad input. From here on, Ctrl-C leads to a result."""
         if self.folder:
-            self.folder.require_writable()
+            self.resources.enter_context(self.folder.reserved())
         self.resources.enter_context(graceful_signals(self.journal.interrupt))

@@ -2,13 +2,15 @@
 
 import json
 import os
+import tempfile
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import pyarrow
 from pyarrow import parquet
 
-from distopf.errors import InputError
+from distopf.errors import DistopfError, InputError, ResultNotSaved
 from distopf.results.csv_text import write_csv
 from distopf.results.migrations import migrate_version_1
 from distopf.results.result import TABLES, Result
@@ -28,6 +30,25 @@ STEMS = {table: table for table in TABLES} | {"bag_table": "bags"}
 
 
 def write_result(folder: Folder, study: Study, result: Result) -> None:
+    """Save a finished run. If that fails, the error holds the result and names a spare copy."""
+    try:
+        _write_files(folder, study, result)
+    except DistopfError as error:
+        raise ResultNotSaved(f"{error}. {_spare_copy(study, result)}", result) from None
+
+
+def _spare_copy(study: Study, result: Result) -> str:
+    """Try the folder for temporary files, which is often on another disk. Says how that went."""
+    with suppress(OSError):
+        spare = tempfile.mkdtemp(prefix="distopf-result-")
+        with suppress(DistopfError):
+            _write_files(Folder(spare), study, result)
+            return f"The result was saved to {spare} instead"
+        os.rmdir(spare)
+    return "No copy could be saved among the temporary files either"
+
+
+def _write_files(folder: Folder, study: Study, result: Result) -> None:
     """The summary goes first and comes back last, so a folder that has one is all of one run."""
     files: dict[str, Content] = {}
     if result.buses is not None and not study.periods:  # a MATPOWER case is one state

@@ -2,20 +2,26 @@
 
 import copy
 import os
+import re
 import secrets
+import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import BinaryIO, TypeAlias
 
 import pyarrow
 from pyarrow import fs
 
 from distopf.errors import DistopfError, InputError
+from distopf.runtime.folder_lock import folder_lock
 from distopf.uris import Uri, shown
 
 Content: TypeAlias = bytes | Callable[[BinaryIO], object]  # or what writes it, if it is large
 _FAILURES = (OSError, ValueError, pyarrow.ArrowException)
 _OBJECT_STORES = ("s3", "gcs", "abfs")
+_PROBE = bytes(4096)  # an empty file would fit on a full disk
+_STAGED = re.compile(r"\..+\.partial")
 
 
 class Folder:
@@ -50,12 +56,32 @@ class Folder:
         inner._path = f"{self._path}/{name}"
         return inner
 
-    def require_writable(self) -> None:
-        probe = f"{self._path}/.probe-{secrets.token_hex(4)}"
-        with self._failing(InputError, f"{self.location}: cannot write results there"):
-            self._create()
-            self._put(probe, b"")
-            self._system.delete_file(probe)
+    @contextmanager
+    def reserved(self) -> Iterator[None]:
+        """Hold the folder for one run. Refused if it cannot be written, or another run holds it."""
+        with ExitStack() as stack:
+            with self._failing(InputError, f"{self.location}: cannot write results there"):
+                self._create()
+                self._probe()
+                is_free = stack.enter_context(folder_lock(self._system, self._path))
+            if not is_free:
+                raise InputError(
+                    f"{self.location}: another run is writing its results there; "
+                    "wait for it to end, or give this one another --out"
+                )
+            with suppress(DistopfError):  # what a killed run left half written
+                self.remove(filter(_STAGED.fullmatch, self.names()))
+            yield
+
+    def _probe(self) -> None:
+        name = f".probe-{secrets.token_hex(4)}"
+        try:
+            self._put(f"{self._path}/{name}", _PROBE)
+        except _FAILURES:
+            with suppress(*_FAILURES):
+                self._delete([name])
+            raise
+        self._delete([name])
 
     def names(self) -> list[str]:
         with self._failing(InputError, f"{self.location}: cannot be listed"):
@@ -77,14 +103,15 @@ class Folder:
 
     def write(self, files: Mapping[str, Content], outdated: Iterable[str] = ()) -> None:
         """Nothing is touched until every file is complete; then they move into place in order."""
-        staged = {name: f"{self._path}/.{name}.partial" for name in files}
+        writer = secrets.token_hex(4)
+        staged = {name: f"{self._path}/.{name}.{writer}.partial" for name in files}
         try:
             self._create()
             for name, content in files.items():
                 self._put(staged[name], content)
             self._delete(self._present(list(outdated)))
             for name in files:
-                self._system.move(staged[name], f"{self._path}/{name}")
+                self._move(staged[name], f"{self._path}/{name}")
         except _FAILURES as error:
             for path in staged.values():
                 with suppress(*_FAILURES):
@@ -96,6 +123,14 @@ class Folder:
     def remove(self, listed: Iterable[str]) -> None:
         with self._failing(DistopfError, f"{self.location}: outdated files cannot be removed"):
             self._delete(listed)
+
+    def _move(self, source: str, target: str) -> None:
+        try:
+            self._system.move(source, target)
+        except NotImplementedError:  # an Azure account without a hierarchical namespace
+            with self._system.open_input_stream(source, compression=None) as staged:
+                self._put(target, partial(shutil.copyfileobj, staged))
+            self._system.delete_file(source)
 
     def _delete(self, names: Iterable[str]) -> None:
         for name in names:

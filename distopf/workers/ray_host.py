@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import ray
 from ray.exceptions import RayError, RayTaskError
-from threadpoolctl import threadpool_limits
 
+from distopf.workers.blas import one_blas_thread
 from distopf.workers.host import Host
 from distopf.workers.machine import peak_memory
 from distopf.workers.messages import Answer, Layout, Loss, Order
@@ -65,7 +65,7 @@ class RemoteHost:
 
     def warm_up(self, load_solvers: Callable[[], object]) -> None:
         load_solvers()
-        threadpool_limits(1)
+        one_blas_thread()
 
     def arrange(self, layout: bytes, peers: dict[int, Any]) -> bytes:
         self._host.layout, self._peers = pickle.loads(layout), peers

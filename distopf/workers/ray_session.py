@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import psutil
 import ray
 
 from distopf.errors import InputError, WorkersUnavailable
@@ -142,3 +143,23 @@ def _require_listener(address: str) -> None:
         socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
     except OSError as error:
         raise WorkersUnavailable(f"no Ray cluster answers at {address}: {error}") from None
+    if not address.startswith("ray://") and not _runs_a_node(port):
+        raise WorkersUnavailable(
+            f"--address {address} works only on a machine of that Ray cluster, and this one runs "
+            f"none of its nodes. From outside, use --address ray://{host}:10001, or send the "
+            f"solve as a job: ray job submit --address http://{host}:8265"
+        )
+
+
+def _runs_a_node(head_port: str) -> bool:
+    """Whether this machine has a raylet whose head has that port. Ray looks for it for a minute.
+
+    The head's host is not compared, since one machine can go by many names.
+    """
+    commands = (process.info["cmdline"] for process in psutil.process_iter(["cmdline"]))
+    return any(
+        word.startswith("--gcs-address=") and word.endswith(f":{int(head_port)}")
+        for command in commands
+        if command and "raylet" in os.path.basename(command[0])
+        for word in " ".join(command).split()
+    )

@@ -3,6 +3,7 @@ import os
 import re
 import shlex
 import subprocess
+import sys
 import tomllib
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,7 +15,7 @@ import yaml
 from distopf.cli.main import _parser
 from distopf.io.cases import locate_case
 from scripts.check_rayjob import faults
-from tests.support import ROOT
+from tests.support import ROOT, run
 
 CLUSTER = ROOT / "cluster"
 
@@ -42,8 +43,22 @@ def test_the_launcher_file_fits_rays_schema():
     )
     for role in ("head", "worker"):
         stop, start = launcher[f"{role}_start_ray_commands"]
-        assert stop == "ray stop" and start.startswith("RAY_AUTH_MODE=token ray start")
+        assert stop == "ray stop" and re.match(r"RAY_AUTH_MODE=token (\S+ )?ray start", start)
     assert launcher["auth"].keys() == {"ssh_user", "ssh_private_key"}
+
+
+def test_the_launcher_starts_a_worker_at_every_address():
+    """Under autoscaler v2, the head would count as one of these."""
+    from ray.autoscaler._private.util import prepare_config, with_envs
+
+    launcher = load("launcher.yaml")
+    launcher["provider"]["worker_ips"].append("THIRD_WORKER_ADDRESS")
+    (node_type,) = prepare_config(launcher)["available_node_types"].values()
+    assert node_type["min_workers"] == node_type["max_workers"] == 3
+    variables = launcher["head_start_ray_commands"][-1].partition("ray start")[0]
+    ask = f"{sys.executable} -c 'import ray; print(ray._config.enable_autoscaler_v2())'"
+    (as_ray_up_runs_it,) = with_envs([variables + ask], {"RAY_enable_autoscaler_v2": "1"})
+    assert run("bash", "-c", as_ray_up_runs_it).split() == ["False"]
 
 
 def test_the_ray_job_is_complete_and_has_the_token_everywhere():

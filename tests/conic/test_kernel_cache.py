@@ -1,11 +1,13 @@
 import os
+import subprocess
 import sys
 
 import numba
 import pytest
 
 from distopf.conic.native import kernel_cache
-from tests.support import copy_package, run
+from distopf.conic.native.numba_support import SUPPORTED
+from tests.support import ROOT, copy_package, run
 
 HELPER = """
 from typing import NamedTuple
@@ -87,3 +89,20 @@ def test_a_second_upload_loads_what_the_first_compiled(tmp_path):
 def test_with_no_writable_folder_it_compiles_quietly(tmp_path):
     (tmp_path / "a-file").touch()
     assert probed_upload(tmp_path, XDG_CACHE_HOME=str(tmp_path / "a-file")) == ["2", "0"]
+
+
+@pytest.mark.parametrize(
+    "removal",
+    [
+        "del numba.core.caching.InTreeCacheLocator",
+        "del numba.core.cgutils.alloca_once",
+        "del numba.core.cpu.CPUTargetOptions.__mro__[1]._nrt",
+    ],
+)
+def test_a_numba_without_a_private_name_is_refused_with_one_that_has_it(removal):
+    program = f"import numba.core.cpu; {removal}; from distopf.cli.main import main; "
+    program += "exit(main(['solve', 'pglib_opf_case5_pjm']))"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=ROOT)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert removal.rpartition(".")[2] in done.stderr and SUPPORTED in done.stderr
+    assert f'"{SUPPORTED}"' in (ROOT / "pyproject.toml").read_text()

@@ -1,7 +1,10 @@
+import os
 import subprocess
 import sys
 
-from tests.support import ROOT
+import pytest
+
+from tests.support import ROOT, run
 
 
 def test_a_process_does_not_count_its_parents_memory():
@@ -9,3 +12,28 @@ def test_a_process_does_not_count_its_parents_memory():
     parent = "import subprocess, sys; held = b'1' * 400_000_000; subprocess.run(sys.argv[1:])"
     command = [sys.executable, "-c", parent, sys.executable, "-c", child]
     assert 1e6 < int(subprocess.check_output(command, cwd=ROOT)) < 3e8
+
+
+IN_A_USERS_PROGRAM = """
+import ctypes, glob, logging, os, casadi, distopf
+
+def threads():
+    (library,) = glob.glob(f"{casadi.__path__[0]}/libcasadi-tp-openblas.so.0")
+    return ctypes.CDLL(library).openblas_get_num_threads()
+
+class Watch(logging.Handler):
+    def emit(self, record):
+        if getattr(record, "phase", "") == "polish":
+            print(threads())
+
+logging.getLogger("distopf").addHandler(Watch())
+logging.getLogger("distopf").setLevel(logging.DEBUG)
+distopf.solve("pglib_opf_case14_ieee")
+print(threads())
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or os.cpu_count() < 2, reason="needs Linux, two CPUs")
+def test_ipopts_blas_has_one_thread_during_a_solve_and_its_own_number_afterwards():
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
+    assert run(sys.executable, "-c", IN_A_USERS_PROGRAM, env=environment).split() == ["1", "2"]

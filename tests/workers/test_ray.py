@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from pyarrow import parquet
 
 import distopf
 from tests.days import FIVE, with_battery
-from tests.support import ROOT, cli, is_verified, listening
+from tests.support import ROOT, cli, is_verified, listening, start_cli
 
 CASE = "pglib_opf_case118_ieee"
 
@@ -192,6 +193,15 @@ print(json.dumps([status, seen, dict(os.environ) == before, ray.is_initialized()
         address.removeprefix("::ffff:") for address in seen["addresses"] + seen["listening"]
     } == {"127.0.0.1"}
     assert not (tmp_path / ".ray").exists()
+
+
+def test_from_outside_a_cluster_its_heads_address_points_to_the_client_and_to_jobs():
+    with socket.create_server(("127.0.0.1", 0)) as head:
+        address = f"127.0.0.1:{head.getsockname()[1]}"
+        process = start_cli("solve", "case9", "--address", address)
+        message = process.communicate()[1]
+    assert process.returncode == 1
+    assert "ray://127.0.0.1:10001" in message and "ray job submit" in message
 
 
 def test_an_address_where_nothing_answers(capsys):

@@ -8,6 +8,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import distopf.conic.native.numba_support  # noqa: F401 (it checks the names below)
+
+# isort: split
 import numba
 from numba.core import caching
 from numba.core.runtime import rtsys

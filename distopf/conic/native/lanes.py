@@ -9,6 +9,9 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import distopf.conic.native.numba_support  # noqa: F401 (it checks the names below)
+
+# isort: split
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
