@@ -10,6 +10,8 @@ from typing import Any
 
 from distopf.errors import InputError
 
+FRAME_INDEX = "index"  # the heading of a data frame's index, where that has no name
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -84,13 +86,20 @@ def _columns(table: Any) -> Mapping[Any, Any]:
         return dict(table.to_pydict())
     if hasattr(table, "reset_index"):  # pandas
         frame = table.to_frame(table.name or "load_scale") if table.ndim == 1 else table
-        frame = frame.reset_index() if any(frame.index.names) else frame
+        if any(frame.index.names):
+            frame = frame.reset_index()
+        elif frame.index.dtype.kind not in "iuf":  # plain numbers only count the rows
+            frame = frame.reset_index(names=FRAME_INDEX) if frame.index.nlevels == 1 else frame
         return dict(frame.astype(object).where(frame.notna(), None).items())
     if isinstance(table, Mapping):
         return {heading: () if isinstance(own, str) else own for heading, own in table.items()}
-    rows = [row if isinstance(row, Mapping) else {"load_scale": float(row)} for row in table]
+    rows = [row if isinstance(row, Mapping) else {"load_scale": _scale(row)} for row in table]
     headings = dict.fromkeys(heading for row in rows for heading in row)
     return {heading: [row.get(heading) for row in rows] for heading in headings}
+
+
+def _scale(value: Any) -> float | None:
+    return None if value is None else float(value)
 
 
 def _plain(cell: object) -> str | float | None:

@@ -46,7 +46,11 @@ class Settings:
         None, int, "most threads for a solve in one process (default: one per CPU)", least=1
     )
     address: str | None = _setting(None, str, "a Ray cluster to attach to")
-    solver: str = _setting("native", str, "for the central method: native, or a CVXPY solver")
+    solver: str = _setting(
+        "native",
+        str,
+        "native; or a CVXPY solver for the central method; or for dc: osqp, clarabel, highs",
+    )
     bags: str = _choice("the decomposition of the relaxation", "auto", "small", "chordal", "star")
     bag_cap: int | None = _setting(
         None, int, "most buses in a small bag (default: 6; under auto, from the grid)", least=3

@@ -8,7 +8,7 @@ import numpy as np
 
 import distopf
 from distopf.network.check import check
-from distopf.network.output_rows import typical_price
+from distopf.network.prices import typical_price
 from distopf.recovery.ac_model import ac_model, flat_point
 from distopf.recovery.polish import Polisher
 from distopf.studies.posing import pose

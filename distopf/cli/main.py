@@ -92,6 +92,15 @@ def _parser() -> argparse.ArgumentParser:
     verify = command("verify", "check a saved dispatch and its bound, with no optimisation solver")
     verify.add_argument("case", metavar="CASE", help=_CASE_HELP)
     verify.add_argument("folder", metavar="DIR", help="the results")
+    verify.add_argument("--periods", metavar="FILE", help="the table that its periods must be of")
+    verify.add_argument(
+        "--contingencies",
+        metavar="FILE",
+        help="the table that its outages must be of; or branches, generators or all",
+    )
+    verify.add_argument(
+        "--strict", action="store_true", help="take nothing on trust from an older release"
+    )
 
     report = command("report", "write DIR/report.html")
     report.add_argument("folder", metavar="DIR", help="the results")

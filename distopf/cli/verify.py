@@ -7,6 +7,12 @@ from distopf.verification.verdict import verify
 
 
 def run(arguments: argparse.Namespace) -> int:
-    verification = verify(arguments.case, arguments.folder)
+    verification = verify(
+        arguments.case,
+        arguments.folder,
+        periods=arguments.periods,
+        contingencies=arguments.contingencies,
+        strict=arguments.strict,
+    )
     print(verification)
     return OBTAINED if verification else NOT_OBTAINED

@@ -15,7 +15,8 @@ from distopf.conic.rows import Rows
 from distopf.errors import InputError
 from distopf.network.links import link_rows, stored_limits
 from distopf.network.model import Network, OperatingPoint
-from distopf.network.output_rows import output_rows, typical_price
+from distopf.network.output_rows import output_rows
+from distopf.network.prices import typical_price
 from distopf.network.ties import Ties
 
 _LEAST_CURVATURE = 1e-6  # so that an expansion at a flat spot still has a minimum

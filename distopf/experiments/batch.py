@@ -23,6 +23,7 @@ from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal, logger
 from distopf.runtime.signals import graceful_signals
 from distopf.settings import Settings, as_saved, with_overrides
+from distopf.studies.idle_settings import refuse_idle_settings
 from distopf.studies.posing import pose
 from distopf.uris import shown
 from distopf.workers import machine, tasks
@@ -153,6 +154,7 @@ def _label(case: CaseLike) -> str:
 def _case_run(case: CaseLike, settings: Settings) -> _Run:
     try:
         network = read_case(case)
+        refuse_idle_settings(network, settings)
         pose(network, settings)
     except InputError as error:
         return _Run(_label(case), None, None, _failure(error))
@@ -161,6 +163,7 @@ def _case_run(case: CaseLike, settings: Settings) -> _Run:
 
 def _scenario_runs(case: CaseLike, path: File, settings: Settings) -> Iterator[_Run]:
     network = read_case(case)
+    refuse_idle_settings(network, settings)
     pose(network, settings)
     for name, changes in read_scenarios(path, network).items():
         yield _Run(_label(case), name, partial(_scenario, network, name, changes), _not_run())

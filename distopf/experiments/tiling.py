@@ -35,6 +35,9 @@ def tiled(network: Network, copies: int) -> Network:
     tables = {name: repeated(name, table) for name, table in source.items()}
     tables["time_elapsed"], behind = source["time_elapsed"], tables["storage"][:, Store.GENERATOR]
     behind += (behind != 0) * len(source["gen"]) * np.arange(copies).repeat(len(source["storage"]))
+    devices = tables["branch_devices"]  # each copy's are its own
+    copy_of_row = np.arange(copies).repeat(len(source["branch_devices"]))[:, None]
+    devices += (devices > 0) * devices.max(initial=0) * copy_of_row
     if len(source["gencost"]) > len(source["gen"]):
         tables["gencost"] = np.vstack(
             [repeated("gencost", half) for half in np.split(source["gencost"], 2)]

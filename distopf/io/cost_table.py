@@ -3,23 +3,29 @@
 import numpy as np
 
 from distopf.errors import InputError
-from distopf.io.delimited import read_rows
+from distopf.io.changes.rows import ElementFinder
+from distopf.io.delimited import Layout, read_rows
 from distopf.io.files import File
 from distopf.io.tables.build import rebuilt
 from distopf.io.tables.columns import POLYNOMIAL, Gen
 from distopf.network.model import Network
 
+_COLUMNS = ("generator", "bus", "c2", "c1", "c0")
+
 
 def with_cost_table(network: Network, path: File) -> Network:
     """Each row prices one generator, or all those at a bus: `c2 P^2 + c1 P + c0` in MW."""
     gen = network.source.tables["gen"]
-    keys = {"generator": np.arange(1, len(gen) + 1), "bus": gen[:, Gen.BUS]}
+    finder, every_row = ElementFinder(network, "generator"), np.arange(1, len(gen) + 1)
+    layout = Layout(_COLUMNS, older_reading=network.source.older_reading)
     cost, priced = (
         np.tile([POLYNOMIAL, 0, 0, 3, 0.0, 0, 0], (len(gen), 1)),
         np.zeros(len(gen), bool),
     )
-    for row in read_rows(path, (*keys, "c2", "c1", "c0")):
-        matches = [labels == row.number(key) for key, labels in keys.items() if key in row.cells]
+    for row in read_rows(path, layout):
+        matches = [gen[:, Gen.BUS] == row.number("bus")] if "bus" in row.cells else []
+        if "generator" in row.cells:
+            matches.append(np.isin(every_row, finder.rows_of(row)))
         chosen = np.all(matches, axis=0) if matches else np.zeros(len(gen), bool)
         coefficients = [row.number(name) or 0.0 for name in ("c2", "c1", "c0")]
         for faulty, message in (

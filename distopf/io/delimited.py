@@ -7,13 +7,14 @@ import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import islice, zip_longest
+from itertools import islice, repeat, zip_longest
 from typing import Any, TypeAlias
 
 from distopf.errors import InputError
 from distopf.io.files import File
 from distopf.io.text import OTHER_CODE_PAGE, decode, doubtful, read_bytes
-from distopf.io.workbook import NumberCell, cell_text, sheets
+from distopf.io.workbook import Merged, NumberCell, UncalculatedCell, cell_text, sheets
+from distopf.setting_rules import FRAME_INDEX
 
 SEPARATORS = ",;\t|"
 MOST_LINES, _MOST_TITLE_LINES = 1_000_000, 1000
@@ -21,6 +22,7 @@ _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
+# Each line's number and cells. An empty line has none; a row of missing values has empty ones.
 _Records: TypeAlias = Iterator[tuple[int, list[str]]]
 _Table: TypeAlias = tuple[str, str, list[str], _Records]  # its place, separator, header and rows
 
@@ -57,32 +59,45 @@ class Row:
         return float(plain)
 
 
-def read_rows(path: File, columns: Collection[str]) -> list[Row]:
+@dataclass(frozen=True)
+class Layout:
+    """What a kind of table may hold."""
+
+    columns: Collection[str]
+    labels: Collection[str] = ()  # with none of these columns, each row stands for itself
+    counts_rows: bool = False  # and then an empty line would shift the rows after it
+    older_reading: bool = False  # see `io/older_reading.py`
+
+
+def read_rows(path: File, layout: Layout) -> list[Row]:
     """The rows under the header, which is the first line that names one of the columns."""
-    data = read_bytes(path)
+    data, columns = read_bytes(path), layout.columns
     is_workbook = data.startswith(b"PK\x03\x04")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an .xls or an encrypted workbook; save it as .xlsx or CSV")
     found = list(
-        _sheet_tables(path, data, columns) if is_workbook else _text_tables(path, data, columns)
+        _sheet_tables(path, data, layout) if is_workbook else _text_tables(path, data, columns)
     )
     if not found:
         raise InputError(f"{path}: no header line names any of the columns {', '.join(columns)}")
     if len(found) > 1:
         raise InputError(f"{path}: several sheets hold such a table; hide or delete all but one")
-    return _rows(str(path), found[0], columns, None if is_workbook else data)
+    return _rows(str(path), found[0], layout, None if is_workbook else data)
 
 
-def given_rows(name: str, table: Mapping[str, list[Any]], columns: Collection[str]) -> list[Row]:
+def given_rows(name: str, table: Mapping[str, list[Any]], layout: Layout) -> list[Row]:
     """Of a table that was passed in Python, by the same rules."""
-    lines = enumerate(([*map(cell_text, own)] for own in zip(*table.values(), strict=True)), 1)
-    records = ((line, cells) for line, cells in lines if any(cells))
-    return _rows(name, (f"{name}, row", ",", list(table), records), columns, None)
+    if FRAME_INDEX in table and layout.older_reading:
+        table = {heading: cells for heading, cells in table.items() if heading != FRAME_INDEX}
+    elif FRAME_INDEX in table:
+        layout = replace(layout, columns=(*layout.columns, FRAME_INDEX))
+    records = enumerate(([*map(cell_text, own)] for own in zip(*table.values(), strict=True)), 1)
+    return _rows(name, (f"{name}, row", ",", list(table), records), layout, None)
 
 
-def _rows(path: str, table: _Table, columns: Collection[str], data: bytes | None) -> list[Row]:
+def _rows(path: str, table: _Table, layout: Layout, data: bytes | None) -> list[Row]:
     """`data` is that of a text file, whose code page may have been mistaken."""
-    place, separator, header, records = table
+    (place, separator, header, records), columns = table, layout.columns
     names = [_key(cell) for cell in header]
     if unknown := [
         name
@@ -93,14 +108,24 @@ def _rows(path: str, table: _Table, columns: Collection[str], data: bytes | None
             f"{path}: unknown or repeated column {unknown[0]!r}; "
             f"the columns are {', '.join(columns)}"
         )
-    rows = []
+    rows: list[tuple[str, dict[str, str]]] = []
+    first_empty = lost = None  # lines
     for line, cells in records:
         own = {name: cell for name, cell in zip_longest(names, cells, fillvalue="") if cell}
         if "" in own:
             raise InputError(f"{place} {line}: has a value outside the named columns")
-        rows.append((f"{place} {line}", own))
+        if own:
+            rows.append((f"{place} {line}", own))
+            lost = lost or (first_empty if layout.counts_rows else None)
+        else:
+            first_empty, lost = first_empty or line, lost or (line if cells else None)
+    is_labelled = any(name in own for _, own in rows for name in layout.labels)
+    if lost and layout.labels and not (is_labelled or layout.older_reading):
+        raise InputError(f"{place} {lost}: is empty; fill in its value, or delete the row")
     if not rows:
         raise InputError(f"{path}: has no rows under its header")
+    if not layout.older_reading:
+        _require_calculated(rows, columns)
     texts = {cell: where for where, own in rows for name, cell in own.items() if name in columns}
     if data and (garbled := doubtful(texts, data)):
         raise InputError(f"{texts[garbled]}: {OTHER_CODE_PAGE}")
@@ -109,8 +134,19 @@ def _rows(path: str, table: _Table, columns: Collection[str], data: bytes | None
     return [Row(where, cells, mark) for where, cells in rows]
 
 
-def _header(records: _Records, columns: Collection[str]) -> list[str] | None:
-    return next((own for _, own in records if any(_key(cell) in columns for cell in own)), None)
+def _require_calculated(rows: list[tuple[str, dict[str, str]]], columns: Collection[str]) -> None:
+    for where, cells in rows:
+        for name, cell in cells.items():
+            if isinstance(cell, UncalculatedCell) and name in columns:
+                raise InputError(
+                    f"{where}: the formula for {name} was never calculated, and is saved as 0; "
+                    "recalculate the workbook in a spreadsheet program and save it"
+                )
+
+
+def _header(records: _Records, columns: Collection[str]) -> tuple[int, list[str]] | None:
+    """Its line and its cells."""
+    return next((own for own in records if any(_key(cell) in columns for cell in own[1])), None)
 
 
 def _text_tables(path: File, data: bytes, columns: Collection[str]) -> Iterator[_Table]:
@@ -120,24 +156,58 @@ def _text_tables(path: File, data: bytes, columns: Collection[str]) -> Iterator[
     for separator in SEPARATORS:
         records = _records(text, separator, path)
         if header := _header(islice(records, _MOST_TITLE_LINES), columns):
-            yield f"{path}, line", separator, header, records
+            yield f"{path}, line", separator, header[1], records
             return
 
 
-def _sheet_tables(path: File, data: bytes, columns: Collection[str]) -> Iterator[_Table]:
+def _sheet_tables(path: File, data: bytes, layout: Layout) -> Iterator[_Table]:
     """Numbers typed as text may have either decimal mark, as in a file of semicolons."""
-    for title, rows in sheets(path, data).items():
-        if header := _header(records := iter(rows), columns):
-            yield f"{path}, sheet {title!r}, row", ";", header, records
+    for title, sheet in sheets(path, data).items():
+        if found := _header(iter(sheet.rows.items()), layout.columns):
+            (top, header), place = found, f"{path}, sheet {title!r}, row"
+            rows = {number: cells for number, cells in sheet.rows.items() if number > top}
+            under_header = [own for own in sheet.merged if own.first_row > top]
+            if not layout.older_reading:
+                _fill_merged_cells(rows, under_header, header, layout.columns, place)
+            numbers = range(top + 1, max(rows, default=0) + 1)
+            yield place, ";", header, zip(numbers, map(rows.get, numbers, repeat([])), strict=True)
+
+
+def _fill_merged_cells(
+    rows: dict[int, list[str]],
+    merged: list[Merged],
+    header: list[str],
+    columns: Collection[str],
+    place: str,
+) -> None:
+    """A value that is merged downwards holds in each of its rows."""
+    if sum(own.last_row - own.first_row for own in merged) > MOST_LINES:
+        raise InputError(f"{place}s: merged cells cover more than the limit of {MOST_LINES:,} rows")
+    for first_column, first_row, last_column, last_row in merged:
+        value = [*rows.get(first_row, [])[first_column - 1 :], ""][0]
+        covered = [own for own in map(_key, header[first_column - 1 : last_column]) if own]
+        if not (value and set(covered) & set(columns)):
+            continue
+        if len(covered) > 1:
+            raise InputError(
+                f"{place} {first_row}: one cell is merged across {' and '.join(covered)}; "
+                "unmerge it, and give each column its value"
+            )
+        for number in range(first_row + 1, last_row + 1):
+            if any(cells := rows.setdefault(number, [""])):
+                cells += [""] * (first_column - len(cells))
+                cells[first_column - 1] = value
 
 
 def _records(text: str, separator: str, path: File) -> _Records:
+    lines = text.split("\n")
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for record in reader:
             cells = [cell.strip() for cell in record]
-            if any(cells):
-                yield reader.line_num, cells
+            # That is how programs write a missing value in a table of one column.
+            has_cells = any(cells) or lines[reader.line_num - 1].strip() == '""'
+            yield reader.line_num, cells if has_cells else []
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
 

@@ -37,6 +37,8 @@ class Source:
     reader_notes: tuple[str, ...] = field(default=(), repr=False)  # those that outlast an edit
     # Under bus, gen, branch, dcline and storage by row, and under area and zone by number.
     names: Mapping[str, Mapping[int, str]] = field(default_factory=dict, repr=False)
+    # Whether it is read as up to format version 6, to fit what they saved (`io/older_reading.py`).
+    older_reading: bool = field(default=False, repr=False)
 
 
 class Outage(NamedTuple):

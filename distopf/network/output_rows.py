@@ -37,18 +37,3 @@ def output_rows(network: Network) -> dict[str, OutputRows]:
         "DC line losses": OutputRows(gained, -lines.fixed_loss, lines.to_unit, is_equality=True),
         "capability curves": OutputRows(outward, curve_limit, curved, is_equality=False),
     }
-
-
-def typical_price(network: Network) -> float:
-    """The median marginal cost, by which the models divide the cost to bring prices near one."""
-    units = network.generators
-    output = (np.clip(units.p_min, -10, 10) + np.clip(units.p_max, -10, 10)) / 2
-    slopes = units.p_cost[:, 1] + 2 * units.p_cost[:, 2] * output
-    steep = network.cost_polynomials.take(~network.cost_polynomials.reactive)
-    typical = np.abs(network.buses.load.real).sum() / len(units)
-    share = np.clip(typical, units.p_min, units.p_max)
-    slopes[steep.unit] += steep.at(share[steep.unit], derivative=1)
-    marginal = np.abs([*slopes, *network.cost_segments.slope])
-    positive = marginal[marginal > 0]
-    # Where most units are almost free, the median says nothing of the ones that set the price.
-    return float(max(np.median(positive), positive.mean() / 10)) if len(positive) else 1.0

@@ -16,15 +16,12 @@ _PART_OF_CONFLICT = 1e-4  # of the largest price that a state puts on its balanc
 _MOST_TO_LEAVE_OUT = 8  # one by one, each at the cost of a solve
 
 
-def thinned(
-    security: Security, heaviest_first: list[int], conflicts: Callable[[list[int]], bool]
-) -> list[int]:
+def thinned(heaviest_first: list[int], conflicts: Callable[[list[int]], bool]) -> list[int]:
     """A conflict without those of its lightest outages that it does not need."""
-    # Each outage in a model can be secured alone, but for ramps and stored energy.
-    conflict, fewest = heaviest_first, 1 if security.intact.periods else 2
+    conflict = heaviest_first
     for lightest in heaviest_first[::-1][:_MOST_TO_LEAVE_OUT]:
         rest = [own for own in conflict if own != lightest]
-        if len(rest) >= fewest and conflicts(rest):
+        if len(rest) > 1 and conflicts(rest):  # each outage in a model can be secured alone
             conflict = rest
     return conflict
 
@@ -62,6 +59,4 @@ def local_conflict(
     conflict = [modelled[own] for own in order if weight[own] > _PART_OF_CONFLICT * weight.max()]
     if not conflict or (len(conflict) < len(modelled) and not conflicts(conflict)):
         conflict = [modelled[own] for own in order]
-    return sorted(
-        thinned(security, conflict[::-1], lambda some: not must_stop() and conflicts(some))
-    )
+    return sorted(thinned(conflict[::-1], lambda some: not must_stop() and conflicts(some)))

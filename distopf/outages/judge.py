@@ -2,16 +2,19 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from distopf.network.model import OperatingPoint
+from distopf.network.prices import typical_price
 from distopf.outages.outcome import Ruling
 from distopf.proofs.ceiling import cost_ceiling
 from distopf.proofs.selection import Selection
 from distopf.recovery.ac_model import flat_point
 from distopf.recovery.changes import checked_changes
+from distopf.recovery.local_solver import Attempt, LocalSolver
 from distopf.recovery.polish import Polished
 from distopf.recovery.screening import limits_reached
 from distopf.recovery.soft_models import nearest_point
@@ -29,47 +32,67 @@ class OutageJudge:
     def __init__(self, study: Study, iterations: int, cap: int, memory: float) -> None:
         self._study, self._iterations, self._cap, self._memory = study, iterations, cap, memory
 
-    def rule(self, number: int, start: OperatingPoint, left: Countdown) -> dict[int, Ruling]:
-        """Empty if the time ran out. The start is of the intact state and the outage."""
+    def rule(
+        self, number: int, start: OperatingPoint, over_horizon: bool, left: Countdown
+    ) -> dict[int, Ruling]:
+        """Empty if the time ran out. The start is of the intact state or states, and the outage."""
         assert self._study.security
-        pair, began = self._study.on(self._study.security.pair(number)), time.perf_counter()
+        alone = self._study.on(self._study.security.alone(number, over_horizon))
+        ruling = self._ruling(alone, alone.network.with_live_rows(start), left)
+        if left.is_over() and not (ruling.witness or ruling.proof):
+            return {}
+        return {number: replace(ruling, is_over_horizon=over_horizon)}
+
+    def _ruling(self, alone: Study, start: OperatingPoint, left: Countdown) -> Ruling:
+        began = time.perf_counter()
 
         def nearest_to(point: OperatingPoint) -> Polished:
-            return nearest_point(pair.live, point, self._iterations, left.is_over)
+            found = nearest_point(alone.live, point, self._iterations, left.is_over)
+            if not len(alone.live.storage) or is_witness(found.point):
+                return found
+            # The soft model lets storage charge and discharge at once, which the check does not.
+            solver = LocalSolver(alone.live, self._iterations, left.is_over)
+            held = solver.solve(Attempt(found.point, typical_price(alone.live), near=True))
+            return held if is_witness(held.point) else found
+
+        def is_witness(point: OperatingPoint) -> bool:
+            return alone.check(point).feasible
 
         def attempts() -> Iterator[Polished]:
             yield nearest
             yield nearest_to(nearest.point)  # the pull towards the first start may have held it
-            yield nearest_to(flat_point(pair.live))
+            yield nearest_to(flat_point(alone.live))
 
-        nearest = nearest_to(pair.network.with_live_rows(start))
-        if not pair.check(nearest.point).feasible:
+        if is_witness(start):
+            return Ruling(witness=alone.network.with_all_rows(start))
+        nearest = nearest_to(start)
+        if not is_witness(nearest.point):
             seconds = max(_LEAST_SECONDS, _TIMES_THE_LOCAL_SOLVE * (time.perf_counter() - began))
-            if proof := self._proof(pair, nearest.point, left, seconds):
-                return {number: Ruling(proof=proof, changes=_changes(pair, nearest))}
+            if proof := self._proof(alone, nearest.point, left, seconds):
+                return Ruling(proof=proof, changes=_changes(alone, nearest))
         for found in attempts():
-            if pair.check(found.point).feasible:
-                return {number: Ruling(witness=pair.network.with_all_rows(found.point))}
-        return {} if left.is_over() else {number: Ruling(changes=_changes(pair, nearest))}
+            if is_witness(found.point):
+                return Ruling(witness=alone.network.with_all_rows(found.point))
+        return Ruling(changes=[] if left.is_over() else _changes(alone, nearest))
 
     def _proof(
-        self, pair: Study, nearest: OperatingPoint, left: Countdown, seconds: float
+        self, alone: Study, nearest: OperatingPoint, left: Countdown, seconds: float
     ) -> list[dict[str, Any]] | None:
         journal, frontier, selection = Journal(silent=True), Frontier(), Selection.empty()
-        if pair.merged is pair.live:
-            near = limits_reached(pair.live, nearest, 0.9)
+        if alone.merged is alone.live:
+            near = limits_reached(alone.live, nearest, 0.9)
             selection = selection.joined(
                 rated=np.flatnonzero(near.rating), angled=np.flatnonzero(near.angle)
             )
         within = Countdown(lambda: min(left.seconds_left(), seconds - journal.elapsed()))
-        search = Refutation(pair.merged, frontier, journal, lambda: None, within)
+        search = Refutation(alone.merged, frontier, journal, lambda: None, within)
         search.run(
             SerialPool(), Leaf(selection=selection, bound=-np.inf), 1, self._cap, self._memory
         )
-        if frontier.bound <= cost_ceiling(pair.merged):
+        if frontier.bound <= cost_ceiling(alone.merged):
             return None
-        return list(frontier.certificate(pair.merged)["search"])
+        return list(frontier.certificate(alone.merged)["search"])
 
 
-def _changes(pair: Study, nearest: Polished) -> list[dict[str, Any]]:
-    return checked_changes(pair, nearest.point, nearest.values) or []
+def _changes(alone: Study, nearest: Polished) -> list[dict[str, Any]]:
+    return checked_changes(alone, nearest.point, nearest.values) or []

@@ -16,12 +16,20 @@ _WORTH_A_TEST = 1e-6  # of the cost
 
 
 class Shelf(dict[int, _Entry]):
-    """Entries by outage, which never change. So each is written only once."""
+    """Entries by outage. Each is written only once."""
 
     def __init__(self) -> None:
         super().__init__()
         self.files: list[str] = []
         self.written = 0  # how many of the first entries they hold
+
+    def supersede(self, entries: dict[int, _Entry]) -> None:
+        """They go last, to be written in a later file than any that they replace."""
+        for number, entry in entries.items():
+            if number in self:
+                self.written -= list(self).index(number) < self.written
+                del self[number]
+            self[number] = entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +60,8 @@ class ModelBound:
     defects: Floats | None
     noa: dict[str, Any] | None
     blame: Floats | None
+    # A dispatch of the model, with all the case's rows. It shows that each outage can be secured.
+    witness: OperatingPoint | None = None
 
 
 @dataclass
@@ -69,6 +79,14 @@ class Ledger:
 
     def is_ruled_out(self, number: int) -> bool:
         return number in self.rulings and self.rulings[number].witness is None
+
+    def lack_horizon_witness(self, numbers: list[int]) -> list[int]:
+        """Those that are not yet known to be securable with the ramps and the stored energy."""
+        return [
+            own
+            for own in numbers
+            if not self.rulings[own].is_over_horizon or self.is_ruled_out(own)
+        ]
 
     @property
     def unsecurable(self) -> list[int]:

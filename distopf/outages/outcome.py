@@ -28,3 +28,5 @@ class Ruling:
     witness: OperatingPoint | None = None  # of the intact state and that outage alone
     proof: list[dict[str, Any]] | None = None  # that they have no dispatch, as a packed tree
     changes: list[dict[str, Any]] = field(default_factory=list)  # that would give them one
+    # Whether all periods stand in for the intact state, with their ramps and stored energy.
+    is_over_horizon: bool = False

@@ -108,6 +108,8 @@ class _Newton:
         room = np.where(more_q[bus] > 0, self._room[1], self._room[0]) + 1e-12 * self._regulates
         shares = np.nan_to_num(room / np.bincount(bus, room)[bus])
         moved = self._direction * factor[bus] + 1j * shares * more_q[bus]
+        # After an outage that cuts off the reference bus, another one has its angle held.
+        va = va + (self._grid.buses.va - va)[self._root][self._island]
         return OperatingPoint(vm, va, self._start.pg + moved.real, self._start.qg + moved.imag)
 
     def _at_buses(self, of_units: Complexes) -> Complexes:

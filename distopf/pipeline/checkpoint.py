@@ -17,7 +17,7 @@ from distopf.studies.study import Study
 if TYPE_CHECKING:
     from distopf.pipeline.ledger_files import LedgerFiles
 
-FILE, FORMAT_VERSION = "checkpoint.npz", 6
+FILE, FORMAT_VERSION = "checkpoint.npz", 7
 # The settings that decide what the saved numbers mean.
 _BINDING = (
     "cuts",

@@ -59,7 +59,7 @@ def _still_proved(run: Run, ledger: Ledger) -> Run:
         return smaller.bound.infeasible
 
     heads = (heaviest[: 2**own] for own in range(1, (len(heaviest) - 1).bit_length()))
-    conflict = thinned(security_of(run), next(filter(is_proved, heads), heaviest), is_proved)
+    conflict = thinned(next(filter(is_proved, heads), heaviest), is_proved)
     if proved is run:
         return run
     ledger.modelled = conflict

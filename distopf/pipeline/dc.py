@@ -1,6 +1,7 @@
 """A whole solve under the DC approximation."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,25 +19,65 @@ from distopf.network.dispatch import Dispatch
 from distopf.network.labels import short_name
 from distopf.network.links import link_rows
 from distopf.network.model import Network
+from distopf.network.prices import tolerance_price
 from distopf.pipeline.request import Request
 from distopf.results.findings import Findings
-from distopf.runtime.journal import Journal
+from distopf.runtime.countdown import Countdown
+from distopf.runtime.journal import Journal, Round
+from distopf.settings import Settings
 from distopf.studies.study import Study
-from distopf.studies.target import if_telling
+from distopf.studies.target import least_telling_bound
+from distopf.workers import tasks
 
 _CONVERGED_GAP = 1e-7  # at which the certificate confirms the prices
+_SOLVER_NAMES = {"osqp": "OSQP", "clarabel": "Clarabel", "highs": "HiGHS"}
 
 
 def solve_dc(request: Request) -> Findings:
-    study, network, journal = request.study, request.study.network, request.journal
-    require_reactances(network)
+    study, settings = request.study, request.settings
+    require_reactances(study.network)
+    _solvers(study.live, settings)  # it refuses one that does not fit
     request.accept()
+    if settings.backend == "ray" or settings.address:
+        return _on_a_ray_worker(request)
+    return _solve_here(study, settings, request.journal)
+
+
+def _on_a_ray_worker(request: Request) -> Findings:
+    from distopf.workers.ray_session import ray_session
+
+    settings, journal = request.settings, request.journal
+    with journal.phase("start"):
+        request.resources.enter_context(ray_session(settings.address, cpus=1))
+    task = partial(_solve_apart, request.study, settings, journal.countdown())
+    with journal.phase("dc"):
+        replies = dict(tasks.run_on_ray({0: task}, journal.stop_cause, 1, settings.worker_wait))
+    if not replies:  # it was stopped
+        return Findings(request.study, "none", "ray", certificate={"multipliers": {}})
+    if isinstance(replies[0], Exception):
+        raise replies[0]
+    found, rounds, notes = replies[0]
+    journal.rounds += rounds
+    for text in notes:
+        journal.note(text)
+    return replace(found, backend="ray")
+
+
+def _solve_apart(
+    study: Study, settings: Settings, left: Countdown
+) -> tuple[Findings, list[Round], list[str]]:
+    journal = Journal(left.seconds_left(), silent=True)
+    return _solve_here(study, settings, journal), journal.rounds, journal.notes
+
+
+def _solve_here(study: Study, settings: Settings, journal: Journal) -> Findings:
+    network = study.network
     with journal.phase("dc"):
         certifier = DcCertifier(DcProgram.of(study.live))
-        solution, found = _solved(study, certifier, journal)
+        solution, found = _solved(study, certifier, settings, journal)
         if len(study.live.storage):
-            found = _without_waste(found, certifier.program, solution, journal)
-    if found.bound == np.inf and not request.settings.bound_only:
+            found = _without_waste(found, certifier.program, solution, settings, journal)
+    if found.bound == np.inf and not settings.bound_only:
         with journal.phase("diagnosis"):
             found.diagnosis = least_dc_changes(study, certifier.program, journal)
     if open_units := _open_units(network, certifier.box):
@@ -48,24 +89,79 @@ def solve_dc(request: Request) -> Findings:
     return found
 
 
-def _solved(study: Study, certifier: DcCertifier, journal: Journal) -> tuple[DcSolution, Findings]:
-    program, live = certifier.program, study.live
-    if len(live.cost_polynomials):
-        solution = solve_by_expansions(program, journal)
-    elif live.periods or len(live.storage):  # OSQP's rows are dense, and there would be too many
-        solution = solve_by_clarabel(program, journal)
-    else:
-        solution = solve_by_osqp(program, journal)
-        found = _findings(study, certifier, solution)
-        if _is_settled(found) or journal.stop_cause():
-            return solution, found
-        journal.note(f"OSQP did not converge ({solution.status}), so Clarabel takes over.")
-        solution = solve_by_clarabel(program, journal)
-    return solution, _findings(study, certifier, solution)
+def _solved(
+    study: Study, certifier: DcCertifier, settings: Settings, journal: Journal
+) -> tuple[DcSolution, Findings]:
+    """Each solver in turn, until one settles it. The best dispatch and the best bound are kept."""
+    first, *others = _solvers(study.live, settings)
+    solution = _run(first, certifier, journal)
+    found = _findings(study, certifier, solution)
+    for name in others:
+        if not _needs(name, found, certifier) or journal.stop_cause():
+            break
+        how = "was not accurate enough" if solution.converged else "did not converge"
+        ending = f"{solution.solver} {how} ({solution.status})"
+        journal.note(f"{ending}, so {_SOLVER_NAMES[name]} takes over.")
+        solution = _run(name, certifier, journal)
+        found = _best_of(found, _findings(study, certifier, solution))
+    return solution, found
+
+
+def _solvers(live: Network, settings: Settings) -> list[str]:
+    """Those to try, in order. One that is asked for by name has no other behind it."""
+    # OSQP's rows are dense, and a schedule would have too many.
+    suits_osqp = not (live.periods or len(live.storage) or len(live.cost_polynomials))
+    name = settings.solver.lower()
+    if name == "native":
+        return ["osqp"] * suits_osqp + ["clarabel", "highs"]
+    if name not in _SOLVER_NAMES:
+        raise InputError(
+            f"with model dc, setting solver must be native, {', '.join(_SOLVER_NAMES)}, "
+            f"not {settings.solver!r}"
+        )
+    if name == "osqp" and not suits_osqp:
+        raise InputError(
+            "solver osqp takes no periods, storage or costs above degree 2; use clarabel or highs"
+        )
+    return [name]
+
+
+def _run(solver: str, certifier: DcCertifier, journal: Journal) -> DcSolution:
+    program = certifier.program
+    if solver == "highs":
+        from distopf.dc.simplex import solve_by_highs  # SciPy's optimisers are slow to load
+
+        return solve_by_highs(program, certifier.box, journal)
+    if solver == "osqp":
+        return solve_by_osqp(program, journal)
+    has_higher_degree = len(program.network.cost_polynomials)
+    return (solve_by_expansions if has_higher_degree else solve_by_clarabel)(program, journal)
+
+
+def _needs(solver: str, found: Findings, certifier: DcCertifier) -> bool:
+    """Where costs bend, HiGHS takes many solves, which prices alone are not worth."""
+    program = certifier.program
+    costs_bend = program.curvature.any() or len(program.network.cost_polynomials)
+    if solver == "highs" and costs_bend and found.dispatch:
+        can_be_bounded = bool(np.isfinite(certifier.box).all())
+        return can_be_bounded and not found.study.target.is_met(found.dispatch.cost, found.bound)
+    return not _is_settled(found)
+
+
+def _best_of(earlier: Findings, later: Findings) -> Findings:
+    both = later, earlier
+    with_bound = max(both, key=lambda found: found.bound)
+    cheapest = min(both, key=lambda found: found.dispatch.cost if found.dispatch else np.inf)
+    return replace(
+        later if _is_settled(later) else cheapest,
+        bound=with_bound.bound,
+        certificate=with_bound.certificate,
+        failures=earlier.failures + later.failures,
+    )
 
 
 def _without_waste(
-    first: Findings, program: DcProgram, solution: DcSolution, journal: Journal
+    first: Findings, program: DcProgram, solution: DcSolution, settings: Settings, journal: Journal
 ) -> Findings:
     """Storage that charges and discharges at once is held to one. The bound stays the first."""
     found = first
@@ -74,7 +170,7 @@ def _without_waste(
             break
         stored, point = program.stored(solution.x), program.point(solution.x)
         program = DcProgram.of(with_directions(program.network, stored, point, number))
-        solution, found = _solved(first.study, DcCertifier(program), journal)
+        solution, found = _solved(first.study, DcCertifier(program), settings, journal)
     return replace(found, bound=first.bound, certificate=first.certificate)
 
 
@@ -83,15 +179,19 @@ def _is_settled(found: Findings) -> bool:
 
 
 def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Findings:
-    program, floor = certifier.program, certifier.proven_bound(np.zeros_like(solution.y))
-    bound = if_telling(certifier.proven_bound(solution.y), floor, program.cost_scale)
+    program, bound = certifier.program, certifier.proven_bound(solution.y)
+    without_q = np.hstack([certifier.box, np.zeros_like(certifier.box)])
+    if np.isfinite(bound) and bound < least_telling_bound(program.network, without_q):
+        bound = -np.inf
     found = Findings(study, solution.solver.lower(), bound=bound)
     found.certificate = {"multipliers": program.by_family(solution.y)}
     ending = f"{solution.solver} ended with '{solution.status}'"
     if solution.x is None:
         found.failures.append(ending)
         return found
-    point = program.point(solution.x)
+    point, units = program.point(solution.x), study.live.generators
+    # A very dear unit would earn money by running a hair below its lower limit.
+    point = replace(point, pg=np.clip(point.pg, units.p_min, units.p_max))
     verdict = study.check(point)
     if not verdict.feasible:
         found.failures.append(f"{ending} and the {verdict}")
@@ -100,8 +200,8 @@ def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Fin
     prices["flow"] = np.maximum(np.concatenate([prices["flow"], -prices["flow"]]), 0)
     for name, rows in link_rows(study.live).items():
         prices[name] = np.bincount(rows.unit, prices[name], len(point.pg)).astype(float)
-    allowance = _CONVERGED_GAP * (abs(cost) + program.cost_scale)
-    refuted = np.isfinite(bound) and cost - bound > allowance
+    allowance = _CONVERGED_GAP * (abs(cost) + tolerance_price(study.live))
+    refuted = np.isfinite(certifier.box).all() and cost - bound > allowance
     converged = solution.converged and not refuted
     found.dispatch = Dispatch(point, prices if converged else None, cost, "the DC approximation")
     return found

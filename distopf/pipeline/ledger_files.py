@@ -47,7 +47,7 @@ class LedgerFiles:
             "trial": trial(ledger.trial),
             "secure": trial(ledger.secure),
             "rulings": self._written(ledger.rulings, _ruling),
-            "bound": ledger.bound and vars(ledger.bound) | {"bags": ledger.bound.bags.packed()},
+            "bound": ledger.bound and _packed_bound(ledger.bound),
             "hints": {},
         }
 
@@ -89,7 +89,9 @@ class LedgerFiles:
         ledger.secure = ledger.trial if is_same else trial(saved["secure"])
         ledger.rulings = self._read(saved["rulings"], _ruling)
         if bound := saved["bound"]:
-            ledger.bound = ModelBound(**bound | {"bags": Bags.unpacked(**bound["bags"])})
+            witness = bound.get("witness") and OperatingPoint(**bound["witness"])
+            bags = Bags.unpacked(**bound["bags"])
+            ledger.bound = ModelBound(**bound | {"bags": bags, "witness": witness})
         return ledger
 
     def _read(self, names: list[str], entry: _Reader[_Entry]) -> Shelf[_Entry]:
@@ -106,6 +108,11 @@ def _entries(parts: Folder, name: str, version: int) -> dict[int, dict[str, Any]
     if not _PART.fullmatch(name) or (data := parts.read(name)) is None:
         raise InputError(f"{parts / name}: this part is missing from the checkpoint")
     return dict(archive.unpack(data, parts / name, version)["entries"])
+
+
+def _packed_bound(bound: ModelBound) -> dict[str, Any]:
+    witness = bound.witness and vars(bound.witness)
+    return vars(bound) | {"bags": bound.bags.packed(), "witness": witness}
 
 
 def _packed(entry: Outcome | Ruling) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from distopf.outages.tester import OutageTester
 from distopf.pipeline.bag_choice import tightening_cap
 from distopf.pipeline.progress import Stage
 from distopf.pipeline.run import Run
+from distopf.recovery.ac_model import flat_point
 from distopf.runtime.journal import logger
 from distopf.settings import Settings
 from distopf.studies.security import Security
@@ -176,6 +177,42 @@ def _to_rule_on(run: Run, ledger: Ledger, trial: Trial) -> list[int]:
 
 def _rule(run: Run, ledger: Ledger, trial: Trial) -> None:
     states, security = dispatched_states(run), security_of(run)
+
+    def tasks() -> Iterator[tuple[int, OperatingPoint, bool]]:
+        """Each ruling may bring the next failure of its cause to the front."""
+        given: set[int] = set()
+        while due := [own for own in _to_rule_on(run, ledger, trial) if own not in given]:
+            given.add(number := due[0])
+            before = states[security.outage(number).period]
+            yield number, joined_point([before, trial.outcomes[number].point]), False
+
+    _collect_rulings(run, ledger, tasks)
+
+
+def ruled_out_over_horizon(run: Run, ledger: Ledger) -> list[int]:
+    """Of a model without a dispatch: the outages that ramps or stored energy rule out, each alone.
+
+    They came into the model because their own period can survive them, which is quick to find.
+    """
+    network, periods = run.study.network, security_of(run).intact.period_count
+    if run.incumbent.dispatch or not (ledger.modelled and security_of(run).links_periods):
+        return []
+    states = state_points(
+        network, ledger.start or network.with_all_rows(flat_point(run.study.live))
+    )
+
+    def tasks() -> Iterator[tuple[int, OperatingPoint, bool]]:
+        for number, after in zip(ledger.modelled, states[periods:], strict=True):
+            if not ledger.rulings[number].is_over_horizon:
+                yield number, joined_point([*states[:periods], after]), True
+
+    _collect_rulings(run, ledger, tasks)
+    return list(filter(ledger.is_ruled_out, ledger.modelled))
+
+
+def _collect_rulings(
+    run: Run, ledger: Ledger, tasks: Callable[[], Iterator[tuple[int, OperatingPoint, bool]]]
+) -> None:
     cap, memory = tightening_cap(run.progress.bags), run.request.memory / max(run.pool.workers, 1)
     arguments = run.request.study, run.settings.polish_iterations, cap, memory
 
@@ -183,17 +220,9 @@ def _rule(run: Run, ledger: Ledger, trial: Trial) -> None:
         counts = f"{len(ledger.rulings)} outages examined alone"
         return f"Round {ledger.rounds}: {counts}, {len(ledger.unsecurable)} proved unsecurable."
 
-    def tasks() -> Iterator[tuple[int, OperatingPoint]]:
-        """Each ruling may bring the next failure of its cause to the front."""
-        given: set[int] = set()
-        while due := [own for own in _to_rule_on(run, ledger, trial) if own not in given]:
-            given.add(number := due[0])
-            before = states[security.outage(number).period]
-            yield number, joined_point([before, trial.outcomes[number].point])
-
     def rule_on_the_rest() -> None:
         for found in _shared_out(run, OutageJudge, arguments, OutageJudge.rule, tasks(), news):
-            ledger.rulings.update(found)
+            ledger.rulings.supersede(found)
 
     with run.journal.phase("unsecurable"):
         _attended(run, rule_on_the_rest)

@@ -11,6 +11,7 @@ from distopf.pipeline.outage_stages import dispatched_states, security_of
 from distopf.pipeline.run import Run
 from distopf.results.findings import Findings
 from distopf.results.method_tables import bag_table
+from distopf.studies.security import Security
 from distopf.studies.study import Study
 
 
@@ -39,14 +40,35 @@ def with_more(run: Run, ledger: Ledger, more: list[int]) -> Run:
     return larger
 
 
+def without(run: Run, ledger: Ledger, ruled_out: list[int]) -> Run:
+    periods, start = security_of(run).intact.period_count, ledger.start
+    kept = [place for place, number in enumerate(ledger.modelled) if number not in ruled_out]
+    ledger.modelled, ledger.start = [ledger.modelled[place] for place in kept], None
+    if start and kept:
+        states = state_points(run.study.network, start)
+        ledger.start = joined_point(states[:periods] + [states[periods + own] for own in kept])
+    return relaunch(run, run.request, model_of(run.study, ledger.modelled), ledger)
+
+
 def keep_bound(run: Run, ledger: Ledger) -> None:
-    found, progress = run.findings(), run.progress
-    if ledger.bound is None or found.bound > ledger.bound.value:
-        assert found.certificate
-        bags = progress.bags, progress.cluster_of_bag, progress.defects
-        ledger.bound = ModelBound(
-            ledger.modelled, found.bound, found.certificate, *bags, found.noa, found.blame
-        )
+    found, progress, security = run.findings(), run.progress, security_of(run)
+    assert found.certificate
+    bags = progress.bags, progress.cluster_of_bag, progress.defects
+    bound = ModelBound(
+        ledger.modelled, found.bound, found.certificate, *bags, found.noa, found.blame
+    )
+    if found.dispatch and security.links_periods:
+        bound = replace(bound, witness=run.study.network.with_all_rows(found.dispatch.point))
+    if may_rest_on_skipped_outages(security, ledger, bound):
+        bound = replace(bound, value=-math.inf)
+    if ledger.bound is None or bound.value > ledger.bound.value:
+        ledger.bound = bound
+
+
+def may_rest_on_skipped_outages(security: Security, ledger: Ledger, bound: ModelBound) -> bool:
+    """A bound holds only if each outage of its model is enforced, and so can be secured at all."""
+    is_shown = bound.witness or not ledger.lack_horizon_witness(bound.modelled)
+    return security.links_periods and not is_shown
 
 
 def secure_findings(run: Run, ledger: Ledger) -> Findings:

@@ -10,7 +10,13 @@ from distopf.pipeline.conflicts import narrowed_to_conflict
 from distopf.pipeline.launch import launch
 from distopf.pipeline.outline import bound_and_dispatch
 from distopf.pipeline.request import Request
-from distopf.pipeline.secure_models import model_of, secure_findings, with_more
+from distopf.pipeline.secure_models import (
+    may_rest_on_skipped_outages,
+    model_of,
+    secure_findings,
+    with_more,
+    without,
+)
 from distopf.results.findings import Findings
 
 
@@ -19,10 +25,16 @@ def solve_secure(request: Request) -> Findings:
     ledger = (request.resumed and request.resumed.ledger) or Ledger()
     if ledger.secure and not outage_stages.may_skip(request.settings, ledger, ledger.secure):
         ledger.secure = None  # it is from a run that skipped outages
+    assert request.study.security
+    if ledger.bound and may_rest_on_skipped_outages(request.study.security, ledger, ledger.bound):
+        ledger.bound = None  # format version 6 did not ask
     run = launch(request, model_of(request.study, ledger.modelled), ledger)
     while True:
         # The last dispatch usually leads to the next. If not, the relaxation finds one or a proof.
         outage_stages.polish_last_dispatch(run, ledger)
+        if ruled_out := outage_stages.ruled_out_over_horizon(run, ledger):
+            run = without(run, ledger, ruled_out)
+            continue
         if not (run.incumbent.dispatch and ledger.modelled):
             run = narrowed_to_conflict(run, ledger)
             bound_and_dispatch(run)

@@ -4,7 +4,7 @@ import numpy as np
 
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_box import output_box
-from distopf.network.output_rows import typical_price
+from distopf.network.prices import typical_price
 
 _MARGIN = 1e-3  # far above the rounding of the sum
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distopf.arrays import Bools, Floats
+from distopf.io.tables.bus_parts import fixed_generation
 from distopf.network.check import dc_flows, rated_flows
 from distopf.network.elements import Table
 from distopf.network.labels import buses_of, element, names, regions
@@ -135,14 +136,15 @@ def _quantities(grid: Network) -> list[tuple[str, str, str, Floats]]:
     own, storage, most = grid.is_generator, grid.storage, np.full(len(units), np.inf)
     most[grid.ramps.unit] = grid.ramps.most
     is_ramp = buses.state[units.bus] < grid.period_count
+    load = base * buses.load + fixed_generation(grid)
     return [
         ("gen", "ramp limit", "MW", base * np.where(is_ramp, most, 0)[own]),
         ("gen", "redispatch limit", "MW", base * np.where(is_ramp, 0, most)[own]),
         ("storage", "lower energy limit", "MWh", base * storage.min_energy),
         ("storage", "upper energy limit", "MWh", base * storage.max_energy),
         ("storage", "final energy", "MWh", base * np.nan_to_num(storage.final_energy)),
-        ("bus", "real load", "MW", base * buses.load.real),
-        ("bus", "reactive load", "MVAr", base * buses.load.imag),
+        ("bus", "real load", "MW", load.real),
+        ("bus", "reactive load", "MVAr", load.imag),
         ("gen", "lower P limit", "MW", base * units.p_min[own]),
         ("gen", "upper P limit", "MW", base * units.p_max[own]),
         ("gen", "lower Q limit", "MVAr", base * units.q_min[own]),

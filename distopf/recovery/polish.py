@@ -16,6 +16,8 @@ _IPOPT = {
     "sb": "yes",
     "option_file_name": "",
     "bound_relax_factor": 1e-10,
+    # Or a very dear unit would earn money by running a hair below its lower limit.
+    "honor_original_bounds": "yes",
 }
 # A start that is nearly optimal should not be pushed far inside the limits.
 _NEAR_START = {

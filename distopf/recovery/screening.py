@@ -64,7 +64,8 @@ def limits_reached(network: Network, point: OperatingPoint, share: float = NEAR)
         np.minimum(branches.angle_max, share * branches.angle_max),
     )
     return Screen(
-        rating=loadings(network, point) >= share,
+        # A tie's rating decides whether its flow is free, and so which rows the model has.
+        rating=(loadings(network, point) >= share) | branches.is_tie,
         angle=(angle <= lower) | (angle >= upper),
         ramp=np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier]) >= share * ramps.most,
     )

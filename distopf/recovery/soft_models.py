@@ -8,7 +8,7 @@ import numpy as np
 
 from distopf.network.elements import CostPolynomials
 from distopf.network.model import Network, OperatingPoint
-from distopf.network.output_rows import typical_price
+from distopf.network.prices import typical_price
 from distopf.network.states import weighted
 from distopf.recovery.ac_model import AcModel, Limited, ac_model, pick, variable
 from distopf.recovery.changes import (

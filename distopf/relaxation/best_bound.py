@@ -1,12 +1,15 @@
 """The best certified bound of a run. It can only rise."""
 
+from functools import cached_property
+
 import numpy as np
 
 from distopf.arrays import Floats
-from distopf.relaxation.certificate import least_over_boxes, proven_bound
+from distopf.network.output_box import output_box
+from distopf.relaxation.certificate import proven_bound
 from distopf.relaxation.model import Relaxation
 from distopf.runtime.journal import Journal
-from distopf.studies.target import if_telling
+from distopf.studies.target import least_telling_bound
 
 
 class BestBound:
@@ -29,8 +32,9 @@ class BestBound:
 
     def told(self, bound: float) -> float:
         """What the user is told of a bound on this relaxation."""
-        outputs = self.relaxation.outputs
-        least = least_over_boxes(2 * outputs.quadratic, outputs.linear, *outputs.box).sum()
-        return if_telling(
-            bound, outputs.cost_scale * (outputs.constant + least), outputs.cost_scale
-        )
+        return bound if bound >= self._least_telling else -np.inf
+
+    @cached_property
+    def _least_telling(self) -> float:
+        network = self.relaxation.network
+        return least_telling_bound(network, output_box(network))

@@ -15,7 +15,7 @@ from distopf.conic.problem import ConicProblem
 from distopf.decomposition.bags import Bags
 from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
-from distopf.network.output_rows import typical_price
+from distopf.network.prices import typical_price
 from distopf.relaxation import constraints
 from distopf.relaxation.bag_bases import BagBases, bag_bases
 from distopf.relaxation.coordinates import Coordinates

@@ -65,9 +65,9 @@ def summary_lines(
 
 
 def horizon_text(summary: Summary) -> str:
-    horizon, share = summary.horizon or {}, summary.settings["ramp"]
+    horizon, share = summary.horizon or {}, summary.settings.get("ramp")
     rule = "twice RAMP_30" if share is None else f"{share:g} (Pmax - Pmin)"
-    limited, storage = horizon["ramp_limited"], summary.case["storage"]
+    limited, storage = horizon["ramp_limited"], summary.case.get("storage")
     ramps = (
         f"generators with a ramp limit of {rule} per hour: {limited}"
         if limited
@@ -103,7 +103,7 @@ def response_text(summary: Summary) -> str:
         "units move by a common factor and keep their voltage"
         if share is None
         else "units move by at most "
-        + ("RAMP_10" if share == "RAMP_10" else f"{share:g} (Pmax - Pmin)")
+        + (share if isinstance(share, str) else f"{share:g} (Pmax - Pmin)")
     )
     ratings = f"{factor:g} rateA" if factor else "rateC, else rateB, else rateA"
     return f"{security['response']}: {moves}; ratings are {ratings}"

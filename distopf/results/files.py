@@ -15,11 +15,12 @@ from distopf.results.csv_text import write_csv
 from distopf.results.migrations import migrate_version_1
 from distopf.results.result import TABLES, Result
 from distopf.results.solved_case import solved_case
+from distopf.results.summary_shape import require_shape
 from distopf.runtime import archive
 from distopf.runtime.folder import Content, Folder
 from distopf.studies.study import Study
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 SUMMARY, SOLVED_CASE, CERTIFICATE, REPORT = (
     "summary.json",
     "solved.m",
@@ -77,10 +78,11 @@ def read_result(location: str | os.PathLike[str]) -> Result:
         raise InputError(f"{folder.location}: holds no {SUMMARY}, so it is not a folder of results")
     try:
         summary = json.loads(data)
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{folder / SUMMARY}: not valid JSON: {error}") from None
     archive.require_known_version(summary, folder / SUMMARY, FORMAT_VERSION)
     version = summary.pop("format_version")
+    require_shape(summary, version, folder / SUMMARY)
     tables: dict[str, Any] = {
         name: read_parquet(folder, f"{stem}.parquet") for name, stem in STEMS.items()
     }
@@ -92,7 +94,7 @@ def read_result(location: str | os.PathLike[str]) -> Result:
         if version == 1:
             migrate_version_1(summary, tables["bag_table"], certificate or {})
         return Result(**summary, **tables, _certificate=certificate or None)
-    except (TypeError, KeyError, ValueError) as error:
+    except (TypeError, KeyError, ValueError, AttributeError) as error:
         raise InputError(f"{folder / SUMMARY}: not a summary that distopf wrote: {error}") from None
 
 
@@ -109,5 +111,5 @@ def read_parquet(folder: Folder, name: str) -> pyarrow.Table | None:
             if data is None
             else parquet.ParquetFile(pyarrow.BufferReader(data)).read(use_threads=False)
         )
-    except (OSError, pyarrow.ArrowException) as error:
+    except (OSError, ValueError, pyarrow.ArrowException) as error:
         raise InputError(f"{folder / name}: not a readable Parquet file: {error}") from None

@@ -1,11 +1,14 @@
 """What became of the outages, for the summary and the certificate."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from distopf.outages.ledger import Ledger
+from distopf.network.model import OperatingPoint
+from distopf.network.states import joined_point, state_points
+from distopf.outages.ledger import Ledger, ModelBound
 from distopf.results.summary import ISLANDING, OUTAGE_STATUSES, SECURED, UNRESOLVED, UNSECURABLE
 from distopf.studies.security import Security
 
@@ -81,11 +84,30 @@ def blamed_changes(security: Security, ledger: Ledger) -> list[dict[str, Any]]:
     ]
 
 
-def outage_certificate(ledger: Ledger) -> dict[str, Any]:
+def outage_certificate(security: Security, ledger: Ledger) -> dict[str, Any]:
     assert ledger.bound
-    modelled = ledger.bound.modelled
+    witnesses = _witnesses(security, ledger, ledger.bound)
     return {
-        "modelled": modelled,
-        "witnesses": [vars(ledger.rulings[number].witness) for number in modelled],
+        "modelled": ledger.bound.modelled,
+        "witnesses": [witness and vars(witness) for witness in witnesses],
         "proofs": [(number, ledger.rulings[number].proof) for number in ledger.unsecurable],
+        "proved_over_horizon": [
+            number for number in ledger.unsecurable if ledger.rulings[number].is_over_horizon
+        ],
     }
+
+
+def _witnesses(
+    security: Security, ledger: Ledger, bound: ModelBound
+) -> Iterator[OperatingPoint | None]:
+    """For each outage of the bound's model, a dispatch that survives it; none if it is secured."""
+    secured, periods = set(secured_outages(ledger)), security.intact.period_count
+    model = security.with_outages(bound.modelled) if bound.witness else None
+    states = state_points(model, bound.witness) if model and bound.witness else None
+    for place, number in enumerate(bound.modelled):
+        if number in secured:
+            yield None
+        elif states:
+            yield joined_point([*states[:periods], states[periods + place]])
+        else:
+            yield ledger.rulings[number].witness

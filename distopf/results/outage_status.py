@@ -45,8 +45,6 @@ def _conflict(security: Security, ledger: Ledger, is_proved: bool) -> str:
     if not ledger.modelled:
         return "This is of the intact grid, before any outage."
     named = _named(security, sorted(ledger.modelled), most=None)
-    if len(ledger.modelled) == 1 and security.intact.periods:
-        return f"Its period alone can survive {named}, but ramps or stored energy are in the way."
     conflict = "conflict" if is_proved else "seem to conflict"
     return f"Each can be secured alone, but {named} {conflict}."
 

@@ -11,6 +11,8 @@ from distopf.io.formats.pandapower.conversion import Conversion, convert
 from distopf.io.formats.pandapower.dc_lines import live_dc_lines
 from distopf.io.formats.pandapower.reader import tables_of
 from distopf.io.tables.build import build_network
+from distopf.io.tables.columns import BranchDevice
+from distopf.io.tables.devices import device_rows
 from distopf.results.arrow_columns import floats
 from distopf.results.summary import Summary, saved_settings
 from distopf.studies.posing import pose
@@ -28,11 +30,13 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
         raise InputError("pandapower's tables hold one state, and the result has periods")
     converted = convert(net, "<memory>")
     case = build_network(tables_of(net, converted, "case", "<memory>"))
-    if pose(case, saved_settings(summary), summary.case).fingerprint != summary.case["fingerprint"]:
+    study = pose(case, saved_settings(summary), summary.case)
+    if study.fingerprint != summary.case["fingerprint"]:
         raise InputError("the result is for another network, or for other data")
 
     solved = converted.live | {"success": True, "et": summary.seconds["total"]}
     solved["f"] = np.nan if summary.objective is None else summary.objective
+    circuits = device_rows(study.network.source.tables, BranchDevice.CIRCUIT_OF)
     for own, table, indices, columns in (
         (
             "bus",
@@ -49,9 +53,10 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
         ),
     ):
         for theirs, ours in columns.items():
-            solved[own][:, getattr(indices, theirs)] = floats(tables[table][ours])[
-                : len(solved[own])
-            ]
+            values = floats(tables[table][ours]).copy()
+            for rows in circuits if own == "branch" else ():  # pandapower has one row for them
+                values[rows[0]] = values[rows].sum()
+            solved[own][:, getattr(indices, theirs)] = values[: len(solved[own])]
     filled = converted.net
     filled._options["ac"] = summary.model == "ac"
     results.init_results(filled, "opf")

@@ -23,6 +23,8 @@ def change_table(counted: str, changes: list[list[Change]]) -> pyarrow.Table:
 def _changes(table: pyarrow.Table, counted: str, count: int) -> list[list[Change]]:
     changes: list[list[Change]] = [[] for _ in range(count)]
     for row in table.to_pylist():
+        if not 1 <= row[counted] <= count:
+            raise ValueError(f"a change is of {counted} {row[counted]}, and there are {count}")
         changes[row[counted] - 1].append(Change(*(row[name] for name in _COLUMNS)))
     return changes
 
@@ -34,7 +36,9 @@ def saved_periods(result: Result) -> Periods | None:
     if facts is None or table is None:
         raise ValueError("the changes of its periods are missing")
     changes = _changes(table, "period", len(facts["labels"]))
-    return Periods(facts["source"], facts["labels"], changes, facts["by_zone"])
+    return Periods(
+        facts["source"], facts["labels"], changes, facts["by_zone"], hours=facts["hours"]
+    )
 
 
 def saved_contingencies(result: Result) -> Contingencies | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
+from distopf.io.tables.bus_parts import fixed_generation
 from distopf.network.links import CHARGE, CURRENT, DISCHARGE, ENERGY, has_current
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.storage_check import storage_use
@@ -53,7 +54,9 @@ def period_table(
     def summed(values: Floats) -> Floats:
         return values.reshape(network.state_count, -1).sum(axis=1)
 
-    units, load = network.generators, network.buses.load.real * network.buses.in_service
+    units, buses = network.generators, network.buses
+    fixed = fixed_generation(network).real * buses.in_service
+    load = network.base_mva * buses.load.real * buses.in_service + fixed
     costs = network.output_costs(point).reshape(2, -1).sum(axis=0)
     generation, is_storage = columns["generators"]["pg_mw"], np.zeros(len(units), bool)
     is_storage[network.storage.unit[network.storage.in_service]] = True
@@ -61,8 +64,8 @@ def period_table(
         {
             "period": np.arange(1, network.state_count + 1),
             "label": np.array(network.periods, str),
-            "load_mw": network.base_mva * summed(load),
-            "generation_mw": summed(generation * ~is_storage[network.is_generator]),
+            "load_mw": summed(load),
+            "generation_mw": summed(generation * ~is_storage[network.is_generator]) + summed(fixed),
             "storage_mw": summed(columns.get("storage", {}).get("p_mw", 0 * load)),
             "cost": summed(np.where(units.in_service, costs, 0)),
         }

@@ -67,7 +67,8 @@ def saved_settings(summary: Summary) -> Settings:
 
 def study_facts(study: Study) -> dict[str, Any]:
     older = {"storage": None} if study.ignores_energy else {}
-    return case_facts(study.intact, study.fingerprint) | older
+    reading = {"older_reading": study.network.source.older_reading}
+    return case_facts(study.intact, study.fingerprint) | reading | older
 
 
 def horizon_facts(study: Study) -> dict[str, Any] | None:

@@ -29,7 +29,7 @@ def with_outages(result: Result, security: Security, ledger: Ledger) -> Result:
         diagnosis=of_model | {"changes": changes} if changes else None,
         max_violation=max([result.max_violation or 0.0, *violations]) if ledger.secure else None,
         _certificate=(result._certificate or {})
-        | {"outages": outage_certificate(ledger) | states.beyond_the_tables()},
+        | {"outages": outage_certificate(security, ledger) | states.beyond_the_tables()},
         **outage_tables(security, ledger, binding),
         **(states.tables() if ledger.secure else {}),
     )

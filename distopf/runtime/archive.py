@@ -2,7 +2,6 @@
 
 import io
 import json
-import zipfile
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ def unpack(data: bytes, name: str, newest_version: int) -> dict[str, Any]:
                 archive["header"].tobytes(),
                 object_hook=lambda node: archive[node["$array"]] if "$array" in node else node,
             )
-    except (OSError, ValueError, KeyError, EOFError, TypeError, RecursionError, zipfile.BadZipFile):
+    except Exception:  # zipfile, zlib and NumPy raise all kinds on a damaged file
         raise InputError(f"{name}: the file is damaged, or distopf did not write it") from None
     require_known_version(content, name, newest_version)
     return content
@@ -40,7 +39,8 @@ def unpack(data: bytes, name: str, newest_version: int) -> dict[str, Any]:
 
 def require_known_version(content: Any, name: str, newest_version: int) -> None:
     version = content.get("format_version") if isinstance(content, dict) else None
-    if version not in range(1, newest_version + 1):
-        raise InputError(
-            f"{name}: has format version {version}, but this release reads up to {newest_version}"
+    if type(version) is not int or version not in range(1, newest_version + 1):
+        stated = (
+            "lacks the key format_version" if version is None else f"has format version {version}"
         )
+        raise InputError(f"{name}: {stated}, but this release reads 1 up to {newest_version}")

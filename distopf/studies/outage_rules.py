@@ -7,6 +7,7 @@ import numpy as np
 
 from distopf.errors import InputError
 from distopf.io.changes.contingencies import Contingencies, ever_in_service
+from distopf.io.tables.ramp_units import note_on_ramp_units
 from distopf.io.tables.raw_case import listed
 from distopf.network.labels import short_name
 from distopf.network.model import Network
@@ -71,5 +72,7 @@ def _notes(security: Security) -> Iterator[str]:
         and not any(running[kind][row - 1] for kind, rows in lost.items() for row in rows)
     ]
     yield from listed("Contingencies that take out nothing that is in service", idle)
+    if security.redispatch is None and not security.is_preventive:
+        yield from note_on_ramp_units(security.case, "RAMP_10", "--redispatch")
     if contingencies.by_zone:
         yield f"The areas of {contingencies.source} are the case's zones, as its header says."

@@ -11,6 +11,7 @@ import numpy as np
 
 from distopf.errors import InputError
 from distopf.io.files import as_file
+from distopf.io.older_reading import as_read_before, is_older_reading
 from distopf.network.elements import CostPolynomials, Storage
 from distopf.network.merged import merged
 from distopf.network.model import Network
@@ -38,6 +39,8 @@ def pose(
 
     A result also has its `periods` and `contingencies`, which the settings otherwise name.
     """
+    if saved is not None and is_older_reading(saved):
+        case = as_read_before(case)
     if settings.cost_table:
         from distopf.io.cost_table import with_cost_table
 
@@ -45,7 +48,8 @@ def pose(
     if settings.periods is not None:
         from distopf.io.changes.periods import read_periods
 
-        periods = periods or read_periods(settings.periods, str(settings.period_range or ""), case)
+        chosen, has_length = str(settings.period_range or ""), bool(settings.period_hours)
+        periods = periods or read_periods(settings.periods, chosen, case, has_length)
     cases = list(periods.states(case)) if periods else [case]
     if periods:
         states = [_as_set(state, settings) for state in cases]
@@ -53,7 +57,7 @@ def pose(
     else:
         network = _as_set(case, settings)
     network, ignores_energy = _as_in_older_formats(network, saved)
-    hours = period_hours(case, settings)
+    hours = period_hours(case, settings, periods)
     network = with_linked_storage(network, hours, settings.storage_final == "initial")
     security = None
     if settings.contingencies is not None:

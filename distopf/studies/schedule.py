@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ import numpy as np
 from distopf.arrays import Floats
 from distopf.errors import InputError
 from distopf.io.tables.columns import Store, column_number
+from distopf.io.tables.ramp_units import note_on_ramp_units
 from distopf.io.tables.storage import lacks_energy
 from distopf.network.elements import Ramps
 from distopf.network.labels import short_name
@@ -22,22 +23,19 @@ if TYPE_CHECKING:
     from distopf.io.changes.periods import Periods
 
 
-def period_hours(case: Network, settings: Settings) -> float:
+def period_hours(case: Network, settings: Settings, periods: Periods | None) -> float:
     of_storage = case.storage.hours[case.storage.in_service]
-    return settings.period_hours or float(np.append(of_storage, 1.0)[0])
+    of_stamps = periods.hours if periods else None
+    return settings.period_hours or of_stamps or float(np.append(of_storage, 1.0)[0])
 
 
 def schedule(
     case: Network, states: Sequence[Network], periods: Periods, settings: Settings
 ) -> Network:
     _require_energies(case)
-    hours = period_hours(case, settings)
-    notes = dict.fromkeys(note for own in (case, *states) for note in own.source.notes)
-    if periods.by_zone:
-        notes[f"The areas of {periods.source} are the case's zones, as its header says."] = None
-    if settings.period_hours is None and (step := periods.clock_step()) not in (None, hours):
-        apart = f"The times of {periods.source} are {step:g} h apart"
-        notes[f"{apart}, but a period lasts {hours:g} h; --period-hours changes that."] = None
+    hours = period_hours(case, settings, periods)
+    of_states = (note for own in (case, *states) for note in own.source.notes)
+    notes = dict.fromkeys([*of_states, *periods.notes, *_notes(case, periods, settings)])
     network = replace(
         side_by_side([weighted(state, hours) for state in states]),
         periods=tuple(periods.labels),
@@ -45,6 +43,15 @@ def schedule(
     )
     per_hour = np.concatenate([_ramp_rates(case, state, settings.ramp) for state in states])
     return replace(network, ramps=_ramps(network, hours * per_hour))
+
+
+def _notes(case: Network, periods: Periods, settings: Settings) -> Iterator[str]:
+    if periods.by_zone:
+        yield f"The areas of {periods.source} are the case's zones, as its header says."
+    if periods.hours not in (None, period_hours(case, settings, None)):
+        yield f"A period lasts {periods.hours:g} h, by the times of {periods.source}."
+    if settings.ramp is None:
+        yield from note_on_ramp_units(case, "RAMP_30", "--ramp")
 
 
 def with_linked_storage(network: Network, hours: float, returns: bool) -> Network:

@@ -14,6 +14,7 @@ from distopf.io.tables.columns import column_number
 from distopf.network.check import Verdict, check
 from distopf.network.model import Network, OperatingPoint, Outage
 from distopf.network.states import joined_point, side_by_side, stacked, weighted
+from distopf.studies.islanding import CutOff, cut_off, de_energised, has_something_on_it
 from distopf.studies.response import Response, with_emergency_ratings
 
 
@@ -48,6 +49,10 @@ class Security:
         return self._periods[period] if self.intact.periods else self.intact
 
     def after(self, number: int) -> Network:
+        state, dead = self._with_changes(number), self._cut_off[number].empty_buses
+        return de_energised(state, dead) if len(dead) else state
+
+    def _with_changes(self, number: int) -> Network:
         period, own = divmod(number, len(self.contingencies.labels))
         listed, state = self.contingencies, self.in_emergency[period]
         if (lost := listed.lost(own)) is None:
@@ -90,6 +95,16 @@ class Security:
         """An outage and its own period. If that has no dispatch, neither has the whole."""
         return self._linked(self.before(self.outage(number).period), [self.state(number)])
 
+    @property
+    def links_periods(self) -> bool:
+        """Whether ramps or stored energy can rule out what a period alone would allow."""
+        intact = self.intact
+        return bool(intact.periods and (len(intact.ramps) or intact.storage.in_service.any()))
+
+    def alone(self, number: int, over_horizon: bool) -> Network:
+        """An outage with its own period, or with all periods."""
+        return self.with_outages([number]) if over_horizon else self.pair(number)
+
     def checker(
         self, state: OutageState, before: OperatingPoint
     ) -> Callable[[OperatingPoint], Verdict]:
@@ -116,13 +131,20 @@ class Security:
     @cached_property
     def splits_the_grid(self) -> Bools:
         """For each outage."""
-        count, found = len(self.contingencies.labels), dict[bytes, list[bool]]()
-        keys = [own.branches.in_service.tobytes() for own in self._periods]
-        for period, (key, before) in enumerate(zip(keys, self._periods, strict=True)):
-            if key not in found:
-                last, numbers = before.islands().max(), range(period * count, (period + 1) * count)
-                found[key] = [_splits(before, self.after(own), last) for own in numbers]
-        return np.array([found[key] for key in keys], bool).ravel()
+        return np.array([own.splits_the_grid for own in self._cut_off], bool)
+
+    @cached_property
+    def _cut_off(self) -> list[CutOff]:
+        """Periods with the same branches and the same buses in use share the answers."""
+        count, known, found = len(self.contingencies.labels), dict[bytes, list[CutOff]](), []
+        for period, before in enumerate(self._periods):
+            key = before.branches.in_service.tobytes() + before.generators.in_service.tobytes()
+            key += has_something_on_it(before).tobytes()
+            if key not in known:
+                islands, numbers = before.islands(), range(period * count, (period + 1) * count)
+                known[key] = [cut_off(before, islands, self._with_changes(own)) for own in numbers]
+            found += known[key]
+        return found
 
     @cached_property
     def fingerprint(self) -> str:
@@ -143,8 +165,3 @@ def _without_stored_energy(state: Network) -> Network:
     return replace(
         state, storage=replace(state.storage, in_service=np.zeros(len(state.storage), bool))
     )
-
-
-def _splits(before: Network, after: Network, last_island: int) -> bool:
-    has_lost = (before.branches.in_service > after.branches.in_service).any()
-    return bool(has_lost and after.islands().max() > last_island)

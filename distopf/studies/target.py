@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
+from distopf.arrays import Floats
 from distopf.network.check import FEASIBILITY_TOLERANCE
 from distopf.network.model import Network
-from distopf.network.output_rows import typical_price
+from distopf.network.prices import least_cost, tolerance_price
 from distopf.settings import Settings
 
 _BELOW_FLOOR = 0.01
@@ -23,7 +23,7 @@ class Target:
         """By default, the absolute tolerance is what the check's tolerance is worth."""
         absolute = settings.absolute_tolerance
         if absolute is None:
-            absolute = FEASIBILITY_TOLERANCE * typical_price(live) * live.state_count
+            absolute = _worth_of_tolerance(live)
         return cls(settings.target_gap, absolute)
 
     def allowance(self, cost: float) -> float:
@@ -39,13 +39,16 @@ class Target:
         return (cost - bound) / abs(scale)
 
 
-def if_telling(bound: float, floor: float, cost_scale: float) -> float:
-    """Minus infinity for a bound well under the floor that the units' own limits give the cost."""
-    return bound if bound >= floor - _BELOW_FLOOR * (abs(floor) + cost_scale) else -math.inf
+def least_telling_bound(live: Network, box: Floats) -> float:
+    """A bound below this says less than the limits on `[pg, qg]` do, and is not published."""
+    floor = least_cost(live, box)
+    return floor - _BELOW_FLOOR * (abs(floor) + tolerance_price(live))
 
 
 def contradicts(live: Network, cost: float, bound: float) -> bool:
     """A dispatch is feasible only to a tolerance, so it may undercut a bound by a little."""
-    return bound - cost > FEASIBILITY_TOLERANCE * (
-        abs(cost) + typical_price(live) * live.state_count
-    )
+    return bound - cost > FEASIBILITY_TOLERANCE * abs(cost) + _worth_of_tolerance(live)
+
+
+def _worth_of_tolerance(live: Network) -> float:
+    return FEASIBILITY_TOLERANCE * tolerance_price(live) * live.period_count

@@ -6,7 +6,7 @@ A relaxation can meet ramp limits by wasting power in spurious currents, which t
 from collections.abc import Callable
 
 from distopf.network.model import Network
-from distopf.network.output_rows import typical_price
+from distopf.network.prices import typical_price
 from distopf.proofs.ceiling import cost_ceiling
 from distopf.recovery.incumbent import Incumbent
 from distopf.runtime.countdown import Countdown

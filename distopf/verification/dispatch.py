@@ -1,9 +1,12 @@
 """Whether the saved dispatch is feasible, costs what is said, and has the flows in the tables."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow
 
 from distopf.arrays import Floats
 from distopf.network.dispatch import Dispatch
@@ -13,13 +16,16 @@ from distopf.results.result import Result
 from distopf.studies.study import Study
 from distopf.verification.claim import AGREEMENT, Claim, agree
 
+_UNCHECKED = re.compile(r"^(mu_|lmp_|area|zone)|name$")
+_LARGEST_GAIN = 1e-6  # of the cost
+
 
 def dispatch_claims(study: Study, result: Result) -> Iterator[Claim]:
     network, point = study.network, saved_point(study.network, result)
     verdict = study.check_all_rows(point)
     if result.soft_limits:
         yield Claim(
-            result.objective is None,
+            result.objective is None and result.settings["soft_limits"],
             f"the tables hold a soft-limit dispatch, which has the {verdict}",
         )
     else:
@@ -28,26 +34,50 @@ def dispatch_claims(study: Study, result: Result) -> Iterator[Claim]:
             agree(network.cost(point), result.objective),
             f"the dispatch costs {network.cost(point):.6f}",
         )
+        yield from _gain_claims(study, point)
     yield Claim(
         agree(verdict.max_violation, result.max_violation, 100),
         "the summary states that violation",
     )
-    rebuilt = dispatch_tables(study, Dispatch(network.with_live_rows(point), None, 0.0, ""))
-    derived = [
-        (getattr(result, name)[column].to_numpy(), table[column].to_numpy())
-        for name, table in rebuilt.items()
-        for column in table.column_names
-        if name != "binding_limits"
-        and not (
-            column.startswith(("mu_", "lmp_", "area", "zone")) or column.endswith(("name", "label"))
-        )
-    ]
-    consistent = all(
-        np.allclose(saved, again, rtol=AGREEMENT, atol=1e-6 * network.base_mva)
-        for saved, again in derived
-    )
     what = "flows, loadings and energies" if len(network.storage) else "flows and loadings"
-    yield Claim(consistent, f"the {what} follow from the voltages (prices are not checked)")
+    column = next(_other_columns(study, point, result), None)
+    yield Claim(
+        not column, f"the {what} follow from the voltages" + f", but not {column}" * bool(column)
+    )
+
+
+def _gain_claims(study: Study, point: OperatingPoint) -> Iterator[Claim]:
+    """A very dear unit earns much by running within the check's tolerance below its limit."""
+    network, units = study.network, study.network.generators
+    pg, qg = np.clip([point.pg, point.qg], [units.p_min, units.q_min], [units.p_max, units.q_max])
+    cost = network.cost(point)
+    gain = network.cost(replace(point, pg=pg, qg=qg)) - cost
+    if gain > max(_LARGEST_GAIN * abs(cost), study.target.allowance(cost)):
+        is_older = network.source.older_reading
+        text = f"outputs just beyond their limits take {gain:.6g} off the cost"
+        yield Claim(is_older, text, trusted=is_older)
+
+
+def _other_columns(study: Study, point: OperatingPoint, result: Result) -> Iterator[str]:
+    """The saved columns that are not what the point gives. Prices and names need only be there."""
+    network = study.network
+    rebuilt = dispatch_tables(study, Dispatch(network.with_live_rows(point), None, 0.0, ""))
+    for name, table in rebuilt.items():
+        saved = getattr(result, name)
+        for column in table.column_names:
+            is_checked = not (name == "binding_limits" or _UNCHECKED.search(column))
+            if column not in saved.column_names:
+                if is_checked or not network.source.older_reading:
+                    yield f"{name}.{column}"
+            elif is_checked and not _is_same(saved[column], table[column], network.base_mva):
+                yield f"{name}.{column}"
+
+
+def _is_same(saved: pyarrow.ChunkedArray, again: pyarrow.ChunkedArray, base_mva: float) -> bool:
+    if not pyarrow.types.is_floating(again.type):
+        return bool(saved.to_pylist() == again.to_pylist())
+    values = np.asarray(saved.to_numpy(), float)
+    return len(saved) == len(again) and np.allclose(values, again, AGREEMENT, 1e-6 * base_mva)
 
 
 def saved_point(network: Network, result: Result) -> OperatingPoint:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distopf.network.check import Verdict, check
-from distopf.network.model import OperatingPoint
+from distopf.network.model import Network, OperatingPoint
 from distopf.network.states import state_points
 from distopf.proofs.ceiling import cost_ceiling
 from distopf.proofs.recheck import FalseStep, recomputed_bound
@@ -16,6 +16,7 @@ from distopf.proofs.tree import unpacked
 from distopf.results import arrow_columns
 from distopf.results.outage_facts import outage_name, rule_facts
 from distopf.results.outage_tables import naming_columns
+from distopf.results.saved_changes import change_table
 from distopf.results.summary import ISLANDING, OUTAGE_STATUSES, SECURED, UNSECURABLE
 from distopf.studies.security import Security
 from distopf.studies.study import Study
@@ -33,6 +34,11 @@ class OutageClaims:
     @property
     def refute_the_study(self) -> bool:
         return UNSECURABLE in self._statuses and not self._may_skip
+
+    @property
+    def _has_bound(self) -> bool:
+        is_proved_by_it = self._result.status == "infeasible" and not self.refute_the_study
+        return self._result.lower_bound is not None or is_proved_by_it
 
     def model(self) -> Study:
         """That of the bound."""
@@ -52,7 +58,7 @@ class OutageClaims:
             yield self._states()
         if UNSECURABLE in self._statuses:
             yield self._proofs()
-        if self._saved["modelled"]:
+        if self._saved["modelled"] and self._has_bound:
             yield self._enforced_in_the_bound()
 
     def _with(self, status: str) -> list[int]:
@@ -62,9 +68,12 @@ class OutageClaims:
         result, counts = self._result, Counter(self._statuses)
         names = arrow_columns.table(naming_columns(self._security)).drop_columns("elements")
         stated = rule_facts(self._security) | {status: counts[status] for status in OUTAGE_STATUSES}
+        stated["modelled"] = len(self._saved["modelled"])
+        changes = change_table("number", self._security.contingencies.changes)
         cost, intact = result.objective, result.security["intact_objective"]
         holds = (
             result.contingencies.select(names.column_names).to_pydict() == names.to_pydict()
+            and result.contingency_changes.to_pydict() == changes.to_pydict()
             and counts.keys() <= set(OUTAGE_STATUSES)
             and all(result.security[name] == own for name, own in stated.items())
             and agree(None if cost is None else cost - intact, result.security["cost_of_security"])
@@ -105,6 +114,13 @@ class OutageClaims:
                     raise ValueError(
                         f"the state after {outage_name(security, number)} is out of place"
                     )
+            runs = after.generators.in_service[case.is_generator]
+            numbers = case.buses.number, case.buses.number[case.generators.bus[case.is_generator]]
+            rows = at_buses["bus"], of_units["bus"], of_units["in_service"]
+            if not all(map(np.array_equal, rows, (*numbers, runs))):
+                raise ValueError(
+                    f"the rows after {outage_name(security, number)} are not the case's"
+                )
             output = np.zeros(len(case.generators), complex)
             output[~case.is_generator] = self._saved["terminals"][place]
             output[case.is_generator] = (
@@ -122,8 +138,9 @@ class OutageClaims:
 
     def _proofs(self) -> Claim:
         proofs, unsecurable = dict(self._saved["proofs"]), self._with(UNSECURABLE)
+        over_horizon = self._saved.get("proved_over_horizon", [])
         for number in unsecurable:
-            grid = self._study.on(self._security.pair(number)).merged
+            grid = self._study.on(self._security.alone(number, number in over_horizon)).merged
             try:
                 bound = recomputed_bound(unpacked(proofs.get(number, [])), grid)
             except FalseStep:
@@ -138,10 +155,28 @@ class OutageClaims:
     def _enforced_in_the_bound(self) -> Claim:
         """One that may be skipped counts only if some dispatch is shown to survive it."""
         security, modelled = self._security, self._saved["modelled"]
-        holds = not security.splits_the_grid[modelled].any() and all(
-            self._statuses[number] == SECURED
-            or not self._may_skip
-            or check(security.pair(number), OperatingPoint(**witness)).feasible
+        witnesses = {
+            number: witness and OperatingPoint(**witness)
             for number, witness in zip(modelled, self._saved["witnesses"], strict=True)
-        )
-        return Claim(holds, f"the {len(modelled)} outages that the bound rests on are enforced")
+            if self._may_skip and self._statuses[number] != SECURED
+        }
+
+        def are_survived(over_horizon: bool) -> bool:
+            return all(
+                _is_dispatch_of(security.alone(number, over_horizon), witness)
+                for number, witness in witnesses.items()
+            )
+
+        text = f"the {len(modelled)} outages that the bound rests on are enforced"
+        if security.splits_the_grid[modelled].any():
+            return Claim(False, text)
+        if are_survived(over_horizon=security.links_periods):
+            return Claim(True, text)
+        if security.case.source.older_reading and are_survived(over_horizon=False):
+            doubt = "if ramps and stored energy let each be secured, which was not asked"
+            return Claim(True, f"{text}, {doubt}", trusted=True)
+        return Claim(False, text)
+
+
+def _is_dispatch_of(network: Network, point: OperatingPoint | None) -> bool:
+    return bool(point and len(point.vm) == len(network.buses) and check(network, point).feasible)

@@ -25,7 +25,7 @@ def _pypower(network: Network) -> dict[str, Any]:
 
 
 def _ipopt(network: Network) -> dict[str, Any]:
-    from distopf.network.output_rows import typical_price
+    from distopf.network.prices import typical_price
     from distopf.recovery.ac_model import ac_model, flat_point
     from distopf.recovery.polish import Polisher
 

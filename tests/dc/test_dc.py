@@ -140,7 +140,7 @@ def test_a_case_on_which_osqp_creeps_ends_at_the_optimum_with_its_prices():
 
 def test_prices_that_have_not_converged_are_left_out(monkeypatch):
     monkeypatch.setattr(interior_point, "_TOLERANCE", 1e-5)
-    result = distopf.solve("pglib_opf_case118_ieee__api", model="dc")
+    result = distopf.solve("pglib_opf_case118_ieee__api", model="dc", solver="clarabel")
     assert np.isnan(result.buses["lmp_p"].to_numpy()).all()
     assert "prices have not converged" in result.notes[-1]
 

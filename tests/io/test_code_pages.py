@@ -5,7 +5,7 @@ import pytest
 
 from distopf import InputError, read_case
 from distopf.io.config import read_toml
-from distopf.io.delimited import read_rows
+from distopf.io.delimited import Layout, read_rows
 from tests.support import tables, write_case
 
 WESTERN = (
@@ -32,7 +32,7 @@ OTHERS = {
 
 def scenario_names(tmp_path, name, encoding):
     (tmp_path / "s.csv").write_bytes(f"scenario,note\n{name},\n".encode(encoding))
-    return [row.cells["scenario"] for row in read_rows(tmp_path / "s.csv", ["scenario"])]
+    return [row.cells["scenario"] for row in read_rows(tmp_path / "s.csv", Layout(["scenario"]))]
 
 
 def test_western_names_are_read(tmp_path):

@@ -13,6 +13,7 @@ from pyarrow import parquet
 import distopf
 from distopf.network.model import OperatingPoint
 from distopf.network.states import state_points
+from distopf.results.files import FORMAT_VERSION
 from distopf.runtime import archive
 from distopf.studies.posing import pose
 from distopf.verification.dispatch import saved_point
@@ -47,9 +48,9 @@ def edit_summary(folder, edit):
 
 
 def edit_certificate(folder, edit):
-    saved = archive.unpack((folder / "certificate.npz").read_bytes(), "", 6)
+    saved = archive.unpack((folder / "certificate.npz").read_bytes(), "", FORMAT_VERSION)
     edit(saved["outages"])
-    (folder / "certificate.npz").write_bytes(archive.pack(saved, 6))
+    (folder / "certificate.npz").write_bytes(archive.pack(saved, FORMAT_VERSION))
 
 
 def failures(folder, case=CASE):

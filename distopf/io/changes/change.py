@@ -1,6 +1,6 @@
 """One change of a case, in the terms of MATPOWER's `apply_changes`, and what it does."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
@@ -11,7 +11,8 @@ from numpy.polynomial import Polynomial
 from distopf.arrays import Bools, Floats, Ints
 from distopf.errors import InputError
 from distopf.io.tables.build import rebuilt
-from distopf.io.tables.columns import POLYNOMIAL, Bus, Cost, Gen
+from distopf.io.tables.bus_parts import PART_IN, included_parts
+from distopf.io.tables.columns import POLYNOMIAL, Bus, BusPart, Cost, Gen
 from distopf.io.tables.units import looks_like_load
 from distopf.network.labels import BUS_AREA, ZONE
 from distopf.network.model import Network
@@ -28,6 +29,7 @@ TABLE_OF = {
     scope: scope.name.removeprefix("AREA_").replace("LOAD", "BUS").lower() for scope in Scope
 }
 AREA_SCOPES = frozenset(scope for scope in Scope if scope.name.startswith("AREA_"))
+_TOTALS = list(PART_IN)
 _REAL_ONLY = 4  # from this column on; the three kinds of load repeat
 _ALL_LOADS, _FIXED_LOADS, _DISPATCHABLE_LOADS = range(3)
 
@@ -43,7 +45,8 @@ class Change(NamedTuple):
 def changed(case: Network, changes: Iterable[Change], by_zone: bool = False) -> Network:
     """They apply in order. Raises a `ValueError` for one that cannot, or an `InputError`."""
     source = case.source.tables
-    tables = {name: source[name].copy() for name in set(TABLE_OF.values())}
+    tables = {name: source[name].copy() for name in {*TABLE_OF.values(), "bus_parts"}}
+    tables["bus"][:, _TOTALS] -= included_parts(tables)  # the changes are of loads and shunts alone
     area = source["bus"][:, ZONE if by_zone else BUS_AREA]
     for change in changes:
         rows = _rows(case, change, area)
@@ -54,6 +57,9 @@ def changed(case: Network, changes: Iterable[Change], by_zone: bool = False) -> 
         else:
             table, cells = tables[TABLE_OF[Scope(change.scope)]], (rows, change.column - 1)
             table[cells] = _new_value(table[cells], change)
+            if table is tables["bus"] and change.kind == SCALE:
+                _scale_admittance_loads(tables, rows, [change.column - 1], change.value)
+    tables["bus"][:, _TOTALS] += included_parts(tables)
     loads = tables["bus"][:, [Bus.PD, Bus.QD]]
     others = tables | {"bus": tables["bus"].copy()}
     others["bus"][:, [Bus.PD, Bus.QD]] = source["bus"][:, [Bus.PD, Bus.QD]]
@@ -103,7 +109,9 @@ def _scale_loads(
     which, with_q = (abs(change.column) - 1) % 3, abs(change.column) < _REAL_ONLY
     units: Bools = looks_like_load(gen[:, Gen.PMIN], gen[:, Gen.PMAX]) & (gen[:, Gen.STATUS] > 0)
     units &= np.isin(case.generators.bus[:count], np.arange(len(bus))[buses])
-    fixed, dispatchable = bus[buses, Bus.PD].sum(), -gen[units, Gen.PMIN].sum()
+    by_admittance = tables["bus_parts"][buses, BusPart.LOAD_GS] if len(tables["bus_parts"]) else 0
+    fixed = bus[buses, Bus.PD].sum() + np.sum(by_admittance)
+    dispatchable = -gen[units, Gen.PMIN].sum()
     factor = change.value
     if change.kind != SCALE:
         # To add, MATPOWER starts from what the dispatchable loads draw, and not from their size.
@@ -115,6 +123,7 @@ def _scale_loads(
         factor = lacking / scaled if scaled else 1.0
     if which != _DISPATCHABLE_LOADS:
         bus[buses, Bus.PD : (Bus.QD if with_q else Bus.PD) + 1] *= factor
+        _scale_admittance_loads(tables, buses, [Bus.PD, Bus.QD][: 1 + with_q], factor)
     if which != _FIXED_LOADS and units.any():
         columns = [Gen.PG, Gen.PMIN, *[Gen.QG, Gen.QMIN, Gen.QMAX] * with_q]
         gen[np.flatnonzero(units)[:, None], columns] *= factor
@@ -122,6 +131,15 @@ def _scale_loads(
             costed = np.flatnonzero(np.tile(units, 1 + with_q)[: len(tables["gencost"])])
             for column in (WHOLE_COST, COST_AXIS):
                 _move_costs(tables["gencost"], costed, Change(0, 0, column, SCALE, factor))
+
+
+def _scale_admittance_loads(
+    tables: dict[str, Floats], buses: slice | Ints, columns: Sequence[int], factor: float
+) -> None:
+    """They grow with the load of constant power, where these bus columns hold that."""
+    for column, part in ((Bus.PD, BusPart.LOAD_GS), (Bus.QD, BusPart.LOAD_BS)):
+        if column in columns and len(tables["bus_parts"]):
+            tables["bus_parts"][buses, part] *= factor
 
 
 def _move_costs(costs: Floats, rows: slice | Ints, change: Change) -> None:

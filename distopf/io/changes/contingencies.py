@@ -1,5 +1,6 @@
 """The contingencies of a study: every element of a kind, a table of ours, or one of MATPOWER's."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,17 @@ from distopf.io.changes.change import REPLACE, Change, Scope
 from distopf.io.changes.labelled import LabelledChanges, label_of, located
 from distopf.io.changes.rows import ElementFinder
 from distopf.io.changes.scenarios import require_one_spelling
-from distopf.io.delimited import Row, given_rows, read_rows
-from distopf.io.tables.columns import Branch, Gen
+from distopf.io.delimited import Layout, Row, given_rows, read_rows
+from distopf.io.tables.columns import Branch, BranchDevice, Gen
+from distopf.io.tables.devices import device_rows
 from distopf.network.model import Network
+from distopf.setting_rules import FRAME_INDEX
 from distopf.uris import shown
 
 KINDS = {"branches": ("branch",), "generators": ("generator",), "all": ("branch", "generator")}
 _STATUS = {"branch": (Scope.BRANCH, Branch.STATUS + 1), "generator": (Scope.GEN, Gen.STATUS + 1)}
 _COLUMNS = ("contingency", *_STATUS)
+_LABELS = ("contingency", FRAME_INDEX)
 
 
 class Contingencies(LabelledChanges):
@@ -42,8 +46,9 @@ def read_contingencies(
     given: str | dict[str, list[Any]], case: Network, periods: list[Network]
 ) -> Contingencies:
     """`given` is a kind, a path, a name or columns. A kind is what runs in any of the periods."""
+    layout = Layout(_COLUMNS, _LABELS, older_reading=case.source.older_reading)
     if not isinstance(given, str):
-        return _from_rows("a table in memory", given_rows("contingencies", given, _COLUMNS), case)
+        return _from_rows("a table in memory", given_rows("contingencies", given, layout), case)
     if given in KINDS:
         return _of_kind(given, periods)
     path, given = located(given), shown(given)
@@ -52,7 +57,7 @@ def read_contingencies(
             f"{given}: no such file; contingencies are {', '.join(KINDS)}, or a file of them"
         )
     if path.suffix.lower() not in matpower.SUFFIXES:
-        return _from_rows(given, read_rows(path, _COLUMNS), case)
+        return _from_rows(given, read_rows(path, layout), case)
     table = matpower.ChangeTable.read(path)
     return Contingencies.of_table(given, table, table.by_label(case))
 
@@ -66,24 +71,33 @@ def ever_in_service(periods: list[Network]) -> dict[str, Bools]:
 
 def _of_kind(given: str, periods: list[Network]) -> Contingencies:
     running = ever_in_service(periods)
-    lost = [
-        (kind, row + 1) for kind in KINDS[given] for row in np.flatnonzero(running[kind]).tolist()
-    ]
-    labels = [f"{kind} {row}" for kind, row in lost]
-    return Contingencies(given, labels, [[_loss(*own)] for own in lost])
+    outages = []
+    for kind in KINDS[given]:
+        sets = [[row] for row in range(len(running[kind]))]
+        if kind == "branch":  # a transformer's protection opens all its windings
+            sets += device_rows(periods[0].source.tables, BranchDevice.WINDING_OF)
+        in_service = ([(kind, row + 1) for row in rows if running[kind][row]] for rows in sets)
+        outages += list(dict.fromkeys(map(tuple, filter(None, in_service))))
+    changes = [[_loss(*element) for element in lost] for lost in outages]
+    return Contingencies(given, [_called(lost) for lost in outages], changes)
+
+
+def _called(lost: Sequence[tuple[str, int]]) -> str:
+    return " and ".join(f"{kind} {row}" for kind, row in lost)
 
 
 def _from_rows(source: str, rows: list[Row], case: Network) -> Contingencies:
     """Without labels, each row is a contingency, called by what it takes out."""
-    is_labelled, spellings = any("contingency" in row.cells for row in rows), dict[str, str]()
+    column = next((name for name in _LABELS if any(name in row.cells for row in rows)), None)
     finders = [ElementFinder(case, kind) for kind in _STATUS]
     changes: dict[str, dict[Change, None]] = {}
+    spellings: dict[str, str] = {}
     for row in rows:
-        lost = [(own.kind, own.row_of(row)) for own in finders if own.kind in row.cells]
+        named = (finder for finder in finders if finder.kind in row.cells)
+        lost = [(finder.kind, number) for finder in named for number in finder.rows_of(row)]
         if not lost:
             raise InputError(f"{row.where}: names no branch and no generator")
-        label = " and ".join(f"{kind} {number}" for kind, number in lost)
-        label = label_of(row, "contingency") if is_labelled else label
+        label = label_of(row, column) if column else _called(lost)
         require_one_spelling(label, spellings, row, "contingency")
         changes.setdefault(label, {}).update(dict.fromkeys(_loss(*own) for own in lost))
     return Contingencies(source, list(changes), [list(own) for own in changes.values()])

@@ -15,7 +15,7 @@ from distopf.io.delimited import Row
 from distopf.io.files import File, as_file
 from distopf.network.model import Network
 
-CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::00)?$")
+_CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::00)?$")
 _LONGEST_LABEL = 200
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|average|mean):?", re.IGNORECASE)
 
@@ -28,6 +28,7 @@ class LabelledChanges:
     labels: list[str]
     changes: list[list[Change]]
     by_zone: bool = False
+    notes: tuple[str, ...] = ()  # on how it was read
 
     @classmethod
     def of_table(cls, source: str, table: ChangeTable, rows: Mapping[str, list[int]]) -> Self:
@@ -63,4 +64,4 @@ def label_of(row: Row, column: str) -> str:
     if row.is_number(column):
         return f"{row.number(column):.15g}"
     whole = text.encode(errors="replace").decode()
-    return CLOCK.sub(lambda time: f"{time[1]:0>2}:{time[2]}", whole)
+    return _CLOCK.sub(lambda time: f"{time[1]:0>2}:{time[2]}", whole)

@@ -1,6 +1,7 @@
 """MATPOWER's change tables: a row of label, probability and change for each change."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,8 @@ from distopf.io.files import File
 from distopf.io.formats.matpower import mat_variables
 from distopf.io.matlab.interpreter import run_case_file
 from distopf.io.matlab.library import INDEX_FUNCTIONS
-from distopf.io.tables.raw_case import as_numbers, raise_faults
+from distopf.io.tables.columns import Branch, Gen
+from distopf.io.tables.raw_case import as_numbers, listed, raise_faults
 from distopf.io.text import decode, read_bytes
 from distopf.network.labels import BUS_AREA, ZONE
 from distopf.network.model import Network
@@ -121,3 +123,19 @@ class ChangeTable:
                 ("col", "cannot be changed in that table", here & ~np.isin(column, columns))
             )
         return tests
+
+
+def notes_on_idle_changes(periods: list[list[Change]], case: Network) -> Iterator[str]:
+    """A change of one element that is out of service, and stays so, has no effect."""
+    for scope, elements, status in (
+        (Scope.BUS, case.buses, None),
+        (Scope.GEN, case.generators, Gen.STATUS + 1),
+        (Scope.BRANCH, case.branches, Branch.STATUS + 1),
+    ):
+        idle = set[int]()
+        for changes in periods:
+            of_one = [change for change in changes if change.scope == scope and change.row]
+            switched = {change.row for change in of_one if change.column == status}
+            idle |= {own.row for own in of_one if not elements.in_service[own.row - 1]} - switched
+        text = f"Changes without effect, since these {TABLE_OF[scope]} rows are out of service"
+        yield from listed(text, sorted(idle))

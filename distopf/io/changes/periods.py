@@ -1,16 +1,19 @@
 """The periods of a schedule, from a table of ours or a change table of MATPOWER's."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from distopf.errors import InputError
 from distopf.io.changes import matpower
-from distopf.io.changes.labelled import CLOCK, LabelledChanges, label_of, located
-from distopf.io.changes.rows import COLUMNS, RowReader
+from distopf.io.changes.labelled import LabelledChanges, label_of, located
+from distopf.io.changes.rows import COLUMNS, VALUES, RowReader
 from distopf.io.changes.scenarios import require_one_spelling
-from distopf.io.delimited import Row, given_rows, read_rows
+from distopf.io.changes.time_stamps import DAY, UnclearTimes, steps
+from distopf.io.changes.timeline import Timeline, timeline
+from distopf.io.delimited import Layout, Row, given_rows, read_rows
 from distopf.network.model import Network
+from distopf.setting_rules import FRAME_INDEX
 from distopf.uris import shown
 
 MOST_PERIODS, MOST_BUSES = 10_000, 1_000_000  # the buses of all periods together
@@ -18,53 +21,163 @@ _LABELS = ("period", "hour", "time", "scenario")
 _Rows = TypeVar("_Rows")
 
 
+@dataclass(frozen=True, eq=False)
 class Periods(LabelledChanges):
-    def clock_step(self) -> float | None:
-        """In hours, if the labels end in times of day that are evenly spaced."""
-        times = [found for label in self.labels if (found := CLOCK.search(label))]
-        minutes = [60 * int(time[1]) + int(time[2]) for time in times]
-        steps = {(later - earlier) % (24 * 60) for earlier, later in pairwise(minutes)} - {0}
-        return steps.pop() / 60 if len(steps) == 1 and len(times) == len(self.labels) else None
+    hours: float | None = None  # of each, where time stamps give that
 
     def states(self, case: Network) -> Iterator[Network]:
         return (self.applied(number, case) for number in range(len(self.labels)))
 
 
-def read_periods(given: str | dict[str, list[Any]], chosen: str | None, case: Network) -> Periods:
-    """`given` is a path, a name or columns, and `chosen` a range such as `6:9`."""
-    columns = (*_LABELS, *COLUMNS)
+@dataclass(frozen=True, eq=False)
+class _Period:
+    rows: list[Row]
+    place: float  # on the table's timeline
+
+
+def read_periods(
+    given: str | dict[str, list[Any]], chosen: str | None, case: Network, has_length: bool = False
+) -> Periods:
+    """`given` is a path, a name or columns, and `chosen` a range such as `6:9`.
+
+    If the settings give a period its length, time stamps need not.
+    """
+    layout = Layout(
+        columns=(*_LABELS, *COLUMNS),
+        labels=(*_LABELS, FRAME_INDEX),
+        counts_rows=True,
+        older_reading=case.source.older_reading,
+    )
     if not isinstance(given, str):
-        return _from_rows("a table in memory", given_rows("periods", given, columns), chosen, case)
+        rows = given_rows("periods", given, layout)
+        return _from_rows("a table in memory", rows, chosen, case, has_length)
     path, given = located(given), shown(given)
     if path.suffix.lower() not in matpower.SUFFIXES:
-        return _from_rows(given, read_rows(path, columns), chosen, case)
+        return _from_rows(given, read_rows(path, layout), chosen, case, has_length)
     table = matpower.ChangeTable.read(path)
-    return Periods.of_table(given, table, _chosen(given, table.by_label(case), chosen, case))
+    periods = Periods.of_table(given, table, _chosen(given, table.by_label(case), chosen, case))
+    return replace(periods, notes=tuple(matpower.notes_on_idle_changes(periods.changes, case)))
 
 
-def _from_rows(source: str, rows: list[Row], chosen: str | None, case: Network) -> Periods:
-    column, spellings = _label_column(source, rows), dict[str, str]()
+def _from_rows(
+    source: str, rows: list[Row], chosen: str | None, case: Network, has_length: bool
+) -> Periods:
+    column, time_column = _label_columns(source, rows)
     by_label: dict[str, list[Row]] = {}
+    spellings: dict[str, str] = {}
     for number, row in enumerate(rows, 1):
         label = label_of(row, column) if column else str(number)
         require_one_spelling(label, spellings, row, column or "period")
         by_label.setdefault(label, []).append(row)
-    wanted, reader = _chosen(source, by_label, chosen, case), RowReader(case)
-    changes = [reader.changes(own, may_repeat=False) for own in wanted.values()]
-    return Periods(source, list(wanted), changes)
+    is_ordered = time_column and not case.source.older_reading
+    times = _timeline(by_label, str(time_column)) if is_ordered else None
+    periods = _in_order(by_label, times)
+    wanted, reader = _chosen(source, periods, chosen, case), RowReader(case)
+    changes = [reader.changes(period.rows, may_repeat=False) for period in wanted.values()]
+    if is_ordered and not times:
+        _require_one_order(by_label, rows)
+
+    hours, notes = None, list(reader.notes(source))
+    if times and times.places != sorted(times.places):
+        notes.append(f"The rows of {source} are not in the order of time. The periods are.")
+    if times and times.are_seconds and not has_length:
+        hours = _length(wanted if len(wanted) > 1 else _with_neighbour(periods, *wanted))
+    elif times and column == "hour" and not has_length and set(steps(sorted(times.places))) - {1}:
+        notes.append(
+            f"The hours of {source} are not 1 apart, and are only labels; "
+            "--period-hours gives a period's length."
+        )
+    return Periods(source, list(wanted), changes, notes=tuple(notes), hours=hours)
 
 
-def _label_column(source: str, rows: Sequence[Row]) -> str | None:
-    """Without one, each row is a period, if it says nothing but a scale."""
+def _label_columns(source: str, rows: Sequence[Row]) -> tuple[str | None, str | None]:
+    """The one that names the periods, and the one that orders them. A frame's index may do either.
+
+    Without one, each row is a period, if it says nothing but a scale.
+    """
     used = {name for row in rows for name in row.cells}
     found = [name for name in _LABELS if name in used]
     if len(found) > 1:
         raise InputError(
             f"{source}: has the columns {' and '.join(found)}; keep one to label the periods"
         )
+    if FRAME_INDEX in used and (not found or _index_holds_times(rows, found[0])):
+        return [*found, FRAME_INDEX][0], FRAME_INDEX
     if not found and used & set(COLUMNS) - {"load_scale"}:
         raise InputError(f"{source}: needs a column period, hour or time")
-    return found[0] if found else None
+    return (found[0], found[0]) if found else (None, None)
+
+
+def _index_holds_times(rows: Sequence[Row], column: str) -> bool:
+    """Beside a column of labels, it counts if it gives each label a time of its own."""
+    pairs = {(row.cells.get(column), row.cells.get(FRAME_INDEX, "")) for row in rows}
+    index = list(dict.fromkeys(row.cells.get(FRAME_INDEX, "") for row in rows))
+    try:
+        times = timeline(index)
+    except UnclearTimes:
+        return True  # and so it is refused, with its row
+    is_one_each = len(pairs) == len(index) == len({label for label, _ in pairs})
+    return bool(times and times.are_seconds and is_one_each)
+
+
+def _timeline(by_label: dict[str, list[Row]], column: str) -> Timeline | None:
+    first_rows = {label_of(rows[0], column): rows[0] for rows in by_label.values()}
+    try:
+        found = timeline(list(first_rows))
+    except UnclearTimes as fault:
+        if column == "scenario":  # its labels are names, whatever they look like
+            return None
+        where = first_rows[fault.label].where
+        raise InputError(f"{where}: {column} {fault.label!r} {fault}") from None
+    return None if column == "scenario" and found and not found.are_seconds else found
+
+
+def _require_one_order(by_label: dict[str, list[Row]], rows: list[Row]) -> None:
+    """Words have only the file's order, so all that it sets must run through them in that one."""
+    labels = list(by_label)
+    place_of = {id(row): place for place, own in enumerate(by_label.values()) for row in own}
+    reached: dict[tuple[str | None, ...], int] = {}
+    for row in rows:
+        series = row.cells.get("bus"), row.cells.get("generator"), *filter(row.cells.get, VALUES)
+        place, before = place_of[id(row)], reached.get(series, 0)
+        if place < before:
+            raise InputError(
+                f"{row.where}: has {labels[place]!r} after {labels[before]!r}, but earlier rows "
+                "have it before; put the rows in the order of their periods"
+            )
+        reached[series] = place
+
+
+def _in_order(by_label: dict[str, list[Row]], times: Timeline | None) -> dict[str, _Period]:
+    """Two spellings of one moment are one period, with the first one's label."""
+    places = times.places if times else range(len(by_label))
+    by_place: dict[float, tuple[str, list[Row]]] = {}
+    for place, (label, rows) in zip(places, by_label.items(), strict=True):
+        by_place.setdefault(place, (label, []))[1].extend(rows)
+    return {label: _Period(rows, place) for place, (label, rows) in sorted(by_place.items())}
+
+
+def _with_neighbour(periods: dict[str, _Period], label: str) -> dict[str, _Period]:
+    """The period after it, or else the one before."""
+    first = max(min(list(periods).index(label), len(periods) - 2), 0)
+    return dict(list(periods.items())[first : first + 2])
+
+
+def _length(periods: dict[str, _Period]) -> float | None:
+    """In hours. A stamp may mark a period's start or its end, so only even ones settle it."""
+    labels, apart = list(periods), steps([period.place for period in periods.values()])
+    shortest = min(apart, default=0)
+    for earlier, label, step in zip(labels, labels[1:], apart, strict=False):
+        fault = f"{periods[label].rows[0].where}: {label!r} is {step / 3600:g} h after {earlier!r}"
+        if step > DAY:
+            raise InputError(f"{fault}; say with --period-hours how long a period lasts")
+        if step > shortest:
+            raise InputError(
+                f"{fault}, and other times are {shortest / 3600:g} h apart. Add the periods that "
+                "are missing, give times their offsets where the clocks change, or say with "
+                "--period-hours how long every period lasts"
+            )
+    return apart[0] / 3600 if apart else None
 
 
 def _chosen(

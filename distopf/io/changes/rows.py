@@ -1,13 +1,17 @@
 """The changes that a row of a table of scenarios or periods makes."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 from distopf.errors import InputError
 from distopf.io.changes.change import REPLACE, SCALE, Change, Scope
 from distopf.io.delimited import Row
 from distopf.io.formats.builder import JUST_ABOVE_ZERO
-from distopf.io.tables.columns import Bus, Gen
+from distopf.io.tables.columns import Bus, BusPart, Gen
+from distopf.io.tables.devices import named_devices
+from distopf.io.tables.raw_case import listed
+from distopf.network.labels import element
 from distopf.network.model import Network
 
 _LOADS = {"pd_mw": Bus.PD, "qd_mvar": Bus.QD}
@@ -16,6 +20,7 @@ VALUES = ("load_scale", *_LOADS, *_LIMITS)
 COLUMNS = ("bus", "generator", *VALUES)
 TABLE_OF = {"branch": "branch", "generator": "gen"}
 _LARGEST = 1e15
+_EXPLICIT_ROW = re.compile(r"row ?(\d{1,9})", re.ASCII | re.IGNORECASE)
 
 
 class ElementFinder:
@@ -24,23 +29,38 @@ class ElementFinder:
     def __init__(self, case: Network, kind: str) -> None:
         self.kind, self._case_name = kind, case.name
         self._count = len(case.source.tables[TABLE_OF[kind]])
-        self._named: dict[str, list[int]] = {}
-        for row, name in case.source.names.get(TABLE_OF[kind], {}).items():
-            self._named.setdefault(name, []).append(row + 1)
+        self._numbers_are_rows = case.source.older_reading
+        # For each name, the rows of every element that has it. Only a whole device has several.
+        self._named: dict[str, list[list[int]]] = {}
+        names = case.source.names.get(TABLE_OF[kind], {})
+        elements = [(name, [row]) for row, name in names.items()]
+        for name, rows in elements + (named_devices(case.source) if kind == "branch" else []):
+            self._named.setdefault(name, []).append([row + 1 for row in rows])
 
-    def row_of(self, row: Row) -> int:
-        """From 1."""
+    def rows_of(self, row: Row) -> list[int]:
+        """From 1. A name may stand for all circuits of a line, or all windings of a transformer."""
         kind, text = self.kind, row.cells[self.kind]
+        named, number = self._named.get(text, []), None
         if row.is_number(kind):
             number = row.number(kind) or 0
-            if number % 1 == 0 and 1 <= number <= self._count:
-                return int(number)
-            fault = f"{text} is none of {self._case_name}'s rows 1 to {self._count}"
-        elif len(rows := self._named.get(text, [])) == 1:
-            return rows[0]
+            # A spreadsheet may have turned the name 1 into 1.0.
+            named = [] if self._numbers_are_rows else named or self._named.get(f"{number:.15g}", [])
+        elif not named and (explicit := _EXPLICIT_ROW.fullmatch(text)):
+            number = int(explicit[1])
+        is_row = number is not None and number % 1 == 0 and 1 <= number <= self._count
+        by_number = [[int(number or 0)]] * is_row
+        if len(meant := by_number + [rows for rows in named if rows not in by_number]) == 1:
+            return meant[0]
+        if is_row:
+            other = meant[1][0]
+            fault = f"{text} is a row number, and also the name of row {other}; "
+            fault += f"write 'row {number:g}' or 'row {other}'"
+        elif named:
+            fault = f"{text!r} is the name of {len(named)} rows; give one row number"
+        elif number is None:
+            fault = f"{text!r} is no row number and no name; give one row number"
         else:
-            what = f"the name of {len(rows)} rows" if rows else "no row number and no name"
-            fault = f"{text!r} is {what}; give one row number"
+            fault = f"{text} is none of {self._case_name}'s rows 1 to {self._count}"
         raise InputError(f"{row.where}: {kind} {fault}")
 
 
@@ -49,6 +69,16 @@ class RowReader:
         self._case, self._gen = case, case.source.tables["gen"]
         self._bus_rows = {number: row for row, number in enumerate(case.buses.number.tolist(), 1)}
         self._generators = ElementFinder(case, "generator")
+        self._buses_set: set[int] = set()
+
+    def notes(self, source: str) -> Iterator[str]:
+        """On the rows that have been read."""
+        parts = self._case.source.tables["bus_parts"]
+        rows = [row - 1 for row in sorted(self._buses_set) if len(parts)]
+        yield from listed(
+            f"Buses whose load of constant admittance stays beside the one that {source} sets",
+            [self._case.buses.number[row] for row in rows if parts[row, BusPart.LOAD_GS :].any()],
+        )
 
     def changes(self, rows: Sequence[Row], may_repeat: bool) -> list[Change]:
         """Of one scenario or period. Unless they may repeat, no two rows set the same thing."""
@@ -58,6 +88,10 @@ class RowReader:
         for row in rows:
             values = {name: own for name in VALUES if (own := _value(row, name)) is not None}
             bus, unit = self._bus(row, values), self._generator(row, values)
+            if not self._case.source.older_reading:
+                self._require_in_service(row, values, bus, unit)
+            if values.keys() & _LOADS:
+                self._buses_set.add(bus)
             for name, value in values.items():
                 first = set_by.setdefault((name, unit if name in _LIMITS else bus), row)
                 if first is not row and not may_repeat:
@@ -70,6 +104,19 @@ class RowReader:
                     limits.setdefault(unit, {})[name] = value, row
             found += _load_changes(bus, values)
         return found + [own for unit in limits for own in self._new_limits(unit, limits[unit])]
+
+    def _require_in_service(self, row: Row, values: dict[str, float], bus: int, unit: int) -> None:
+        """Or the value would have no effect. A zero says no more than the case does."""
+        for table, number, elements, names in (
+            ("bus", bus, self._case.buses, _LOADS),
+            ("gen", unit, self._case.generators, _LIMITS),
+        ):
+            for name in filter(values.get, names):
+                if not elements.in_service[number - 1]:
+                    raise InputError(
+                        f"{row.where}: sets {name} of {element(self._case, table, number - 1)}, "
+                        "which is out of service; put it in service in the case, or delete the row"
+                    )
 
     def _bus(self, row: Row, values: dict[str, float]) -> int:
         """Its row from 1, or 0 for all."""
@@ -98,7 +145,7 @@ class RowReader:
             if len(at_bus := (self._gen[:, Gen.BUS] == bus).nonzero()[0]) != 1:
                 raise InputError(f"{row.where}: gives pmax_mw or pmin_mw but no generator")
             return int(at_bus[0]) + 1
-        unit = self._generators.row_of(row)
+        (unit,) = self._generators.rows_of(row)
         if bus not in (None, self._gen[unit - 1, Gen.BUS]):
             raise InputError(f"{row.where}: generator {text} is not at bus {row.cells['bus']}")
         return unit

@@ -5,7 +5,7 @@ import unicodedata
 from distopf.errors import InputError
 from distopf.io.changes.change import Change
 from distopf.io.changes.rows import COLUMNS, RowReader
-from distopf.io.delimited import Row, read_rows
+from distopf.io.delimited import Layout, Row, read_rows
 from distopf.io.files import File
 from distopf.network.model import Network
 
@@ -14,7 +14,7 @@ MOST_SCENARIOS = 20_000
 
 def read_scenarios(path: File, case: Network) -> dict[str, list[Change]]:
     """The changes of each scenario, which apply in order."""
-    rows = read_rows(path, ("scenario", *COLUMNS))
+    rows = read_rows(path, Layout(("scenario", *COLUMNS)))
     if (count := len({row.cells.get("scenario") for row in rows})) > MOST_SCENARIOS:
         raise InputError(f"{path}: has {count:,} scenarios, and the limit is {MOST_SCENARIOS:,}")
     scenarios: dict[str, list[Row]] = {}

@@ -11,7 +11,8 @@ from distopf.errors import InputError
 from distopf.io.editing.columns import COLUMNS, Column, Name
 from distopf.io.editing.costs import Curve, cost_columns
 from distopf.io.editing.draft import Draft
-from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, POLYNOMIAL, Cost, Gen, column_number
+from distopf.io.tables.columns import OWNER_OF, POLYNOMIAL, Cost, Gen, column_number
+from distopf.io.tables.devices import named_devices
 from distopf.network.labels import CASE_TABLES
 
 TABLES = COLUMNS | {"costs": cost_columns(0), "reactive_costs": cost_columns(1)}
@@ -85,7 +86,7 @@ def add(draft: Draft, table: str, values: Mapping[str, Any]) -> None:
 
 def _append_row(draft: Draft, owner: str) -> int:
     tables, row = draft.tables, len(draft.tables[owner])
-    for name in (owner, *FURTHER_BRANCH_TABLES * (owner == "branch")):
+    for name in (owner, *(further for further in OWNER_OF if OWNER_OF[further] == owner)):
         tables[name] = np.pad(tables[name], [(0, 1), (0, 0)])
     if (costs := tables.get(f"{owner}cost")) is not None and len(costs):
         free = np.eye(1, costs.shape[1], Cost.MODEL) * POLYNOMIAL
@@ -142,14 +143,17 @@ def _chosen(draft: Draft, table: str, which: Any) -> list[int]:
         return np.flatnonzero(
             _one_each("the mask", which if several else wanted, keys, False)
         ).tolist()
-    rows_of: dict[Any, list[int]] = {}
+    # For each label, the rows of every element that has it. Only a whole device has several.
+    rows_of: dict[Any, list[list[int]]] = {}
     for row, labels in enumerate(zip(keys, Name(_OWNER[table]).read(draft), strict=True)):
         for label in filter(None, labels):
-            rows_of.setdefault(label, []).append(row)
+            rows_of.setdefault(label, []).append([row])
+    for name, rows in named_devices(draft.original.source) if table == "branches" else ():
+        rows_of.setdefault(name, []).append(rows)
     for own in wanted:
         found = rows_of.get(own, []) if isinstance(own, str | Integral | float) else []
         if len(found) > 1:
-            sharing = ", ".join(str(keys[row]) for row in found[:10])
+            sharing = ", ".join(str(keys[rows[0]]) for rows in found[:10])
             raise InputError(
                 f"several {table} are named {own!r}; give the {key_of(table)}: {sharing}"
             )
@@ -157,7 +161,7 @@ def _chosen(draft: Draft, table: str, which: Any) -> list[int]:
             counted = "" if table == "buses" else f"; rows are counted from 1 to {len(keys)}"
             kind = "name" if isinstance(own, str) else key_of(table)
             raise InputError(f"{table} has no {kind} {own!r}{counted}")
-    return [rows_of[own][0] for own in wanted]
+    return [row for own in wanted for row in rows_of[own][0]]
 
 
 def _one_each(name: str, value: Any, keys: list[int], is_a_list: bool) -> list[Any]:

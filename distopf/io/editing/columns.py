@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from distopf.io.editing.draft import Draft, as_number
+from distopf.io.tables.bus_parts import PART_IN
 from distopf.io.tables.columns import ISOLATED_BUS, REFERENCE_BUS, Branch, Bus, column_number
 
 
@@ -30,6 +31,27 @@ class Number:
         if self.is_whole and as_number(value) % 1:
             raise ValueError("must be a whole number")
         draft.tables[self.table][row, self.place] = as_number(value)
+
+
+@dataclass(frozen=True)
+class BusShare:
+    """One of the two things that a total of the bus table is made of: its part, or the rest."""
+
+    total: Bus
+    is_part: bool
+
+    def read(self, draft: Draft) -> list[Any]:
+        (part, sign), totals = PART_IN[self.total], draft.tables["bus"][:, self.total]
+        parts = draft.tables["bus_parts"][:, part]
+        return list((parts if self.is_part else totals - sign * parts).tolist())
+
+    def write(self, draft: Draft, row: int, value: Any) -> None:
+        (part, sign), totals = PART_IN[self.total], draft.tables["bus"][:, self.total]
+        parts = draft.tables["bus_parts"][:, part]
+        rest = totals[row] - sign * parts[row] if self.is_part else as_number(value)
+        if self.is_part:
+            parts[row] = as_number(value)
+        totals[row] = rest + sign * parts[row]
 
 
 class Rating(Number):
@@ -125,15 +147,21 @@ def _numbers(
     return {name: kind(table, column_number(table, own), whole) for name, own in places.items()}
 
 
+def _bus_shares(are_parts: bool, *names: str) -> dict[str, Column]:
+    return {name: BusShare(total, are_parts) for name, total in zip(names, PART_IN, strict=True)}
+
+
 COLUMNS: dict[str, dict[str, Column]] = {
     "buses": {
         **_numbers("bus", whole=True, bus="BUS_I"),
         "name": Name("bus"),
-        **_numbers("bus", pd_mw="PD", qd_mvar="QD", gs_mw="GS", bs_mvar="BS", base_kv="BASE_KV"),
+        **_bus_shares(False, "pd_mw", "qd_mvar", "gs_mw", "bs_mvar"),
+        **_numbers("bus", base_kv="BASE_KV"),
         **_numbers("bus", vm_min_pu="VMIN", vm_max_pu="VMAX", va_deg="VA"),
         **_numbers("bus", whole=True, area="AREA", zone="ZONE"),
         "is_reference": BusType(REFERENCE_BUS, True),
         "in_service": BusType(ISOLATED_BUS, False),
+        **_bus_shares(True, "fixed_pg_mw", "fixed_qg_mvar", "load_gs_mw", "load_bs_mvar"),
     },
     "generators": {
         **_numbers("gen", whole=True, bus="BUS"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.io.tables.build import build_network
-from distopf.io.tables.columns import FURTHER_BRANCH_TABLES
+from distopf.io.tables.columns import OWNER_OF
 from distopf.io.tables.raw_case import RawCase
 from distopf.network.model import Network
 
@@ -25,8 +25,8 @@ class Draft:
     def of(cls, network: Network) -> "Draft":
         tables = {name: table.copy() for name, table in network.source.tables.items()}
         names = {table: dict(own) for table, own in network.source.names.items()}
-        for name in FURTHER_BRANCH_TABLES:
-            tables[name] = np.resize(tables[name], (len(tables["branch"]), tables[name].shape[1]))
+        for name, owner in OWNER_OF.items():
+            tables[name] = np.resize(tables[name], (len(tables[owner]), tables[name].shape[1]))
         return cls(network, tables, names)
 
     def built(self) -> Network:
@@ -34,7 +34,7 @@ class Draft:
         used = {
             name: table
             for name, table in self.tables.items()
-            if name not in FURTHER_BRANCH_TABLES or table.any()
+            if name not in OWNER_OF or table.any()
         }
         path = source.path if source.path.endswith(_EDITED) else source.path + _EDITED
         fields = {"baseMVA": network.base_mva, **used}

@@ -19,6 +19,7 @@ class TableBuilder:
         self._rows: dict[str, list[list[float]]] = defaultdict(list)
         self._origins: dict[str, list[tuple[int | None, str]]] = defaultdict(list)
         self._bus_rows: dict[float, list[float]] = {}
+        self._bus_parts: dict[float, tuple[complex, complex]] = {}
         self._noted: dict[str, list[str]] = defaultdict(list)
         self._last_bus = 0.0
 
@@ -57,6 +58,13 @@ class TableBuilder:
         for column, amount in amounts.items():
             self._bus(bus)[Bus[column]] += amount
 
+    def add_parts_at_bus(self, bus: float, fixed_generation: complex, admittance: complex) -> None:
+        """They go into the bus's totals, and are also kept apart. The admittance is a load's."""
+        fixed = fixed_generation
+        self.add_at_bus(bus, PD=-fixed.real, QD=-fixed.imag, GS=admittance.real, BS=admittance.imag)
+        earlier = self._bus_parts.get(bus, (0j, 0j))
+        self._bus_parts[bus] = earlier[0] + fixed, earlier[1] + admittance
+
     def add_generator(self, name: str, **columns: float) -> None:
         """Only MATPOWER gives a unit that only consumes a fixed power factor."""
         is_one_sided = (columns["QMIN"] == 0) != (columns["QMAX"] == 0)
@@ -69,6 +77,7 @@ class TableBuilder:
         name: str,
         shunts: tuple[complex, complex] = (0, 0),
         current_rating: float = 0.0,
+        winding_of: float = 0.0,
         **columns: float,
     ) -> None:
         """`shunts` are the admittances to ground at the from end and at the to end, in per unit."""
@@ -77,6 +86,7 @@ class TableBuilder:
         self.add("branch", name, B=2 * half, **{"ANGMIN": -360, "ANGMAX": 360} | columns)
         self.add_row("end_shunts", [near.real, near.imag - half, far.real, far.imag - half])
         self.add_row("branch_currents", [current_rating], "the current rating of ")
+        self.add_row("branch_devices", [0.0, winding_of])
 
     def note(self, text: str, label: str | None = None) -> None:
         """Notes with the same text become one, which lists their elements."""
@@ -84,15 +94,22 @@ class TableBuilder:
 
     def case(self, name: str, path: str, notes: Sequence[str] = ()) -> RawCase:
         def locate(table: str, row: int | None) -> tuple[int | None, str]:
-            return (None, table) if row is None else self._origins[table][row]
+            origins = self._origins["bus" if table == "bus_parts" else table]
+            return (None, table) if row is None else origins[row]
 
         widths = {table: max(map(len, rows)) for table, rows in self._rows.items() if rows}
         tables = {
             table: [row + [0.0] * (width - len(row)) for row in self._rows[table]]
             for table, width in widths.items()
         }
-        if not any(rating for (rating,) in tables.get("branch_currents", [])):
-            tables.pop("branch_currents", None)
+        tables["bus_parts"] = [
+            [fixed.real, fixed.imag, admittance.real, admittance.imag]
+            for bus in self._rows["bus"]
+            for fixed, admittance in [self._bus_parts.get(bus[Bus.BUS_I], (0j, 0j))]
+        ]
+        for table in ("branch_currents", "branch_devices", "bus_parts"):
+            if not any(map(any, tables.get(table, []))):
+                tables.pop(table, None)
         notes = *notes, *(note for each in self._noted.items() for note in listed(*each))
         fields = {"baseMVA": self.base_mva, **tables}
         return RawCase(name, path, fields, notes=notes, locate=locate, names=dict(self.names))

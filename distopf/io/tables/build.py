@@ -33,7 +33,7 @@ def build_network(case: RawCase) -> Network:
     faults.raise_any()
     validation.find_tie_faults(network, faults)
     faults.raise_any()
-    referenced = _with_reference_in_each_island(network)
+    referenced = with_reference_in_each_island(network)
     long_names = [
         name[:20]
         for own in case.names.values()
@@ -42,7 +42,7 @@ def build_network(case: RawCase) -> Network:
     ]
     cut = listed(f"Names that are cut to {_LONGEST_NAME} characters", list(map(ascii, long_names)))
     on_file = (*case.notes, *_unused_fields(case), *cut)
-    notes = (*on_file, *_notes(network, referenced))
+    notes = (*on_file, *_notes(network, referenced), *faults.notes())
     source = replace(network.source, notes=notes, reader_notes=on_file)
     return replace(network, buses=referenced, source=source)
 
@@ -52,7 +52,8 @@ def rebuilt(network: Network, name: str | None = None, **tables: Floats) -> Netw
     source = network.source
     fields = {"baseMVA": network.base_mva, **source.tables, **tables}
     case = RawCase(name or network.name, source.path, fields, source.sha256, source.reader_notes)
-    return build_network(replace(case, flow_limit=network.flow_limit, names=source.names))
+    kept = replace(case, flow_limit=network.flow_limit, names=source.names)
+    return build_network(replace(kept, older_reading=source.older_reading))
 
 
 def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faults) -> Network:
@@ -75,7 +76,7 @@ def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faul
         state=np.zeros(len(bus), np.int64),
     )
     units, segments, steep, lines, storage = read_units(
-        tables, base, bus_rows, buses.in_service, faults
+        tables, base, bus_rows, buses.in_service, faults, case.older_reading
     )
     return Network(
         name=case.name,
@@ -88,7 +89,13 @@ def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faul
         dc_lines=lines,
         storage=storage,
         flow_limit=case.flow_limit,
-        source=Source(case.path, case.sha256, tables, names=_usable(case.names)),
+        source=Source(
+            case.path,
+            case.sha256,
+            tables,
+            names=_usable(case.names),
+            older_reading=case.older_reading,
+        ),
     )
 
 
@@ -147,7 +154,7 @@ def as_ratings(mva: Floats, base: float) -> Floats:
     return np.where((mva == 0) | (np.abs(mva) >= _NO_RATING), np.inf, np.abs(mva) / base)
 
 
-def _with_reference_in_each_island(network: Network) -> Buses:
+def with_reference_in_each_island(network: Network) -> Buses:
     buses, island = network.buses, network.islands()
     first_bus = np.unique(island, return_index=True)[1]
     lacking = first_bus[~np.isin(island[first_bus], island[buses.is_reference])]

@@ -34,6 +34,21 @@ class Store(IntEnum):
     R, X, P_LOSS, Q_LOSS, STATUS, CURRENT_RATING, MIN_ENERGY, GENERATOR = range(12, 20)
 
 
+class BusPart(IntEnum):
+    """What a bus's totals include, though it is no load of constant power and no shunt.
+
+    PD and QD are net of the fixed generation. GS and BS include the loads of constant admittance.
+    """
+
+    FIXED_PG, FIXED_QG, LOAD_GS, LOAD_BS = range(4)
+
+
+class BranchDevice(IntEnum):
+    """Rows that share a number above 0 are one line's circuits, or one transformer's windings."""
+
+    CIRCUIT_OF, WINDING_OF = range(2)
+
+
 class Cost(IntEnum):
     MODEL, NCOST, FIRST = 0, 3, 4
 
@@ -63,6 +78,7 @@ PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
 # Per table: the columns that it must have, and those that are input and not old results.
 # `end_shunts` is not MATPOWER's: G and B at each branch's from end and to end, on top of its B.
 # Nor is `branch_currents`: each branch's current rating, in MVA at one per unit of voltage.
+# Nor are `bus_parts` and `branch_devices`, whose columns are above.
 # `storage` and `time_elapsed`, the hours of a period, are PowerModels'.
 WIDTHS = {
     "bus": (13, 13),
@@ -73,10 +89,14 @@ WIDTHS = {
     "dclinecost": (5, None),
     "end_shunts": (4, 4),
     "branch_currents": (1, 1),
+    "bus_parts": (4, 4),
+    "branch_devices": (2, 2),
     "storage": (17, 20),
     "time_elapsed": (1, 1),
 }
-FURTHER_BRANCH_TABLES = ("end_shunts", "branch_currents")
+FURTHER_BRANCH_TABLES = ("end_shunts", "branch_currents", "branch_devices")
+# The tables that are either empty, or have a row for each row of this other one.
+OWNER_OF = dict.fromkeys(FURTHER_BRANCH_TABLES, "branch") | {"bus_parts": "bus"}
 
 
 def column_number(table: str, name: str) -> int:

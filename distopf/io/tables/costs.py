@@ -1,22 +1,20 @@
 """MATPOWER's cost rows as convex polynomials and piecewise-linear curves."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from distopf.arrays import Bools, Floats
 from distopf.io.tables.columns import PIECEWISE_LINEAR, POLYNOMIAL, Cost
+from distopf.io.tables.piecewise import Lines, convex_lines
 from distopf.io.tables.raw_case import Faults
 
-# Rounding in published curves lets a slope fall by this share of the steepest one.
-_CONVEXITY_TOLERANCE = 1e-4
 _ROUNDING = 1e-12  # of a second derivative, as a share of its terms
+_SAMPLES = np.geomspace(1e-3, 1e6, 400)  # outputs at which that is also tried
 MOST_DEGREE = 20
 _UNCERTIFIED = "so no bound can be certified"
-
-Lines: TypeAlias = list[tuple[float, float]]
+_STRAIGHTENED = "Cost curves that are convex but for rounding, and are read as their convex hull"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +26,21 @@ class Curves:
 
 
 def read_costs(
-    name: str, table: Floats, in_service: Bools, limits: Floats, base: float, faults: Faults
+    name: str,
+    table: Floats,
+    in_service: Bools,
+    limits: Floats,
+    base: float,
+    faults: Faults,
+    older_reading: bool,
 ) -> Curves:
     """A table without rows costs nothing. `limits` are those of each row's output, in MW."""
     polynomials, lines = np.zeros((len(in_service), MOST_DEGREE + 1)), []
     for row in np.flatnonzero(in_service[: len(table)]).tolist():
         try:
-            rising, own = _curve(table[row], limits[:, row])
+            rising, own, is_straightened = _curve(table[row], limits[:, row], older_reading)
+            if is_straightened:
+                faults.note(_STRAIGHTENED, name, row)
             polynomials[row, : len(rising)] = rising
             lines += [(row, base * slope, intercept) for slope, intercept in own]
         except ValueError as fault:
@@ -56,7 +62,8 @@ def is_one_point(table: Floats, count: int) -> Bools:
     return found
 
 
-def _curve(row: Floats, limits: Floats) -> tuple[Floats, Lines]:
+def _curve(row: Floats, limits: Floats, older_reading: bool) -> tuple[Floats, Lines, bool]:
+    """Its polynomial, its lines, and whether those had to be made convex."""
     model, count = row[Cost.MODEL], row[Cost.NCOST]
     if model not in (PIECEWISE_LINEAR, POLYNOMIAL):
         raise ValueError(f"has cost model {model:g}, not 1 or 2")
@@ -67,9 +74,13 @@ def _curve(row: Floats, limits: Floats) -> tuple[Floats, Lines]:
     if not (np.abs(data) < 1e30).all():
         raise ValueError("holds a value that is not a finite number")
     if model == POLYNOMIAL:
-        return _polynomial(data[::-1], limits), []
-    lines = _lines(data[::2], data[1::2], limits)
-    return (np.array(lines[0][::-1]), []) if len(lines) == 1 else (np.zeros(0), lines)
+        return _polynomial(data[::-1], limits), [], False
+    if not (convex := convex_lines(data[::2], data[1::2], limits, older_reading)):
+        raise ValueError(f"is piecewise linear but not convex, {_UNCERTIFIED}")
+    lines, is_straightened = convex
+    if len(lines) == 1:
+        return np.array(lines[0][::-1]), [], is_straightened
+    return np.zeros(0), lines, is_straightened
 
 
 def _polynomial(rising: Floats, limits: Floats) -> Floats:
@@ -85,31 +96,10 @@ def _polynomial(rising: Floats, limits: Floats) -> Floats:
     bend = polynomial.polyder(rising, 2)
     turning = polynomial.polyroots(polynomial.polyder(bend)).real
     beyond_roots = 2 * np.abs(polynomial.polyroots(bend)).max() + 1
-    tried = np.clip(
-        [*np.where(np.isinf(limits), 0, limits), *turning, beyond_roots, -beyond_roots], least, most
-    )
+    ends = *np.where(np.isinf(limits), 0, limits), beyond_roots, -beyond_roots
+    # Where one coefficient dwarfs the others, the computed roots can be far off.
+    tried = np.clip([*ends, *turning, *_SAMPLES, *-_SAMPLES], least, most)
     room = polynomial.polyval(tried, bend) + _ROUNDING * polynomial.polyval(abs(tried), abs(bend))
     if not room.min() >= 0:
         raise ValueError(f"is not convex at an output of {tried[room.argmin()]:g}, {_UNCERTIFIED}")
     return rising
-
-
-def _lines(power: Floats, cost: Floats, limits: Floats) -> Lines:
-    moves = (np.diff(power) != 0) | (np.diff(cost) != 0)  # a repeated point is harmless
-    run, rise, ends = np.diff(power)[moves], np.diff(cost)[moves], power[1:][moves]
-    if not len(power) or (run <= 1e-30).any():
-        raise ValueError("needs one point, or several with rising power")
-    if not len(run):
-        return [(0.0, cost[0])]
-    slopes = rise / run
-    lines = np.column_stack([slopes, cost[1:][moves] - slopes * ends])
-    if not _is_convex(slopes):  # then only the segments between the limits count
-        first = np.searchsorted(ends[:-1], limits[0], side="right")
-        lines = lines[first : max(first, np.searchsorted(ends[:-1], limits[1])) + 1]
-    if not _is_convex(lines[:, 0]):
-        raise ValueError(f"is piecewise linear but not convex, {_UNCERTIFIED}")
-    return list(dict.fromkeys(map(tuple, lines.tolist())))
-
-
-def _is_convex(slopes: Floats) -> bool:
-    return not (np.diff(slopes) < -_CONVEXITY_TOLERANCE * np.abs(slopes).max()).any()

@@ -51,15 +51,23 @@ class RawCase:
     locate: Callable[[str, int | None], tuple[int | None, str]] = by_row
     column_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by field
     names: Mapping[str, Mapping[int, str]] = field(default_factory=dict)  # as in `Source`
+    older_reading: bool = False
 
 
 class Faults:
-    """Collects faults, so that all are reported at once."""
+    """Collects faults, so that all are reported at once, and what was read despite a flaw."""
 
     def __init__(self, case: RawCase) -> None:
         self._case = case
         self._found: list[tuple[int, str]] = []
         self._unlisted = 0
+        self._noted: dict[str, list[str]] = {}
+
+    def note(self, text: str, table: str, row: int) -> None:
+        self._noted.setdefault(text, []).append(f"{table} row {row + 1}")
+
+    def notes(self) -> list[str]:
+        return [note for text, rows in self._noted.items() for note in listed(text, rows)]
 
     def add_field(self, name: str, message: str, row: int | None = None) -> None:
         line, element = self._case.locate(name, row)

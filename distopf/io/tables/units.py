@@ -18,6 +18,7 @@ def read_units(
     bus_rows: Callable[[Floats], Ints],
     live_bus: Bools,
     faults: Faults,
+    older_reading: bool,
 ) -> tuple[Generators, CostSegments, CostPolynomials, DcLines, Storage]:
     gen, line = tables["gen"], tables["dcline"]
     count = len(gen)
@@ -37,11 +38,19 @@ def read_units(
 
     limits = np.hstack([gen[:, [Gen.PMIN, Gen.PMAX]].T, gen[:, [Gen.QMIN, Gen.QMAX]].T])
     own = read_costs(
-        "gencost", tables["gencost"], np.tile(in_service[:count], 2), limits, base, faults
+        "gencost",
+        tables["gencost"],
+        np.tile(in_service[:count], 2),
+        limits,
+        base,
+        faults,
+        older_reading,
     )
     # A line's cost is on its flow, which is minus what its from terminal injects.
     flows = -table[count : count + 2 * len(line), [Gen.PMAX, Gen.PMIN]].T
-    carried = read_costs("dclinecost", tables["dclinecost"], line_live, flows, base, faults)
+    carried = read_costs(
+        "dclinecost", tables["dclinecost"], line_live, flows, base, faults, older_reading
+    )
     (p_cost, q_cost), steep = _by_degree(own.polynomials, carried.polynomials, len(table))
     curve = own.lines[:, 0].astype(np.int64)
     segments = CostSegments(

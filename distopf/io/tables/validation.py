@@ -9,6 +9,7 @@ from distopf.errors import InputError
 from distopf.io.tables.columns import (
     BUS_NUMBER_COLUMNS,
     NAMED_COLUMNS,
+    OWNER_OF,
     WIDTHS,
     Bus,
     Gen,
@@ -82,15 +83,13 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
     for name, owner, multiples in (
         ("gencost", "gen", (1, 2)),
         ("dclinecost", "dcline", (1,)),
-        ("end_shunts", "branch", (1,)),
-        ("branch_currents", "branch", (1,)),
+        *((name, owner, (1,)) for name, owner in OWNER_OF.items()),
     ):
         rows, owners = len(tables[name]), len(tables[owner])
         if rows and rows not in [multiple * owners for multiple in multiples]:
             faults.add_field(name, f"has {rows} rows, but {owner} has {owners}")
-    faults.add(
-        "end_shunts", ~(np.abs(tables["end_shunts"]).max(axis=1) < _LARGEST), "is not finite"
-    )
+    for name in ("end_shunts", "bus_parts", "branch_devices"):
+        faults.add(name, ~(np.abs(tables[name]).max(axis=1) < _LARGEST), "is not finite")
     faults.add("branch_currents", np.isnan(tables["branch_currents"][:, 0]), "is not a number")
     find_storage_faults(tables, faults)
 

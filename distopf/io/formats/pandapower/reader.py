@@ -10,7 +10,9 @@ from distopf.io.formats.pandapower import survey
 from distopf.io.formats.pandapower.conversion import NO_LIMIT, Conversion, convert
 from distopf.io.formats.pandapower.dc_lines import dc_line_tables, live_dc_lines
 from distopf.io.formats.pandapower.labels import names_of, number_buses, number_zones
+from distopf.io.formats.pandapower.unmerging import bus_parts, split_circuits
 from distopf.io.tables.columns import Branch, Bus, Gen, Store
+from distopf.io.tables.devices import with_part_names
 from distopf.io.tables.raw_case import RawCase, listed
 from distopf.network.labels import CASE_TABLES
 
@@ -69,7 +71,12 @@ def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
     tables["storage"], elements["storage"] = _storage(net, elements["gen"], tables["gen"])
     by_row = {table: dict(enumerate(own)) for table, own in elements.items()}
     by_row["bus"] = dict(zip(first_bus, elements["bus"], strict=True))
-    by_row["end_shunts"] = by_row["branch"]
+    origin = split_circuits(net, elements["branch"], tables, path).tolist()
+    # The ties beside short circuits have no element.
+    branches = {row: by_row["branch"].get(first) for row, first in enumerate(origin)}
+    by_row["branch"] = by_row["end_shunts"] = {row: own for row, own in branches.items() if own}
+    if (parts := bus_parts(converted, len(tables["bus"]))).any():
+        tables["bus_parts"] = parts
 
     def locate(table: str, row: int | None) -> tuple[None, str]:
         if table == "gencost" and row is not None:
@@ -78,6 +85,7 @@ def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
         return None, "{} {}".format(*found) if found else table
 
     names = {table: dict(names_of(net, by_row[table])) for table in CASE_TABLES.values()}
+    names["branch"] = with_part_names(tables, names["branch"])
     names["zone"] = number_zones(net, first_bus, tables["bus"])
     notes = survey.notes(net, net.bus.index[converted.bus_rows(net.bus.index) >= 0])
     fields = {"baseMVA": converted.live["baseMVA"], **tables}

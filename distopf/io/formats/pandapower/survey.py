@@ -59,6 +59,9 @@ def faults(net: Any) -> Iterator[str]:
 def notes(net: Any, live_buses: Any) -> Iterator[str]:
     yield "As in pandapower, ratings limit current and an external grid's voltage is fixed."
     yield "Rows are those of pandapower's conversion; a bus's number is its index plus one."
+    for kind in ("line", "trafo"):
+        several = labels(kind, in_service(net, kind).query("parallel > 1").index)
+        yield from listed("With a branch row for each circuit, the further ones last", several)
     if not len(net.poly_cost) + len(net.pwl_cost):
         yield "The network has no costs, so as in pandapower each MW from any unit costs 1."
     for kind in AT_BUSES:
@@ -75,7 +78,7 @@ def notes(net: Any, live_buses: Any) -> Iterator[str]:
     for kind in LEFT_OUT:
         yield from listed("Left out, as by runopp", labels(kind, in_service(net, kind).index))
     idle = net.storage.index[net.storage.in_service.astype(bool) & ~is_controllable(net, "storage")]
-    yield from listed("Not controllable, and so a load of p_mw", labels("storage", idle))
+    yield from listed("Not controllable, and so held at p_mw", labels("storage", idle))
     loads = in_service(net, "load")
     dependent = loads.index[loads.filter(regex="^const_").astype(float).fillna(0).any(axis=1)]
     yield from listed("Held at constant power, as by runopp", labels("load", dependent))

@@ -118,12 +118,13 @@ def _load(out: TableBuilder, load: Record) -> None:
         complex(load.number(real, 0), load.number(reactive, 0))
         for real, reactive in (("PL", "QL"), ("IP", "IQ"), ("YP", "YQ"), ("DGENP", "DGENQ"))
     )
-    power += current * out.of_bus(bus, "VM") - generated * load.code("DGENF", 0, _ON_OFF)
-    out.add_at_bus(bus, PD=power.real, QD=power.imag, GS=admittance.real, BS=admittance.imag)
+    power += current * out.of_bus(bus, "VM")
+    out.add_at_bus(bus, PD=power.real, QD=power.imag)
+    out.add_parts_at_bus(bus, generated * load.code("DGENF", 0, _ON_OFF), admittance)
     if current:
         out.note("Constant-current loads, held at their power at the file's voltage")
     if admittance:
-        out.note("Constant-admittance loads, modelled as shunts, whose power counts as losses")
+        out.note("Constant-admittance loads, whose power counts as losses")
 
 
 def _shunt(out: TableBuilder, shunt: Record) -> None:

@@ -72,6 +72,7 @@ def add_transformer(corrections: Corrections, out: TableBuilder, transformer: Re
         out.add_branch(
             f"{name}, winding {place + 1}",
             (0 if place else to_ground * ratios[0] ** 2, 0),
+            winding_of=star,
             F_BUS=buses[place],
             T_BUS=star,
             STATUS=closed[place],

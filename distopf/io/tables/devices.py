@@ -1,0 +1,57 @@
+"""Lines of several circuits and transformers of three windings, each of which has a branch row."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.io.tables.columns import Branch, BranchDevice, column_number
+from distopf.network.model import Source
+
+_PART_WORDS = {BranchDevice.CIRCUIT_OF: "circuit", BranchDevice.WINDING_OF: "winding"}
+_PART_OF_NAME = re.compile(r", (circuit|winding) \d+$")
+
+
+def device_rows(tables: Mapping[str, Floats], kind: BranchDevice) -> list[list[int]]:
+    """For each such device, its branch rows, counted from 0."""
+    numbers = tables["branch_devices"][:, kind] if "branch_devices" in tables else np.zeros(0)
+    devices: dict[float, list[int]] = {}
+    for row in np.flatnonzero(numbers > 0).tolist():
+        devices.setdefault(numbers[row], []).append(row)
+    return list(devices.values())
+
+
+def with_part_names(tables: Mapping[str, Floats], names: Mapping[int, str]) -> dict[int, str]:
+    """From the device's name on each of its rows, to such as `North, circuit 2`."""
+    return dict(names) | {
+        row: f"{names[row]}, {word} {number}"
+        for kind, word in _PART_WORDS.items()
+        for rows in device_rows(tables, kind)
+        for number, row in enumerate(rows, 1)
+    }
+
+
+def named_devices(source: Source) -> list[tuple[str, list[int]]]:
+    """The name of each whole device, and its rows."""
+    names = source.names.get("branch", {})
+    return [
+        (whole_name(names[rows[0]]), rows)
+        for kind in BranchDevice
+        for rows in device_rows(source.tables, kind)
+        if _PART_OF_NAME.search(names.get(rows[0], ""))
+    ]
+
+
+def whole_name(name: str) -> str:
+    return _PART_OF_NAME.sub("", name)
+
+
+def scale_circuits(tables: Mapping[str, Floats], factor: Floats) -> None:
+    """Make each branch row stand for so many times the circuits that it did."""
+    branch, by_row = tables["branch"], factor[:, None]
+    ratings = [column_number("branch", name) for name in ("RATE_A", "RATE_B", "RATE_C")]
+    branch[:, [Branch.R, Branch.X]] /= by_row
+    branch[:, [Branch.B, *ratings]] *= by_row
+    if len(shunts := tables["end_shunts"]):
+        shunts *= by_row

@@ -1,0 +1,94 @@
+"""Sizes that follow from the costs. No single unit, however dear, decides any of them."""
+
+import numpy as np
+
+from distopf.arrays import Floats
+from distopf.network.model import Network, OperatingPoint
+
+_DEAREST_TOLERATED = 100.0  # $/MWh
+_OUT_OF_PROPORTION = 1e3  # times the price at which the load is met
+_SEARCH_STEPS = 80
+
+
+def tolerance_price(network: Network) -> float:
+    """What one per unit is worth in a tolerance: the median unit's marginal cost, up to a limit."""
+    prices = _unit_prices(network)
+    return min(_lower_median(prices), _DEAREST_TOLERATED * network.base_mva)
+
+
+def typical_price(network: Network) -> float:
+    """The price by which the models divide the cost, to bring their multipliers near one.
+
+    Saved multipliers are in this unit, so a change here needs a new format version.
+    """
+    marginal = np.abs([*_polynomial_slopes(network), *network.cost_segments.slope])
+    positive = marginal[marginal > 0]
+    if not len(positive):
+        return 1.0
+    # Where most units are almost free, the median says nothing of the ones that set the price.
+    typical = float(max(np.median(positive), positive.mean() / 10))
+    if network.source.older_reading:
+        return typical
+    # A unit that is too dear to be needed says nothing either.
+    prices = _unit_prices(network)
+    in_use = max(_lower_median(prices), _merit_order_price(network, prices))
+    return typical if typical <= _OUT_OF_PROPORTION * in_use else in_use
+
+
+def _polynomial_slopes(network: Network) -> Floats:
+    """Each unit's marginal cost at an ordinary output, without its piecewise-linear part."""
+    units = network.generators
+    output = (np.clip(units.p_min, -10, 10) + np.clip(units.p_max, -10, 10)) / 2
+    slopes = units.p_cost[:, 1] + 2 * units.p_cost[:, 2] * output
+    steep = network.cost_polynomials.take(~network.cost_polynomials.reactive)
+    typical = np.abs(network.buses.load.real).sum() / len(units)
+    share = np.clip(typical, units.p_min, units.p_max)
+    slopes[steep.unit] += steep.at(share[steep.unit], derivative=1)
+    return np.asarray(slopes)
+
+
+def _unit_prices(network: Network) -> Floats:
+    """One size of marginal cost for each unit. Of a curve, that of its cheapest priced segment."""
+    prices, segments = np.abs(_polynomial_slopes(network)), network.cost_segments
+    priced = segments.take(~segments.reactive & (segments.slope != 0))
+    prices[priced.unit] = np.inf
+    np.minimum.at(prices, priced.unit, np.abs(priced.slope))
+    return prices
+
+
+def _lower_median(prices: Floats) -> float:
+    """Of those above zero. Unlike the usual median, it is no mean of a cheap and a dear unit."""
+    positive = np.sort(prices[prices > 0])
+    return float(positive[(len(positive) - 1) // 2]) if len(positive) else 1.0
+
+
+def _merit_order_price(network: Network, prices: Floats) -> float:
+    """That of the last unit that the load needs, if the cheapest run first and nothing is lost."""
+    buses, units = network.buses, network.generators
+    is_intact = buses.state < network.period_count  # the states after outages cost nothing
+    capacity = np.maximum(units.p_max, 0)
+    capacity[~is_intact[units.bus]] = 0
+    order = np.argsort(prices)
+    last = np.searchsorted(np.cumsum(capacity[order]), buses.load.real[is_intact].sum())
+    return float(prices[order[min(last, len(order) - 1)]])
+
+
+def least_cost(network: Network, box: Floats) -> float:
+    """About the least that `[pg, qg]` can cost within these finite limits, with no grid at all."""
+    none = np.zeros(0)
+
+    def costs(outputs: Floats) -> Floats:
+        pg, qg = np.split(outputs, 2)
+        return network.output_costs(OperatingPoint(none, none, pg, qg))
+
+    units, (low, high) = network.generators, box
+    if not len(network.cost_segments) + len(network.cost_polynomials):
+        _, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T
+        vertex = np.where(linear > 0, low, high)
+        np.divide(-linear, 2 * quadratic, out=vertex, where=quadratic > 0)
+        return float(costs(np.clip(vertex, low, high)).sum())
+    for _ in range(_SEARCH_STEPS):  # every cost is convex, so a third can be ruled out each time
+        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+        is_rising = costs(left) <= costs(right)
+        low, high = np.where(is_rising, low, left), np.where(is_rising, right, high)
+    return float(costs(low).sum())
