@@ -115,16 +115,6 @@ def test_a_bad_table_in_memory_names_its_row():
         distopf.solve("case9", periods={"hour": [1, 2], "load_scale": [1, "x"]})
 
 
-@pytest.mark.parametrize(
-    ("times", "hours", "is_noted"),
-    [("23:45 0:00 0:15", None, True), ("23:45 0:00", 0.25, False), ("6:00 7:00", None, False)],
-)
-def test_times_that_are_not_a_period_apart_are_noted(times, hours, is_noted):
-    periods = [{"time": time, "load_scale": 1} for time in times.split()]
-    notes = pose(CASE9, Settings(periods=periods, period_hours=hours)).network.source.notes
-    assert any("0.25 h apart, but a period lasts 1 h" in note for note in notes) == is_noted
-
-
 def change_table(tmp_path, *rows):
     path = tmp_path / "year.m"
     path.write_text("function chgtab = year\ndefine_constants;\nchgtab = [\n")

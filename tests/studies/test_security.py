@@ -9,7 +9,7 @@ import distopf
 from distopf import InputError
 from distopf.outages import judge
 from distopf.pipeline import secure_models
-from tests.days import with_battery
+from tests.days import random_day, with_battery
 from tests.secure import (
     N_1,
     PJM,
@@ -367,3 +367,48 @@ def test_units_that_could_trade_without_end_are_refused_if_the_response_links_th
     with pytest.raises(InputError, match="nor with this response to outages"):
         distopf.solve(case, contingencies="branches", response="preventive")
     assert is_verified(case, distopf.solve(case, **N_1))
+
+
+def test_parallel_ties_under_a_preventive_response():
+    case = FAULTS / "claims" / "parallel_ties.m"
+    result = distopf.solve(case, contingencies="generators", response="preventive")
+    assert result.objective == pytest.approx(3988.07, abs=0.01) and is_verified(case, result)
+    assert len(labels_with(result, "secured")) == 2
+
+
+@pytest.mark.parametrize("skip", [True, False])
+def test_an_outage_that_would_need_more_energy_than_is_stored_is_unsecurable(skip):
+    case, day = (FAULTS / "claims" / name for name in ("storage_outage.m", "two_hours.csv"))
+    result = distopf.solve(
+        case, periods=day, contingencies="generators", redispatch=1, skip_unsecurable=skip
+    )
+    assert set(labels_with(result, "unsecurable")) == {"generator 1"} and is_verified(case, result)
+    if skip:
+        assert result.objective == pytest.approx(7669.52, abs=0.01)
+        assert (result.security["unsecurable"], result.security["secured"]) == (2, 4)
+    else:
+        assert result.status == "infeasible"
+
+
+def test_an_outage_that_a_ramp_makes_unsecurable_is_skipped_in_that_period_only():
+    """To survive at the peak, unit 2 must run higher than it can climb from the night's load."""
+    case = tables(FAULTS / "claims" / "plain.m")
+    case["gen"][:, 17], case["gen"][:, 18] = [250, 60], [500, 25]  # RAMP_10 and RAMP_30
+    day = {"periods": [0.2, 1], "contingencies": [{"generator": 1}], "skip_unsecurable": True}
+    result = distopf.solve(case, **day)
+    assert result.contingencies["status"].to_pylist() == ["secured", "unsecurable"]
+    assert result.status == "optimal" and is_verified(case, result)
+    case["gen"][1, 18] = 100
+    assert distopf.solve(case, **day).security["secured"] == 2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_skipping_leaves_a_random_day_infeasible_only_by_a_conflict(seed):
+    case, day = random_day(seed)
+    case["gen"][:, 8] = case["bus"][:, 2].sum() / (len(case["gen"]) - 1) * 0.95
+    result = distopf.solve(
+        case, **day, contingencies="generators", redispatch=0.5, skip_unsecurable=True
+    )
+    if result.status == "infeasible" and distopf.solve(case, **day).objective is not None:
+        assert len(result.security["conflict"]) > 1
+    assert is_verified(case, result)

@@ -112,6 +112,12 @@ def test_outages_are_tested_on_workers_and_outlive_one(private_ray, phase):
     assert is_verified(case, result)
 
 
+def test_a_dc_solve_runs_on_a_worker(private_ray):
+    result = distopf.solve("case118", model="dc", backend="ray")
+    assert (result.backend, result.objective) == ("ray", pytest.approx(125947.88, abs=0.01))
+    assert distopf.verify("case118", result)
+
+
 def test_a_solve_in_a_ray_task_keeps_to_its_cpus(private_ray):
     import ray
 

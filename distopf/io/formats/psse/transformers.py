@@ -14,6 +14,10 @@ Corrections: TypeAlias = dict[float, tuple[Floats, Complexes]]  # ratios or angl
 _OPEN_WINDING = {4: 0, 2: 1, 3: 2}  # by STAT
 _SHIFTS_PHASE = (3, 5)  # values of COD
 _CANCELLED = 1e-12  # of the impedances between windings: a smaller leg is their rounding
+_MEANT_AS_RATIOS = (
+    "Transformers that shift no phase, but whose impedance correction table is read as one of "
+    "angles, since it goes below 0.5 or above 1.5"
+)
 
 
 def ratings(record: Record) -> dict[str, float]:
@@ -49,7 +53,7 @@ def add_transformer(corrections: Corrections, out: TableBuilder, transformer: Re
     closed = [status > 0 and _OPEN_WINDING.get(status) != place for place in range(3)]
     if len(windings) == 2:
         series = _impedance(transformer, "12", out.base_mva) * ratios[1] ** 2
-        series *= _correction(corrections, windings[0], ratios[0])
+        series *= _correction(corrections, out, windings[0], ratios[0])
         tap = ratios[0] / ratios[1]
         out.add_branch(
             name,
@@ -68,7 +72,7 @@ def add_transformer(corrections: Corrections, out: TableBuilder, transformer: Re
     for place, winding in enumerate(windings):
         leg = sum(pairs) / 2 - pairs[(place + 1) % 3]
         leg *= abs(leg) > _CANCELLED * max(map(abs, pairs))
-        leg *= _correction(corrections, winding, ratios[place])
+        leg *= _correction(corrections, out, winding, ratios[place])
         out.add_branch(
             f"{name}, winding {place + 1}",
             (0 if place else to_ground * ratios[0] ** 2, 0),
@@ -130,7 +134,9 @@ def _magnetising(transformer: Record, base_kv: float, base_mva: float) -> comple
     return rebased * complex(g, -math.sqrt(max(size**2 - g**2, 0)))
 
 
-def _correction(corrections: Corrections, winding: Record, ratio: float) -> complex:
+def _correction(
+    corrections: Corrections, out: TableBuilder, winding: Record, ratio: float
+) -> complex:
     """A table is by angle for a phase shifter, or if its range cannot be one of ratios."""
     if not (number := winding.number("TAB", 0)):
         return 1
@@ -139,4 +145,7 @@ def _correction(corrections: Corrections, winding: Record, ratio: float) -> comp
         raise RecordFault(winding.line, f"the file has no impedance correction table {number:g}")
     is_shifter = abs(winding.number("COD", 0)) in _SHIFTS_PHASE
     by_angle = is_shifter or points[0] < 0.5 or points[-1] > 1.5
-    return complex(np.interp(winding.number("ANG", 0) if by_angle else ratio, points, factors))
+    angle = winding.number("ANG", 0)
+    if by_angle and not (is_shifter or angle) and points[0] > 0:
+        out.note(_MEANT_AS_RATIOS)
+    return complex(np.interp(angle if by_angle else ratio, points, factors))
