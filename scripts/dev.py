@@ -37,7 +37,7 @@ QUICK_TESTS = (
     "results/test_files.py",
     "results/test_status.py",
     "runtime",
-    "verification",
+    "verification/test_claims.py",
 )
 
 

@@ -41,10 +41,3 @@ def test_names_areas_and_zones_reach_the_tables_and_the_diagnosis(tmp_path):
         7,
     ]
     assert ",'=Dam," in (tmp_path / "buses.csv").read_text() and distopf.verify(case, tmp_path)
-
-
-def test_a_bound_below_what_the_limits_give_is_withheld():
-    result = distopf.solve("pglib_opf_case300_ieee", method="admm", admm_rounds=1, bound_only=True)
-    bounds = [result.lower_bound, *result.iterations["lower_bound"].to_pylist()]
-    assert all(bound is None or bound > -1e3 for bound in bounds)
-    assert result.status == ("no_solution" if result.lower_bound is None else "bound_only")

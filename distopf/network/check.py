@@ -5,6 +5,7 @@ It works from the circuit itself and shares no code with the optimisation models
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +31,17 @@ class Verdict:
     @property
     def feasible(self) -> bool:
         return self.max_violation <= FEASIBILITY_TOLERANCE
+
+
+class _Violation(NamedTuple):
+    excess: float
+    family: str = ""
+    table: str = ""
+    row: int = 0
+
+    def verdict(self, network: Network) -> Verdict:
+        element = self.family and short_name(network, self.table, self.row)
+        return Verdict(self.excess, f"{self.family} of {element}" if element else "none")
 
 
 def branch_flows(network: Network, point: OperatingPoint) -> tuple[Complexes, Complexes]:
@@ -81,7 +93,16 @@ def loadings(network: Network, point: OperatingPoint) -> Floats:
 
 
 def check(network: Network, point: OperatingPoint) -> Verdict:
-    """Evaluate every constraint of the AC problem at a point."""
+    """Evaluate every constraint of the AC problem at a point. The network has all its rows."""
+    return _worst_in_ac(network, point).verdict(network)
+
+
+def is_feasible(network: Network, point: OperatingPoint) -> bool:
+    """The same for any network. An energised one has other rows, which the case cannot name."""
+    return _worst_in_ac(network, point).excess <= FEASIBILITY_TOLERANCE
+
+
+def _worst_in_ac(network: Network, point: OperatingPoint) -> _Violation:
     buses, units, branches = network.buses, network.generators, network.branches
     surplus = bus_surplus(network, point.pg + 1j * point.qg, *branch_flows(network, point))
     surplus -= np.conj(buses.shunt) * point.vm**2
@@ -136,7 +157,8 @@ def check_dc(network: Network, point: OperatingPoint) -> Verdict:
         "flow limit": np.abs(flows) - branches.rating,
         "angle across the tie": np.where(branches.is_tie, unexplained, 0),
     }
-    return _worst(network, point, {"real power balance": np.abs(surplus)}, {}, limits)
+    balance = {"real power balance": np.abs(surplus)}
+    return _worst(network, point, balance, {}, limits).verdict(network)
 
 
 def bus_surplus(
@@ -156,7 +178,7 @@ def _worst(
     by_bus: dict[str, Floats],
     by_unit: dict[str, Floats],
     by_branch: dict[str, Floats],
-) -> Verdict:
+) -> _Violation:
     """The worst of these violations, and of the constraints that the AC and DC problems share."""
     buses, units, branches, lines = (
         network.buses,
@@ -180,13 +202,12 @@ def _worst(
         ("dcline", lines.in_service, by_line),
         ("storage", storage.in_service, storage_violations(network, point) if len(storage) else {}),
     ]
-    worst = Verdict(0.0, "none")
+    worst = _Violation(0.0)
     for table, in_service, violations in families:
         for name, excess in violations.items():
             excess = np.where(in_service, np.where(np.isnan(excess), np.inf, excess), 0)
-            if excess.max(initial=0) > worst.max_violation:
-                element = short_name(network, table, int(excess.argmax()))
-                worst = Verdict(float(excess.max()), f"{name} of {element}")
+            if excess.max(initial=0) > worst.excess:
+                worst = _Violation(float(excess.max()), name, table, int(excess.argmax()))
     return worst
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distopf.network.check import check
+from distopf.network.check import is_feasible
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.states import joined_point, state_points
 from distopf.recovery.changes import LINKS
@@ -40,18 +40,18 @@ def local_conflict(
     def nearest(network: Network, point: OperatingPoint) -> tuple[Polished, bool]:
         live = network.energised()
         found = nearest_point(live, network.with_live_rows(point), iterations, must_stop, soft)
-        return found, check(live, found.point).feasible
+        return found, is_feasible(live, found.point)
 
-    found, is_feasible = nearest(whole, start)
-    if is_feasible:
+    found, is_met = nearest(whole, start)
+    if is_met:
         return found.point
     states = state_points(whole, whole.with_all_rows(found.point))
     after = dict(zip(modelled, states[periods:], strict=True))
 
     def conflicts(some: list[int]) -> bool:
         point = joined_point([*states[:periods], *map(after.__getitem__, some)])
-        own, is_feasible = nearest(security.with_outages(some), point)
-        return own.converged and not is_feasible
+        own, is_met = nearest(security.with_outages(some), point)
+        return own.converged and not is_met
 
     prices = np.abs(found.multipliers["p_balance"]) + np.abs(found.multipliers["q_balance"])
     weight = np.bincount(whole.buses.live().state, prices)[periods:]

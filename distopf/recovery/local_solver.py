@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from distopf.arrays import Floats
-from distopf.network.check import check
+from distopf.network.check import is_feasible
 from distopf.network.directions import ROUNDS, with_directions
 from distopf.network.model import Network, OperatingPoint
 from distopf.recovery.ac_model import ac_model
@@ -29,7 +29,7 @@ class LocalSolver:
         """Storage that wastes energy by charging and discharging at once is held to one of them."""
         network, found = self._live, self._solve(self._live, attempt)
         for number in range(ROUNDS if len(network.storage) else 0):
-            if not found.converged or check(self._live, found.point).feasible:
+            if not found.converged or is_feasible(self._live, found.point):
                 break
             network = with_directions(network, found.values["stored"], attempt.start, number)
             found = self._solve(network, Attempt(found.point, attempt.cost_scale, near=True))

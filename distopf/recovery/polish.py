@@ -16,8 +16,6 @@ _IPOPT = {
     "sb": "yes",
     "option_file_name": "",
     "bound_relax_factor": 1e-10,
-    # Or a very dear unit would earn money by running a hair below its lower limit.
-    "honor_original_bounds": "yes",
 }
 # A start that is nearly optimal should not be pushed far inside the limits.
 _NEAR_START = {
@@ -40,6 +38,7 @@ _PRICED_START = {
 _PRICED_SCHEDULE = _PRICED_START | {"mu_init": 1e-4}
 _MAY_CONFLICT = {"expect_infeasible_problem": "yes"}  # it then gives up several times sooner
 _LEAST_WALL_SECONDS, _WALL_SECONDS_PER_BUS = 300.0, 0.03
+_HAIR = 1e-8  # per unit; far less than the check allows
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,10 +126,11 @@ class Polisher:
             name: rows.per_element(on_rows[name]) for name, rows in model.constraints.items()
         }
         p, q = np.split(values["tie flows"], 2)
+        units = self._network.generators
+        pg = _moved_within(values["pg"], units.p_min, units.p_max)
+        qg = _moved_within(values["qg"], units.q_min, units.q_max)
         return Polished(
-            point=OperatingPoint(
-                values["vm"], values["va"], values["pg"], values["qg"], p + 1j * q
-            ),
+            point=OperatingPoint(values["vm"], values["va"], pg, qg, p + 1j * q),
             values=values,
             multipliers=_by_name(model.variables, found["lam_x"]) | multipliers,
             converged=stats["success"],
@@ -162,6 +162,14 @@ def _limits(families: Iterable[Limited]) -> Floats:
     return np.hstack(
         [[np.broadcast_to(end, each.size) for end in (each.lower, each.upper)] for each in families]
     )
+
+
+def _moved_within(outputs: Floats, least: Floats, most: Floats) -> Floats:
+    """Ipopt widens limits by a hair, and a very dear unit would earn money by using that.
+
+    Ipopt's own remedy moves the voltages too, which upsets the flow on a stiff branch.
+    """
+    return np.asarray(outputs + np.clip(np.clip(outputs, least, most) - outputs, -_HAIR, _HAIR))
 
 
 def _in_order(families: dict[str, Limited], some: dict[str, Floats]) -> Floats:

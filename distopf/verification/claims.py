@@ -26,12 +26,13 @@ def claims_of(
     """
     try:
         problem = SavedProblem(case, result)
+        same_case = problem.case_claim()
     except Exception as error:
         if isinstance(error, InputError) and not (result.horizon or result.security):
             raise  # such as for a table of costs that is gone
         yield Claim(False, f"the saved periods or contingencies do not fit the case ({error})")
         return
-    yield (same_case := problem.case_claim())
+    yield same_case
     if not same_case.holds:
         return
     yield from problem.table_claims(tables)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from distopf.network.check import Verdict, check
+from distopf.network.check import Verdict, is_feasible
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.states import state_points
 from distopf.proofs.ceiling import cost_ceiling
@@ -179,4 +179,4 @@ class OutageClaims:
 
 
 def _is_dispatch_of(network: Network, point: OperatingPoint | None) -> bool:
-    return bool(point and len(point.vm) == len(network.buses) and check(network, point).feasible)
+    return bool(point and len(point.vm) == len(network.buses) and is_feasible(network, point))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from distopf.errors import InputError
 from distopf.io.changes.contingencies import Contingencies
 from distopf.io.changes.time_stamps import UnclearTimes, instants
 from distopf.io.older_reading import is_older_reading, read_today
@@ -55,8 +56,14 @@ class SavedProblem:
                 f"{name} is {'extra' if name in present else 'missing'}" for name in stray
             )
             yield Claim(False, f"the tables are not those of such a result: {text}")
-        for text in corrections(study, self._today, self.settings) if self._is_older else ():
+        for text in self._corrections() if self._is_older else ():
             yield Claim(True, f"an older release posed another problem: {text}", trusted=True)
+
+    def _corrections(self) -> list[str]:
+        try:
+            return list(corrections(self.study, self._today, self.settings))
+        except InputError as error:
+            return [f"it read what is refused today ({error})"]
 
     def table_claims(self, tables: Mapping[str, Any]) -> Iterator[Claim]:
         """One for each table that the user gives. A table that cannot be read is bad input."""

@@ -130,8 +130,12 @@ def test_matpowers_own_table():
     }
     branches = security.case.branches
     degree = np.bincount(np.concatenate([branches.from_bus, branches.to_bus]))
-    is_spur = np.minimum(degree[branches.from_bus], degree[branches.to_bus]) == 1
-    assert is_spur.any() and security.splits_the_grid[is_spur].all()
+    is_used = (security.case.buses.load != 0) | (security.case.buses.shunt != 0)
+    is_used[security.case.generators.live().bus] = True
+    for used in (True, False):  # at the end of some spurs there is only a unit that is off
+        is_end = (degree == 1) & (is_used == used)
+        is_spur = is_end[branches.from_bus] | is_end[branches.to_bus]
+        assert is_spur.any() and (security.splits_the_grid[is_spur] == used).all()
 
 
 def change_table(tmp_path, *rows):

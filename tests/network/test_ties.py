@@ -179,8 +179,11 @@ def test_random_ties_with_taps_shunts_and_ratings(seed):
         result, expected = solve(case), solve(twin(case, 2e-7))
         if expected.objective and np.isnan(column(expected.buses, "lmp_p")).all():
             expected = solve(twin(case))  # the stiffer twin's polish did not converge
-        assert (result.objective or 0) == pytest.approx(expected.objective or 0, rel=1e-4)
-        assert not result.objective or result.lower_bound >= expected.lower_bound * (1 - 2e-2)
+        if expected.objective is None:
+            assert result.status == expected.status == "infeasible"
+        else:
+            assert result.objective == pytest.approx(expected.objective, rel=1e-4)
+            assert result.lower_bound >= expected.lower_bound * (1 - 2e-2)
         assert is_verified(case, result)
 
 

@@ -46,3 +46,13 @@ def test_the_absolute_tolerance_can_be_set():
     results = [distopf.solve("pglib_opf_case5_pjm", absolute_tolerance=own) for own in (16, 17)]
     assert [result.status for result in results] == ["feasible", "optimal"]
     assert results[1].objective - results[1].lower_bound == pytest.approx(16.64, abs=0.01)
+
+
+@pytest.mark.parametrize(("bound", "told"), [(1100.0, None), (1200.0, 1200.0)])
+@pytest.mark.parametrize("method", ["central", "admm"])
+def test_a_bound_below_what_the_limits_give_is_withheld(monkeypatch, method, bound, told):
+    """With every unit at its least output, case9 costs 1188.75."""
+    monkeypatch.setattr(best_bound, "proven_bound", lambda *_: bound)
+    result = distopf.solve("case9", method=method, bound_only=True)
+    assert (result.status, result.lower_bound) == ("bound_only" if told else "no_solution", told)
+    assert set(result.iterations["lower_bound"].to_pylist()) - {None} == {told} - {None}

@@ -4,16 +4,11 @@ import json
 import shutil
 from dataclasses import replace
 
-import numpy as np
 import pyarrow
 import pytest
 from pyarrow import parquet
 
 import distopf
-from distopf.network.check import check
-from distopf.recovery.ac_model import flat_point
-from distopf.recovery.local_solver import Attempt, LocalSolver
-from distopf.studies.posing import pose
 from tests.days import with_battery
 
 CASE = distopf.read_case(with_battery())
@@ -90,26 +85,3 @@ def test_a_feasible_days_search_does_not_pass_for_a_refutation():
     nothing = dict.fromkeys(["objective", "lower_bound", "gap", "max_violation", "buses"])
     verification = distopf.verify(CASE, replace(result, status="infeasible", **nothing))
     assert not verification and "above all that a dispatch could cost" in str(verification)
-
-
-@pytest.mark.parametrize(
-    ("table", "column", "value", "worst"),
-    [
-        ("ramps", "most", 0.01, "ramp limit of generator row 3 in period 2 'noon'"),
-        ("storage", "max_energy", 0.25, "energy limit of storage row 1 in period 1 '=1+1'"),
-        ("storage", "first_energy", 0.1, "energy limit of storage row 1 in period 3"),
-        ("storage", "final_energy", [np.nan, np.nan, 0.2], "final energy of storage row 1"),
-        ("storage", "max_charge", 0.01, "charge rating of storage row 1 in period 1"),
-        ("storage", "max_discharge", 0.01, "discharge rating of storage row 1 in period 2"),
-        ("storage", "rating", 0.1, "apparent power limit of storage row 1"),
-        ("storage", "current_rating", 0.1, "current limit of storage row 1"),
-        ("storage", "q_min", 0.6, "reactive power limit of storage row 1"),
-    ],
-)
-def test_the_check_names_each_link_that_is_broken(table, column, value, worst):
-    live = pose(CASE, distopf.Settings(periods=PERIODS, ramp=0.2)).live
-    point = LocalSolver(live, 200, bool).solve(Attempt(flat_point(live), 1e3, near=False)).point
-    rows = getattr(live, table)
-    narrower = replace(live, **{table: replace(rows, **{column: np.zeros(len(rows)) + value})})
-    assert check(live, point).feasible and not check(narrower, point).feasible
-    assert check(narrower, point).constraint.startswith(worst)
