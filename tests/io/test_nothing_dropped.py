@@ -92,7 +92,7 @@ def test_the_word_row_settles_it_and_a_name_that_is_its_own_row_is_no_doubt():
 
 def test_a_table_of_costs_has_the_same_doubt():
     with pytest.raises(
-        InputError, match="costs.csv, line 2: generator 1 is a row number, and also"
+        InputError, match=r"costs.csv, line 2: generator 1 is a row number, and also"
     ):
         distopf.solve(NUMBERED, cost_table=FILES / "costs.csv")
 

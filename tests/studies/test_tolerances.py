@@ -1,5 +1,7 @@
 """No single unit or segment widens a tolerance, and so none makes a bound or a status false."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -25,7 +27,7 @@ def with_curve(points, most=250):
 def cheapest_of_the_segments(case, points):
     """PYPOWER, once for each."""
     costs = []
-    for (start, low), (end, high) in zip(points, points[1:], strict=False):
+    for (start, low), (end, high) in pairwise(points):
         on_it = tables(FILES / "plain.m")
         slope = (high - low) / (end - start)
         on_it["gencost"][1, 4:] = 0, slope, low - slope * start
