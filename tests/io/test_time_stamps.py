@@ -92,6 +92,7 @@ def test_the_index_of_a_frame_gives_the_times():
         ("20300506T0815Z|20300506T0800Z", [2, 1], 0.25),
         ("2030-03-31 01:00+01:00|2030-03-31 03:00+02:00", [1, 2], 1),
         ("2030-05-06 08:14:59.999997|2030-05-06 08:30:00.000002", [1, 2], 0.25),
+        ("47616.97917|47616.98958|47617", [1, 2, 3], 0.25),
         ("night|morning|evening", [1, 2, 3], 1),
         ("1|10|2|3|4|5|6|7|8|9", [1, 3, 4, 5, 6, 7, 8, 9, 10, 2], 1),
         ("95|96|1|2", [1, 2, 3, 4], 1),
@@ -114,6 +115,7 @@ def test_labels_give_the_order_and_the_length(labels, order, hours):
         ("1/2/2030|2/1/2030|3/3/2030", "may have its day or its month first"),
         ("1|7|3|20", "row 3.* put the rows in the order of their periods"),
         ("10:00|11:00|9:00", "row 3.* or label them with dates and times"),
+        ("0.25|0.5|0.75", "may be of hours or of days; write them as 08:15"),
         ("t1|t10|t2", "row 3.* seems to be sorted as text"),
         ("2030-10-27 02:00|2030-10-27 02:00", "row 2: load_scale is set a second time"),
     ],
@@ -126,6 +128,12 @@ def test_unclear_labels_are_refused_with_the_remedy(labels, message):
 def test_the_setting_settles_the_length_and_the_stamps_still_give_the_order():
     table = labelled("2030-07-01 12:00|2030-01-01 12:00|2030-02-01 12:00")
     assert posed(table, period_hours=2) == ([2, 3, 1], 2)
+
+
+def test_hours_give_the_length_if_they_have_fractions_and_a_note_if_they_leap():
+    assert posed(labelled("23.5|23.75|0|0.25", "hour")) == ([1, 2, 3, 4], 0.25)
+    study = pose(GRID, Settings(periods=labelled("6|12|18", "hour")))
+    assert study.hours == 1 and "are not 1 apart" in study.network.source.notes[-1]
 
 
 def test_a_range_counts_periods_in_the_order_of_time():

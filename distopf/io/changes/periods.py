@@ -80,13 +80,15 @@ def _from_rows(
     hours, notes = None, list(reader.notes(source))
     if times and times.places != sorted(times.places):
         notes.append(f"The rows of {source} are not in the order of time. The periods are.")
-    if times and times.are_seconds and not has_length:
-        hours = _length(wanted if len(wanted) > 1 else _with_neighbour(periods, *wanted))
-    elif times and column == "hour" and not has_length and set(steps(sorted(times.places))) - {1}:
-        notes.append(
-            f"The hours of {source} are not 1 apart, and are only labels; "
-            "--period-hours gives a period's length."
-        )
+    if times and not has_length:
+        if seconds := _seconds_in_a_step(times, str(time_column), source):
+            spanned = wanted if len(wanted) > 1 else _with_neighbour(periods, *wanted)
+            hours = _length(spanned, seconds)
+        elif column in ("hour", "time") and set(steps(sorted(times.places))) - {1}:
+            notes.append(
+                f"The {column}s of {source} are not 1 apart, and are only labels; "
+                "--period-hours gives a period's length."
+            )
     return Periods(source, list(wanted), changes, notes=tuple(notes), hours=hours)
 
 
@@ -163,9 +165,24 @@ def _with_neighbour(periods: dict[str, _Period], label: str) -> dict[str, _Perio
     return dict(list(periods.items())[first : first + 2])
 
 
-def _length(periods: dict[str, _Period]) -> float | None:
+def _seconds_in_a_step(times: Timeline, column: str, source: str) -> int | None:
+    """Of 1 on the timeline. None if its numbers only count the periods."""
+    if times.are_seconds:
+        return 1
+    if column not in ("hour", "time") or not any(place % 1 for place in times.places):
+        return None
+    if column == "time":
+        raise InputError(
+            f"{source}: its times are numbers with fractions, which may be of hours or of days; "
+            "write them as 08:15, or say with --period-hours how long a period lasts"
+        )
+    return 3600
+
+
+def _length(periods: dict[str, _Period], seconds_in_a_step: int) -> float | None:
     """In hours. A stamp may mark a period's start or its end, so only even ones settle it."""
-    labels, apart = list(periods), steps([period.place for period in periods.values()])
+    labels = list(periods)
+    apart = steps([round(seconds_in_a_step * period.place) for period in periods.values()])
     shortest = min(apart, default=0)
     for earlier, label, step in zip(labels, labels[1:], apart, strict=False):
         fault = f"{periods[label].rows[0].where}: {label!r} is {step / 3600:g} h after {earlier!r}"

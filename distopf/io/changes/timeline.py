@@ -7,6 +7,7 @@ from typing import NamedTuple
 from distopf.io.changes.time_stamps import DAY, UnclearTimes, instants, steps, times_of_day
 
 _NUMBERS_IN_A_DAY = (24, 48, 96, 288)  # hours, half hours, quarters, five minutes
+_SERIAL_DAYS = range(20_000, 80_000)  # a spreadsheet's dates from 1954 to 2119, as plain numbers
 _NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 _NUMBERED_WORD = re.compile(r"(\D+)(\d+)", re.ASCII)
 _OUT_OF_ORDER = "put the rows in the order of their periods, or label them with dates and times"
@@ -23,6 +24,8 @@ def timeline(labels: Sequence[str]) -> Timeline | None:
         return Timeline(dated, are_seconds=True)
     if all(_NUMBER.fullmatch(label) for label in labels):
         numbers = [float(label) for label in labels]
+        if all(own in _SERIAL_DAYS for own in map(int, numbers)) and any(n % 1 for n in numbers):
+            return Timeline([60.0 * round(DAY / 60 * own) for own in numbers], are_seconds=True)
         return Timeline(_across_midnight(labels, numbers, _NUMBERS_IN_A_DAY), are_seconds=False)
     if (clock := times_of_day(labels)) is None:
         _refuse_numbers_sorted_as_text(labels)
