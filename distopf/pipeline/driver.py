@@ -22,7 +22,7 @@ def solve_case(case: CaseLike, settings: Settings) -> Result:
     folder = Folder(settings.out) if settings.out else None
     with journal.phase("read"):
         study = _study(case, settings, folder, journal)
-    for text in (*study.network.source.notes, *notes_on_idle_settings(settings)):
+    for text in (*study.network.source.notes, *notes_on_idle_settings(study.network, settings)):
         journal.note(text)
     with ExitStack() as resources:
         found = _solve(Request(study, settings, journal, folder, resources))

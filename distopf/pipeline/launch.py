@@ -101,6 +101,10 @@ def _announce(plan: Plan, wanted: Plan, bags: Bags, settings: Settings, journal:
         journal.note(
             f"{settings.clusters} clusters were asked for, but the number of bags is {len(bags)}."
         )
+    if plan.threads < (settings.threads or 0):
+        journal.note(
+            f"{settings.threads} threads were asked for, but the solve uses {plan.threads}."
+        )
     if plan.workers < (settings.workers or 0):
         cause = (
             "it runs in one process"

@@ -37,7 +37,7 @@ def refuse_idle_settings(case: Network, settings: Settings) -> None:
         )
 
 
-def notes_on_idle_settings(settings: Settings) -> Iterator[str]:
+def notes_on_idle_settings(case: Network, settings: Settings) -> Iterator[str]:
     """Those that one file of settings may well hold for other runs."""
     is_dc = settings.model == "dc"
     # A resumed run may get ADMM from its checkpoint.
@@ -49,6 +49,10 @@ def notes_on_idle_settings(settings: Settings) -> Iterator[str]:
         (("memory_limit",), is_dc, "the DC model has no bags to fit"),
         (("resume",), is_dc, "a DC solve keeps no checkpoint"),
         (("workers",), is_dc and settings.workers != 1, "a DC solve runs in one process"),
+        (("threads",), is_dc and settings.threads != 1, "a DC solve runs on one thread"),
+        (("flow_limit",), is_dc and settings.flow_limit != "real", "DC flows are real power"),
+        (("storage_final",), not case.storage.in_service.any(), "the case has no storage"),
+        (("format",), settings.out is None, "nothing is written without out"),
     ):
         if is_idle and (idle := _given(settings, names)):
             yield f"Settings that have no effect, since {cause}: {', '.join(idle)}."

@@ -33,6 +33,10 @@ def test_one_that_would_pose_another_problem_or_method_is_refused(settings, mess
         ({"bound_only": True, "noa_iterations": 1}, "before NOA and the polish: noa_iterations."),
         ({"model": "dc", "memory_limit": 1}, "no bags to fit: memory_limit."),
         ({"model": "dc", "workers": 2, "backend": "serial"}, "one process: workers."),
+        ({"model": "dc", "flow_limit": "current"}, "DC flows are real power: flow_limit."),
+        ({"storage_final": "initial"}, "the case has no storage: storage_final."),
+        ({"format": "csv"}, "nothing is written without out: format."),
+        ({"threads": 2, "solver": "scs"}, "2 threads were asked for, but the solve uses 1."),
         ({"model": "dc", "bound_only": True}, "one DC solve gives it with the bound."),
     ],
 )

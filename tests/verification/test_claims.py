@@ -125,6 +125,7 @@ FALSEHOODS = {
     "the violation": ("plain", in_summary(max_violation=1e-3), "the summary states that violation"),
     "a flow": ("plain", in_table("branches", "qt_mvar", one_more), "but not branches.qt_mvar"),
     "soft limits": ("soft", in_summary("settings", soft_limits=False), "a soft-limit dispatch"),
+    "a cost of soft limits": ("soft", in_summary(objective=1e4, status="feasible"), "soft-limit"),
     "the bound": ("plain", with_figures(lower_bound=1.0005), "prove a lower bound of 17535.2"),
     "the DC bound": ("dc", in_certificate(without_multipliers), "prove a lower bound of"),
     "the search's bound": ("searched", with_figures(lower_bound=1 + 1e-7), "splits, the multip"),
