@@ -49,6 +49,8 @@ def _claims_on_the_answer(
     study = problem.study
     if result.buses is not None or result.objective is not None:
         yield from dispatch_claims(study, result)
+    elif result.max_violation is not None:
+        yield Claim(False, "the summary states a violation, and there is no dispatch")
     if folder:
         yield from copy_claims(study.network, result, folder)
     if result._certificate is None:

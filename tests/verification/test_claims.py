@@ -123,6 +123,7 @@ FALSEHOODS = {
     ),
     "the cost": ("plain", with_figures(objective=1.001), "the dispatch costs 17551.89"),
     "the violation": ("plain", in_summary(max_violation=1e-3), "the summary states that violation"),
+    "a violation of nothing": ("bound only", in_summary(max_violation=0), "there is no dispatch"),
     "a flow": ("plain", in_table("branches", "qt_mvar", one_more), "but not branches.qt_mvar"),
     "soft limits": ("soft", in_summary("settings", soft_limits=False), "a soft-limit dispatch"),
     "a cost of soft limits": ("soft", in_summary(objective=1e4, status="feasible"), "soft-limit"),
@@ -218,6 +219,8 @@ def test_a_dear_unit_may_not_earn_by_running_just_below_its_limit(tmp_path):
     result = Saved(case, tmp_path)
     in_table("generators", "pg_mw", lambda _: -5e-5)(result)
     assert "outputs just beyond their limits take 5000 off the cost" in result.failures()
+    in_summary("case", older_reading=True)(result)  # those releases let it happen
+    assert "TRUSTED  outputs just beyond their limits" in str(result.verify())
 
 
 def test_outages_pasted_into_a_plain_result_are_not_verified(copy_of):

@@ -30,14 +30,19 @@ NAMES = r"\w+\.(\w*name|area|zone|elements),|summary\.(case\.(name|path|sha256)|
 RECORD = (
     r"iterations|summary\.(stop_reason|dispatch_source|diagnosis|method|backend|workers|clusters"
     r"|threads|bags|decomposition|noa|notes|seconds|usage|versions|security\.(binding|conflict"
-    r"|rounds))"
+    r"|rounds|intact_objective))"
 )
 # These pose or prove things, and `verify` works from what they say after the damage.
-INPUTS = r"certificate|bags|summary\.(settings|case\.older_reading|horizon\.labels)|period_changes"
+INPUTS = (
+    r"certificate|bags|period_changes|summary\.(settings|case\.older_reading|horizon\.labels"
+    r"|\w+\.by_zone)"
+)
 COPIES = r"solved\.m, deleted"
 MAY_PASS = re.compile("|".join([PRICES, NAMES, RECORD, INPUTS, COPIES]))
-# A weaker bound is true too, and so is a figure that differs only by rounding.
-STILL_TRUE = re.compile(r"summary\.(lower_bound|gap|got|max_violation), pasted")
+# A weaker bound is true too, as is a figure that differs only by rounding, or no tolerance at all.
+STILL_TRUE = re.compile(
+    r"summary\.((lower_bound|gap|got|max_violation), pasted|absolute_tolerance, null)"
+)
 
 
 @pytest.mark.parametrize("kind", [*KINDS, *OLDER])
