@@ -131,7 +131,7 @@ def test_a_whole_transformer_is_one_of_the_branch_outages():
 @pytest.mark.parametrize(("ring", "cost"), [(True, 2078.87), (False, 2651.25)])
 def test_the_circuits_of_a_parallel_line_are_lost_one_at_a_time(ring, cost, twin):
     result = solved(nets.double_line(twin, ring), cost, contingencies="branches")
-    circuits = [row["row"] for row in result.branches.to_pylist() if row["to_bus"] == 2]
+    circuits = 1 + np.flatnonzero(result.branches["to_bus"].to_numpy() == 2)
     assert len(circuits) == 2
     assert {f"branch {row}" for row in circuits} <= set(labels_with(result, "secured"))
 
