@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from distopf.arrays import Floats, max_by_group
+from distopf.arrays import Floats
 from distopf.conic.rounding import is_usable, slope_errors
 from distopf.dc.extents import power_flow_extents
 from distopf.dc.model import DcProgram
 from distopf.network.elements import CostPolynomials
-from distopf.network.links import stored_limits
 from distopf.network.output_box import left_by_others, real_box
 from distopf.relaxation.certificate import least_over_boxes
 
@@ -33,7 +32,8 @@ class DcCertifier:
         y = np.where(np.isfinite(np.where(y > 0, program.upper, program.lower)), y, 0)
         family = program.by_family(y)  # views, through which y is edited
         family["pg"][:] = 0
-        self._share_out_curve_costs(family["segments"], cost_weight)
+        if "cost segments" in family:
+            self._share_out_curve_costs(family["cost segments"], cost_weight)
         y = program.completed(y)
         outputs = program.power_flow_size + np.arange(len(self._network.generators))
         slope, curvature = cost_weight * program.q + y @ program.A, cost_weight * program.curvature
@@ -73,14 +73,11 @@ class DcCertifier:
     @cached_property
     def _extents(self) -> Floats:
         """A bound on the size of every variable, with each curve's cost on its curve."""
-        program = self.program
-        outputs, segments = np.abs(self.box).max(axis=0), program.network.cost_segments
-        priced, curve = segments.curves(len(outputs))
-        heights = np.abs(segments.slope) * outputs[priced[curve]] + np.abs(segments.intercept)
-        costs = max_by_group(heights / program.cost_scale, curve)
+        program, without_q = self.program, np.hstack([self.box, np.zeros_like(self.box)])
+        boxes = (variable.finite_limits(without_q) for variable in program.declarations.variables)
+        outputs, *declared = (np.abs(box).max(axis=0) for box in (self.box, *boxes))
         on_ties = program.network.branches.rating[program.free_ties]
-        stored = stored_limits(program.network.storage)[1].ravel()
-        others = np.concatenate([outputs, costs, on_ties, stored])
+        others = np.concatenate([outputs, on_ties, *declared])
         return np.concatenate([power_flow_extents(program, others), others])
 
     def _share_out_curve_costs(self, on_segments: Floats, cost_weight: float) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import pairwise, starmap
 
 import numpy as np
 from scipy import sparse
@@ -12,11 +11,11 @@ from distopf.dc.interior_point import solve_by_clarabel
 from distopf.dc.model import DcProgram
 from distopf.network.dispatch import Diagnosis, Dispatch
 from distopf.recovery.changes import (
-    LINKS,
-    THROUGHPUT_WEIGHT,
     changeable_outputs,
     checked_changes,
-    weight_of,
+    easing_weights,
+    link_families,
+    slack_weight,
 )
 from distopf.runtime.journal import Journal
 from distopf.studies.study import Study
@@ -27,11 +26,10 @@ _ROWS_OF = {"pg_limit": "pg"}  # where the program has another name for a family
 
 def least_dc_changes(study: Study, program: DcProgram, journal: Journal) -> Diagnosis | None:
     """A schedule is first eased in its links alone."""
-    links = [name for name in LINKS if name in program.row_names]
+    links, weights = link_families(program.declarations), easing_weights(program.declarations)
     of_links = _eased(study, program, links, journal) if links and study.periods else None
-    return of_links or _eased(
-        study, program, ["p_balance", "pg_limit", "flow", "angle", *links], journal
-    )
+    every = [name for name in weights if _ROWS_OF.get(name, name) in program.rows_of]
+    return of_links or _eased(study, program, every, journal)
 
 
 def _eased(
@@ -67,14 +65,17 @@ def _most(program: DcProgram, side: str, family: str) -> Floats:
 def _with_slacks(program: DcProgram, most: dict[str, Floats]) -> DcProgram:
     """They follow the program's own variables, and their limits follow its rows."""
     every = sparse.eye_array(len(program.lower), format="csc")
-    rows = dict(zip(program.row_names, starmap(slice, pairwise(program.row_starts)), strict=True))
+    rows, by_family = program.rows_of, easing_weights(program.declarations)
     columns = []
     for slack in most:
         side, family = slack.split(" ")
         columns.append((-1 if side == "less" else 1) * every[:, rows[_ROWS_OF.get(family, family)]])
-    weights = np.concatenate([np.full(len(own), weight_of(name)) for name, own in most.items()])
+    weights = np.concatenate(
+        [np.full(len(own), slack_weight(name, by_family)) for name, own in most.items()]
+    )
     q, none = _COST_WEIGHT * program.q, np.zeros(len(weights))
-    program.stored(q)[: 2 * len(program.network.storage)] += THROUGHPUT_WEIGHT
+    for variable in program.declarations.variables:
+        q[program.columns_of[variable.name]] += variable.reluctance
     blocks = [[program.A, sparse.hstack(columns)], [None, sparse.eye_array(len(weights))]]
     return replace(
         program,

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, starmap
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,25 +15,33 @@ from scipy.sparse.linalg import SuperLU, splu
 from distopf.arrays import Floats, Ints, offsets, times
 from distopf.conic.rows import Rows
 from distopf.errors import InputError
-from distopf.network.links import link_rows, stored_limits
+from distopf.model.declaration import LinearRows
+from distopf.model.devices import Declarations, declare
 from distopf.network.model import Network, OperatingPoint
-from distopf.network.output_rows import output_rows
 from distopf.network.prices import typical_price
 from distopf.network.ties import Ties
 
 _LEAST_CURVATURE = 1e-6  # so that an expansion at a flat spot still has a minimum
+_SAVED_NAMES = {"DC line losses": "losses", "cost segments": "segments"}  # in certificates
+
+
+class _Family(NamedTuple):
+    rows: Rows
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class DcProgram:
     """Minimise `x'diag(curvature)x/2 + q'x + constant` with `lower <= Ax <= upper`.
 
-    The variables are bus angles, branch flows, real outputs, the costs of piecewise-linear
-    curves, the choices of flow on free ties, and `stored`. Costs of higher degree are left out.
+    The variables are bus angles, branch flows, real outputs, the choices of flow on free ties, and
+    those that the devices declare. Costs of higher degree are left out.
     Flows are variables of their own, so that no row holds a large susceptance.
     """
 
     network: Network
+    declarations: Declarations
     cost_scale: float
     curvature: Floats
     q: Floats
@@ -39,68 +49,44 @@ class DcProgram:
     A: sparse.csr_array
     lower: Floats
     upper: Floats
-    row_names: list[str]
-    row_starts: Ints
+    columns_of: dict[str, slice]
+    rows_of: dict[str, slice]
     free_ties: Ints  # rows of the branch table
 
     @classmethod
     def of(cls, network: Network) -> DcProgram:
-        """Equation 26, and the limits and costs that it shares with the AC problem."""
-        buses, branches, units = network.buses, network.branches, network.generators
-        segments = network.cost_segments
-        (priced, curve), scale = segments.curves(len(units)), typical_price(network)
-        reactance = branches.impedance.imag * branches.tap
-        ideal = replace(
-            branches, impedance=reactance.astype(complex) * 1j, tap=np.ones(len(branches))
-        )
-        ties = Ties.of(replace(network, branches=ideal))
-        sizes = np.array([len(buses), len(branches), len(units), len(priced), ties.is_free.sum()])
-        sizes = np.append(sizes, 4 * len(network.storage))
-        every, starts = sparse.eye_array(int(sizes.sum()), format="csr"), offsets(sizes)
-        va, flow, pg, curve_cost, chosen, stored = (
-            every[start:end] for start, end in pairwise(starts)
-        )
-        at_bus = sparse.eye_array(len(buses), format="csr")
-        incidence = at_bus[branches.from_bus] - at_bus[branches.to_bus]
-        demand, losses = buses.load.real + buses.shunt.real, output_rows(network)["DC line losses"]
-        reference = np.flatnonzero(buses.is_reference)
-        leaving, generation = incidence.T @ flow, at_bus[units.bus].T @ pg
-        angle = incidence @ va
-        ohm, shift = angle - times(reactance) @ flow, branches.shift
-        if not ties.in_forest.all():
-            ohm, shift = _with_loops(ohm, shift, ties, flow, chosen)
-        families = {
-            "p_balance": (leaving - generation, -demand, -demand),
-            "ohm": (ohm, shift, shift),
-            "reference": (va[reference], buses.va[reference], buses.va[reference]),
-            "flow": (flow, -branches.rating, branches.rating),
-            "angle": (angle, branches.angle_min, branches.angle_max),
-            "pg": (pg, units.p_min, units.p_max),
-            "losses": (losses.matrix[:, : len(units)] @ pg, losses.limit, losses.limit),
-            "segments": (
-                times(segments.slope / scale) @ pg[priced[curve]] - curve_cost[curve],
-                np.full(len(segments), -np.inf),
-                -segments.intercept / scale,
-            ),
-        }
-        for name, own in link_rows(network).items():
-            families[name] = own.matrix @ sparse.vstack([pg, 0 * pg, stored]), own.lower, own.upper
-        if len(network.storage):
-            least, most = stored_limits(network.storage).reshape(2, -1)
-            families["stored"] = stored, least, most
-        rows, lower, upper = zip(*families.values(), strict=True)
-        constant, linear, quadratic = units.p_cost.T / scale
+        """Equation 26, with the limits and the costs that it shares with the AC problem."""
+        units, cost_scale, ties = network.generators, typical_price(network), _ideal_ties(network)
+        declarations = declare(network, cost_scale)
+        sizes = {"va": len(network.buses), "p_from": len(network.branches), "pg": len(units)}
+        sizes["free ties"] = int(ties.is_free.sum())
+        sizes |= {variable.name: len(variable.element) for variable in declarations.variables}
+        every, columns_of = sparse.eye_array(sum(sizes.values()), format="csr"), _slices(sizes)
+        x = {name: every[columns] for name, columns in columns_of.items()}
+
+        families = _grid_families(network, ties, x)
+        for rows in declarations.rows:
+            if not rows.ac_only:
+                families[rows.name] = _declared_family(rows, x)
+        constant, linear, quadratic = units.p_cost.T / cost_scale
+        q = linear @ x["pg"]
+        for variable in declarations.variables:
+            q[columns_of[variable.name]] = variable.price
+            if np.isfinite(variable.limits).any():
+                families[variable.name] = _Family(x[variable.name], *variable.limits)
+        matrices, lower, upper = zip(*families.values(), strict=True)
         return cls(
             network=network,
-            cost_scale=scale,
-            curvature=2 * quadratic @ pg,
-            q=linear @ pg + np.ones(len(priced)) @ curve_cost,
+            declarations=declarations,
+            cost_scale=cost_scale,
+            curvature=2 * quadratic @ x["pg"],
+            q=q,
             constant=float(constant.sum()),
-            A=sparse.vstack(rows, format="csr"),
+            A=sparse.vstack(matrices, format="csr"),
             lower=np.concatenate(lower),
             upper=np.concatenate(upper),
-            row_names=list(families),
-            row_starts=offsets(np.array([len(own) for own in lower])),
+            columns_of=columns_of,
+            rows_of=_slices({name: len(family.lower) for name, family in families.items()}),
             free_ties=ties.rows[ties.is_free],
         )
 
@@ -117,16 +103,20 @@ class DcProgram:
         return replace(self, curvature=curvature, q=q, constant=constant)
 
     def by_family(self, y: Floats) -> dict[str, Floats]:
-        return dict(zip(self.row_names, np.split(y, self.row_starts[1:-1]), strict=True))
+        return {name: y[rows] for name, rows in self.rows_of.items()}
+
+    def as_saved(self, y: Floats) -> dict[str, Floats]:
+        """Split multipliers into the families of a certificate."""
+        return {_SAVED_NAMES.get(name, name): y[rows] for name, rows in self.rows_of.items()}
+
+    def from_saved(self, saved: Mapping[str, Floats]) -> Floats:
+        return np.concatenate([saved[_SAVED_NAMES.get(name, name)] for name in self.rows_of])
 
     def point(self, x: Floats) -> OperatingPoint:
         buses, units = len(self.network.buses), len(self.network.generators)
         pg = x[self.power_flow_size :][:units]
         on_ties = x[buses : self.power_flow_size][self.network.branches.is_tie].astype(complex)
         return OperatingPoint(np.ones(buses), x[:buses], pg, np.zeros(units), on_ties)
-
-    def stored(self, x: Floats) -> Floats:
-        return x[len(x) - 4 * len(self.network.storage) :]
 
     @property
     def power_flow_size(self) -> int:
@@ -137,7 +127,8 @@ class DcProgram:
     def power_flow_rows(self) -> Ints:
         """The equalities that determine angles and flows: all but the reference buses' balances."""
         return np.setdiff1d(
-            np.arange(self.row_starts[3]), np.flatnonzero(self.network.buses.is_reference)
+            np.arange(self.rows_of["reference"].stop),
+            np.flatnonzero(self.network.buses.is_reference),
         )
 
     @cached_property
@@ -150,7 +141,7 @@ class DcProgram:
             ) from None
 
     def with_power_flow(self, outputs: Floats) -> Floats:
-        """All the variables, from the outputs and the costs of curves."""
+        """All the variables, from those that follow the angles and the flows."""
         rows = self.power_flow_rows
         injected = self.A[rows][:, self.power_flow_size :] @ outputs
         return np.concatenate([self.power_flow.solve(self.lower[rows] - injected), outputs])
@@ -162,6 +153,49 @@ class DcProgram:
             (y @ self.A)[: self.power_flow_size], trans="T"
         )
         return y
+
+
+def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:
+    ends = offsets(np.array([*sizes.values()])).tolist()
+    return dict(zip(sizes, starmap(slice, pairwise(ends)), strict=True))
+
+
+def _ideal_ties(network: Network) -> Ties:
+    """Return the ties as the DC approximation sees them: with no resistance and no tap."""
+    branches = network.branches
+    impedance = (branches.impedance.imag * branches.tap).astype(complex) * 1j
+    ideal = replace(branches, impedance=impedance, tap=np.ones(len(branches)))
+    return Ties.of(replace(network, branches=ideal))
+
+
+def _grid_families(network: Network, ties: Ties, x: Mapping[str, Rows]) -> dict[str, _Family]:
+    """Write the power flow, whose three families come first, and the limits of the grid."""
+    buses, branches, units = network.buses, network.branches, network.generators
+    va, flow, pg = x["va"], x["p_from"], x["pg"]
+    at_bus = sparse.eye_array(len(buses), format="csr")
+    incidence = at_bus[branches.from_bus] - at_bus[branches.to_bus]
+    leaving, generation, angle = incidence.T @ flow, at_bus[units.bus].T @ pg, incidence @ va
+    ohm, shift = angle - times(branches.impedance.imag * branches.tap) @ flow, branches.shift
+    if not ties.in_forest.all():
+        ohm, shift = _with_loops(ohm, shift, ties, flow, x["free ties"])
+    demand, reference = buses.load.real + buses.shunt.real, np.flatnonzero(buses.is_reference)
+    return {
+        "p_balance": _Family(leaving - generation, -demand, -demand),
+        "ohm": _Family(ohm, shift, shift),
+        "reference": _Family(va[reference], buses.va[reference], buses.va[reference]),
+        "flow": _Family(flow, -branches.rating, branches.rating),
+        "angle": _Family(angle, branches.angle_min, branches.angle_max),
+        "pg": _Family(pg, units.p_min, units.p_max),
+    }
+
+
+def _declared_family(rows: LinearRows, x: Mapping[str, Rows]) -> _Family:
+    matrix = sparse.csr_array((rows.value.height, x["pg"].shape[1]))
+    for name, coefficients in rows.value.used_terms().items():
+        if name not in x:
+            raise ValueError(f"the DC model has no {name}, which the rows {rows.name!r} need")
+        matrix += coefficients @ x[name]
+    return _Family(matrix, *rows.limits)
 
 
 def _with_loops(

@@ -2,8 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cache
+from typing import (
+    Annotated,
+    Any,
+    NamedTuple,
+    Self,
+    TypeAlias,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -12,6 +23,21 @@ from distopf.arrays import Bools, Complexes, Floats, Ints
 
 # Across less, double precision cannot resolve a flow from the voltages well enough.
 TIE_IMPEDANCE = 2e-8
+
+
+class RowsOf(NamedTuple):
+    """Marks a column that holds rows of one of the network's tables, or -1 for none.
+
+    Such columns are renumbered when rows are dropped, buses are merged or states are stacked.
+    """
+
+    table: str
+
+
+BusRows: TypeAlias = Annotated[Ints, RowsOf("buses")]
+UnitRows: TypeAlias = Annotated[Ints, RowsOf("generators")]
+_IS_COST = "in $/h, and so scaled with the length of a period"
+Costs: TypeAlias = Annotated[Floats, _IS_COST]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +51,39 @@ class Table:
 
     @classmethod
     def none(cls) -> Self:
-        kinds = {"Bools": bool, "Ints": np.int64, "Floats": float, "Complexes": complex}
-        return cls(**{f.name: np.zeros(0, kinds[str(f.type)]) for f in fields(cls)})
+        dtypes = {Bools: bool, Ints: np.int64, Floats: float, Complexes: complex}
+        return cls(
+            **{name: np.zeros(0, dtypes[kind]) for name, (kind, _) in cls._columns().items()}
+        )
+
+    @classmethod
+    @cache
+    def _columns(cls) -> dict[str, tuple[Any, object]]:
+        """Each column's type of array, and its mark if it has one."""
+        hints = get_type_hints(cls, include_extras=True)
+        return {
+            name: get_args(hint) if get_origin(hint) is Annotated else (hint, None)
+            for name, hint in hints.items()
+        }
+
+    @classmethod
+    def references(cls) -> dict[str, str]:
+        """Return the columns that hold rows of a table, each with that table's name."""
+        marks = {name: mark for name, (_, mark) in cls._columns().items()}
+        return {name: mark.table for name, mark in marks.items() if isinstance(mark, RowsOf)}
+
+    def renumbered(self, new_rows: Mapping[str, Ints]) -> Self:
+        """Follow the rows of some tables to their new places."""
+        moved: dict[str, Any] = {}
+        for column, table in self.references().items():
+            if table in new_rows and len(rows := getattr(self, column)):
+                moved[column] = np.where(rows < 0, -1, new_rows[table][rows])
+        return replace(self, **moved) if moved else self
+
+    def with_costs_times(self, weight: float) -> Self:
+        costs = [name for name, (_, mark) in self._columns().items() if mark == _IS_COST]
+        scaled = {name: weight * getattr(self, name) for name in costs}
+        return replace(self, **scaled) if scaled else self
 
     def take(self, rows: Bools | Ints) -> Self:
         return type(self)(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
@@ -50,14 +107,14 @@ class Buses(Table):
     vm_min: Floats
     vm_max: Floats
     va: Floats  # binding at reference buses only
-    state: Ints  # which copy of the grid it belongs to
+    state: Annotated[Ints, RowsOf("states")]  # which copy of the grid it belongs to
 
 
 @dataclass(frozen=True, eq=False)
 class Generators(Table):
     """The generator table's rows, then the terminals: of DC lines, from and to, and of storage."""
 
-    bus: Ints  # row of the bus table
+    bus: BusRows
     p_min: Floats
     p_max: Floats
     q_min: Floats
@@ -65,18 +122,18 @@ class Generators(Table):
     q_per_p: Floats  # the fixed Q/P of a dispatchable load; NaN for any other unit
     capability_normal: Floats  # two lines per unit, each `normal . (P, Q) <= limit`
     capability_limit: Floats
-    p_cost: Floats  # constant, linear and quadratic coefficients, in $/h against per-unit power
-    q_cost: Floats
+    p_cost: Costs  # the constant, linear and quadratic coefficients
+    q_cost: Costs
 
 
 @dataclass(frozen=True, eq=False)
 class CostSegments(Table):
     """Piecewise-linear costs: an output also costs the largest of its segments' lines."""
 
-    unit: Ints
+    unit: UnitRows
     reactive: Bools
-    slope: Floats
-    intercept: Floats
+    slope: Costs
+    intercept: Costs
 
     def curves(self, unit_count: int) -> tuple[Ints, Ints]:
         """The entry of `[pg, qg]` that each curve prices, and each segment's curve."""
@@ -87,9 +144,9 @@ class CostSegments(Table):
 class CostPolynomials(Table):
     """Costs of degree above two. Each is convex between the limits of its output."""
 
-    unit: Ints
+    unit: UnitRows
     reactive: Bools
-    coefficients: Floats  # a row per polynomial, from the constant up
+    coefficients: Costs  # a row per polynomial, from the constant up
 
     @classmethod
     def none(cls) -> CostPolynomials:
@@ -109,8 +166,8 @@ class CostPolynomials(Table):
 class DcLines(Table):
     """A flow P into the from end arrives as `P - fixed_loss - loss_share * P`."""
 
-    from_unit: Ints  # rows of the generator table
-    to_unit: Ints
+    from_unit: UnitRows
+    to_unit: UnitRows
     fixed_loss: Floats
     loss_share: Floats
 
@@ -119,8 +176,8 @@ class DcLines(Table):
 class Branches(Table):
     """A pi section behind an ideal transformer at the from end."""
 
-    from_bus: Ints  # rows of the bus table
-    to_bus: Ints
+    from_bus: BusRows
+    to_bus: BusRows
     impedance: Complexes
     shunt_from: Complexes
     shunt_to: Complexes
@@ -160,8 +217,8 @@ class Ramps(Table):
     That state is the period before, or after an outage the intact one.
     """
 
-    unit: Ints  # rows of the generator table
-    earlier: Ints
+    unit: UnitRows
+    earlier: UnitRows
     most: Floats
 
 
@@ -172,9 +229,9 @@ class Holds(Table):
     Its real output moves by `share` times the move of its leader, which may be itself.
     """
 
-    unit: Ints  # rows of the generator table
-    earlier: Ints
-    leader: Ints  # a row of this table, in which every row is in service
+    unit: UnitRows
+    earlier: UnitRows
+    leader: Annotated[Ints, RowsOf("holds")]
     share: Floats
     keeps_voltage: Bools
     keeps_q: Bools
@@ -188,9 +245,9 @@ class Storage(Table):
     between its limits. Energies are in per unit times hours.
     """
 
-    unit: Ints
+    unit: UnitRows
     has_terminal: Bools  # its unit is no row of the case's generator table
-    earlier: Ints  # its own row in the period before; -1 in the first
+    earlier: Annotated[Ints, RowsOf("storage")]  # its own row in the period before; -1 in the first
     hours: Floats
     first_energy: Floats  # before the first period
     final_energy: Floats  # NaN where it is free

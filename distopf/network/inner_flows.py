@@ -1,4 +1,4 @@
-"""The rated flows that merging hides, as linear functions of what the merged grid has."""
+"""The flows that merging hides, as linear functions of what the merged grid has."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _EXACT = 1e-12  # a share that is this near to a whole number is one
 
 @dataclass(frozen=True, eq=False)
 class InnerFlows:
-    """One row per rating at a branch end. Its power is a sum of these complex terms."""
+    """One row for each of some branch ends. Its power is a sum of these complex terms."""
 
     node: Ints
     rating: Floats  # on the power; for a current, on the power over the node's voltage
@@ -28,12 +28,23 @@ class InnerFlows:
     most_free: Floats  # no part of such a flow that counts is larger
 
 
-def inner_flows(
-    live: Network, ties: Ties, node: Ints, is_outer: Bools, to_ground: Complexes, shunt: Complexes
-) -> InnerFlows:
-    """`to_ground` is the admittance of each branch end within a node; `shunt` includes those."""
+def admittances_within_nodes(live: Network, ties: Ties, is_outer: Bools) -> Complexes:
+    """Within a node the voltages keep their ratios, so each branch end there acts as a shunt."""
+    (level, across), (near, far) = live.branches.end_admittances(), live.branches.end_buses()
+    voltage = ties.scale * np.exp(1j * ties.turn)
+    return np.where(np.tile(is_outer, 2), 0, level + across * (1 - voltage[far] / voltage[near]))
+
+
+def inner_flows(live: Network, ties: Ties, node: Ints, unrated: Ints | None = None) -> InnerFlows:
+    """Return the flows whose ratings merging loses, or else those at the `unrated` ends."""
     branches, (near, _) = live.branches, live.branches.end_buses()
-    end, rating, is_current = _ratings(live, ties, node, is_outer, to_ground)
+    is_outer = node[branches.from_bus] != node[branches.to_bus]
+    to_ground, shunt = admittances_within_nodes(live, ties, is_outer), live.buses.shunt.copy()
+    np.add.at(shunt, near, to_ground)
+    if unrated is None:
+        end, rating, is_current = _ratings(live, ties, node, is_outer, to_ground)
+    else:
+        end, rating, is_current = unrated, np.full(len(unrated), np.inf), unrated < 0
     series = np.zeros(len(branches), np.int64)
     series[ties.rows] = np.arange(len(ties.rows))
     row = end % max(len(branches), 1)

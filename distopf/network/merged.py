@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Bools, Complexes, Floats, Ints
+from distopf.arrays import Complexes, Floats, Ints
+from distopf.errors import InputError
 from distopf.network.check import branch_flows, bus_surplus
 from distopf.network.elements import Branches, Buses, Generators, Storage
-from distopf.network.inner_flows import InnerFlows, inner_flows
+from distopf.network.inner_flows import InnerFlows, admittances_within_nodes, inner_flows
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_box import output_box
 from distopf.network.ties import Ties
@@ -32,6 +33,17 @@ class MergedNetwork(Network):
         is_outer = self.node[branches.from_bus] != self.node[branches.to_bus]
         return replace(branches, in_service=is_outer).spread(values[: is_outer.sum()])
 
+    def flows_into(self, branches: Ints) -> InnerFlows:
+        """Return the power that enters these branches of `live` at their from ends."""
+        on_loops = self.ties.rows[np.unique(self.ties.loops.nonzero()[1])]
+        if np.isin(branches, on_loops).any():
+            raise InputError(
+                f"{self.source.path}: a limit on the flow through a loop of ties is not supported"
+            )
+        flows = inner_flows(self.live, self.ties, self.node, branches)
+        flows.on_ends.resize((len(branches), 2 * len(self.branches)))  # for an idle spur
+        return flows
+
     def unmerged(self, point: OperatingPoint, circulating: Complexes) -> OperatingPoint:
         """The point of `live`, given the flows of the free ties."""
         live, ties = self.live, self.ties
@@ -51,11 +63,12 @@ def merged(live: Network) -> Network:
     ties = Ties.of(live)
     roots, node = np.unique(ties.root, return_inverse=True)
     is_outer = node[live.branches.from_bus] != node[live.branches.to_bus]
-    to_ground = _admittances_within_nodes(live, ties, is_outer)
     shunt = live.buses.shunt.copy()
-    np.add.at(shunt, live.branches.end_buses()[0], to_ground)
-    inner = inner_flows(live, ties, node, is_outer, to_ground, shunt)
-    own = {each.name: getattr(live, each.name) for each in fields(Network)} | {
+    np.add.at(shunt, live.branches.end_buses()[0], admittances_within_nodes(live, ties, is_outer))
+    inner = inner_flows(live, ties, node)
+    at_nodes = {name: table.renumbered({"buses": node}) for name, table in live.tables().items()}
+    own = {each.name: getattr(live, each.name) for each in fields(Network)} | at_nodes
+    own |= {
         "buses": _nodes(replace(live.buses, shunt=shunt), ties, roots, node),
         "generators": _at_nodes(live, node, inner),
         "storage": _behind_taps(live.storage, ties.scale[live.generators.bus[live.storage.unit]]),
@@ -82,13 +95,6 @@ def _with_idle_spur(grid: MergedNetwork) -> MergedNetwork:
     spur = Branches(**{name: np.array([value]) for name, value in bare.items()})
     inner = replace(grid.inner, on_ends=sparse.csr_array((len(grid.inner.node), 2)))
     return replace(grid, buses=buses, branches=spur, inner=inner)
-
-
-def _admittances_within_nodes(live: Network, ties: Ties, is_outer: Bools) -> Complexes:
-    """Within a node the voltages keep their ratios, so each branch end there acts as a shunt."""
-    (level, across), (near, far) = live.branches.end_admittances(), live.branches.end_buses()
-    voltage = ties.scale * np.exp(1j * ties.turn)
-    return np.where(np.tile(is_outer, 2), 0, level + across * (1 - voltage[far] / voltage[near]))
 
 
 def _nodes(buses: Buses, ties: Ties, roots: Ints, node: Ints) -> Buses:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,7 @@ from distopf.network.elements import (
     Holds,
     Ramps,
     Storage,
+    Table,
 )
 
 
@@ -106,20 +107,27 @@ class Network:
     def has_no_current_ratings(self) -> bool:
         return bool(np.isinf(self.branches.current_rating).all())
 
+    def tables(self) -> dict[str, Table]:
+        """Return the tables of elements by name. Each refers only to itself and earlier ones."""
+        columns = {field.name: getattr(self, field.name) for field in fields(Network)}
+        return {name: table for name, table in columns.items() if isinstance(table, Table)}
+
+    def with_tables(self, tables: Mapping[str, Table]) -> Network:
+        changes: dict[str, Any] = dict(tables)
+        return replace(self, **changes)
+
+    def bus_of(self, table: str, rows: Ints) -> Ints:
+        """Return the bus that each of these rows belongs to, by the first thing it refers to."""
+        while table != "buses":
+            elements = getattr(self, table)
+            column, table = next(iter(elements.references().items()))
+            rows = getattr(elements, column)[rows]
+        return rows
+
     def fingerprint(self) -> str:
-        """A hash of the model's data, whatever file or edits they came from."""
+        """Hash the model's data, whatever file or edits they came from."""
         digest = hashlib.sha256(self.flow_limit.encode())
-        for table in (
-            self.buses,
-            self.generators,
-            self.branches,
-            self.cost_segments,
-            self.dc_lines,
-            self.cost_polynomials,
-            self.storage,
-            self.ramps,
-            self.holds,
-        ):
+        for table in self.tables().values():
             # Ties follow from the impedances, and older formats knew no current ratings.
             unsaid = ["is_tie", "state"] + ["current_rating"] * (
                 table is self.branches and self.has_no_current_ratings
@@ -130,34 +138,24 @@ class Network:
                 digest.update((values + 0).tobytes())
         return digest.hexdigest()
 
+    def live_rows(self) -> dict[str, Bools]:
+        """Mark, in each table, the rows that are in service with all that they refer to."""
+        is_live: dict[str, Bools] = {}
+        for name, table in self.tables().items():
+            marks = table.in_service
+            for column, target in table.references().items():
+                if target in is_live:
+                    marks = marks & is_live[target][getattr(table, column)]
+            is_live[name] = marks
+        return is_live
+
     def energised(self) -> Network:
-        """The elements in service, renumbered. The optimisation models see only these."""
-        new_row = np.cumsum(self.buses.in_service) - 1
-        generators = self.generators.live()
-        branches = self.branches.live()
-        new_unit = np.cumsum(self.generators.in_service) - 1
-        segments = self.cost_segments.take(self.generators.in_service[self.cost_segments.unit])
-        curved = self.cost_polynomials.take(self.generators.in_service[self.cost_polynomials.unit])
-        lines = self.dc_lines.live()
-        storage, ramps, holds = self.storage.live(), self.ramps.live(), self.holds
-        new_storage = np.append(np.cumsum(self.storage.in_service) - 1, -1)
-        return replace(
-            self,
-            storage=replace(
-                storage, unit=new_unit[storage.unit], earlier=new_storage[storage.earlier]
-            ),
-            ramps=replace(ramps, unit=new_unit[ramps.unit], earlier=new_unit[ramps.earlier]),
-            holds=replace(holds, unit=new_unit[holds.unit], earlier=new_unit[holds.earlier]),
-            cost_segments=replace(segments, unit=new_unit[segments.unit]),
-            cost_polynomials=replace(curved, unit=new_unit[curved.unit]),
-            dc_lines=replace(
-                lines, from_unit=new_unit[lines.from_unit], to_unit=new_unit[lines.to_unit]
-            ),
-            buses=self.buses.live(),
-            generators=replace(generators, bus=new_row[generators.bus]),
-            branches=replace(
-                branches, from_bus=new_row[branches.from_bus], to_bus=new_row[branches.to_bus]
-            ),
+        """Return the elements in service, renumbered. The optimisation models see only these."""
+        is_live = self.live_rows()
+        new_rows = {name: np.cumsum(marks) - 1 for name, marks in is_live.items()}
+        tables = {name: table for name, table in self.tables().items() if len(table)}
+        return self.with_tables(
+            {name: table.take(is_live[name]).renumbered(new_rows) for name, table in tables.items()}
         )
 
     def keeping_limits(self, rating: Bools, angle: Bools) -> Network:

@@ -5,17 +5,17 @@ For every feasible dispatch, one with the same voltages and no greater cost lies
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from distopf.arrays import Floats, Ints
+from distopf.arrays import Bools, Floats, Ints
 from distopf.errors import InputError
 from distopf.network.labels import short_name
-from distopf.network.links import linked_units
 from distopf.network.model import Network
 
 _ROUNDING = 1e-12  # a box is widened by this share of the terms behind it
@@ -77,11 +77,16 @@ def left_by_others(limits: Floats, group: Ints, totals: Floats) -> Floats:
     return np.clip([-most(-limits[1], -totals[0]), most(limits[0], totals[1])], *limits)
 
 
-def require_bounded_cost(network: Network, ac: bool) -> None:
-    """Refuse units at one bus that can pass each other any amount of power at a profit."""
+def require_bounded_cost(
+    network: Network, ac: bool, linked_outputs: Callable[[Network], Bools]
+) -> None:
+    """Refuse units at one bus that can pass each other any amount of power at a profit.
+
+    `linked_outputs` marks the P and the Q that other constraints depend on.
+    """
     units = network.generators
     curved = np.where(ac, np.isfinite(units.capability_limit).any(axis=1), False)
-    is_linked = linked_units(network)
+    is_linked = cache(lambda: linked_outputs(network))  # few grids have such units
     kinds = [("P", np.array([units.p_min, units.p_max]))]
     if ac:
         kinds.append(("Q", np.where(curved, 0, [units.q_min, units.q_max])))
@@ -97,7 +102,7 @@ def require_bounded_cost(network: Network, ac: bool) -> None:
                 )
                 if curved[[sink.unit, source.unit]].any():
                     fault = f"{both}, which is not supported with a capability curve"
-                elif is_linked[int(reactive), [sink.unit, source.unit]].any():
+                elif is_linked()[int(reactive), [sink.unit, source.unit]].any():
                     fault = f"{both}, which is not supported with a ramp limit or storage"
                     fault += ", nor with this response to outages" * bool(network.outages)
                 elif sink.curvature == source.curvature == 0 and sink.slope + source.slope < 0:

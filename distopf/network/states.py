@@ -1,6 +1,6 @@
 """Several states of one grid as one network, and back to what they have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import TypeVar
 
@@ -13,56 +13,48 @@ from distopf.network.model import Network, OperatingPoint
 _Rows = TypeVar("_Rows", bound=Table)
 
 
-def weighted(network: Network, weight: float) -> Network:
-    """With its costs times this."""
-    units, segments, steep = network.generators, network.cost_segments, network.cost_polynomials
-    kept = np.full(len(segments), weight != 0), np.full(len(steep), weight != 0)
-    segments, steep = segments.take(kept[0]), steep.take(kept[1])
-    return replace(
-        network,
-        generators=replace(units, p_cost=weight * units.p_cost, q_cost=weight * units.q_cost),
-        cost_segments=replace(
-            segments, slope=weight * segments.slope, intercept=weight * segments.intercept
-        ),
-        cost_polynomials=replace(steep, coefficients=weight * steep.coefficients),
-    )
+def with_costs_times(network: Network, weight: float) -> Network:
+    """Scale all costs. At zero the cost curves go, since their variables would have no price."""
+    if weight == 1:
+        return network
+    tables = {name: table.with_costs_times(weight) for name, table in network.tables().items()}
+    if weight == 0:
+        for name in ("cost_segments", "cost_polynomials"):
+            tables[name] = tables[name].take(np.zeros(0, np.int64))
+    return network.with_tables(tables)
 
 
 def side_by_side(parts: Sequence[Network]) -> Network:
-    """Their states have the same rows. The links are the first part's, so none joins two parts."""
-    buses, units, states = (
-        offsets(np.array(own))[:-1]
-        for own in zip(
-            *((len(n.buses), len(n.generators), n.state_count) for n in parts), strict=True
-        )
-    )
-    width = max(own.cost_polynomials.coefficients.shape[1] for own in parts)
-    polynomials = [
-        replace(own, coefficients=np.pad(own.coefficients, [(0, 0), (0, missing)]))
-        for own in (part.cost_polynomials for part in parts)
-        for missing in [width - own.coefficients.shape[1]]
-    ]
-    return replace(
-        parts[0],
-        buses=stacked([own.buses for own in parts], state=states),
-        generators=stacked([own.generators for own in parts], bus=buses),
-        branches=stacked([own.branches for own in parts], from_bus=buses, to_bus=buses),
-        cost_segments=stacked([own.cost_segments for own in parts], unit=units),
-        cost_polynomials=stacked(polynomials, unit=units),
-        dc_lines=stacked([own.dc_lines for own in parts], from_unit=units, to_unit=units),
-        storage=stacked([own.storage for own in parts], unit=units),
-    )
+    """Stack states of one grid as the islands of one network. No row joins two of the parts."""
+    by_part = [part.tables() for part in parts]
+    by_table = {name: [tables[name] for tables in by_part] for name in by_part[0]}
+    lengths = {name: [*map(len, tables)] for name, tables in by_table.items()}
+    lengths["states"] = [part.state_count for part in parts]
+    starts = {name: offsets(np.array(counts))[:-1] for name, counts in lengths.items()}
+    return parts[0].with_tables({name: stacked(by_table[name], starts) for name in by_table})
 
 
-def stacked(tables: Sequence[_Rows], **starts: Ints) -> _Rows:
-    """The named columns hold rows of other tables, where each part's rows have these starts."""
-    lengths = [len(own) for own in tables]
+def stacked(tables: Sequence[_Rows], starts: Mapping[str, Ints]) -> _Rows:
+    """Stack tables of one kind. `starts` says where each part's rows begin in other tables."""
     columns = {
-        each.name: np.concatenate([getattr(own, each.name) for own in tables])
-        for each in fields(tables[0])
+        column.name: _concatenated([getattr(table, column.name) for table in tables])
+        for column in fields(tables[0])
     }
-    moved = {name: columns[name] + np.repeat(own, lengths) for name, own in starts.items()}
-    return type(tables[0])(**columns | moved)
+    lengths = [len(table) for table in tables]
+    for column, target in tables[0].references().items():
+        if target in starts:
+            rows = columns[column]
+            columns[column] = np.where(rows < 0, -1, rows + np.repeat(starts[target], lengths))
+    return type(tables[0])(**columns)
+
+
+def _concatenated(columns: list[np.ndarray]) -> np.ndarray:
+    """Polynomials of lower degree are padded with zeros."""
+    if columns[0].ndim == 2 and len(widths := {column.shape[1] for column in columns}) > 1:
+        columns = [
+            np.pad(column, [(0, 0), (0, max(widths) - column.shape[1])]) for column in columns
+        ]
+    return np.concatenate(columns)
 
 
 def state_points(network: Network, point: OperatingPoint) -> list[OperatingPoint]:

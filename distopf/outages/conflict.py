@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from distopf.model.devices import declare
 from distopf.network.check import is_feasible
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.states import joined_point, state_points
-from distopf.recovery.changes import LINKS
+from distopf.recovery.changes import link_families
 from distopf.recovery.polish import Polished
 from distopf.recovery.soft_models import nearest_point
 from distopf.studies.security import Security
@@ -35,7 +36,7 @@ def local_conflict(
 ) -> list[int] | OperatingPoint:
     """Or a feasible point of the energised model, if there is one after all. It proves nothing."""
     periods, whole = security.intact.period_count, security.with_outages(modelled)
-    soft = None if security.is_preventive else LINKS
+    soft = None if security.is_preventive else link_families(declare(whole.energised()))
 
     def nearest(network: Network, point: OperatingPoint) -> tuple[Polished, bool]:
         live = network.energised()

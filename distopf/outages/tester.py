@@ -10,6 +10,7 @@ from distopf.network.labels import after_outage
 from distopf.network.model import Network, OperatingPoint
 from distopf.outages.outcome import Outcome
 from distopf.outages.power_flow import power_flow
+from distopf.recovery.changes import GRID_WEIGHTS
 from distopf.recovery.polish import Polished
 from distopf.recovery.soft_models import nearest_point, weighted_slack
 from distopf.runtime.countdown import Countdown
@@ -64,7 +65,7 @@ class OutageTester:
         if (outcome := judged(_corrective_state(allowed, self._centre(period)))).is_secured:
             return outcome
         nearest = self._nearest_state(allowed, outcome.point)
-        shortfall = weighted_slack(nearest) if nearest.converged else None
+        shortfall = weighted_slack(nearest, GRID_WEIGHTS) if nearest.converged else None
         return judged(after.with_all_rows(nearest.point), shortfall)
 
     def _centre(self, period: int) -> OperatingPoint:

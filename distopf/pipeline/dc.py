@@ -14,10 +14,9 @@ from distopf.dc.interior_point import solve_by_clarabel
 from distopf.dc.model import DcProgram, require_reactances
 from distopf.dc.solution import DcSolution
 from distopf.errors import InputError
-from distopf.network.directions import ROUNDS, with_directions
+from distopf.model.storage import DIRECTION_ROUNDS, with_directions
 from distopf.network.dispatch import Dispatch
 from distopf.network.labels import short_name
-from distopf.network.links import link_rows
 from distopf.network.model import Network
 from distopf.network.prices import tolerance_price
 from distopf.pipeline.request import Request
@@ -165,10 +164,10 @@ def _without_waste(
 ) -> Findings:
     """Storage that charges and discharges at once is held to one. The bound stays the first."""
     found = first
-    for number in range(ROUNDS):
+    for number in range(DIRECTION_ROUNDS):
         if found.dispatch or solution.x is None or journal.stop_cause():
             break
-        stored, point = program.stored(solution.x), program.point(solution.x)
+        stored, point = solution.x[program.columns_of["stored"]], program.point(solution.x)
         program = DcProgram.of(with_directions(program.network, stored, point, number))
         solution, found = _solved(first.study, DcCertifier(program), settings, journal)
     return replace(found, bound=first.bound, certificate=first.certificate)
@@ -184,7 +183,7 @@ def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Fin
     if np.isfinite(bound) and bound < least_telling_bound(program.network, without_q):
         bound = -np.inf
     found = Findings(study, solution.solver.lower(), bound=bound)
-    found.certificate = {"multipliers": program.by_family(solution.y)}
+    found.certificate = {"multipliers": program.as_saved(solution.y)}
     ending = f"{solution.solver} ended with '{solution.status}'"
     if solution.x is None:
         found.failures.append(ending)
@@ -198,8 +197,10 @@ def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Fin
         return found
     prices, cost = program.by_family(program.cost_scale * solution.y), study.cost(point)
     prices["flow"] = np.maximum(np.concatenate([prices["flow"], -prices["flow"]]), 0)
-    for name, rows in link_rows(study.live).items():
-        prices[name] = np.bincount(rows.unit, prices[name], len(point.pg)).astype(float)
+    for rows in program.declarations.rows:
+        if rows.name in prices:
+            count = len(getattr(study.live, rows.table))
+            prices[rows.name] = np.bincount(rows.element, prices[rows.name], count).astype(float)
     allowance = _CONVERGED_GAP * (abs(cost) + tolerance_price(study.live))
     refuted = np.isfinite(certifier.box).all() and cost - bound > allowance
     converged = solution.converged and not refuted

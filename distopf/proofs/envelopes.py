@@ -12,13 +12,13 @@ from scipy import sparse
 
 from distopf.arrays import Complexes, Floats, Ints, ranges, times
 from distopf.conic.rows import Affine
-from distopf.network.links import CURRENT, has_current
+from distopf.model.storage import CURRENT, has_current
 from distopf.network.model import Network
 from distopf.proofs.ranges import LOWER, UPPER, Ranges, at_branches, at_buses, at_storage
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.flows import BranchEnds
-from distopf.relaxation.links import stored_rows
 from distopf.relaxation.outputs import Outputs
+from distopf.relaxation.storage import stored_rows
 
 _LEAST_W = 1e-3  # towards zero, the chord of 1/w says nothing
 
@@ -58,7 +58,7 @@ class Envelopes:
     ) -> Envelopes:
         metered = np.flatnonzero(has_current(network.storage))
         quantities = at_storage(network)[:3, metered]
-        on_outputs = stored_rows(network, outputs, CURRENT)[0]
+        on_outputs = stored_rows(outputs, CURRENT)[0]
         no_products = sparse.csr_array((len(metered), coordinates.size))
         current, bus = sparse.hstack([no_products, on_outputs[metered]], "csr"), quantities[0]
         return cls._of(bus, bus, quantities, box, current, np.ones(len(metered)))

@@ -16,13 +16,13 @@ from scipy import sparse
 
 from distopf.arrays import Floats, Ints
 from distopf.conic.rows import Affine
-from distopf.network.links import CHARGE, DISCHARGE, stored_limits
+from distopf.model.storage import CHARGE, DISCHARGE, stored_limits
 from distopf.network.model import Network
 from distopf.network.output_box import output_box
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.flows import BranchEnds
-from distopf.relaxation.links import stored_rows
 from distopf.relaxation.outputs import Outputs
+from distopf.relaxation.storage import stored_rows
 
 LOWER, UPPER = 0, 1
 Limit: TypeAlias = tuple[int, int]  # a quantity, and LOWER or UPPER
@@ -121,19 +121,19 @@ def quantity_rows(
     buses, count = network.buses, len(network.buses)
     at_bus = sparse.eye_array(count, format="csr")[network.generators.bus].T
     supply, power = sparse.block_diag([at_bus, at_bus]), ends.power[: len(network.branches)]
-    (linked, fixed), unit = outputs.linked(), network.storage.unit
+    (output, fixed), unit = outputs.quantity("outputs"), network.storage.unit
     powers = np.concatenate([unit, unit + len(network.generators)])
-    charge, discharge = (stored_rows(network, outputs, kind)[0] for kind in (CHARGE, DISCHARGE))
+    charge, discharge = (stored_rows(outputs, part)[0] for part in (CHARGE, DISCHARGE))
     rows = sparse.block_array(
         [
             [sparse.eye_array(count, coordinates.size), None],
-            [None, supply @ outputs.selection()],
+            [None, supply @ output],
             [sparse.vstack([power.real, power.imag]), None],
-            [None, sparse.vstack([linked[powers], charge - discharge])],
+            [None, sparse.vstack([output[powers], charge - discharge])],
         ],
         format="csr",
     )
     rows.eliminate_zeros()
-    injected = supply @ outputs.fixed - np.concatenate([buses.load.real, buses.load.imag])
+    injected = supply @ fixed - np.concatenate([buses.load.real, buses.load.imag])
     of_grid = np.pad(injected, (count, 2 * len(network.branches)))
     return rows, np.concatenate([of_grid, fixed[powers], np.zeros(len(unit))])

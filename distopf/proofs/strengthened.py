@@ -20,9 +20,9 @@ from distopf.proofs.wedges import Wedges
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.family import Family, Kind
 from distopf.relaxation.flows import BranchEnds
-from distopf.relaxation.links import charge_or_discharge
 from distopf.relaxation.model import Relaxation, build_relaxation
 from distopf.relaxation.outputs import Outputs
+from distopf.relaxation.storage import charge_or_discharge
 
 # The cuts leave almost no interior, so the engine gets them wider. The certificate does not.
 _WIDENING = 1e-6

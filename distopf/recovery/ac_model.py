@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Floats, Ints, middle
-from distopf.network.links import CURRENT, has_current, held_voltages, link_rows, stored_limits
+from distopf.model.declaration import Linear
+from distopf.model.devices import Declarations, declare
+from distopf.model.storage import CURRENT, has_current
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_box import output_box
-from distopf.network.output_rows import output_rows
-from distopf.network.storage_check import storage_use
 from distopf.network.ties import Ties
 
 
@@ -44,9 +44,19 @@ class Limited:
 
 @dataclass(frozen=True, eq=False)
 class AcModel:
-    variables: dict[str, Limited]  # those of an operating point come first
+    variables: dict[str, Limited]
     constraints: dict[str, Limited]
     cost: Any
+    declarations: Declarations
+
+    def start_values(self, point: OperatingPoint) -> dict[str, Floats]:
+        """Return the values of the variables that follow from an operating point."""
+        declared = self.declarations.variables
+        return {
+            **{name: getattr(point, name) for name in ("vm", "va", "pg", "qg")},
+            "tie flows": np.concatenate([point.tie_flows.real, point.tie_flows.imag]),
+            **{variable.name: variable.start(point) for variable in declared if variable.start},
+        }
 
 
 def variable(size: int, lower: Floats | float, upper: Floats | float) -> Limited:
@@ -54,71 +64,69 @@ def variable(size: int, lower: Floats | float, upper: Floats | float) -> Limited
 
 
 def ac_model(network: Network, cost_scale: float) -> AcModel:
-    """The model of a network whose elements are all in service."""
-    buses, units, segments = network.buses, network.generators, network.cost_segments
-    priced, curve = segments.curves(len(units))
+    """Build the model of a network whose elements are all in service."""
+    buses, units, declarations = network.buses, network.generators, declare(network, cost_scale)
     (p_min, q_min), (p_max, q_max) = _output_limits(network).reshape(2, 2, -1)
+    va_min, va_max = (np.where(buses.is_reference, buses.va, end) for end in (-np.inf, np.inf))
     variables = {
         "vm": variable(len(buses), buses.vm_min, buses.vm_max),
-        "va": variable(
-            len(buses), *(np.where(buses.is_reference, buses.va, end) for end in (-np.inf, np.inf))
-        ),
+        "va": variable(len(buses), va_min, va_max),
         "pg": variable(len(units), p_min, p_max),
         "qg": variable(len(units), q_min, q_max),
         "tie flows": variable(2 * int(network.branches.is_tie.sum()), -np.inf, np.inf),
-        "stored": variable(
-            4 * len(network.storage), *stored_limits(network.storage).reshape(2, -1)
-        ),
-        "curve costs": variable(len(priced), -np.inf, np.inf),
     }
-    vm, va, pg, qg, tie_flows, stored, curve_costs = (each.values for each in variables.values())
-    output = casadi.vertcat(pg, qg)
-    constraints = _network_constraints(network, vm, va, pg, qg, tie_flows)
-    for name, rows in output_rows(network).items():
-        lower = rows.limit if rows.is_equality else -np.inf
-        constraints[name] = Limited(
-            _constant(rows.matrix) @ output, lower, rows.limit, rows.unit, len(units)
-        )
-    constraints |= _link_constraints(network, vm, output, stored)
-    lines = pick(output, priced[curve]) * (segments.slope / cost_scale) - pick(curve_costs, curve)
-    constraints["cost segments"] = Limited(lines, -np.inf, -segments.intercept / cost_scale)
+    for declared in declarations.variables:
+        variables[declared.name] = variable(len(declared.element), *declared.limits)
+
+    x = {name: limited.values for name, limited in variables.items()}
+    constraints, p_entering = _network_constraints(network, x)
+    x["w_at_units"] = pick(x["vm"], units.bus) ** 2
+    x["p_from"] = p_entering[: len(network.branches)]
+    for rows in declarations.rows:
+        element_count = len(getattr(network, rows.table))
+        value, (lower, upper) = _expression(rows.value, x), rows.limits
+        constraints[rows.name] = Limited(value, lower, upper, rows.element, element_count)
+    if len(network.storage):
+        constraints |= _storage_constraints(network, x)
+
+    cost = _output_cost(network, casadi.vertcat(x["pg"], x["qg"]), cost_scale)
+    for declared in declarations.variables:
+        if np.any(declared.price):
+            cost += casadi.dot(x[declared.name], declared.each(declared.price))
+    return AcModel(variables, constraints, cost, declarations)
+
+
+def _expression(linear: Linear, x: dict[str, Any]) -> Any:
+    terms = (_constant(matrix) @ x[name] for name, matrix in linear.used_terms().items())
+    return sum(terms, casadi.MX(linear.height, 1))
+
+
+def _output_cost(network: Network, output: Any, cost_scale: float) -> Any:
+    """Return the polynomial costs of `[pg, qg]`, without the constants of quadratic ones."""
+    units, polynomials = network.generators, network.cost_polynomials
     _, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T / cost_scale
-    cost = casadi.dot(output * quadratic + linear, output) + casadi.sum1(curve_costs)
-    if len(steep := network.cost_polynomials):
-        own, value = pick(output, steep.priced(len(units))), 0
-        for coefficient in steep.coefficients.T[::-1] / cost_scale:
-            value = own * value + coefficient
+    cost = casadi.dot(output * quadratic + linear, output)
+    if len(polynomials):
+        priced, value = pick(output, polynomials.priced(len(units))), 0
+        for coefficient in polynomials.coefficients.T[::-1] / cost_scale:
+            value = priced * value + coefficient
         cost += casadi.sum1(value)
-    return AcModel(variables, constraints, cost)
+    return cost
 
 
-def _link_constraints(network: Network, vm: Any, output: Any, stored: Any) -> dict[str, Limited]:
+def _storage_constraints(network: Network, x: dict[str, Any]) -> dict[str, Limited]:
     """Storage may charge and discharge at once here. `LocalSolver` stops a unit that does."""
-    found, storage, count = {}, network.storage, len(network.generators)
-    for name, rows in link_rows(network).items():
-        values = _constant(rows.matrix) @ casadi.vertcat(output, stored)
-        found[name] = Limited(values, rows.lower, rows.upper, rows.unit, count)
-    if network.holds.keeps_voltage.any():
-        holds, bus = held_voltages(network), network.generators.bus
-        drift = pick(vm, bus[holds.unit]) - pick(vm, bus[holds.earlier])
-        found["held voltages"] = Limited(drift, 0.0, 0.0, holds.unit, count)
-    if len(storage):
-        squared = pick(output, storage.unit) ** 2 + pick(output, storage.unit + count) ** 2
-        metered = np.flatnonzero(has_current(storage))
-        voltage = pick(vm, network.generators.bus[storage.unit[metered]])
-        current = pick(stored, CURRENT * len(storage) + metered)
-        found["storage currents"] = Limited(pick(squared, metered) / voltage**2 - current, 0.0, 0.0)
-        found["storage ratings"] = _squared_limit(
-            squared, np.where(storage.rating, storage.rating, np.inf)
-        )
-    return found
-
-
-def start_values(network: Network, point: OperatingPoint) -> Floats:
-    """Of the model's first variables."""
-    ties, use = point.tie_flows, storage_use(network, point)
-    stored = [use.charge, use.discharge, use.energy, use.current_squared]
-    return np.concatenate([point.vm, point.va, point.pg, point.qg, ties.real, ties.imag, *stored])
+    storage = network.storage
+    power_squared = pick(x["pg"], storage.unit) ** 2 + pick(x["qg"], storage.unit) ** 2
+    metered = np.flatnonzero(has_current(storage))
+    voltage = pick(x["vm"], network.bus_of("storage", metered))
+    current_squared = pick(x["stored"], CURRENT * len(storage) + metered)
+    unexplained = pick(power_squared, metered) / voltage**2 - current_squared
+    rating = np.where(storage.rating, storage.rating, np.inf)
+    return {
+        "storage currents": Limited(unexplained, 0.0, 0.0),
+        "storage ratings": _squared_limit(power_squared, rating),
+    }
 
 
 def _output_limits(network: Network) -> Floats:
@@ -180,16 +188,16 @@ def _through_ties(
     )
 
 
-def _network_constraints(
-    network: Network, vm: Any, va: Any, pg: Any, qg: Any, tie_flows: Any
-) -> dict[str, Limited]:
+def _network_constraints(network: Network, x: dict[str, Any]) -> tuple[dict[str, Limited], Any]:
+    """Return the power balance and the branches' limits, and the P that enters each branch end."""
+    vm, va, pg, qg = x["vm"], x["va"], x["pg"], x["qg"]
     buses, branches = network.buses, network.branches
     near, far = branches.end_buses()
     v_near, v_far, angle = pick(vm, near), pick(vm, far), pick(va, near) - pick(va, far)
     p, q, drop_squared = _polar_flows(network, v_near, v_far, angle)
     further: dict[str, Limited] = {}
     if branches.is_tie.any():
-        more_p, more_q, further = _through_ties(network, vm, va, tie_flows)
+        more_p, more_q, further = _through_ties(network, vm, va, x["tie flows"])
         p, q = p + more_p, q + more_q
     if not network.has_no_current_ratings:
         most = np.tile(branches.current_rating, 2)
@@ -202,7 +210,7 @@ def _network_constraints(
     if network.flow_limit == "current":
         flow_squared /= v_near**2
     limited = np.flatnonzero(np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max))
-    return {
+    constraints = {
         "p_balance": Limited(
             ends_at @ p + vm**2 * buses.shunt.real - units_at @ pg + buses.load.real, 0.0, 0.0
         ),
@@ -218,8 +226,8 @@ def _network_constraints(
             len(branches),
         ),
         "voltage_difference": _squared_limit(drop_squared, branches.max_voltage_difference),
-        **further,
     }
+    return constraints | further, p
 
 
 def _squared_limit(squares: Any, limit: Floats) -> Limited:

@@ -1,22 +1,23 @@
 """The loads and limits that a solution with soft limits needs, as changes of the case."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 
 from distopf.arrays import Bools, Floats
 from distopf.io.tables.bus_parts import fixed_generation
+from distopf.model.declaration import NEGLIGIBLE, ChangeableLimit, lowered_to, raised_to
+from distopf.model.devices import Declarations, devices_of
 from distopf.network.check import dc_flows, rated_flows
-from distopf.network.elements import Table
 from distopf.network.labels import buses_of, element, names, regions
 from distopf.network.model import Network, OperatingPoint
-from distopf.network.storage_check import storage_use
 from distopf.studies.study import Study
 
 # What a per unit of each change counts for. Voltages and angles move little, so they count more.
-WEIGHTS = {
+GRID_WEIGHTS = {
     "p_balance": 1.0,
     "q_balance": 1.0,
     "pg_limit": 0.8,
@@ -26,19 +27,25 @@ WEIGHTS = {
     "vm_limit": 10.0,
     "angle": 10.0,
     "voltage_difference": 10.0,
-    "ramps": 0.4,
-    "energy": 0.3,
 }
 # Factors on those: a unit's least output is hard to lower, and burning power is the last remedy.
 _DEARER = {"more pg_limit": 3.5, "more p_balance": 3.0}
-LINKS = ("ramps", "energy")
-THROUGHPUT_WEIGHT = 1e-2  # keeps storage from charging and discharging at once for no reason
-_NEGLIGIBLE = 2e-7
 
 
-def weight_of(slack: str) -> float:
-    """Of a slack such as `less flow`, which is taken from its row, or `more flow`."""
-    return _DEARER.get(slack, 1.0) * WEIGHTS[slack.partition(" ")[2]]
+def easing_weights(declarations: Declarations) -> dict[str, float]:
+    """Return the weight of every family that may be eased: the grid's, and the devices'."""
+    weights = {rows.name: rows.easing_weight for rows in declarations.rows if rows.easing_weight}
+    return GRID_WEIGHTS | weights
+
+
+def link_families(declarations: Declarations) -> list[str]:
+    """Name the families that join states and may be eased, such as ramp limits."""
+    return [rows.name for rows in declarations.rows if rows.joins_states and rows.easing_weight]
+
+
+def slack_weight(slack: str, weights: Mapping[str, float]) -> float:
+    """Weigh a slack such as `less flow`, which is taken from its row, or `more flow`."""
+    return _DEARER.get(slack, 1.0) * weights[slack.partition(" ")[2]]
 
 
 def changeable_outputs(network: Network) -> dict[str, Bools]:
@@ -58,47 +65,38 @@ def checked_changes(
     return list(_changes(study.network, changed)) if is_enough else None
 
 
-def _widened(study: Study, found: OperatingPoint, slack: dict[str, Floats]) -> Network:
-    """The network with its loads changed as found, and its limits widened to hold the point."""
-    network, none = study.network, np.zeros(len(found.vm))
+def _widened(study: Study, live_point: OperatingPoint, slack: dict[str, Floats]) -> Network:
+    """Return the network with its loads changed, and its limits widened to hold the point."""
+    network, point = study.network, study.network.with_all_rows(live_point)
     buses, units, branches = network.buses, network.generators, network.branches
-    point = network.with_all_rows(found)
-    real, reactive = (
-        buses.spread(slack.get(f"more {name}", none) - slack.get(f"less {name}", none))
-        for name in ("p_balance", "q_balance")
-    )
+
+    def load_change(balance: str) -> Floats:
+        none = np.zeros(len(live_point.vm))
+        change = buses.spread(
+            slack.get(f"more {balance}", none) - slack.get(f"less {balance}", none)
+        )
+        return change * (np.abs(change) > NEGLIGIBLE)
+
     flows = np.abs(dc_flows(network, point)) if study.is_dc else rated_flows(network, point)
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]
-    ramps, storage, energy = network.ramps, network.storage, storage_use(network, point).energy
-    move, final = np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier]), storage.final_energy
-
+    load = buses.load + load_change("p_balance") + 1j * load_change("q_balance")
     changed = replace(
         network,
-        ramps=replace(ramps, most=_raised(ramps.most, move, ramps)),
-        storage=replace(
-            storage,
-            min_energy=-_raised(-storage.min_energy, -energy, storage),
-            max_energy=_raised(storage.max_energy, energy, storage),
-            final_energy=np.where(np.abs(energy - final) > _NEGLIGIBLE, energy, final),
-        ),
-        buses=replace(
-            buses,
-            load=buses.load
-            + real * (np.abs(real) > _NEGLIGIBLE)
-            + 1j * reactive * (np.abs(reactive) > _NEGLIGIBLE),
-        ),
+        buses=replace(buses, load=load),
         generators=replace(
             units,
-            p_min=-_raised(-units.p_min, -point.pg, units),
-            p_max=_raised(units.p_max, point.pg, units),
+            p_min=lowered_to(units.p_min, point.pg, units),
+            p_max=raised_to(units.p_max, point.pg, units),
         ),
         branches=replace(
             branches,
-            rating=_raised(branches.rating, flows, branches),
-            angle_min=-_raised(-branches.angle_min, -angle, branches),
-            angle_max=_raised(branches.angle_max, angle, branches),
+            rating=raised_to(branches.rating, flows, branches),
+            angle_min=lowered_to(branches.angle_min, angle, branches),
+            angle_max=raised_to(branches.angle_max, angle, branches),
         ),
     )
+    for device in devices_of(changed):
+        changed = changed.with_tables(device.eased(point))
     return changed if study.is_dc else _with_wider_ac_limits(changed, point)
 
 
@@ -110,73 +108,69 @@ def _with_wider_ac_limits(network: Network, point: OperatingPoint) -> Network:
         network,
         buses=replace(
             buses,
-            vm_min=-_raised(-buses.vm_min, -point.vm, buses),
-            vm_max=_raised(buses.vm_max, point.vm, buses),
+            vm_min=lowered_to(buses.vm_min, point.vm, buses),
+            vm_max=raised_to(buses.vm_max, point.vm, buses),
         ),
         generators=replace(
             units,
-            q_min=-_raised(-units.q_min, -point.qg, units),
-            q_max=_raised(units.q_max, point.qg, units),
+            q_min=lowered_to(units.q_min, point.qg, units),
+            q_max=raised_to(units.q_max, point.qg, units),
         ),
         branches=replace(
             branches,
-            current_rating=_raised(branches.current_rating, currents, branches),
-            max_voltage_difference=_raised(branches.max_voltage_difference, drop, branches),
+            current_rating=raised_to(branches.current_rating, currents, branches),
+            max_voltage_difference=raised_to(branches.max_voltage_difference, drop, branches),
         ),
     )
 
 
-def _raised(limit: Floats, value: Floats, table: Table) -> Floats:
-    return np.where(table.in_service & (value > limit + _NEGLIGIBLE), value, limit)
-
-
-def _quantities(grid: Network) -> list[tuple[str, str, str, Floats]]:
-    """The table, the name, the unit and the values of all that may change."""
-    base, buses, units, branches = grid.base_mva, grid.buses, grid.generators, grid.branches
-    own, storage, most = grid.is_generator, grid.storage, np.full(len(units), np.inf)
-    most[grid.ramps.unit] = grid.ramps.most
-    is_ramp = buses.state[units.bus] < grid.period_count
-    load = base * buses.load + fixed_generation(grid)
-    return [
-        ("gen", "ramp limit", "MW", base * np.where(is_ramp, most, 0)[own]),
-        ("gen", "redispatch limit", "MW", base * np.where(is_ramp, 0, most)[own]),
-        ("storage", "lower energy limit", "MWh", base * storage.min_energy),
-        ("storage", "upper energy limit", "MWh", base * storage.max_energy),
-        ("storage", "final energy", "MWh", base * np.nan_to_num(storage.final_energy)),
-        ("bus", "real load", "MW", load.real),
-        ("bus", "reactive load", "MVAr", load.imag),
-        ("gen", "lower P limit", "MW", base * units.p_min[own]),
-        ("gen", "upper P limit", "MW", base * units.p_max[own]),
-        ("gen", "lower Q limit", "MVAr", base * units.q_min[own]),
-        ("gen", "upper Q limit", "MVAr", base * units.q_max[own]),
-        ("bus", "lower voltage limit", "p.u.", buses.vm_min),
-        ("bus", "upper voltage limit", "p.u.", buses.vm_max),
-        ("branch", "rating", "MVA", base * branches.rating),
-        ("branch", "current rating", "MVA", base * branches.current_rating),
-        ("branch", "lower angle limit", "degrees", np.degrees(branches.angle_min)),
-        ("branch", "upper angle limit", "degrees", np.degrees(branches.angle_max)),
-        ("branch", "voltage difference limit", "p.u.", branches.max_voltage_difference),
-    ]
+def _changeable_limits(grid: Network) -> Iterator[ChangeableLimit]:
+    for device in devices_of(grid):
+        yield from device.changeable_limits()
+    base, buses, branches = grid.base_mva, grid.buses, grid.branches
+    units, load = (
+        grid.generators.take(grid.is_generator),
+        base * buses.load + fixed_generation(grid),
+    )
+    yield from starmap(
+        ChangeableLimit,
+        [
+            ("bus", "real load", "MW", load.real),
+            ("bus", "reactive load", "MVAr", load.imag),
+            ("gen", "lower P limit", "MW", base * units.p_min),
+            ("gen", "upper P limit", "MW", base * units.p_max),
+            ("gen", "lower Q limit", "MVAr", base * units.q_min),
+            ("gen", "upper Q limit", "MVAr", base * units.q_max),
+            ("bus", "lower voltage limit", "p.u.", buses.vm_min),
+            ("bus", "upper voltage limit", "p.u.", buses.vm_max),
+            ("branch", "rating", "MVA", base * branches.rating),
+            ("branch", "current rating", "MVA", base * branches.current_rating),
+            ("branch", "lower angle limit", "degrees", np.degrees(branches.angle_min)),
+            ("branch", "upper angle limit", "degrees", np.degrees(branches.angle_max)),
+            ("branch", "voltage difference limit", "p.u.", branches.max_voltage_difference),
+        ],
+    )
 
 
 def _changes(network: Network, changed: Network) -> Iterator[dict[str, Any]]:
-    pairs = zip(_quantities(network), _quantities(changed), strict=True)
-    for (table, quantity, unit, before), (*_, after) in pairs:
+    """List the differences as the summary has them: for each kind of limit, the largest first."""
+    for limit, eased in zip(_changeable_limits(network), _changeable_limits(changed), strict=True):
+        table, before, after = limit.table, limit.values, eased.values
         rows = np.flatnonzero(before != after)
         # Energy that is lacking stays so, and of equal changes the earliest should come first.
         rows = rows[np.argsort(-np.abs(after[rows] - before[rows]).round(4), kind="stable")]
-        states, own_rows = np.divmod(rows, max(len(before) // network.state_count, 1))
-        labels = regions(network, buses_of(network, table, own_rows)[0])
-        own_names = names(network, table, own_rows)
+        states, case_rows = np.divmod(rows, max(len(before) // network.state_count, 1))
+        labels = regions(network, buses_of(network, table, case_rows)[0])
         labels |= {"period": network.period_of_state[states] + 1} if network.periods else {}
+        given_names = names(network, table, case_rows)
         for place, row in enumerate(rows.tolist()):
             yield {
-                "quantity": quantity,
+                "quantity": limit.words,
                 "element": element(network, table, row),
-                "row": int(own_rows[place]) + 1,
+                "row": int(case_rows[place]) + 1,
                 "before": float(before[row]),
                 "after": float(after[row]),
-                "unit": unit,
-                "name": own_names[place],
-                **{key: own[place].item() for key, own in labels.items()},
+                "unit": limit.unit,
+                "name": given_names[place],
+                **{key: column[place].item() for key, column in labels.items()},
             }

@@ -5,10 +5,11 @@ from itertools import takewhile
 
 import numpy as np
 
+from distopf.model.devices import declare
 from distopf.network.dispatch import Diagnosis, Dispatch
 from distopf.network.model import Network
 from distopf.recovery.ac_model import AcModel, flat_point
-from distopf.recovery.changes import checked_changes
+from distopf.recovery.changes import checked_changes, easing_weights, link_families
 from distopf.recovery.polish import Polished, Polisher
 from distopf.recovery.soft_models import soft_links, soft_model, weighted_slack
 from distopf.studies.study import Study
@@ -20,7 +21,7 @@ _MOST_BUSES_TO_REWEIGH = 1000  # of a schedule, where the second solve takes thr
 def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) -> Diagnosis | None:
     """Several states are first eased in their links alone, which is about twice as quick."""
     live = study.live
-    if live.is_linked and (len(live.ramps) or len(live.storage)):
+    if live.is_linked and link_families(declare(live)):
         # If the first attempt fails, some period is infeasible by itself.
         found = _best(takewhile(bool, _attempts(study, soft_links, iterations, must_stop)))
         if found or must_stop():
@@ -47,10 +48,14 @@ def _attempts(
     Each gives its changes and that sum, unless they fail the check.
     """
     live = study.live
-    start, earlier = flat_point(live), None
+    start, earlier, weights = flat_point(live), None, easing_weights(declare(live))
     is_large = live.state_count > 1 and len(live.buses) > _MOST_BUSES_TO_REWEIGH
     for _ in range(1 if is_large else 2):
         earlier = Polisher(live, soften(live, earlier), iterations, False, must_stop).polish(start)
         start, found = earlier.point, checked_changes(study, earlier.point, earlier.values)
         dispatch = Dispatch(start, None, live.cost(start), "soft limits")
-        yield None if found is None else (Diagnosis(found, dispatch), weighted_slack(earlier))
+        yield (
+            None
+            if found is None
+            else (Diagnosis(found, dispatch), weighted_slack(earlier, weights))
+        )

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from distopf.arrays import Floats
+from distopf.model.storage import DIRECTION_ROUNDS, with_directions
 from distopf.network.check import is_feasible
-from distopf.network.directions import ROUNDS, with_directions
 from distopf.network.model import Network, OperatingPoint
 from distopf.recovery.ac_model import ac_model
 from distopf.recovery.polish import Polished, Polisher
@@ -28,7 +28,7 @@ class LocalSolver:
     def solve(self, attempt: Attempt) -> Polished:
         """Storage that wastes energy by charging and discharging at once is held to one of them."""
         network, found = self._live, self._solve(self._live, attempt)
-        for number in range(ROUNDS if len(network.storage) else 0):
+        for number in range(DIRECTION_ROUNDS if len(network.storage) else 0):
             if not found.converged or is_feasible(self._live, found.point):
                 break
             network = with_directions(network, found.values["stored"], attempt.start, number)

@@ -4,9 +4,8 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.network.model import OperatingPoint
-from distopf.network.output_rows import output_rows
 from distopf.relaxation.constraints import ends_with_current_cuts
-from distopf.relaxation.links import signed_rows
+from distopf.relaxation.declared import DeclaredFamily
 from distopf.relaxation.model import Relaxation
 
 
@@ -26,34 +25,33 @@ def recover_multipliers(
 
     on_limits = np.zeros((2, outputs.size))
     on_limits[np.isfinite([outputs.lower, outputs.upper])] = of("generator limits")
-    on_p, on_q = np.split(outputs.selection() @ (on_limits[1] - on_limits[0]), 2)
+    variables = ["pg", "qg", *(variable.name for variable in outputs.declarations.variables)]
 
     on_angle = np.zeros(len(branches))
     at_lower, at_upper = np.split(of("angle limits"), 2)
     on_angle[branches.angle_max - branches.angle_min <= np.pi] = at_upper - at_lower
 
     p_balance, q_balance = np.split(of("power balance"), 2)
-    on_links: dict[str, Floats] = {}
-    for name, family, unit, sign in signed_rows(network, outputs):
-        own = np.bincount(unit, -sign * of(family), len(network.generators))
-        on_links[name] = on_links.get(name, 0.0) + own.astype(float)
-    on_stored = (outputs.linked()[0] @ (on_limits[1] - on_limits[0]))[len(outputs.fixed) :]
     return {
-        **on_links,
-        "stored": on_stored,
+        **{name: outputs.quantity(name)[0] @ (on_limits[1] - on_limits[0]) for name in variables},
+        **_of_declared_rows(relaxation, y),
         "vm": 2 * point.vm * on_w,
-        "pg": on_p,
-        "qg": on_q,
         "p_balance": p_balance,
         "q_balance": q_balance,
         "flow": _rating_prices(relaxation, y),
         "angle": on_angle,
-        "cost segments": of("cost segments"),
-        **{
-            name: np.bincount(rows.unit, of(name), len(network.generators)).astype(float)
-            for name, rows in output_rows(network).items()
-        },
     }
+
+
+def _of_declared_rows(relaxation: Relaxation, y: Floats) -> dict[str, Floats]:
+    prices: dict[str, Floats] = {}
+    for family in relaxation.families:
+        if isinstance(family, DeclaredFamily):
+            rows, signed = family.declared, -family.sign * y[relaxation.rows_of(family.name)]
+            count = len(getattr(relaxation.network, rows.table))
+            by_element = np.bincount(rows.element[family.chosen], signed, count)
+            prices[rows.name] = prices.get(rows.name, 0.0) + by_element.astype(float)
+    return prices
 
 
 def _rating_prices(relaxation: Relaxation, y: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.network.model import Network, OperatingPoint
-from distopf.recovery.ac_model import AcModel, Limited, start_values
+from distopf.recovery.ac_model import AcModel, Limited
 
 _IPOPT = {
     "print_level": 0,
@@ -112,9 +112,9 @@ class Polisher:
 
     def polish(self, start: OperatingPoint, guess: dict[str, Floats] | None = None) -> Polished:
         """`guess` is like `Polished.multipliers`, for some of the families."""
-        known = start_values(self._network, start)
+        known = self._model.start_values(start)
         found = self._solver(
-            x0=np.pad(known, (0, len(self._limits["lbx"]) - len(known))),
+            x0=_in_order(self._model.variables, known),
             lam_x0=_in_order(self._model.variables, guess or {}),
             lam_g0=_in_order(self._model.constraints, guess or {}),
             **self._limits,

@@ -1,6 +1,6 @@
 """The AC problem with slacks on its limits, whose weighted sum is the objective."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import casadi
@@ -9,15 +9,9 @@ import numpy as np
 from distopf.network.elements import CostPolynomials
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.prices import typical_price
-from distopf.network.states import weighted
+from distopf.network.states import with_costs_times
 from distopf.recovery.ac_model import AcModel, Limited, ac_model, pick, variable
-from distopf.recovery.changes import (
-    LINKS,
-    THROUGHPUT_WEIGHT,
-    WEIGHTS,
-    changeable_outputs,
-    weight_of,
-)
+from distopf.recovery.changes import changeable_outputs, easing_weights, link_families, slack_weight
 from distopf.recovery.polish import Polished, Polisher
 from distopf.recovery.screening import NEAR, limits_reached, screened
 
@@ -53,11 +47,12 @@ def nearest_point(
             model = replace(model, cost=model.cost + pull * moved)
         return Polisher(limited, model, iterations, False, must_stop).polish(first)
 
-    return screened(weighted(live, 0.0), limits_reached(live, start, near), solve)
+    return screened(with_costs_times(live, 0.0), limits_reached(live, start, near), solve)
 
 
 def soft_links(live: Network, earlier: Polished | None) -> AcModel:
-    return _with_slacks(live, _plain_model(live), LINKS, earlier)
+    model = _plain_model(live)
+    return _with_slacks(live, model, link_families(model.declarations), earlier)
 
 
 def soft_model(live: Network, earlier: Polished | None, on_loads: float = 1.0) -> AcModel:
@@ -76,9 +71,8 @@ def soft_model(live: Network, earlier: Polished | None, on_loads: float = 1.0) -
             own.values, np.where(may_change, least, lower), np.where(may_change, np.inf, upper)
         )
         constraints[f"{name}_limit"] = Limited(pick(own.values, units), lower[units], upper[units])
-    return _with_slacks(
-        live, AcModel(variables, constraints, model.cost), WEIGHTS, earlier, on_loads
-    )
+    widened = replace(model, variables=variables, constraints=constraints)
+    return _with_slacks(live, widened, easing_weights(model.declarations), earlier, on_loads)
 
 
 def _plain_model(live: Network) -> AcModel:
@@ -95,9 +89,12 @@ def _with_slacks(
 ) -> AcModel:
     """`on_loads` is a factor on the weights of the balances."""
     variables, constraints = dict(model.variables), dict(model.constraints)
-    throughput = pick(model.variables["stored"].values, np.arange(2 * len(live.storage)))
+    weights = easing_weights(model.declarations)
     on_cost = _COST_WEIGHT if live.state_count == 1 else _SCHEDULES_COST_WEIGHT
-    cost = on_cost * model.cost + THROUGHPUT_WEIGHT * casadi.sum1(throughput)
+    cost = on_cost * model.cost
+    for declared in model.declarations.variables:
+        if np.any(declared.reluctance):
+            cost += casadi.dot(variables[declared.name].values, declared.each(declared.reluctance))
     for name in names:
         if not (rows := constraints.get(name)):
             continue
@@ -111,16 +108,16 @@ def _with_slacks(
                 if earlier is None
                 else 1 / np.sqrt(np.abs(earlier.values[label]) + 1e-3)
             )
-            weight = weight_of(label) * (on_loads if name.endswith("balance") else 1)
+            weight = slack_weight(label, weights) * (on_loads if name.endswith("balance") else 1)
             cost += casadi.dot(slack.values, weight * emphasis)
-    return AcModel(variables, constraints, cost)
+    return replace(model, variables=variables, constraints=constraints, cost=cost)
 
 
-def weighted_slack(found: Polished) -> float:
+def weighted_slack(found: Polished, weights: Mapping[str, float]) -> float:
     return float(
         sum(
             weight * (found.values[f"less {name}"] + found.values[f"more {name}"]).sum()
-            for name, weight in WEIGHTS.items()
+            for name, weight in weights.items()
             if f"less {name}" in found.values
         )
     )

@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from distopf.arrays import Bools, Floats, Ints
+from distopf.model.devices import declare
 from distopf.network.model import Network, OperatingPoint
 
-# The table that each family of multipliers has its rows by, once or twice over. Spans have no
-# storage, and the families that are missing here have no price in a result.
-_TABLES = {
+# The grid's own families of multipliers, by the table whose rows they follow. The two ratings have
+# a multiplier at each end of a branch. The families that are missing have no price in a result.
+_GRID_FAMILIES = {
     "buses": ("vm", "p_balance", "q_balance"),
-    "generators": ("pg", "qg", "power factors", "DC line losses", "capability curves", "ramps"),
+    "generators": ("pg", "qg"),
     "branches": ("flow", "current", "angle", "voltage_difference"),
-    "cost_segments": ("cost segments",),
 }
-_TABLE_OF = {family: table for table, families in _TABLES.items() for family in families}
+
+
+@lru_cache(maxsize=1)
+def _multiplier_rows(live: Network) -> dict[str, tuple[str, Ints]]:
+    """Return, for each family, the table and the row that each of its multipliers belongs to."""
+    declarations = declare(live)
+    tables = {family: table for table, families in _GRID_FAMILIES.items() for family in families}
+    tables |= {rows.name: rows.table for rows in declarations.rows}
+    by_rows = {
+        family: (table, np.tile(np.arange(len(getattr(live, table))), ends))
+        for family, table in tables.items()
+        for ends in [2 if family in ("flow", "current") else 1]
+    }
+    return by_rows | {each.name: (each.table, each.element) for each in declarations.variables}
 
 
 def joined_periods(live: Network, point: OperatingPoint, share: float) -> Bools:
@@ -45,23 +58,18 @@ class Span:
         return self.end - self.first
 
     @cached_property
+    def _alone(self) -> Network:
+        """The whole, with the buses of other periods out of service."""
+        buses, periods = self.live.buses, self.live.periods[self.first : self.end]
+        is_within = (buses.state >= self.first) & (buses.state < self.end)
+        return replace(self.live, buses=replace(buses, in_service=is_within), periods=periods)
+
+    @cached_property
     def _rows(self) -> dict[str, Bools]:
-        live = self.live
-        buses = (live.buses.state >= self.first) & (live.buses.state < self.end)
-        units, branches = buses[live.generators.bus], buses[live.branches.from_bus]
-        return {
-            "buses": buses,
-            "generators": units,
-            "branches": branches,
-            "cost_segments": units[live.cost_segments.unit],
-            "dc_lines": units[live.dc_lines.from_unit],
-            "ramps": units[live.ramps.unit] & units[live.ramps.earlier],
-        }
+        return self._alone.live_rows()
 
     def network(self) -> Network:
-        live = self.live
-        own = {name: replace(getattr(live, name), in_service=on) for name, on in self._rows.items()}
-        return replace(live, **own, periods=live.periods[self.first : self.end]).energised()
+        return self._alone.energised()
 
     def _point_rows(self) -> dict[str, Bools]:
         buses, units = self._rows["buses"], self._rows["generators"]
@@ -73,7 +81,8 @@ class Span:
         return OperatingPoint(**own)
 
     def of_multipliers(self, whole: dict[str, Floats]) -> dict[str, Floats]:
-        return {name: whole[name][self._places(name)] for name in _TABLE_OF if name in whole}
+        families = _multiplier_rows(self.live).keys() & whole.keys()
+        return {name: whole[name][self._places(name)] for name in families}
 
     def put(
         self,
@@ -85,13 +94,14 @@ class Span:
         """Overwrite the span's rows of the whole's arrays."""
         for name, rows in self._point_rows().items():
             getattr(into_point, name)[rows] = getattr(point, name)
-        for name in _TABLE_OF.keys() & {*multipliers, *into_multipliers}:
+        for name in _multiplier_rows(self.live).keys() & {*multipliers, *into_multipliers}:
             places = self._places(name)
             whole = into_multipliers.setdefault(name, np.zeros(len(places)))
             whole[places] = multipliers.get(name, 0.0)
 
     def _places(self, family: str) -> Bools:
-        return np.tile(self._rows[_TABLE_OF[family]], 2 if family in ("flow", "current") else 1)
+        table, rows = _multiplier_rows(self.live)[family]
+        return self._rows[table][rows]
 
 
 def copied(point: OperatingPoint) -> OperatingPoint:

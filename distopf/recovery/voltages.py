@@ -27,7 +27,8 @@ def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
     for bus, angle in zip(buses, ahead, strict=True):
         va[bus] = va[parent[bus]] + angle
     vm = np.sqrt(np.maximum(products[: coordinates.bus_count], 0))
-    point = OperatingPoint(vm, va, *relaxation.outputs.pg_and_qg(outputs))
+    pg, qg = (relaxation.outputs.value_of(name, outputs) for name in ("pg", "qg"))
+    point = OperatingPoint(vm, va, pg, qg)
     if isinstance(network, MergedNetwork):
         return network.unmerged(point, free_tie_flows(network, relaxation.outputs) @ outputs)
     return point

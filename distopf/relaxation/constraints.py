@@ -1,7 +1,5 @@
 """The constraints of the relaxation, one function per family (`docs/method.md`, section 2)."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import sparse
 
@@ -9,14 +7,12 @@ from distopf.arrays import Floats, Ints, times
 from distopf.conic.rows import Rows
 from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
-from distopf.network.output_rows import output_rows
 from distopf.relaxation.bag_bases import BagBases
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.cost_moments import moment_blocks
-from distopf.relaxation.family import Family, Kind
+from distopf.relaxation.family import FIRST, LAST, Family, Kind, off_diagonal
 from distopf.relaxation.flows import BranchEnds
-from distopf.relaxation.outputs import Outputs, free_tie_flows
-from distopf.relaxation.power_blocks import FIRST, LAST, off_diagonal
+from distopf.relaxation.outputs import Outputs, inner_powers
 
 
 def power_balance(
@@ -31,41 +27,15 @@ def power_balance(
     leaving = into_branches + into_shunt
     generation = sparse.block_diag([at_bus[network.generators.bus].T] * 2, format="csr")
     load = np.concatenate([buses.load.real, buses.load.imag])
+    output, fixed_output = outputs.quantity("outputs")
     return Family(
         "power balance",
         Kind.ZERO,
         np.tile(bus, 2),
         np.tile(bus, 2),
-        constant=generation @ outputs.fixed - load,
+        constant=generation @ fixed_output - load,
         products=-sparse.vstack([leaving.real, leaving.imag], format="csr"),
-        outputs=generation @ outputs.selection(),
-    )
-
-
-def output_relations(network: Network, outputs: Outputs) -> Iterator[Family]:
-    """Power factors, the losses of DC lines, and capability curves (equation 5)."""
-    for name, rows in output_rows(network).items():
-        kind = Kind.ZERO if rows.is_equality else Kind.NONNEGATIVE
-        bus = network.generators.bus[rows.unit]
-        constant = rows.limit - rows.matrix @ outputs.fixed
-        yield Family(name, kind, bus, bus, constant, outputs=-rows.matrix @ outputs.selection())
-
-
-def cost_segments(network: Network, outputs: Outputs) -> Family:
-    """Equation 6: the cost of a piecewise-linear curve lies above each of its lines."""
-    segments = network.cost_segments
-    priced, curve = segments.curves(len(network.generators))
-    slope, intercept = segments.slope / outputs.cost_scale, segments.intercept / outputs.cost_scale
-    curve_cost = outputs.further("curve costs")[curve]
-    free_output, fixed_output = outputs.selection()[priced[curve]], outputs.fixed[priced[curve]]
-    bus = network.generators.bus[segments.unit]
-    return Family(
-        "cost segments",
-        Kind.NONNEGATIVE,
-        bus,
-        bus,
-        constant=-intercept - slope * fixed_output,
-        outputs=curve_cost - times(slope) @ free_output,
+        outputs=generation @ output,
     )
 
 
@@ -74,7 +44,7 @@ def cost_moments(network: Network, outputs: Outputs) -> Family:
     own, (first, offset) = outputs.moments, outputs.first_moments()
     blocks, each = moment_blocks(own.degree), sparse.eye_array(len(own.priced))
     rows = sparse.kron(each, blocks[:, 1:2]) @ first
-    rows += sparse.kron(each, blocks[:, 2:]) @ outputs.further("moments")
+    rows += sparse.kron(each, blocks[:, 2:]) @ outputs.quantity("moments")[0]
     bus = np.repeat(np.tile(network.generators.bus, 2)[own.priced], 2)
     return Family(
         "cost moments",
@@ -164,13 +134,10 @@ def inner_ratings(
     network: MergedNetwork, coordinates: Coordinates, ends: BranchEnds, outputs: Outputs
 ) -> Family:
     """Equation 40: the block of equation 11, with `rating w` in one corner for a current."""
-    inner, count = network.inner, len(network.generators)
+    inner = network.inner
     scale, w = 1 / np.maximum(inner.rating, 1), coordinates.products(inner.node, inner.node).real
-    output, fixed = outputs.selection(), outputs.fixed[:count] + 1j * outputs.fixed[count:]
-    on_products = times(inner.on_w) @ w + inner.on_ends @ ends.power
-    on_outputs = inner.on_units @ (output[:count] + 1j * output[count:])
-    on_outputs += inner.on_free @ free_tie_flows(network, outputs)
-    constant = sparse.csr_array((inner.constant + inner.on_units @ fixed)[:, None])
+    on_products, on_outputs, fixed = inner_powers(inner, network, coordinates, ends, outputs)
+    constant = sparse.csr_array(fixed[:, None])
     on_products, on_outputs, constant = (
         off_diagonal(times(scale) @ (S.real if network.flow_limit == "real" else S))
         for S in (on_products, on_outputs, constant)

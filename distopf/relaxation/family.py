@@ -3,8 +3,17 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+from scipy import sparse
+
 from distopf.arrays import Floats, Ints
+from distopf.conic.cones import to_vectors
 from distopf.conic.rows import Rows
+
+# Where each entry stands in the vector of a 2-by-2 block. Such blocks limit a complex power.
+FIRST, LAST, _OF_P, _OF_Q = to_vectors(
+    np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
+)
 
 
 class Kind(IntEnum):
@@ -26,3 +35,8 @@ class Family:
     products: Rows | None = None
     outputs: Rows | None = None
     block_size: int = 1
+
+
+def off_diagonal(S: Rows) -> Rows:
+    """Write each complex row as the four rows of a block `[[0, conj(S)], [S, 0]]`."""
+    return sparse.kron(S.real, _OF_P[:, None], "csr") + sparse.kron(S.imag, _OF_Q[:, None], "csr")

@@ -19,10 +19,11 @@ from distopf.network.prices import typical_price
 from distopf.relaxation import constraints
 from distopf.relaxation.bag_bases import BagBases, bag_bases
 from distopf.relaxation.coordinates import Coordinates
+from distopf.relaxation.declared import declared_families, variable_stages
 from distopf.relaxation.family import Family, Kind
 from distopf.relaxation.flows import BranchEnds
-from distopf.relaxation.links import link_families, variable_stages
 from distopf.relaxation.outputs import Outputs
+from distopf.relaxation.storage import storage_families
 
 MoreFamilies = Callable[[Coordinates, BranchEnds, Outputs], Iterable[Family]]
 _WIDEST_START = 100.0  # per unit; wider limits are placeholders for none
@@ -96,10 +97,10 @@ def build_relaxation(
     ends = BranchEnds.of(network, coordinates)
     outputs = Outputs.of(network, typical_price(network))
     with_cuts = cuts and network.flow_limit == "apparent"
+    declared = list(declared_families(network, coordinates, ends, outputs))
     families = [
         constraints.power_balance(network, coordinates, ends, outputs),
-        *constraints.output_relations(network, outputs),
-        constraints.cost_segments(network, outputs),
+        *(family for family in declared if family.comes_first),
         constraints.generator_limits(outputs),
         constraints.fixed_voltages(network, coordinates),
         constraints.voltage_limits(network, coordinates),
@@ -108,14 +109,15 @@ def build_relaxation(
         constraints.FLOW_LIMITS[network.flow_limit](ends),
         *([constraints.current_cuts(network, coordinates, ends)] if with_cuts else []),
         *_seldom_needed(network, coordinates, ends, outputs),
-        *link_families(network, coordinates, outputs),
+        *(family for family in declared if not family.comes_first),
+        *storage_families(network, coordinates, outputs),
         *more(coordinates, ends, outputs),
         *(constraints.bag_cones(group, coordinates) for group in bases),
     ]
     families.sort(key=lambda family: family.kind)
     problem = _conic_problem(families, coordinates, outputs)
     if network.state_count > 1:
-        problem = replace(problem, stages=variable_stages(network, families, coordinates, outputs))
+        problem = replace(problem, stages=variable_stages(network, declared, coordinates, outputs))
     return Relaxation(network, bags, coordinates, bases, ends, outputs, families, problem)
 
 

@@ -1,171 +1,204 @@
-"""The relaxation's variables other than voltage products: what the generators produce."""
+"""The relaxation's variables other than voltage products: the outputs, and what devices declare."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints, max_by_group, offsets, times
-from distopf.conic.rows import Affine
-from distopf.network.links import CURRENT, DISCHARGE, stored_limits
+from distopf.arrays import Complexes, Floats, Ints, times
+from distopf.conic.rows import Affine, Rows
+from distopf.model.declaration import Variable
+from distopf.model.devices import Declarations, declare
+from distopf.network.inner_flows import InnerFlows
 from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
 from distopf.network.output_box import output_box
+from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.cost_moments import CostMoments
+from distopf.relaxation.flows import BranchEnds
 
-# The cost of each piecewise-linear curve, the moments from the second up and the excesses of each
-# cost of higher degree, the real and then the reactive flows of the free ties, and the entries of
-# `stored` that are free.
-_FURTHER = ("curve costs", "moments", "excesses", "free ties", "stored")
+_SAVED_FIRST = ("curve costs",)  # checkpoints have these before the relaxation's own variables
 
-_ROOM = 1e-3  # beyond a limit that others imply, so that the two do not bind together
+
+class _Block(NamedTuple):
+    """One quantity. Each field after `bus` has a value per entry, or one for all."""
+
+    name: str
+    bus: Ints
+    lower: Floats | float
+    upper: Floats | float
+    box_lower: Floats | float
+    box_upper: Floats | float
+    linear: Floats | float = 0.0
+    quadratic: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """The free outputs, real and then reactive, followed by the variables of `_FURTHER`.
+    """The real and the reactive outputs, followed by the other quantities.
 
-    An output with equal limits is a constant. Costs are in units of `cost_scale`.
+    An entry with equal limits is a constant, and no variable. Costs are in units of `cost_scale`.
     """
 
     cost_scale: float
-    free: Ints  # the outputs that are variables
-    fixed: Floats  # the value of each other output, and zero for those
-    bus: Ints  # from here on, one entry per variable
+    declarations: Declarations
+    moments: CostMoments
+    entries: dict[str, slice]  # of each quantity
+    limits: Floats  # of each entry
+    bus: Ints  # from here on, one value per variable
     lower: Floats
     upper: Floats
     box: tuple[Floats, Floats]  # finite limits within which some optimal dispatch lies
     quadratic: Floats
     linear: Floats
     constant: float
-    moments: CostMoments
-    starts: Ints  # of the further variables of each kind
-    stored_limits: Floats
 
     @classmethod
     def of(cls, network: Network, cost_scale: float) -> Outputs:
-        units, segments = network.generators, network.cost_segments
-        lower = np.concatenate([units.p_min, units.q_min])
-        upper = np.concatenate([units.p_max, units.q_max])
-        free, fixed = np.flatnonzero(lower < upper), np.where(lower < upper, 0, lower)
-        box = output_box(network)
-        constant, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T / cost_scale
-
-        priced, _ = segments.curves(len(units))
-        bus, moments = np.tile(units.bus, 2), CostMoments.of(network, lower, upper)
-        higher = np.repeat(bus[moments.priced], moments.degree - 1)
-        free_node, most_free = _free_ties(network)
-        stored = _stored_limits(network, box).reshape(2, -1)
-        varies, unlimited = stored[0] < stored[1], (-np.inf, np.inf)
-        stored_bus = np.tile(units.bus[network.storage.unit], 4)[varies]
-        further = [  # the bus, the cost, the limits and the box of each kind
-            (bus[priced], cost_scale, *unlimited, *_curve_cost_box(network, box) / cost_scale),
-            (higher, moments.costs[:, 2:].ravel(), *unlimited, -1.0, 1.0),
-            (
-                bus[moments.priced[moments.exceeding]],
-                moments.excess_cost,
-                0.0,
-                np.inf,
-                0.0,
-                moments.most_excess(box),
-            ),
-            (free_node, 0.0, *unlimited, -most_free, most_free),
-            (stored_bus, 0.0, *stored[:, varies], *np.maximum(stored[:, varies], 0)),
-        ]
-        at, cost, least, most, *boxes = np.hstack([np.broadcast_arrays(*kind) for kind in further])
+        units = network.generators
+        declarations = declare(network, cost_scale)
+        limits = np.hstack([[units.p_min, units.p_max], [units.q_min, units.q_max]])
+        moments = CostMoments.of(network, *limits)
+        blocks = list(_blocks(network, declarations, moments, cost_scale))
+        columns = np.hstack([np.broadcast_arrays(*block[1:]) for block in blocks])
+        lower, upper, linear, quadratic = columns[[1, 2, 5, 6]]
+        is_free, ends = lower < upper, np.cumsum([len(block.bus) for block in blocks]).tolist()
+        fixed = np.where(is_free, 0, lower)
+        no_load_cost = (units.p_cost[:, 0].sum() + units.q_cost[:, 0].sum()) / cost_scale
         outputs = cls(
             cost_scale=cost_scale,
-            free=free,
-            fixed=fixed,
-            bus=np.concatenate([bus[free], at.astype(np.int64)]),
-            lower=np.concatenate([lower[free], least]),
-            upper=np.concatenate([upper[free], most]),
-            box=tuple(np.hstack([box[:, free], boxes])),
-            quadratic=np.concatenate([quadratic[free], np.zeros(len(at))]),
-            linear=np.concatenate([linear[free], cost / cost_scale]),
-            constant=float(((quadratic * fixed + linear) * fixed + constant).sum()),
+            declarations=declarations,
             moments=moments,
-            starts=len(free) + offsets(np.array([len(kind[0]) for kind in further])),
-            stored_limits=stored,
+            entries={
+                block.name: slice(end - len(block.bus), end)
+                for block, end in zip(blocks, ends, strict=True)
+            },
+            limits=columns[1:3],
+            bus=columns[0, is_free].astype(np.int64),
+            lower=lower[is_free],
+            upper=upper[is_free],
+            box=(columns[3, is_free], columns[4, is_free]),
+            quadratic=quadratic[is_free],
+            linear=linear[is_free],
+            constant=float(no_load_cost + (quadratic * fixed + linear) @ fixed),
         )
-        if not len(moments.priced):
-            return outputs
-        (rows, offset), (own, on_first) = outputs.first_moments(), moments.costs.T[:2] / cost_scale
-        return replace(
-            outputs,
-            linear=outputs.linear + on_first @ rows,
-            constant=outputs.constant + float(own.sum() + on_first @ offset),
-        )
+        return outputs._with_first_moments_priced() if len(moments.priced) else outputs
+
+    def _with_first_moments_priced(self) -> Outputs:
+        rows, offset = self.first_moments()
+        constants, prices = self.moments.costs.T[:2] / self.cost_scale
+        constant = self.constant + float(constants.sum() + prices @ offset)
+        return replace(self, linear=self.linear + prices @ rows, constant=constant)
 
     @property
     def size(self) -> int:
         return len(self.bus)
 
-    def selection(self) -> sparse.csr_array:
-        """The outputs are `selection @ variables + fixed`."""
-        entries = (np.ones(len(self.free)), (self.free, np.arange(len(self.free))))
-        return sparse.csr_array(entries, shape=(len(self.fixed), self.size))
+    def quantity(self, name: str) -> Affine:
+        """Return a quantity as a function of the variables. `"outputs"` is all of `[pg, qg]`."""
+        entries = slice(self.entries["qg"].stop) if name == "outputs" else self.entries[name]
+        is_free = self.limits[0] < self.limits[1]
+        first, is_free = int(is_free[: entries.start or 0].sum()), is_free[entries]
+        places = np.flatnonzero(is_free), first + np.arange(is_free.sum())
+        rows = sparse.csr_array((np.ones(len(places[0])), places), (len(is_free), self.size))
+        return rows, np.where(is_free, 0, self.limits[0, entries])
 
-    def further(self, kind: str) -> sparse.csr_array:
-        """Rows that pick the variables of one kind."""
-        start, end = self.starts[_FURTHER.index(kind) :][:2]
-        return sparse.eye_array(end - start, self.size, k=start, format="csr")
-
-    def linked(self) -> Affine:
-        """The entries of `[pg, qg, stored]`."""
-        least, most = self.stored_limits
-        spread = sparse.eye_array(len(least), format="csr")[least < most].T
-        rows = sparse.vstack([self.selection(), spread @ self.further("stored")], format="csr")
-        return rows, np.concatenate([self.fixed, np.where(least < most, 0, least)])
+    def value_of(self, name: str, variables: Floats) -> Floats:
+        rows, fixed = self.quantity(name)
+        return np.asarray(rows @ variables + fixed)
 
     def first_moments(self) -> Affine:
-        """The `t` of each cost of higher degree."""
-        own = self.moments
-        by_output = sparse.eye_array(len(own.priced), format="csr")[own.exceeding].T
-        beyond = by_output @ times(own.sign) @ self.further("excesses")
-        rows = times(1 / own.half) @ (self.selection()[own.priced] - beyond)
-        return sparse.csr_array(rows), (self.fixed[own.priced] - own.middle) / own.half
-
-    def pg_and_qg(self, variables: Floats) -> tuple[Floats, Floats]:
-        pg, qg = np.split(self.selection() @ variables + self.fixed, 2)
-        return pg, qg
+        """Return the `t` of each cost of higher degree."""
+        moments, (output, fixed) = self.moments, self.quantity("outputs")
+        by_output = sparse.eye_array(len(moments.priced), format="csr")[moments.exceeding].T
+        beyond = by_output @ times(moments.sign) @ self.quantity("excesses")[0]
+        rows = times(1 / moments.half) @ (output[moments.priced] - beyond)
+        return sparse.csr_array(rows), (fixed[moments.priced] - moments.middle) / moments.half
 
 
-def _stored_limits(network: Network, box: Floats) -> Floats:
-    """With the squared current held to what the outputs' box and the losses allow."""
-    storage, limits = network.storage, stored_limits(network.storage)
-    p, q = box.reshape(2, 2, -1).swapaxes(0, 1)[..., storage.unit]
-    power = np.minimum(np.hypot(np.abs(p).max(axis=0), np.abs(q).max(axis=0)), storage.rating)
-    lost = np.abs(p[0]) + limits[1, DISCHARGE] + np.abs(storage.standby.real)
-    vm_min = network.buses.vm_min[network.generators.bus[storage.unit]]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        implied = np.fmin((power / vm_min) ** 2, lost / storage.impedance.real)
-    limits[1, CURRENT] = np.fmin(limits[1, CURRENT], implied * (1 + _ROOM) + _ROOM)
-    return limits
+def _blocks(
+    network: Network, declarations: Declarations, moments: CostMoments, cost_scale: float
+) -> Iterator[_Block]:
+    units, box, unlimited = network.generators, output_box(network), (-np.inf, np.inf)
+    p_box, q_box = np.hsplit(box, 2)
+    yield _Block(
+        "pg", units.bus, units.p_min, units.p_max, *p_box, *units.p_cost.T[1:] / cost_scale
+    )
+    yield _Block(
+        "qg", units.bus, units.q_min, units.q_max, *q_box, *units.q_cost.T[1:] / cost_scale
+    )
+    declared = [_declared_block(network, variable, box) for variable in declarations.variables]
+    yield from (block for block in declared if block.name in _SAVED_FIRST)
+
+    # For each cost of higher degree: its moments from the second up, and its excesses.
+    bus = np.tile(units.bus, 2)[moments.priced]
+    prices = moments.costs[:, 2:].ravel() / cost_scale
+    yield _Block("moments", np.repeat(bus, moments.degree - 1), *unlimited, -1.0, 1.0, prices)
+    most, prices = moments.most_excess(box), moments.excess_cost / cost_scale
+    yield _Block("excesses", bus[moments.exceeding], 0.0, np.inf, 0.0, most, prices)
+
+    node, most = _free_ties(network)
+    yield _Block("free ties", node, *unlimited, -most, most)
+    yield from (block for block in declared if block.name not in _SAVED_FIRST)
+
+
+def _declared_block(network: Network, variable: Variable, output_box: Floats) -> _Block:
+    (lower, upper), box = variable.limits, variable.finite_limits(output_box)
+    if not np.isfinite(box).all() and variable.box is None:
+        raise ValueError(f"the variable {variable.name!r} needs finite limits, or a box")
+    upper = box[1] if variable.box_is_upper_limit else upper
+    bus = network.bus_of(variable.table, variable.element)
+    return _Block(variable.name, bus, lower, upper, box[0], box[1], variable.price)
 
 
 def _free_ties(network: Network) -> tuple[Ints, Floats]:
-    """The node of each variable, and its largest size. Under limits on P, Q needs none."""
+    """Return the node and the largest size of the P, and then the Q, on each free tie.
+
+    Under limits on real power, Q needs no variable.
+    """
     if not isinstance(network, MergedNetwork):
         return np.zeros(0, np.int64), np.zeros(0)
     parts = 1 if network.flow_limit == "real" else 2
     return np.tile(network.inner.free_node, parts), np.tile(network.inner.most_free, parts)
 
 
-def free_tie_flows(network: Network, outputs: Outputs) -> sparse.csr_array:
-    """As complex rows over the variables."""
+def free_tie_flows(network: Network, outputs: Outputs) -> Rows:
+    """Return the flows of the free ties as complex rows over the variables."""
     parts = [[1.0]] if network.flow_limit == "real" else [[1.0, 1j]]
-    chosen = outputs.further("free ties")
+    chosen = outputs.quantity("free ties")[0]
     joined = sparse.kron(parts, sparse.eye_array(chosen.shape[0] // len(parts[0])), "csr")
     return sparse.csr_array(joined @ chosen)
 
 
-def _curve_cost_box(network: Network, box: Floats) -> Floats:
-    """Limits on each piecewise-linear cost, which is the largest of its lines, within the box."""
-    segments = network.cost_segments
-    priced, curve = segments.curves(len(network.generators))
-    at_ends = segments.slope * box[:, priced[curve]] + segments.intercept
-    cheapest, dearest = at_ends.min(axis=0), at_ends.max(axis=0)
-    return np.array([max_by_group(cheapest, curve), max_by_group(dearest, curve)])
+def unit_powers(outputs: Outputs) -> tuple[Rows, Complexes]:
+    """Return `P + jQ` of every unit: complex rows over the variables, and constants."""
+    (p, fixed_p), (q, fixed_q) = outputs.quantity("pg"), outputs.quantity("qg")
+    return sparse.csr_array(p + 1j * q), fixed_p + 1j * fixed_q
+
+
+class Powers(NamedTuple):
+    """Complex powers, as `products @ x + outputs @ u + constant`."""
+
+    products: Rows
+    outputs: Rows
+    constant: Complexes
+
+
+def inner_powers(
+    inner: InnerFlows,
+    network: Network,
+    coordinates: Coordinates,
+    ends: BranchEnds,
+    outputs: Outputs,
+) -> Powers:
+    """Return the powers at some branch ends of a grid whose tied buses are merged."""
+    w, (injected, fixed) = coordinates.products(inner.node, inner.node).real, unit_powers(outputs)
+    return Powers(
+        sparse.csr_array(times(inner.on_w) @ w + inner.on_ends @ ends.power),
+        inner.on_units @ injected + inner.on_free @ free_tie_flows(network, outputs),
+        inner.constant + inner.on_units @ fixed,
+    )

@@ -1,101 +1,81 @@
 """The limits that have a price, ranked."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow
 
-from distopf.arrays import Floats
+from distopf.model.declaration import PricedLimit
+from distopf.model.devices import DEVICES
 from distopf.network.labels import CASE_TABLES, contingency_labels, element
 from distopf.network.model import Network
 from distopf.results import arrow_columns
 
-# The multiplier columns that price a limit: its name, and the unit of the limit.
-_LIMITS = {
+# By table and column of multipliers. The devices declare the others.
+_GRID_LIMITS = {
     "buses": {
-        "mu_vmax": ("upper voltage limit", "p.u."),
-        "mu_vmin": ("lower voltage limit", "p.u."),
+        "mu_vmax": PricedLimit("upper voltage limit", "p.u."),
+        "mu_vmin": PricedLimit("lower voltage limit", "p.u."),
     },
     "generators": {
-        "mu_pmax": ("upper P limit", "MW"),
-        "mu_pmin": ("lower P limit", "MW"),
-        "mu_qmax": ("upper Q limit", "MVAr"),
-        "mu_qmin": ("lower Q limit", "MVAr"),
-        "mu_capability": ("capability curve", "MVA"),
-        "mu_ramp_up": ("upward ramp limit", "MW"),
-        "mu_ramp_down": ("downward ramp limit", "MW"),
-        "mu_redispatch_up": ("upward redispatch limit", "MW"),
-        "mu_redispatch_down": ("downward redispatch limit", "MW"),
-    },
-    "storage": {
-        "mu_energy_max": ("upper energy limit", "MWh"),
-        "mu_energy_min": ("lower energy limit", "MWh"),
-        "mu_charge": ("charge rating", "MW"),
-        "mu_discharge": ("discharge rating", "MW"),
-        "mu_qmax": ("upper Q limit", "MVAr"),
-        "mu_qmin": ("lower Q limit", "MVAr"),
-        "mu_rating": ("thermal rating", "MVA"),
-        "mu_current": ("current rating", "MVA"),
+        "mu_pmax": PricedLimit("upper P limit", "MW"),
+        "mu_pmin": PricedLimit("lower P limit", "MW"),
+        "mu_qmax": PricedLimit("upper Q limit", "MVAr"),
+        "mu_qmin": PricedLimit("lower Q limit", "MVAr"),
     },
     "branches": {
-        "mu_sf": ("rating at the from end", "MVA"),
-        "mu_st": ("rating at the to end", "MVA"),
-        "mu_angmax": ("upper angle limit", "degree"),
-        "mu_angmin": ("lower angle limit", "degree"),
-        "mu_vdiff": ("voltage difference limit", "p.u."),
-    },
-    "dc_lines": {
-        "mu_pmax": ("upper flow limit", "MW"),
-        "mu_pmin": ("lower flow limit", "MW"),
-        **{
-            f"mu_q{side}{end[0]}": (f"{word} Q limit at the {end} end", "MVAr")
-            for side, word in (("max", "upper"), ("min", "lower"))
-            for end in ("from", "to")
-        },
+        "mu_sf": PricedLimit("rating at the from end", "MVA"),
+        "mu_st": PricedLimit("rating at the to end", "MVA"),
+        "mu_angmax": PricedLimit("upper angle limit", "degree"),
+        "mu_angmin": PricedLimit("lower angle limit", "degree"),
+        "mu_vdiff": PricedLimit("voltage difference limit", "p.u."),
     },
 }
 _LEAST_PRICE = 1e-3  # below this, a multiplier is the interior-point method's residue
 
 
-def both_sides(
-    name: str, signed: Floats, sides: tuple[str, str] = ("max", "min")
-) -> dict[str, Floats]:
-    return {
-        name.format(sides[0]): np.maximum(signed, 0),
-        name.format(sides[1]): np.maximum(-signed, 0),
-    }
+class _Binding(NamedTuple):
+    element: str
+    limit: str
+    price: float
+    unit: str
+    price_per_percent: float
+    state: int
 
 
 def binding_limits(
     network: Network, columns: dict[str, dict[str, Any]], is_secure: bool
 ) -> pyarrow.Table:
-    """Ranked by the price of 0.01 per unit or radians, so that all kinds compare."""
-    per_unit = {"p.u.": 1.0, "degree": np.degrees(1)}
-    found, base = [], network.base_mva
-    for table, own in columns.items():
-        for column, (limit, unit) in _LIMITS[table].items():
-            if column not in own:
-                continue
-            scale = per_unit.get(unit, base)
-            for row in np.flatnonzero(own[column] * scale > _LEAST_PRICE * base).tolist():
-                price = float(own[column][row])
-                found.append(
-                    (
-                        element(network, CASE_TABLES[table], row),
-                        limit,
-                        price,
-                        "$ per MWh" if unit == "MWh" else f"$/h per {unit}",
-                        price * scale / 100,
-                        row * network.state_count // len(own[column]),
-                    )
-                )
-    found.sort(key=lambda entry: -entry[4])
-    kinds = {"element": str, "limit": str, "price": float, "unit": str, "price_per_percent": float}
+    """Rank the limits by the price of 0.01 per unit or radians, so that all kinds compare."""
+    ranked = sorted(_binding(network, columns), key=lambda limit: -limit.price_per_percent)
     listed: dict[str, Any] = {
-        name: np.array([entry[place] for entry in found], kind)
-        for place, (name, kind) in enumerate(kinds.items())
+        name: np.array([getattr(limit, name) for limit in ranked], kind)
+        for name, kind in _Binding.__annotations__.items()
     }
-    state = np.array([entry[-1] for entry in found], int)
+    state = listed.pop("state")
     listed |= {"period": 1 + network.period_of_state[state]} if network.periods else {}
     listed |= {"contingency": contingency_labels(network)[state]} if is_secure else {}
     return arrow_columns.table(listed)
+
+
+def _binding(network: Network, columns: dict[str, dict[str, Any]]) -> Iterator[_Binding]:
+    base = network.base_mva
+    for table, table_columns in columns.items():
+        for column, limit in _priced_limits(table).items():
+            prices = table_columns.get(column, np.zeros(0))
+            per_unit = {"p.u.": 1.0, "degree": np.degrees(1)}.get(limit.unit, base)
+            for row in np.flatnonzero(prices * per_unit > _LEAST_PRICE * base).tolist():
+                yield _Binding(
+                    element=element(network, CASE_TABLES[table], row),
+                    limit=limit.words,
+                    price=float(prices[row]),
+                    unit="$ per MWh" if limit.unit == "MWh" else f"$/h per {limit.unit}",
+                    price_per_percent=float(prices[row]) * per_unit / 100,
+                    state=row * network.state_count // len(prices),
+                )
+
+
+def _priced_limits(table: str) -> dict[str, PricedLimit]:
+    sources = (_GRID_LIMITS, *(device.PRICED_LIMITS for device in DEVICES))
+    return {column: limit for source in sources for column, limit in source.get(table, {}).items()}

@@ -6,108 +6,123 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
+from distopf.io.tables.bus_parts import fixed_generation
+from distopf.model.declaration import Solution, both_sides
+from distopf.model.devices import devices_of
 from distopf.network.check import branch_flows, dc_flows, loadings
 from distopf.network.dispatch import Dispatch
 from distopf.network.labels import CASE_TABLES, label_columns
-from distopf.network.model import Network
+from distopf.network.model import Network, OperatingPoint
 from distopf.network.states import joined_point, state_points
 from distopf.results import arrow_columns
-from distopf.results.binding_limits import binding_limits, both_sides
-from distopf.results.schedule_tables import period_table, storage_columns
+from distopf.results.binding_limits import binding_limits
 from distopf.studies.study import Study
 
 
 def dispatch_tables(
     study: Study, dispatch: Dispatch, blame: Floats | None = None
 ) -> dict[str, pyarrow.Table]:
-    network, dc = study.network, study.is_dc
-    buses, units = network.buses, network.generators
-    branches, lines = network.branches, network.dc_lines
-    point, base = network.with_all_rows(dispatch.point), network.base_mva
-    weight = study.hours if network.periods else 1.0  # prices are per hour, and costs per period
-    lossless = dc_flows(network, point) + 0j if dc else None
-    at_from, at_to = branch_flows(network, point) if lossless is None else (lossless, -lossless)
-
-    def prices(name: str, table: Any, unit: float = 1.0, end: int = 0) -> Floats:
-        live = int(table.in_service.sum())
-        if dispatch.multipliers is None:
-            return table.spread(np.full(live, np.nan))
-        return table.spread(
-            dispatch.multipliers.get(name, np.zeros(4 * live))[end * live :][:live] / unit / weight
-        )
-
-    on_p, on_q = prices("pg", units, base), prices("qg", units, base)
-    is_generator, on_ramps = network.is_generator, prices("ramps", units, base)
-    on_redispatch = on_ramps * (buses.state[units.bus] >= network.period_count)
-    on_ramps, ways = (
-        np.where(buses.state[units.bus] < network.period_count, on_ramps, 0),
-        ("up", "down"),
-    )
-    unit_columns = {
-        "bus": buses.number[units.bus],
-        "pg_mw": base * point.pg,
-        "qg_mvar": base * point.qg,
-        **both_sides("mu_p{}", on_p),
-        **both_sides("mu_q{}", on_q),
-        "mu_capability": prices("capability curves", units, base),
-        **(both_sides("mu_ramp_{}", on_ramps, ways) if network.periods else {}),
-        **(both_sides("mu_redispatch_{}", on_redispatch, ways) if network.outages else {}),
-        "in_service": units.in_service,
-    }
+    """Build the tables of a result. `blame` is each live branch's share of the gap."""
+    network, point = study.network, study.network.with_all_rows(dispatch.point)
+    solution = Solution(point, dispatch.multipliers, study.hours if network.periods else 1.0)
     columns = {
-        "buses": {
-            "bus": buses.number,
-            "vm_pu": point.vm,
-            "va_deg": np.degrees(point.va),
-            "lmp_p": prices("p_balance", buses, base),
-            "lmp_q": prices("q_balance", buses, base),
-            **both_sides("mu_v{}", prices("vm", buses)),
-            "vm_min_pu": buses.vm_min,
-            "vm_max_pu": buses.vm_max,
-            "in_service": buses.in_service,
-        },
-        "generators": {name: column[is_generator] for name, column in unit_columns.items()},
-        "branches": {
-            "from_bus": buses.number[branches.from_bus],
-            "to_bus": buses.number[branches.to_bus],
-            "pf_mw": base * at_from.real,
-            "qf_mvar": base * at_from.imag,
-            "pt_mw": base * at_to.real,
-            "qt_mvar": base * at_to.imag,
-            "loading": np.abs(at_from) / branches.rating if dc else loadings(network, point),
-            "mu_sf": prices("flow", branches, base) + prices("current", branches, base),
-            "mu_st": prices("flow", branches, base, end=1)
-            + prices("current", branches, base, end=1),
-            **both_sides("mu_ang{}", prices("angle", branches, np.degrees(1))),
-            "mu_vdiff": prices("voltage_difference", branches),
-            "in_service": branches.in_service,
-        },
+        "buses": _bus_columns(network, solution),
+        "generators": _unit_columns(network, solution),
+        "branches": _branch_columns(network, solution, study.is_dc),
     }
-    if len(lines):
-        columns["dc_lines"] = {
-            "from_bus": unit_columns["bus"][lines.from_unit],
-            "to_bus": unit_columns["bus"][lines.to_unit],
-            "pf_mw": -base * point.pg[lines.from_unit],
-            "pt_mw": base * point.pg[lines.to_unit],
-            "qf_mvar": base * point.qg[lines.from_unit],
-            "qt_mvar": base * point.qg[lines.to_unit],
-            **both_sides("mu_p{}", -on_p[lines.from_unit]),
-            **both_sides("mu_q{}f", on_q[lines.from_unit]),
-            **both_sides("mu_q{}t", on_q[lines.to_unit]),
-            "in_service": lines.in_service,
-        }
-    if len(network.storage):
-        columns["storage"] = storage_columns(network, point, prices)
+    for device in devices_of(network):
+        for table, more in device.columns(solution).items():
+            columns[table] = columns.get(table, {}) | more
+    for table, table_columns in columns.items():
+        table_columns["in_service"] = getattr(network, table).in_service
+    is_generator = network.is_generator
+    columns["generators"] = {name: of[is_generator] for name, of in columns["generators"].items()}
     if blame is not None:
-        columns["branches"]["gap_blame"] = branches.spread(blame)
+        columns["branches"]["gap_blame"] = network.branches.spread(blame)
+
     limits = binding_limits(network, columns, is_secure=study.security is not None)
     if network.outages:
-        columns = {name: _of_intact_states(network, own) for name, own in columns.items()}
+        columns = {table: _of_intact_states(network, columns[table]) for table in columns}
         point = joined_point(state_points(network, point)[: network.period_count])
-    tables = {name: _labelled(study.intact, name, own) for name, own in columns.items()}
+    tables = {table: _labelled(study.intact, table, columns[table]) for table in columns}
     if network.periods:
-        tables["periods"] = period_table(study.intact, point, columns)
+        tables["periods"] = _period_table(study.intact, point, columns)
     return tables | {"binding_limits": limits}
+
+
+def _bus_columns(network: Network, solution: Solution) -> dict[str, Any]:
+    buses, point = network.buses, solution.point
+    return {
+        "bus": buses.number,
+        "vm_pu": point.vm,
+        "va_deg": np.degrees(point.va),
+        "lmp_p": solution.prices("p_balance", buses, network.base_mva),
+        "lmp_q": solution.prices("q_balance", buses, network.base_mva),
+        **both_sides("mu_v{}", solution.prices("vm", buses)),
+        "vm_min_pu": buses.vm_min,
+        "vm_max_pu": buses.vm_max,
+    }
+
+
+def _unit_columns(network: Network, solution: Solution) -> dict[str, Any]:
+    units, base = network.generators, network.base_mva
+    return {
+        "bus": network.buses.number[units.bus],
+        "pg_mw": base * solution.point.pg,
+        "qg_mvar": base * solution.point.qg,
+        **both_sides("mu_p{}", solution.prices("pg", units, base)),
+        **both_sides("mu_q{}", solution.prices("qg", units, base)),
+    }
+
+
+def _branch_columns(network: Network, solution: Solution, is_dc: bool) -> dict[str, Any]:
+    branches, base, point = network.branches, network.base_mva, solution.point
+    if is_dc:
+        at_from = dc_flows(network, point) + 0j
+        at_to, loading = -at_from, np.abs(at_from) / branches.rating
+    else:
+        (at_from, at_to), loading = branch_flows(network, point), loadings(network, point)
+    mu_sf, mu_st = (
+        sum(solution.prices(rating, branches, base, end) for rating in ("flow", "current"))
+        for end in (0, 1)
+    )
+    return {
+        "from_bus": network.buses.number[branches.from_bus],
+        "to_bus": network.buses.number[branches.to_bus],
+        "pf_mw": base * at_from.real,
+        "qf_mvar": base * at_from.imag,
+        "pt_mw": base * at_to.real,
+        "qt_mvar": base * at_to.imag,
+        "loading": loading,
+        "mu_sf": mu_sf,
+        "mu_st": mu_st,
+        **both_sides("mu_ang{}", solution.prices("angle", branches, np.degrees(1))),
+        "mu_vdiff": solution.prices("voltage_difference", branches),
+    }
+
+
+def _period_table(
+    network: Network, point: OperatingPoint, columns: dict[str, dict[str, Any]]
+) -> pyarrow.Table:
+    def summed(values: Floats) -> Floats:
+        return values.reshape(network.state_count, -1).sum(axis=1)
+
+    units, buses = network.generators, network.buses
+    fixed = fixed_generation(network).real * buses.in_service
+    load = network.base_mva * buses.load.real * buses.in_service + fixed
+    costs = network.output_costs(point).reshape(2, -1).sum(axis=0)
+    generation, is_storage = columns["generators"]["pg_mw"], np.zeros(len(units), bool)
+    is_storage[network.storage.unit[network.storage.in_service]] = True
+    return arrow_columns.table(
+        {
+            "period": np.arange(1, network.state_count + 1),
+            "label": np.array(network.periods, str),
+            "load_mw": summed(load),
+            "generation_mw": summed(generation * ~is_storage[network.is_generator]) + summed(fixed),
+            "storage_mw": summed(columns.get("storage", {}).get("p_mw", 0 * load)),
+            "cost": summed(np.where(units.in_service, costs, 0)),
+        }
+    )
 
 
 def _of_intact_states(network: Network, columns: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from distopf.errors import InputError
 from distopf.io.changes.contingencies import Contingencies, ever_in_service
 from distopf.io.tables.ramp_units import note_on_ramp_units
 from distopf.io.tables.raw_case import listed
+from distopf.model.devices import linked_outputs
 from distopf.network.labels import short_name
 from distopf.network.model import Network
 from distopf.network.output_box import require_bounded_cost
@@ -60,7 +61,8 @@ def _require_supported(security: Security) -> None:
     may_trade = (np.bincount(node, is_open & units.in_service) > 1).any()
     for number in range(len(security)):
         if may_trade or contingencies.lost(number % count) is None:
-            require_bounded_cost(security.pair(number), ac=True)  # it finds faulty changes too
+            pair = security.pair(number)  # to build it finds faulty changes too
+            require_bounded_cost(pair, True, linked_outputs)
 
 
 def _notes(security: Security) -> Iterator[str]:

@@ -12,6 +12,7 @@ import numpy as np
 from distopf.errors import InputError
 from distopf.io.files import as_file
 from distopf.io.older_reading import as_read_before, is_older_reading
+from distopf.model.devices import linked_outputs
 from distopf.network.elements import CostPolynomials, Storage
 from distopf.network.merged import merged
 from distopf.network.model import Network
@@ -70,7 +71,7 @@ def pose(
         )
         network = security.intact
     live, is_dc = network.energised(), settings.model == "dc"
-    require_bounded_cost(network, ac=not is_dc)
+    require_bounded_cost(network, not is_dc, linked_outputs)
     target = Target.of(live, settings)
     nodes = live if is_dc else merged(live)
     return Study(network, live, nodes, is_dc, target, periods, hours, ignores_energy, security)

@@ -16,7 +16,7 @@ from distopf.io.tables.storage import lacks_energy
 from distopf.network.elements import Ramps
 from distopf.network.labels import short_name
 from distopf.network.model import Network
-from distopf.network.states import side_by_side, weighted
+from distopf.network.states import side_by_side, with_costs_times
 from distopf.settings import Settings
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def schedule(
     of_states = (note for own in (case, *states) for note in own.source.notes)
     notes = dict.fromkeys([*of_states, *periods.notes, *_notes(case, periods, settings)])
     network = replace(
-        side_by_side([weighted(state, hours) for state in states]),
+        side_by_side([with_costs_times(state, hours) for state in states]),
         periods=tuple(periods.labels),
         source=replace(case.source, notes=tuple(notes)),
     )

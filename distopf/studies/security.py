@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,10 +12,13 @@ from distopf.arrays import Bools, offsets
 from distopf.io.changes.contingencies import Contingencies
 from distopf.io.tables.columns import column_number
 from distopf.network.check import Verdict, check
+from distopf.network.elements import Holds, Ramps
 from distopf.network.model import Network, OperatingPoint, Outage
-from distopf.network.states import joined_point, side_by_side, stacked, weighted
+from distopf.network.states import joined_point, side_by_side, stacked, with_costs_times
 from distopf.studies.islanding import CutOff, cut_off, de_energised, has_something_on_it
 from distopf.studies.response import Response, with_emergency_ratings
+
+_Links = TypeVar("_Links", Ramps, Holds)
 
 
 class OutageState(NamedTuple):
@@ -76,7 +79,7 @@ class Security:
         return [_without_stored_energy(self.as_set(own)) for own in self.period_cases]
 
     def _as_after(self, state: Network) -> Network:
-        free = weighted(_without_stored_energy(state), 0.0)
+        free = with_costs_times(_without_stored_energy(state), 0.0)
         return with_emergency_ratings(free, self.emergency_rating)
 
     def response(self, period: int, after: Network) -> Response:
@@ -121,11 +124,19 @@ class Security:
         unit = count * (intact.period_count + np.arange(len(states)))
         earlier = count * np.array([own.period for own in outages])
         first_hold = offsets(np.array([len(own) for own in holds]))[:-1]
+
+        def placed(links: Sequence[_Links]) -> list[_Links]:
+            """Each state's links refer to its own units, and to those of its period."""
+            return [
+                replace(table, unit=table.unit + here, earlier=table.earlier + before)
+                for table, here, before in zip(links, unit, earlier, strict=True)
+            ]
+
         return replace(
             side_by_side([intact, *(own.after for own in states)]),
             outages=tuple(outages),
-            ramps=stacked([intact.ramps, stacked(ramps, unit=unit, earlier=earlier)]),
-            holds=stacked(holds, unit=unit, earlier=earlier, leader=first_hold),
+            ramps=stacked([intact.ramps, *placed(ramps)], {}),
+            holds=stacked(placed(holds), {"holds": first_hold}),
         )
 
     @cached_property

@@ -3,14 +3,14 @@
 import numpy as np
 
 from distopf.arrays import Bools, Floats
-from distopf.network.links import CHARGE, CURRENT, DISCHARGE
+from distopf.model.storage import CHARGE, CURRENT, DISCHARGE
 from distopf.proofs.ranges import at_branches, at_storage
 from distopf.proofs.strengthened import Strengthened
 from distopf.proofs.wedges import angle_ranges
 from distopf.relaxation.constraints import ends_with_current_cuts
-from distopf.relaxation.links import stored_rows
 from distopf.relaxation.model import Relaxation
 from distopf.relaxation.spurious import LEAST_PRICE, nodal_prices
+from distopf.relaxation.storage import stored_rows
 
 _LEAST_UNEXPLAINED = 0.6  # of the gap: this much is put down to spurious current in any case
 _STORAGE_FIRST = 10.0  # a split ends a unit's waste outright, and only lessens that of a branch
@@ -34,7 +34,7 @@ def _wasted_in_storage(model: Strengthened, x: Floats) -> Floats:
     """The power that the ranges of each unit's P, Q and net charge let it lose."""
     relaxation, storage = model.relaxation, model.network.storage
     kinds = (CHARGE, DISCHARGE, CURRENT)
-    rows = (stored_rows(relaxation.network, relaxation.outputs, kind) for kind in kinds)
+    rows = (stored_rows(relaxation.outputs, kind) for kind in kinds)
     charge, discharge, current = (own @ x[relaxation.coordinates.size :] + at for own, at in rows)
     (matrix, offset), quantities = model.quantities, at_storage(model.network)
     w, p, q, _ = (matrix @ x + offset)[quantities]
@@ -99,8 +99,7 @@ def _chord_errors(model: Strengthened, x: Floats, y: Floats) -> Floats:
 
 def _price_of_waste(relaxation: Relaxation, x: Floats, y: Floats) -> Floats:
     """For each storage unit: what it gains by charging and discharging at once."""
-    network, outputs = relaxation.network, relaxation.outputs
-    rows = [stored_rows(network, outputs, kind)[0] for kind in (CHARGE, DISCHARGE)]
+    rows = [stored_rows(relaxation.outputs, kind)[0] for kind in (CHARGE, DISCHARGE)]
     on_outputs = sum(
         -y[relaxation.rows_of(family.name)] @ family.outputs
         for family in relaxation.families

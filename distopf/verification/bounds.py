@@ -36,8 +36,7 @@ def bound_claims(
     saved = certificate["multipliers"]
     if result.model == "dc":
         program = DcProgram.of(live)
-        y = np.concatenate([saved[name] for name in program.row_names])
-        bound = DcCertifier(program).proven_bound(y)
+        bound = DcCertifier(program).proven_bound(program.from_saved(saved))
     else:
         bags = _saved_bags(live, result, bool(certificate["whole_grid_paths"]))
         if "search" in certificate:

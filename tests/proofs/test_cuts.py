@@ -59,9 +59,10 @@ def test_the_rows_hold_at_a_feasible_point(number):
         model = model_around(network, point, width, rng)
         relaxation, (matrix, offset) = model.relaxation, model.quantities
         x = np.zeros(len(relaxation.problem.q))
+        is_free = np.less(*relaxation.outputs.limits)
         known = [
             relaxation.coordinates.lift(point.vm * np.exp(1j * point.va)),
-            np.concatenate([point.pg, point.qg])[relaxation.outputs.free],
+            np.concatenate([point.pg, point.qg])[is_free[: 2 * len(point.pg)]],
         ]
         x[: sum(map(len, known))] = np.concatenate(known)
         assert matrix @ x + offset == pytest.approx(values, abs=1e-7)

@@ -1,0 +1,1 @@
+"""The variables and linear rows of each device, declared once for every formulation."""
