@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
-_CHECK = ("distopf/network/check.py", "distopf/network/storage_check.py")
+_CHECK = "distopf/network/check.py"
 _CHECK_TESTS = ("tests/network/test_check.py",)
 _VERIFY_TESTS = (
     "tests/verification/test_claims.py",
@@ -99,7 +99,7 @@ def main(copy: Path, chosen: list[str]) -> int:
         sys.exit(f"{failure} fails with nothing switched off.")
     of_verify = sorted(copy.glob("distopf/verification/*.py"))
     failures = []
-    for path in [*(copy / name for name in _CHECK), *of_verify]:
+    for path in [copy / _CHECK, *of_verify]:
         if chosen and path.name not in chosen:
             continue
         mutants, tests = (claims, _VERIFY_TESTS) if path in of_verify else (families, _CHECK_TESTS)

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 
 import distopf
 from distopf.cli.main import main
-from distopf.decomposition.chordal import chordal_bags
+from distopf.decomposition.kinds import chordal_bags
 from distopf.io.formats.matpower_text import case_text
 from distopf.relaxation.model import build_relaxation
 

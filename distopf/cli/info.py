@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distopf.cli.exit_codes import OBTAINED
+from distopf.cli import OBTAINED
 from distopf.io.cases import read_case
 from distopf.network.labels import CASE_TABLES
 from distopf.network.merged import merged

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from distopf.cli.exit_codes import BAD_INPUT, NOT_OBTAINED
+from distopf.cli import BAD_INPUT, NOT_OBTAINED
 from distopf.errors import DistopfError, InputError
 from distopf.runtime.versions import VERSION
 from distopf.settings import RULES, Settings

@@ -2,7 +2,7 @@
 
 import argparse
 
-from distopf.cli.exit_codes import OBTAINED
+from distopf.cli import OBTAINED
 from distopf.report.page import write_report
 
 

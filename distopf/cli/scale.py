@@ -2,8 +2,8 @@
 
 import argparse
 
+from distopf.cli import NOT_OBTAINED, OBTAINED
 from distopf.cli.columns import print_columns
-from distopf.cli.exit_codes import NOT_OBTAINED, OBTAINED
 from distopf.cli.progress import shown_progress
 from distopf.experiments.plots import projected_seconds
 from distopf.experiments.scaling import run_experiment

@@ -3,8 +3,8 @@
 import argparse
 
 from distopf.api import solve
+from distopf.cli import INFEASIBLE, NOT_OBTAINED, OBTAINED
 from distopf.cli.columns import print_columns
-from distopf.cli.exit_codes import INFEASIBLE, NOT_OBTAINED, OBTAINED
 from distopf.cli.progress import shown_progress
 from distopf.errors import ResultNotSaved
 from distopf.io.config import read_toml, settings_in

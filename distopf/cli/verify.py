@@ -2,7 +2,7 @@
 
 import argparse
 
-from distopf.cli.exit_codes import NOT_OBTAINED, OBTAINED
+from distopf.cli import NOT_OBTAINED, OBTAINED
 from distopf.verification.verdict import verify
 
 

@@ -1,10 +1,14 @@
-"""What floating point can have done to a Lagrangian (`docs/method.md`, section 5)."""
+"""What floating point can have done to a Lagrangian, and to a test of definiteness.
+
+`docs/method.md` derives the charges, in sections 5 and 10.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from distopf.arrays import Floats
 
@@ -35,3 +39,31 @@ def safe_sum(terms: Floats) -> float:
     roundings = _OTHER_ROUNDINGS + 20 + np.log2(max(len(terms), 1))  # NumPy sums by halves
     total = float(terms.sum() - EPSILON * roundings * np.abs(terms).sum())
     return total if np.isfinite(total) else -np.inf
+
+
+def is_definite(Z: sparse.csr_array) -> bool:
+    return _factors(Z) is not None
+
+
+def least_of_form(Z: sparse.csr_array, largest: Floats) -> float:
+    """At most `V^H Z V` for all V with `|V| <= largest`; minus infinity unless Z is definite.
+
+    With `Z = L D L^H + R` and positive D, only R and the rounding of that product count.
+    """
+    if (factors := _factors(Z)) is None:
+        return -np.inf
+    pivots, order = factors.U.diagonal().real, np.argsort(factors.perm_c)
+    L, largest = sparse.csr_array(factors.L), largest[order]
+    remainder = Z[order][:, order] - L @ sparse.diags_array(pivots) @ L.conj().T
+    # An entry of the product has no more terms than either of its rows of L has entries.
+    roundings = np.diff(L.indptr) + 8
+    rounding = EPSILON * pivots @ ((np.sqrt(roundings) * largest) @ abs(L)) ** 2
+    return -1.01 * float(largest @ (abs(remainder) @ largest) + rounding)
+
+
+def _factors(Z: sparse.csr_array) -> SuperLU | None:
+    try:
+        factors = splu(sparse.csc_array(Z), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+    return factors if (factors.U.diagonal().real > 0).all() else None

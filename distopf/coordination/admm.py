@@ -7,11 +7,10 @@ import numpy as np
 
 from distopf.conic.problem import Status
 from distopf.coordination.admm_cluster import AdmmCluster
-from distopf.coordination.consensus import Consensus
+from distopf.coordination.consensus import Consensus, adaptation_rounds
 from distopf.coordination.method import Method, Snapshot
 from distopf.coordination.rank_penalty import Weights
-from distopf.coordination.step_sizes import adaptation_rounds
-from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.certificate import BestBound
 from distopf.relaxation.split import Split
 from distopf.runtime.journal import Journal
 from distopf.settings import Settings

@@ -9,9 +9,8 @@ from distopf.arrays import Floats
 from distopf.conic.native.solver import solve_native
 from distopf.conic.native.splitting import Splitting
 from distopf.conic.problem import ConicProblem, ConicSolution
-from distopf.coordination.consensus import root_mean_square
+from distopf.coordination.consensus import FIRST_STEP, approach, root_mean_square
 from distopf.coordination.method import ClusterSolver, Snapshot
-from distopf.coordination.step_sizes import FIRST_STEP, approach
 from distopf.relaxation.split import Cluster
 from distopf.settings import Settings
 

@@ -1,6 +1,6 @@
 """The driver's side of ADMM: agreed values and multipliers of the shared voltage products."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -8,12 +8,28 @@ from scipy.sparse.linalg import splu
 
 from distopf.arrays import Floats
 from distopf.conic.rows import rows_within
-from distopf.coordination.step_sizes import FIRST_STEP, approach
-from distopf.relaxation.disagreement import disagreement_metric
-from distopf.relaxation.split import Split
+from distopf.relaxation.split import Split, disagreement_metric
 
+FIRST_STEP = 0.3
+_LARGEST_CHANGE = 4.0
+_FIRST_INTERVAL, _INTERVAL_GROWTH = 5, 1.05
 _OVER_RELAXATION = 1.5
 _LEAST_STEP, _LARGEST_STEP = 1e-2, 1e3
+
+
+def adaptation_rounds() -> Iterator[int]:
+    """The rounds after which steps change. They thin out, because ADMM converges at fixed steps."""
+    total, interval = 0, float(_FIRST_INTERVAL)
+    while True:
+        total += int(interval)
+        interval *= _INTERVAL_GROWTH
+        yield total
+
+
+def approach(steps: Floats, wanted: Floats, least: Floats | float, most: float) -> Floats:
+    """Go half way to the wanted steps on a logarithmic scale, within limits on value and change."""
+    factor = np.sqrt(np.clip(wanted, least, most) / steps)
+    return steps * np.clip(factor, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
 
 
 class Consensus:

@@ -13,7 +13,7 @@ from distopf.conic.second_order import second_order_form
 from distopf.coordination.method import ClusterSolver, Method
 from distopf.coordination.rank_penalty import Weights
 from distopf.errors import InputError
-from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.certificate import BestBound
 from distopf.relaxation.split import Cluster, Split
 from distopf.runtime.journal import Journal
 from distopf.settings import Settings

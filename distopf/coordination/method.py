@@ -9,7 +9,7 @@ import numpy as np
 from distopf.arrays import Floats
 from distopf.conic.problem import ConicProblem, Status
 from distopf.coordination.rank_penalty import RankPenalty, Weights
-from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.certificate import BestBound
 from distopf.relaxation.split import Cluster, Split
 from distopf.runtime.journal import Journal
 from distopf.settings import Settings

@@ -11,7 +11,7 @@ from distopf.conic.native.solver import Ending, InteriorPoint
 from distopf.conic.problem import ConicProblem, Status
 from distopf.coordination.method import ClusterSolver, Method
 from distopf.coordination.rank_penalty import Weights
-from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.certificate import BestBound
 from distopf.relaxation.split import Cluster, Split
 from distopf.runtime.journal import Journal
 from distopf.settings import Settings

@@ -9,7 +9,7 @@ from scipy import sparse
 from distopf.arrays import Floats, offsets
 from distopf.dc.interior_point import solve_by_clarabel
 from distopf.dc.model import DcProgram
-from distopf.network.dispatch import Diagnosis, Dispatch
+from distopf.network.model import Diagnosis, Dispatch
 from distopf.recovery.changes import (
     changeable_outputs,
     checked_changes,

@@ -11,8 +11,7 @@ import osqp
 from scipy import sparse
 
 from distopf.arrays import Floats, Ints
-from distopf.dc.model import DcProgram
-from distopf.dc.solution import DcSolution
+from distopf.dc.model import DcProgram, DcSolution
 from distopf.runtime.journal import Journal
 
 _OPTIONS = {

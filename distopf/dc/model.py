@@ -1,4 +1,4 @@
-"""The DC optimal power flow as a quadratic program."""
+"""The DC optimal power flow as a quadratic program, and what its solvers return."""
 
 from __future__ import annotations
 
@@ -217,3 +217,13 @@ def require_reactances(network: Network) -> None:
         raise InputError(
             f"{network.source.path}: the DC approximation needs a reactance on branch rows {listed}"
         )
+
+
+@dataclass(frozen=True, eq=False)
+class DcSolution:
+    solver: str
+    status: str  # in the solver's words
+    x: Floats | None
+    y: Floats  # the multipliers, or a ray that proves infeasibility
+    converged: bool = False
+    unbounded: bool = False

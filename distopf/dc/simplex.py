@@ -12,8 +12,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from distopf.arrays import Floats, times
-from distopf.dc.model import DcProgram
-from distopf.dc.solution import DcSolution
+from distopf.dc.model import DcProgram, DcSolution
 from distopf.runtime.journal import Journal
 
 _TOLERANCE, _MOST_ROUNDS = 1e-10, 100

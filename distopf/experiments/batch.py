@@ -14,7 +14,7 @@ from distopf.api import solve
 from distopf.errors import DistopfError, InputError, ResultNotSaved
 from distopf.io.cases import CaseLike, read_case
 from distopf.io.changes.change import Change, changed
-from distopf.io.changes.scenarios import read_scenarios
+from distopf.io.changes.labelled import read_scenarios
 from distopf.io.files import File, as_file
 from distopf.network.model import Network
 from distopf.results.files import read_result, table_files, write_result

@@ -13,7 +13,7 @@ import numpy as np
 
 from distopf.io.tables.build import rebuilt
 from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, BranchDevice
-from distopf.io.tables.devices import device_rows, scale_circuits, whole_name
+from distopf.io.tables.parts import device_rows, scale_circuits, whole_name
 from distopf.network.model import Network
 
 

@@ -1,11 +1,11 @@
 """Text from a file, whichever way an editor saved it."""
 
 import codecs
+import re
 from collections.abc import Iterable
 
 from distopf.errors import InputError
 from distopf.io.files import File, RemoteFile
-from distopf.io.western import is_western
 
 MOST_BYTES = 200_000_000
 OTHER_CODE_PAGE = "a name is in neither Unicode nor plain Windows-1252; save the file as UTF-8"
@@ -22,6 +22,27 @@ _ZERO_PATTERNS = {
     "0101": "utf-16-le",
     "1010": "utf-16-be",
 }
+_VOWEL, _CONSONANT = "[aeiouy]", "[b-df-hj-np-tv-xz]"
+_LETTER = r"[^\W\d_]"
+# Central European, Baltic and Turkish pages have other letters at these places.
+_PLACED = (
+    f"(?<=[b-df-hj-np-tv-xiu])è(?!{_VOWEL}|k|n[aiy])",
+    "(?<![czkg])ê(?=[tmnlvpq]|ch|s?\\b)",
+    "(?<=[b-df-hj-np-tv-yiu])[ìù]\\b|(?<=o)ù|(?<=[b-df-hj-np-tv-ziu])ò\\b",
+    "(?:(?<=[b-df-hj-np-tv-zié])|\\b)à\\b",
+    f"(?<={_VOWEL})ñ(?=[aeiouáéíóú])",
+    "î(?![gb])|â(?!j)|ë(?!d)",
+    "õ(?=e)|ã(?=[oe]|s?\\b)|û(?=[tlrnc]|\\b)",
+    "(?<![aeiu])ø(?![aeiíáéu])",
+    f"(?<!{_VOWEL})æ(?={_CONSONANT})",
+    f"(?<!{_VOWEL})å|(?<=[aeu])å\\b|(?<={_VOWEL})ï",
+)
+_PLAIN_LETTERS = "[áäçéíóôöúüßœ]"
+_SIGNS = f"(?<!{_LETTER})[°€£§µ±½«“„‘]|[°€²³ºª»”“…](?!{_LETTER})|[’–—×·\xa0]"  # noqa: RUF001
+_EXPLAINED = re.compile("|".join([*_PLACED, _PLAIN_LETTERS, _SIGNS]))
+_USUAL_PAIRS = re.compile("ää|öö|[äöü]ß")
+_ACCENTS_ONLY = re.compile(r"[À-ÖØ-öø-ÿšžœ]{3}|\b[À-ÖØ-öø-ÿšžœ]{2}\b")
+_CAPITAL_WITHIN = re.compile(r"[a-zà-ÿ][À-ÞŠŽŒ]")
 
 
 def past_size_limit() -> str:
@@ -68,3 +89,10 @@ def _as_unicode(data: bytes) -> str | None:
         return data.decode(next((name for mark, name in _MARKS if data.startswith(mark)), unmarked))
     except UnicodeDecodeError:
         return None
+
+
+def is_western(name: str) -> bool:
+    lowered, is_alone = _USUAL_PAIRS.sub("ä", name.lower()), len(name.strip()) == 1
+    if is_alone or _ACCENTS_ONLY.search(lowered) or _CAPITAL_WITHIN.search(name):
+        return False
+    return _EXPLAINED.sub("", lowered).isascii()

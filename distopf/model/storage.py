@@ -24,9 +24,9 @@ from distopf.model.declaration import (
     lowered_to,
     raised_to,
 )
+from distopf.network.check import storage_use
 from distopf.network.elements import Storage, Table
 from distopf.network.model import Network, OperatingPoint
-from distopf.network.storage_check import storage_use
 
 CHARGE, DISCHARGE, ENERGY, CURRENT = range(4)  # the energy at a period's end; the current squared
 DIRECTION_ROUNDS = 4  # in the last, every unit is held to charging or to discharging

@@ -1,4 +1,4 @@
-"""A grid, or several states of one side by side, and its operating points."""
+"""A grid, or several states of one side by side, and its operating points and dispatches."""
 
 from __future__ import annotations
 
@@ -254,3 +254,26 @@ class OperatingPoint:
     qg: Floats
     # The power that enters the series impedance of each tie in service, at its from side.
     tie_flows: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """A feasible operating point of the energised network."""
+
+    point: OperatingPoint
+    multipliers: dict[str, Floats] | None  # by variable and constraint family
+    cost: float
+    source: str  # where the search for it started
+
+    @classmethod
+    def unpacked(cls, saved: dict[str, Any]) -> Dispatch:
+        """The reverse of `asdict`."""
+        return cls(**saved | {"point": OperatingPoint(**saved["point"])})
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """Changes of loads and limits, and a dispatch of the network with those changes."""
+
+    changes: list[dict[str, Any]]
+    dispatch: Dispatch

@@ -1,13 +1,15 @@
-"""Sizes that follow from the costs. No single unit, however dear, decides any of them."""
+"""Sizes that follow from the costs: scales and tolerances, and limits on the optimum."""
 
 import numpy as np
 
 from distopf.arrays import Floats
 from distopf.network.model import Network, OperatingPoint
+from distopf.network.output_box import output_box
 
 _DEAREST_TOLERATED = 100.0  # $/MWh
 _OUT_OF_PROPORTION = 1e3  # times the price at which the load is met
 _SEARCH_STEPS = 80
+_MARGIN = 1e-3  # far above the rounding of the sum
 
 
 def tolerance_price(network: Network) -> float:
@@ -92,3 +94,14 @@ def least_cost(network: Network, box: Floats) -> float:
         is_rising = costs(left) <= costs(right)
         low, high = np.where(is_rising, low, left), np.where(is_rising, right, high)
     return float(costs(low).sum())
+
+
+def cost_ceiling(network: Network) -> float:
+    """Every cost is convex, and so largest at an end of the box that holds an optimum."""
+    none = np.zeros(0)
+    at_ends = [
+        network.output_costs(OperatingPoint(none, none, *np.split(end, 2)))
+        for end in output_box(network)
+    ]
+    margin = _MARGIN * (np.abs(at_ends).sum() + typical_price(network))
+    return float(np.max(at_ends, axis=0).sum() + margin)

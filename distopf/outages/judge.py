@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from distopf.network.model import OperatingPoint
-from distopf.network.prices import typical_price
+from distopf.network.prices import cost_ceiling, typical_price
 from distopf.outages.outcome import Ruling
-from distopf.proofs.ceiling import cost_ceiling
 from distopf.proofs.selection import Selection
 from distopf.recovery.ac_model import flat_point
 from distopf.recovery.changes import checked_changes
@@ -18,11 +17,10 @@ from distopf.recovery.local_solver import Attempt, LocalSolver
 from distopf.recovery.polish import Polished
 from distopf.recovery.screening import limits_reached
 from distopf.recovery.soft_models import nearest_point
-from distopf.runtime.countdown import Countdown
-from distopf.runtime.journal import Journal
+from distopf.runtime.journal import Countdown, Journal
 from distopf.studies.study import Study
 from distopf.tightening.frontier import Frontier, Leaf
-from distopf.tightening.refutation import Refutation
+from distopf.tightening.search import Refutation
 from distopf.workers.pool import SerialPool
 
 _LEAST_SECONDS, _TIMES_THE_LOCAL_SOLVE = 20.0, 5.0  # for a proof

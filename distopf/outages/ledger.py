@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 
 from distopf.arrays import Floats, Ints
 from distopf.decomposition.bags import Bags
-from distopf.network.dispatch import Dispatch
-from distopf.network.model import OperatingPoint
+from distopf.network.model import Dispatch, OperatingPoint
 from distopf.outages.outcome import Outcome, Ruling
 
 _Entry = TypeVar("_Entry")

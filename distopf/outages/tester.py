@@ -13,7 +13,7 @@ from distopf.outages.power_flow import power_flow
 from distopf.recovery.changes import GRID_WEIGHTS
 from distopf.recovery.polish import Polished
 from distopf.recovery.soft_models import nearest_point, weighted_slack
-from distopf.runtime.countdown import Countdown
+from distopf.runtime.journal import Countdown
 from distopf.studies.response import Response
 from distopf.studies.security import Security
 

@@ -4,10 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from distopf.decomposition.bags import Bags
-from distopf.decomposition.capped import LEAST_CAP, capped_bags
-from distopf.decomposition.chordal import chordal_bags, maximal_cliques
 from distopf.decomposition.elimination import WIDEST_BY_MINIMUM_FILL, eliminate
-from distopf.decomposition.star import star_bags
+from distopf.decomposition.kinds import (
+    LEAST_CAP,
+    capped_bags,
+    chordal_bags,
+    maximal_cliques,
+    star_bags,
+)
 from distopf.errors import InputError
 from distopf.network.model import Network
 from distopf.network.states import common_graph

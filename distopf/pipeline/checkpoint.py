@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from distopf.decomposition.bags import Bags
 from distopf.errors import InputError
-from distopf.network.dispatch import Dispatch
+from distopf.network.model import Dispatch
 from distopf.pipeline.progress import Progress, Stage
 from distopf.results.summary import study_facts
 from distopf.runtime import archive

@@ -9,20 +9,16 @@ from distopf.arrays import Floats
 from distopf.dc.certificate import DcCertifier
 from distopf.dc.diagnosis import least_dc_changes
 from distopf.dc.first_order import solve_by_osqp
-from distopf.dc.higher_degree import solve_by_expansions
-from distopf.dc.interior_point import solve_by_clarabel
-from distopf.dc.model import DcProgram, require_reactances
-from distopf.dc.solution import DcSolution
+from distopf.dc.interior_point import solve_by_clarabel, solve_by_expansions
+from distopf.dc.model import DcProgram, DcSolution, require_reactances
 from distopf.errors import InputError
 from distopf.model.storage import DIRECTION_ROUNDS, with_directions
-from distopf.network.dispatch import Dispatch
 from distopf.network.labels import short_name
-from distopf.network.model import Network
+from distopf.network.model import Dispatch, Network
 from distopf.network.prices import tolerance_price
 from distopf.pipeline.request import Request
 from distopf.results.findings import Findings
-from distopf.runtime.countdown import Countdown
-from distopf.runtime.journal import Journal, Round
+from distopf.runtime.journal import Countdown, Journal, Round
 from distopf.settings import Settings
 from distopf.studies.study import Study
 from distopf.studies.target import least_telling_bound

@@ -13,8 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from distopf.decomposition.bags import Bags
 from distopf.errors import InputError
-from distopf.network.dispatch import Dispatch
-from distopf.network.model import OperatingPoint
+from distopf.network.model import Dispatch, OperatingPoint
 from distopf.outages.ledger import Ledger, ModelBound, Shelf, Trial
 from distopf.outages.outcome import Outcome, Ruling
 from distopf.runtime import archive

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from distopf.decomposition.chordal import chordal_bags
 from distopf.decomposition.clusters import cluster_bags
-from distopf.decomposition.star import star_bags
+from distopf.decomposition.kinds import chordal_bags, star_bags
 from distopf.network.model import Network
 from distopf.proofs.older.proof import MomentProof
 from distopf.tightening.frontier import Frontier

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from distopf.arrays import Floats, Ints
 from distopf.decomposition.bags import Bags
-from distopf.network.dispatch import Dispatch
+from distopf.network.model import Dispatch
 
 if TYPE_CHECKING:
     from distopf.outages.ledger import Ledger

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from distopf.network.dispatch import Dispatch
+from distopf.network.model import Dispatch
 from distopf.network.states import joined_point, state_points
 from distopf.outages.ledger import Ledger, ModelBound
 from distopf.pipeline.launch import relaunch

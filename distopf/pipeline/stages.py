@@ -14,9 +14,9 @@ from distopf.pipeline.request import Request
 from distopf.pipeline.run import Run
 from distopf.pipeline.starts import polish_lifted_points, try_flat_starts
 from distopf.recovery.noa import noa_iterates
-from distopf.recovery.voltages import recover_point
+from distopf.recovery.start import recover_point
 from distopf.relaxation.estimates import estimate
-from distopf.runtime.countdown import Countdown
+from distopf.runtime.journal import Countdown
 from distopf.studies.study import Study
 
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ def may_be_infeasible(run: Run) -> bool:
 @_supervised(Stage.POLISH, Stage.DONE)
 def refute(run: Run) -> bool:
     """For as long as the run has taken so far; once the polish has failed, `--gap` lifts that."""
-    from distopf.tightening.refutation import Refutation
+    from distopf.tightening.search import Refutation
 
     is_last = run.progress.stage is Stage.DONE
     is_unlimited = run.settings.gap is not None and is_last

@@ -8,8 +8,7 @@ from distopf.network.model import OperatingPoint
 from distopf.pipeline.progress import Stage
 from distopf.pipeline.run import Run
 from distopf.recovery.incumbent import FLAT_START
-from distopf.recovery.multipliers import recover_multipliers
-from distopf.recovery.voltages import recover_point
+from distopf.recovery.start import recover_multipliers, recover_point
 
 # Whether the cost is scaled, and up to how many branches in a state. Beyond, Ipopt's time from a
 # flat start grows like the rest's, and can exceed it.

@@ -5,8 +5,8 @@ from scipy import sparse
 
 from distopf.arrays import Ints
 from distopf.decomposition.bags import Bags
-from distopf.decomposition.capped import HEAVIEST_LINK, capped_bags
 from distopf.decomposition.elimination import WIDEST_BY_MINIMUM_FILL, eliminate
+from distopf.decomposition.kinds import HEAVIEST_LINK, capped_bags
 from distopf.network.model import Network
 from distopf.proofs.wedges import reference_pairs
 

@@ -10,8 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Floats
-from distopf.conic.definiteness import is_definite, least_of_form
-from distopf.conic.rounding import EPSILON, is_usable, safe_sum, slope_errors
+from distopf.conic.rounding import (
+    EPSILON,
+    is_definite,
+    is_usable,
+    least_of_form,
+    safe_sum,
+    slope_errors,
+)
 from distopf.proofs.ranges import Limit, inwards
 from distopf.proofs.strengthened import Strengthened
 from distopf.relaxation.certificate import least_over_boxes

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distopf.arrays import Bools, Floats
-from distopf.io.tables.bus_parts import fixed_generation
+from distopf.io.tables.parts import fixed_generation
 from distopf.model.declaration import NEGLIGIBLE, ChangeableLimit, lowered_to, raised_to
 from distopf.model.devices import Declarations, devices_of
 from distopf.network.check import dc_flows, rated_flows

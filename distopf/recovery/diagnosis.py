@@ -6,8 +6,7 @@ from itertools import takewhile
 import numpy as np
 
 from distopf.model.devices import declare
-from distopf.network.dispatch import Diagnosis, Dispatch
-from distopf.network.model import Network
+from distopf.network.model import Diagnosis, Dispatch, Network
 from distopf.recovery.ac_model import AcModel, flat_point
 from distopf.recovery.changes import checked_changes, easing_weights, link_families
 from distopf.recovery.polish import Polished, Polisher

@@ -1,15 +1,17 @@
 """The cheapest dispatch of a run that has passed the independent check."""
 
 from distopf.arrays import Floats
-from distopf.network.dispatch import Dispatch
-from distopf.network.model import OperatingPoint
+from distopf.network.model import Dispatch, OperatingPoint
 from distopf.recovery.ac_model import flat_point
-from distopf.recovery.by_spans import LIKELY_TO_BIND, best_of_both, polish_by_spans
 from distopf.recovery.local_solver import Attempt, LocalSolver
+from distopf.recovery.period_blocks import (
+    LIKELY_TO_BIND,
+    best_of_both,
+    joined_periods,
+    polish_by_blocks,
+)
 from distopf.recovery.polish import Polished
-from distopf.recovery.spans import joined_periods
-from distopf.runtime.countdown import Countdown
-from distopf.runtime.journal import Journal
+from distopf.runtime.journal import Countdown, Journal
 from distopf.studies.study import Study
 from distopf.workers.pool import Pool, SerialPool
 
@@ -83,14 +85,14 @@ class Incumbent:
         # A run that is stopping may have lost its workers.
         pool = SerialPool() if self._journal.stop_cause() else self._pool
         left = Countdown(self._seconds_left)
-        return polish_by_spans(live, attempt, joined, self._iterations, pool, left)
+        return polish_by_blocks(live, attempt, joined, self._iterations, pool, left)
 
     def _keep_if_best(self, found: Dispatch, slack: float) -> None:
         best = self.dispatch
         if best is None or found.cost <= best.cost + slack:
             best, found = found, best or found
-        has_spans = len(self._live.periods) > 1 and not self._live.outages
-        mixed = best_of_both(self._live, best, found) if has_spans else None
+        has_blocks = len(self._live.periods) > 1 and not self._live.outages
+        mixed = best_of_both(self._live, best, found) if has_blocks else None
         if (
             mixed
             and mixed.cost < best.cost - abs(slack)

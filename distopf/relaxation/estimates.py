@@ -6,7 +6,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.decomposition.bags import Bags
-from distopf.decomposition.tree import bag_tree
+from distopf.decomposition.clusters import bag_tree
 from distopf.network.model import Network
 
 _PROCESS_BYTES, _BYTES_PER_BRANCH = 4e8, 14e3

@@ -8,12 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Bools, Floats, Ints, distinct
+from distopf.arrays import Bools, Floats, Ints, distinct, times
 from distopf.conic.cones import to_matrices, to_vectors
 from distopf.conic.problem import ConicProblem, Restriction
+from distopf.conic.rows import Rows, rows_within
 from distopf.relaxation.bag_bases import BagBases, span
 from distopf.relaxation.model import Relaxation
 from distopf.relaxation.owners import held_pairs, marks, owned
+
+_VOLTAGE_WEIGHT, _FLOW_WEIGHT = 10.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,3 +174,23 @@ def _fold_into_bags(relaxation: Relaxation, pairs: BagBases, pair_y: Floats, y: 
         from_x = pick @ np.linalg.inv(group.matrices()[line])
         rows = first_row[home[here], None] + np.arange(group.size**2)
         np.add.at(y, rows, to_vectors(from_x.mT @ in_w[here] @ from_x))
+
+
+def disagreement_metric(relaxation: Relaxation, shared: Ints) -> Rows:
+    """The shared variables, with the voltage drops and branch flows that they determine.
+
+    Without the flows, copies that look equal can still carry very different power.
+    """
+    coordinates = relaxation.coordinates
+    variable = sparse.eye_array(coordinates.size, format="csr")
+    w, d_and_b = variable[: coordinates.bus_count], variable[coordinates.bus_count :]
+    every_pair = np.arange(len(coordinates.first))
+    pairs = np.flatnonzero(np.isin(coordinates.d_column(every_pair), shared))
+    w_difference = w[coordinates.first[pairs]] - w[coordinates.second[pairs]]
+    drops = times(0.5 / np.sqrt(coordinates.distance[pairs])) @ w_difference
+    flows = _FLOW_WEIGHT * relaxation.ends.power[: len(relaxation.network.branches)]
+    rows = sparse.vstack([_VOLTAGE_WEIGHT * w, d_and_b, drops, flows.real, flows.imag], "csr")
+    # A DC line between two clusters shares the output of a terminal.
+    rows = sparse.block_diag([rows, sparse.eye_array(relaxation.outputs.size)], format="csr")
+    rows.eliminate_zeros()
+    return rows[rows_within(rows, shared)][:, shared]

@@ -6,13 +6,12 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
-from distopf.io.tables.bus_parts import fixed_generation
+from distopf.io.tables.parts import fixed_generation
 from distopf.model.declaration import Solution, both_sides
 from distopf.model.devices import devices_of
 from distopf.network.check import branch_flows, dc_flows, loadings
-from distopf.network.dispatch import Dispatch
 from distopf.network.labels import CASE_TABLES, label_columns
-from distopf.network.model import Network, OperatingPoint
+from distopf.network.model import Dispatch, Network, OperatingPoint
 from distopf.network.states import joined_point, state_points
 from distopf.results import arrow_columns
 from distopf.results.binding_limits import binding_limits

@@ -10,7 +10,7 @@ import pyarrow
 
 from distopf.arrays import Floats
 from distopf.decomposition.bags import Bags
-from distopf.network.dispatch import Diagnosis, Dispatch
+from distopf.network.model import Diagnosis, Dispatch
 from distopf.studies.study import Study
 from distopf.workers.usage import Usage
 

@@ -12,7 +12,7 @@ from distopf.io.formats.pandapower.dc_lines import live_dc_lines
 from distopf.io.formats.pandapower.reader import tables_of
 from distopf.io.tables.build import build_network
 from distopf.io.tables.columns import BranchDevice
-from distopf.io.tables.devices import device_rows
+from distopf.io.tables.parts import device_rows
 from distopf.results.arrow_columns import floats
 from distopf.results.summary import Summary, saved_settings
 from distopf.studies.posing import pose

@@ -1,15 +1,37 @@
 """What a run has done so far. It prints nothing: displays listen to the `distopf` logger."""
 
+from __future__ import annotations
+
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-
-from distopf.runtime.countdown import Countdown
+from typing import Any
 
 logger = logging.getLogger("distopf")
+
+
+class Countdown:
+    """In the driver it also ends at Ctrl-C. A worker's copy counts on the worker's own clock."""
+
+    def __init__(self, seconds_left: Callable[[], float]) -> None:
+        self.seconds_left = seconds_left
+
+    @classmethod
+    def of(cls, seconds: float) -> Countdown:
+        deadline = time.perf_counter() + seconds
+        return cls(lambda: deadline - time.perf_counter())
+
+    def is_over(self) -> bool:
+        return self.seconds_left() <= 0
+
+    def less(self, seconds: float) -> Countdown:
+        return Countdown(lambda: self.seconds_left() - seconds)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Countdown.of, (self.seconds_left(),)
 
 
 @dataclass(frozen=True)

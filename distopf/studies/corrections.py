@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from distopf.errors import InputError
-from distopf.io.changes.time_stamps import UnclearTimes, steps
-from distopf.io.changes.timeline import timeline
+from distopf.io.changes.timeline import UnclearTimes, steps, timeline
 from distopf.io.older_reading import is_older_reading, read_today
 from distopf.network.model import Network
 from distopf.network.prices import typical_price

@@ -7,8 +7,8 @@ import numpy as np
 
 from distopf.errors import InputError
 from distopf.io.changes.contingencies import Contingencies, ever_in_service
-from distopf.io.tables.ramp_units import note_on_ramp_units
 from distopf.io.tables.raw_case import listed
+from distopf.io.tables.units import note_on_ramp_units
 from distopf.model.devices import linked_outputs
 from distopf.network.labels import short_name
 from distopf.network.model import Network

@@ -11,8 +11,8 @@ import numpy as np
 from distopf.arrays import Floats
 from distopf.errors import InputError
 from distopf.io.tables.columns import Store, column_number
-from distopf.io.tables.ramp_units import note_on_ramp_units
 from distopf.io.tables.storage import lacks_energy
+from distopf.io.tables.units import note_on_ramp_units
 from distopf.network.elements import Ramps
 from distopf.network.labels import short_name
 from distopf.network.model import Network

@@ -10,23 +10,22 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.decomposition.bags import Bags
-from distopf.decomposition.capped import LEAST_CAP
+from distopf.decomposition.kinds import LEAST_CAP
 from distopf.network.model import Network, OperatingPoint
 from distopf.proofs.bags import bags_around
 from distopf.proofs.certificate import Certifier
 from distopf.proofs.ranges import Limit, Ranges, branches_of
 from distopf.proofs.strengthened import Strengthened
 from distopf.proofs.tree import Node
-from distopf.recovery.voltages import recover_point
+from distopf.recovery.start import recover_point
 from distopf.relaxation.estimates import estimate
 from distopf.relaxation.spurious import spurious_currents
-from distopf.runtime.countdown import Countdown
+from distopf.runtime.journal import Countdown
 from distopf.tightening import choices
 from distopf.tightening.blame import blame_for_feasibility, blame_of_quantities
 from distopf.tightening.frontier import Leaf
-from distopf.tightening.goal import Goal
 from distopf.tightening.narrowing import Narrowed, Narrower
-from distopf.tightening.solving import ConicPoint, solve_by_clusters
+from distopf.tightening.solving import ConicPoint, Goal, solve_by_clusters
 from distopf.workers.pool import Pool, SerialPool
 
 _CUTS_FIRST = 0.1  # new cuts with this share of the blame are solved for before any narrowing

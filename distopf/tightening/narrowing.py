@@ -18,10 +18,9 @@ from distopf.proofs.certificate import Certifier
 from distopf.proofs.ranges import Limit, inwards
 from distopf.proofs.strengthened import Strengthened
 from distopf.proofs.tree import Step, proved_limit
-from distopf.runtime.countdown import Countdown
+from distopf.runtime.journal import Countdown
 from distopf.tightening.cutoff import UnderCutoff
-from distopf.tightening.goal import Goal
-from distopf.tightening.solving import ConicPoint
+from distopf.tightening.solving import ConicPoint, Goal
 
 _PADDING = 1e-4  # keeps every range wide enough to have an interior
 # These four are shares of the range's width.

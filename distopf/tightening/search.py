@@ -9,23 +9,26 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.network.model import Network
+from distopf.network.prices import cost_ceiling, typical_price
 from distopf.proofs.ranges import Ranges
 from distopf.proofs.selection import Selection
 from distopf.proofs.tree import ranges_under
 from distopf.recovery.incumbent import Incumbent
-from distopf.relaxation.best_bound import BestBound
+from distopf.relaxation.certificate import BestBound
 from distopf.relaxation.spurious import spurious_currents
-from distopf.runtime.journal import Journal
+from distopf.runtime.journal import Countdown, Journal
 from distopf.studies.target import Target
 from distopf.tightening import choices
 from distopf.tightening.explorer import Explorer, LeafWorker, Move
 from distopf.tightening.frontier import Frontier, Leaf
-from distopf.tightening.goal import Goal
+from distopf.tightening.solving import Goal
 from distopf.workers.pool import Pool
 
 # The cutoff lies this share of the allowed gap below the cost. The lower, the more it cuts off.
 _CUTOFF_SHARE = 0.98
 _SHARE_FOR_POLISH = 0.1  # of the run's time
+_BEYOND = 2e-3  # the search aims this far above the ceiling, and is content with half of that
+_REFUTING_SHARE_FOR_POLISH = 0.2
 
 
 def first_leaf(bound: BestBound, x: Floats | None) -> Leaf:
@@ -133,3 +136,52 @@ class Search:
 
     def _cutoff(self) -> float:
         return self._cost() - _CUTOFF_SHARE * self._target.allowance(self._cost())
+
+
+class Refutation(Search):
+    """The search as a proof of infeasibility: it raises the bound above any dispatch's cost.
+
+    A relaxation can meet ramp limits by wasting power in spurious currents, which the cuts take
+    away. Given an incumbent, the search also ends when one of its points leads to a dispatch.
+    """
+
+    _REFUTES = True
+
+    def __init__(
+        self,
+        network: Network,
+        frontier: Frontier,
+        journal: Journal,
+        mark: Callable[[], None],
+        within: Countdown,
+        incumbent: Incumbent | None = None,
+    ) -> None:
+        self._ceiling = cost_ceiling(network)
+        self._above = self._ceiling + _BEYOND * (abs(self._ceiling) + typical_price(network))
+        target = Target(0.0, (self._above - self._ceiling) / 2)
+        super().__init__(network, frontier, incumbent, journal, mark, target)
+        whole = self._countdown
+        self._countdown = Countdown(lambda: min(whole.seconds_left(), within.seconds_left()))
+        self._began = journal.elapsed()
+        self._polished_before = journal.seconds.get("polish", 0.0)
+
+    def _look_for_dispatch(self, move: Move) -> None:
+        """Within a share of the time, since a polish that fails may take as long as many turns."""
+        incumbent, journal = self._incumbent, self._journal
+        if not (incumbent and move.point and self._is_open() and move.leaf.bound < self._cutoff()):
+            return
+        polished = journal.seconds.get("polish", 0.0)
+        with_one_more = polished - self._polished_before + polished / (len(incumbent.failures) or 1)
+        if with_one_more < _REFUTING_SHARE_FOR_POLISH * (journal.elapsed() - self._began):
+            incumbent.polish(move.point, "a tightened relaxation's point")
+
+    def _is_met(self) -> bool:
+        return bool(self._incumbent and self._incumbent.dispatch) or super()._is_met()
+
+    def _cost(self) -> float:
+        return self._above
+
+    def _report(self) -> None:
+        self._journal.record(
+            None, lower_bound=self._bound if self._bound <= self._ceiling else None
+        )

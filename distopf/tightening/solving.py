@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
@@ -12,14 +15,29 @@ from distopf.conic.native.solver import InteriorPoint
 from distopf.relaxation.model import Relaxation
 from distopf.relaxation.owners import choose_clusters
 from distopf.relaxation.split import Cluster, split_relaxation
-from distopf.runtime.countdown import Countdown
-from distopf.tightening.goal import Goal
+from distopf.runtime.journal import Countdown
 from distopf.workers.pool import Pool
 
+_SINGLE_PRECISION_SERVES = 1e-5  # from this relative gap up
 _FINEST_TOLERANCE, _FEASIBLE = 1e-9, 1e-6
 _SHARE_OF_GAP = 0.01  # to which the bound is resolved
 _PAST_CUTOFF = 0.1  # of the allowed gap: what the certificate may lose
 _CENTRED_AT = 10.0  # the duality gap of the iterate that narrowing starts from, in open gaps
+
+
+@dataclass(frozen=True)
+class Goal:
+    cutoff: float  # in $/h; ranges whose bound reaches it are closed
+    allowance: float  # the gap that is allowed, in $/h
+    cap: int  # of the bags
+    memory: float  # bytes
+    refutes: bool = False  # the cutoff is above any cost, so the gap says nothing of its causes
+
+    @property
+    def precision(self) -> type:
+        """Of the multipliers that are saved."""
+        is_wide = self.allowance >= _SINGLE_PRECISION_SERVES * abs(self.cutoff)
+        return np.float32 if is_wide else np.float64
 
 
 class ConicPoint(NamedTuple):

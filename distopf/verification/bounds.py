@@ -11,8 +11,7 @@ from distopf.dc.model import DcProgram
 from distopf.decomposition.bags import Bags
 from distopf.network.labels import contingency_labels
 from distopf.network.model import Network
-from distopf.network.prices import typical_price
-from distopf.proofs.ceiling import cost_ceiling
+from distopf.network.prices import cost_ceiling, typical_price
 from distopf.proofs.older.proof import MomentProof
 from distopf.proofs.recheck import FalseStep, recomputed_bound
 from distopf.proofs.tree import Node, unpacked

@@ -9,8 +9,7 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
-from distopf.network.dispatch import Dispatch
-from distopf.network.model import Network, OperatingPoint
+from distopf.network.model import Dispatch, Network, OperatingPoint
 from distopf.results.dispatch_tables import dispatch_tables
 from distopf.results.result import Result
 from distopf.studies.study import Study

@@ -9,8 +9,8 @@ import numpy as np
 
 from distopf.network.check import Verdict, is_feasible
 from distopf.network.model import Network, OperatingPoint
+from distopf.network.prices import cost_ceiling
 from distopf.network.states import state_points
-from distopf.proofs.ceiling import cost_ceiling
 from distopf.proofs.recheck import FalseStep, recomputed_bound
 from distopf.proofs.tree import unpacked
 from distopf.results import arrow_columns

@@ -7,7 +7,7 @@ from typing import Any
 
 from distopf.errors import InputError
 from distopf.io.changes.contingencies import Contingencies
-from distopf.io.changes.time_stamps import UnclearTimes, instants
+from distopf.io.changes.timeline import UnclearTimes, instants
 from distopf.io.older_reading import is_older_reading, read_today
 from distopf.network.model import Network
 from distopf.results.result import TABLES, Result

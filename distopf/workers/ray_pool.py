@@ -6,8 +6,7 @@ from typing import Any
 import ray
 
 from distopf.errors import WorkersUnavailable
-from distopf.runtime.countdown import Countdown
-from distopf.runtime.journal import Journal, logger
+from distopf.runtime.journal import Countdown, Journal, logger
 from distopf.workers import ray_host
 from distopf.workers.messages import Answer, Layout, Loss, Order
 from distopf.workers.pool import Pool

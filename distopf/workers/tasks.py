@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
-from distopf.runtime.countdown import Countdown
+from distopf.runtime.journal import Countdown
 
 Tasks: TypeAlias = Mapping[int, Callable[[], Any]]
 _POLL_SECONDS, _RETRIES = 0.5, 2

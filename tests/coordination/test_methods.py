@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distopf
-from distopf.coordination.step_sizes import adaptation_rounds, approach
+from distopf.coordination.consensus import adaptation_rounds, approach
 from tests.support import is_verified, overloaded_case9, tables
 
 # PGLib's baseline costs.

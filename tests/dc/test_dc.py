@@ -8,8 +8,7 @@ from pypower.api import rundcopf
 
 import distopf
 from distopf.dc import first_order, interior_point
-from distopf.dc.certificate import DcCertifier
-from distopf.dc.extents import power_flow_extents
+from distopf.dc.certificate import DcCertifier, power_flow_extents
 from distopf.dc.interior_point import solve_by_clarabel
 from distopf.dc.model import DcProgram
 from distopf.runtime.journal import Journal

@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import distopf
-from distopf.decomposition.chordal import chordal_bags
 from distopf.decomposition.clusters import cluster_bags
-from distopf.decomposition.star import star_bags
+from distopf.decomposition.kinds import chordal_bags, star_bags
 from distopf.pipeline.bag_choice import choose_bags
 from distopf.relaxation.estimates import work_of_bags
 from distopf.relaxation.owners import choose_clusters

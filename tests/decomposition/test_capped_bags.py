@@ -8,12 +8,9 @@ from scipy import sparse
 from scipy.linalg import null_space
 from scipy.sparse.csgraph import shortest_path
 
-from distopf.decomposition.capped import capped_bags
-from distopf.decomposition.chordal import chordal_bags
-from distopf.decomposition.clusters import cluster_bags
+from distopf.decomposition.clusters import bag_tree, cluster_bags
 from distopf.decomposition.elimination import eliminate
-from distopf.decomposition.star import star_bags
-from distopf.decomposition.tree import bag_tree
+from distopf.decomposition.kinds import capped_bags, chordal_bags, star_bags
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.estimates import work_of_bags
 

@@ -9,7 +9,7 @@ import pytest
 import distopf
 from distopf import InputError
 from distopf.io.changes.change import changed
-from distopf.io.changes.scenarios import read_scenarios
+from distopf.io.changes.labelled import read_scenarios
 from distopf.io.config import read_toml, settings_in
 from distopf.results.csv_text import csv_bytes
 

@@ -1,7 +1,7 @@
 import pytest
 
 import distopf
-from distopf.decomposition.chordal import chordal_bags
+from distopf.decomposition.kinds import chordal_bags
 from distopf.pipeline.plan import Plan, make_plan
 from distopf.workers import machine
 

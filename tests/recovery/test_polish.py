@@ -6,9 +6,9 @@ from distopf.conic.native.solver import solve_native
 from distopf.pipeline.bag_choice import choose_bags
 from distopf.recovery.ac_model import ac_model, flat_point
 from distopf.recovery.incumbent import Incumbent
-from distopf.recovery.multipliers import recover_multipliers
 from distopf.recovery.polish import Polisher
 from distopf.recovery.screening import limits_reached
+from distopf.recovery.start import recover_multipliers
 from distopf.relaxation.model import build_relaxation
 from distopf.runtime.journal import Journal
 from distopf.studies.posing import pose

@@ -6,8 +6,7 @@ import pytest
 
 import distopf
 from distopf.network.check import check
-from distopf.network.dispatch import Dispatch
-from distopf.network.model import OperatingPoint
+from distopf.network.model import Dispatch, OperatingPoint
 from distopf.proofs.recheck import recomputed_bound
 from distopf.proofs.selection import Selection
 from distopf.runtime.journal import Journal

@@ -11,8 +11,8 @@ from numpy.polynomial import Polynomial
 from distopf.arrays import Bools, Floats, Ints
 from distopf.errors import InputError
 from distopf.io.tables.build import rebuilt
-from distopf.io.tables.bus_parts import PART_IN, included_parts
 from distopf.io.tables.columns import POLYNOMIAL, Bus, BusPart, Cost, Gen
+from distopf.io.tables.parts import PART_IN, included_parts
 from distopf.io.tables.units import looks_like_load
 from distopf.network.labels import BUS_AREA, ZONE
 from distopf.network.model import Network

@@ -10,12 +10,11 @@ from distopf.arrays import Bools
 from distopf.errors import InputError
 from distopf.io.changes import matpower
 from distopf.io.changes.change import REPLACE, Change, Scope
-from distopf.io.changes.labelled import LabelledChanges, label_of, located
+from distopf.io.changes.labelled import LabelledChanges, label_of, located, require_one_spelling
 from distopf.io.changes.rows import ElementFinder
-from distopf.io.changes.scenarios import require_one_spelling
 from distopf.io.delimited import Layout, Row, given_rows, read_rows
 from distopf.io.tables.columns import Branch, BranchDevice, Gen
-from distopf.io.tables.devices import device_rows
+from distopf.io.tables.parts import device_rows
 from distopf.network.model import Network
 from distopf.setting_rules import FRAME_INDEX
 from distopf.uris import shown

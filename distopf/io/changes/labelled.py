@@ -1,7 +1,8 @@
-"""What tables of periods and of contingencies share: their files, labels and changes."""
+"""What tables of scenarios, periods and contingencies share: their files, labels and changes."""
 
 import os
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +12,15 @@ from distopf.errors import InputError
 from distopf.io.cases import installed_files
 from distopf.io.changes.change import Change, changed_by
 from distopf.io.changes.matpower import ChangeTable
-from distopf.io.delimited import Row
+from distopf.io.changes.rows import COLUMNS, RowReader
+from distopf.io.delimited import Layout, Row, read_rows
 from distopf.io.files import File, as_file
 from distopf.network.model import Network
 
 _CLOCK = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::00)?$")
 _LONGEST_LABEL = 200
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|average|mean):?", re.IGNORECASE)
+MOST_SCENARIOS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,3 +68,25 @@ def label_of(row: Row, column: str) -> str:
         return f"{row.number(column):.15g}"
     whole = text.encode(errors="replace").decode()
     return _CLOCK.sub(lambda time: f"{time[1]:0>2}:{time[2]}", whole)
+
+
+def read_scenarios(path: File, case: Network) -> dict[str, list[Change]]:
+    """The changes of each scenario, which apply in order."""
+    rows = read_rows(path, Layout(("scenario", *COLUMNS)))
+    if (count := len({row.cells.get("scenario") for row in rows})) > MOST_SCENARIOS:
+        raise InputError(f"{path}: has {count:,} scenarios, and the limit is {MOST_SCENARIOS:,}")
+    scenarios: dict[str, list[Row]] = {}
+    spellings: dict[str, str] = {}
+    for row in rows:
+        if not (name := str(row.cells.get("scenario", ""))):
+            raise InputError(f"{row.where}: has no scenario name")
+        require_one_spelling(name, spellings, row, "scenario")
+        scenarios.setdefault(name, []).append(row)
+    reader = RowReader(case)
+    return {name: reader.changes(own, may_repeat=True) for name, own in scenarios.items()}
+
+
+def require_one_spelling(name: str, spellings: dict[str, str], row: Row, column: str) -> None:
+    first = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+    if first != name:
+        raise InputError(f"{row.where}: spells the {column} {first!r} differently, as {name!r}")

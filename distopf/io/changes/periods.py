@@ -6,11 +6,9 @@ from typing import Any, TypeVar
 
 from distopf.errors import InputError
 from distopf.io.changes import matpower
-from distopf.io.changes.labelled import LabelledChanges, label_of, located
+from distopf.io.changes.labelled import LabelledChanges, label_of, located, require_one_spelling
 from distopf.io.changes.rows import COLUMNS, VALUES, RowReader
-from distopf.io.changes.scenarios import require_one_spelling
-from distopf.io.changes.time_stamps import DAY, UnclearTimes, steps
-from distopf.io.changes.timeline import Timeline, timeline
+from distopf.io.changes.timeline import DAY, Timeline, UnclearTimes, steps, timeline
 from distopf.io.delimited import Layout, Row, given_rows, read_rows
 from distopf.network.model import Network
 from distopf.setting_rules import FRAME_INDEX

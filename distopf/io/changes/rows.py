@@ -9,7 +9,7 @@ from distopf.io.changes.change import REPLACE, SCALE, Change, Scope
 from distopf.io.delimited import Row
 from distopf.io.formats.builder import JUST_ABOVE_ZERO
 from distopf.io.tables.columns import Bus, BusPart, Gen
-from distopf.io.tables.devices import named_devices
+from distopf.io.tables.parts import named_devices
 from distopf.io.tables.raw_case import listed
 from distopf.network.labels import element
 from distopf.network.model import Network

@@ -12,7 +12,7 @@ from distopf.io.editing.columns import COLUMNS, Column, Name
 from distopf.io.editing.costs import Curve, cost_columns
 from distopf.io.editing.draft import Draft
 from distopf.io.tables.columns import OWNER_OF, POLYNOMIAL, Cost, Gen, column_number
-from distopf.io.tables.devices import named_devices
+from distopf.io.tables.parts import named_devices
 from distopf.network.labels import CASE_TABLES
 
 TABLES = COLUMNS | {"costs": cost_columns(0), "reactive_costs": cost_columns(1)}

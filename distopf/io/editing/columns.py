@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from distopf.io.editing.draft import Draft, as_number
-from distopf.io.tables.bus_parts import PART_IN
 from distopf.io.tables.columns import ISOLATED_BUS, REFERENCE_BUS, Branch, Bus, column_number
+from distopf.io.tables.parts import PART_IN
 
 
 class Column(Protocol):

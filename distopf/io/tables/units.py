@@ -1,15 +1,16 @@
 """Generators, dispatchable loads and the terminals of DC lines and storage, from their tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from distopf.arrays import Bools, Floats, Ints
-from distopf.io.tables.columns import DcLine, Gen
+from distopf.io.tables.columns import DcLine, Gen, column_number
 from distopf.io.tables.costs import read_costs
 from distopf.io.tables.raw_case import Faults
 from distopf.io.tables.storage import read_storage, with_terminals
 from distopf.network.elements import CostPolynomials, CostSegments, DcLines, Generators, Storage
+from distopf.network.model import Network
 
 
 def read_units(
@@ -130,3 +131,18 @@ def _capability(table: Floats) -> tuple[Floats, Floats]:
     normal /= np.maximum(np.linalg.norm(normal, axis=2, keepdims=True), 1e-300)
     limit = normal[..., 0] * p1[:, None] + normal[..., 1] * q1
     return normal * active[:, None, None], np.where(active[:, None], limit, np.inf)
+
+
+def note_on_ramp_units(case: Network, column: str, flag: str) -> Iterator[str]:
+    """In MATPOWER's units, a unit moves three times as far in `RAMP_30` as in `RAMP_10`."""
+    gen = case.source.tables["gen"]
+    per_minute, in_10, in_30 = (
+        gen[:, column_number("gen", name)] for name in ("RAMP_AGC", "RAMP_10", "RAMP_30")
+    )
+    if (in_30 > 0).any() and (in_10 == in_30).all() and (per_minute == in_30).all():
+        minutes = column.removeprefix("RAMP_")
+        yield (
+            f"RAMP_AGC, RAMP_10 and RAMP_30 are equal, so all seem to hold MW per minute, as in "
+            f"RTS-GMLC. {column} is still read as MW in {minutes} minutes, which is then "
+            f"{minutes} times too tight; {flag} sets another limit."
+        )

@@ -10,7 +10,7 @@ from distopf.errors import InputError
 from distopf.io.formats.pandapower import survey
 from distopf.io.formats.pandapower.conversion import Conversion
 from distopf.io.tables.columns import BranchDevice, BusPart
-from distopf.io.tables.devices import scale_circuits
+from distopf.io.tables.parts import scale_circuits
 
 MOST_CIRCUITS = 1000
 _LOADS = ("load", "motor", "ward", "xward")

@@ -1,16 +1,50 @@
-"""Capped bags: small bags whose triangles fill in every cycle (`docs/method.md`, section 1)."""
+"""The kinds of bags (`docs/method.md`, section 1).
+
+Chordal bags are the maximal cliques of a chordal extension of the grid's graph. Capped bags are
+small, and their triangles fill in every cycle. Star bags are those of Shi, Tuan, Apkarian and
+Savkin, and cover no cycle.
+"""
 
 from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 
-from distopf.decomposition.bags import Bags
+from distopf.decomposition.bags import Bags, neighbour_sets
+from distopf.decomposition.elimination import Elimination, eliminate
 
 LEAST_CAP = 3
 HEAVIEST_LINK = 1e4  # per unit: beyond this, a link is as good as a short circuit
 
 Weights = list[dict[int, float]]  # per bus, of its link to each neighbour
+
+
+def chordal_bags(adjacency: sparse.csr_array, widest: float = np.inf) -> Bags:
+    """By minimum fill up to `widest`. Checkpoints of format version 1 assume the default."""
+    return maximal_cliques(eliminate(adjacency, widest))
+
+
+def maximal_cliques(elimination: Elimination) -> Bags:
+    later = elimination.completed()
+    step = {bus: index for index, bus in enumerate(later)}
+    successor = {bus: min(rest, key=step.__getitem__) for bus, rest in later.items() if rest}
+
+    # A bus opens a clique, unless the clique of one eliminated before it already holds its own.
+    opener: dict[int, int] = {}
+    last_bus: dict[int, int] = {}
+    for bus, rest in later.items():
+        last_bus[opener.setdefault(bus, bus)] = bus
+        if rest and len(later[successor[bus]]) == len(rest) - 1:
+            opener.setdefault(successor[bus], opener[bus])
+
+    openers = sorted(last_bus, key=lambda bus: step[last_bus[bus]])
+    index_of = {bus: index for index, bus in enumerate(openers)}
+    tops = [last_bus[bus] for bus in openers]
+    return Bags(
+        members=[np.array(sorted({bus, *later[bus]})) for bus in openers],
+        kind="chordal",
+        parent=np.array([index_of[opener[successor[top]]] if later[top] else -1 for top in tops]),
+    )
 
 
 def capped_bags(adjacency: sparse.csr_array, order: list[int], cap: int) -> Bags:
@@ -69,3 +103,17 @@ def _reduce(bus: int, parts: list[set[int]], weights: Weights) -> None:
         weights[one][other] = weights[other][one] = weight
     for other in own:
         del weights[other][bus]
+
+
+def star_bags(adjacency: sparse.csr_array) -> Bags:
+    """By falling degree, each bus with those neighbours that share no earlier bag with it."""
+    neighbours = neighbour_sets(adjacency)
+    together: list[set[int]] = [set() for _ in neighbours]
+    members = []
+    for centre in sorted(range(len(neighbours)), key=lambda bus: -len(neighbours[bus])):
+        bag = {centre} | (neighbours[centre] - together[centre])
+        if len(bag) > 1 or not neighbours[centre]:
+            members.append(np.array(sorted(bag)))
+            for bus in bag:
+                together[bus] |= bag
+    return Bags(members, "star")

@@ -1,16 +1,40 @@
-"""Lines of several circuits and transformers of three windings, each of which has a branch row."""
+"""What shares a row of MATPOWER's tables, or is spread over several.
+
+A bus's row holds its load with its fixed generation and its shunts. Each circuit of a line, and
+each winding of a transformer, has a branch row of its own.
+"""
 
 import re
 from collections.abc import Mapping
 
 import numpy as np
 
-from distopf.arrays import Floats
-from distopf.io.tables.columns import Branch, BranchDevice, column_number
-from distopf.network.model import Source
+from distopf.arrays import Complexes, Floats
+from distopf.io.tables.columns import Branch, BranchDevice, Bus, BusPart, column_number
+from distopf.network.model import Network, Source
 
+# For each total of the bus table: the part that it includes, and with which sign.
+PART_IN = {
+    Bus.PD: (BusPart.FIXED_PG, -1),
+    Bus.QD: (BusPart.FIXED_QG, -1),
+    Bus.GS: (BusPart.LOAD_GS, 1),
+    Bus.BS: (BusPart.LOAD_BS, 1),
+}
 _PART_WORDS = {BranchDevice.CIRCUIT_OF: "circuit", BranchDevice.WINDING_OF: "winding"}
 _PART_OF_NAME = re.compile(r", (circuit|winding) \d+$")
+
+
+def included_parts(tables: Mapping[str, Floats]) -> Floats:
+    """What the parts add to the columns PD, QD, GS and BS, for each bus."""
+    if not len(parts := tables["bus_parts"]):
+        return np.zeros((len(tables["bus"]), len(PART_IN)))
+    return np.column_stack([sign * parts[:, part] for part, sign in PART_IN.values()])
+
+
+def fixed_generation(network: Network) -> Complexes:
+    """In MVA, at every bus of every state. The network's loads are net of it."""
+    p, q, *_ = -included_parts(network.source.tables).T
+    return np.tile(p + 1j * q, network.state_count)
 
 
 def device_rows(tables: Mapping[str, Floats], kind: BranchDevice) -> list[list[int]]:
