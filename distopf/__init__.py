@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from distopf.report.page import write_report
     from distopf.results.files import read_result
     from distopf.results.result import Result
+    from distopf.results.summary import Status
     from distopf.verification.verdict import verify
 
 __version__ = VERSION
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "ResultNotSaved",
     "Settings",
+    "Status",
     "read_case",
     "read_result",
     "solve",
@@ -40,6 +42,7 @@ _HOMES = {
     "Case": "io.editing.case",
     "Network": "network.model",
     "Result": "results.result",
+    "Status": "results.summary",
     "read_case": "io.cases",
     "read_result": "results.files",
     "solve": "api",

@@ -9,7 +9,9 @@ class DistopfError(Exception):
     """A failure with a message written for the user."""
 
     def __init__(self, *parts: object) -> None:
-        super().__init__(*(without_secrets(own) if isinstance(own, str) else own for own in parts))
+        super().__init__(
+            *(without_secrets(part) if isinstance(part, str) else part for part in parts)
+        )
 
 
 class InputError(DistopfError, ValueError):

@@ -70,10 +70,12 @@ def path_or_table(name: str, value: Any) -> str | dict[str, list[Any]]:
     if isinstance(value, str | os.PathLike):
         return str(Rule(str, "").accept(name, value))
     try:
-        columns = {str(heading): [*map(_plain, own)] for heading, own in _columns(value).items()}
+        columns = {
+            str(heading): [*map(_plain, cells)] for heading, cells in _columns(value).items()
+        }
     except (AttributeError, TypeError, ValueError):
         columns = {}
-    if len({len(own) for own in columns.values()}) != 1:
+    if len({len(cells) for cells in columns.values()}) != 1:
         raise InputError(
             f"setting {name} must be a path, or a table with columns of one length, "
             f"not {value!r:.60}"
@@ -92,7 +94,9 @@ def _columns(table: Any) -> Mapping[Any, Any]:
             frame = frame.reset_index(names=FRAME_INDEX) if frame.index.nlevels == 1 else frame
         return dict(frame.astype(object).where(frame.notna(), None).items())
     if isinstance(table, Mapping):
-        return {heading: () if isinstance(own, str) else own for heading, own in table.items()}
+        return {
+            heading: () if isinstance(cells, str) else cells for heading, cells in table.items()
+        }
     rows = [row if isinstance(row, Mapping) else {"load_scale": _scale(row)} for row in table]
     headings = dict.fromkeys(heading for row in rows for heading in row)
     return {heading: [row.get(heading) for row in rows] for heading in headings}
@@ -112,8 +116,8 @@ def _plain(cell: object) -> str | float | None:
 
 def period_range(name: str, value: Any) -> str:
     text = ":".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-    found = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?::|-|\.\.)\s*(\d{1,9})\s*)?", text, re.ASCII)
-    first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+    match = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?::|-|\.\.)\s*(\d{1,9})\s*)?", text, re.ASCII)
+    first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
     if not 1 <= first <= last:
         raise InputError(
             f"setting {name} must give a first and a last period, counted from 1, like 6:9, "

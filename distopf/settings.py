@@ -6,7 +6,7 @@ import difflib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 from distopf.errors import InputError
 from distopf.setting_rules import Rule, limits_by_row, path_or_table, period_range
@@ -220,6 +220,73 @@ class Settings:
                 raise InputError(f"settings clash: {message}")
 
 
+class Keywords(TypedDict, total=False):
+    """The fields of `Settings` as keyword arguments, for editors and type checkers."""
+
+    out: str | os.PathLike[str] | None
+    format: Literal["parquet", "csv"]
+    method: Literal["auto", "admm", "newton", "central"]
+    backend: Literal["auto", "serial", "ray"]
+    workers: int | None
+    worker_wait: float
+    clusters: int | None
+    threads: int | None
+    address: str | None
+    solver: str
+    bags: Literal["auto", "small", "chordal", "star"]
+    bag_cap: int | None
+    cuts: bool
+    objective: Literal["cost", "loss"]
+    model: Literal["ac", "dc"]
+    flow_limit: Literal["apparent", "current", "real"] | None
+    dc_lines: bool
+    dispatchable_loads: bool
+    cost_table: str | os.PathLike[str] | None
+    periods: Any
+    period_range: str | tuple[int, int] | None
+    period_hours: float | None
+    ramp: float | None
+    storage_final: Literal["free", "initial"]
+    contingencies: Any
+    response: Literal["corrective", "preventive"]
+    redispatch: float | None
+    emergency_rating: float | None
+    skip_unsecurable: bool
+    soft_limits: bool
+    max_voltage_difference: float | None
+    branch_voltage_difference: Mapping[int, float] | str | None
+    bound_only: bool
+    gap: float | None
+    absolute_tolerance: float | None
+    time_limit: float | None
+    resume: bool
+    memory_limit: float | None
+    admm_tolerance: float
+    admm_rounds: int
+    noa_iterations: int
+    noa_penalty: float | None
+    noa_growth: float
+    noa_stage_length: int
+    noa_tracking: Literal["elastic", "hard", "off"]
+    noa_matrix: Literal["scaled", "w"]
+    rank_tolerance: float
+    polish_iterations: int
+
+
+# The groups of `--help`.
+TOPICS = {
+    "common": "out gap time_limit objective model format resume",
+    "what to return": "bound_only soft_limits absolute_tolerance",
+    "limits and costs": "flow_limit cost_table max_voltage_difference branch_voltage_difference "
+    "dc_lines dispatchable_loads",
+    "multi-period OPF": "periods period_range period_hours ramp storage_final",
+    "security-constrained OPF (N-1)": "contingencies response redispatch emergency_rating "
+    "skip_unsecurable",
+    "where to solve": "backend workers address worker_wait threads memory_limit",
+    "the method": "method solver clusters bags bag_cap cuts",
+    "tuning": "admm_tolerance admm_rounds noa_iterations noa_penalty noa_growth noa_stage_length "
+    "noa_tracking noa_matrix rank_tolerance polish_iterations",
+}
 RULES: dict[str, Rule] = {setting.name: setting.metadata["rule"] for setting in fields(Settings)}
 
 
@@ -230,8 +297,8 @@ def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings
 
 def as_saved(settings: Settings) -> Settings:
     """Without the secrets of its URIs."""
-    texts = {name: own for name, own in vars(settings).items() if isinstance(own, str)}
-    return replace(settings, **{name: shown(own) for name, own in texts.items()})  # type: ignore[arg-type]
+    texts = {name: value for name, value in vars(settings).items() if isinstance(value, str)}
+    return replace(settings, **{name: shown(text) for name, text in texts.items()})  # type: ignore[arg-type]
 
 
 def check_names(values: Mapping[str, Any]) -> None:

@@ -25,16 +25,16 @@ class Uri(NamedTuple):
 
     @classmethod
     def of(cls, text: str) -> "Uri | None":
-        found = _URI.fullmatch(text)
-        if not found:
+        match = _URI.fullmatch(text)
+        if not match:
             return None
         # A `#` belongs to the name or the option. pyarrow would drop it and all that follows.
-        uri = cls(**found.groupdict(""))
+        uri = cls(**match.groupdict(""))
         return uri._replace(path=uri.path.replace("#", "%23"), query=uri.query.replace("#", "%23"))
 
     def whole(self) -> str:
         """With its secrets, for pyarrow alone."""
-        keys = ":".join(quote(unquote(own), safe="") for own in self.keys.split(":", 1))
+        keys = ":".join(quote(unquote(key), safe="") for key in self.keys.split(":", 1))
         return (
             self.scheme + f"{keys}@" * bool(keys) + self.path + f"?{self.query}" * bool(self.query)
         )
@@ -60,19 +60,27 @@ class Uri(NamedTuple):
 
     def lending_keys_to(self, text: str) -> str:
         """If that is another URI of the same bucket, on the same server."""
-        other, own = Uri.of(text), self.public()
-        if other is None or other.keys or (other.scheme, other.query) != (own.scheme, own.query):
+        other, public = Uri.of(text), self.public()
+        if (
+            other is None
+            or other.keys
+            or (other.scheme, other.query) != (public.scheme, public.query)
+        ):
             return text
-        is_same = other.path.partition("/")[0] == own.path.partition("/")[0]
+        is_same = other.path.partition("/")[0] == public.path.partition("/")[0]
         return self._replace(path=other.path).whole() if is_same else text
 
     def hidden_in(self, text: str) -> str:
         """A library's message, without this one's secrets in any spelling."""
         text = text.replace(self.whole(), str(self))
-        options = (own for own in self.query.split("&") if not _PUBLIC_OPTION.fullmatch(own))
+        options = (
+            option for option in self.query.split("&") if not _PUBLIC_OPTION.fullmatch(option)
+        )
         secret = self.keys.partition(":")[2]
-        for own in filter(None, (secret, unquote(secret), quote(secret, safe=""), *options)):
-            text = text.replace(own, "***")
+        for secret_text in filter(
+            None, (secret, unquote(secret), quote(secret, safe=""), *options)
+        ):
+            text = text.replace(secret_text, "***")
         return text
 
 
@@ -83,4 +91,4 @@ def shown(location: str) -> str:
 
 def without_secrets(text: str) -> str:
     """Of every URI in it."""
-    return _IN_TEXT.sub(lambda found: shown(found[0]), text)
+    return _IN_TEXT.sub(lambda match: shown(match[0]), text)

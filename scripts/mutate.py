@@ -23,7 +23,7 @@ _CHECK_TESTS = ("tests/network/test_check.py",)
 _VERIFY_TESTS = (
     "tests/verification/test_claims.py",
     "tests/verification/test_verify.py",
-    "tests/results/test_older_reading.py",
+    "tests/old_formats/test_older_reading.py",
     "tests/proofs/test_proof.py::test_only_older_formats_may_leave_steps_to_trust",
 )
 

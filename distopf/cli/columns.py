@@ -23,5 +23,5 @@ def _text(name: str, value: object) -> str:
     return (
         "-"
         if value is None
-        else "".join(each if each.isprintable() else " " for each in str(value))
+        else "".join(character if character.isprintable() else " " for character in str(value))
     )

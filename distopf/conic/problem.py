@@ -107,7 +107,7 @@ class Restriction:
     variables: Ints
 
 
-class Status(Enum):
+class SolverStatus(Enum):
     SOLVED = "solved"
     INFEASIBLE = "infeasible"  # y is a ray with A'y = 0 and b'y < 0
     UNBOUNDED = "unbounded"  # x is a ray along which the cost falls
@@ -120,7 +120,7 @@ class Status(Enum):
 class ConicSolution:
     """At an optimum, `Px + q + A'y = 0` with y in the dual cone."""
 
-    status: Status
+    status: SolverStatus
     x: Floats
     y: Floats
     iterations: int

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopf.conic.problem import Status
+from distopf.conic.problem import SolverStatus
 from distopf.coordination.admm_cluster import AdmmCluster
 from distopf.coordination.consensus import Consensus, adaptation_rounds
 from distopf.coordination.method import Method, Snapshot
@@ -29,7 +29,7 @@ class _RoundEnd:
     round: int
     cost: float
     residual: float
-    cut_off: Status | None  # why no round can follow
+    cut_off: SolverStatus | None  # why no round can follow
 
 
 class Admm(Method[AdmmCluster]):
@@ -39,7 +39,7 @@ class Admm(Method[AdmmCluster]):
         self._consensus = Consensus(split)
         self._is_held_back = False
 
-    def relax(self, bound: BestBound, mark: Callable[[], None]) -> Status:
+    def relax(self, bound: BestBound, mark: Callable[[], None]) -> SolverStatus:
         """Iterate until both residuals are small and the certified bound confirms the cost.
 
         If it does not, try again at a third of the residual, or after some rounds: with many
@@ -58,11 +58,11 @@ class Admm(Method[AdmmCluster]):
             if settled or reached.cut_off or reached.round % _ROUNDS_BETWEEN_BOUNDS == 0:
                 self._offer_lagrangian_bound(bound)
             if bound.infeasible:
-                return Status.INFEASIBLE
+                return SolverStatus.INFEASIBLE
             if settled and abs(reached.cost - bound.value) <= _FINER * tolerance * abs(
                 reached.cost
             ):
-                return Status.SOLVED
+                return SolverStatus.SOLVED
             if reached.cut_off:
                 return reached.cut_off
             if settled:
@@ -70,11 +70,11 @@ class Admm(Method[AdmmCluster]):
             if reached.residual <= target:
                 target = reached.residual / 3
 
-    def solve_penalised(self, weights: Weights, rough: bool) -> Status:
+    def solve_penalised(self, weights: Weights, rough: bool) -> SolverStatus:
         tolerance = self._settings.admm_tolerance
         self._solvers.each(AdmmCluster.penalise, weights)
         rounds = self._rounds(1, stiffness=max(1.0, weights.untracked))
-        reached = next(each for each in rounds if each.residual <= tolerance or each.cut_off)
+        reached = next(step for step in rounds if step.residual <= tolerance or step.cut_off)
         if reached.cut_off:
             return reached.cut_off
         at_rank_one = self.linearise().max() <= self._settings.rank_tolerance
@@ -83,13 +83,13 @@ class Admm(Method[AdmmCluster]):
         if at_rank_one and not self._is_held_back:
             last = reached.round + _FINISHING_ROUNDS
             next(
-                each
-                for each in rounds
-                if each.residual <= _FINISHING_SHARE * tolerance
-                or each.round == last
-                or each.cut_off
+                step
+                for step in rounds
+                if step.residual <= _FINISHING_SHARE * tolerance
+                or step.round == last
+                or step.cut_off
             )
-        return Status.SOLVED
+        return SolverStatus.SOLVED
 
     def is_held_back(self) -> bool:
         """ADMM's solves stop while their eigenvectors still drift, so the next can be far off."""
@@ -98,12 +98,12 @@ class Admm(Method[AdmmCluster]):
     def snapshot(self) -> list[Snapshot]:
         driver, *clusters = super().snapshot()
         consensus = self._consensus
-        own = {
+        step_sizes = {
             "values": consensus.values,
             "multipliers": consensus.multipliers,
             "steps": consensus.steps,
         }
-        return [driver | own, *clusters]
+        return [driver | step_sizes, *clusters]
 
     def restore(self, saved: list[Snapshot]) -> None:
         super().restore(saved)
@@ -116,7 +116,7 @@ class Admm(Method[AdmmCluster]):
     def take_over(self, earlier: Split, saved: list[Snapshot]) -> None:
         """The point and its multipliers carry over, and the step sizes begin again."""
         self._rounds_done = int(saved[0]["rounds"][0])
-        dealt = [(own,) for own in self._dealt_again(earlier, saved[1:])]
+        dealt = [(share,) for share in self._dealt_again(earlier, saved[1:])]
         copies, prices = zip(*self._solvers.call(AdmmCluster.start_at, dealt), strict=True)
         self._consensus.start_at(copies, prices)
 
@@ -137,7 +137,7 @@ class Admm(Method[AdmmCluster]):
     def _round(self, number: int) -> _RoundEnd:
         consensus = self._consensus
         advances = self._solvers.call(
-            AdmmCluster.advance, [(own,) for own in consensus.linear_terms()]
+            AdmmCluster.advance, [(terms,) for terms in consensus.linear_terms()]
         )
         primal, dual = consensus.update([advance.copies for advance in advances])
         primal = max(primal, *(advance.primal_residual for advance in advances))
@@ -149,9 +149,9 @@ class Admm(Method[AdmmCluster]):
             number, cost=cost, primal_residual=primal, dual_residual=dual, step_size=step
         )
         endings = {
-            Status.INTERRUPTED: self._journal.stop_cause(),
-            Status.STALLED: any(advance.stuck for advance in advances),
-            Status.ITERATION_LIMIT: number >= self._settings.admm_rounds,
+            SolverStatus.INTERRUPTED: self._journal.stop_cause(),
+            SolverStatus.STALLED: any(advance.stuck for advance in advances),
+            SolverStatus.ITERATION_LIMIT: number >= self._settings.admm_rounds,
         }
         return _RoundEnd(
             number, cost, max(primal, dual), next((end for end in endings if endings[end]), None)
@@ -159,15 +159,15 @@ class Admm(Method[AdmmCluster]):
 
     def _send_metric(self) -> None:
         self._solvers.call(
-            AdmmCluster.set_metric, [(own,) for own in self._consensus.quadratic_terms()]
+            AdmmCluster.set_metric, [(terms,) for terms in self._consensus.quadratic_terms()]
         )
 
     def _offer_lagrangian_bound(self, bound: BestBound) -> None:
         with self._journal.phase("bound"):
-            prices = [(own,) for own in self._consensus.prices()]
+            prices = [(prices,) for prices in self._consensus.prices()]
             solutions = self._solvers.call(AdmmCluster.solve_at_prices, prices)
         # One infeasible cluster is proof enough, and the others' multipliers would only blur it.
-        rays = [solution.status is Status.INFEASIBLE for solution in solutions]
+        rays = [solution.status is SolverStatus.INFEASIBLE for solution in solutions]
         parts = [
             solution.y * (ray or not any(rays))
             for solution, ray in zip(solutions, rays, strict=True)

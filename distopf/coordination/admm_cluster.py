@@ -49,10 +49,10 @@ class AdmmCluster(ClusterSolver):
         problem = self.problem
         q = self._priced(problem, linear).q
         with np.errstate(all="ignore"):
-            found = self._splitting.run(q, self.x, self.y, self.s, _ITERATIONS_PER_ROUND)
-        stuck = not all((np.abs(part) < 1e100).all() for part in found)
+            iterate = self._splitting.run(q, self.x, self.y, self.s, _ITERATIONS_PER_ROUND)
+        stuck = not all((np.abs(part) < 1e100).all() for part in iterate)
         if not stuck:
-            self.x, self.y, self.s = found
+            self.x, self.y, self.s = iterate
         stationarity = self._curvature @ self.x + q + self.y @ problem.A
         return Advance(
             copies=self.x[self.cluster.is_shared],

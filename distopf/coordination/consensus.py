@@ -41,13 +41,14 @@ class Consensus:
     def __init__(self, split: Split) -> None:
         metric = disagreement_metric(split.relaxation, split.shared)
         indices = split.shared_indices()
-        held = [rows_within(metric, own) for own in indices]
+        held = [rows_within(metric, variables) for variables in indices]
         self._row = np.concatenate(held)
         self._stacked = sparse.block_diag(
-            [metric[rows][:, own] for rows, own in zip(held, indices, strict=True)], format="csr"
+            [metric[rows][:, variables] for rows, variables in zip(held, indices, strict=True)],
+            format="csr",
         )
         self._spread = sparse.eye_array(len(split.shared), format="csr")[np.concatenate(indices)]
-        self._ends = np.cumsum([len(own) for own in indices])
+        self._ends = np.cumsum([len(variables) for variables in indices])
         self.values = split.relaxation.flat_start()[split.shared]
         self.multipliers = np.zeros(len(self._row))
         self.set_steps(np.full(metric.shape[0], FIRST_STEP))
@@ -82,14 +83,14 @@ class Consensus:
 
     def update(self, copies: Sequence[Floats]) -> tuple[float, float]:
         """Equation 19: agree on new values. Returns the primal and the dual residual."""
-        own, before = np.concatenate(copies), self._spread @ self.values
-        relaxed = before + _OVER_RELAXATION * (own - before)
+        copied, before = np.concatenate(copies), self._spread @ self.values
+        relaxed = before + _OVER_RELAXATION * (copied - before)
         wish = self._quadratic @ relaxed + self._stacked.T @ self.multipliers
         self.values = self._normal.solve(self._spread.T @ wish)
         agreed, steps = self._spread @ self.values, self.steps[self._row]
         self.multipliers = self.multipliers + steps * (self._stacked @ (relaxed - agreed))
 
-        apart, moved = self._stacked @ (own - agreed), self._stacked @ (agreed - before)
+        apart, moved = self._stacked @ (copied - agreed), self._stacked @ (agreed - before)
         self._disagreement += np.bincount(self._row, apart**2, len(self.steps))
         self._movement += np.bincount(self._row, moved**2, len(self.steps))
         primal = root_mean_square(apart)

@@ -8,7 +8,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.conic.cones import real_embedding
-from distopf.conic.problem import ConicProblem, Status
+from distopf.conic.problem import ConicProblem, SolverStatus
 from distopf.conic.second_order import second_order_form
 from distopf.coordination.method import ClusterSolver, Method
 from distopf.coordination.rank_penalty import Weights
@@ -28,9 +28,9 @@ _OPTIONS = {
     "SCS": {"eps": 1e-8, "max_iters": 50_000},
 }
 _STATUS = {
-    cp.OPTIMAL: Status.SOLVED,
-    cp.INFEASIBLE: Status.INFEASIBLE,
-    cp.USER_LIMIT: Status.ITERATION_LIMIT,
+    cp.OPTIMAL: SolverStatus.SOLVED,
+    cp.INFEASIBLE: SolverStatus.INFEASIBLE,
+    cp.USER_LIMIT: SolverStatus.ITERATION_LIMIT,
 }
 
 
@@ -48,7 +48,9 @@ def require_sdp_solver(name: str) -> None:
         raise InputError(f"solver {name!r} is not an installed SDP solver; choose native, {usable}")
 
 
-def solve_with_cvxpy(problem: ConicProblem, solver: str) -> tuple[Status, Floats | None, Floats]:
+def solve_with_cvxpy(
+    problem: ConicProblem, solver: str
+) -> tuple[SolverStatus, Floats | None, Floats]:
     """The status, the variables if there are any, and the multipliers of the problem's rows."""
     form = second_order_form(problem)
     A, b = form.rotation @ problem.A, form.rotation @ problem.b
@@ -88,7 +90,7 @@ def solve_with_cvxpy(problem: ConicProblem, solver: str) -> tuple[Status, Floats
         with warnings.catch_warnings(action="ignore"):  # the status reports inaccuracy
             model.solve(solver=solver, **_OPTIONS.get(solver, {}))
     except cp.SolverError:
-        return Status.STALLED, None, y @ form.rotation
+        return SolverStatus.STALLED, None, y @ form.rotation
     if balances.dual_value is not None:
         y[equal], y[nonnegative] = balances.dual_value, limits.dual_value
         for rows, cone in zip(small, ratings_and_pairs, strict=True):
@@ -96,7 +98,7 @@ def solve_with_cvxpy(problem: ConicProblem, solver: str) -> tuple[Status, Floats
             y[rows] = np.column_stack([head, np.reshape(tail, (-1, len(rows))).T])
         for (rows, embed, _), bag in zip(large, bags, strict=True):
             y[rows] = np.ravel(bag.dual_value) @ embed
-    return _STATUS.get(model.status, Status.STALLED), x.value, y @ form.rotation
+    return _STATUS.get(model.status, SolverStatus.STALLED), x.value, y @ form.rotation
 
 
 class CvxpyCluster(ClusterSolver):
@@ -104,7 +106,7 @@ class CvxpyCluster(ClusterSolver):
         super().__init__(cluster, settings)
         self._solver, self.x = settings.solver.upper(), cluster.start
 
-    def solve(self) -> Status:
+    def solve(self) -> SolverStatus:
         status, x, self.y = solve_with_cvxpy(self.problem, self._solver)
         self.x = self.x if x is None else x
         self.s = self.problem.b - self.problem.A @ self.x
@@ -119,16 +121,16 @@ class CvxpyMethod(Method[CvxpyCluster]):
         (whole,) = split.clusters
         super().__init__(split, pool.create(CvxpyCluster, [(whole, settings)]), settings, journal)
 
-    def relax(self, bound: BestBound, mark: Callable[[], None]) -> Status:
+    def relax(self, bound: BestBound, mark: Callable[[], None]) -> SolverStatus:
         status = self._solve()
         self._offer_multipliers(bound)
         return status
 
-    def solve_penalised(self, weights: Weights, rough: bool) -> Status:
+    def solve_penalised(self, weights: Weights, rough: bool) -> SolverStatus:
         self._solvers.each(CvxpyCluster.penalise, weights)
         return self._solve()
 
-    def _solve(self) -> Status:
+    def _solve(self) -> SolverStatus:
         (status,) = self._solvers.each(CvxpyCluster.solve)
         self._journal.record(1, cost=self.relaxation.cost(self.variables()))
         return status

@@ -7,7 +7,7 @@ from typing import Generic, TypeAlias, TypeVar
 import numpy as np
 
 from distopf.arrays import Floats
-from distopf.conic.problem import ConicProblem, Status
+from distopf.conic.problem import ConicProblem, SolverStatus
 from distopf.coordination.rank_penalty import RankPenalty, Weights
 from distopf.relaxation.certificate import BestBound
 from distopf.relaxation.split import Cluster, Split
@@ -82,11 +82,11 @@ class Method(ABC, Generic[Solver]):
         self._rounds_done = 0  # of the relaxation itself
 
     @abstractmethod
-    def relax(self, bound: BestBound, mark: Callable[[], None]) -> Status:
+    def relax(self, bound: BestBound, mark: Callable[[], None]) -> SolverStatus:
         """Solve the relaxation and offer its multipliers. It calls `mark` now and then."""
 
     @abstractmethod
-    def solve_penalised(self, weights: Weights, rough: bool) -> Status:
+    def solve_penalised(self, weights: Weights, rough: bool) -> SolverStatus:
         """Apply the last linearisation, with weights in the problem's units, and solve again.
 
         A rough solution will do where only its eigenvectors are wanted: if it is far from rank one.
@@ -102,10 +102,10 @@ class Method(ABC, Generic[Solver]):
     def linearise(self) -> Floats:
         """Have the workers linearise at the last solution. Returns each bag's rank defect."""
         defects = np.zeros(len(self.relaxation.bags))
-        for cluster, own in zip(
+        for cluster, of_cluster in zip(
             self.split.clusters, self._solvers.each(ClusterSolver.linearise), strict=True
         ):
-            defects[cluster.bags] = own
+            defects[cluster.bags] = of_cluster
         return defects
 
     def variables(self) -> Floats:
@@ -120,19 +120,21 @@ class Method(ABC, Generic[Solver]):
 
     def restore(self, saved: list[Snapshot]) -> None:
         self._rounds_done = int(saved[0]["rounds"][0])
-        self._solvers.call(ClusterSolver.restore, [(own,) for own in saved[1:]])
+        self._solvers.call(ClusterSolver.restore, [(snapshot,) for snapshot in saved[1:]])
 
     def take_over(self, earlier: Split, saved: list[Snapshot]) -> None:
         """Go on from a snapshot of other clusters."""
         self.restore([saved[0], *self._dealt_again(earlier, saved[1:])])
 
     def _dealt_again(self, earlier: Split, saved: list[Snapshot]) -> list[Snapshot]:
-        x = earlier.gather_variables([own["x"] for own in saved])
+        x = earlier.gather_variables([snapshot["x"] for snapshot in saved])
         dealt = [{"x": x[cluster.variables]} for cluster in self.split.clusters]
         for name in ("y", "s", "penalty"):
-            whole = earlier.gather_multipliers([own[name] for own in saved])
-            for own, values in zip(dealt, self.split.scatter_multipliers(whole), strict=True):
-                own[name] = values
+            whole = earlier.gather_multipliers([snapshot[name] for snapshot in saved])
+            for of_cluster, values in zip(
+                dealt, self.split.scatter_multipliers(whole), strict=True
+            ):
+                of_cluster[name] = values
         return dealt
 
     def _offer_multipliers(self, bound: BestBound) -> None:

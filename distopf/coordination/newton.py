@@ -8,7 +8,7 @@ from distopf.conic.native.iterate import Iterate
 from distopf.conic.native.merging import merged
 from distopf.conic.native.part import Part, Start
 from distopf.conic.native.solver import Ending, InteriorPoint
-from distopf.conic.problem import ConicProblem, Status
+from distopf.conic.problem import ConicProblem, SolverStatus
 from distopf.coordination.method import ClusterSolver, Method
 from distopf.coordination.rank_penalty import Weights
 from distopf.relaxation.certificate import BestBound
@@ -53,7 +53,7 @@ class Newton(Method[NewtonCluster]):
             merged(solvers, split.shared_indices()), self.relaxation.problem.constant
         )
 
-    def relax(self, bound: BestBound, mark: Callable[[], None]) -> Status:
+    def relax(self, bound: BestBound, mark: Callable[[], None]) -> SolverStatus:
         def observe(_: int, iterate: Iterate) -> bool:
             self._rounds_done += 1
             stop = self._record(self._rounds_done, iterate)
@@ -64,13 +64,13 @@ class Newton(Method[NewtonCluster]):
         ending = self._engine.solve(_TOLERANCE, observe)
         self._offer_multipliers(bound)
         cost = self.relaxation.cost_scale * ending.best.objective
-        if ending.status is Status.SOLVED and cost - bound.value > _REPAIR_LOSS * abs(cost):
+        if ending.status is SolverStatus.SOLVED and cost - bound.value > _REPAIR_LOSS * abs(cost):
             # Across a nearly zero impedance, the certificate charges dearly for any dual residual.
             self._engine.solve(_FINEST_TOLERANCE, observe)
             self._offer_multipliers(bound)
         return ending.status
 
-    def solve_penalised(self, weights: Weights, rough: bool) -> Status:
+    def solve_penalised(self, weights: Weights, rough: bool) -> SolverStatus:
         rounds = itertools.count(1)
 
         def solve(tolerance: float) -> Ending:
@@ -79,13 +79,13 @@ class Newton(Method[NewtonCluster]):
         self._solvers.each(NewtonCluster.penalise, weights)
         for tolerance in _ROUGH_TOLERANCES * rough:
             ending = solve(tolerance)
-            if ending.status is not Status.SOLVED:
+            if ending.status is not SolverStatus.SOLVED:
                 break
             if self._rank_is_settled(weights, ending.best.mu):
                 return ending.status
         else:
             ending = solve(_PENALISED_TOLERANCE)
-        if ending.status is not Status.INTERRUPTED and ending.best.error > _USABLE_ERROR:
+        if ending.status is not SolverStatus.INTERRUPTED and ending.best.error > _USABLE_ERROR:
             self._solvers.each(NewtonCluster.start_afresh, weights.tracked)
             ending = solve(_PENALISED_TOLERANCE)
         return ending.status

@@ -42,12 +42,12 @@ class RankPenalty:
             group, some = piece
             X = to_matrices(slack[group.rows[some]])
             if scaled:
-                own, complement = _defects_and_complements(X, voltage_like=True)
+                of_size, complement = _defects_and_complements(X, voltage_like=True)
             else:
                 basis = np.linalg.inv(self._cluster.bases[group.size][some])
-                own, in_w = _defects_and_complements(basis @ X @ basis.mT, voltage_like=False)
+                of_size, in_w = _defects_and_complements(basis @ X @ basis.mT, voltage_like=False)
                 complement = basis.mT @ in_w @ basis
-            defects[group.blocks[some]] = own
+            defects[group.blocks[some]] = of_size
             self._complement[group.rows[some]] = to_vectors(complement)
 
         pieces = [

@@ -66,8 +66,10 @@ class DcCertifier:
         flow = np.minimum(branches.rating, np.where(branches.is_tie, np.inf, widest / reactance))
         at_ends = np.bincount(branches.end_buses()[0], np.tile(flow, 2), len(buses))
         carried = at_ends * (1 + _ROUNDING) + _ROUNDING * np.abs(demand)
-        own = [np.bincount(units.bus, limit, len(buses)) for limit in (units.p_min, units.p_max)]
-        supply = np.clip([demand - carried, demand + carried], *own).astype(float)
+        offered = [
+            np.bincount(units.bus, limit, len(buses)) for limit in (units.p_min, units.p_max)
+        ]
+        supply = np.clip([demand - carried, demand + carried], *offered).astype(float)
         # Branches lose nothing, so the buses of an island supply its demand.
         island, slack = network.islands(), _ROUNDING * np.abs(demand)
         totals = np.array([np.bincount(island, demand + sign * slack) for sign in (-1, 1)], float)

@@ -43,11 +43,13 @@ def _eased(
     x = solve_by_clarabel(_with_slacks(program, most), journal, recorded=False).x
     if x is None:
         return None
-    own, *slacks = np.split(x, len(program.q) + offsets(np.array([*map(len, most.values())]))[:-1])
-    point = program.point(own)
-    found = checked_changes(study, point, dict(zip(most, slacks, strict=True)))
+    unslacked, *slacks = np.split(
+        x, len(program.q) + offsets(np.array([*map(len, most.values())]))[:-1]
+    )
+    point = program.point(unslacked)
+    changes = checked_changes(study, point, dict(zip(most, slacks, strict=True)))
     dispatch = Dispatch(point, None, study.cost(point), "soft limits")
-    return None if found is None else Diagnosis(found, dispatch)
+    return None if changes is None else Diagnosis(changes, dispatch)
 
 
 def _most(program: DcProgram, side: str, family: str) -> Floats:
@@ -58,7 +60,7 @@ def _most(program: DcProgram, side: str, family: str) -> Floats:
         return np.where(changeable_outputs(live)["pg"], room, 0.0)
     if (side, family) == ("less", "p_balance"):
         return np.maximum(live.buses.load.real, 0)
-    lower, upper = (program.by_family(own)[family] for own in (program.lower, program.upper))
+    lower, upper = (program.by_family(limits)[family] for limits in (program.lower, program.upper))
     return np.where(np.isfinite(upper if side == "less" else lower), np.inf, 0.0)
 
 
@@ -71,7 +73,7 @@ def _with_slacks(program: DcProgram, most: dict[str, Floats]) -> DcProgram:
         side, family = slack.split(" ")
         columns.append((-1 if side == "less" else 1) * every[:, rows[_ROWS_OF.get(family, family)]])
     weights = np.concatenate(
-        [np.full(len(own), slack_weight(name, by_family)) for name, own in most.items()]
+        [np.full(len(room), slack_weight(name, by_family)) for name, room in most.items()]
     )
     q, none = _COST_WEIGHT * program.q, np.zeros(len(weights))
     for variable in program.declarations.variables:

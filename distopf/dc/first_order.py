@@ -45,13 +45,13 @@ def solve_by_osqp(program: DcProgram, journal: Journal) -> DcSolution:
     y, number = np.zeros(A.shape[0]), 0
     while True:
         limits = program.lower[rows] - offset[rows], program.upper[rows] - offset[rows]
-        found = _osqp(program.curvature[size:], program.q[size:], matrix, *limits)
-        status = found.info.status
+        answer = _osqp(program.curvature[size:], program.q[size:], matrix, *limits)
+        status = answer.info.status
         if status == "primal infeasible":
-            y[rows] = found.prim_inf_cert
+            y[rows] = answer.prim_inf_cert
         if status != "solved":
             return DcSolution("OSQP", status, None, y)
-        y[rows], x, number = found.y, program.with_power_flow(found.x), number + 1
+        y[rows], x, number = answer.y, program.with_power_flow(answer.x), number + 1
         excess = np.maximum(program.lower - A @ x, A @ x - program.upper)
         journal.record(
             number, cost=program.network.cost(program.point(x)), primal_residual=excess.max()
@@ -62,7 +62,7 @@ def solve_by_osqp(program: DcProgram, journal: Journal) -> DcSolution:
         if not len(added):
             return DcSolution("OSQP", status, x, program.completed(y), converged=True)
         rows = np.concatenate([rows, added])
-        if journal.stop_cause() or (len(rows) - len(direct)) * len(found.x) > _MOST_DENSE_ENTRIES:
+        if journal.stop_cause() or (len(rows) - len(direct)) * len(answer.x) > _MOST_DENSE_ENTRIES:
             return DcSolution("OSQP", "branch limits left over", None, y)
         matrix = sparse.vstack([matrix, reduced(added)])
 
@@ -70,7 +70,7 @@ def solve_by_osqp(program: DcProgram, journal: Journal) -> DcSolution:
 def _osqp(curvature: Floats, q: Floats, A: sparse.csr_array, lower: Floats, upper: Floats) -> Any:
     solver, P = osqp.OSQP(), sparse.csc_matrix(sparse.diags_array(curvature))
     solver.setup(P, q, sparse.csc_matrix(A), lower, upper, verbose=False, **_OPTIONS)
-    found = solver.solve(raise_error=False)
-    if found.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+    answer = solver.solve(raise_error=False)
+    if answer.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
         signal.raise_signal(signal.SIGINT)  # OSQP took it with a handler of its own
-    return found
+    return answer

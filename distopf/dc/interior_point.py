@@ -19,10 +19,10 @@ def solve_by_clarabel(program: DcProgram, journal: Journal, recorded: bool = Tru
     lower, upper = program.lower, program.upper
     equal = lower == upper
     sides = [
-        np.flatnonzero(own)
-        for own in (equal, ~equal & (upper < np.inf), ~equal & (lower > -np.inf))
+        np.flatnonzero(marks)
+        for marks in (equal, ~equal & (upper < np.inf), ~equal & (lower > -np.inf))
     ]
-    rows, sign = np.concatenate(sides), np.repeat([1.0, 1.0, -1.0], [len(own) for own in sides])
+    rows, sign = np.concatenate(sides), np.repeat([1.0, 1.0, -1.0], [len(side) for side in sides])
     solver = clarabel.DefaultSolver(
         sparse.csc_matrix(sparse.diags_array(program.curvature)),
         program.q,
@@ -40,11 +40,11 @@ def solve_by_clarabel(program: DcProgram, journal: Journal, recorded: bool = Tru
         return bool(journal.stop_cause())
 
     solver.set_termination_callback(must_stop)
-    found = solver.solve()
-    status, y = str(found.status), np.bincount(rows, sign * found.z, len(lower)).astype(float)
+    answer = solver.solve()
+    status, y = str(answer.status), np.bincount(rows, sign * answer.z, len(lower)).astype(float)
     if "Infeasible" in status:
         return DcSolution("Clarabel", status, None, y, unbounded=status == "DualInfeasible")
-    x = program.with_power_flow(np.array(found.x[program.power_flow_size :]))
+    x = program.with_power_flow(np.array(answer.x[program.power_flow_size :]))
     return DcSolution("Clarabel", status, x, program.completed(y), converged="Solved" in status)
 
 

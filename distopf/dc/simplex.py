@@ -38,11 +38,11 @@ def solve_by_highs(program: DcProgram, box: Floats, journal: Journal) -> DcSolut
         rows, limits = costs.tangents(touching, size)
         A, upper = sparse.vstack([A, rows], format="csr"), np.concatenate([upper, limits])
         lower = np.concatenate([lower, np.full(len(limits), -np.inf)])
-        found, y = _linear_program(objective, A, lower, upper, bounds, journal)
-        if found.status != _SOLVED:
+        answer, y = _linear_program(objective, A, lower, upper, bounds, journal)
+        if answer.status != _SOLVED:
             break
-        outputs, heights = found.x[costs.column], found.x[size:]
-        x = program.with_power_flow(found.x[program.power_flow_size : size])
+        outputs, heights = answer.x[costs.column], answer.x[size:]
+        x = program.with_power_flow(answer.x[program.power_flow_size : size])
         journal.record(number, cost=program.network.cost(program.point(x)))
         missing = costs.at(outputs) - heights
         is_exact = bool((missing <= 10 * _TOLERANCE * (1 + np.abs(heights))).all())
@@ -52,9 +52,9 @@ def solve_by_highs(program: DcProgram, box: Floats, journal: Journal) -> DcSolut
         touching = costs.not_too_steep(outputs, _FIRST_STEEPEST * _STEEPENING ** (number - 1))
     if last:
         return last
-    ray = _ray(program, journal) if found.status == _INFEASIBLE else np.zeros(row_count)
-    status = _STATUS.get(found.status, found.message)
-    return DcSolution("HiGHS", status, None, ray, unbounded=found.status == _UNBOUNDED)
+    ray = _ray(program, journal) if answer.status == _INFEASIBLE else np.zeros(row_count)
+    status = _STATUS.get(answer.status, answer.message)
+    return DcSolution("HiGHS", status, None, ray, unbounded=answer.status == _UNBOUNDED)
 
 
 def _ray(program: DcProgram, journal: Journal) -> Floats:
@@ -81,7 +81,7 @@ def _linear_program(
     options = {f"{kind}_feasibility_tolerance": _TOLERANCE for kind in ("primal", "dual")}
     if math.isfinite(seconds := journal.seconds_left()):
         options["time_limit"] = max(seconds, 0.0)
-    found = linprog(
+    answer = linprog(
         objective,
         A_ub=sparse.vstack([A[above], -A[below]]),
         b_ub=np.concatenate([upper[above], -lower[below]]),
@@ -91,11 +91,11 @@ def _linear_program(
         options=options,
     )
     y = np.zeros(len(lower))
-    if found.status == _SOLVED:
-        on_upper, on_lower = np.split(found.ineqlin.marginals, [len(above)])
-        y[is_equality], y[above] = -found.eqlin.marginals, -on_upper
+    if answer.status == _SOLVED:
+        on_upper, on_lower = np.split(answer.ineqlin.marginals, [len(above)])
+        y[is_equality], y[above] = -answer.eqlin.marginals, -on_upper
         y[below] += on_lower
-    return found, y
+    return answer, y
 
 
 class _BentCosts:

@@ -32,8 +32,8 @@ class Bags:
 
     def packed(self) -> dict[str, Any]:
         """A few arrays and plain values, for a file."""
-        own = {each.name: getattr(self, each.name) for each in fields(self)}
-        return own | {"members": np.concatenate(self.members), "sizes": self.sizes}
+        attributes = {member.name: getattr(self, member.name) for member in fields(self)}
+        return attributes | {"members": np.concatenate(self.members), "sizes": self.sizes}
 
     @classmethod
     def unpacked(cls, members: Ints, sizes: Ints, **rest: Any) -> Self:
@@ -54,9 +54,9 @@ class Bags:
     def first_copy(self) -> "Bags":
         if self.copies == 1:
             return self
-        own = slice(len(self) // self.copies)
-        parent = None if self.parent is None else self.parent[own]
-        return replace(self, members=self.members[own], parent=parent, copies=1)
+        first = slice(len(self) // self.copies)
+        parent = None if self.parent is None else self.parent[first]
+        return replace(self, members=self.members[first], parent=parent, copies=1)
 
     def by_size(self) -> Iterator[tuple[Ints, Ints]]:
         """The bags of each size, and their buses with a line per bag."""
@@ -67,13 +67,13 @@ class Bags:
 
     def pairs(self) -> tuple[Ints, Ints, Ints]:
         """For every two buses of every bag: the bag, the lower bus and the higher."""
-        found = []
+        by_size = []
         for bags, buses in self.by_size():
             one, other = np.triu_indices(buses.shape[1], k=1)
-            found.append(
+            by_size.append(
                 [np.repeat(bags, len(one)), buses[:, one].ravel(), buses[:, other].ravel()]
             )
-        bag, lower, higher = np.hstack(found)
+        bag, lower, higher = np.hstack(by_size)
         return bag, lower, higher
 
     def incidence(self) -> sparse.csr_array:

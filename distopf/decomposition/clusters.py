@@ -66,7 +66,7 @@ def cluster_bags(bags: Bags, work: Floats, count: int, even: bool = False) -> In
         tree = bag_tree(bags)
         return _cut_tree(tree.parent, tree.passing / _PAIRS_PER_BORDER_BUS, work, count, even)
     buses = [set(members.tolist()) for members in bags.members]
-    shared = [len(own & buses[up]) for own, up in zip(buses, bags.parent, strict=True)]
+    shared = [len(bag & buses[up]) for bag, up in zip(buses, bags.parent, strict=True)]
     return _cut_tree(bags.parent, np.array(shared, float), work, count, even)
 
 

@@ -53,8 +53,8 @@ def capped_bags(adjacency: sparse.csr_array, order: list[int], cap: int) -> Bags
     members: list[set[int]] = []
     holding: list[list[set[int]]] = [[] for _ in weights]
     for bus in order:
-        own = weights[bus]
-        parts = [set(own)] if len(own) < cap else _divide(own, weights, cap)
+        neighbours = weights[bus]
+        parts = [set(neighbours)] if len(neighbours) < cap else _divide(neighbours, weights, cap)
         for part in parts:
             bag = part | {bus}
             if not any(bag <= earlier for earlier in holding[bus]):
@@ -74,13 +74,13 @@ def _link_weights(adjacency: sparse.csr_array) -> Weights:
     return weights
 
 
-def _divide(own: dict[int, float], weights: Weights, cap: int) -> list[set[int]]:
+def _divide(neighbours: dict[int, float], weights: Weights, cap: int) -> list[set[int]]:
     """A bus's neighbours in parts that all hold the heaviest ones, its hubs.
 
     Any path through the bus can then be moved onto a hub, so no cycle is lost.
     """
     hub_count = 1 if cap < 4 else 2 if cap < 7 else 3
-    by_weight = sorted(own, key=lambda other: (-own[other], other))
+    by_weight = sorted(neighbours, key=lambda other: (-neighbours[other], other))
     hubs, rest = by_weight[:hub_count], by_weight[hub_count:]
     parts = []
     for groups_left in range(-(-len(rest) // (cap - 1 - hub_count)), 0, -1):
@@ -96,12 +96,12 @@ def _divide(own: dict[int, float], weights: Weights, cap: int) -> list[set[int]]
 
 def _reduce(bus: int, parts: list[set[int]], weights: Weights) -> None:
     """Kron's reduction of the bus, on the pairs that its bags join."""
-    own = weights[bus]
-    total = sum(own.values()) or 1.0
+    neighbours = weights[bus]
+    total = sum(neighbours.values()) or 1.0
     for one, other in {pair for part in parts for pair in combinations(sorted(part), 2)}:
-        weight = weights[one].get(other, 0.0) + own[one] * own[other] / total
+        weight = weights[one].get(other, 0.0) + neighbours[one] * neighbours[other] / total
         weights[one][other] = weights[other][one] = weight
-    for other in own:
+    for other in neighbours:
         del weights[other][bus]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import pyarrow
 
@@ -22,7 +22,7 @@ from distopf.results.result import Result
 from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal, logger
 from distopf.runtime.signals import graceful_signals
-from distopf.settings import Settings, as_saved, with_overrides
+from distopf.settings import Keywords, Settings, as_saved, with_overrides
 from distopf.studies.idle_settings import refuse_idle_settings
 from distopf.studies.posing import pose
 from distopf.uris import shown
@@ -62,7 +62,7 @@ def solve_many(
     settings: Settings | None = None,
     *,
     scenarios: str | os.PathLike[str] | None = None,
-    **overrides: Any,
+    **overrides: Unpack[Keywords],
 ) -> Batch:
     """Solve several cases, or one case under each scenario of a table. A failure spares the rest.
 
@@ -107,9 +107,11 @@ def _solve_runs(
     runs: list[_Run], settings: Settings, out: Folder | None, are_alike: bool, keep_results: bool
 ) -> Batch:
     """The first write that fails ends the batch, with an error that holds all that has finished."""
-    each = replace(settings, backend="serial", address=None, workers=None, out=None, resume=False)
+    of_each_run = replace(
+        settings, backend="serial", address=None, workers=None, out=None, resume=False
+    )
     pending = {
-        index: partial(_solve_one, run.network, each)
+        index: partial(_solve_one, run.network, of_each_run)
         for index, run in enumerate(runs)
         if run.network
     }

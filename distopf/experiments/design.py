@@ -43,7 +43,7 @@ class Run:
 
 def _changed(values: Settings | Interconnect) -> dict[str, Any]:
     defaults = vars(type(values)())
-    return {name: own for name, own in vars(values).items() if own != defaults[name]}
+    return {name: value for name, value in vars(values).items() if value != defaults[name]}
 
 
 class _Point(NamedTuple):
@@ -59,12 +59,14 @@ class _Point(NamedTuple):
 def read_design(path: File) -> list[Run]:
     config = read_toml(path)
     common, weak, network = tables = [
-        config.pop(own, {}) for own in ("settings", "weak", "network")
+        config.pop(name, {}) for name in ("settings", "weak", "network")
     ]
-    if not all(isinstance(own, dict) for own in tables):
+    if not all(isinstance(table, dict) for table in tables):
         raise InputError(f"{path}: settings, weak and network must be tables")
     common = {"backend": "ray"} | settings_in(common, path)
-    common |= {own: near(common[own], path) for own in _TABLES if isinstance(common.get(own), str)}
+    common |= {
+        name: near(common[name], path) for name in _TABLES if isinstance(common.get(name), str)
+    }
     try:
         owned = _OWNED_BY_THE_GRID + ("period_range",) * ("periods" in weak)
         if clashing := [name for name in owned if name in common]:
@@ -92,7 +94,7 @@ def near(name: str, config: File) -> str | Path:
 
 def _points(strong: dict[str, Any], weak: dict[str, Any]) -> Iterator[_Point]:
     if strong or not weak:
-        yield from (_Point("strong", *own) for own in _grid(strong, "clusters", "workers"))
+        yield from (_Point("strong", *point) for point in _grid(strong, "clusters", "workers"))
     if "periods" in weak:
         for case, method, count in _grid(weak, "periods"):
             yield _Point("weak", case, method, count, count, periods=count)
@@ -116,7 +118,9 @@ def _run(point: _Point, common: dict[str, Any], network: Interconnect, repeat: i
 def _interconnect(table: dict[str, Any]) -> Interconnect:
     if unknown := [name for name in table if name not in _NETWORK]:
         raise InputError(f"{unknown[0]} is unknown; a network has {' and '.join(_NETWORK)}")
-    values: dict[str, Any] = {name: _NETWORK[name].accept(name, own) for name, own in table.items()}
+    values: dict[str, Any] = {
+        name: _NETWORK[name].accept(name, value) for name, value in table.items()
+    }
     return Interconnect(**values)
 
 

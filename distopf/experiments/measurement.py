@@ -42,8 +42,8 @@ def measured_solve(case: CaseLike, settings: Settings, network: Interconnect) ->
         + remote * sum(worker["peak_memory_bytes"] for worker in workers),
         "projected_network": str(network),
         "projected_workers": counts,
-        "projected_seconds_solve": [sum(own.values()) for own in projected],
-        "projected_seconds_outages": [own["outages"] for own in projected],
+        "projected_seconds_solve": [sum(by_phase.values()) for by_phase in projected],
+        "projected_seconds_outages": [by_phase["outages"] for by_phase in projected],
         "residuals": [
             float(np.nanmax([row["primal_residual"] or 0, row["dual_residual"] or 0]))
             for row in relaxing

@@ -22,7 +22,7 @@ def scaling_plots(rows: Rows) -> dict[str, bytes]:
         "weak_scaling": (_weak, weak),
         "convergence": (_convergence, strong or weak),
     }
-    return {f"{name}.png": _drawn(draw, own) for name, (draw, own) in plots.items() if own}
+    return {f"{name}.png": _drawn(draw, chosen) for name, (draw, chosen) in plots.items() if chosen}
 
 
 def projected_seconds(row: dict[str, Any], workers: int) -> float | None:
@@ -60,21 +60,21 @@ def _measured(axes: Any, rows: Rows, label: str) -> Any:
 
 
 def _strong(axes: Any, rows: Rows) -> None:
-    for label, own in _series(rows, "case", "method", "clusters"):
-        widest = max(own, key=lambda row: row["workers"])
+    for label, series in _series(rows, "case", "method", "clusters"):
+        widest = max(series, key=lambda row: row["workers"])
         axes.plot(
             widest["projected_workers"],
             widest["projected_seconds_solve"],
             "--",
-            color=_measured(axes, own, label),
+            color=_measured(axes, series, label),
         )
     _label_workers(axes, "Strong scaling", rows)
 
 
 def _weak(axes: Any, rows: Rows) -> None:
-    for label, own in _series(rows, "case", "method"):
-        colour = _measured(axes, [row for row in own if row["workers"] == _size(row)], label)
-        projected = {_size(row): projected_seconds(row, _size(row)) for row in own}
+    for label, series in _series(rows, "case", "method"):
+        colour = _measured(axes, [row for row in series if row["workers"] == _size(row)], label)
+        projected = {_size(row): projected_seconds(row, _size(row)) for row in series}
         axes.plot(
             sorted(projected),
             [projected[size] for size in sorted(projected)],
@@ -89,7 +89,7 @@ def _size(row: dict[str, Any]) -> int:
 
 
 def _label_workers(axes: Any, title: str, rows: Rows) -> None:
-    networks = sorted({own for row in rows if (own := row.get("projected_network"))})
+    networks = sorted({name for row in rows if (name := row.get("projected_network"))})
     projection = ", for ".join(["projection", *networks])
     axes.set_xscale("log", base=2)
     axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
@@ -102,6 +102,8 @@ def _label_workers(axes: Any, title: str, rows: Rows) -> None:
 
 
 def _convergence(axes: Any, rows: Rows) -> None:
-    for label, own in _series(rows, "case", "method", "clusters"):
-        axes.semilogy(range(1, 1 + len(own[0]["residuals"])), own[0]["residuals"], label=label)
+    for label, series in _series(rows, "case", "method", "clusters"):
+        axes.semilogy(
+            range(1, 1 + len(series[0]["residuals"])), series[0]["residuals"], label=label
+        )
     axes.set(title="Convergence of the relaxation", xlabel="round", ylabel="the larger residual")

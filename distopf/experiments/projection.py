@@ -70,11 +70,11 @@ class _Replay:
             if self._places[node] == here:
                 clock += steps[node].seconds_before
                 nodes += self._tree.children(node)
-        own, replies = batches.pop(here, []), {}
+        tasks, replies = batches.pop(here, []), {}
         for place, batch in batches.items():
             clock += network.at_caller(sum(steps[node].bytes_in for node in batch))
             replies[place] = self._visit(place, batch, clock + network.delay)
-        for node in sorted(own):
+        for node in sorted(tasks):
             for place in replies.keys() & {self._places[at] for at in self._tree.children(node)}:
                 clock = self._received(clock, *replies.pop(place))
             clock += steps[node].seconds - steps[node].seconds_before
@@ -85,7 +85,10 @@ class _Replay:
     def _visit(self, place: int, batch: list[int], arrival: float) -> tuple[float, int]:
         """When the answer is back, and its size."""
         steps = [self._steps[node] for node in batch]
-        size_in, size_out = sum(own.bytes_in for own in steps), sum(own.bytes_out for own in steps)
+        size_in, size_out = (
+            sum(step.bytes_in for step in steps),
+            sum(step.bytes_out for step in steps),
+        )
         began = max(arrival, self._free_at.get(place, 0.0)) + _handling(size_in)
         self._free_at[place] = self.run(place, batch, began) + _handling(size_out)
         return self._free_at[place] + self._network.delay, size_out
@@ -103,9 +106,9 @@ def _dealing_seconds(dealing: Dealing, workers: int, network: Interconnect) -> f
         nonlocal clock
         if task := next(tasks, None):
             (step, keeping), busy = task, 0.0
-            for own in (*first, step):
-                clock += network.at_caller(own.bytes_in)
-                busy += _handling(own.bytes_in) + own.seconds + _handling(own.bytes_out)
+            for due in (*first, step):
+                clock += network.at_caller(due.bytes_in)
+                busy += _handling(due.bytes_in) + due.seconds + _handling(due.bytes_out)
             heapq.heappush(running, (clock + busy + 2 * network.delay, step.bytes_out, keeping))
 
     for _ in range(workers):

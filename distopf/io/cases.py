@@ -54,11 +54,11 @@ def read_case(case: CaseLike) -> Case:
 
 def _with_sound_names(case: RawCase, data: bytes) -> RawCase:
     """The numbers of a file do not depend on its code page, so only its names are refused."""
-    if not doubtful((name for own in case.names.values() for name in own.values()), data):
+    if not doubtful((name for of_table in case.names.values() for name in of_table.values()), data):
         return case
     plain = {
-        table: {key: name for key, name in own.items() if name.isascii()}
-        for table, own in case.names.items()
+        table: {key: name for key, name in of_table.items() if name.isascii()}
+        for table, of_table in case.names.items()
     }
     note = f"Names that are not ASCII are left out, because {OTHER_CODE_PAGE}."
     return replace(case, names=plain, notes=(*case.notes, note))

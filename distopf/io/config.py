@@ -35,9 +35,9 @@ def read_toml(path: File) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     values: list[Any] = [table]
     for _ in range(_MOST_NESTING + 1):
-        if doubtful([own for own in values if isinstance(own, str)], data):
+        if doubtful([value for value in values if isinstance(value, str)], data):
             raise InputError(f"{path}: {OTHER_CODE_PAGE}")
-        values = [inner for own in values for inner in _within(own)]
+        values = [inner for value in values for inner in _within(value)]
     if values:
         raise too_deep
     return table

@@ -66,7 +66,7 @@ class Layout:
     columns: Collection[str]
     labels: Collection[str] = ()  # with none of these columns, each row stands for itself
     counts_rows: bool = False  # and then an empty line would shift the rows after it
-    older_reading: bool = False  # see `io/older_reading.py`
+    older_reading: bool = False  # see `old_formats/reading.py`
 
 
 def read_rows(path: File, layout: Layout) -> list[Row]:
@@ -75,14 +75,14 @@ def read_rows(path: File, layout: Layout) -> list[Row]:
     is_workbook = data.startswith(b"PK\x03\x04")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an .xls or an encrypted workbook; save it as .xlsx or CSV")
-    found = list(
+    tables = list(
         _sheet_tables(path, data, layout) if is_workbook else _text_tables(path, data, columns)
     )
-    if not found:
+    if not tables:
         raise InputError(f"{path}: no header line names any of the columns {', '.join(columns)}")
-    if len(found) > 1:
+    if len(tables) > 1:
         raise InputError(f"{path}: several sheets hold such a table; hide or delete all but one")
-    return _rows(str(path), found[0], layout, None if is_workbook else data)
+    return _rows(str(path), tables[0], layout, None if is_workbook else data)
 
 
 def given_rows(name: str, table: Mapping[str, list[Any]], layout: Layout) -> list[Row]:
@@ -91,7 +91,9 @@ def given_rows(name: str, table: Mapping[str, list[Any]], layout: Layout) -> lis
         table = {heading: cells for heading, cells in table.items() if heading != FRAME_INDEX}
     elif FRAME_INDEX in table:
         layout = replace(layout, columns=(*layout.columns, FRAME_INDEX))
-    records = enumerate(([*map(cell_text, own)] for own in zip(*table.values(), strict=True)), 1)
+    records = enumerate(
+        ([*map(cell_text, cells)] for cells in zip(*table.values(), strict=True)), 1
+    )
     return _rows(name, (f"{name}, row", ",", list(table), records), layout, None)
 
 
@@ -111,22 +113,24 @@ def _rows(path: str, table: _Table, layout: Layout, data: bytes | None) -> list[
     rows: list[tuple[str, dict[str, str]]] = []
     first_empty = lost = None  # lines
     for line, cells in records:
-        own = {name: cell for name, cell in zip_longest(names, cells, fillvalue="") if cell}
-        if "" in own:
+        filled = {name: cell for name, cell in zip_longest(names, cells, fillvalue="") if cell}
+        if "" in filled:
             raise InputError(f"{place} {line}: has a value outside the named columns")
-        if own:
-            rows.append((f"{place} {line}", own))
+        if filled:
+            rows.append((f"{place} {line}", filled))
             lost = lost or (first_empty if layout.counts_rows else None)
         else:
             first_empty, lost = first_empty or line, lost or (line if cells else None)
-    is_labelled = any(name in own for _, own in rows for name in layout.labels)
+    is_labelled = any(name in cells for _, cells in rows for name in layout.labels)
     if lost and layout.labels and not (is_labelled or layout.older_reading):
         raise InputError(f"{place} {lost}: is empty; fill in its value, or delete the row")
     if not rows:
         raise InputError(f"{path}: has no rows under its header")
     if not layout.older_reading:
         _require_calculated(rows, columns)
-    texts = {cell: where for where, own in rows for name, cell in own.items() if name in columns}
+    texts = {
+        cell: where for where, cells in rows for name, cell in cells.items() if name in columns
+    }
     if data and (garbled := doubtful(texts, data)):
         raise InputError(f"{texts[garbled]}: {OTHER_CODE_PAGE}")
     typed = [cell for cell in texts if not isinstance(cell, NumberCell)]
@@ -146,7 +150,9 @@ def _require_calculated(rows: list[tuple[str, dict[str, str]]], columns: Collect
 
 def _header(records: _Records, columns: Collection[str]) -> tuple[int, list[str]] | None:
     """Its line and its cells."""
-    return next((own for own in records if any(_key(cell) in columns for cell in own[1])), None)
+    return next(
+        (record for record in records if any(_key(cell) in columns for cell in record[1])), None
+    )
 
 
 def _text_tables(path: File, data: bytes, columns: Collection[str]) -> Iterator[_Table]:
@@ -163,10 +169,10 @@ def _text_tables(path: File, data: bytes, columns: Collection[str]) -> Iterator[
 def _sheet_tables(path: File, data: bytes, layout: Layout) -> Iterator[_Table]:
     """Numbers typed as text may have either decimal mark, as in a file of semicolons."""
     for title, sheet in sheets(path, data).items():
-        if found := _header(iter(sheet.rows.items()), layout.columns):
-            (top, header), place = found, f"{path}, sheet {title!r}, row"
+        if header_row := _header(iter(sheet.rows.items()), layout.columns):
+            (top, header), place = header_row, f"{path}, sheet {title!r}, row"
             rows = {number: cells for number, cells in sheet.rows.items() if number > top}
-            under_header = [own for own in sheet.merged if own.first_row > top]
+            under_header = [area for area in sheet.merged if area.first_row > top]
             if not layout.older_reading:
                 _fill_merged_cells(rows, under_header, header, layout.columns, place)
             numbers = range(top + 1, max(rows, default=0) + 1)
@@ -181,11 +187,13 @@ def _fill_merged_cells(
     place: str,
 ) -> None:
     """A value that is merged downwards holds in each of its rows."""
-    if sum(own.last_row - own.first_row for own in merged) > MOST_LINES:
+    if sum(area.last_row - area.first_row for area in merged) > MOST_LINES:
         raise InputError(f"{place}s: merged cells cover more than the limit of {MOST_LINES:,} rows")
     for first_column, first_row, last_column, last_row in merged:
         value = [*rows.get(first_row, [])[first_column - 1 :], ""][0]
-        covered = [own for own in map(_key, header[first_column - 1 : last_column]) if own]
+        covered = [
+            heading for heading in map(_key, header[first_column - 1 : last_column]) if heading
+        ]
         if not (value and set(covered) & set(columns)):
             continue
         if len(covered) > 1:

@@ -62,6 +62,6 @@ def _only_case(archive: zipfile.ZipFile, path: File, suffixes: Collection[str]) 
 
     cases = list(filter(is_case, archive.infolist()))
     if len(cases) != 1:
-        found = ", ".join(repr(member.filename) for member in cases[:5]) or "none"
-        raise InputError(f"{path}: must hold one {' or '.join(suffixes)} file, and has {found}")
+        listing = ", ".join(repr(member.filename) for member in cases[:5]) or "none"
+        raise InputError(f"{path}: must hold one {' or '.join(suffixes)} file, and has {listing}")
     return cases[0]

@@ -74,12 +74,14 @@ def _merged_cells(parts: dict[str, bytes]) -> dict[str, list[Merged]]:
         return {}
     links = ElementTree.fromstring(parts["xl/_rels/workbook.xml.rels"])
     file_of = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
-    found = {}
+    by_title = {}
     for sheet in ElementTree.fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet"):
         link = next(value for key, value in sheet.items() if key.endswith("}id"))
         ranges = _MERGED.findall(parts[posixpath.normpath(file_of[link]).lstrip("/")])
-        found[sheet.attrib["name"]] = [Merged(*range_boundaries(own.decode())) for own in ranges]
-    return found
+        by_title[sheet.attrib["name"]] = [
+            Merged(*range_boundaries(area.decode())) for area in ranges
+        ]
+    return by_title
 
 
 def _unpacked(path: File, data: bytes) -> dict[str, bytes]:
@@ -89,7 +91,10 @@ def _unpacked(path: File, data: bytes) -> dict[str, bytes]:
     if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:
         limit = f"the limit of {_MOST_UNPACKED // 10**6} MB"
         raise InputError(f"{path}: unpacks to more than {limit}; save it as CSV")
-    return {own.filename: archive.open(own).read(own.file_size) for own in archive.infolist()}
+    return {
+        member.filename: archive.open(member).read(member.file_size)
+        for member in archive.infolist()
+    }
 
 
 def _rows(

@@ -215,8 +215,10 @@ def _link_violations(network: Network, point: OperatingPoint) -> dict[str, Float
     ramps, holds, bus = network.ramps.live(), network.holds, network.generators.bus
     beyond = np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier]) - ramps.most
     is_ramp = network.buses.state[bus[ramps.unit]] < network.period_count
-    p, q, vm = (own[holds.unit] - own[holds.earlier] for own in (point.pg, point.qg, point.vm[bus]))
-    found = {}
+    p, q, vm = (
+        values[holds.unit] - values[holds.earlier] for values in (point.pg, point.qg, point.vm[bus])
+    )
+    violations = {}
     for name, unit, excess in (
         ("ramp limit", ramps.unit[is_ramp], beyond[is_ramp]),
         ("redispatch limit", ramps.unit[~is_ramp], beyond[~is_ramp]),
@@ -224,9 +226,9 @@ def _link_violations(network: Network, point: OperatingPoint) -> dict[str, Float
         ("held reactive power", holds.unit, np.abs(q) * holds.keeps_q),
         ("held voltage", holds.unit, np.abs(vm) * holds.keeps_voltage),
     ):
-        found[name] = np.zeros(len(bus))
-        found[name][unit] = excess
-    return found
+        violations[name] = np.zeros(len(bus))
+        violations[name][unit] = excess
+    return violations
 
 
 def _excess(value: Floats, lower: Floats, upper: Floats) -> Floats:

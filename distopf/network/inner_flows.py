@@ -52,7 +52,7 @@ def inner_flows(live: Network, ties: Ties, node: Ints, unrated: Ints | None = No
     on_tie = np.flatnonzero(sign)
     places = on_tie, series[row[on_tie]]
     signed = sparse.csr_array((sign[on_tie], places), (len(end), len(ties.rows)))
-    by_bus, by_free = (signed @ own for own in _shares(ties, node, places[1]))
+    by_bus, by_free = (signed @ shares for shares in _shares(ties, node, places[1]))
 
     at_bus = sparse.eye_array(len(node), format="csr")
     outer_ends = np.flatnonzero(np.tile(is_outer, 2))
@@ -118,9 +118,9 @@ def _shares(ties: Ties, node: Ints, wanted: Ints) -> tuple[sparse.csr_array, spa
     solved = np.where(np.abs(solved - solved.round()) < _EXACT, solved.round(), solved)
 
     def gathered(shares: Complexes, nodes: Ints, columns: Ints, width: int) -> sparse.csr_array:
-        equation, own = np.nonzero(shares)
-        places = wanted[first[nodes[equation]] + own], columns[equation]
-        return sparse.csr_array((shares[equation, own], places), (count, width))
+        equation, place_in_node = np.nonzero(shares)
+        places = wanted[first[nodes[equation]] + place_in_node], columns[equation]
+        return sparse.csr_array((shares[equation, place_in_node], places), (count, width))
 
     leaves, free = ties.leaves, np.flatnonzero(ties.is_free)
     return (

@@ -29,11 +29,11 @@ def names(network: Network, table: str, keys: Ints) -> list[str]:
 
 def regions(network: Network, buses: Ints) -> dict[str, Any]:
     """The area and the zone of each of these buses, by number and by name."""
-    found: dict[str, Any] = {}
+    columns: dict[str, Any] = {}
     for region, column in (("area", BUS_AREA), ("zone", ZONE)):
-        found[region] = _whole(network.source.tables["bus"][buses, column])
-        found[f"{region}_name"] = np.array(names(network, region, found[region]), str)
-    return found
+        columns[region] = _whole(network.source.tables["bus"][buses, column])
+        columns[f"{region}_name"] = np.array(names(network, region, columns[region]), str)
+    return columns
 
 
 def _whole(labels: Floats) -> Ints:
@@ -44,13 +44,13 @@ def label_columns(network: Network, table: str) -> dict[str, Any]:
     """For every row: its name, those of its buses, and the regions of its first bus."""
     rows = np.arange(len(network.source.tables[table]))
     ends = buses_of(network, table, rows)
-    found = {"name": np.array(names(network, table, rows), str)}
+    columns = {"name": np.array(names(network, table, rows), str)}
     headings = {"bus": [], "gen": ["bus_name"], "storage": ["bus_name"]}.get(
         table, ["from_name", "to_name"]
     )
     for heading, buses in zip(headings, ends, strict=False):
-        found[heading] = np.array(names(network, "bus", buses), str)
-    return found | regions(network, ends[0])
+        columns[heading] = np.array(names(network, "bus", buses), str)
+    return columns | regions(network, ends[0])
 
 
 def buses_of(network: Network, table: str, row: Any) -> list[Any]:
@@ -77,17 +77,19 @@ def element(network: Network, table: str, row: int) -> str:
     if table == "bus":
         return f"bus {ends[0]}{in_state(network, state)}"
     place = f"bus {ends[0]}" if len(ends) == 1 else " to ".join(ends)
-    own = named(f"{_KINDS[table]} row {row + 1}", table, row)
-    return f"{own} ({place}){in_state(network, state)}"
+    numbered = named(f"{_KINDS[table]} row {row + 1}", table, row)
+    return f"{numbered} ({place}){in_state(network, state)}"
 
 
 def short_name(network: Network, table: str, row: int) -> str:
     """By number or row alone. The table may also be `unit`: the generators with the terminals."""
     if table == "unit":
         table, row = _owner_of_unit(network, row)
-    state, own = divmod(row, len(network.source.tables[table]))
+    state, case_row = divmod(row, len(network.source.tables[table]))
     name = (
-        f"bus {network.buses.number[row]}" if table == "bus" else f"{_KINDS[table]} row {own + 1}"
+        f"bus {network.buses.number[row]}"
+        if table == "bus"
+        else f"{_KINDS[table]} row {case_row + 1}"
     )
     return name + in_state(network, state)
 
@@ -103,7 +105,7 @@ def _owner_of_unit(network: Network, unit: int) -> tuple[str, int]:
 
 def contingency_labels(network: Network) -> np.ndarray:
     """Of each state. Those of the intact ones are empty."""
-    return np.array([""] * network.period_count + [own.label for own in network.outages], str)
+    return np.array([""] * network.period_count + [outage.label for outage in network.outages], str)
 
 
 def after_outage(label: str) -> str:

@@ -67,8 +67,8 @@ def merged(live: Network) -> Network:
     np.add.at(shunt, live.branches.end_buses()[0], admittances_within_nodes(live, ties, is_outer))
     inner = inner_flows(live, ties, node)
     at_nodes = {name: table.renumbered({"buses": node}) for name, table in live.tables().items()}
-    own = {each.name: getattr(live, each.name) for each in fields(Network)} | at_nodes
-    own |= {
+    attributes = {column.name: getattr(live, column.name) for column in fields(Network)} | at_nodes
+    attributes |= {
         "buses": _nodes(replace(live.buses, shunt=shunt), ties, roots, node),
         "generators": _at_nodes(live, node, inner),
         "storage": _behind_taps(live.storage, ties.scale[live.generators.bus[live.storage.unit]]),
@@ -76,7 +76,7 @@ def merged(live: Network) -> Network:
             live.branches.take(is_outer), ties, node, live.flow_limit == "current"
         ),
     }
-    grid = MergedNetwork(**own, live=live, ties=ties, node=node, inner=inner)
+    grid = MergedNetwork(**attributes, live=live, ties=ties, node=node, inner=inner)
     return grid if is_outer.any() else _with_idle_spur(grid)
 
 

@@ -38,7 +38,7 @@ class Source:
     reader_notes: tuple[str, ...] = field(default=(), repr=False)  # those that outlast an edit
     # Under bus, gen, branch, dcline and storage by row, and under area and zone by number.
     names: Mapping[str, Mapping[int, str]] = field(default_factory=dict, repr=False)
-    # Whether it is read as up to format version 6, to fit what they saved (`io/older_reading.py`).
+    # Whether it is read as up to format version 6, to fit saved files (`old_formats/reading.py`).
     older_reading: bool = field(default=False, repr=False)
 
 
@@ -88,16 +88,16 @@ class Network:
 
     @property
     def period_of_state(self) -> Ints:
-        return np.array([*range(self.period_count), *(own.period for own in self.outages)])
+        return np.array([*range(self.period_count), *(outage.period for outage in self.outages)])
 
     @property
     def is_generator(self) -> Bools:
         """For each unit: whether it is no terminal of a DC line or of storage."""
         lines, storage = self.dc_lines, self.storage
-        found = np.ones(len(self.generators), bool)
-        found[np.concatenate([lines.from_unit, lines.to_unit])] = False
-        found[storage.unit[storage.has_terminal]] = False
-        return found
+        marks = np.ones(len(self.generators), bool)
+        marks[np.concatenate([lines.from_unit, lines.to_unit])] = False
+        marks[storage.unit[storage.has_terminal]] = False
+        return marks
 
     @property
     def generator_count(self) -> int:
@@ -132,7 +132,7 @@ class Network:
             unsaid = ["is_tie", "state"] + ["current_rating"] * (
                 table is self.branches and self.has_no_current_ratings
             )
-            for column in (each for each in fields(table) if each.name not in unsaid):
+            for column in (member for member in fields(table) if member.name not in unsaid):
                 # Single precision, so that the last digit of a division or a sine does not matter.
                 values = np.nan_to_num(getattr(table, column.name).astype(np.complex64), nan=-1e30)
                 digest.update((values + 0).tobytes())
@@ -195,13 +195,13 @@ class Network:
         units, segments = self.generators, self.cost_segments
         output = np.concatenate([point.pg, point.qg])
         constant, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T
-        each = (quadratic * output + linear) * output + constant
+        costs = (quadratic * output + linear) * output + constant
         priced, curve = segments.curves(len(units))
         on_lines = segments.slope * output[priced[curve]] + segments.intercept
-        each[priced] += max_by_group(on_lines, curve)
+        costs[priced] += max_by_group(on_lines, curve)
         curved = self.cost_polynomials.priced(len(units))
-        each[curved] += self.cost_polynomials.at(output[curved])
-        return np.asarray(each)
+        costs[curved] += self.cost_polynomials.at(output[curved])
+        return np.asarray(costs)
 
     def adjacency(self) -> sparse.csr_array:
         """For each pair of joined buses, the summed size of their series admittances."""

@@ -140,8 +140,8 @@ def _box(network: Network, limits: Floats, supply: Floats, reactive: bool) -> Fl
     box = left_by_others(limits, network.generators.bus, supply)
     for here, sinks, sources in _trading_buses(network, limits, reactive):
         knees = limits.copy()
-        for side, sign, own, opposite in ((0, -1, sinks, sources), (1, 1, sources, sinks)):
-            for tail in own:
+        for side, sign, tails, opposite in ((0, -1, sinks, sources), (1, 1, sources, sinks)):
+            for tail in tails:
                 partners = [other for other in opposite if other.unit != tail.unit]
                 knees[side, tail.unit] = sign * (tail.knee(partners) if partners else tail.start)
         bus, slack = network.generators.bus[here[0]], _ROUNDING * np.abs(knees[:, here]).sum()
@@ -160,7 +160,7 @@ def _trading_buses(
     """For each bus with opposite open limits: its units, and the tails downwards and upwards."""
     units = network.generators
     is_open = np.isinf(limits) & units.in_service
-    down, up, either = (np.bincount(units.bus, own) for own in (*is_open, is_open.any(axis=0)))
+    down, up, either = (np.bincount(units.bus, marks) for marks in (*is_open, is_open.any(axis=0)))
     for bus in np.flatnonzero((down > 0) & (up > 0) & (either > 1)):
         here = np.flatnonzero((units.bus == bus) & units.in_service)
         sinks, sources = (

@@ -61,15 +61,15 @@ def state_points(network: Network, point: OperatingPoint) -> list[OperatingPoint
     """Each state's part of a point that has all the network's rows."""
     count, branches = network.state_count, network.branches
     ties = (branches.in_service & branches.is_tie).reshape(count, -1).sum(axis=1)
-    columns = [np.split(own, count) for own in (point.vm, point.va, point.pg, point.qg)]
+    columns = [np.split(values, count) for values in (point.vm, point.va, point.pg, point.qg)]
     on_ties = np.split(point.tie_flows, offsets(ties)[1:-1])
-    return [OperatingPoint(*own) for own in zip(*columns, on_ties, strict=True)]
+    return [OperatingPoint(*parts) for parts in zip(*columns, on_ties, strict=True)]
 
 
 def joined_point(points: Sequence[OperatingPoint]) -> OperatingPoint:
     """The reverse of `state_points`."""
     return OperatingPoint(
-        *map(np.concatenate, zip(*(vars(own).values() for own in points), strict=True))
+        *map(np.concatenate, zip(*(vars(point).values() for point in points), strict=True))
     )
 
 

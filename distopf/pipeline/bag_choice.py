@@ -45,8 +45,11 @@ def choose_bags(
         cap = settings.bag_cap or _DEFAULT_CAP
         return capped_bags(grid.adjacency(), order, cap).repeated(count)
     crowded_out = False
-    for own, seconds in _candidates(grid, least_estimate(network).memory <= memory):
-        bags, is_quick = own.repeated(count), estimate(grid, own).round_seconds <= seconds
+    for candidate, seconds in _candidates(grid, least_estimate(network).memory <= memory):
+        bags, is_quick = (
+            candidate.repeated(count),
+            estimate(grid, candidate).round_seconds <= seconds,
+        )
         if is_quick and estimate(network, bags, settings.solver).memory <= memory:
             if crowded_out:
                 note(

@@ -15,7 +15,7 @@ from distopf.settings import Settings
 from distopf.studies.study import Study
 
 if TYPE_CHECKING:
-    from distopf.pipeline.ledger_files import LedgerFiles
+    from distopf.contingencies.record_files import RecordFiles
 
 FILE, FORMAT_VERSION = "checkpoint.npz", 7
 # The settings that decide what the saved numbers mean.
@@ -34,17 +34,17 @@ _BINDING = (
 def save_checkpoint(
     folder: Folder, study: Study, settings: Settings, progress: Progress, journal: Journal
 ) -> None:
-    ledger = progress.ledger
-    parts = _ledger_files(folder) if ledger else None
+    record = progress.record
+    parts = _record_files(folder) if record else None
     content = {
         "case": study_facts(study),
         "settings": _binding(settings),
-        "state": vars(progress)
+        "state": {name: value for name, value in vars(progress).items() if name != "record"}
         | {
             "bags": progress.bags.packed(),
             "dispatch": progress.dispatch and asdict(progress.dispatch),
             "search": progress.search and progress.search.packed(),
-            "ledger": parts.packed(ledger) if parts and ledger else None,
+            "ledger": parts.packed(record) if parts and record else None,
         },
         "elapsed": journal.elapsed(),
         "seconds": journal.seconds,
@@ -52,8 +52,8 @@ def save_checkpoint(
         "notes": journal.notes,
     }
     folder.write({FILE: archive.pack(content, FORMAT_VERSION)})
-    if parts and ledger:
-        parts.remove_others(ledger)
+    if parts and record:
+        parts.remove_others(record)
 
 
 def saved_case(folder: Folder) -> dict[str, Any] | None:
@@ -80,7 +80,7 @@ def load_checkpoint(
             f"or to other data, periods, ramps, storage or outages of {content['case']['name']}"
         )
     if content["format_version"] < FORMAT_VERSION:
-        from distopf.pipeline.migrations import migrate  # it loads the older proofs
+        from distopf.old_formats.checkpoints import migrate  # it loads the older proofs
 
         migrate(content, study.merged)
     progress = _unpacked(content["state"], folder)
@@ -106,23 +106,23 @@ def load_checkpoint(
 
 
 def _unpacked(saved: dict[str, Any], folder: Folder) -> Progress:
-    progress = Progress(**saved)
+    progress = Progress(**{name: value for name, value in saved.items() if name != "ledger"})
     progress.bags, progress.stage = Bags.unpacked(**saved["bags"]), Stage(saved["stage"])
-    if found := saved["dispatch"]:
-        progress.dispatch = Dispatch.unpacked(found)
+    if dispatch := saved["dispatch"]:
+        progress.dispatch = Dispatch.unpacked(dispatch)
     if search := saved["search"]:
         from distopf.tightening.frontier import Frontier  # it loads the proofs
 
         progress.search = Frontier.unpacked(**search)
-    if ledger := saved.get("ledger"):
-        progress.ledger = _ledger_files(folder).unpacked(ledger)
+    if record := saved.get("ledger"):
+        progress.record = _record_files(folder).unpacked(record)
     return progress
 
 
-def _ledger_files(folder: Folder) -> "LedgerFiles":
-    from distopf.pipeline.ledger_files import LedgerFiles  # only a secure solve needs it
+def _record_files(folder: Folder) -> "RecordFiles":
+    from distopf.contingencies.record_files import RecordFiles  # only a secure solve needs it
 
-    return LedgerFiles(folder, FORMAT_VERSION)
+    return RecordFiles(folder, FORMAT_VERSION)
 
 
 def _require_same(folder: Folder, saved: dict[str, Any], asked: dict[str, Any]) -> None:

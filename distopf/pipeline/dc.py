@@ -51,11 +51,11 @@ def _on_a_ray_worker(request: Request) -> Findings:
         return Findings(request.study, "none", "ray", certificate={"multipliers": {}})
     if isinstance(replies[0], Exception):
         raise replies[0]
-    found, rounds, notes = replies[0]
+    findings, rounds, notes = replies[0]
     journal.rounds += rounds
     for text in notes:
         journal.note(text)
-    return replace(found, backend="ray")
+    return replace(findings, backend="ray")
 
 
 def _solve_apart(
@@ -69,19 +69,19 @@ def _solve_here(study: Study, settings: Settings, journal: Journal) -> Findings:
     network = study.network
     with journal.phase("dc"):
         certifier = DcCertifier(DcProgram.of(study.live))
-        solution, found = _solved(study, certifier, settings, journal)
+        solution, findings = _solved(study, certifier, settings, journal)
         if len(study.live.storage):
-            found = _without_waste(found, certifier.program, solution, settings, journal)
-    if found.bound == np.inf and not settings.bound_only:
+            findings = _without_waste(findings, certifier.program, solution, settings, journal)
+    if findings.bound == np.inf and not settings.bound_only:
         with journal.phase("diagnosis"):
-            found.diagnosis = least_dc_changes(study, certifier.program, journal)
+            findings.diagnosis = least_dc_changes(study, certifier.program, journal)
     if open_units := _open_units(network, certifier.box):
         if solution.unbounded:
             raise InputError(f"{network.source.path}: the DC cost is unbounded below: {open_units}")
         journal.note(f"No bound can be certified: {open_units}.")
-    if found.dispatch and not _is_settled(found):
+    if findings.dispatch and not _is_settled(findings):
         journal.note("The prices have not converged, and are left out.")
-    return found
+    return findings
 
 
 def _solved(
@@ -90,16 +90,16 @@ def _solved(
     """Each solver in turn, until one settles it. The best dispatch and the best bound are kept."""
     first, *others = _solvers(study.live, settings)
     solution = _run(first, certifier, journal)
-    found = _findings(study, certifier, solution)
+    findings = _findings(study, certifier, solution)
     for name in others:
-        if not _needs(name, found, certifier) or journal.stop_cause():
+        if not _needs(name, findings, certifier) or journal.stop_cause():
             break
         how = "was not accurate enough" if solution.converged else "did not converge"
         ending = f"{solution.solver} {how} ({solution.status})"
         journal.note(f"{ending}, so {_SOLVER_NAMES[name]} takes over.")
         solution = _run(name, certifier, journal)
-        found = _best_of(found, _findings(study, certifier, solution))
-    return solution, found
+        findings = _best_of(findings, _findings(study, certifier, solution))
+    return solution, findings
 
 
 def _solvers(live: Network, settings: Settings) -> list[str]:
@@ -133,20 +133,24 @@ def _run(solver: str, certifier: DcCertifier, journal: Journal) -> DcSolution:
     return (solve_by_expansions if has_higher_degree else solve_by_clarabel)(program, journal)
 
 
-def _needs(solver: str, found: Findings, certifier: DcCertifier) -> bool:
+def _needs(solver: str, findings: Findings, certifier: DcCertifier) -> bool:
     """Where costs bend, HiGHS takes many solves, which prices alone are not worth."""
     program = certifier.program
     costs_bend = program.curvature.any() or len(program.network.cost_polynomials)
-    if solver == "highs" and costs_bend and found.dispatch:
+    if solver == "highs" and costs_bend and findings.dispatch:
         can_be_bounded = bool(np.isfinite(certifier.box).all())
-        return can_be_bounded and not found.study.target.is_met(found.dispatch.cost, found.bound)
-    return not _is_settled(found)
+        return can_be_bounded and not findings.study.target.is_met(
+            findings.dispatch.cost, findings.bound
+        )
+    return not _is_settled(findings)
 
 
 def _best_of(earlier: Findings, later: Findings) -> Findings:
     both = later, earlier
-    with_bound = max(both, key=lambda found: found.bound)
-    cheapest = min(both, key=lambda found: found.dispatch.cost if found.dispatch else np.inf)
+    with_bound = max(both, key=lambda findings: findings.bound)
+    cheapest = min(
+        both, key=lambda findings: findings.dispatch.cost if findings.dispatch else np.inf
+    )
     return replace(
         later if _is_settled(later) else cheapest,
         bound=with_bound.bound,
@@ -159,18 +163,18 @@ def _without_waste(
     first: Findings, program: DcProgram, solution: DcSolution, settings: Settings, journal: Journal
 ) -> Findings:
     """Storage that charges and discharges at once is held to one. The bound stays the first."""
-    found = first
+    findings = first
     for number in range(DIRECTION_ROUNDS):
-        if found.dispatch or solution.x is None or journal.stop_cause():
+        if findings.dispatch or solution.x is None or journal.stop_cause():
             break
         stored, point = solution.x[program.columns_of["stored"]], program.point(solution.x)
         program = DcProgram.of(with_directions(program.network, stored, point, number))
-        solution, found = _solved(first.study, DcCertifier(program), settings, journal)
-    return replace(found, bound=first.bound, certificate=first.certificate)
+        solution, findings = _solved(first.study, DcCertifier(program), settings, journal)
+    return replace(findings, bound=first.bound, certificate=first.certificate)
 
 
-def _is_settled(found: Findings) -> bool:
-    return found.bound == np.inf or bool(found.dispatch and found.dispatch.multipliers)
+def _is_settled(findings: Findings) -> bool:
+    return findings.bound == np.inf or bool(findings.dispatch and findings.dispatch.multipliers)
 
 
 def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Findings:
@@ -178,19 +182,19 @@ def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Fin
     without_q = np.hstack([certifier.box, np.zeros_like(certifier.box)])
     if np.isfinite(bound) and bound < least_telling_bound(program.network, without_q):
         bound = -np.inf
-    found = Findings(study, solution.solver.lower(), bound=bound)
-    found.certificate = {"multipliers": program.as_saved(solution.y)}
+    findings = Findings(study, solution.solver.lower(), bound=bound)
+    findings.certificate = {"multipliers": program.as_saved(solution.y)}
     ending = f"{solution.solver} ended with '{solution.status}'"
     if solution.x is None:
-        found.failures.append(ending)
-        return found
+        findings.failures.append(ending)
+        return findings
     point, units = program.point(solution.x), study.live.generators
     # A very dear unit would earn money by running a hair below its lower limit.
     point = replace(point, pg=np.clip(point.pg, units.p_min, units.p_max))
     verdict = study.check(point)
     if not verdict.feasible:
-        found.failures.append(f"{ending} and the {verdict}")
-        return found
+        findings.failures.append(f"{ending} and the {verdict}")
+        return findings
     prices, cost = program.by_family(program.cost_scale * solution.y), study.cost(point)
     prices["flow"] = np.maximum(np.concatenate([prices["flow"], -prices["flow"]]), 0)
     for rows in program.declarations.rows:
@@ -200,8 +204,8 @@ def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Fin
     allowance = _CONVERGED_GAP * (abs(cost) + tolerance_price(study.live))
     refuted = np.isfinite(certifier.box).all() and cost - bound > allowance
     converged = solution.converged and not refuted
-    found.dispatch = Dispatch(point, prices if converged else None, cost, "the DC approximation")
-    return found
+    findings.dispatch = Dispatch(point, prices if converged else None, cost, "the DC approximation")
+    return findings
 
 
 def _open_units(network: Network, box: Floats) -> str:

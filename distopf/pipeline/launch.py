@@ -8,15 +8,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from distopf.conic.native.threads import engine_threads
-from distopf.coordination.by_name import load_method
+from distopf.coordination.by_name import load_method, require_solver
 from distopf.decomposition.bags import Bags
 from distopf.errors import WorkersUnavailable
-from distopf.pipeline.growth import clusters_wanted
-from distopf.pipeline.plan import Plan, for_workers, make_plan
+from distopf.pipeline.bag_choice import choose_bags, require_memory
+from distopf.pipeline.plan import Plan, clusters_wanted, for_workers, make_plan
 from distopf.pipeline.progress import Progress
 from distopf.pipeline.request import Request
 from distopf.pipeline.run import Run
-from distopf.pipeline.stages import decompose
 from distopf.relaxation.model import build_relaxation
 from distopf.relaxation.owners import choose_clusters
 from distopf.runtime.journal import Journal, logger
@@ -26,14 +25,14 @@ from distopf.workers.blas import one_blas_thread
 from distopf.workers.pool import Pool, SerialPool
 
 if TYPE_CHECKING:
-    from distopf.outages.ledger import Ledger
+    from distopf.contingencies.record import ScreeningRecord
 
 
-def launch(request: Request, study: Study, ledger: Ledger | None = None) -> Run:
-    """The relaxation is written while the workers start."""
+def launch(request: Request, study: Study, record: ScreeningRecord | None = None) -> Run:
+    """Choose the bags and the plan, and write the relaxation while the workers start."""
     settings, journal, resources = request.settings, request.journal, request.resources
     resumed = request.resumed
-    bags = decompose(request, study, resumed)
+    bags = _decompose(request, study, resumed)
     fixed = replace(settings, method=resumed.method) if resumed else settings
     wanted = make_plan(study.merged, bags, fixed, len(study.security or ()))
     request.accept()
@@ -47,23 +46,34 @@ def launch(request: Request, study: Study, ledger: Ledger | None = None) -> Run:
     resources.enter_context(engine_threads(plan.threads))
     _announce(plan, wanted, bags, settings, journal)
     return Run(
-        request, study, relaxation, resumed or _first_progress(plan, bags, ledger), plan, pool
+        request, study, relaxation, resumed or _first_progress(plan, bags, record), plan, pool
     )
 
 
-def relaunch(run: Run, request: Request, study: Study, ledger: Ledger | None) -> Run:
-    """Other states of the grid, on the same workers."""
-    bags = decompose(request, study, None)
+def relaunch(run: Run, request: Request, study: Study, record: ScreeningRecord | None) -> Run:
+    """Begin a run for other states of the grid, on the same workers."""
+    bags = _decompose(request, study, None)
     with run.journal.phase("setup"):
         relaxation = build_relaxation(study.merged, bags, run.settings.cuts)
         plan = replace(run.plan, clusters=clusters_wanted(run.plan.clusters, run.pool, request))
-        progress = _first_progress(plan, bags, ledger)
+        progress = _first_progress(plan, bags, record)
     return Run(request, study, relaxation, progress, plan, run.pool)
 
 
-def _first_progress(plan: Plan, bags: Bags, ledger: Ledger | None) -> Progress:
+def _decompose(request: Request, study: Study, resumed: Progress | None) -> Bags:
+    """Return the bags, or refuse if the solver or the memory cannot take them."""
+    grid, settings, journal = study.merged, request.settings, request.journal
+    require_solver(settings)
+    with journal.phase("decompose"):
+        memory = request.memory
+        bags = resumed.bags if resumed else choose_bags(grid, settings, memory, journal.note)
+        require_memory(grid, bags, settings, memory)
+    return bags
+
+
+def _first_progress(plan: Plan, bags: Bags, record: ScreeningRecord | None) -> Progress:
     clusters = choose_clusters(bags, plan.method, plan.clusters)
-    return Progress(plan.method, bags, clusters, ledger=ledger)
+    return Progress(plan.method, bags, clusters, record=record)
 
 
 def _start_workers(plan: Plan, request: Request) -> Pool:

@@ -1,48 +1,67 @@
-"""The method, from top to bottom. The sections are those of `docs/method.md`.
+"""The method, from top to bottom. The numbers are the sections of `docs/method.md`.
 
-Saving, resuming and lost workers are handled around each stage, by `supervisor.py`.
+`run` holds the relaxation, the workers and the checkpoint. A step that a checkpoint has finished
+returns at once with what it found then.
 """
 
-from distopf.pipeline import stages
+from typing import NamedTuple
+
+from distopf.network.model import Diagnosis, Dispatch
+from distopf.pipeline import steps
 from distopf.pipeline.launch import launch
 from distopf.pipeline.request import Request
 from distopf.pipeline.run import Run
 from distopf.results.findings import Findings
 
 
+class OpfSolution(NamedTuple):
+    relaxed: steps.Relaxed
+    dispatch: Dispatch | None = None
+    diagnosis: Diagnosis | None = None  # only without a dispatch
+
+
 def solve_ac(request: Request) -> Findings:
-    # Split the grid into bags (1), and write the relaxation on them (2, 3).
+    # Split the grid into bags (1), write the relaxation on them (2, 3), and start the workers.
     run = launch(request, request.study)
-    bound_and_dispatch(run)
+    relaxed, dispatch, diagnosis = solve_opf(run)
 
-    # With a dispatch, raise the bound to meet its cost, by cuts, narrower limits and splits (10).
-    if run.incumbent.dispatch and run.settings.gap is not None:
-        stages.tighten(run)
-    return run.finish()
+    # Raise the bound to meet the cost, by cuts, bound tightening and branching (10).
+    if dispatch and run.settings.gap is not None:
+        steps.branch_and_bound(run, relaxed)
+    return run.finish(diagnosis)
 
 
-def bound_and_dispatch(run: Run) -> None:
-    if not run.settings.bound_only and stages.time_may_run_out(run):
-        stages.secure_a_dispatch(run)
+def solve_opf(run: Run) -> OpfSolution:
+    """Find a lower bound and a dispatch, or say why there is no dispatch."""
+    if steps.time_may_run_out(run):
+        steps.find_first_dispatch(run)
 
-    # Solve it across the clusters (4, 6). Its multipliers prove the lower bound (5).
-    stages.solve_relaxation(run)
+    # Solve the relaxation across the clusters (4, 6). Its multipliers prove the lower bound (5).
+    relaxed = steps.solve_relaxation(run)
     if run.settings.bound_only:
-        return
+        return OpfSolution(relaxed)
+    if relaxed.proves_infeasibility:
+        return _without_dispatch(run, relaxed)
 
-    # NOA drives every bag to rank one (7). Ipopt polishes that point, which is then checked (8).
-    if not run.bound.infeasible:
-        stages.drive_to_rank_one(run)
-    # If links between states are met only by wasting power, cuts may prove it infeasible (13).
-    if stages.may_be_infeasible(run):
-        stages.secure_a_dispatch(run)
-    if stages.may_be_infeasible(run):
-        stages.refute(run)
-    if not run.is_proved_infeasible():
-        stages.polish(run)
+    # NOA drives every bag to rank one (7). If it cannot, the links between states may be met only
+    # by wasting power, and cuts may prove that there is no dispatch (13).
+    rank_one = steps.drive_to_rank_one(run)
+    is_in_doubt = rank_one.suggests_infeasibility and not steps.find_first_dispatch(run)
+    if is_in_doubt and steps.prove_infeasibility(run, relaxed):
+        return _without_dispatch(run, relaxed)
 
-    # Without a dispatch, find the changes that would allow one (8).
-    if not run.incumbent.dispatch:
-        stages.diagnose(run)
-    if stages.may_be_infeasible(run):
-        stages.refute(run)
+    # Ipopt polishes NOA's point, which is then checked (8).
+    if dispatch := steps.polish(run, relaxed, rank_one):
+        return OpfSolution(relaxed, dispatch)
+    return _without_dispatch(run, relaxed)
+
+
+def _without_dispatch(run: Run, relaxed: steps.Relaxed) -> OpfSolution:
+    """Find the changes that would allow a dispatch (8), and try for a proof that there is none.
+
+    Either search may yet come upon a dispatch.
+    """
+    diagnosis = steps.diagnose(run)
+    steps.prove_infeasibility(run, relaxed)
+    dispatch = run.incumbent.dispatch
+    return OpfSolution(relaxed, dispatch, None if dispatch else diagnosis)

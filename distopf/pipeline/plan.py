@@ -1,19 +1,29 @@
-"""Turning `auto` settings into decisions, from the sizes of the bags (`docs/performance.md`)."""
+"""Decisions on the method, the workers and the clusters (`docs/performance.md`).
 
+They are made from the sizes of the bags, and again when more workers come.
+"""
+
+import math
 import sys
 from dataclasses import dataclass, replace
 
+from distopf.arrays import Ints
 from distopf.decomposition.bags import Bags
 from distopf.network.model import Network
+from distopf.pipeline.progress import Progress
+from distopf.pipeline.request import Request
 from distopf.relaxation.estimates import estimate, work_of_bags
+from distopf.relaxation.owners import choose_clusters
 from distopf.settings import Settings
 from distopf.workers import machine
+from distopf.workers.pool import Pool
 
 # Two workers save about a third of a solve, which has to repay some 5 s of Ray's start-up.
 _SECONDS_THAT_REPAY_RAY = 30.0
 _ADMM_ROUNDS, _NEWTON_ROUNDS = 200, 70  # typical, with NOA's solves
 _TIGHTENING_FACTOR = 20
 _TESTING_SECONDS_PER_BUS = 3e-4  # of one outage, over all rounds
+_LEAST_GAIN = 1.25  # in speed, since to set the solvers up again takes several rounds' time
 
 
 @dataclass(frozen=True)
@@ -56,8 +66,8 @@ def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0
     split = (clusters > 1 if clusters else backend == "ray") and not central
     method = settings.method if settings.method != "auto" else "newton" if split else "central"
     wanted = 1 if backend == "serial" else settings.workers or _useful_workers(seconds + testing)
-    own = machine.own_cpus() if backend == "serial" and settings.solver == "native" else 1
-    threads = min(settings.threads or own, own)
+    own_cpus = machine.own_cpus() if backend == "serial" and settings.solver == "native" else 1
+    threads = min(settings.threads or own_cpus, own_cpus)
     workers = min(wanted, limit)
     clusters = 1 if method == "central" else min(clusters or max(2, workers), len(bags))
     return Plan(method, backend, min(workers, max(clusters, outages)), clusters, threads)
@@ -72,3 +82,24 @@ def for_workers(plan: Plan, workers: int, settings: Settings) -> Plan:
     """With those that Ray has given. Unless the clusters are set, there is one for each."""
     clusters = plan.clusters if settings.clusters else min(plan.clusters, max(2, workers))
     return replace(plan, workers=workers, clusters=clusters)
+
+
+def clusters_wanted(present: int, pool: Pool, request: Request) -> int:
+    is_fixed = request.settings.clusters or present == 1
+    return present if is_fixed else max(present, pool.workers)
+
+
+def clusters_for_arrivals(progress: Progress, pool: Pool, request: Request) -> Ints | None:
+    """The cluster of each bag; None if the solve is better left as it is."""
+    bags, present = progress.bags, progress.clusters
+    count = min(clusters_wanted(present, pool, request), len(bags))
+    now, then = _largest_share(present, len(pool.crew)), _largest_share(count, pool.workers)
+    if now < _LEAST_GAIN * then:
+        return None
+    if count == present:
+        return progress.cluster_of_bag
+    return choose_clusters(bags, progress.method, count)
+
+
+def _largest_share(clusters: int, workers: int) -> float:
+    return math.ceil(clusters / workers) / clusters

@@ -11,7 +11,7 @@ from distopf.decomposition.bags import Bags
 from distopf.network.model import Dispatch
 
 if TYPE_CHECKING:
-    from distopf.outages.ledger import Ledger
+    from distopf.contingencies.record import ScreeningRecord
     from distopf.tightening.frontier import Frontier
 
 
@@ -26,7 +26,7 @@ class Stage(StrEnum):
 
 @dataclass
 class Progress:
-    """Checkpoints hold these fields by name."""
+    """Checkpoints hold these fields by name, and `record` as `ledger`."""
 
     method: str
     bags: Bags
@@ -41,7 +41,9 @@ class Progress:
     noa: dict[str, Any] | None = None
     dispatch: Dispatch | None = None  # `Run.incumbent`'s, as last saved
     search: Frontier | None = None
-    ledger: Ledger | None = None  # of a secure solve; the rest is then of its present model
+    record: ScreeningRecord | None = (
+        None  # with contingencies; the rest is then of its present model
+    )
 
     @property
     def clusters(self) -> int:

@@ -1,5 +1,6 @@
-"""What the stages of an AC solve share, and what they have found."""
+"""What the steps of an AC solve work with: the relaxation, the workers and the checkpoint."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,8 +12,7 @@ from distopf.network.merged import MergedNetwork
 from distopf.network.model import Diagnosis
 from distopf.network.prices import cost_ceiling
 from distopf.pipeline.checkpoint import save_checkpoint
-from distopf.pipeline.growth import clusters_for_arrivals
-from distopf.pipeline.plan import Plan
+from distopf.pipeline.plan import Plan, clusters_for_arrivals
 from distopf.pipeline.progress import Progress
 from distopf.pipeline.request import Request
 from distopf.pipeline.supervisor import Supervisor
@@ -47,7 +47,6 @@ class Run:
         self.incumbent = Incumbent(
             study, relaxation.cost_scale, settings.polish_iterations, journal, pool
         )
-        self.diagnosis: Diagnosis | None = None
         self.supervisor = Supervisor(
             progress,
             pool,
@@ -71,9 +70,9 @@ class Run:
         )
         return self.bound.infeasible or bool(is_refuted)
 
-    def finish(self) -> Findings:
+    def finish(self, diagnosis: Diagnosis | None) -> Findings:
         self.supervisor.finish()
-        return self.findings()
+        return replace(self.findings(), diagnosis=diagnosis)
 
     def findings(self) -> Findings:
         relaxation, progress, y = self.relaxation, self.progress, self.bound.multipliers
@@ -98,7 +97,6 @@ class Run:
             certificate=certificate,
             dispatch=self.incumbent.dispatch,
             failures=self.incumbent.failures,
-            diagnosis=self.diagnosis,
             noa=progress.noa,
             bag_table=bag_table(
                 self.study.merged, relaxation.bags, progress.cluster_of_bag, progress.defects

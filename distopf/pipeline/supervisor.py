@@ -40,7 +40,10 @@ class Supervisor:
         self._losses, self._has_saved = 0, False
 
     def attend(self, work: Callable[[], bool], due_at: Sequence[Stage], leads_to: Stage) -> None:
-        """The work says whether it finished. That counts if it began at the last of `due_at`."""
+        """Do a stage's work if the run is at one of `due_at`.
+
+        The work says whether it finished. That counts if it began at the last of those stages.
+        """
 
         def work_and_advance() -> None:
             if work() and self._progress.stage is due_at[-1]:
@@ -51,6 +54,14 @@ class Supervisor:
 
         if self._progress.stage in due_at:
             self._despite_losses(work_and_advance)
+            self._save()
+
+    def guard(self, work: Callable[[], object], due_at: Sequence[Stage] = tuple(Stage)) -> None:
+        """Do work that ends no stage: again if a worker is lost, and with a checkpoint after it."""
+        if self._progress.stage in due_at:
+            self._despite_losses(work)
+            if self._progress.stage is Stage.DONE:
+                self._remember()
             self._save()
 
     def method(self) -> Method[Any]:
@@ -112,13 +123,14 @@ class Supervisor:
         )
         raise _Regrouped
 
-    def _despite_losses(self, work: Callable[[], None]) -> None:
+    def _despite_losses(self, work: Callable[[], object]) -> None:
         journal, has_lost = self._journal, False
         while True:
             try:
                 if has_lost:
                     self._pool.wait()
-                return work()
+                work()
+                return None
             except _Regrouped:
                 continue
             except WorkerLost as loss:

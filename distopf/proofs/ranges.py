@@ -47,8 +47,8 @@ def at_branches(network: Network, branches: Ints) -> Ints:
 def at_storage(network: Network) -> Ints:
     """The numbers of `w`, P, Q and the net charge, for every storage unit."""
     count, first = len(network.storage), 3 * len(network.buses) + 2 * len(network.branches)
-    own = first + np.arange(3 * count).reshape(3, count)
-    return np.vstack([network.generators.bus[network.storage.unit], own])
+    quantities = first + np.arange(3 * count).reshape(3, count)
+    return np.vstack([network.generators.bus[network.storage.unit], quantities])
 
 
 def branches_of(network: Network, quantities: list[int]) -> Ints:
@@ -83,7 +83,9 @@ class Ranges:
         supply = output_box(network).reshape(2, 2, -1)
         injections = []
         for kind, (load, most) in enumerate(((buses.load.real, most_p), (buses.load.imag, most_q))):
-            offered = np.array([np.bincount(units.bus, own, len(buses)) for own in supply[:, kind]])
+            offered = np.array(
+                [np.bincount(units.bus, limits, len(buses)) for limits in supply[:, kind]]
+            )
             taken = np.bincount(near, most, len(buses)) + np.abs(buses.shunt) * buses.vm_max**2
             injections.append(np.clip([-taken, taken], *(offered - load)))
         flows = np.outer([-1, 1], np.concatenate([most_p[:count], most_q[:count]]))

@@ -30,8 +30,8 @@ class Selection:
         return cls(**{name: np.array(rows, np.int64) for name, rows in saved.items()})
 
     def joined(self, **more: Ints) -> Selection:
-        own = vars(self)
-        return Selection(**own | {name: np.union1d(own[name], more[name]) for name in more})
+        present = vars(self)
+        return Selection(**present | {name: np.union1d(present[name], more[name]) for name in more})
 
     def holds(self, **some: Ints) -> bool:
         return all(np.isin(rows, getattr(self, name)).all() for name, rows in some.items())
@@ -45,8 +45,8 @@ class Selection:
         )
 
     def require_fit(self, network: Network) -> None:
-        for each in fields(self):
-            rows = getattr(self, each.name)
-            count = len(network.buses if each.name == "cut" else network.branches)
+        for member in fields(self):
+            rows = getattr(self, member.name)
+            count = len(network.buses if member.name == "cut" else network.branches)
             if (np.diff(np.concatenate([[-1], rows, [count]])) < 1).any():
-                raise ValueError(f"the proof's list '{each.name}' does not fit the grid")
+                raise ValueError(f"the proof's list '{member.name}' does not fit the grid")

@@ -70,8 +70,8 @@ class Strengthened:
             yield charge_or_discharge(
                 network, outputs, np.maximum([most, -least], 0), "one direction"
             )
-        for name, own in self.envelopes.items():
-            yield family(name, own.near, own.far, own.rows(self.quantities))
+        for name, envelopes in self.envelopes.items():
+            yield family(name, envelopes.near, envelopes.far, envelopes.rows(self.quantities))
         yield family("ranges", *self._range_rows(ends))
         near, far = np.tile(self.wedges.near, 2), np.tile(self.wedges.far, 2)
         yield family("wedges", near, far, self.wedges.sides(coordinates))
@@ -81,10 +81,10 @@ class Strengthened:
         """The narrowed limits on the powers under the envelopes, with the buses of each."""
         network, buses, branches = self.network, self.selection.cut, self.selection.enveloped
         powers = np.hstack([at_buses(network, buses), at_branches(network, branches)])[1:].ravel()
-        bus, *own = at_storage(network)
-        powers = np.concatenate([powers, *own])
+        bus, *of_storage = at_storage(network)
+        powers = np.concatenate([powers, *of_storage])
         near, far = (
-            np.concatenate([*[buses, end[branches]] * 2, *[bus] * len(own)])
+            np.concatenate([*[buses, end[branches]] * 2, *[bus] * len(of_storage)])
             for end in (ends.near, ends.far)
         )
         is_narrowed = self.ranges.limits[:, powers] != Ranges.of(network).limits[:, powers]

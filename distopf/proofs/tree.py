@@ -148,8 +148,8 @@ def unpacked(saved: list[dict[str, Any]]) -> list[Node]:
         pairs = zip(steps, step_multipliers, strict=True)
         return Node(
             selection=selection and Selection.unpacked(selection),
-            steps=tuple(Step(**step, multipliers=own) for step, own in pairs),
+            steps=tuple(Step(**step, multipliers=y) for step, y in pairs),
             **rest,
         )
 
-    return [node(**own) for own in saved]
+    return [node(**entry) for entry in saved]

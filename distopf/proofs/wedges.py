@@ -55,7 +55,7 @@ class Wedges:
         These are the cuts of Coffrin, Hijazi and Van Hentenryck, and of Chen, Atamturk and Oren.
         """
         near, far = np.tile(self.near, 2), np.tile(self.far, 2)
-        middle, cosine = (np.tile(own, 2) for own in self._middle_and_cosine())
+        middle, cosine = (np.tile(values, 2) for values in self._middle_and_cosine())
         vm = np.array([network.buses.vm_min, network.buses.vm_max])
         side = np.repeat([LOWER, UPPER], len(self.near))
         v_near, v_far = vm[side, near], vm[side, far]
@@ -104,7 +104,7 @@ def angles_from_flows(network: Network, branches: Ints, limits: Floats) -> tuple
     by a quarter or more.
     """
     w, p, q = limits
-    level, across = (own[branches] for own in network.branches.end_admittances())
+    level, across = (admittance[branches] for admittance in network.branches.end_admittances())
     S_per_w = (p[:, None, None] + 1j * q[None, :, None]) / np.maximum(w, _ROUNDING)
     ratio = (1 + np.conj(level / across) - S_per_w / across.conj()).reshape(8, len(branches))
     angles = np.array([np.angle(ratio).min(axis=0), np.angle(ratio).max(axis=0)])

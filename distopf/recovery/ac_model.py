@@ -138,7 +138,7 @@ def _output_limits(network: Network) -> Floats:
     limits = np.array([[units.p_min, units.q_min], [units.p_max, units.q_max]])
     is_open = np.isinf(limits)
     node = Ties.of(network).root[units.bus]
-    shares_bus = [np.bincount(node, own)[node] > 1 for own in is_open.any(axis=0)]
+    shares_bus = [np.bincount(node, open_side)[node] > 1 for open_side in is_open.any(axis=0)]
     box = output_box(network).reshape(limits.shape)
     beyond_box = box + np.sign(limits) * (np.abs(box) + 1)
     return np.where(is_open & shares_bus, beyond_box, limits)
@@ -163,18 +163,22 @@ def _through_ties(
     Terms in the square of a tie's impedance are below rounding, and are left out.
     """
     ties = Ties.of(network)
-    own, (p, q) = ties.branches, casadi.vertsplit(flows, len(ties.rows))
-    r, x, behind_tap = own.impedance.real, own.impedance.imag, pick(vm, own.from_bus) / own.tap
+    tie_rows, (p, q) = ties.branches, casadi.vertsplit(flows, len(ties.rows))
+    r, x, behind_tap = (
+        tie_rows.impedance.real,
+        tie_rows.impedance.imag,
+        pick(vm, tie_rows.from_bus) / tie_rows.tap,
+    )
     current_squared = (p**2 + q**2) / behind_tap**2
     ends = np.concatenate([ties.rows, ties.rows + len(network.branches)])
     at_ends = _constant(sparse.eye_array(2 * len(network.branches), format="csr")[ends].T)
-    drop = behind_tap - pick(vm, own.to_bus) - (p * r + q * x) / behind_tap
-    angle = pick(va, own.from_bus) - pick(va, own.to_bus) - own.shift
+    drop = behind_tap - pick(vm, tie_rows.to_bus) - (p * r + q * x) / behind_tap
+    angle = pick(va, tie_rows.from_bus) - pick(va, tie_rows.to_bus) - tie_rows.shift
     angle -= (p * x - q * r) / behind_tap**2
     # Between two fixed values, the drop is a matter for the check's tolerance.
     buses, forest = network.buses, ties.in_forest
     drops, angles = (
-        np.flatnonzero(forest & ~(fixed[own.from_bus] & fixed[own.to_bus]))
+        np.flatnonzero(forest & ~(fixed[tie_rows.from_bus] & fixed[tie_rows.to_bus]))
         for fixed in (buses.vm_min == buses.vm_max, buses.is_reference)
     )
     real, imaginary = _constant(ties.loops.real), _constant(ties.loops.imag)

@@ -22,17 +22,17 @@ def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) 
     live = study.live
     if live.is_linked and link_families(declare(live)):
         # If the first attempt fails, some period is infeasible by itself.
-        found = _best(takewhile(bool, _attempts(study, soft_links, iterations, must_stop)))
-        if found or must_stop():
-            return found
+        of_links = _best(takewhile(bool, _attempts(study, soft_links, iterations, must_stop)))
+        if of_links or must_stop():
+            return of_links
     return _best(_attempts(study, soft_model, iterations, must_stop))
 
 
 def _best(attempts: Iterable[tuple[Diagnosis, float] | None]) -> Diagnosis | None:
     best, best_size = None, np.inf
-    for found, size in filter(None, attempts):
+    for diagnosis, size in filter(None, attempts):
         if size < _WORTH_FEWER * best_size:
-            best, best_size = found, size
+            best, best_size = diagnosis, size
     return best
 
 
@@ -51,10 +51,10 @@ def _attempts(
     is_large = live.state_count > 1 and len(live.buses) > _MOST_BUSES_TO_REWEIGH
     for _ in range(1 if is_large else 2):
         earlier = Polisher(live, soften(live, earlier), iterations, False, must_stop).polish(start)
-        start, found = earlier.point, checked_changes(study, earlier.point, earlier.values)
+        start, changes = earlier.point, checked_changes(study, earlier.point, earlier.values)
         dispatch = Dispatch(start, None, live.cost(start), "soft limits")
         yield (
             None
-            if found is None
-            else (Diagnosis(found, dispatch), weighted_slack(earlier, weights))
+            if changes is None
+            else (Diagnosis(changes, dispatch), weighted_slack(earlier, weights))
         )

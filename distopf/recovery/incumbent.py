@@ -53,22 +53,26 @@ class Incumbent:
         with self._journal.phase("polish"):
             self._began = self._journal.elapsed()
             cost_scale = self._cost_scale if scaled else 1.0
-            found = self._solve(Attempt(start, cost_scale, near, guess))
-            verdict, cost = self._study.check(found.point), self._study.cost(found.point)
+            polished = self._solve(Attempt(start, cost_scale, near, guess))
+            verdict, cost = self._study.check(polished.point), self._study.cost(polished.point)
             self._journal.record(
                 None, cost=cost if verdict.feasible else None, primal_residual=verdict.max_violation
             )
         if not verdict.feasible:
             self.failures.append(
-                f"from {source}, Ipopt ended with '{found.message}' and the {verdict}"
+                f"from {source}, Ipopt ended with '{polished.message}' and the {verdict}"
             )
             return False
         # On a tie the later start wins, which is NOA's point and not the early local solution.
         slack = (
-            _SAME_COST * abs(cost) * (1 if near and found.converged and not strictly_better else -1)
+            _SAME_COST
+            * abs(cost)
+            * (1 if near and polished.converged and not strictly_better else -1)
         )
-        self._keep_if_best(Dispatch(found.point, found.prices(cost_scale), cost, source), slack)
-        return found.converged
+        self._keep_if_best(
+            Dispatch(polished.point, polished.prices(cost_scale), cost, source), slack
+        )
+        return polished.converged
 
     def polish_flat_start(self, scaled: bool = True) -> None:
         """Once for each scale of the cost. In $/h, Ipopt may end in another local optimum."""
@@ -87,12 +91,12 @@ class Incumbent:
         left = Countdown(self._seconds_left)
         return polish_by_blocks(live, attempt, joined, self._iterations, pool, left)
 
-    def _keep_if_best(self, found: Dispatch, slack: float) -> None:
+    def _keep_if_best(self, candidate: Dispatch, slack: float) -> None:
         best = self.dispatch
-        if best is None or found.cost <= best.cost + slack:
-            best, found = found, best or found
+        if best is None or candidate.cost <= best.cost + slack:
+            best, candidate = candidate, best or candidate
         has_blocks = len(self._live.periods) > 1 and not self._live.outages
-        mixed = best_of_both(self._live, best, found) if has_blocks else None
+        mixed = best_of_both(self._live, best, candidate) if has_blocks else None
         if (
             mixed
             and mixed.cost < best.cost - abs(slack)

@@ -27,13 +27,13 @@ class LocalSolver:
 
     def solve(self, attempt: Attempt) -> Polished:
         """Storage that wastes energy by charging and discharging at once is held to one of them."""
-        network, found = self._live, self._solve(self._live, attempt)
+        network, polished = self._live, self._solve(self._live, attempt)
         for number in range(DIRECTION_ROUNDS if len(network.storage) else 0):
-            if not found.converged or is_feasible(self._live, found.point):
+            if not polished.converged or is_feasible(self._live, polished.point):
                 break
-            network = with_directions(network, found.values["stored"], attempt.start, number)
-            found = self._solve(network, Attempt(found.point, attempt.cost_scale, near=True))
-        return found
+            network = with_directions(network, polished.values["stored"], attempt.start, number)
+            polished = self._solve(network, Attempt(polished.point, attempt.cost_scale, near=True))
+        return polished
 
     def _solve(self, network: Network, attempt: Attempt) -> Polished:
         if attempt.guess is not None:

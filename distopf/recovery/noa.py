@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distopf.arrays import Floats
-from distopf.conic.problem import Status
+from distopf.conic.problem import SolverStatus
 from distopf.coordination.method import Method
 from distopf.coordination.rank_penalty import Weights
 from distopf.runtime.journal import Journal
@@ -39,9 +39,9 @@ def noa_iterates(
         weights = _weights(iteration - steps_back, settings, scale)
         if iteration > first:
             status = method.solve_penalised(weights, _may_be_rough(iteration, settings))
-            if status is Status.INTERRUPTED:
+            if status is SolverStatus.INTERRUPTED:
                 return
-            if status is not Status.SOLVED:
+            if status is not SolverStatus.SOLVED:
                 journal.note(
                     f"The SDP of NOA's iteration {iteration} ended short of its "
                     f"tolerance: {status.value}."

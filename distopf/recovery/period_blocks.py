@@ -43,7 +43,9 @@ def _multiplier_rows(live: Network) -> dict[str, tuple[str, Ints]]:
         for family, table in tables.items()
         for ends in [2 if family in ("flow", "current") else 1]
     }
-    return by_rows | {each.name: (each.table, each.element) for each in declarations.variables}
+    return by_rows | {
+        variable.name: (variable.table, variable.element) for variable in declarations.variables
+    }
 
 
 def joined_periods(live: Network, point: OperatingPoint, share: float) -> Bools:
@@ -64,7 +66,9 @@ class PeriodBlock:
     @classmethod
     def all_of(cls, live: Network, joined: Bools) -> list[PeriodBlock]:
         starts = np.flatnonzero(~joined).tolist()
-        return [cls(live, *own) for own in zip(starts, [*starts[1:], len(joined)], strict=True)]
+        return [
+            cls(live, *limits) for limits in zip(starts, [*starts[1:], len(joined)], strict=True)
+        ]
 
     def __len__(self) -> int:
         return self.end - self.first
@@ -89,8 +93,8 @@ class PeriodBlock:
         return {"vm": buses, "va": buses, "pg": units, "qg": units, "tie_flows": ties}
 
     def of_point(self, point: OperatingPoint) -> OperatingPoint:
-        own = {name: getattr(point, name)[rows] for name, rows in self._point_rows().items()}
-        return OperatingPoint(**own)
+        columns = {name: getattr(point, name)[rows] for name, rows in self._point_rows().items()}
+        return OperatingPoint(**columns)
 
     def of_multipliers(self, whole: dict[str, Floats]) -> dict[str, Floats]:
         families = _multiplier_rows(self.live).keys() & whole.keys()
@@ -117,7 +121,7 @@ class PeriodBlock:
 
 
 def copied(point: OperatingPoint) -> OperatingPoint:
-    return OperatingPoint(**{name: own.copy() for name, own in vars(point).items()})
+    return OperatingPoint(**{name: values.copy() for name, values in vars(point).items()})
 
 
 def costs_by_period(live: Network, point: OperatingPoint) -> Floats:
@@ -150,15 +154,15 @@ def polish_by_blocks(
         for shares in _turns(blocks, workers.size):
             tasks = [([_task(block, attempt) for block in share], left) for share in shares]
             for share, replies in zip(shares, workers.call(BlockWorker.solve, tasks), strict=True):
-                for block, found in zip(share, replies, strict=True):
-                    block.put(found.point, found.multipliers, point, multipliers)
-                    if not found.converged:
-                        return replace(found, point=point, multipliers=multipliers)
+                for block, polished in zip(share, replies, strict=True):
+                    block.put(polished.point, polished.multipliers, point, multipliers)
+                    if not polished.converged:
+                        return replace(polished, point=point, multipliers=multipliers)
         solved.update(blocks)
         joined = joined | joined_periods(live, point, 1.0)
         if attempt.guess is not None:
             attempt = replace(attempt, start=copied(point), guess=dict(multipliers))
-    return Polished(point, {}, multipliers, True, found.message)
+    return Polished(point, {}, multipliers, True, polished.message)
 
 
 def _task(block: PeriodBlock, attempt: Attempt) -> tuple[Network, Attempt]:
@@ -181,7 +185,7 @@ def _turns(blocks: list[PeriodBlock], workers: int) -> Iterator[list[list[Period
 
 
 def best_of_both(live: Network, one: Dispatch, other: Dispatch) -> Dispatch | None:
-    """The cheaper of each block that is apart in both. The ramps between them are not checked."""
+    """Take the cheaper of each block that is apart in both. Ramps between them go unchecked."""
     if one.multipliers is None or other.multipliers is None:
         return None
     joined = joined_periods(live, one.point, _SLACK) | joined_periods(live, other.point, _SLACK)
@@ -190,7 +194,10 @@ def best_of_both(live: Network, one: Dispatch, other: Dispatch) -> Dispatch | No
     better = [block for block in blocks if saving[block.first : block.end].sum() > 0]
     if len(better) in (0, len(blocks)):
         return None
-    point, prices = copied(one.point), {name: own.copy() for name, own in one.multipliers.items()}
+    point, prices = (
+        copied(one.point),
+        {name: prices.copy() for name, prices in one.multipliers.items()},
+    )
     for block in better:
         block.put(
             block.of_point(other.point), block.of_multipliers(other.multipliers), point, prices

@@ -52,7 +52,7 @@ class Polished:
     def prices(self, cost_scale: float) -> dict[str, Floats] | None:
         """The multipliers in $/h per unit. They mean nothing unless Ipopt converged."""
         return (
-            {name: cost_scale * own for name, own in self.multipliers.items()}
+            {name: cost_scale * multipliers for name, multipliers in self.multipliers.items()}
             if self.converged
             else None
         )
@@ -113,15 +113,15 @@ class Polisher:
     def polish(self, start: OperatingPoint, guess: dict[str, Floats] | None = None) -> Polished:
         """`guess` is like `Polished.multipliers`, for some of the families."""
         known = self._model.start_values(start)
-        found = self._solver(
+        solution = self._solver(
             x0=_in_order(self._model.variables, known),
             lam_x0=_in_order(self._model.variables, guess or {}),
             lam_g0=_in_order(self._model.constraints, guess or {}),
             **self._limits,
         )
         stats, model = self._solver.stats(), self._model
-        values = _by_name(model.variables, found["x"])
-        on_rows = _by_name(model.constraints, found["lam_g"])
+        values = _by_name(model.variables, solution["x"])
+        on_rows = _by_name(model.constraints, solution["lam_g"])
         multipliers = {
             name: rows.per_element(on_rows[name]) for name, rows in model.constraints.items()
         }
@@ -132,7 +132,7 @@ class Polisher:
         return Polished(
             point=OperatingPoint(values["vm"], values["va"], pg, qg, p + 1j * q),
             values=values,
-            multipliers=_by_name(model.variables, found["lam_x"]) | multipliers,
+            multipliers=_by_name(model.variables, solution["lam_x"]) | multipliers,
             converged=stats["success"],
             message=stats["return_status"].replace("_", " ").lower(),
         )
@@ -160,7 +160,10 @@ def _stacked(families: Iterable[Limited]) -> Any:
 
 def _limits(families: Iterable[Limited]) -> Floats:
     return np.hstack(
-        [[np.broadcast_to(end, each.size) for end in (each.lower, each.upper)] for each in families]
+        [
+            [np.broadcast_to(end, family.size) for end in (family.lower, family.upper)]
+            for family in families
+        ]
     )
 
 
@@ -175,8 +178,8 @@ def _moved_within(outputs: Floats, least: Floats, most: Floats) -> Floats:
 def _in_order(families: dict[str, Limited], some: dict[str, Floats]) -> Floats:
     return np.concatenate(
         [
-            own.per_row(some[name]) if name in some else np.zeros(own.size)
-            for name, own in families.items()
+            family.per_row(some[name]) if name in some else np.zeros(family.size)
+            for name, family in families.items()
         ]
     )
 

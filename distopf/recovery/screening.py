@@ -30,7 +30,7 @@ class Screen:
         return Screen(self.rating | other.rating, self.angle | other.angle, self.ramp | other.ramp)
 
     def covers(self, other: "Screen") -> bool:
-        return all((own >= getattr(other, name)).all() for name, own in vars(self).items())
+        return all((kept >= getattr(other, name)).all() for name, kept in vars(self).items())
 
 
 def screened(
@@ -40,12 +40,12 @@ def screened(
 
     `solve` is also given what it found the time before.
     """
-    found = None
+    polished = None
     while True:
-        found = solve(screen.applied_to(network), found)
-        if not found.converged or screen.covers(limits_reached(network, found.point, 1.0)):
-            return found
-        screen |= limits_reached(network, found.point)
+        polished = solve(screen.applied_to(network), polished)
+        if not polished.converged or screen.covers(limits_reached(network, polished.point, 1.0)):
+            return polished
+        screen |= limits_reached(network, polished.point)
 
 
 def first_screen(network: Network, start: OperatingPoint, guess: dict[str, Floats]) -> Screen:

@@ -64,13 +64,15 @@ def soft_model(live: Network, earlier: Polished | None, on_loads: float = 1.0) -
     variables = model.variables | {"vm": wide}
     constraints = model.constraints | {"vm_limit": Limited(vm, buses.vm_min, buses.vm_max)}
     for name, may_change in changeable_outputs(live).items():
-        own, units = model.variables[name], np.flatnonzero(may_change)
-        lower, upper = np.broadcast_arrays(own.lower, own.upper)
+        outputs, units = model.variables[name], np.flatnonzero(may_change)
+        lower, upper = np.broadcast_arrays(outputs.lower, outputs.upper)
         least = np.minimum(lower, 0) if name == "pg" else -np.inf  # no unit becomes a load
         variables[name] = Limited(
-            own.values, np.where(may_change, least, lower), np.where(may_change, np.inf, upper)
+            outputs.values, np.where(may_change, least, lower), np.where(may_change, np.inf, upper)
         )
-        constraints[f"{name}_limit"] = Limited(pick(own.values, units), lower[units], upper[units])
+        constraints[f"{name}_limit"] = Limited(
+            pick(outputs.values, units), lower[units], upper[units]
+        )
     widened = replace(model, variables=variables, constraints=constraints)
     return _with_slacks(live, widened, easing_weights(model.declarations), earlier, on_loads)
 
@@ -113,11 +115,11 @@ def _with_slacks(
     return replace(model, variables=variables, constraints=constraints, cost=cost)
 
 
-def weighted_slack(found: Polished, weights: Mapping[str, float]) -> float:
+def weighted_slack(polished: Polished, weights: Mapping[str, float]) -> float:
     return float(
         sum(
-            weight * (found.values[f"less {name}"] + found.values[f"more {name}"]).sum()
+            weight * (polished.values[f"less {name}"] + polished.values[f"more {name}"]).sum()
             for name, weight in weights.items()
-            if f"less {name}" in found.values
+            if f"less {name}" in polished.values
         )
     )

@@ -56,7 +56,7 @@ class BagBases:
 
 
 def bag_bases(bags: Bags, coordinates: Coordinates) -> list[BagBases]:
-    return [span(own, buses, coordinates) for own, buses in bags.by_size()]
+    return [span(of_size, buses, coordinates) for of_size, buses in bags.by_size()]
 
 
 def span(bags: Ints, buses: Ints, coordinates: Coordinates) -> BagBases:

@@ -41,11 +41,11 @@ def power_balance(
 
 def cost_moments(network: Network, outputs: Outputs) -> Family:
     """Equation 41: two blocks per output, which hold exactly when its moments lie in their hull."""
-    own, (first, offset) = outputs.moments, outputs.first_moments()
-    blocks, each = moment_blocks(own.degree), sparse.eye_array(len(own.priced))
-    rows = sparse.kron(each, blocks[:, 1:2]) @ first
-    rows += sparse.kron(each, blocks[:, 2:]) @ outputs.quantity("moments")[0]
-    bus = np.repeat(np.tile(network.generators.bus, 2)[own.priced], 2)
+    moments, (first, offset) = outputs.moments, outputs.first_moments()
+    blocks, identity = moment_blocks(moments.degree), sparse.eye_array(len(moments.priced))
+    rows = sparse.kron(identity, blocks[:, 1:2]) @ first
+    rows += sparse.kron(identity, blocks[:, 2:]) @ outputs.quantity("moments")[0]
+    bus = np.repeat(np.tile(network.generators.bus, 2)[moments.priced], 2)
     return Family(
         "cost moments",
         Kind.SEMIDEFINITE,
@@ -53,7 +53,7 @@ def cost_moments(network: Network, outputs: Outputs) -> Family:
         bus,
         constant=(blocks[:, 0] + np.outer(offset, blocks[:, 1])).ravel(),
         outputs=sparse.csr_array(rows),
-        block_size=(own.degree + 1) // 2,
+        block_size=(moments.degree + 1) // 2,
     )
 
 

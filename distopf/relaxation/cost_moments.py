@@ -46,8 +46,8 @@ class CostMoments:
         degree = (steep.coefficients.shape[1] - 1) | 1
         costs = np.zeros((len(steep), degree + 1))
         for row, rising in enumerate(steep.coefficients):
-            own = Polynomial(rising).convert(kind=Chebyshev, domain=ends[:, row]).coef
-            costs[row, : len(own)] = own
+            chebyshev_terms = Polynomial(rising).convert(kind=Chebyshev, domain=ends[:, row]).coef
+            costs[row, : len(chebyshev_terms)] = chebyshev_terms
             terms = Polynomial(np.abs(rising))(np.abs(ends[:, row]).max())
             costs[row, 0] -= 8 * EPSILON * degree**2 * terms
         side, exceeding = np.nonzero(ends != limits)
@@ -63,9 +63,12 @@ class CostMoments:
         return self.costs.shape[1] - 1
 
     def most_excess(self, box: Floats) -> Floats:
-        own = self.exceeding
-        outermost = box[(self.sign > 0).astype(int), self.priced[own]]
-        return np.maximum(self.sign * (outermost - self.middle[own]) - self.half[own], 0) + 1e-9
+        exceeding = self.exceeding
+        outermost = box[(self.sign > 0).astype(int), self.priced[exceeding]]
+        return (
+            np.maximum(self.sign * (outermost - self.middle[exceeding]) - self.half[exceeding], 0)
+            + 1e-9
+        )
 
 
 @cache

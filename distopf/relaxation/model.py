@@ -50,13 +50,15 @@ class Relaxation:
     def by_family(self, y: Floats) -> dict[str, Floats]:
         """The rows of each family that has any."""
         return {
-            each.name: y[self.rows_of(each.name)] for each in self.families if len(each.constant)
+            family.name: y[self.rows_of(family.name)]
+            for family in self.families
+            if len(family.constant)
         }
 
     def from_families(self, saved: Mapping[str, Floats]) -> Floats:
         y = np.zeros(len(self.problem.b))
-        for name, own in saved.items():
-            y[self.rows_of(name)] = own
+        for name, multipliers in saved.items():
+            y[self.rows_of(name)] = multipliers
         return y
 
     def rows_of(self, name: str) -> slice:

@@ -43,7 +43,8 @@ class Split:
     def shared_indices(self) -> list[Ints]:
         """For each cluster, where its shared variables stand in `shared`."""
         return [
-            np.searchsorted(self.shared, each.variables[each.is_shared]) for each in self.clusters
+            np.searchsorted(self.shared, cluster.variables[cluster.is_shared])
+            for cluster in self.clusters
         ]
 
     def row_counts(self) -> list[int]:
@@ -57,12 +58,12 @@ class Split:
 
     def gather_multipliers(self, parts: Sequence[Floats]) -> Floats:
         """Multipliers for the relaxation's own rows that have the same Lagrangian as the parts'."""
-        own = len(self.relaxation.problem.b)
+        row_count = len(self.relaxation.problem.b)
         rows = np.concatenate([cluster.rows for cluster in self.clusters])
-        y = np.bincount(rows, np.concatenate(parts), minlength=own).astype(float)
+        y = np.bincount(rows, np.concatenate(parts), minlength=row_count).astype(float)
         if self.pair_bases is not None:
-            _fold_into_bags(self.relaxation, self.pair_bases, y[own:], y[:own])
-        return y[:own]
+            _fold_into_bags(self.relaxation, self.pair_bases, y[row_count:], y[:row_count])
+        return y[:row_count]
 
     def scatter_multipliers(self, y: Floats) -> list[Floats]:
         """The reverse of gathering them. Clusters that have the same row share its multiplier."""
@@ -116,9 +117,9 @@ def _restricted(
     problem: ConicProblem, cones: sparse.csr_array, costs: sparse.csr_array
 ) -> list[Restriction]:
     by_cluster = (
-        np.split(own.sorted_indices().indices, own.indptr[1:-1]) for own in (cones, costs)
+        np.split(owners.sorted_indices().indices, owners.indptr[1:-1]) for owners in (cones, costs)
     )
-    return [problem.restrict(*own) for own in zip(*by_cluster, strict=True)]
+    return [problem.restrict(*share) for share in zip(*by_cluster, strict=True)]
 
 
 def _assemble(relaxation: Relaxation, cluster_of_bag: Ints, parts: list[Restriction]) -> Split:

@@ -45,9 +45,9 @@ def element_table(result: Result, name: str) -> Columns | None:
     for column, heading in _HEADINGS[name].items():
         if column in table.column_names and (column != "gap_blame" or _has_gap_to_blame(result)):
             values = table[column].to_pylist()
-            columns[heading] = [100 * own for own in values] if column in _PERCENT else values
+            columns[heading] = [100 * value for value in values] if column in _PERCENT else values
     if not all(in_service := table["in_service"].to_pylist()):
-        columns["in service"] = ["yes" if own else "no" for own in in_service]
+        columns["in service"] = ["yes" if is_on else "no" for is_on in in_service]
     return plain(columns)
 
 
@@ -60,15 +60,17 @@ def plain(columns: Columns) -> Columns:
     return {
         heading: _rounded(values)
         for heading, values in columns.items()
-        if any(own != "" for own in values)
+        if any(value != "" for value in values)
         and not (heading in ("area", "zone") and len(set(values)) == 1)
     }
 
 
 def _rounded(values: list[Any]) -> list[Any]:
     return [
-        (float(f"{own:.6g}") if math.isfinite(own) else None) if isinstance(own, float) else own
-        for own in values
+        (float(f"{value:.6g}") if math.isfinite(value) else None)
+        if isinstance(value, float)
+        else value
+        for value in values
     ]
 
 
@@ -91,7 +93,7 @@ def grid(result: Result) -> dict[str, Any]:
         "y": _rounded(position[:, 1].tolist()),
         "branches": branches,
         "dcLines": lines,
-        "generatorBuses": [row_of[own] for own in _live(result.generators, "bus")],
+        "generatorBuses": [row_of[bus] for bus in _live(result.generators, "bus")],
         "priceUnit": f"{rate_unit(result)} per MW",
         "isDc": result.model == "dc",
         **_by_bags(result, row_of, branches),
@@ -125,7 +127,7 @@ def _has_gap_to_blame(result: Result) -> bool:
         return True
     rows = result.iterations.select(["phase", "lower_bound"]).to_pylist()
     bounds = [row["lower_bound"] for row in rows if row["phase"] != "tightening"]
-    first = max((own for own in bounds if own is not None), default=-math.inf)
+    first = max((bound for bound in bounds if bound is not None), default=-math.inf)
     return bool(
         result.objective - first > max(1e-6 * abs(result.objective), result.absolute_tolerance or 0)
     )

@@ -16,9 +16,9 @@ _MOST_VECTOR_BUSES = 1000
 def panels(count: int, height: float = 3.0) -> tuple[Figure, Any]:
     figure = Figure(figsize=(10, height), layout="constrained")
     axes = figure.subplots(1, count, squeeze=False)[0]
-    for each in axes:
-        each.spines[["top", "right"]].set_visible(False)
-        each.grid(alpha=0.25)
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(alpha=0.25)
     return figure, axes
 
 

@@ -90,7 +90,9 @@ def _sections(result: Result, data: dict[str, Any], period: int | None) -> Itera
         )
     yield summary_html(result, result.binding_limits)
     if result.diagnosis and (changes := result.diagnosis["changes"]):
-        shown = [{key: own[key] for key in own if key not in ("row", "name")} for own in changes]
+        shown = [
+            {key: change[key] for key in change if key not in ("row", "name")} for change in changes
+        ]
         yield table("changes", "Changes that allow a dispatch", content.from_rows(shown))
     if result.security:
         yield from _outage_sections(result, table)
@@ -106,7 +108,7 @@ def _sections(result: Result, data: dict[str, Any], period: int | None) -> Itera
         data["grid"] = content.grid(state)
         yield _asset("explorer.html")
     if result.binding_limits is not None and len(limits := result.binding_limits.to_pylist()):
-        priced = [own | {"unit": price_unit(result, own["unit"])} for own in limits]
+        priced = [limit | {"unit": price_unit(result, limit["unit"])} for limit in limits]
         text = "The dearest first. The price per percent is the saving from easing it by 0.01 p.u."
         yield table("limits", "Binding limits", content.from_rows(priced), text)
     for name, title in _TITLES.items():

@@ -32,13 +32,13 @@ def shown_period(result: Result, period: int | None) -> int | None:
 
 def in_one_period(result: Result, period: int) -> Result:
     """With that period's rows alone in the tables of elements and of bags."""
-    own = {}
+    tables = {}
     for name in ("buses", "generators", "branches", "dc_lines", "storage", "bag_table"):
         if (table := getattr(result, name)) is not None:
             rows = np.flatnonzero(floats(table["period"]) == period)
             is_intact = rows == rows[0] + np.arange(len(rows))  # the bags of outages come later
-            own[name] = table.slice(rows[0], is_intact.sum())
-    return replace(result, **own)
+            tables[name] = table.slice(rows[0], is_intact.sum())
+    return replace(result, **tables)
 
 
 def _by_period(result: Result, table: str, column: str) -> Floats:
@@ -117,18 +117,18 @@ def prices(result: Result) -> Figure:
 
 
 def period_table(result: Result) -> content.Columns:
-    own = result.periods.to_pydict() if result.periods else {}
-    is_numbered = own["label"] == [str(number) for number in own["period"]]
+    columns = result.periods.to_pydict() if result.periods else {}
+    is_numbered = columns["label"] == [str(number) for number in columns["period"]]
     total = f"{'cost' if result.settings['objective'] == 'cost' else 'losses'}, {cost_unit(result)}"
     headings = ("least price", "median price", "highest price")
     return content.plain(
         {
-            "period": own["period"],
-            **({} if is_numbered else {"label": own["label"]}),
-            "load, MW": own["load_mw"],
-            "generation, MW": own["generation_mw"],
-            **({"into storage, MW": own["storage_mw"]} if result.storage else {}),
-            total: own["cost"],
+            "period": columns["period"],
+            **({} if is_numbered else {"label": columns["label"]}),
+            "load, MW": columns["load_mw"],
+            "generation, MW": columns["generation_mw"],
+            **({"into storage, MW": columns["storage_mw"]} if result.storage else {}),
+            total: columns["cost"],
             **dict(zip(headings, _prices(result).tolist(), strict=True)),
         }
     )
@@ -141,4 +141,4 @@ def timetable(result: Result, table: str, column: str) -> content.Columns:
     first = getattr(result, table).slice(0, count).to_pydict()
     labels = {"row": list(range(1, count + 1)), "name": first["name"], "bus": first["bus"]}
     shown = values[: min(_MOST_COLUMNS, max(_MOST_CELLS // count, 1))].tolist()
-    return content.plain(labels | {str(number): own for number, own in enumerate(shown, 1)})
+    return content.plain(labels | {str(number): value for number, value in enumerate(shown, 1)})

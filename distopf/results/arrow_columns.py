@@ -15,7 +15,9 @@ from distopf.arrays import Bools, Floats, Ints, offsets
 
 def table(columns: Mapping[str, Any]) -> pyarrow.Table:
     """Each column is an Arrow array, or a NumPy array of numbers, flags or text."""
-    arrays = [column(own) if isinstance(own, np.ndarray) else own for own in columns.values()]
+    arrays = [
+        column(values) if isinstance(values, np.ndarray) else values for values in columns.values()
+    ]
     return pyarrow.Table.from_arrays(arrays, list(columns))
 
 
@@ -36,7 +38,7 @@ def wrapped(values: np.ndarray, known: Bools | None = None) -> pyarrow.Array:
         pyarrow.from_numpy_dtype(values.dtype),
         len(values),
         [None if known is None else pyarrow.py_buffer(_bits(known))]
-        + [pyarrow.py_buffer(own) for own in buffers],
+        + [pyarrow.py_buffer(data) for data in buffers],
     )
 
 

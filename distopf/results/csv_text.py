@@ -14,7 +14,7 @@ def write_csv(table: pyarrow.Table, file: BinaryIO) -> None:
     """Without a byte order mark, Excel would take other letters than ASCII's for a code page."""
     batches = table.to_batches(_ROWS_AT_ONCE)
     texts = [place for place, kind in enumerate(table.schema.types) if kind == pyarrow.string()]
-    cells = (cell for own in batches for place in texts for cell in own[place].to_pylist())
+    cells = (cell for batch in batches for place in texts for cell in batch[place].to_pylist())
     if not all(cell.isascii() for cell in cells if cell):
         file.write(codecs.BOM_UTF8)
     file.write(_lines([table.column_names]))

@@ -89,8 +89,8 @@ def _price_of_security(security: dict[str, Any], amount: str) -> Iterator[tuple[
     more = amount.format(extra) + (f" ({extra / abs(intact):.2%})" if intact else "")
     yield "security costs", f"{more} more than the intact optimum, {amount.format(intact)}"
     names = [
-        repr(own["contingency"]) + f" in period {own.get('period')}" * ("period" in own)
-        for own in security["binding"]
+        repr(outage["contingency"]) + f" in period {outage.get('period')}" * ("period" in outage)
+        for outage in security["binding"]
     ]
     dearest = f"; the dearest first: {', '.join(names[:_MOST_NAMED])}" * bool(names)
     yield "binding outages", f"{len(names)}{dearest}"

@@ -126,15 +126,15 @@ def _period_table(
 
 def _of_intact_states(network: Network, columns: dict[str, Any]) -> dict[str, Any]:
     """A load is there after outages too, so its price is the sum over those states."""
-    found = {}
+    of_intact = {}
     for name, values in columns.items():
         by_state = np.array(values).reshape(network.state_count, -1)
         intact, after = np.split(by_state, [network.period_count])
         if name in ("lmp_p", "lmp_q", "gap_blame"):
-            np.add.at(intact, [own.period for own in network.outages], after)
+            np.add.at(intact, [outage.period for outage in network.outages], after)
         if not name.startswith("mu_redispatch"):
-            found[name] = intact.ravel()
-    return found
+            of_intact[name] = intact.ravel()
+    return of_intact
 
 
 def _labelled(network: Network, name: str, columns: dict[str, Any]) -> pyarrow.Table:

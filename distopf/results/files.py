@@ -11,10 +11,11 @@ import pyarrow
 from pyarrow import parquet
 
 from distopf.errors import DistopfError, InputError, ResultNotSaved
+from distopf.old_formats.results import migrate_version_1
 from distopf.results.csv_text import write_csv
-from distopf.results.migrations import migrate_version_1
 from distopf.results.result import TABLES, Result
 from distopf.results.solved_case import solved_case
+from distopf.results.summary import Status
 from distopf.results.summary_shape import require_shape
 from distopf.runtime import archive
 from distopf.runtime.folder import Content, Folder
@@ -93,6 +94,7 @@ def read_result(location: str | os.PathLike[str]) -> Result:
     try:
         if version == 1:
             migrate_version_1(summary, tables["bag_table"], certificate or {})
+        summary["status"] = Status(summary["status"])
         return Result(**summary, **tables, _certificate=certificate or None)
     except (TypeError, KeyError, ValueError, AttributeError) as error:
         raise InputError(f"{folder / SUMMARY}: not a summary that distopf wrote: {error}") from None

@@ -15,7 +15,7 @@ from distopf.studies.study import Study
 from distopf.workers.usage import Usage
 
 if TYPE_CHECKING:
-    from distopf.outages.ledger import Ledger
+    from distopf.contingencies.record import ScreeningRecord
 
 
 @dataclass
@@ -35,5 +35,5 @@ class Findings:
     noa: dict[str, Any] | None = None
     bag_table: pyarrow.Table | None = None
     blame: Floats | None = None  # each live branch's share of the relaxation's spurious current
-    ledger: Ledger | None = None
+    record: ScreeningRecord | None = None
     usage: Usage = field(default_factory=Usage)

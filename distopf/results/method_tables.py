@@ -17,7 +17,7 @@ from distopf.runtime.journal import Round
 def bag_table(
     live: Network, bags: Bags, cluster_of_bag: Ints, defects: Floats | None
 ) -> pyarrow.Table:
-    state = live.buses.state[[own[0] for own in bags.members]]
+    state = live.buses.state[[buses[0] for buses in bags.members]]
     return arrow_columns.table(
         {
             **({"period": 1 + live.period_of_state[state]} if live.periods else {}),

@@ -37,7 +37,7 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
     solved = converted.live | {"success": True, "et": summary.seconds["total"]}
     solved["f"] = np.nan if summary.objective is None else summary.objective
     circuits = device_rows(study.network.source.tables, BranchDevice.CIRCUIT_OF)
-    for own, table, indices, columns in (
+    for kind, table, indices, columns in (
         (
             "bus",
             "buses",
@@ -54,9 +54,9 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
     ):
         for theirs, ours in columns.items():
             values = floats(tables[table][ours]).copy()
-            for rows in circuits if own == "branch" else ():  # pandapower has one row for them
+            for rows in circuits if kind == "branch" else ():  # pandapower has one row for them
                 values[rows[0]] = values[rows].sum()
-            solved[own][:, getattr(indices, theirs)] = values[: len(solved[own])]
+            solved[kind][:, getattr(indices, theirs)] = values[: len(solved[kind])]
     filled = converted.net
     filled._options["ac"] = summary.model == "ac"
     results.init_results(filled, "opf")
@@ -75,21 +75,21 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
 
 def _add_dc_lines(net: Any, converted: Conversion, table: Any) -> None:
     """pandapower counts the power that enters a line, at both ends."""
-    lines, found = live_dc_lines(net, converted), net.res_dcline
+    lines, results = live_dc_lines(net, converted), net.res_dcline
     for quantity, unit, sent, received in (("p", "mw", 1, -1), ("q", "mvar", -1, -1)):
         entering: Floats = np.zeros((2, 0))
         if len(lines):
             ends = [floats(table[f"{quantity}{end}_{unit}"]) for end in "ft"]
             entering = np.array([sent * ends[0], received * ends[1]])
-        for end, own in zip(
+        for end, values in zip(
             ("from", "to"), np.where(lines.p_mw >= 0, entering, entering[::-1]), strict=True
         ):
-            found[f"{quantity}_{end}_{unit}"] = 0.0
-            found.loc[lines.index, f"{quantity}_{end}_{unit}"] = own
-    found["pl_mw"] = found.p_from_mw + found.p_to_mw
+            results[f"{quantity}_{end}_{unit}"] = 0.0
+            results.loc[lines.index, f"{quantity}_{end}_{unit}"] = values
+    results["pl_mw"] = results.p_from_mw + results.p_to_mw
     for end in ("from", "to"):
         at = net.res_bus.loc[net.dcline[f"{end}_bus"]]
-        found[f"vm_{end}_pu"], found[f"va_{end}_degree"] = (
+        results[f"vm_{end}_pu"], results[f"va_{end}_degree"] = (
             at.vm_pu.to_numpy(),
             at.va_degree.to_numpy(),
         )

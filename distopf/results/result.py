@@ -50,7 +50,8 @@ class Result(Summary):
 
     def summary(self) -> dict[str, Any]:
         """Everything but the tables."""
-        return {each.name: getattr(self, each.name) for each in fields(Summary)}
+        values = {key.name: getattr(self, key.name) for key in fields(Summary)}
+        return values | {"status": str(self.status)}
 
     def to_pandas(self) -> dict[str, Any]:
         """Each table that the result has, as a pandas DataFrame."""

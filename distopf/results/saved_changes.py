@@ -14,7 +14,7 @@ _COLUMNS = ("table", "row", "col", "chgtype", "newval")  # as in MATPOWER's chan
 
 def change_table(counted: str, changes: list[list[Change]]) -> pyarrow.Table:
     """Its first column has this name, and counts the lists from 1."""
-    rows = [(number, *change) for number, own in enumerate(changes, 1) for change in own]
+    rows = [(number, *change) for number, group in enumerate(changes, 1) for change in group]
     *whole, value = np.array(rows, float).T
     columns = [*np.array(whole, np.int64), value]
     return arrow_columns.table(dict(zip((counted, *_COLUMNS), columns, strict=True)))

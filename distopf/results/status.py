@@ -4,24 +4,28 @@ import math
 from typing import Any
 
 from distopf.results.findings import Findings
+from distopf.results.summary import Status
 from distopf.settings import Settings
 
 _MOST_NAMED = 3
 
 
 def status_and_reason(
-    found: Findings, bound: float | None, settings: Settings, stop_cause: str | None
-) -> tuple[str, str]:
-    target = found.study.target
+    findings: Findings, bound: float | None, settings: Settings, stop_cause: str | None
+) -> tuple[Status, str]:
+    target = findings.study.target
     relative = f"{100 * target.relative:g}%"
     resume = " Use --resume to go on." if settings.out else ""
     stopped = stop_cause and f"Stopped by {stop_cause}, with the best found so far.{resume}"
-    if found.dispatch and target.is_met(found.dispatch.cost, bound):
+    if findings.dispatch and target.is_met(findings.dispatch.cost, bound):
         unit = settings.cost_unit
-        by_share = target.allowance(found.dispatch.cost) > target.absolute
+        by_share = target.allowance(findings.dispatch.cost) > target.absolute
         within = relative if by_share else f"the absolute tolerance, {target.absolute:.3g} {unit},"
-        return "optimal", f"The dispatch is feasible and within {within} of the global optimum."
-    if found.dispatch:
+        return (
+            Status.OPTIMAL,
+            f"The dispatch is feasible and within {within} of the global optimum.",
+        )
+    if findings.dispatch:
         wide = (
             "No bound could be certified."
             if bound is None
@@ -29,48 +33,51 @@ def status_and_reason(
         )
         wide += (
             " --gap goes on to close it."
-            if settings.gap is None and bound is not None and not found.study.is_dc
+            if settings.gap is None and bound is not None and not findings.study.is_dc
             else ""
         )
-        return "feasible", stopped or f"The dispatch is feasible. {wide}"
-    if found.bound == math.inf:
+        return Status.FEASIBLE, stopped or f"The dispatch is feasible. {wide}"
+    if findings.bound == math.inf:
         return (
-            "infeasible",
+            Status.INFEASIBLE,
             "No dispatch can meet the limits, "
-            f"and a certificate proves it.{_advice(found, settings, stop_cause)}",
+            f"and a certificate proves it.{_advice(findings, settings, stop_cause)}",
         )
-    if settings.bound_only and math.isfinite(found.bound):
-        return "bound_only", stopped or "Only the lower bound was asked for."
+    if settings.bound_only and math.isfinite(findings.bound):
+        return Status.BOUND_ONLY, stopped or "Only the lower bound was asked for."
     if settings.bound_only:
         return (
-            "no_solution",
+            Status.NO_SOLUTION,
             stopped or "The solver gave no usable multipliers; try another method or solver.",
         )
-    attempts = "; ".join(found.failures)
-    if found.study.periods or found.ledger:
-        attempts = "; ".join(found.failures[:1]) + f" (starts that failed: {len(found.failures)})"
+    attempts = "; ".join(findings.failures)
+    if findings.study.periods or findings.record:
+        attempts = (
+            "; ".join(findings.failures[:1]) + f" (starts that failed: {len(findings.failures)})"
+        )
         attempts += ". With --gap, the search for a proof goes on" * (settings.gap is None)
-    return "no_solution", stopped or (
+    return Status.NO_SOLUTION, stopped or (
         "No feasible dispatch was found, though the case is not proved infeasible: "
-        f"{attempts}.{_advice(found, settings, stop_cause)}"
+        f"{attempts}.{_advice(findings, settings, stop_cause)}"
     )
 
 
-def _advice(found: Findings, settings: Settings, stop_cause: str | None) -> str:
+def _advice(findings: Findings, settings: Settings, stop_cause: str | None) -> str:
     if settings.bound_only:
         return " A solve without --bound-only names the changes that would help."
-    if found.study.is_dc and found.bound < math.inf:
+    if findings.study.is_dc and findings.bound < math.inf:
         return ""
-    if stop_cause and not found.diagnosis:
+    if stop_cause and not findings.diagnosis:
         return f" The search for changes that would help was stopped by {stop_cause}."
-    if not found.diagnosis or not found.diagnosis.changes:
+    if not findings.diagnosis or not findings.diagnosis.changes:
         return " No change of loads, ratings or voltage limits was found that helps."
     tables = (
         " The tables hold that dispatch."
         if settings.soft_limits
-        else " --soft-limits returns that dispatch." * (not (found.study.is_dc or found.ledger))
+        else " --soft-limits returns that dispatch."
+        * (not (findings.study.is_dc or findings.record))
     )
-    changes = changes_in_words(found.diagnosis.changes)
+    changes = changes_in_words(findings.diagnosis.changes)
     return f" The smallest change found that allows one: {changes}.{tables}"
 
 

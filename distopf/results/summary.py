@@ -1,6 +1,7 @@
 """The figures and words of a result, without its tables: the keys of `summary.json`."""
 
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,22 @@ OUTAGE_STATUSES = ("secured", "islanding", "unsecurable", "unresolved")
 SECURED, ISLANDING, UNSECURABLE, UNRESOLVED = OUTAGE_STATUSES
 
 
+class Status(StrEnum):
+    """How a solve ended. Each member is also its own text, so `status == "optimal"` holds."""
+
+    OPTIMAL = "optimal"  # feasible, and within the target gap of the bound
+    FEASIBLE = "feasible"  # feasible, with a wider gap or no bound
+    BOUND_ONLY = "bound_only"  # only a bound was asked for
+    NO_SOLUTION = "no_solution"  # no dispatch was found, and none is proved impossible
+    INFEASIBLE = "infeasible"  # a certificate proves that no dispatch meets the limits
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Summary:
-    status: str
+    status: Status
     stop_reason: str = field(repr=False)
     objective: float | None
     lower_bound: float | None

@@ -85,8 +85,8 @@ class Folder:
 
     def names(self) -> list[str]:
         with self._failing(InputError, f"{self.location}: cannot be listed"):
-            found = self._system.get_file_info(fs.FileSelector(self._path, allow_not_found=True))
-        return [own.base_name for own in found]
+            entries = self._system.get_file_info(fs.FileSelector(self._path, allow_not_found=True))
+        return [entry.base_name for entry in entries]
 
     def read(self, name: str, most: int | None = None) -> bytes | None:
         with self._failing(InputError, f"{self / name}: cannot be read"):

@@ -11,12 +11,16 @@ import numpy as np
 
 from distopf.errors import InputError
 from distopf.io.files import as_file
-from distopf.io.older_reading import as_read_before, is_older_reading
 from distopf.model.devices import linked_outputs
-from distopf.network.elements import CostPolynomials, Storage
+from distopf.network.elements import CostPolynomials
 from distopf.network.merged import merged
 from distopf.network.model import Network
 from distopf.network.output_box import require_bounded_cost
+from distopf.old_formats.reading import (
+    as_read_before,
+    is_older_reading,
+    with_older_ties_and_storage,
+)
 from distopf.settings import Settings
 from distopf.studies.schedule import period_hours, schedule, with_linked_storage
 from distopf.studies.study import Study
@@ -25,8 +29,6 @@ from distopf.studies.target import Target
 if TYPE_CHECKING:
     from distopf.io.changes.contingencies import Contingencies
     from distopf.io.changes.periods import Periods
-
-WITHOUT_ENERGY = "No energy limits pandapower's storage, as in format versions up to 4."
 
 
 def pose(
@@ -57,13 +59,13 @@ def pose(
         network = schedule(case, states, periods, settings)
     else:
         network = _as_set(case, settings)
-    network, ignores_energy = _as_in_older_formats(network, saved)
+    network, ignores_energy = with_older_ties_and_storage(network, saved)
     hours = period_hours(case, settings, periods)
     network = with_linked_storage(network, hours, settings.storage_final == "initial")
     security = None
     if settings.contingencies is not None:
+        from distopf.contingencies.problem import secured
         from distopf.io.changes.contingencies import read_contingencies
-        from distopf.studies.outage_rules import secured
 
         listed = contingencies or read_contingencies(settings.contingencies, case, cases)
         security = secured(
@@ -75,20 +77,6 @@ def pose(
     target = Target.of(live, settings)
     nodes = live if is_dc else merged(live)
     return Study(network, live, nodes, is_dc, target, periods, hours, ignores_energy, security)
-
-
-def _as_in_older_formats(network: Network, saved: Mapping[str, Any] | None) -> tuple[Network, bool]:
-    """Saved multipliers depend on how the case was read. Also says if storage was left out."""
-    if saved is None:
-        return network, False
-    if not saved.get("ties"):  # up to version 3, a tiny impedance was no tie
-        branches = replace(network.branches, is_tie=network.branches.impedance == 0)
-        network = replace(network, branches=branches)
-    storage = network.storage
-    if saved.get("storage") is None and len(storage) and not storage.has_terminal.any():
-        source = replace(network.source, notes=(*network.source.notes, WITHOUT_ENERGY))
-        return replace(network, storage=Storage.none(), source=source), True
-    return network, False
 
 
 def _as_set(network: Network, settings: Settings) -> Network:

@@ -34,7 +34,7 @@ def schedule(
 ) -> Network:
     _require_energies(case)
     hours = period_hours(case, settings, periods)
-    of_states = (note for own in (case, *states) for note in own.source.notes)
+    of_states = (note for grid in (case, *states) for note in grid.source.notes)
     notes = dict.fromkeys([*of_states, *periods.notes, *_notes(case, periods, settings)])
     network = replace(
         side_by_side([with_costs_times(state, hours) for state in states]),

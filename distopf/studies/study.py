@@ -12,8 +12,8 @@ from distopf.network.model import Network, OperatingPoint
 from distopf.studies.target import Target
 
 if TYPE_CHECKING:
+    from distopf.contingencies.problem import SecurityConstraints
     from distopf.io.changes.periods import Periods
-    from distopf.studies.security import Security
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Study:
     periods: Periods | None
     hours: float  # of a period
     ignores_energy: bool  # of pandapower's storage, to fit what an older format saved
-    security: Security | None  # `network` holds few of its outages, or none
+    security: SecurityConstraints | None  # `network` holds few of its outages, or none
 
     def on(self, network: Network) -> Study:
         """With other states of the same grid."""

@@ -24,9 +24,9 @@ def blame_for_feasibility(
     share = scale * spurious + gap * _breaks_wide_angle_limits(model, x)
     blame[at_branches(network, np.arange(len(network.branches)))[1:]] += share / 2
     if len(network.storage):
-        bus, *own = at_storage(network)
+        bus, *of_storage = at_storage(network)
         price = nodal_prices(model.relaxation, y)[bus] + LEAST_PRICE
-        blame[np.array(own)] += _STORAGE_FIRST * scale * price * _wasted_in_storage(model, x)
+        blame[np.array(of_storage)] += _STORAGE_FIRST * scale * price * _wasted_in_storage(model, x)
     return np.nan_to_num(blame * gap / max(blame.sum(), 1e-9))
 
 
@@ -35,7 +35,9 @@ def _wasted_in_storage(model: Strengthened, x: Floats) -> Floats:
     relaxation, storage = model.relaxation, model.network.storage
     kinds = (CHARGE, DISCHARGE, CURRENT)
     rows = (stored_rows(relaxation.outputs, kind) for kind in kinds)
-    charge, discharge, current = (own @ x[relaxation.coordinates.size :] + at for own, at in rows)
+    charge, discharge, current = (
+        picked @ x[relaxation.coordinates.size :] + at for picked, at in rows
+    )
     (matrix, offset), quantities = model.quantities, at_storage(model.network)
     w, p, q, _ = (matrix @ x + offset)[quantities]
     in_series = np.abs(storage.impedance) * (current - (p**2 + q**2) / np.maximum(w, 1e-9))
@@ -105,7 +107,7 @@ def _price_of_waste(relaxation: Relaxation, x: Floats, y: Floats) -> Floats:
         for family in relaxation.families
         if family.name in ("charge or discharge", "one direction") and family.outputs is not None
     )
-    waste = np.min([own @ x[relaxation.coordinates.size :] for own in rows], axis=0)
+    waste = np.min([picked @ x[relaxation.coordinates.size :] for picked in rows], axis=0)
     return np.asarray(waste * (sum(rows) @ on_outputs))
 
 

@@ -76,8 +76,8 @@ class Explorer:
         blame = blaming(model, x, y, spurious, gap)
         limits = choices.limits_to_narrow(blame, ranges, leaf.tried, gap)
         if limits and leaf.gap_before - gap > _SPLIT_BELOW * min(blame.max(), gap):
-            found = list(self._narrow(model, centred, gap, limits, countdown))
-            yield self._narrowing(leaf, model, found, is_whole=len(found) == len(limits))
+            narrowed = list(self._narrow(model, centred, gap, limits, countdown))
+            yield self._narrowing(leaf, model, narrowed, is_whole=len(narrowed) == len(limits))
         else:
             yield self._splitting(leaf, model, x, blame)
 
@@ -128,21 +128,23 @@ class Explorer:
         for first in range(0, len(limits), per_call):
             batch = limits[first : first + per_call]
             tasks = [(batch[turn::count], left, copies) for turn in range(count)]
-            for found in workers.call(Narrower.narrow, tasks):
-                yield from found
+            for reply in workers.call(Narrower.narrow, tasks):
+                yield from reply
 
     def _narrowing(
-        self, leaf: Leaf, model: Strengthened, found: list[Narrowed], is_whole: bool
+        self, leaf: Leaf, model: Strengthened, narrowed: list[Narrowed], is_whole: bool
     ) -> Move:
         network, gap = self._network, self._gap(leaf, model)
-        steps = tuple(own.step for own in found if own.step)
-        tried = {own.limit: gap * (1 if own.step else _AFTER_NO_GAIN) for own in found}
+        steps = tuple(attempt.step for attempt in narrowed if attempt.step)
+        tried = {
+            attempt.limit: gap * (1 if attempt.step else _AFTER_NO_GAIN) for attempt in narrowed
+        }
         selection = leaf.selection.joined(
             enveloped=branches_of(network, [step.quantity for step in steps])
         )
-        for own in found:
+        for outcome in narrowed:
             selection = selection.joined(
-                **choices.limits_in_reach(network, model.relaxation, own.x)
+                **choices.limits_in_reach(network, model.relaxation, outcome.x)
             )
         node = Node(selection=model.selection, cutoff=self._goal.cutoff, steps=steps)
         gap_before = gap if is_whole else np.inf

@@ -84,7 +84,7 @@ class Frontier:
         return cls(
             nodes=tree.unpacked(nodes),
             earlier=tree.unpacked(earlier),
-            leaves=[leaf(**own) for own in leaves],
+            leaves=[leaf(**entry) for entry in leaves],
             **rest,
         )
 

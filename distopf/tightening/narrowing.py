@@ -52,7 +52,7 @@ class Narrower:
         def narrowed(limit: Limit) -> Narrowed | None:
             return None if self._emptied or countdown.is_over() else self._narrow(limit, countdown)
 
-        return [found for found in side_by_side(narrowed, limits, threads) if found]
+        return [attempt for attempt in side_by_side(narrowed, limits, threads) if attempt]
 
     def _narrow(self, limit: Limit, countdown: Countdown) -> Narrowed:
         (quantity, side), ranges = limit, self._model.ranges

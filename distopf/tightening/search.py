@@ -88,7 +88,7 @@ class Search:
         if 1 < len(leaves) == pool.workers:
             shared = replace(goal, memory=goal.memory / len(leaves))
             workers = pool.create(LeafWorker, [(self._network, shared)] * len(leaves))
-            tasks = [(*own, self._countdown) for own in zip(leaves, ranges, strict=True)]
+            tasks = [(*task, self._countdown) for task in zip(leaves, ranges, strict=True)]
             for leaf, moves in zip(leaves, workers.call(LeafWorker.turn, tasks), strict=True):
                 self._apply(leaf, moves)
         else:

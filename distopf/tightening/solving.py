@@ -70,7 +70,9 @@ def solve_by_clusters(
     """Only as accurately as the gap needs, which spares the iterations in which it would stall."""
     bags, scale = relaxation.bags, relaxation.cost_scale
     split = split_relaxation(relaxation, choose_clusters(bags, "newton", clusters))
-    parts = pool.create(StrengthenedCluster, [(own,) for own in split.clusters], split.row_counts())
+    parts = pool.create(
+        StrengthenedCluster, [(cluster,) for cluster in split.clusters], split.row_counts()
+    )
     is_early, was_close = True, False
 
     def observe(_: int, iterate: Iterate) -> bool:
@@ -94,8 +96,8 @@ def solve_by_clusters(
     engine = InteriorPoint(merged(parts, split.shared_indices()), relaxation.problem.constant)
     engine.solve(_FINEST_TOLERANCE, observe)
 
-    def gathered(own: tuple[ConicPoint, ...]) -> ConicPoint:
-        x, y, s = zip(*own, strict=True)
+    def gathered(parts: tuple[ConicPoint, ...]) -> ConicPoint:
+        x, y, s = zip(*parts, strict=True)
         return ConicPoint(split.gather_variables(x), *map(split.gather_multipliers, (y, s)))
 
     return Solved(*map(gathered, zip(*parts.each(StrengthenedCluster.solved), strict=True)))

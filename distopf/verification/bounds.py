@@ -12,7 +12,7 @@ from distopf.decomposition.bags import Bags
 from distopf.network.labels import contingency_labels
 from distopf.network.model import Network
 from distopf.network.prices import cost_ceiling, typical_price
-from distopf.proofs.older.proof import MomentProof
+from distopf.old_formats.moment_proofs.proof import MomentProof
 from distopf.proofs.recheck import FalseStep, recomputed_bound
 from distopf.proofs.tree import Node, unpacked
 from distopf.relaxation.certificate import proven_bound

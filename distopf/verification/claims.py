@@ -73,7 +73,9 @@ def _claims_on_the_answer(
 def status_claims(study: Study, settings: Settings, result: Result) -> Iterator[Claim]:
     cost, bound, stated = result.objective, result.lower_bound, result.absolute_tolerance
     target = replace(study.target, absolute=stated or 0.0)  # formats 1 and 2 had none
-    if not any(agree(own, stated, floor=0) for own in _absolute_tolerances(study, settings)):
+    if not any(
+        agree(tolerance, stated, floor=0) for tolerance in _absolute_tolerances(study, settings)
+    ):
         yield Claim(
             False, f"the settings give an absolute tolerance of {study.target.absolute:.6g}"
         )

@@ -52,13 +52,15 @@ def _solved_case_fault(network: Network, result: Result, saved: bytes) -> str | 
     if saved == expected:
         return None
     try:
-        found, wanted = (read_program(own, "solved", SOLVED_CASE) for own in (saved, expected))
-        same_grid = build_network(found).fingerprint() == build_network(wanted).fingerprint()
+        theirs_read, wanted = (
+            read_program(program, "solved", SOLVED_CASE) for program in (saved, expected)
+        )
+        same_grid = build_network(theirs_read).fingerprint() == build_network(wanted).fingerprint()
     except InputError as error:
         return f"cannot be read: {error}"
     for table, columns in SOLUTION_COLUMNS.items():
         if table in wanted.fields:
-            theirs, ours = np.atleast_2d(found.fields.get(table, []), wanted.fields[table])
+            theirs, ours = np.atleast_2d(theirs_read.fields.get(table, []), wanted.fields[table])
             if theirs.shape != ours.shape:
                 return f"has a {table} table of another shape"
             differs = ~np.isclose(theirs[:, columns], ours[:, columns], _SAME, _SAME)
@@ -73,11 +75,11 @@ def _csv_fault(saved: bytes, expected: bytes) -> str | None:
     if saved == expected:
         return None
     try:
-        found, wanted = _columns(decode(saved)), _columns(decode(expected))
+        given, wanted = _columns(decode(saved)), _columns(decode(expected))
     except csv.Error as error:
         return f"cannot be read: {error}"
     for heading, cells in wanted:
-        namesakes = [own for name, own in found if name == heading]
+        namesakes = [column for name, column in given if name == heading]
         if len(namesakes) != 1:
             return f"needs one column {heading} in its first line"
         if len(namesakes[0]) != len(cells):

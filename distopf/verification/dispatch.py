@@ -89,12 +89,12 @@ def saved_point(network: Network, result: Result) -> OperatingPoint:
     ties = branches.take(is_tie)
     entering = column(result.branches, "pf_mw") + 1j * column(result.branches, "qf_mvar")
     to_ground = ties.shunt_from.conj() * (vm[ties.from_bus] / ties.tap) ** 2
-    output, own = np.zeros(len(network.generators), complex), network.dc_lines
+    output, dc_lines = np.zeros(len(network.generators), complex), network.dc_lines
     drawn = column(result.storage, "p_mw") + 1j * column(result.storage, "q_mvar")
     output[network.storage.unit] = -drawn
     output[network.is_generator] = column(units, "pg_mw") + 1j * column(units, "qg_mvar")
-    output[own.from_unit] = -column(lines, "pf_mw") + 1j * column(lines, "qf_mvar")
-    output[own.to_unit] = column(lines, "pt_mw") + 1j * column(lines, "qt_mvar")
+    output[dc_lines.from_unit] = -column(lines, "pf_mw") + 1j * column(lines, "qf_mvar")
+    output[dc_lines.to_unit] = column(lines, "pt_mw") + 1j * column(lines, "qt_mvar")
     return OperatingPoint(
         tie_flows=entering[is_tie] / base - to_ground * (result.model == "ac"),
         vm=vm,

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from distopf.contingencies.problem import SecurityConstraints
+from distopf.contingencies.summary import outage_name, rule_facts
+from distopf.contingencies.tables import naming_columns
 from distopf.network.check import Verdict, is_feasible
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.prices import cost_ceiling
@@ -14,18 +17,15 @@ from distopf.network.states import state_points
 from distopf.proofs.recheck import FalseStep, recomputed_bound
 from distopf.proofs.tree import unpacked
 from distopf.results import arrow_columns
-from distopf.results.outage_facts import outage_name, rule_facts
-from distopf.results.outage_tables import naming_columns
 from distopf.results.saved_changes import change_table
 from distopf.results.summary import ISLANDING, OUTAGE_STATUSES, SECURED, UNSECURABLE
-from distopf.studies.security import Security
 from distopf.studies.study import Study
 from distopf.verification.claim import Claim, agree
 from distopf.verification.dispatch import saved_point
 
 
 class OutageClaims:
-    def __init__(self, study: Study, security: Security, result: Any) -> None:
+    def __init__(self, study: Study, security: SecurityConstraints, result: Any) -> None:
         self._study, self._security, self._result = study, security, result
         self._saved = result._certificate["outages"]
         self._statuses: list[str] = result.contingencies["status"].to_pylist()
@@ -62,7 +62,7 @@ class OutageClaims:
             yield self._enforced_in_the_bound()
 
     def _with(self, status: str) -> list[int]:
-        return [number for number, own in enumerate(self._statuses) if own == status]
+        return [number for number, stated in enumerate(self._statuses) if stated == status]
 
     def _listing(self) -> Claim:
         result, counts = self._result, Counter(self._statuses)
@@ -75,7 +75,7 @@ class OutageClaims:
             result.contingencies.select(names.column_names).to_pydict() == names.to_pydict()
             and result.contingency_changes.to_pydict() == changes.to_pydict()
             and counts.keys() <= set(OUTAGE_STATUSES)
-            and all(result.security[name] == own for name, own in stated.items())
+            and all(result.security[name] == value for name, value in stated.items())
             and agree(None if cost is None else cost - intact, result.security["cost_of_security"])
         )
         return Claim(
@@ -92,7 +92,7 @@ class OutageClaims:
         for number, after in zip(secured, self._saved_states(secured), strict=True):
             state = security.state(number)
             verdict = security.checker(state, intact[state.outage.period])(after)
-            worst = max(worst, verdict, key=lambda own: own.max_violation)
+            worst = max(worst, verdict, key=lambda verdict: verdict.max_violation)
         text = f"feasibility after {len(secured)} outages, links included: at worst, {worst}"
         return Claim(worst.feasible, text)
 
@@ -105,12 +105,17 @@ class OutageClaims:
         for place, number in enumerate(secured):
             (label, period), after = security.outage(number), security.after(number)
             at_buses, of_units = (
-                own.slice(place * size, size)
-                for own, size in zip((buses, units), sizes, strict=True)
+                table.slice(place * size, size)
+                for table, size in zip((buses, units), sizes, strict=True)
             )
-            for own in (at_buses, of_units):
-                periods = own["period"].unique().to_pylist() if security.intact.periods else [1]
-                if (own["contingency"].unique().to_pylist(), periods) != ([label], [period + 1]):
+            for of_state in (at_buses, of_units):
+                periods = (
+                    of_state["period"].unique().to_pylist() if security.intact.periods else [1]
+                )
+                if (of_state["contingency"].unique().to_pylist(), periods) != (
+                    [label],
+                    [period + 1],
+                ):
                     raise ValueError(
                         f"the state after {outage_name(security, number)} is out of place"
                     )

@@ -8,12 +8,12 @@ from typing import Any
 from distopf.errors import InputError
 from distopf.io.changes.contingencies import Contingencies
 from distopf.io.changes.timeline import UnclearTimes, instants
-from distopf.io.older_reading import is_older_reading, read_today
 from distopf.network.model import Network
+from distopf.old_formats.corrections import corrections
+from distopf.old_formats.reading import is_older_reading, read_today
 from distopf.results.result import TABLES, Result
 from distopf.results.saved_changes import saved_contingencies, saved_periods
 from distopf.results.summary import horizon_facts, saved_settings, study_facts
-from distopf.studies.corrections import corrections
 from distopf.studies.posing import pose
 from distopf.studies.study import Study
 from distopf.uris import shown
@@ -41,7 +41,7 @@ class SavedProblem:
     def claims(self) -> Iterator[Claim]:
         """That the summary and the set of tables are those of this study, and of no other."""
         study, result = self.study, self._result
-        facts = {key: own for key, own in study_facts(study).items() if key not in _CASE_LABELS}
+        facts = {key: value for key, value in study_facts(study).items() if key not in _CASE_LABELS}
         if other := [key for key in facts if result.case.get(key, facts[key]) != facts[key]]:
             yield Claim(False, f"the summary's case.{other[0]} is not that of the case")
         if result.model != result.settings["model"]:

@@ -11,6 +11,7 @@ import numpy as np
 from distopf.io.cases import CaseLike, read_case
 from distopf.io.changes.contingencies import KINDS
 from distopf.network.model import Network
+from distopf.old_formats.reading import WITHOUT_ENERGY
 from distopf.results.description import horizon_text, response_text
 from distopf.results.files import CERTIFICATE, read_result
 from distopf.results.result import Result
@@ -18,7 +19,6 @@ from distopf.results.summary import cost_unit, saved_settings
 from distopf.results.summary_shape import require_shape
 from distopf.runtime.folder import Folder
 from distopf.settings import RULES
-from distopf.studies.posing import WITHOUT_ENERGY
 from distopf.verification.bounds import is_older_format, strict_bound_claims
 from distopf.verification.claim import Claim
 from distopf.verification.claims import claims_of
@@ -58,7 +58,9 @@ def verify(
     With `strict`, nothing that an older release saved is taken on trust.
     """
     given = {"periods": periods, "contingencies": contingencies}
-    tables = {name: RULES[name].accept(name, own) for name, own in given.items() if own is not None}
+    tables = {
+        name: RULES[name].accept(name, table) for name, table in given.items() if table is not None
+    }
     network, folder = read_case(case), None
     if isinstance(result, Result):
         require_shape(result.summary(), 1, "the result")

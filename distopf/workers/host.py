@@ -70,4 +70,4 @@ def _size(value: object) -> int:
     """As a message, without copying its arrays."""
     arrays: list[pickle.PickleBuffer] = []
     rest = pickle.dumps(value, pickle.HIGHEST_PROTOCOL, buffer_callback=arrays.append)
-    return len(rest) + sum(own.raw().nbytes for own in arrays)
+    return len(rest) + sum(array.raw().nbytes for array in arrays)

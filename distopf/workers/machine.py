@@ -6,8 +6,6 @@ import sys
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from distopf.workers import control_groups
-
 # The matrices are too small for BLAS's threads, and idle ones spin on the workers' cores.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _MOUNT, _MEMBERSHIPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
@@ -26,7 +24,7 @@ def cpu_count() -> int:
     allowed = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    return max(1, min([allowed, *control_groups.cpu_limits()]))
+    return max(1, min([allowed, *cpu_limits()]))
 
 
 def own_cpus() -> int:
@@ -43,7 +41,7 @@ def free_memory() -> int:
     """In bytes."""
     import psutil
 
-    return int(min([psutil.virtual_memory().available, *control_groups.memory_limits()]))
+    return int(min([psutil.virtual_memory().available, *memory_limits()]))
 
 
 def peak_memory() -> int:
@@ -59,14 +57,14 @@ def peak_memory() -> int:
 def memory_limits() -> list[int]:
     """In bytes."""
     names = ("memory.max", "memory.limit_in_bytes")
-    return [limit for own in _groups("memory") for limit in _numbers(own, *names)]
+    return [limit for group in _groups("memory") for limit in _numbers(group, *names)]
 
 
 def cpu_limits() -> list[int]:
     """In whole CPUs."""
     names = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
-    quotas = (_numbers(own, *names) for own in _groups("cpu"))
-    return [own[0] // own[1] for own in quotas if len(own) == 2]
+    quotas = (_numbers(group, *names) for group in _groups("cpu"))
+    return [quota[0] // quota[1] for quota in quotas if len(quota) == 2]
 
 
 def _groups(controller: str) -> set[Path]:
@@ -77,7 +75,7 @@ def _groups(controller: str) -> set[Path]:
         if not controllers or controller in controllers.split(","):
             group = PurePosixPath(path.lstrip("/"))
             top = _MOUNT / controller if controllers else _MOUNT
-            folders.update(top / own for own in (group, *group.parents))
+            folders.update(top / folder for folder in (group, *group.parents))
     return folders
 
 

@@ -66,7 +66,7 @@ class Pool(ABC):
     def join(self, branches: Branches, joints: Sequence[object]) -> int:
         """Returns the root."""
         layouts = self._arrange(replace(self._tree, branches=branches), joints)
-        self._accept(self._gather([self._send_layout(*own) for own in layouts.items()]))
+        self._accept(self._gather([self._send_layout(*entry) for entry in layouts.items()]))
         return self._tree.root
 
     def run(
@@ -100,7 +100,7 @@ class Pool(ABC):
         self.wait()
         began, trace = perf_counter(), self._trace()
         building = Order(factory, {0: arguments}, trace is not None)
-        orders = (building._replace(action=method.__name__, batch={0: own}) for own in tasks)
+        orders = (building._replace(action=method.__name__, batch={0: task}) for task in tasks)
         built, done = Step(0.0), dict[int, tuple[int, Step, float]]()
         try:
             for number, place, (*first, answer) in self._as_they_end(building, orders):
@@ -136,7 +136,7 @@ class Pool(ABC):
                 return
             if (receipt := self._first_done(running)) is not None:
                 number, place, receipts = running.pop(receipt)
-                answers = [self._accept(self.receive(own)) for own in receipts]
+                answers = [self._accept(self.receive(receipt)) for receipt in receipts]
                 yield number, place, answers
                 if order := next(orders, None):
                     give(place, order)

@@ -107,8 +107,8 @@ def _last_words(actor: Actor) -> str:
     except RayError:
         ray.cancel(call)
         return ""
-    lines = [own for own in text.splitlines() if own and not _NOISE.match(own)]
-    return " / ".join(own[:_LINE_LENGTH] for own in lines[-_LOG_LINES:])
+    lines = [line for line in text.splitlines() if line and not _NOISE.match(line)]
+    return " / ".join(line[:_LINE_LENGTH] for line in lines[-_LOG_LINES:])
 
 
 def _end_of(path: str) -> str:

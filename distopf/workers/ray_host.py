@@ -45,7 +45,7 @@ def receive(receipt: Receipt) -> Answer:
 
 def loss_by(error: Exception) -> Loss:
     """Ray's own words, without its guesses at a cause."""
-    lines = [own for own in str(error).splitlines() if own and not own[0].isspace()]
+    lines = [line for line in str(error).splitlines() if line and not line[0].isspace()]
     told = lines[-1:] if isinstance(error, RayTaskError) else lines[:2]
     return Loss(type(error).__name__, " ".join(told).partition(" Some common causes")[0])
 
@@ -82,5 +82,5 @@ class RemoteHost:
 
 
 def send_layout(actors: list[Any], place: int, layout: Layout) -> Receipt:
-    message, peers = _packed(layout), {own: actors[own] for own in layout.away.values()}
+    message, peers = _packed(layout), {place: actors[place] for place in layout.away.values()}
     return Receipt(place, actors[place].arrange.remote(message, peers), len(message))

@@ -61,15 +61,15 @@ def error_log() -> str:
 
 def _module_with(module: str, name: str) -> Any:
     try:
-        found = import_module(module)
+        imported = import_module(module)
     except ImportError:
         return None
-    return found if hasattr(found, name) else None
+    return imported if hasattr(imported, name) else None
 
 
 def _required(module: str, name: str) -> Any:
-    if found := _module_with(module, name):
-        return found
+    if imported := _module_with(module, name):
+        return imported
     raise WorkersUnavailable(
         f"Ray {ray.__version__} has no {module}.{name}, which distopf needs to keep a Ray of its "
         "own private. Start Ray yourself and pass --address, or use --backend serial"

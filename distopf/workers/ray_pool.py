@@ -98,9 +98,11 @@ class RayPool(Pool):
         return ray_host.receive(receipt)
 
     def _send_layout(self, place: int, layout: Layout) -> Receipt:
-        return ray_host.send_layout([self._actor(own).handle for own in self.crew], place, layout)
+        return ray_host.send_layout(
+            [self._actor(member).handle for member in self.crew], place, layout
+        )
 
     def _first_done(self, receipts: Collection[Any]) -> Receipt | None:
-        by_call = {own.call: own for own in receipts}
+        by_call = {receipt.call: receipt for receipt in receipts}
         done, _ = ray.wait(list(by_call), timeout=_POLL_SECONDS if self._actors.awaited else None)
         return by_call[done[0]] if done else None

@@ -53,7 +53,8 @@ def ray_session(address: str | None, cpus: int) -> Iterator[None]:
 
 def no_worker_started(wanted: int, seconds: float) -> WorkersUnavailable:
     total, free = (
-        own.get("CPU", 0) for own in (ray.cluster_resources(), ray.available_resources())
+        resources.get("CPU", 0)
+        for resources in (ray.cluster_resources(), ray.available_resources())
     )
     return WorkersUnavailable(
         f"no Ray worker started in {seconds:.0f} s: {wanted} CPUs were asked for, and {free:g} of "

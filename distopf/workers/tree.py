@@ -55,7 +55,7 @@ class Tree:
         places = self.places(workers)
         layouts = {DRIVER: Layout({}, dict(enumerate(places[: self.members])))}
         for node, joint in enumerate(joints, self.members):
-            own, away = layouts.setdefault(places[node], Layout({}, {}))
-            own[node] = joint, self.children(node)
+            here, away = layouts.setdefault(places[node], Layout({}, {}))
+            here[node] = joint, self.children(node)
             away |= {at: places[at] for at in self.children(node) if places[at] != places[node]}
         return layouts

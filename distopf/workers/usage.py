@@ -35,8 +35,8 @@ class Usage:
         self, wall: float, crew: Sequence[WorkerUsage], tree: Tree, steps: Mapping[int, Step]
     ) -> None:
         busy = {count: min(count, tree.members) for count in self._counts(crew)}
-        by_busy = {own: _loads(tree.places(own), steps) for own in {*busy.values()}}
-        loads = {count: by_busy[own] for count, own in busy.items()}
+        by_busy = {workers: _loads(tree.places(workers), steps) for workers in {*busy.values()}}
+        loads = {count: by_busy[workers] for count, workers in busy.items()}
         self.calls += 1
         self._add(wall, crew, loads[len(crew)], loads)
 
@@ -52,13 +52,15 @@ class Usage:
         loads = {count: [building] * count for count in self._counts(crew)}
         for place, seconds in tasks:
             busy[place] += seconds
-            for own in loads.values():
-                heapq.heapreplace(own, own[0] + seconds)
+            for heap in loads.values():
+                heapq.heapreplace(heap, heap[0] + seconds)
         self.calls += len(tasks)
         self._add(wall, crew, busy, loads)
 
     def _counts(self, crew: Sequence[WorkerUsage]) -> set[int]:
-        return {*PROJECTED_WORKERS, len(crew), sum(not own.lost for own in self.workers)} - {0}
+        return {*PROJECTED_WORKERS, len(crew), sum(not worker.lost for worker in self.workers)} - {
+            0
+        }
 
     def _add(
         self,
@@ -71,8 +73,10 @@ class Usage:
         for worker, seconds in zip(crew, busy, strict=True):
             worker.compute_seconds += seconds
             worker.waiting_seconds += wall - seconds
-        for count, own in loads.items():
-            self.critical_path_seconds[count] = self.critical_path_seconds.get(count, 0) + max(own)
+        for count, of_workers in loads.items():
+            self.critical_path_seconds[count] = self.critical_path_seconds.get(count, 0) + max(
+                of_workers
+            )
 
 
 def _loads(places: Sequence[int], steps: Mapping[int, Step]) -> list[float]:

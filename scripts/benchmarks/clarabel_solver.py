@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from distopf.conic.cones import real_embedding
-from distopf.conic.problem import ConicProblem, ConicSolution, Status
+from distopf.conic.problem import ConicProblem, ConicSolution, SolverStatus
 from distopf.conic.second_order import second_order_form
 
 _STATUS = {
-    "Solved": Status.SOLVED,
-    "PrimalInfeasible": Status.INFEASIBLE,
-    "DualInfeasible": Status.UNBOUNDED,
-    "MaxIterations": Status.ITERATION_LIMIT,
+    "Solved": SolverStatus.SOLVED,
+    "PrimalInfeasible": SolverStatus.INFEASIBLE,
+    "DualInfeasible": SolverStatus.UNBOUNDED,
+    "MaxIterations": SolverStatus.ITERATION_LIMIT,
 }
 
 
@@ -38,7 +38,7 @@ def solve_with_clarabel(problem: ConicProblem) -> ConicSolution:
     settings.chordal_decomposition_enable = False
     P, A = sparse.csc_matrix(sparse.triu(problem.P)), sparse.csc_matrix(rows @ problem.A)
     found = clarabel.DefaultSolver(P, problem.q, A, rows @ problem.b, cones, settings).solve()
-    status = _STATUS.get(str(found.status), Status.STALLED)
+    status = _STATUS.get(str(found.status), SolverStatus.STALLED)
     return ConicSolution(status, np.array(found.x), rows.T @ np.array(found.z), found.iterations)
 
 

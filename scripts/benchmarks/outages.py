@@ -140,9 +140,9 @@ def _first_round(workers: int) -> dict[str, Any]:
     logger, watch = logging.getLogger("distopf"), _Stopwatch()
     logger.handlers = [watch]
     logger.setLevel(logging.DEBUG)
-    study = {"contingencies": "branches", "emergency_rating": 1.3, "skip_unsecurable": True}
+    study = distopf.Settings(contingencies="branches", emergency_rating=1.3, skip_unsecurable=True)
     with suppress(_RoundOver):
-        distopf.solve(PEGASE, None, backend="ray", workers=workers, clusters=2, **study)
+        distopf.solve(PEGASE, study, backend="ray", workers=workers, clusters=2)
     return {"seconds": watch.seconds}
 
 

@@ -11,7 +11,7 @@ from distopf.conic.cones import Cones, to_matrices, to_vectors
 from distopf.conic.native import solver
 from distopf.conic.native.factorisation import Factorisation
 from distopf.conic.native.solver import solve_native
-from distopf.conic.problem import ConicProblem, Status
+from distopf.conic.problem import ConicProblem, SolverStatus
 from scripts.benchmarks.clarabel_solver import solve_with_clarabel
 
 seeds = st.integers(0, 10**6)
@@ -57,7 +57,7 @@ def is_in_dual_cone(cones, y):
 def test_optima_agree_with_clarabel_and_meet_the_optimality_conditions(seed):
     problem = random_problem(seed)
     ours, theirs = solve_native(problem, 1e-7), solve_with_clarabel(problem)
-    assert ours.status is Status.SOLVED
+    assert ours.status is SolverStatus.SOLVED
     assert problem.objective(ours.x) == pytest.approx(
         problem.objective(theirs.x), rel=1e-5, abs=1e-5
     )
@@ -71,9 +71,9 @@ def test_optima_agree_with_clarabel_and_meet_the_optimality_conditions(seed):
 def test_infeasibility_comes_with_a_ray(seed):
     problem = random_problem(seed, "infeasible")
     found = solve_native(problem)
-    assert found.status is Status.INFEASIBLE
+    assert found.status is SolverStatus.INFEASIBLE
     theirs = solve_with_clarabel(problem)  # may instead report a point far out along the ray
-    assert theirs.status is Status.INFEASIBLE or np.abs(theirs.x).max() > 1e5
+    assert theirs.status is SolverStatus.INFEASIBLE or np.abs(theirs.x).max() > 1e5
     assert np.abs(found.y @ problem.A).max() <= -1e-7 * (problem.b @ found.y)
     assert is_in_dual_cone(problem.cones, found.y)
 
@@ -84,9 +84,9 @@ def test_unboundedness_comes_with_a_ray_or_a_rare_stall():
         problem = random_problem(seed, "unbounded")
         found = solve_native(problem)
         ray = found.x / -(problem.q @ found.x)
-        stalls += found.status is Status.STALLED
-        if found.status is not Status.STALLED:
-            assert found.status is Status.UNBOUNDED
+        stalls += found.status is SolverStatus.STALLED
+        if found.status is not SolverStatus.STALLED:
+            assert found.status is SolverStatus.UNBOUNDED
             assert np.abs(problem.cones.project_dual(problem.A @ ray)).max() < 1e-6
     assert stalls <= 4
 
@@ -94,7 +94,7 @@ def test_unboundedness_comes_with_a_ray_or_a_rare_stall():
 def test_a_stall_is_reported_with_the_best_iterate():
     problem = replace(random_problem(6), constant=1.0)
     found = solve_native(problem, tolerance=1e-30)
-    assert found.status is Status.STALLED
+    assert found.status is SolverStatus.STALLED
     assert problem.objective(found.x) == pytest.approx(
         problem.objective(solve_with_clarabel(problem).x), rel=1e-6
     )
@@ -102,7 +102,7 @@ def test_a_stall_is_reported_with_the_best_iterate():
 
 def test_the_iteration_limit_is_not_a_solution(monkeypatch):
     monkeypatch.setattr(solver, "_MOST_ITERATIONS", 2)
-    assert solve_native(random_problem(6)).status is Status.ITERATION_LIMIT
+    assert solve_native(random_problem(6)).status is SolverStatus.ITERATION_LIMIT
 
 
 @given(seeds)

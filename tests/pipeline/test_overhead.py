@@ -14,7 +14,12 @@ CASE = "pglib_opf_case5_pjm"
 
 @pytest.mark.parametrize(("model", "of_the_other"), [("ac", "osqp"), ("dc", "casadi")])
 def test_a_default_solve_imports_only_what_it_uses(tmp_path, model, of_the_other):
-    own = {"distopf.outages", "distopf.io.changes", "distopf.experiments", "distopf.tightening"}
+    own = {
+        "distopf.contingencies",
+        "distopf.io.changes",
+        "distopf.experiments",
+        "distopf.tightening",
+    }
     unused = {"pandas", "ray", "cvxpy", "scs", "matplotlib", "rich", of_the_other} | own
     program = (
         "import sys; from distopf.cli.main import main; "

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import distopf
-from distopf.relaxation import best_bound
+from distopf.relaxation import certificate
 from tests.support import is_verified, tables
 
 
 def overstate_bounds(monkeypatch, factor):
-    honest = best_bound.proven_bound
-    monkeypatch.setattr(best_bound, "proven_bound", lambda *given: factor * honest(*given))
+    honest = certificate.proven_bound
+    monkeypatch.setattr(certificate, "proven_bound", lambda *given: factor * honest(*given))
 
 
 @pytest.mark.parametrize("factor", [1.01, np.inf])
@@ -52,7 +52,7 @@ def test_the_absolute_tolerance_can_be_set():
 @pytest.mark.parametrize("method", ["central", "admm"])
 def test_a_bound_below_what_the_limits_give_is_withheld(monkeypatch, method, bound, told):
     """With every unit at its least output, case9 costs 1188.75."""
-    monkeypatch.setattr(best_bound, "proven_bound", lambda *_: bound)
+    monkeypatch.setattr(certificate, "proven_bound", lambda *_: bound)
     result = distopf.solve("case9", method=method, bound_only=True)
     assert (result.status, result.lower_bound) == ("bound_only" if told else "no_solution", told)
     assert set(result.iterations["lower_bound"].to_pylist()) - {None} == {told} - {None}

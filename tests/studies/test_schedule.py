@@ -6,7 +6,7 @@ from hypothesis import given, settings, strategies
 
 import distopf
 from distopf import InputError
-from distopf.pipeline import bag_choice, stages
+from distopf.pipeline import bag_choice, steps
 from tests.days import FIVE, by_period, ipopt_day, ipopt_for, random_day, scaled, with_battery
 from tests.grids import rich_grid
 from tests.support import cli, is_verified, tables
@@ -212,7 +212,7 @@ def test_an_overloaded_period_is_named(ramp, model):
 def test_a_day_that_no_polish_settles_is_settled_by_the_search(monkeypatch, seed, status):
     """The relaxation wastes power in storage, or in the grid. The last has a remote dispatch."""
     first_search = 300.0 if status == "infeasible" else 0.0  # only the second one polishes
-    monkeypatch.setattr(stages, "_LEAST_REFUTING_SECONDS", first_search)
+    monkeypatch.setattr(steps, "_LEAST_REFUTING_SECONDS", first_search)
     case, day = random_day(seed)
     result = distopf.solve(case, gap=0.9, time_limit=300, **day)
     assert result.status.replace("optimal", "feasible") == status and is_verified(case, result)

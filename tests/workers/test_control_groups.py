@@ -1,6 +1,6 @@
 import pytest
 
-from distopf.workers import control_groups, machine
+from distopf.workers import machine
 
 UNLIMITED = "9223372036854771712"
 QUOTA = {"cpu/cpu.cfs_period_us": "100000"}
@@ -41,12 +41,12 @@ def test_the_tightest_limit_of_either_version_holds(tmp_path, monkeypatch, membe
     for name, content in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}\n")
-    monkeypatch.setattr(control_groups, "_MOUNT", tmp_path)
-    monkeypatch.setattr(control_groups, "_MEMBERSHIPS", tmp_path / "membership")
+    monkeypatch.setattr(machine, "_MOUNT", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIPS", tmp_path / "membership")
     assert (machine.free_memory(), machine.cpu_count()) == (5000, 1)
 
 
 def test_a_system_without_them_has_no_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(control_groups, "_MOUNT", tmp_path)
-    monkeypatch.setattr(control_groups, "_MEMBERSHIPS", tmp_path / "none")
-    assert control_groups.memory_limits() == control_groups.cpu_limits() == []
+    monkeypatch.setattr(machine, "_MOUNT", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIPS", tmp_path / "none")
+    assert machine.memory_limits() == machine.cpu_limits() == []

@@ -95,11 +95,11 @@ class Projection:
     """Onto the cones. It is quickest for a vector near the last one."""
 
     def __init__(self, blocks: Blocks) -> None:
-        self._bases = [(own, own.identities()) for own in blocks.sets]
+        self._bases = [(block_set, block_set.identities()) for block_set in blocks.sets]
 
     def __call__(self, vector: Floats, floor: float = 0.0) -> Floats:
         """The nearest point with no eigenvalue below the floor."""
         result = np.empty(len(vector))
-        for own, bases in self._bases:
-            own.run(own.kernels.raise_eigenvalues, bases, floor, vector, result)
+        for block_set, bases in self._bases:
+            block_set.run(block_set.kernels.raise_eigenvalues, bases, floor, vector, result)
         return result

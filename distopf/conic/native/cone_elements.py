@@ -37,15 +37,15 @@ class Columns(NamedTuple):
 
 
 class ConeElements:
-    def __init__(self, blocks: Blocks, own: BlockSet, value_start: Ints) -> None:
-        lanes, members = own.lanes, own.members
+    def __init__(self, blocks: Blocks, block_set: BlockSet, value_start: Ints) -> None:
+        lanes, members = block_set.lanes, block_set.members
         slot = np.full(len(blocks.sizes), -1)
         slot[members[::-1]] = np.arange(len(members))[::-1]
         mine = slot[blocks.entries[0]] >= 0
         block, row, column, value = (part[mine] for part in blocks.entries)
         batch, lane = np.divmod(slot[block], lanes)
         column_start = offsets(blocks.widths[members[::lanes]])
-        height = int(own.layout.sizes.max()) ** 2
+        height = int(block_set.layout.sizes.max()) ** 2
         keys, entry = np.unique((column_start[batch] + column) * height + row, return_inverse=True)
         values = np.bincount(entry * lanes + lane, value, len(keys) * lanes).astype(float)
         # A repeated block writes the same element again.
@@ -55,11 +55,11 @@ class ConeElements:
             by_lane = values.reshape(-1, lanes)[first:last]
             by_lane[:] = by_lane[:, source[short]]
         entry_start = offsets(np.bincount(keys // height, minlength=column_start[-1]))
-        self._set = own
+        self._set = block_set
         self._columns = Columns(
             column_start, entry_start, keys % height, values, value_start[members]
         )
-        self._places = _places(own.layout.sizes) if lanes == 1 else None
+        self._places = _places(block_set.layout.sizes) if lanes == 1 else None
 
     def write(self, W: Complexes, values: Floats) -> None:
         if self._places is None:

@@ -138,7 +138,7 @@ def _step(
     if kind in (PIVOT, APPLY):
         front_steps.apply_pivots(panel, height, positive, 0, first, last, top, bottom, work)
     if kind in (PIVOT, FINISH):
-        own = subtracted[fronts.row_start[front] :]
-        front_steps.finish_tile(panel, height, positive, first, last, top, bottom, own, work)
+        of_front = subtracted[fronts.row_start[front] :]
+        front_steps.finish_tile(panel, height, positive, first, last, top, bottom, of_front, work)
     if kind == UPDATE:
         front_steps.form_update(panel, height, width, positive, first, last, update, work)

@@ -121,15 +121,15 @@ def _factor_triangle(
     panel: Floats, height: int, positive: int, left: int, right: int, subtracted: Floats
 ) -> None:
     for column in range(left, right):
-        own = column * height
+        start = column * height
         least = max(_RELATIVE_PIVOT * subtracted[column], _PIVOT_FLOOR)
-        root = panel[own + column] = np.sqrt(max(abs(panel[own + column]), least))
+        root = panel[start + column] = np.sqrt(max(abs(panel[start + column]), least))
         sign = 1.0 if column < positive else -1.0
         inverse = sign / root
         for row in range(column + 1, right):
-            panel[np.uint64(own + row)] *= inverse
+            panel[np.uint64(start + row)] *= inverse
         for later in range(column + 1, right):
-            entry = panel[np.uint64(own + later)]
+            entry = panel[np.uint64(start + later)]
             subtracted[np.uint64(later)] += entry * entry
             at, end = np.uint64(later * height + later), np.uint64(later * height + right)
             apart = np.uint64((later - column) * height)

@@ -124,14 +124,14 @@ def _group_columns(row_start: Ints, columns: Ints, interior: int) -> tuple[Ints,
     fronts_below = np.zeros(interior + 1, np.int64)
     merged = np.zeros(interior + 1, np.int64)
     for column in range(interior):
-        up, own = parent[column], pivots[column]
-        update = height[column] - own
+        up, pivot_count = parent[column], pivots[column]
+        update = height[column] - pivot_count
         gap = height[up] - update
-        extra = own * gap * (_PER_FLOP * (height[up] + height[column]) + _PER_STORED_ENTRY)
+        extra = pivot_count * gap * (_PER_FLOP * (height[up] + height[column]) + _PER_STORED_ENTRY)
         if up < interior and extra < _PER_FRONT + _PER_UPDATE_ENTRY * update * update:
             merged[column] = 1
-            pivots[up] += own
-            height[up] += own
+            pivots[up] += pivot_count
+            height[up] += pivot_count
         fronts_below[up] += fronts_below[column] + 1 - merged[column]
 
     # Number the fronts from the root down, giving each subtree a contiguous range.
@@ -144,9 +144,13 @@ def _group_columns(row_start: Ints, columns: Ints, interior: int) -> tuple[Ints,
         above = front[parent[column]]
         front[column] = above
         if not merged[column]:
-            own = front[column] = next_free[above]
+            pivot_count = front[column] = next_free[above]
             next_free[above] -= fronts_below[column] + 1
-            next_free[own], front_parent[own], front_height[own] = own - 1, above, height[column]
+            next_free[pivot_count], front_parent[pivot_count], front_height[pivot_count] = (
+                pivot_count - 1,
+                above,
+                height[column],
+            )
     return front[:size], front_parent, front_height
 
 

@@ -26,14 +26,14 @@ class Joint:
         """It must be called first."""
         theirs = yield self._alike()
         variables = len(self._stays_shared)
-        first = variables + offsets(np.array([own.shape[0] for own in theirs]))
+        first = variables + offsets(np.array([part.shape[0] for part in theirs]))
         self._nodes = [
-            np.concatenate([own, np.arange(first[child], first[child + 1])])
-            for child, own in enumerate(self._shared)
+            np.concatenate([shared, np.arange(first[child], first[child + 1])])
+            for child, shared in enumerate(self._shared)
         ]
         renumbered = [
-            sparse.csr_array((own.data, at[own.indices], own.indptr), (own.shape[0], variables))
-            for own, at in zip(theirs, self._shared, strict=True)
+            sparse.csr_array((part.data, at[part.indices], part.indptr), (part.shape[0], variables))
+            for part, at in zip(theirs, self._shared, strict=True)
         ]
         awaited = sparse.vstack(renumbered, format="csr")
         still_waits = abs(awaited) @ self._stays_shared > 0
@@ -57,7 +57,7 @@ class Joint:
         yield self._alike(is_best)
 
     def begin_step(self, is_best: bool) -> Merging[tuple[Floats, Reduction] | None]:
-        begun = [own for own in (yield self._alike(is_best)) if own]
+        begun = [reply for reply in (yield self._alike(is_best)) if reply]
         if len(begun) < len(self._nodes):
             return None
         complements, reductions = zip(*begun, strict=True)
@@ -73,12 +73,12 @@ class Joint:
     def extend(self, border_solution: Floats) -> Merging[tuple[Floats, Floats]]:
         factors = self._factorisation
         solution = factors.backward(border_solution) if factors else border_solution
-        images, products = zip(*(yield [(solution[own],) for own in self._nodes]), strict=True)
+        images, products = zip(*(yield [(solution[nodes],) for nodes in self._nodes]), strict=True)
         image = self._total(images)
         self._images.append(image[~self._border])
         with np.errstate(all="ignore"):
-            own = np.array(self._images) @ np.array([self._images[-1], self._residual]).T
-            return image[self._border], sum(products) + own
+            of_joint = np.array(self._images) @ np.array([self._images[-1], self._residual]).T
+            return image[self._border], sum(products) + of_joint
 
     def refine(self, weights: Floats) -> Merging[Reduction]:
         return self._reduced((yield self._alike(weights)))
@@ -97,28 +97,31 @@ class Joint:
         return total
 
     def _reduced(self, theirs: Sequence[Reduction]) -> Reduction:
-        residual = self._total([own.border for own in theirs])
-        reduced = self._total([own.reduced for own in theirs])
+        residual = self._total([part.border for part in theirs])
+        reduced = self._total([part.reduced for part in theirs])
         self._residual = residual[~self._border]
         return Reduction(
-            self._residual @ self._residual + sum(own.interior_norm_squared for own in theirs),
+            self._residual @ self._residual + sum(part.interior_norm_squared for part in theirs),
             residual[self._border],
             self._factorisation.forward(reduced) if self._factorisation else reduced,
         )
 
     def _summed(self, theirs: Sequence[Measures]) -> Measures:
         totals = np.zeros((3, len(self._stays_shared)))
-        for own, shared in zip(theirs, self._shared, strict=True):
-            totals[:, shared] += own.border
+        for part, shared in zip(theirs, self._shared, strict=True):
+            totals[:, shared] += part.border
         whole = totals[:, ~self._stays_shared]
         pull, curvature, q, dual = np.abs([*whole, whole.sum(axis=0)]).max(axis=1, initial=0)
-        largest = [np.array([0, dual, 0, pull, curvature, 0, q]), *(own.largest for own in theirs)]
+        largest = [
+            np.array([0, dual, 0, pull, curvature, 0, q]),
+            *(part.largest for part in theirs),
+        ]
         return Measures(
-            degree=sum(own.degree for own in theirs),
-            complementarity=sum(own.complementarity for own in theirs),
-            quadratic=sum(own.quadratic for own in theirs),
-            linear=sum(own.linear for own in theirs),
-            dual_linear=sum(own.dual_linear for own in theirs),
+            degree=sum(part.degree for part in theirs),
+            complementarity=sum(part.complementarity for part in theirs),
+            quadratic=sum(part.quadratic for part in theirs),
+            linear=sum(part.linear for part in theirs),
+            dual_linear=sum(part.dual_linear for part in theirs),
             largest=np.max(largest, axis=0),
             border=totals[:, self._stays_shared],
         )

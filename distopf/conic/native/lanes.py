@@ -129,9 +129,9 @@ def _on_parts(returns: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
     """An intrinsic's signature and code, from a function of its arguments' parts."""
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
-        parts = (_split(context, builder, *each) for each in zip(kinds, values, strict=True))
-        found = emit(builder, *itertools.chain(*parts))
-        return _joined(builder, found) if isinstance(found, list) else found
+        parts = (_split(context, builder, *pair) for pair in zip(kinds, values, strict=True))
+        emitted = emit(builder, *itertools.chain(*parts))
+        return _joined(builder, emitted) if isinstance(emitted, list) else emitted
 
     return returns(*kinds), lower
 
@@ -264,10 +264,10 @@ def gather(_: Any, array: Any, offset: Any, places: Any, first: Any) -> Any:
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
         start = builder.gep(_start(context, builder, array, values[0]), [values[1]])
-        indices, found = _start(context, builder, places, values[2]), ir.Constant(_VECTOR, None)
+        indices, gathered = _start(context, builder, places, values[2]), ir.Constant(_VECTOR, None)
         for lane, address in _lane_addresses(builder, start, indices, values[3]):
-            found = builder.insert_element(found, builder.load(address), lane)
-        return found
+            gathered = builder.insert_element(gathered, builder.load(address), lane)
+        return gathered
 
     return _REAL(array, types.intp, places, types.intp), lower
 

@@ -46,7 +46,7 @@ def merged(parts: Group[Part], shared: Sequence[Ints]) -> Part:
 def _best_cut(shared: Sequence[Ints]) -> int:
     """How many of the parts go to one side, so that few variables are on both."""
     count, variables = len(shared), np.concatenate(shared)
-    part = np.repeat(np.arange(count), [len(own) for own in shared])
+    part = np.repeat(np.arange(count), [len(variables) for variables in shared])
     first = part[np.unique(variables, return_index=True)[1]]
     last = part[::-1][np.unique(variables[::-1], return_index=True)[1]]
     crossing = np.cumsum(np.bincount(first, minlength=count) - np.bincount(last, minlength=count))

@@ -40,10 +40,10 @@ class NewtonMatrix:
         self._values[value_start[len(widths) :][: coupling.nnz] + 1] = coupling.data
         self._values[len(self._values) - nodes :][:variables] = P.diagonal()
         of_block = value_start[offsets(np.sign(blocks.widths))[:-1]]
-        self._cones = [ConeElements(blocks, own, of_block) for own in blocks.sets]
+        self._cones = [ConeElements(blocks, block_set, of_block) for block_set in blocks.sets]
 
     def factor(self, W: list[Complexes]) -> Floats:
         """Returns the packed Schur complement on the kept nodes."""
-        for cones, own in zip(self._cones, W, strict=True):
-            cones.write(own, self._values)
+        for cones, scaling in zip(self._cones, W, strict=True):
+            cones.write(scaling, self._values)
         return self.factorisation.factor(self._values)

@@ -78,7 +78,7 @@ def _steps_by_pieces(elements: sparse.csr_array, kept: Bools) -> Ints:
     for rows in np.split(large, 1 + np.flatnonzero(np.diff(piece[large]))) if len(large) else ():
         start, members = _lists(elements[rows])
         nodes, members = np.unique(members, return_inverse=True)
-        pattern = (own.tobytes() for own in (start, members.astype(np.int64), kept[nodes]))
+        pattern = (array.tobytes() for array in (start, members.astype(np.int64), kept[nodes]))
         steps[nodes] = len(kept) + _steps_of_pattern(*pattern)
     return steps
 
@@ -93,7 +93,7 @@ def _pieces(elements: sparse.csr_array) -> Ints:
 
 @lru_cache(maxsize=8)
 def _steps_of_pattern(start: bytes, members: bytes, kept: bytes) -> Ints:
-    starts, nodes = (np.frombuffer(own, np.int64) for own in (start, members))
+    starts, nodes = (np.frombuffer(data, np.int64) for data in (start, members))
     elements = sparse.csr_array((np.ones(len(nodes)), nodes, starts), copy=True)
     return _steps(elements, np.frombuffer(kept, bool).copy())
 
@@ -117,12 +117,12 @@ def _approximate_minimum_fill(
     for element in range(given):
         _count_overlap(members[element], 1, node_start, node_end, node_elements, size, overlap)
         if size[element]:
-            own = size[element]
+            element_size = size[element]
             size[element] = 0
             if not _is_covered(
                 members[element], node_start, node_end, node_elements, size, overlap
             ):
-                size[element] = own
+                size[element] = element_size
         _count_overlap(members[element], 0, node_start, node_end, node_elements, size, overlap)
 
     score = np.zeros(count, np.int64)

@@ -15,15 +15,17 @@ class Scaling:
 
     def __init__(self, blocks: Blocks) -> None:
         self._sets = blocks.sets
-        self.W = [np.zeros(own.entries, complex) for own in self._sets]
-        self._R = [np.zeros(own.entries, complex) for own in self._sets]
-        self._spectrum = [np.zeros(own.entries) for own in self._sets]  # laid out like matrices
+        self.W = [np.zeros(block_set.entries, complex) for block_set in self._sets]
+        self._R = [np.zeros(block_set.entries, complex) for block_set in self._sets]
+        self._spectrum = [
+            np.zeros(block_set.entries) for block_set in self._sets
+        ]  # laid out like matrices
 
     def update(self, s: Floats, z: Floats) -> bool:
         """False if rounding has carried s or z out of the cone."""
         return all(
-            all(own.run(own.kernels.update, s, z, *arrays))
-            for own, *arrays in zip(self._sets, self._R, self.W, self._spectrum, strict=True)
+            all(block_set.run(block_set.kernels.update, s, z, *arrays))
+            for block_set, *arrays in zip(self._sets, self._R, self.W, self._spectrum, strict=True)
         )
 
     def weigh(self, slack: Floats, out: Floats | None = None) -> Floats:
@@ -41,8 +43,8 @@ class Scaling:
         A target is the sum of the spectrum and both scaled steps; the predictor's is zero.
         """
         result = np.empty(len(slack_step))
-        for own, spectrum in zip(self._sets, self._spectrum, strict=True):
-            own.run(own.kernels.corrected_target, spectrum, slack_step, mu, result)
+        for block_set, spectrum in zip(self._sets, self._spectrum, strict=True):
+            block_set.run(block_set.kernels.corrected_target, spectrum, slack_step, mu, result)
         return result
 
     def longest_steps(
@@ -50,15 +52,17 @@ class Scaling:
     ) -> tuple[float, float]:
         """How far the scaled slack step, and the dual step that goes with it, stay in the cone."""
         notches = [(0, 0)]
-        for own, spectrum in zip(self._sets, self._spectrum, strict=True):
-            notches += own.run(own.kernels.longest_steps, spectrum, slack_step, target, limit)
-        primal, dual = (length_at(max(each), limit) for each in zip(*notches, strict=True))
+        for block_set, spectrum in zip(self._sets, self._spectrum, strict=True):
+            notches += block_set.run(
+                block_set.kernels.longest_steps, spectrum, slack_step, target, limit
+            )
+        primal, dual = (length_at(max(steps), limit) for steps in zip(*notches, strict=True))
         return primal, dual
 
     def _congruence(
         self, matrices: list[Complexes], plain: bool, vector: Floats, out: Floats | None
     ) -> Floats:
         result = np.empty(len(vector)) if out is None else out
-        for own, matrix in zip(self._sets, matrices, strict=True):
-            own.run(own.kernels.congruence, matrix, plain, vector, result)
+        for block_set, matrix in zip(self._sets, matrices, strict=True):
+            block_set.run(block_set.kernels.congruence, matrix, plain, vector, result)
         return result

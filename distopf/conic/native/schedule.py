@@ -108,10 +108,10 @@ def _stack_updates(parent: Ints, sizes: Ints) -> tuple[Ints, int]:
         side[front] = 1 - side[parents[front]]
     top, peak, below, starts = [0, 0], [0, 0], [0] * (len(parents) + 1), []
     for front, size in enumerate(sizes.tolist()):
-        own = side[front]
-        starts.append(top[own])
-        top[own] += size
-        peak[own] = max(peak[own], top[own])
-        top[1 - own] -= below[front]
+        front_side = side[front]
+        starts.append(top[front_side])
+        top[front_side] += size
+        peak[front_side] = max(peak[front_side], top[front_side])
+        top[1 - front_side] -= below[front]
         below[parents[front]] += size
     return np.array(starts) + peak[0] * np.array(side), sum(peak)

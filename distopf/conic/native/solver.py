@@ -8,7 +8,7 @@ import numpy as np
 from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
 from distopf.conic.native.part import Part, Reduction, Start
-from distopf.conic.problem import ConicProblem, ConicSolution, Status
+from distopf.conic.problem import ConicProblem, ConicSolution, SolverStatus
 
 _MOST_ITERATIONS = 200
 _MOST_KRYLOV_STEPS = 8
@@ -18,7 +18,7 @@ _RAY_TOLERANCE, _LAGGING = 1e-8, 0.01
 
 @dataclass(frozen=True)
 class Ending:
-    status: Status
+    status: SolverStatus
     iterations: int
     best: Iterate
 
@@ -34,13 +34,13 @@ class InteriorPoint:
     ) -> Ending:
         """Iterate from where the part was started. `observe` returns True to end the solve."""
         best = iterate = Iterate.of(self._whole.measure(), self._constant)
-        status, iterations, idle = Status.ITERATION_LIMIT, 0, 0
+        status, iterations, idle = SolverStatus.ITERATION_LIMIT, 0, 0
         records = np.full(4, np.inf)
         while iterations < _MOST_ITERATIONS:
             is_moving = idle < _PATIENCE * (1 if best.error < 1e-3 else 3)
             lengths = self._step(iterate, iterate is best) if is_moving else None
             if lengths is None:
-                status = Status.STALLED
+                status = SolverStatus.STALLED
                 break
             iterate = Iterate.of(self._whole.advance(*lengths), self._constant)
             iterations += 1
@@ -49,7 +49,7 @@ class InteriorPoint:
                 best = iterate
             stop = observe(iterations, iterate)
             if final or stop:
-                status = final or Status.INTERRUPTED
+                status = final or SolverStatus.INTERRUPTED
                 break
             signs = iterate.signs_of_progress()
             improved = signs < 0.95 * records
@@ -105,13 +105,13 @@ def _least_squares(gram: Floats, products: Floats) -> Floats:
     return scale * np.linalg.lstsq(gram * scale * scale[:, None], scale * products, rcond=1e-12)[0]
 
 
-def _final_status(iterate: Iterate, tolerance: float) -> Status | None:
+def _final_status(iterate: Iterate, tolerance: float) -> SolverStatus | None:
     if iterate.error <= tolerance:
-        return Status.SOLVED
+        return SolverStatus.SOLVED
     if iterate.infeasibility_error <= _RAY_TOLERANCE:
-        return Status.INFEASIBLE
+        return SolverStatus.INFEASIBLE
     if iterate.unboundedness_error <= _RAY_TOLERANCE:
-        return Status.UNBOUNDED
+        return SolverStatus.UNBOUNDED
     return None
 
 

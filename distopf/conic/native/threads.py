@@ -38,8 +38,8 @@ def together(seconds: float, kernel: Callable[..., _Reply], *arguments: Any) -> 
     if executor is None or count < 1:
         return [kernel(counters, *arguments)]
     started = [executor.submit(kernel, counters, *arguments) for _ in range(count)]
-    own = kernel(counters, *arguments)
-    return [own, *(helper.result() for helper in started if not helper.cancel())]
+    here = kernel(counters, *arguments)
+    return [here, *(helper.result() for helper in started if not helper.cancel())]
 
 
 def share_out(seconds: float, work: Callable[[_Piece], object], pieces: Sequence[_Piece]) -> None:

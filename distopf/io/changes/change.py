@@ -63,7 +63,7 @@ def changed(case: Network, changes: Iterable[Change], by_zone: bool = False) -> 
     loads = tables["bus"][:, [Bus.PD, Bus.QD]]
     others = tables | {"bus": tables["bus"].copy()}
     others["bus"][:, [Bus.PD, Bus.QD]] = source["bus"][:, [Bus.PD, Bus.QD]]
-    is_same = all(np.array_equal(own, source[name], True) for name, own in others.items())
+    is_same = all(np.array_equal(table, source[name], True) for name, table in others.items())
     if not (is_same and (np.abs(loads) < 1e30).all()):
         return rebuilt(case, case.name, **tables)
     # Loads play no part in how the rest is read, and reading it takes far longer.

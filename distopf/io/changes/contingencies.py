@@ -29,11 +29,13 @@ class Contingencies(LabelledChanges):
     def lost(self, number: int) -> dict[str, list[int]] | None:
         """The rows, from 1, of each kind that one takes out; None if it changes more than that."""
         changes = set(self.changes[number])
-        found = {
-            kind: sorted(own.row for own in changes if own.row and own == _loss(kind, own.row))
+        by_kind = {
+            kind: sorted(
+                change.row for change in changes if change.row and change == _loss(kind, change.row)
+            )
             for kind in _STATUS
         }
-        return found if sum(map(len, found.values())) == len(changes) else None
+        return by_kind if sum(map(len, by_kind.values())) == len(changes) else None
 
 
 def _loss(kind: str, row: int) -> Change:
@@ -63,8 +65,8 @@ def read_contingencies(
 
 def ever_in_service(periods: list[Network]) -> dict[str, Bools]:
     """For each row of each kind: whether it runs in any of the periods."""
-    units = [own.generators.in_service[own.is_generator] for own in periods]
-    branches = [own.branches.in_service for own in periods]
+    units = [state.generators.in_service[state.is_generator] for state in periods]
+    branches = [state.branches.in_service for state in periods]
     return {"branch": np.any(branches, axis=0), "generator": np.any(units, axis=0)}
 
 
@@ -98,5 +100,5 @@ def _from_rows(source: str, rows: list[Row], case: Network) -> Contingencies:
             raise InputError(f"{row.where}: names no branch and no generator")
         label = label_of(row, column) if column else _called(lost)
         require_one_spelling(label, spellings, row, "contingency")
-        changes.setdefault(label, {}).update(dict.fromkeys(_loss(*own) for own in lost))
-    return Contingencies(source, list(changes), [list(own) for own in changes.values()])
+        changes.setdefault(label, {}).update(dict.fromkeys(_loss(*element) for element in lost))
+    return Contingencies(source, list(changes), [list(of_label) for of_label in changes.values()])

@@ -35,7 +35,7 @@ class LabelledChanges:
 
     @classmethod
     def of_table(cls, source: str, table: ChangeTable, rows: Mapping[str, list[int]]) -> Self:
-        changes = [[table.change(row) for row in own] for own in rows.values()]
+        changes = [[table.change(row) for row in of_label] for of_label in rows.values()]
         return cls(source, list(rows), changes, table.by_zone)
 
     def applied(self, number: int, case: Network) -> Network:
@@ -51,8 +51,8 @@ def located(given: str) -> File:
             return Path(path)
     if not os.path.dirname(given):
         for pattern in ("*.csv", "*.m"):
-            if found := installed_files(pattern).get(given.removesuffix(pattern[1:])):
-                return found
+            if installed := installed_files(pattern).get(given.removesuffix(pattern[1:])):
+                return installed
     return as_file(given)
 
 
@@ -83,7 +83,10 @@ def read_scenarios(path: File, case: Network) -> dict[str, list[Change]]:
         require_one_spelling(name, spellings, row, "scenario")
         scenarios.setdefault(name, []).append(row)
     reader = RowReader(case)
-    return {name: reader.changes(own, may_repeat=True) for name, own in scenarios.items()}
+    return {
+        name: reader.changes(of_scenario, may_repeat=True)
+        for name, of_scenario in scenarios.items()
+    }
 
 
 def require_one_spelling(name: str, spellings: dict[str, str], row: Row, column: str) -> None:

@@ -86,10 +86,10 @@ class ChangeTable:
             for row in np.flatnonzero(faulty)[:10].tolist()
         )
         raise_faults([text for _, text in faults])
-        found: dict[str, list[int]] = {}
+        rows_of: dict[str, list[int]] = {}
         for row, label in enumerate(self.rows[:, 0].tolist()):
-            found.setdefault(f"{label:.15g}", []).append(row)
-        return found
+            rows_of.setdefault(f"{label:.15g}", []).append(row)
+        return rows_of
 
     def _tests(self, case: Network) -> list[tuple[str, str, Bools]]:
         label, _, scope, row, column, kind, value = self.rows.T
@@ -100,15 +100,15 @@ class ChangeTable:
             ("chgtype", "is not CT_REP, CT_REL or CT_ADD", ~np.isin(kind, [REPLACE, SCALE, ADD])),
             ("newval", "is not a number", np.isnan(value)),
         ]
-        for own, table in TABLE_OF.items():
-            here, count = scope == own, len(tables[table])
-            if own in AREA_SCOPES:
+        for its_scope, table in TABLE_OF.items():
+            here, count = scope == its_scope, len(tables[table])
+            if its_scope in AREA_SCOPES:
                 text = f"is no {region} of {case.name}"
                 rows = tables["bus"][:, ZONE if self.by_zone else BUS_AREA]
             else:
                 text, rows = f"is none of the {count} rows of {table}", np.arange(count + 1.0)
             tests.append(("row", text, here & ~np.isin(row, rows)))
-            if own in (Scope.LOAD, Scope.AREA_LOAD):
+            if its_scope in (Scope.LOAD, Scope.AREA_LOAD):
                 columns = list(_LOAD_KINDS)
             elif table == "gencost":
                 width = tables[table].shape[1]
@@ -136,6 +136,8 @@ def notes_on_idle_changes(periods: list[list[Change]], case: Network) -> Iterato
         for changes in periods:
             of_one = [change for change in changes if change.scope == scope and change.row]
             switched = {change.row for change in of_one if change.column == status}
-            idle |= {own.row for own in of_one if not elements.in_service[own.row - 1]} - switched
+            idle |= {
+                change.row for change in of_one if not elements.in_service[change.row - 1]
+            } - switched
         text = f"Changes without effect, since these {TABLE_OF[scope]} rows are out of service"
         yield from listed(text, sorted(idle))

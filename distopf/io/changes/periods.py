@@ -96,16 +96,16 @@ def _label_columns(source: str, rows: Sequence[Row]) -> tuple[str | None, str | 
     Without one, each row is a period, if it says nothing but a scale.
     """
     used = {name for row in rows for name in row.cells}
-    found = [name for name in _LABELS if name in used]
-    if len(found) > 1:
+    present = [name for name in _LABELS if name in used]
+    if len(present) > 1:
         raise InputError(
-            f"{source}: has the columns {' and '.join(found)}; keep one to label the periods"
+            f"{source}: has the columns {' and '.join(present)}; keep one to label the periods"
         )
-    if FRAME_INDEX in used and (not found or _index_holds_times(rows, found[0])):
-        return [*found, FRAME_INDEX][0], FRAME_INDEX
-    if not found and used & set(COLUMNS) - {"load_scale"}:
+    if FRAME_INDEX in used and (not present or _index_holds_times(rows, present[0])):
+        return [*present, FRAME_INDEX][0], FRAME_INDEX
+    if not present and used & set(COLUMNS) - {"load_scale"}:
         raise InputError(f"{source}: needs a column period, hour or time")
-    return (found[0], found[0]) if found else (None, None)
+    return (present[0], present[0]) if present else (None, None)
 
 
 def _index_holds_times(rows: Sequence[Row], column: str) -> bool:
@@ -123,19 +123,21 @@ def _index_holds_times(rows: Sequence[Row], column: str) -> bool:
 def _timeline(by_label: dict[str, list[Row]], column: str) -> Timeline | None:
     first_rows = {label_of(rows[0], column): rows[0] for rows in by_label.values()}
     try:
-        found = timeline(list(first_rows))
+        times = timeline(list(first_rows))
     except UnclearTimes as fault:
         if column == "scenario":  # its labels are names, whatever they look like
             return None
         where = first_rows[fault.label].where
         raise InputError(f"{where}: {column} {fault.label!r} {fault}") from None
-    return None if column == "scenario" and found and not found.are_seconds else found
+    return None if column == "scenario" and times and not times.are_seconds else times
 
 
 def _require_one_order(by_label: dict[str, list[Row]], rows: list[Row]) -> None:
     """Words have only the file's order, so all that it sets must run through them in that one."""
     labels = list(by_label)
-    place_of = {id(row): place for place, own in enumerate(by_label.values()) for row in own}
+    place_of = {
+        id(row): place for place, of_label in enumerate(by_label.values()) for row in of_label
+    }
     reached: dict[tuple[str | None, ...], int] = {}
     for row in rows:
         series = row.cells.get("bus"), row.cells.get("generator"), *filter(row.cells.get, VALUES)

@@ -82,11 +82,11 @@ class RowReader:
 
     def changes(self, rows: Sequence[Row], may_repeat: bool) -> list[Change]:
         """Of one scenario or period. Unless they may repeat, no two rows set the same thing."""
-        found: list[Change] = []
+        made: list[Change] = []
         limits: dict[int, dict[str, tuple[float, Row]]] = {}
         set_by: dict[tuple[str, int], Row] = {}
         for row in rows:
-            values = {name: own for name in VALUES if (own := _value(row, name)) is not None}
+            values = {name: number for name in VALUES if (number := _value(row, name)) is not None}
             bus, unit = self._bus(row, values), self._generator(row, values)
             if not self._case.source.older_reading:
                 self._require_in_service(row, values, bus, unit)
@@ -102,8 +102,8 @@ class RowReader:
                     )
                 if name in _LIMITS:
                     limits.setdefault(unit, {})[name] = value, row
-            found += _load_changes(bus, values)
-        return found + [own for unit in limits for own in self._new_limits(unit, limits[unit])]
+            made += _load_changes(bus, values)
+        return made + [change for unit in limits for change in self._new_limits(unit, limits[unit])]
 
     def _require_in_service(self, row: Row, values: dict[str, float], bus: int, unit: int) -> None:
         """Or the value would have no effect. A zero says no more than the case does."""
@@ -152,9 +152,9 @@ class RowReader:
 
     def _new_limits(self, unit: int, given: dict[str, tuple[float, Row]]) -> Iterator[Change]:
         """Whatever they are, a dispatchable load keeps its power factor, and no other gets one."""
-        own = self._gen[unit - 1]
+        gen_row = self._gen[unit - 1]
         new = {_LIMITS[name]: value for name, (value, _) in given.items()}
-        least, most = (float(new.get(column, own[column])) for column in _LIMITS.values())
+        least, most = (float(new.get(column, gen_row[column])) for column in _LIMITS.values())
         name, (value, row) = [*given.items()][-1]
         is_load = not math.isnan(self._case.generators.q_per_p[unit - 1])
         if least > most:
@@ -169,8 +169,10 @@ class RowReader:
                 "a dispatchable load; its size is pmin_mw"
             )
         if is_load:
-            new |= {side: own[side] * least / own[Gen.PMIN] for side in (Gen.QMIN, Gen.QMAX)}
-        elif least < 0 == most and (own[Gen.QMIN] == 0) != (own[Gen.QMAX] == 0):
+            new |= {
+                side: gen_row[side] * least / gen_row[Gen.PMIN] for side in (Gen.QMIN, Gen.QMAX)
+            }
+        elif least < 0 == most and (gen_row[Gen.QMIN] == 0) != (gen_row[Gen.QMAX] == 0):
             new[Gen.PMAX] = JUST_ABOVE_ZERO
         for column, limit in new.items():
             yield Change(Scope.GEN, unit, column + 1, REPLACE, float(limit))

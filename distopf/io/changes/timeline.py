@@ -49,32 +49,36 @@ class TimeOfDay(NamedTuple):
 def times_of_day(labels: Sequence[str]) -> list[TimeOfDay] | None:
     """None unless every label ends in one."""
     matches = [_TIME_OF_DAY.fullmatch(_start_of(label)) for label in labels]
-    found = [match for match in matches if match]
-    if len(found) < len(labels):
+    matched = [match for match in matches if match]
+    if len(matched) < len(labels):
         return None
-    _require_one_kind_of_zone(labels, found)
-    return [TimeOfDay(match["words"] or "", _clock_seconds(match)) for match in found]
+    _require_one_kind_of_zone(labels, matched)
+    return [TimeOfDay(match["words"] or "", _clock_seconds(match)) for match in matched]
 
 
 def instants(labels: Sequence[str]) -> list[float] | None:
     """The seconds since one fixed moment. None if no label is a date."""
     texts = (_PACKED_CLOCK.sub(_with_colons, _start_of(label)) for label in labels)
     matches = [_DATED.fullmatch(text) for text in texts]
-    found = [match for match in matches if match]
-    if not found:
+    matched = [match for match in matches if match]
+    if not matched:
         return None
     for label, match in zip(labels, matches, strict=True):
         if not match:
             raise UnclearTimes(label, "is no date, though other labels are; write all in one form")
-    _require_one_kind_of_zone(labels, found)
+    _require_one_kind_of_zone(labels, matched)
     readings = [
-        [DAY * day + _clock_seconds(match) for day, match in zip(days, found, strict=True) if day]
-        for order in _orders(found[0])
-        for days in [[_day(match, order) for match in found]]
+        [DAY * day + _clock_seconds(match) for day, match in zip(days, matched, strict=True) if day]
+        for order in _orders(matched[0])
+        for days in [[_day(match, order) for match in matched]]
     ]
     if not (whole := [reading for reading in readings if len(reading) == len(labels)]):
-        order = _orders(found[0])[max(range(len(readings)), key=lambda own: len(readings[own]))]
-        faulty = next(own for own, at in zip(labels, found, strict=True) if not _day(at, order))
+        order = _orders(matched[0])[
+            max(range(len(readings)), key=lambda reading: len(readings[reading]))
+        ]
+        faulty = next(
+            label for label, at in zip(labels, matched, strict=True) if not _day(at, order)
+        )
         raise UnclearTimes(faulty, "is no date of the calendar")
     return _likeliest(whole, labels[0])
 
@@ -166,8 +170,8 @@ def timeline(labels: Sequence[str]) -> Timeline | None:
         return Timeline(dated, are_seconds=True)
     if all(_NUMBER.fullmatch(label) for label in labels):
         numbers = [float(label) for label in labels]
-        if all(own in _SERIAL_DAYS for own in map(int, numbers)) and any(n % 1 for n in numbers):
-            return Timeline([60.0 * round(DAY / 60 * own) for own in numbers], are_seconds=True)
+        if all(day in _SERIAL_DAYS for day in map(int, numbers)) and any(n % 1 for n in numbers):
+            return Timeline([60.0 * round(DAY / 60 * days) for days in numbers], are_seconds=True)
         return Timeline(_across_midnight(labels, numbers, _NUMBERS_IN_A_DAY), are_seconds=False)
     if (clock := times_of_day(labels)) is None:
         _refuse_numbers_sorted_as_text(labels)
@@ -207,9 +211,11 @@ def _across_midnight(labels: Sequence[str], times: list[float], days: Sequence[i
 
 def _refuse_numbers_sorted_as_text(labels: Sequence[str]) -> None:
     """Such as `t1`, `t10`, `t2`."""
-    found = [match for label in labels if (match := _NUMBERED_WORD.fullmatch(label))]
-    is_one_series = len(found) == len(labels) and len({match[1] for match in found}) == 1
+    numbered = [match for label in labels if (match := _NUMBERED_WORD.fullmatch(label))]
+    is_one_series = len(numbered) == len(labels) and len({match[1] for match in numbered}) == 1
     if is_one_series and list(labels) == sorted(labels):
-        for label, step in zip(labels[1:], steps([int(own[2]) for own in found]), strict=True):
+        for label, step in zip(
+            labels[1:], steps([int(match[2]) for match in numbered]), strict=True
+        ):
             if step < 0:
                 raise UnclearTimes(label, f"seems to be sorted as text; {_OUT_OF_ORDER}")

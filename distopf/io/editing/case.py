@@ -17,15 +17,21 @@ from distopf.io.formats.matpower_text import case_text
 from distopf.network.model import Network
 from distopf.runtime.folder import Folder
 
+_DOCUMENTED = ("name", "base_mva", "notes", "table", "to_pandas", "changed", "added", "save")
+
 
 class Case(Network):
     """A grid to look at, change and solve. It never changes itself: each edit gives a copy."""
+
+    def __dir__(self) -> list[str]:
+        """Offer only the documented members for completion. Those of `Network` still work."""
+        return [*_DOCUMENTED, *(name for name in super().__dir__() if name.startswith("__"))]
 
     @classmethod
     def of(cls, network: Network) -> Case:
         if isinstance(network, cls):
             return network
-        return cls(**{each.name: getattr(network, each.name) for each in fields(Network)})
+        return cls(**{member.name: getattr(network, member.name) for member in fields(Network)})
 
     @property
     def notes(self) -> list[str]:
@@ -66,7 +72,7 @@ class Case(Network):
         if file.suffix != ".m":
             raise InputError(f"{path}: a case is saved as a .m file")
         function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", file.stem, flags=re.ASCII))
-        tables = {name: own for name, own in self.source.tables.items() if own.any()}
+        tables = {name: table for name, table in self.source.tables.items() if table.any()}
         comment = f"{self.name}, written by distopf."
         text = case_text(function, self.base_mva, tables, comment, self.source.names)
         if self.flow_limit != "apparent":

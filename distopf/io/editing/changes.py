@@ -51,11 +51,13 @@ def change(draft: Draft, table: str, which: Any, values: Mapping[str, Any]) -> N
         column = _known(f"column of {table}", name, columns)
         if callable(value):
             before = column.read(draft)
-            each = [value(before[row]) for row in rows]
+            new_values = [value(before[row]) for row in rows]
         else:
-            each = _one_each(name, value, [keys[row] for row in rows], isinstance(column, Curve))
-        for row, own in zip(rows, each, strict=True):
-            _write(draft, column, row, own, f"{table}, {key_of(table)} {keys[row]}: {name}")
+            new_values = _one_each(
+                name, value, [keys[row] for row in rows], isinstance(column, Curve)
+            )
+        for row, new_value in zip(rows, new_values, strict=True):
+            _write(draft, column, row, new_value, f"{table}, {key_of(table)} {keys[row]}: {name}")
     _require_whole_costs(draft)
 
 
@@ -139,7 +141,7 @@ def _chosen(draft: Draft, table: str, which: Any) -> list[int]:
     if which is None:
         return list(range(len(keys)))
     wanted = [which] if (several := _as_list(which)) is None else several
-    if wanted and all(isinstance(own, bool | np.bool_) for own in wanted):
+    if wanted and all(isinstance(key, bool | np.bool_) for key in wanted):
         return np.flatnonzero(
             _one_each("the mask", which if several else wanted, keys, False)
         ).tolist()
@@ -150,18 +152,18 @@ def _chosen(draft: Draft, table: str, which: Any) -> list[int]:
             rows_of.setdefault(label, []).append([row])
     for name, rows in named_devices(draft.original.source) if table == "branches" else ():
         rows_of.setdefault(name, []).append(rows)
-    for own in wanted:
-        found = rows_of.get(own, []) if isinstance(own, str | Integral | float) else []
-        if len(found) > 1:
-            sharing = ", ".join(str(keys[rows[0]]) for rows in found[:10])
+    for given in wanted:
+        matching = rows_of.get(given, []) if isinstance(given, str | Integral | float) else []
+        if len(matching) > 1:
+            sharing = ", ".join(str(keys[rows[0]]) for rows in matching[:10])
             raise InputError(
-                f"several {table} are named {own!r}; give the {key_of(table)}: {sharing}"
+                f"several {table} are named {given!r}; give the {key_of(table)}: {sharing}"
             )
-        if not found:
+        if not matching:
             counted = "" if table == "buses" else f"; rows are counted from 1 to {len(keys)}"
-            kind = "name" if isinstance(own, str) else key_of(table)
-            raise InputError(f"{table} has no {kind} {own!r}{counted}")
-    return [row for own in wanted for row in rows_of[own][0]]
+            kind = "name" if isinstance(given, str) else key_of(table)
+            raise InputError(f"{table} has no {kind} {given!r}{counted}")
+    return [row for key in wanted for row in rows_of[key][0]]
 
 
 def _one_each(name: str, value: Any, keys: list[int], is_a_list: bool) -> list[Any]:

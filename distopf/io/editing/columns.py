@@ -144,7 +144,9 @@ def _as_flag(value: Any) -> bool:
 def _numbers(
     table: str, kind: type[Number] = Number, whole: bool = False, **places: str
 ) -> dict[str, Column]:
-    return {name: kind(table, column_number(table, own), whole) for name, own in places.items()}
+    return {
+        name: kind(table, column_number(table, heading), whole) for name, heading in places.items()
+    }
 
 
 def _bus_shares(are_parts: bool, *names: str) -> dict[str, Column]:

@@ -35,14 +35,20 @@ class Curve:
         rows, width = (self.block + 1) * count - len(table), Cost.FIRST + data.size - table.shape[1]
         table = draft.tables["gencost"] = np.pad(table, [(0, max(rows, 0)), (0, max(width, 0))])
         table[max(count, len(table) - max(rows, 0)) :, Cost.MODEL] = POLYNOMIAL  # Q is free
-        own = table[self.block * count + row]
-        own[Cost.MODEL], own[Cost.NCOST], own[Cost.FIRST :] = self.model, len(data), 0
-        own[Cost.FIRST :][: data.size] = data.ravel()
+        cost_row = table[self.block * count + row]
+        cost_row[Cost.MODEL], cost_row[Cost.NCOST], cost_row[Cost.FIRST :] = (
+            self.model,
+            len(data),
+            0,
+        )
+        cost_row[Cost.FIRST :][: data.size] = data.ravel()
 
     def _checked(self, value: Any) -> Floats:
         is_points = self.model == PIECEWISE_LINEAR
         try:
-            items = [[as_number(own) for own in (item if is_points else [item])] for item in value]
+            items = [
+                [as_number(number) for number in (item if is_points else [item])] for item in value
+            ]
             return np.array(items).reshape(len(items), 1 + is_points)
         except (TypeError, ValueError):
             raise ValueError(
@@ -60,7 +66,8 @@ class Coefficient:
     def read(self, draft: Draft) -> list[Any]:
         polynomials = Curve(self.block, POLYNOMIAL).read(draft)
         return [
-            None if own is None else [0.0, 0.0, 0.0, *own][-1 - self.power] for own in polynomials
+            None if terms is None else [0.0, 0.0, 0.0, *terms][-1 - self.power]
+            for terms in polynomials
         ]
 
     def write(self, draft: Draft, row: int, value: Any) -> None:

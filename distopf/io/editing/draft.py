@@ -24,7 +24,7 @@ class Draft:
     @classmethod
     def of(cls, network: Network) -> "Draft":
         tables = {name: table.copy() for name, table in network.source.tables.items()}
-        names = {table: dict(own) for table, own in network.source.names.items()}
+        names = {table: dict(names) for table, names in network.source.names.items()}
         for name, owner in OWNER_OF.items():
             tables[name] = np.resize(tables[name], (len(tables[owner]), tables[name].shape[1]))
         return cls(network, tables, names)

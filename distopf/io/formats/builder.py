@@ -110,7 +110,7 @@ class TableBuilder:
         for table in ("branch_currents", "branch_devices", "bus_parts"):
             if not any(map(any, tables.get(table, []))):
                 tables.pop(table, None)
-        notes = *notes, *(note for each in self._noted.items() for note in listed(*each))
+        notes = *notes, *(note for noted in self._noted.items() for note in listed(*noted))
         fields = {"baseMVA": self.base_mva, **tables}
         return RawCase(name, path, fields, notes=notes, locate=locate, names=dict(self.names))
 

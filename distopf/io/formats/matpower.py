@@ -60,12 +60,12 @@ def _column_names(text: str, line_of_field: Mapping[str, int]) -> dict[str, tupl
     if _COLUMN_NAMES not in text:
         return {}
     fields = sorted(line_of_field, key=line_of_field.__getitem__)
-    lines, found = sorted(line_of_field.values()), {}
+    lines, headings = sorted(line_of_field.values()), {}
     for number, line in enumerate(text.split("\n"), 1):
         before, marker, names = line.partition(_COLUMN_NAMES)
         if marker and "'" not in before and (below := bisect(lines, number)) < len(fields):
-            found[fields[below]] = tuple(names.split())
-    return found
+            headings[fields[below]] = tuple(names.split())
+    return headings
 
 
 def mat_variables(data: bytes, path: str) -> dict[str, Any]:

@@ -53,5 +53,7 @@ def _name_rows(given: Mapping[int, str], count: int | None) -> Iterator[str]:
 
 def _on_one_line(text: str) -> str:
     return (
-        text if text.isprintable() else "".join(own if own.isprintable() else " " for own in text)
+        text
+        if text.isprintable()
+        else "".join(character if character.isprintable() else " " for character in text)
     )

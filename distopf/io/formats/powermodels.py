@@ -137,7 +137,7 @@ class _Reader:
     def _cost(self, item: Mapping[str, Any]) -> list[float]:
         model, cost = (
             _number(item, "model"),
-            [_number({"cost": own}, "cost") for own in item["cost"]],
+            [_number({"cost": value}, "cost") for value in item["cost"]],
         )
         if model == POLYNOMIAL:
             data = [
@@ -211,8 +211,8 @@ class _Reader:
                 LOSS0=loss,
                 LOSS1=_number(line, "loss1"),
                 **{
-                    f"Q{own}{end}": -drawn[f"Q{other}{end}"]
-                    for own, other in (("MIN", "MAX"), ("MAX", "MIN"))
+                    f"Q{side}{end}": -drawn[f"Q{other}{end}"]
+                    for side, other in (("MIN", "MAX"), ("MAX", "MIN"))
                     for end in "FT"
                 },
             )

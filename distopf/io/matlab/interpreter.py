@@ -248,7 +248,7 @@ class _Interpreter:
                 cells.append(self._value(item))
                 self._spend(_size(cells[-1]))
             if not any(isinstance(cell, np.ndarray) for cell in cells):
-                return self._cell(*rows) if all(len(own) == 1 for own in rows) else Cells([])
+                return self._cell(*rows) if all(len(row) == 1 for row in rows) else Cells([])
             part = values.joined([matrix(cell) for cell in cells], axis=1)
             if part.size and built and part.shape[1] != built[0].shape[1]:
                 raise uneven_rows(part.shape[1], row[0].line, built[0].shape[1], lines[0])

@@ -76,8 +76,8 @@ def _extreme(function: np.ufunc, table: Matrix, other: Matrix | None = None) -> 
 
 
 def _find(table: Matrix) -> Matrix:
-    found = np.flatnonzero(table.T)[:, None] + 1.0
-    return found.T if table.shape[0] == 1 else found
+    places = np.flatnonzero(table.T)[:, None] + 1.0
+    return places.T if table.shape[0] == 1 else places
 
 
 def _size(table: Matrix, dimension: Matrix | None = None) -> Matrix:

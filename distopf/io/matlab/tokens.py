@@ -45,22 +45,22 @@ class Table(NamedTuple):
 def tokens(text: str) -> Iterator[Token]:
     code = _without_comments(text)
     position, line = 0, 1
-    while found := _TOKEN.match(code, position):
+    while match := _TOKEN.match(code, position):
         kind, line, position = (
-            str(found.lastgroup),
-            line + found["space"].count(_CONTINUED),
-            found.end(),
+            str(match.lastgroup),
+            line + match["space"].count(_CONTINUED),
+            match.end(),
         )
-        value: Any = found[kind]
+        value: Any = match[kind]
         if (
             value == "["
             and (body := _BRACKETED.match(code, position - 1))
             and (table := _table(body[1], line))
         ):
-            yield Token("table", table, line, bool(found["space"]))
+            yield Token("table", table, line, bool(match["space"]))
             position, line = body.end(), line + body[1].count("\n") + body[1].count(_CONTINUED)
             continue
-        yield Token(value if kind == "symbol" else kind, value, line, bool(found["space"]))
+        yield Token(value if kind == "symbol" else kind, value, line, bool(match["space"]))
         if kind == "end":
             return
         line += value == "\n"

@@ -173,5 +173,5 @@ def _fitted(value: Matrix, shape: tuple[int, ...]) -> Matrix:
 
 
 def _mismatch(*operands: Matrix) -> Refusal:
-    sizes = " and ".join("{}-by-{}".format(*each.shape) for each in operands[:3])
+    sizes = " and ".join("{}-by-{}".format(*operand.shape) for operand in operands[:3])
     return Refusal(f"the sizes {sizes} do not match")

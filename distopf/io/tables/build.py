@@ -36,8 +36,8 @@ def build_network(case: RawCase) -> Network:
     referenced = with_reference_in_each_island(network)
     long_names = [
         name[:20]
-        for own in case.names.values()
-        for name in own.values()
+        for of_table in case.names.values()
+        for name in of_table.values()
         if len(name) > _LONGEST_NAME
     ]
     cut = listed(f"Names that are cut to {_LONGEST_NAME} characters", list(map(ascii, long_names)))
@@ -107,9 +107,9 @@ def _usable(names: Mapping[str, Mapping[int, str]]) -> dict[str, dict[int, str]]
         return unicodedata.normalize("NFC", whole)
 
     return {
-        table: {key: usable(name) for key, name in own.items() if name}
-        for table, own in names.items()
-        if own
+        table: {key: usable(name) for key, name in of_table.items() if name}
+        for table, of_table in names.items()
+        if of_table
     }
 
 

@@ -38,11 +38,11 @@ def read_costs(
     polynomials, lines = np.zeros((len(in_service), MOST_DEGREE + 1)), []
     for row in np.flatnonzero(in_service[: len(table)]).tolist():
         try:
-            rising, own, is_straightened = _curve(table[row], limits[:, row], older_reading)
+            rising, curve_lines, is_straightened = _curve(table[row], limits[:, row], older_reading)
             if is_straightened:
                 faults.note(_STRAIGHTENED, name, row)
             polynomials[row, : len(rising)] = rising
-            lines += [(row, base * slope, intercept) for slope, intercept in own]
+            lines += [(row, base * slope, intercept) for slope, intercept in curve_lines]
         except ValueError as fault:
             is_by_row = name == "gencost" and faults.is_named_by_row(name, row)
             owner = f"(generator {row % (len(in_service) // 2) + 1}) " if is_by_row else ""
@@ -54,12 +54,12 @@ def read_costs(
 
 def is_one_point(table: Floats, count: int) -> Bools:
     """For so many generators, whether the curve for P is the same point throughout."""
-    found, rows = np.zeros(count, bool), table[:count]
+    marks, rows = np.zeros(count, bool), table[:count]
     power = rows[:, Cost.FIRST :: 2]
     is_padding = np.arange(power.shape[1]) >= rows[:, [Cost.NCOST]]
     is_still = ((power == power[:, :1]) | is_padding).all(axis=1)
-    found[: len(rows)] = (rows[:, Cost.MODEL] == PIECEWISE_LINEAR) & is_still
-    return found
+    marks[: len(rows)] = (rows[:, Cost.MODEL] == PIECEWISE_LINEAR) & is_still
+    return marks
 
 
 def _curve(row: Floats, limits: Floats, older_reading: bool) -> tuple[Floats, Lines, bool]:

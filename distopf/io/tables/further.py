@@ -26,7 +26,9 @@ def with_further_tables(case: RawCase) -> RawCase:
         count = _row_count(case.fields.get(table, []))
         for field, given in _columns(case, table, "name", f"{table}_name"):
             if len(given) == count:
-                names[table] = {row: text for row, own in enumerate(given) if (text := _text(own))}
+                names[table] = {
+                    row: text for row, value in enumerate(given) if (text := _text(value))
+                }
             else:
                 notes.append(f"{field} has {len(given)} names for {count} rows, and is left out.")
             if field != table and len(case.column_names.get(field, ())) < 2:
@@ -92,20 +94,20 @@ def _is_whole(value: Any) -> bool:
 
 
 def _currents(case: RawCase, table: str, fields: dict[str, Any], faults: Faults) -> Floats | None:
-    found, count = None, _row_count(case.fields.get(table, []))
+    currents, count = None, _row_count(case.fields.get(table, []))
     for field, given in _columns(case, table, _CURRENT_COLUMNS[table], f"{table}_currents"):
         numbers = as_numbers(given)
-        if found is not None:
+        if currents is not None:
             faults.add_field(field, "gives current ratings a second time")
         elif numbers is None or np.isnan(numbers).any() or len(given) != count:
             faults.add_field(field, f"must give a current rating for each of {count} {table} rows")
         else:
-            found = numbers[0]
+            currents = numbers[0]
         if len(case.column_names.get(field, ())) < 2:
             fields.pop(field)
     if (other := fields.pop(f"{table}_currents", None)) is not None:  # by its other headings
         fields[f"{table}_currents{OTHER_COLUMNS}"] = other
-    return found
+    return currents
 
 
 def _complete_storage(fields: dict[str, Any], currents: Floats | None) -> None:
@@ -148,8 +150,12 @@ def _with_switches(case: RawCase, currents: Floats | None, faults: Faults) -> Ra
     if currents is not None:
         fields.setdefault("branch_currents", np.zeros((count, 1)))
     for name in FURTHER_BRANCH_TABLES:
-        if (own := as_numbers(fields.get(name, []))) is not None and own.shape[1:] > (0,):
-            fields[name] = np.vstack([own, np.zeros((len(switch), own.shape[1]))])
+        if (further_table := as_numbers(fields.get(name, []))) is not None and further_table.shape[
+            1:
+        ] > (0,):
+            fields[name] = np.vstack(
+                [further_table, np.zeros((len(switch), further_table.shape[1]))]
+            )
     if currents is not None:
         fields["branch_currents"] = np.vstack(
             [fields["branch_currents"][:count], currents[:, None]]

@@ -23,7 +23,7 @@ def is_modelled(table: Floats) -> Bools:
 
 def find_storage_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
     table, gen = tables["storage"], tables["gen"]
-    column, is_on = {each.name: table[:, each] for each in Store}, is_modelled(table)
+    column, is_on = {member.name: table[:, member] for member in Store}, is_modelled(table)
     tests = {
         f"has a negative {name}": column[name] < 0
         for name in Store.__members__
@@ -69,14 +69,16 @@ def with_terminals(units: Floats, tables: Mapping[str, Floats]) -> tuple[Floats,
     )[behind == 0]
     terminals[:, [Gen.PMIN, Gen.QMIN, Gen.PMAX, Gen.QMAX]] = -np.inf, -np.inf, np.inf, np.inf
     unit = np.where(behind == 0, len(units) + np.cumsum(behind == 0), behind) - 1
-    units, own = np.vstack([units, terminals]), table[is_modelled(table)]
-    rows, loose = unit[is_modelled(table)], _LOOSE * own[:, Store.THERMAL_RATING]
-    standby = np.abs(own[:, Store.P_LOSS]) + 1
-    drawn = np.where(own[:, Store.R] == 0, _LOOSE * (own[:, Store.CHARGE_RATING] + standby), np.inf)
-    injected = _LOOSE * (own[:, Store.DISCHARGE_RATING] + standby)
+    units, modelled = np.vstack([units, terminals]), table[is_modelled(table)]
+    rows, loose = unit[is_modelled(table)], _LOOSE * modelled[:, Store.THERMAL_RATING]
+    standby = np.abs(modelled[:, Store.P_LOSS]) + 1
+    drawn = np.where(
+        modelled[:, Store.R] == 0, _LOOSE * (modelled[:, Store.CHARGE_RATING] + standby), np.inf
+    )
+    injected = _LOOSE * (modelled[:, Store.DISCHARGE_RATING] + standby)
     for lower, upper, limits in (
         (Gen.PMIN, Gen.PMAX, [-drawn, injected]),
-        (Gen.QMIN, Gen.QMAX, [-own[:, Store.QMAX], -own[:, Store.QMIN]]),
+        (Gen.QMIN, Gen.QMAX, [-modelled[:, Store.QMAX], -modelled[:, Store.QMIN]]),
     ):
         least, most = np.clip(limits, -loose, loose)
         units[rows, lower] = np.maximum(units[rows, lower], least)
@@ -87,9 +89,9 @@ def with_terminals(units: Floats, tables: Mapping[str, Floats]) -> tuple[Floats,
 def read_storage(table: Floats, unit: Ints, live_unit: Bools, base: float, hours: float) -> Storage:
     in_service = is_modelled(table) & live_unit[unit]
     # The rest of a row that is off may be anything.
-    own = np.where(is_modelled(table)[:, None], table, 0)
-    efficiencies = np.where(in_service[:, None], own, 1)
-    power = own.T / base
+    values = np.where(is_modelled(table)[:, None], table, 0)
+    efficiencies = np.where(in_service[:, None], values, 1)
+    power = values.T / base
     return Storage(
         in_service=in_service,
         unit=unit,
@@ -110,6 +112,6 @@ def read_storage(table: Floats, unit: Ints, live_unit: Bools, base: float, hours
         ),
         q_min=power[Store.QMIN],
         q_max=power[Store.QMAX],
-        impedance=own[:, Store.R] + 1j * own[:, Store.X],
+        impedance=values[:, Store.R] + 1j * values[:, Store.X],
         standby=power[Store.P_LOSS] + 1j * power[Store.Q_LOSS],
     )

@@ -38,7 +38,7 @@ def read_units(
     )
 
     limits = np.hstack([gen[:, [Gen.PMIN, Gen.PMAX]].T, gen[:, [Gen.QMIN, Gen.QMAX]].T])
-    own = read_costs(
+    of_generators = read_costs(
         "gencost",
         tables["gencost"],
         np.tile(in_service[:count], 2),
@@ -52,14 +52,14 @@ def read_units(
     carried = read_costs(
         "dclinecost", tables["dclinecost"], line_live, flows, base, faults, older_reading
     )
-    (p_cost, q_cost), steep = _by_degree(own.polynomials, carried.polynomials, len(table))
-    curve = own.lines[:, 0].astype(np.int64)
+    (p_cost, q_cost), steep = _by_degree(of_generators.polynomials, carried.polynomials, len(table))
+    curve = of_generators.lines[:, 0].astype(np.int64)
     segments = CostSegments(
-        in_service=np.ones(len(own.lines) + len(carried.lines), bool),
+        in_service=np.ones(len(of_generators.lines) + len(carried.lines), bool),
         unit=np.concatenate([curve % count, count + carried.lines[:, 0].astype(np.int64)]),
         reactive=np.concatenate([curve >= count, np.zeros(len(carried.lines), bool)]),
-        slope=np.concatenate([own.lines[:, 1], -carried.lines[:, 1]]),
-        intercept=np.concatenate([own.lines[:, 2], carried.lines[:, 2]]),
+        slope=np.concatenate([of_generators.lines[:, 1], -carried.lines[:, 1]]),
+        intercept=np.concatenate([of_generators.lines[:, 2], carried.lines[:, 2]]),
     )
     normal, limit = _capability(table)
     units = Generators(
@@ -87,11 +87,13 @@ def read_units(
     return units, segments, steep, lines, read_storage(stores, store_unit, in_service, base, hours)
 
 
-def _by_degree(own: Floats, carried: Floats, units: int) -> tuple[Floats, CostPolynomials]:
+def _by_degree(
+    of_generators: Floats, carried: Floats, units: int
+) -> tuple[Floats, CostPolynomials]:
     """The quadratic costs of every unit's P and Q, and the costs of higher degree."""
-    count, width = len(own) // 2, carried.shape[1]
-    costs = np.zeros((2, units, max(own.shape[1], width)))
-    costs[:, :count, : own.shape[1]] = own.reshape(2, count, -1)
+    count, width = len(of_generators) // 2, carried.shape[1]
+    costs = np.zeros((2, units, max(of_generators.shape[1], width)))
+    costs[:, :count, : of_generators.shape[1]] = of_generators.reshape(2, count, -1)
     costs[0, count : count + len(carried), :width] = carried * (-1.0) ** np.arange(width)
     is_steep = np.asarray(costs[..., 3:].any(axis=2))
     kind, unit = np.nonzero(is_steep)

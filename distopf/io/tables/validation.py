@@ -157,9 +157,9 @@ def find_tie_faults(network: Network, faults: Faults) -> None:
     np.minimum.at(ceiling, ties.root, ceiling.copy())
     too_high = buses.in_service & (buses.vm_min / ties.scale > ceiling[ties.root] + _SAME)
     faults.add("bus", too_high, "has VMIN above the VMAX of a bus that it is tied to")
-    own, pinned = buses.va - ties.turn, np.zeros(len(buses))
-    pinned[ties.root[references[::-1]]] = own[references[::-1]]
-    disagrees = buses.is_reference & (np.abs(own - pinned[ties.root]) > _SAME)
+    root_angle, pinned = buses.va - ties.turn, np.zeros(len(buses))
+    pinned[ties.root[references[::-1]]] = root_angle[references[::-1]]
+    disagrees = buses.is_reference & (np.abs(root_angle - pinned[ties.root]) > _SAME)
     faults.add("bus", disagrees, "is tied to a reference bus with another angle")
     try:
         ties.flow_equations()

@@ -29,38 +29,40 @@ class Conversion:
         return np.where(rows < len(self.live["bus"]), rows, -1)
 
     def generators(self) -> list[tuple[str, int]]:
-        found = [
+        elements = [
             (kind, index)
             for group in self.net._gen_order
             for kind in [group.removesuffix("_controllable")]
             for index in self.net[kind].index[self.net._is_elements[group]]
         ]
-        return [found[row] for row in np.flatnonzero(self.live["internal"]["gen_is"])]
+        return [elements[row] for row in np.flatnonzero(self.live["internal"]["gen_is"])]
 
     def branches(self) -> list[tuple[str, int]]:
-        found = []
+        elements = []
         for kind in self.net._pd2ppc_lookups["branch"]:
             index = self.net[kind].index
             index = index[self.net._impedance_bb_switches] if kind == "switch" else index
-            found += [(kind, own) for own in list(index) * (3 if kind == "trafo3w" else 1)]
-        return [found[row] for row in np.flatnonzero(self.live["internal"]["branch_is"])]
+            elements += [(kind, label) for label in list(index) * (3 if kind == "trafo3w" else 1)]
+        return [elements[row] for row in np.flatnonzero(self.live["internal"]["branch_is"])]
 
 
 def convert(net: Any, path: str) -> Conversion:
     try:
-        if found := list(survey.faults(net)):
-            raise InputError("\n".join(f"{path}: {fault}" for fault in found))
-        own = _prepared(net)
-        first = _converted(copy.deepcopy(own))
+        if faults := list(survey.faults(net)):
+            raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
+        prepared = _prepared(net)
+        first = _converted(copy.deepcopy(prepared))
         # The conversion gives the cost of an element that is not live to another one.
         live = set(first.generators())
         for name in ("poly_cost", "pwl_cost"):
-            keys = zip(own[name].et, own[name].element, strict=True)
-            own[name] = own[name][np.array([key in live for key in keys], bool)]
-        if len(own.poly_cost) + len(own.pwl_cost) == len(net.poly_cost) + len(net.pwl_cost):
+            keys = zip(prepared[name].et, prepared[name].element, strict=True)
+            prepared[name] = prepared[name][np.array([key in live for key in keys], bool)]
+        if len(prepared.poly_cost) + len(prepared.pwl_cost) == len(net.poly_cost) + len(
+            net.pwl_cost
+        ):
             return first
-        again = _converted(own)
-        if not len(own.poly_cost) + len(own.pwl_cost):  # then it prices every unit at 1
+        again = _converted(prepared)
+        if not len(prepared.poly_cost) + len(prepared.pwl_cost):  # then it prices every unit at 1
             again.live["gencost"][:, 4:] = 0
         return again
     except InputError:
@@ -73,13 +75,16 @@ def convert(net: Any, path: str) -> Conversion:
 
 def _prepared(net: Any) -> Any:
     """Without DC lines and the units' voltage limits, which the reader adds itself."""
-    own = copy.deepcopy(net)
-    own.dcline, own.poly_cost = own.dcline.iloc[:0], own.poly_cost[own.poly_cost.et != "dcline"]
-    own.gen = own.gen.drop(columns=["min_vm_pu", "max_vm_pu"], errors="ignore")
-    own.ext_grid["controllable"] = True
+    prepared = copy.deepcopy(net)
+    prepared.dcline, prepared.poly_cost = (
+        prepared.dcline.iloc[:0],
+        prepared.poly_cost[prepared.poly_cost.et != "dcline"],
+    )
+    prepared.gen = prepared.gen.drop(columns=["min_vm_pu", "max_vm_pu"], errors="ignore")
+    prepared.ext_grid["controllable"] = True
     for kind in _MAY_BE_CONTROLLABLE:
-        own[kind]["controllable"] = survey.is_controllable(net, kind)
-    return own
+        prepared[kind]["controllable"] = survey.is_controllable(net, kind)
+    return prepared
 
 
 def _converted(net: Any) -> Conversion:

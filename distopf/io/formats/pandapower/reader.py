@@ -69,20 +69,22 @@ def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
     elements["bus"] = [("bus", index) for index in first_bus.values()]
     elements["dcline"] = elements["dclinecost"] = [("dcline", index) for index in lines.index]
     tables["storage"], elements["storage"] = _storage(net, elements["gen"], tables["gen"])
-    by_row = {table: dict(enumerate(own)) for table, own in elements.items()}
+    by_row = {table: dict(enumerate(of_table)) for table, of_table in elements.items()}
     by_row["bus"] = dict(zip(first_bus, elements["bus"], strict=True))
     origin = split_circuits(net, elements["branch"], tables, path).tolist()
     # The ties beside short circuits have no element.
     branches = {row: by_row["branch"].get(first) for row, first in enumerate(origin)}
-    by_row["branch"] = by_row["end_shunts"] = {row: own for row, own in branches.items() if own}
+    by_row["branch"] = by_row["end_shunts"] = {
+        row: element for row, element in branches.items() if element
+    }
     if (parts := bus_parts(converted, len(tables["bus"]))).any():
         tables["bus_parts"] = parts
 
     def locate(table: str, row: int | None) -> tuple[None, str]:
         if table == "gencost" and row is not None:
             return None, "the cost of {} {}".format(*elements["gen"][row % len(gen)])
-        found = by_row.get(table, {}).get(-1 if row is None else row)
-        return None, "{} {}".format(*found) if found else table
+        element = by_row.get(table, {}).get(-1 if row is None else row)
+        return None, "{} {}".format(*element) if element else table
 
     names = {table: dict(names_of(net, by_row[table])) for table in CASE_TABLES.values()}
     names["branch"] = with_part_names(tables, names["branch"])
@@ -115,9 +117,9 @@ def _voltage_limits(net: Any, converted: Conversion, bus: Floats) -> Floats:
     limits, units = bus[:, [Bus.VMIN, Bus.VMAX]].T.copy(), survey.in_service(net, "gen")
     for table, at in ((net.bus, net.bus.index), (units, units.bus)):
         rows = converted.bus_rows(at)
-        own = table.reindex(columns=["min_vm_pu", "max_vm_pu"]).to_numpy(float)[rows >= 0]
-        np.fmax.at(limits[0], rows[rows >= 0], own[:, 0])
-        np.fmin.at(limits[1], rows[rows >= 0], own[:, 1])
+        given = table.reindex(columns=["min_vm_pu", "max_vm_pu"]).to_numpy(float)[rows >= 0]
+        np.fmax.at(limits[0], rows[rows >= 0], given[:, 0])
+        np.fmin.at(limits[1], rows[rows >= 0], given[:, 1])
     grids = survey.in_service(net, "ext_grid")
     if "controllable" in grids:
         grids = grids[~(grids.controllable.notna() & grids.controllable.astype(bool))]
@@ -167,7 +169,8 @@ def number_buses(net: Any, converted: Conversion, tables: dict[str, Floats]) -> 
 def names_of(net: Any, elements: dict[int, tuple[str, int]]) -> Iterator[tuple[int, str]]:
     """An element without a name is called by its table and index, which its row does not show."""
     given = {
-        kind: net[kind].name.dropna().to_dict() for kind in {own[0] for own in elements.values()}
+        kind: net[kind].name.dropna().to_dict()
+        for kind in {element[0] for element in elements.values()}
     }
     for row, (kind, index) in elements.items():
         if name := str(given[kind].get(index, "")).strip() or (kind != "bus") * f"{kind} {index}":
@@ -178,7 +181,7 @@ def number_zones(net: Any, first_bus: dict[int, int], bus: Floats) -> dict[int, 
     """Zones keep their numbers, unless some are text."""
     given = net.bus.reindex(columns=["zone"]).zone.dropna().to_dict()
     zones = {row: given[index] for row, index in first_bus.items() if index in given}
-    if all(isinstance(own, int | float | np.integer) and own % 1 == 0 for own in zones.values()):
+    if all(isinstance(zone, int | float | np.integer) and zone % 1 == 0 for zone in zones.values()):
         bus[list(zones), ZONE] = list(zones.values())
         return {}
     number = {text: place for place, text in enumerate(sorted({*map(str, zones.values())}), 1)}

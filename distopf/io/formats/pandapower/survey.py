@@ -42,10 +42,14 @@ def faults(net: Any) -> Iterator[str]:
                 "Not supported, and in service", labels(kind, in_service(net, kind).index)
             )
     for kind, columns in _LIMITS.items():
-        if kind != "ext_grid" and (missing := [own for own in columns if own not in net[kind]]):
+        if kind != "ext_grid" and (
+            missing := [column for column in columns if column not in net[kind]]
+        ):
             needy = labels(kind, net[kind].index[is_controllable(net, kind)])
             yield from listed(f"Controllable, but without {', '.join(missing)}", needy)
-    priced = [(*own, "p") for own in zip(net.poly_cost.et, net.poly_cost.element, strict=True)]
+    priced = [
+        (*element, "p") for element in zip(net.poly_cost.et, net.poly_cost.element, strict=True)
+    ]
     priced += [(kind, index, "q") for kind, index, _ in priced]
     priced += zip(net.pwl_cost.et, net.pwl_cost.element, net.pwl_cost.power_type, strict=True)
     twice = {f"{kind} {index}" for (kind, index, _), count in Counter(priced).items() if count > 1}

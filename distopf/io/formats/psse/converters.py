@@ -73,17 +73,19 @@ def _converter_powers(
     angles = sorted([converter.number("ANMN"), converter.number("ANMX")])
     if not 0 <= angles[0] < 90:
         raise RecordFault(converter.line, "ANMN must lie from 0 to 90 degrees")
-    least, most = (behind_overlap / max(math.cos(math.radians(own)), 1e-9) for own in angles)
+    least, most = (behind_overlap / max(math.cos(math.radians(angle)), 1e-9) for angle in angles)
     line_voltage = converter.number("EBAS") * out.of_bus(converter.bus("IP"), "VMAX")
     highest_ratio = converter.number("TR", 1) / converter.number("TMN", 0.51)
     most = max(least, min(most, _BRIDGE * bridges * line_voltage * highest_ratio))
-    least, most = (current * math.sqrt(own**2 - behind_resistance**2) for own in (least, most))
+    least, most = (
+        current * math.sqrt(voltage**2 - behind_resistance**2) for voltage in (least, most)
+    )
     return current * behind_resistance, least, most
 
 
 def add_vsc_line(out: TableBuilder, line: Record) -> None:
     """Rows for each direction, the scheduled one first, since losses rise in both."""
-    kinds = [own.code("TYPE", 0, range(3)) for own in line.parts]
+    kinds = [converter.code("TYPE", 0, range(3)) for converter in line.parts]
     name = line.text("NAME")
     if not (line.code("MDC", 1, range(2)) and all(kinds)):
         out.add("dcline", name, F_BUS=line.parts[0].bus("IBUS"), T_BUS=line.parts[1].bus("IBUS"))
@@ -92,38 +94,40 @@ def add_vsc_line(out: TableBuilder, line: Record) -> None:
     schedule = by_power.number("DCSET") if _HOLDS_POWER in kinds else 0
     voltage = by_voltage.number("DCSET") if _HOLDS_VOLTAGE in kinds else 0
     if not voltage > 0:
-        if line.number("RDC") or any(own.number("BLOSS", 0) for own in line.parts):
+        if line.number("RDC") or any(converter.number("BLOSS", 0) for converter in line.parts):
             raise ValueError("its losses need a DC voltage: a positive DCSET with TYPE 1")
         voltage = math.inf
 
     def loss(sent: Any) -> Any:  # of one flow or an array of them
         current = sent / voltage
-        return line.number("RDC") * current**2 + sum(_vsc_loss(own, current) for own in line.parts)
+        return line.number("RDC") * current**2 + sum(
+            _vsc_loss(converter, current) for converter in line.parts
+        )
 
     sender, receiver = (by_voltage, by_power) if schedule >= 0 else (by_power, by_voltage)
-    ratings = [_vsc_ratings(out, own) for own in (sender, receiver)]
+    ratings = [_vsc_ratings(out, converter) for converter in (sender, receiver)]
     start, end = (
-        _behind_ratings(out, own.bus("IBUS"), name, *rated)
-        for own, rated in zip((sender, receiver), ratings, strict=True)
+        _behind_ratings(out, converter.bus("IBUS"), name, *rated)
+        for converter, rated in zip((sender, receiver), ratings, strict=True)
     )
     most = [
         rating * factor
-        for own, pair in zip((sender, receiver), ratings, strict=True)
-        for rating, factor in zip(pair, (1, out.of_bus(own.bus("IBUS"), "VMAX")), strict=True)
+        for converter, pair in zip((sender, receiver), ratings, strict=True)
+        for rating, factor in zip(pair, (1, out.of_bus(converter.bus("IBUS"), "VMAX")), strict=True)
     ]
     rated = min(filter(None, most), default=0)
     full = rated + 2 * loss(rated) if rated else abs(schedule)  # the ratings bind before this
     reactive = {
-        f"Q{side}{mark}": own.number(f"{side}Q", default)
-        for mark, own in (("F", sender), ("T", receiver))
+        f"Q{side}{mark}": converter.number(f"{side}Q", default)
+        for mark, converter in (("F", sender), ("T", receiver))
         for side, default in (("MIN", -9999), ("MAX", 9999))
     }
     shares, error = _linear_pieces(loss, full)
     once = {"LOSS0": loss(0), **reactive}
     for label, (one, other) in ((name, (start, end)), (f"{name}, reversed", (end, start))):
         for piece, share in enumerate(shares, 1):
-            own = {"F_BUS": one, "T_BUS": other, "PMAX": full / len(shares), "LOSS1": share}
-            out.add("dcline", label + f", piece {piece}" * (piece > 1), STATUS=1, **own, **once)
+            columns = {"F_BUS": one, "T_BUS": other, "PMAX": full / len(shares), "LOSS1": share}
+            out.add("dcline", label + f", piece {piece}" * (piece > 1), STATUS=1, **columns, **once)
             once = {}
     out.note(
         "DC lines dispatched both ways, with a row for each linear piece of their losses",

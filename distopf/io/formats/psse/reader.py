@@ -74,7 +74,9 @@ def _in_order(
 def _label(record: Record) -> str:
     if "NAME" in record.places and not record.places["NAME"]:
         return f"{record.kind} {record.text('NAME')!r}"
-    buses = "-".join(own for key in "IJK" if (own := record.text(key).lstrip("-")) not in ("", "0"))
+    buses = "-".join(
+        number for key in "IJK" if (number := record.text(key).lstrip("-")) not in ("", "0")
+    )
     mark = record.text("CKT") or record.text("ID")
     return f"{record.kind} {buses}" + (f" {mark!r}" if mark else "")
 
@@ -198,7 +200,11 @@ def check_substation(out: TableBuilder, substation: Record) -> None:
         for kind in ("node", "node switch", "terminal")
     )
     place = {node.number("NI"): row for row, node in enumerate(nodes) if node.number("STAT", 1)}
-    pairs = [(own.number("NI"), own.number("NJ")) for own in switches if own.number("STAT", 1)]
+    pairs = [
+        (switch.number("NI"), switch.number("NJ"))
+        for switch in switches
+        if switch.number("STAT", 1)
+    ]
     closed = [[place[one], place[other]] for one, other in pairs if one in place and other in place]
     links = np.ones(len(closed)), tuple(np.array(closed, int).reshape(-1, 2).T)
     group = connected_components(sparse.csr_array(links, (len(nodes) + 1,) * 2), directed=False)[1]
@@ -207,8 +213,8 @@ def check_substation(out: TableBuilder, substation: Record) -> None:
         bus, node = terminal.bus("I"), terminal.number("NI")
         if out.of_bus(bus, "TYPE") == 4:
             continue
-        own = group[place[node]] if node in place else None
-        if own is None or group_of_bus.setdefault(bus, own) != own:
+        node_group = group[place[node]] if node in place else None
+        if node_group is None or group_of_bus.setdefault(bus, node_group) != node_group:
             raise ValueError(
                 f"open switches part the equipment of bus {bus:g}, which is not supported; "
                 "save the case as buses and branches"

@@ -21,9 +21,9 @@ class RecordFault(ValueError):
 def split_line(text: str, line: int) -> tuple[list[str], str]:
     """The cells, with their quotes, and the comment. A cell that is left out is empty."""
     cells, place = [], 0
-    while found := _CELL.match(text, place):
-        cells.append(found[1] or "")
-        place = found.end()
+    while match := _CELL.match(text, place):
+        cells.append(match[1] or "")
+        place = match.end()
     rest = text[place:].strip()
     if rest and not rest.startswith("/"):
         raise RecordFault(line, "a quote is not closed")
@@ -48,8 +48,8 @@ class Record:
             return default
         value = as_number(cell)
         if value is None or not math.isfinite(value):
-            found = f"{cell[:40]} for {name}, which is not a number" if cell else f"no {name}"
-            raise RecordFault(self.line, f"the {self.kind} record has {found}")
+            fault = f"{cell[:40]} for {name}, which is not a number" if cell else f"no {name}"
+            raise RecordFault(self.line, f"the {self.kind} record has {fault}")
         return value
 
     def code(self, name: str, default: int, allowed: range) -> int:

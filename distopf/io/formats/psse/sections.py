@@ -79,9 +79,9 @@ class _Sections:
         by_bus_record = {11: 30, 13: 33}.get(len(lines[0].cells) if lines else 0, 0)
         stated = header.number("REV", 0) or (int(in_comment[1]) if in_comment else by_bus_record)
         if stated not in REVISIONS:
-            found = f"is of revision {stated:g}" if stated else "states no revision"
+            fault = f"is of revision {stated:g}" if stated else "states no revision"
             supported = f"only PSS/E revisions {REVISIONS[0]} to {REVISIONS[-1]} are supported"
-            raise RecordFault(header.line, f"the file {found}, and {supported}")
+            raise RecordFault(header.line, f"the file {fault}, and {supported}")
         self._revision = int(stated)
 
     def read(self) -> RawFile:
@@ -130,7 +130,7 @@ class _Sections:
     def _further_lines(self, record: Record) -> Iterator[Record]:
         kind = record.kind
         if kind == "substation":
-            yield from (own for part in _SUBSTATION_PARTS for own in self._section(part))
+            yield from (record for part in _SUBSTATION_PARTS for record in self._section(part))
         elif kind == "impedance correction table" and self._revision >= 34:
             cells = record.cells[1:]
             while len(cells) == 3 * _POINTS_PER_LINE and any(map(as_number, cells[-3:])):

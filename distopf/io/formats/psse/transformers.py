@@ -46,7 +46,7 @@ def add_transformer(corrections: Corrections, out: TableBuilder, transformer: Re
     windings = transformer.parts[1:]
     buses = [transformer.bus(key) for key in "IJK"[: len(windings)]]
     base_kv = [out.of_bus(bus, "BASE_KV") for bus in buses]
-    ratios = [_ratio(transformer, *own) for own in zip(windings, base_kv, strict=True)]
+    ratios = [_ratio(transformer, *pair) for pair in zip(windings, base_kv, strict=True)]
     name = transformer.text("NAME") or "transformer " + transformer.text("CKT", "1")
     to_ground = _magnetising(transformer, base_kv[0], out.base_mva)
     status = transformer.code("STAT", 1, range(5))
@@ -64,7 +64,7 @@ def add_transformer(corrections: Corrections, out: TableBuilder, transformer: Re
             **_series_columns(windings[0], series, tap),
         )
         return
-    if transformer.number("ZCOD", 0) and any(own.number("TAB", 0) for own in windings):
+    if transformer.number("ZCOD", 0) and any(winding.number("TAB", 0) for winding in windings):
         raise ValueError("correcting the impedances between buses (ZCOD 1) is not supported")
     is_fed = any(on and out.of_bus(bus, "TYPE") != 4 for on, bus in zip(closed, buses, strict=True))
     star = out.add_inner_bus(f"{name}, star point", buses[0], is_fed, 0)
@@ -85,8 +85,13 @@ def add_transformer(corrections: Corrections, out: TableBuilder, transformer: Re
 
 
 def _series_columns(winding: Record, impedance: complex, tap: float) -> dict[str, float]:
-    own = {"R": impedance.real, "X": impedance.imag, "TAP": tap, "SHIFT": winding.number("ANG", 0)}
-    return own | ratings(winding)
+    columns = {
+        "R": impedance.real,
+        "X": impedance.imag,
+        "TAP": tap,
+        "SHIFT": winding.number("ANG", 0),
+    }
+    return columns | ratings(winding)
 
 
 def _ratio(transformer: Record, winding: Record, base_kv: float) -> float:
@@ -117,9 +122,9 @@ def _impedance(transformer: Record, pair: str, base_mva: float) -> complex:
 
 
 def _own_base(between: Record, pair: str, base_mva: float) -> float:
-    if not (own := between.number(f"SBASE{pair}", base_mva)) > 0:
+    if not (base := between.number(f"SBASE{pair}", base_mva)) > 0:
         raise RecordFault(between.line, f"SBASE{pair} must be positive")
-    return own
+    return base
 
 
 def _magnetising(transformer: Record, base_kv: float, base_mva: float) -> complex:

@@ -1,0 +1,127 @@
+"""Contingency screening: a state after each outage, or how far a dispatch is from having one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from distopf.arrays import Bools, Floats
+from distopf.contingencies.post_contingency import Response
+from distopf.contingencies.power_flow import power_flow
+from distopf.contingencies.problem import SecurityConstraints
+from distopf.contingencies.record import OutageResult
+from distopf.network.labels import after_outage
+from distopf.network.model import Network, OperatingPoint
+from distopf.recovery.changes import GRID_WEIGHTS
+from distopf.recovery.polish import Polished
+from distopf.recovery.soft_models import nearest_point, weighted_slack
+from distopf.runtime.journal import Countdown
+
+_SOFT = ("p_balance", "q_balance", "flow", "current", "angle", "voltage_difference")
+_LARGEST_WEIGHT = 1e3  # of a unit without limits
+_LARGEST_SHORTFALL = 1e9
+
+
+class Screener:
+    """No outcome depends on another, so neither does any depend on the number of workers."""
+
+    def __init__(
+        self, security: SecurityConstraints, intact: list[OperatingPoint], iterations: int
+    ) -> None:
+        """With the dispatch of each period."""
+        self._security, self._intact, self._iterations = security, intact, iterations
+        self._centres: dict[int, OperatingPoint] = {}
+
+    def test(
+        self, hints: Mapping[int, OperatingPoint | None], left: Countdown
+    ) -> dict[int, OutageResult]:
+        """Each outage comes with the state that is likely to do, if one is known."""
+        outcomes, self._left = {}, left
+        for number, hint in hints.items():
+            outcome = self._outcome(number, hint)
+            if left.is_over():
+                break
+            outcomes[number] = outcome
+        return outcomes
+
+    def _outcome(self, number: int, hint: OperatingPoint | None) -> OutageResult:
+        security, state = self._security, self._security.state(number)
+        (label, period), after, response = state
+        before = self._intact[period]
+        check = security.checker(state, before)
+
+        def checked(point: OperatingPoint, shortfall: float | None = None) -> OutageResult:
+            verdict = check(point)
+            if shortfall is None or verdict.feasible:
+                shortfall = min(verdict.max_violation, _LARGEST_SHORTFALL)
+            cause = verdict.constraint.partition(after_outage(label))[0]
+            return OutageResult(point, verdict.feasible, shortfall, cause)
+
+        if hint and (outcome := checked(hint)).is_secured:
+            return outcome
+        if security.is_preventive:  # the response leaves no choice
+            return checked(_preventive_state(after, before, response))
+        allowed = _within_reach(after, before, response)
+        if hint and (outcome := checked(_corrective_state(allowed, hint))).is_secured:
+            return outcome
+        if (outcome := checked(_corrective_state(allowed, self._centre(period)))).is_secured:
+            return outcome
+        nearest = self._nearest_state(allowed, outcome.point)
+        shortfall = weighted_slack(nearest, GRID_WEIGHTS) if nearest.converged else None
+        return checked(after.with_all_rows(nearest.point), shortfall)
+
+    def _centre(self, period: int) -> OperatingPoint:
+        """With nothing out, a state that is well within its limits. Most outages leave it so."""
+        if period not in self._centres:
+            state, before = self._security.in_emergency[period], self._intact[period]
+            allowed = _within_reach(state, before, self._security.response(period, state))
+            self._centres[period] = state.with_all_rows(self._nearest_state(allowed, before).point)
+        return self._centres[period]
+
+    def _nearest_state(self, allowed: Network, start: OperatingPoint) -> Polished:
+        first = _on_live_rows(allowed, start)
+        return nearest_point(
+            allowed.energised(), first, self._iterations, self._left.is_over, _SOFT
+        )
+
+
+def _within_reach(after: Network, before: OperatingPoint, response: Response) -> Network:
+    """The state with the corrective response built into the units' limits."""
+    units = after.generators
+    most = np.where(response.weight == 0, 0, response.most)
+    most = np.where(response.in_service, most, np.inf)
+    p_min, p_max = np.clip([before.pg - most, before.pg + most], units.p_min, units.p_max)
+    q_min, q_max = np.where(response.keeps_q, before.qg, [units.q_min, units.q_max])
+    limited = replace(units, p_min=p_min, p_max=p_max, q_min=q_min, q_max=q_max)
+    return replace(after, generators=limited)
+
+
+def _corrective_state(allowed: Network, start: OperatingPoint) -> OperatingPoint:
+    """The units share the mismatch by their room, and hold the voltages for as long as they can."""
+    units = allowed.generators
+    pg, qg = np.clip([start.pg, start.qg], [units.p_min, units.q_min], [units.p_max, units.q_max])
+    weight = np.minimum(np.minimum(pg - units.p_min, units.p_max - pg), _LARGEST_WEIGHT)
+    weight[allowed.dc_lines.to_unit] = 0
+    regulates = (units.q_min < units.q_max) & np.isnan(units.q_per_p)
+    return _flowing(allowed, replace(start, pg=pg, qg=qg), weight, regulates, may_yield=True)
+
+
+def _preventive_state(after: Network, before: OperatingPoint, response: Response) -> OperatingPoint:
+    weight = np.nan_to_num(response.weight)
+    return _flowing(after, before, weight, response.keeps_voltage, may_yield=False)
+
+
+def _flowing(
+    state: Network, start: OperatingPoint, weight: Floats, regulates: Bools, may_yield: bool
+) -> OperatingPoint:
+    """The start itself, if the power flow fails."""
+    first, runs = _on_live_rows(state, start), state.generators.in_service
+    solved = power_flow(state.energised(), first, weight[runs], regulates[runs], may_yield)
+    return state.with_all_rows(solved or first)
+
+
+def _on_live_rows(state: Network, point: OperatingPoint) -> OperatingPoint:
+    """The point may be of a state with other ties."""
+    ties = np.count_nonzero(state.branches.is_tie & state.branches.in_service)
+    flows = point.tie_flows if len(point.tie_flows) == ties else np.zeros(ties, complex)
+    return replace(state.with_live_rows(point), tie_flows=flows)

@@ -1,0 +1,199 @@
+"""The tables that outages add to a result: what became of each, and the states after them."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow
+
+from distopf.arrays import Complexes, Ints
+from distopf.contingencies.problem import SecurityConstraints
+from distopf.contingencies.record import OutageResult, ScreeningRecord
+from distopf.contingencies.summary import (
+    blamed_changes,
+    outage_certificate,
+    secured_outages,
+    security_facts,
+    statuses,
+)
+from distopf.io.changes.rows import TABLE_OF
+from distopf.network.labels import after_outage, element
+from distopf.results import arrow_columns
+from distopf.results.result import Result
+from distopf.results.saved_changes import change_table
+
+_MOST_NAMED = 3
+
+
+def with_outages(result: Result, security: SecurityConstraints, record: ScreeningRecord) -> Result:
+    binding = binding_outages(security, result.binding_limits)
+    of_model = result.diagnosis or {"changes": [], "objective": None}
+    changes = [change | {"contingency": ""} for change in of_model["changes"]]
+    changes += blamed_changes(security, record)
+    outcomes, secured = record.secure.outcomes if record.secure else {}, secured_outages(record)
+    states = SecuredStates(security, outcomes, secured)
+    violations = [outcomes[number].shortfall for number in secured]
+    return replace(
+        result,
+        security=security_facts(security, record, list(binding)),
+        diagnosis=of_model | {"changes": changes} if changes else None,
+        max_violation=max([result.max_violation or 0.0, *violations]) if record.secure else None,
+        _certificate=(result._certificate or {})
+        | {"outages": outage_certificate(security, record) | states.beyond_the_tables()},
+        **outage_tables(security, record, binding),
+        **(states.tables() if record.secure else {}),
+    )
+
+
+def binding_outages(
+    security: SecurityConstraints, limits: pyarrow.Table | None
+) -> dict[int, list[dict[str, Any]]]:
+    """The limits that bind after each outage. The one whose limits are worth most comes first."""
+    place = {label: number for number, label in enumerate(security.contingencies.labels)}
+    by_outage = defaultdict(list)
+    for row in limits.to_pylist() if limits else ():
+        if row["contingency"]:
+            by_outage[(row.get("period", 1) - 1) * len(place) + place[row["contingency"]]].append(
+                row
+            )
+    return dict(sorted(by_outage.items(), key=lambda entry: -_worth(entry[1])))
+
+
+def _worth(limits: list[dict[str, Any]]) -> float:
+    return float(sum(limit["price_per_percent"] for limit in limits))
+
+
+def outage_tables(
+    security: SecurityConstraints, record: ScreeningRecord, binding: dict[int, list[dict[str, Any]]]
+) -> dict[str, pyarrow.Table]:
+    numbers, rank = range(len(security)), {number: place for place, number in enumerate(binding, 1)}
+    limit = {number: _dearest(limits) for number, limits in binding.items()}
+    limit |= {
+        number: _blamed(finding.changes, security.outage(number).label)
+        for number, finding in record.securability.items()
+        if finding.changes
+    }
+    has_prices = bool(record.secure and record.secure.dispatch.multipliers)
+    secured = secured_outages(record)
+    worth = {number: _worth(binding.get(number, [])) for number in secured if has_prices}
+    columns = {
+        **naming_columns(security),
+        "status": np.array(statuses(security, record)),
+        "rank": arrow_columns.nullable_column([rank.get(number) for number in numbers], int),
+        "price_per_percent": arrow_columns.nullable_column(
+            [worth.get(number) for number in numbers], float
+        ),
+        "limit": np.array([limit.get(number, "") for number in numbers], str),
+    }
+    return {
+        "contingencies": arrow_columns.table(columns),
+        "contingency_changes": change_table("number", security.contingencies.changes),
+    }
+
+
+def naming_columns(security: SecurityConstraints) -> dict[str, Any]:
+    listed, periods = security.contingencies, security.intact.period_count
+    lost = [listed.lost(number) or {} for number in range(len(listed.labels))]
+
+    def single(kind: str) -> pyarrow.Array:
+        rows = [
+            elements[kind][0]
+            if elements.get(kind) and sum(map(len, elements.values())) == 1
+            else None
+            for elements in lost
+        ]
+        return arrow_columns.nullable_column(rows * periods, int)
+
+    def words(elements: dict[str, list[int]]) -> str:
+        return ", ".join(
+            element(security.case, TABLE_OF[kind], row - 1)
+            for kind in elements
+            for row in elements[kind]
+        )
+
+    period = np.repeat(np.arange(1, periods + 1), len(lost))
+    return ({"period": period} if security.intact.periods else {}) | {
+        "contingency": np.array(listed.labels * periods, str),
+        "branch_row": single("branch"),
+        "generator_row": single("generator"),
+        "elements": arrow_columns.nullable_column(
+            [words(elements) for elements in lost] * periods, str
+        ),
+    }
+
+
+def _in_that_state(named: str, label: str) -> str:
+    state, outage, _ = named.partition(after_outage(label))
+    return state if outage else f"{state} before the outage"
+
+
+def _dearest(limits: list[dict[str, Any]]) -> str:
+    """One of the grid's, if any binds: they are why the units run out of redispatch."""
+    first = min(limits, key=lambda limit: "redispatch" in limit["limit"])
+    return f"{first['limit']} of {_in_that_state(first['element'], first['contingency'])}"
+
+
+def _blamed(changes: list[dict[str, Any]], label: str) -> str:
+    named = [
+        f"{change['quantity']} of {_in_that_state(change['element'], label)}" for change in changes
+    ]
+    more = f" and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
+    return ", ".join(named[:_MOST_NAMED]) + more
+
+
+class SecuredStates:
+    """It reads each state once, since most come from the checkpoint's parts."""
+
+    def __init__(
+        self,
+        security: SecurityConstraints,
+        outcomes: Mapping[int, OutageResult],
+        secured: list[int],
+    ) -> None:
+        case, is_generator = security.case, security.case.is_generator
+        self._security, self._outages = security, [*map(security.outage, secured)]
+        self._voltages = np.empty((2, len(secured), len(case.buses)))
+        self._outputs = np.empty((2, len(secured), case.generator_count))
+        self._runs = np.empty(self._outputs.shape[1:], bool)
+        self._terminals, self._tie_flows = [], [np.zeros(0, complex)]
+        for place, number in enumerate(secured):
+            point = outcomes[number].point
+            self._voltages[:, place] = point.vm, np.degrees(point.va)
+            outputs = np.array([point.pg, point.qg])
+            self._outputs[:, place] = case.base_mva * outputs[:, is_generator]
+            self._runs[place] = security.after(number).generators.in_service[is_generator]
+            self._terminals.append((point.pg + 1j * point.qg)[~is_generator])
+            self._tie_flows.append(point.tie_flows)
+
+    def tables(self) -> dict[str, pyarrow.Table]:
+        case, (vm, va), (pg, qg) = self._security.case, self._voltages, self._outputs
+        unit_buses = case.buses.number[case.generators.bus[case.is_generator]]
+        return {
+            "contingency_buses": self._table(case.buses.number, vm_pu=vm, va_deg=va),
+            "contingency_generators": self._table(
+                unit_buses, pg_mw=pg, qg_mvar=qg, in_service=self._runs
+            ),
+        }
+
+    def beyond_the_tables(self) -> dict[str, Complexes]:
+        """The outputs of terminals, and the flows on ties."""
+        return {
+            "terminals": np.array(self._terminals),
+            "tie_flows": np.concatenate(self._tie_flows),
+        }
+
+    def _table(self, bus: Ints, **values: np.ndarray) -> pyarrow.Table:
+        outages, columns = self._outages, {}
+        if self._security.intact.periods:
+            periods = [outage.period + 1 for outage in outages]
+            columns["period"] = arrow_columns.repeated(periods, len(bus), int)
+        columns |= {
+            "contingency": arrow_columns.repeated(
+                [outage.label for outage in outages], len(bus), str
+            ),
+            "bus": pyarrow.chunked_array([arrow_columns.column(bus)] * len(outages), "int64"),
+            **{name: arrow_columns.wrapped(column.ravel()) for name, column in values.items()},
+        }
+        return arrow_columns.table(columns)

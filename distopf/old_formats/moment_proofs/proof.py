@@ -1,0 +1,110 @@
+"""A relaxation with narrower limits and moment constraints, and the certificate of its bound."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from distopf.arrays import Floats, Ints
+from distopf.conic.rounding import is_usable, safe_sum, slope_errors
+from distopf.decomposition.bags import Bags
+from distopf.network.model import Network
+from distopf.old_formats.moment_proofs.cuts import limit_cuts
+from distopf.old_formats.moment_proofs.lift import moment_variables
+from distopf.old_formats.moment_proofs.limits import Limits, quantities_of_branches
+from distopf.old_formats.moment_proofs.moments import moment_constraints
+from distopf.relaxation.certificate import least_lagrangian, proof_margin
+from distopf.relaxation.model import build_relaxation
+
+
+class MomentRelaxation:
+    """Valid for every feasible dispatch within the limits."""
+
+    def __init__(self, network: Network, limits: Limits, sets: list[Ints], bags: Bags) -> None:
+        narrowed, changed = limits.applied_to(network), limits.differ_from(Limits.of(network))
+        cut = np.flatnonzero(changed[quantities_of_branches(network)[1:]].any(axis=0))
+        self.relaxation = build_relaxation(
+            narrowed,
+            bags,
+            more=lambda coordinates, ends, _: limit_cuts(narrowed, limits, cut, coordinates, ends),
+        )
+        self.moments = moment_constraints(self.relaxation, sets)
+        self.problem, self._is_new = self.relaxation.problem.extended(
+            sum(map(moment_variables, sets)),
+            [rows for moments in self.moments for rows in moments.nonnegative],
+            [block for moments in self.moments for block in moments.blocks],
+        )
+
+    def proven_bound(self, y: Floats) -> float:
+        """In $/h; infinite if y proves that no dispatch lies within the limits."""
+        if is_usable(y) and self.least(y, cost_weight=0.0) > proof_margin(self.problem, y):
+            return np.inf
+        return self.relaxation.cost_scale * self.least(y, cost_weight=1.0)
+
+    def least(self, y: Floats, cost_weight: float) -> float:
+        """A lower bound on `cost_weight * objective`."""
+        if not is_usable(y):
+            return -np.inf
+        new = self._moment_multipliers(y)
+        pull = new @ self.problem.A
+        of_relaxation = least_lagrangian(
+            self.relaxation,
+            y[~self._is_new],
+            cost_weight,
+            pull[: len(self.relaxation.problem.q)],
+        )
+        extents = np.concatenate(
+            [self.relaxation.extents, *(moments.extents for moments in self.moments)]
+        )
+        terms = [
+            [of_relaxation, *(moments.least_over_y(pull) for moments in self.moments)],
+            -self.problem.b * new,
+            -slope_errors(self.problem.A, new, np.zeros(len(pull))) * extents,
+        ]
+        return safe_sum(np.concatenate(terms))
+
+    def _moment_multipliers(self, y: Floats) -> Floats:
+        """Without those of the cones on Y, over which the certificate minimises exactly."""
+        cones = self.problem.cones
+        new = cones.inside_dual(y * self._is_new, np.arange(len(cones.block_sizes)))
+        last_blocks = (
+            len(self.relaxation.problem.cones.block_sizes)
+            + np.cumsum([len(moments.blocks) for moments in self.moments], dtype=int)
+            - 1
+        )
+        new[np.isin(cones.cone_of_row, cones.scalar + last_blocks)] = 0
+        return new
+
+
+@dataclass(frozen=True, eq=False)
+class MomentProof:
+    """What `distopf verify` needs to recompute a strengthened bound."""
+
+    lower: Floats
+    upper: Floats
+    sets: list[Ints]
+    bags: list[list[int]]
+    multipliers: Floats
+    whole_grid_paths: bool = False
+
+    def narrowed_ranges(self, network: Network) -> int:
+        """How many there are. Nothing that was saved proves them."""
+        return int(Limits(self.lower, self.upper).differ_from(Limits.of(network)).sum())
+
+    def bound(self, network: Network) -> float:
+        members = [np.unique(buses) for buses in self.bags]
+        bags = Bags(members, whole_grid_paths=self.whole_grid_paths)
+        bags.require_cover(network.adjacency() + _links(network, self.sets))
+        return MomentRelaxation(
+            network, Limits(self.lower, self.upper), self.sets, bags
+        ).proven_bound(self.multipliers)
+
+
+def _links(network: Network, sets: list[Ints]) -> sparse.csr_array:
+    pairs = np.array(
+        [pair for buses in sets for pair in itertools.permutations(buses, 2)], np.int64
+    ).reshape(-1, 2)
+    return sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(network.buses),) * 2)

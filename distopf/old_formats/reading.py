@@ -1,0 +1,66 @@
+"""A case as format versions 1 to 6 read it, so that their results verify and their runs resume.
+
+The case carries the mark `source.older_reading`. Wherever a rule has been corrected since, the code
+asks for that mark: cost curves, the scale of costs, the absolute tolerance, users' tables, and
+which outages are enforced. `docs/development.md` lists the rules.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distopf.io.tables.build import rebuilt
+from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, BranchDevice
+from distopf.io.tables.parts import device_rows, scale_circuits, whole_name
+from distopf.network.elements import Storage
+from distopf.network.model import Network
+
+WITHOUT_ENERGY = "No energy limits pandapower's storage, as in format versions up to 4."
+
+
+def is_older_reading(saved_case: Mapping[str, Any]) -> bool:
+    """By what a result or a checkpoint says of its case. Those versions did not have the key."""
+    return bool(saved_case.get("older_reading", True))
+
+
+def read_today(saved_case: Mapping[str, Any]) -> dict[str, Any]:
+    """The same, but for that mark."""
+    return {**saved_case, "older_reading": False}
+
+
+def as_read_before(case: Network) -> Network:
+    """With one row for parallel circuits, and nothing kept apart in a bus's load."""
+    source = case.source
+    tables = {name: table.copy() for name, table in source.tables.items()}
+    circuits, names = np.ones(len(case.branches)), dict(source.names.get("branch", {}))
+    is_kept = np.ones(len(circuits), bool)
+    for first, *others in device_rows(tables, BranchDevice.CIRCUIT_OF):
+        circuits[first], is_kept[others] = 1 + len(others), False
+        names[first] = whole_name(names.get(first, ""))
+    scale_circuits(tables, circuits)
+    for name in ("branch", *FURTHER_BRANCH_TABLES):
+        tables[name] = tables[name][is_kept[: len(tables[name])]]
+    for name in ("bus_parts", "branch_devices"):
+        tables[name] = tables[name][:0]
+    kept_rows = np.flatnonzero(is_kept).tolist()
+    branch_names = {row: names.get(before, "") for row, before in enumerate(kept_rows)}
+    older = replace(source, names={**source.names, "branch": branch_names}, older_reading=True)
+    return rebuilt(replace(case, source=older), None, **tables)
+
+
+def with_older_ties_and_storage(
+    network: Network, saved: Mapping[str, Any] | None
+) -> tuple[Network, bool]:
+    """Read ties and storage as the saved multipliers had them. Also say if storage is left out."""
+    if saved is None:
+        return network, False
+    if not saved.get("ties"):  # up to version 3, a tiny impedance was no tie
+        branches = replace(network.branches, is_tie=network.branches.impedance == 0)
+        network = replace(network, branches=branches)
+    storage = network.storage
+    if saved.get("storage") is None and len(storage) and not storage.has_terminal.any():
+        source = replace(network.source, notes=(*network.source.notes, WITHOUT_ENERGY))
+        return replace(network, storage=Storage.none(), source=source), True
+    return network, False

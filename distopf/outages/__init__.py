@@ -1,1 +1,0 @@
-"""Testing a dispatch against outages, and proving that one cannot be secured."""
