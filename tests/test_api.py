@@ -1,6 +1,9 @@
 """The public names."""
 
+from typing import get_args, get_type_hints
+
 import distopf
+from distopf.settings import RULES, TOPICS, Keywords
 from tests.support import overloaded_case9
 
 
@@ -41,3 +44,38 @@ def test_names_areas_and_zones_reach_the_tables_and_the_diagnosis(tmp_path):
         7,
     ]
     assert ",'=Dam," in (tmp_path / "buses.csv").read_text() and distopf.verify(case, tmp_path)
+
+
+def test_the_typed_keywords_and_the_groups_of_help_are_the_settings():
+    hints = get_type_hints(Keywords)
+    assert list(hints) == list(RULES)
+    assert sorted(" ".join(TOPICS.values()).split()) == sorted(RULES)
+    for name in (name for name, rule in RULES.items() if rule.choices):
+        literal = get_args(hints[name])[0] if name == "flow_limit" else hints[name]
+        assert get_args(literal) == RULES[name].choices
+
+
+def test_a_status_is_an_enum_and_its_own_text(tmp_path):
+    for result in (distopf.solve("case9", out=tmp_path), distopf.read_result(tmp_path)):
+        assert result.status is distopf.Status.OPTIMAL
+        assert (result.status, f"{result.status} {result.status!r}") == (
+            "optimal",
+            "optimal 'optimal'",
+        )
+        assert type(result.summary()["status"]) is str
+
+
+def test_a_case_offers_no_internals_and_keeps_them_working():
+    case = distopf.read_case("case9")
+    offered = {name for name in dir(case) if not name.startswith("_")}
+    assert offered == {
+        "name",
+        "base_mva",
+        "notes",
+        "table",
+        "to_pandas",
+        "changed",
+        "added",
+        "save",
+    }
+    assert len(case.buses) == 9 and isinstance(case, distopf.Network)

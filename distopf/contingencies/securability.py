@@ -19,8 +19,8 @@ from distopf.recovery.screening import limits_reached
 from distopf.recovery.soft_models import nearest_point
 from distopf.runtime.journal import Countdown, Journal
 from distopf.studies.study import Study
-from distopf.tightening.frontier import Frontier, Leaf
-from distopf.tightening.search import Refutation
+from distopf.tightening.branch_and_bound import Refutation
+from distopf.tightening.open_nodes import Leaf, OpenNodes
 from distopf.workers.pool import SerialPool
 
 _LEAST_SECONDS, _TIMES_THE_LOCAL_SOLVE = 20.0, 5.0  # for a proof
@@ -79,20 +79,20 @@ class SecurabilityTest:
     def _proof(
         self, alone: Study, nearest: OperatingPoint, left: Countdown, seconds: float
     ) -> list[dict[str, Any]] | None:
-        journal, frontier, selection = Journal(silent=True), Frontier(), Selection.empty()
+        journal, open_nodes, selection = Journal(silent=True), OpenNodes(), Selection.empty()
         if alone.merged is alone.live:
             near = limits_reached(alone.live, nearest, 0.9)
             selection = selection.joined(
                 rated=np.flatnonzero(near.rating), angled=np.flatnonzero(near.angle)
             )
         within = Countdown(lambda: min(left.seconds_left(), seconds - journal.elapsed()))
-        search = Refutation(alone.merged, frontier, journal, lambda: None, within)
+        search = Refutation(alone.merged, open_nodes, journal, lambda: None, within)
         search.run(
             SerialPool(), Leaf(selection=selection, bound=-np.inf), 1, self._cap, self._memory
         )
-        if frontier.bound <= cost_ceiling(alone.merged):
+        if open_nodes.bound <= cost_ceiling(alone.merged):
             return None
-        return list(frontier.certificate(alone.merged)["search"])
+        return list(open_nodes.certificate(alone.merged)["search"])
 
 
 def _changes(alone: Study, nearest: Polished) -> list[dict[str, Any]]:

@@ -66,9 +66,9 @@ def paths_through_grid(adjacency: sparse.csr_array, pairs: sparse.csr_array) -> 
     for source, partners in enumerate(np.split(pairs.indices, pairs.indptr[1:-1])):
         missing = set(partners.tolist())
         best = {source: 0.0}
-        frontier = [(0.0, source)]
-        while missing and frontier:
-            so_far, bus = heapq.heappop(frontier)
+        open_nodes = [(0.0, source)]
+        while missing and open_nodes:
+            so_far, bus = heapq.heappop(open_nodes)
             if so_far > best[bus]:
                 continue
             missing.discard(bus)
@@ -76,6 +76,6 @@ def paths_through_grid(adjacency: sparse.csr_array, pairs: sparse.csr_array) -> 
                 further = so_far + lengths[edge]
                 if further < best.get(neighbours[edge], _LONGEST):
                     best[neighbours[edge]] = further
-                    heapq.heappush(frontier, (further, neighbours[edge]))
+                    heapq.heappush(open_nodes, (further, neighbours[edge]))
         distances += [best.get(partner, _LONGEST) for partner in partners.tolist()]
     return np.array(distances)

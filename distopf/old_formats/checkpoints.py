@@ -9,7 +9,7 @@ from distopf.decomposition.clusters import cluster_bags
 from distopf.decomposition.kinds import chordal_bags, star_bags
 from distopf.network.model import Network
 from distopf.old_formats.moment_proofs.proof import MomentProof
-from distopf.tightening.frontier import Frontier
+from distopf.tightening.open_nodes import OpenNodes
 
 
 def migrate(content: dict[str, Any], live: Network) -> None:
@@ -37,7 +37,7 @@ def _add_what_was_derived(content: dict[str, Any], live: Network) -> None:
 
 def _keep_what_is_proved(content: dict[str, Any], live: Network) -> None:
     """The search saved no multipliers for its narrowed limits and its branch nodes."""
-    progress, search = content["state"], Frontier()
+    progress, search = content["state"], OpenNodes()
     saved, nodes = progress["search"]["proof"], progress["search"]["nodes"]
     is_narrowed = bool(saved and MomentProof(**saved).narrowed_ranges(live))
     if saved and not is_narrowed:

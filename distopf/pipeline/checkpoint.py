@@ -111,9 +111,9 @@ def _unpacked(saved: dict[str, Any], folder: Folder) -> Progress:
     if dispatch := saved["dispatch"]:
         progress.dispatch = Dispatch.unpacked(dispatch)
     if search := saved["search"]:
-        from distopf.tightening.frontier import Frontier  # it loads the proofs
+        from distopf.tightening.open_nodes import OpenNodes  # it loads the proofs
 
-        progress.search = Frontier.unpacked(**search)
+        progress.search = OpenNodes.unpacked(**search)
     if record := saved.get("ledger"):
         progress.record = _record_files(folder).unpacked(record)
     return progress

@@ -12,7 +12,7 @@ from distopf.network.model import Dispatch
 
 if TYPE_CHECKING:
     from distopf.contingencies.record import ScreeningRecord
-    from distopf.tightening.frontier import Frontier
+    from distopf.tightening.open_nodes import OpenNodes
 
 
 class Stage(StrEnum):
@@ -40,7 +40,7 @@ class Progress:
     defects: Floats | None = None  # of the relaxation's own solution
     noa: dict[str, Any] | None = None
     dispatch: Dispatch | None = None  # `Run.incumbent`'s, as last saved
-    search: Frontier | None = None
+    search: OpenNodes | None = None
     record: ScreeningRecord | None = (
         None  # with contingencies; the rest is then of its present model
     )

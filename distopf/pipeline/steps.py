@@ -27,7 +27,7 @@ from distopf.relaxation.estimates import estimate
 from distopf.runtime.journal import Countdown
 
 if TYPE_CHECKING:
-    from distopf.tightening.search import Search
+    from distopf.tightening.branch_and_bound import BranchAndBound
 
 _COMPILING_SECONDS, _AMPLE_ROUNDS = 30.0, 700  # ten times the usual number
 _FAR_FROM_FEASIBLE, _LEAST_REFUTING_SECONDS = 1e-2, 10.0
@@ -203,9 +203,9 @@ def diagnose(run: Run) -> Diagnosis | None:
 
 def branch_and_bound(run: Run, relaxed: Relaxed) -> Dispatch | None:
     """Raise the bound until the gap meets its target. Returns the cheapest dispatch that it saw."""
-    from distopf.tightening.search import Search  # it loads the engine
+    from distopf.tightening.branch_and_bound import BranchAndBound  # it loads the engine
 
-    make_search = partial(Search, incumbent=run.incumbent, target=run.study.target)
+    make_search = partial(BranchAndBound, incumbent=run.incumbent, target=run.study.target)
     run.supervisor.guard(lambda: _search(run, relaxed, make_search), [Stage.DONE])
     return run.incumbent.dispatch
 
@@ -217,7 +217,7 @@ def prove_infeasibility(run: Run, relaxed: Relaxed) -> bool:
     """
     is_open = not (run.incumbent.dispatch or run.is_proved_infeasible())
     if is_open and run.study.network.is_linked and not run.journal.stop_cause():
-        from distopf.tightening.search import Refutation  # it loads the engine
+        from distopf.tightening.branch_and_bound import Refutation  # it loads the engine
 
         is_last_try = run.progress.stage is Stage.DONE
         seconds = max(_LEAST_REFUTING_SECONDS, run.journal.elapsed() - run.began)
@@ -228,13 +228,13 @@ def prove_infeasibility(run: Run, relaxed: Relaxed) -> bool:
     return run.is_proved_infeasible()
 
 
-def _search(run: Run, relaxed: Relaxed, make_search: Callable[..., Search]) -> None:
-    from distopf.tightening.frontier import Frontier
-    from distopf.tightening.search import first_leaf
+def _search(run: Run, relaxed: Relaxed, make_search: Callable[..., BranchAndBound]) -> None:
+    from distopf.tightening.branch_and_bound import first_leaf
+    from distopf.tightening.open_nodes import OpenNodes
 
     progress, mark = run.progress, run.supervisor.mark_in_passing
     with run.journal.phase("tightening"):
-        progress.search = progress.search or Frontier()
+        progress.search = progress.search or OpenNodes()
         search = make_search(run.study.merged, progress.search, journal=run.journal, mark=mark)
         root, cap = first_leaf(relaxed.bound, relaxed.x), tightening_cap(progress.bags)
         search.run(run.pool, root, progress.clusters, cap, run.request.memory)

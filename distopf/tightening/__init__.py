@@ -1,1 +1,1 @@
-"""The search that closes the gap, and builds its proof (`docs/tightening.md`)."""
+"""Closing the gap by cuts, bound tightening and spatial branch and bound (`docs/tightening.md`)."""

@@ -34,7 +34,7 @@ def test_every_declared_family_has_a_check():
     case = with_battery(at_13=0.1) | {"dcline": np.array([DC_LINE], float)}
     grid = distopf.read_case(case).changed("costs", 1, points=[(0, 0), (20, 200), (40, 600)])
     grid = grid.changed("generators", 3, pc2_mw=500, qc1max_mvar=300, qc2max_mvar=100)
-    grid = grid.added("generators", bus=2, pmin_mw=-10, qmin_mvar=-2, c1=50)
+    grid = grid.added("generators", bus=2, pmin_mw=-10, pmax_mw=0, qmin_mvar=-2, c1=50)
     day = {"periods": [1, 0.9], "ramp": 0.2, "contingencies": "branches", "response": "preventive"}
     live = pose(grid, distopf.Settings(**day)).security.with_outages([0]).energised()
     declared = {

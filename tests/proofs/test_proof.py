@@ -10,7 +10,7 @@ import distopf
 from distopf.proofs.ranges import LOWER, UPPER, inwards
 from distopf.proofs.selection import Selection
 from distopf.proofs.tree import Node, Step, needed_part, proved_bounds
-from distopf.tightening import explorer
+from distopf.tightening import node_solver
 from tests.support import ROOT, is_verified
 
 CASE = "pglib_opf_case24_ieee_rts__sad"
@@ -20,7 +20,7 @@ CASE = "pglib_opf_case24_ieee_rts__sad"
 def result():
     """With narrowed limits and with splits."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(explorer, "_SPLIT_BELOW", 1e9)
+        patch.setattr(node_solver, "_SPLIT_BELOW", 1e9)
         found = distopf.solve(CASE, gap=1e-4)
     nodes = found._certificate["search"]
     assert any(node["split"] for node in nodes) and any(node["steps"] for node in nodes)

@@ -12,8 +12,8 @@ from distopf.proofs.selection import Selection
 from distopf.runtime.journal import Journal
 from distopf.studies.target import Target
 from distopf.tightening import choices
-from distopf.tightening.frontier import Frontier, Leaf
-from distopf.tightening.search import Search
+from distopf.tightening.branch_and_bound import BranchAndBound
+from distopf.tightening.open_nodes import Leaf, OpenNodes
 from distopf.workers.pool import SerialPool
 from tests.grids import open_grid
 from tests.support import FAULTS, cli, is_verified, listening
@@ -38,13 +38,15 @@ class DearIncumbent:
 
 
 def search_under(network, cost, moves):
-    search, journal = Frontier(), Journal()
+    search, journal = OpenNodes(), Journal()
 
     def count_moves():
         if len(search.nodes) >= moves:
             journal.interrupt("the test")
 
-    tightening = Search(network, search, DearIncumbent(cost), journal, count_moves, Target(1e-4, 0))
+    tightening = BranchAndBound(
+        network, search, DearIncumbent(cost), journal, count_moves, Target(1e-4, 0)
+    )
     tightening.run(SerialPool(), Leaf(selection=Selection.empty(), bound=-np.inf), 1, 8, np.inf)
     return search
 

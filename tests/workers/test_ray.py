@@ -221,7 +221,7 @@ def test_an_address_where_nothing_answers(capsys):
 
 
 def test_the_search_runs_on_the_workers_by_clusters_and_by_leaves(private_ray, monkeypatch):
-    from distopf.tightening import explorer
+    from distopf.tightening import node_solver
     from distopf.workers.pool import Pool
 
     create, groups = Pool.create, set()
@@ -231,7 +231,7 @@ def test_the_search_runs_on_the_workers_by_clusters_and_by_leaves(private_ray, m
         return create(pool, factory, arguments, *work)
 
     monkeypatch.setattr(Pool, "create", noted)
-    monkeypatch.setattr(explorer, "_SPLIT_BELOW", 1e9)
+    monkeypatch.setattr(node_solver, "_SPLIT_BELOW", 1e9)
     case = "pglib_opf_case24_ieee_rts__sad"
     result = distopf.solve(case, gap=1e-4, backend="ray", workers=2, clusters=3)
     assert result.status == "optimal" and is_verified(case, result)

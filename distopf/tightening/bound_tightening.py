@@ -1,4 +1,4 @@
-"""Certified limits on quantities, for every dispatch that costs no more than the cutoff."""
+"""Bound tightening (OBBT): certified limits for every dispatch that costs at most the cutoff."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Narrowed(NamedTuple):
     x: Floats  # where the quantity was extreme
 
 
-class Narrower:
+class BoundTightener:
     """Its solves start from one well centred point, and a thread's share one analysis."""
 
     def __init__(self, model: Strengthened, centred: ConicPoint, goal: Goal, gap: float) -> None:

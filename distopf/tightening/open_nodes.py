@@ -1,4 +1,4 @@
-"""The proof that the search has built so far, and its open leaves. It is part of a checkpoint."""
+"""The proof that branch and bound has built so far, and its open nodes. Checkpoints hold it."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Leaf:
 
 
 @dataclass
-class Frontier:
+class OpenNodes:
     cutoff: float = math.inf  # a leaf whose bound reaches it is closed
     nodes: list[Node] = field(default_factory=list)
     leaves: list[Leaf] = field(default_factory=list)
@@ -76,7 +76,7 @@ class Frontier:
         return vars(self) | proofs | {"leaves": leaves}
 
     @classmethod
-    def unpacked(cls, nodes: Any, earlier: Any, leaves: Any, **rest: Any) -> Frontier:
+    def unpacked(cls, nodes: Any, earlier: Any, leaves: Any, **rest: Any) -> OpenNodes:
         def leaf(selection: Any, tried: Any, **rest: Any) -> Leaf:
             by_limit = {(quantity, side): gap for (quantity, side), gap in tried}
             return Leaf(selection=Selection.unpacked(selection), tried=by_limit, **rest)

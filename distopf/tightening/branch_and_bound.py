@@ -1,4 +1,4 @@
-"""The search for a tighter bound (`docs/tightening.md`). It always takes the lowest leaves."""
+"""Spatial branch and bound (`docs/tightening.md`). It always takes the nodes of lowest bound."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ from distopf.relaxation.spurious import spurious_currents
 from distopf.runtime.journal import Countdown, Journal
 from distopf.studies.target import Target
 from distopf.tightening import choices
-from distopf.tightening.explorer import Explorer, LeafWorker, Move
-from distopf.tightening.frontier import Frontier, Leaf
+from distopf.tightening.node_solver import LeafWorker, Move, NodeSolver
+from distopf.tightening.open_nodes import Leaf, OpenNodes
 from distopf.tightening.solving import Goal
 from distopf.workers.pool import Pool
 
@@ -42,48 +42,48 @@ def first_leaf(bound: BestBound, x: Floats | None) -> Leaf:
     return Leaf(selection=selection.joined(cut=buses, **reached), bound=bound.value)
 
 
-class Search:
-    """Every move leaves the frontier valid, so it can go on from there with new workers."""
+class BranchAndBound:
+    """Every move leaves the open nodes valid, so it can go on from there with new workers."""
 
     _REFUTES = False
 
     def __init__(
         self,
         network: Network,
-        frontier: Frontier,
+        open_nodes: OpenNodes,
         incumbent: Incumbent | None,
         journal: Journal,
         mark: Callable[[], None],
         target: Target,
     ) -> None:
-        self._network, self._frontier, self._target = network, frontier, target
+        self._network, self._open_nodes, self._target = network, open_nodes, target
         self._incumbent, self._journal, self._mark = incumbent, journal, mark
-        self._whole, self._bound = Ranges.of(network), frontier.bound
+        self._whole, self._bound = Ranges.of(network), open_nodes.bound
         self._countdown = journal.countdown()
 
     def run(self, pool: Pool, root: Leaf, clusters: int, cap: int, memory: float) -> None:
-        frontier, self._bound = self._frontier, max(self._bound, root.bound)
-        if self._is_open() and (not frontier.nodes or self._cutoff() > frontier.cutoff):
-            frontier.begin_again(root, self._network)  # what was closed for a wider gap is open
+        open_nodes, self._bound = self._open_nodes, max(self._bound, root.bound)
+        if self._is_open() and (not open_nodes.nodes or self._cutoff() > open_nodes.cutoff):
+            open_nodes.begin_again(root, self._network)  # what was closed for a wider gap is open
         while self._is_open():
-            frontier.cutoff = self._cutoff()
-            still_open = (leaf for leaf in frontier.leaves if leaf.bound < frontier.cutoff)
-            frontier.leaves = sorted(still_open, key=lambda leaf: leaf.bound)
-            if not frontier.leaves:
+            open_nodes.cutoff = self._cutoff()
+            still_open = (leaf for leaf in open_nodes.leaves if leaf.bound < open_nodes.cutoff)
+            open_nodes.leaves = sorted(still_open, key=lambda leaf: leaf.bound)
+            if not open_nodes.leaves:
                 return
-            if dead_end := frontier.leaves[0].dead_end:
+            if dead_end := open_nodes.leaves[0].dead_end:
                 self._journal.note(f"The search for a tighter bound has ended: {dead_end}.")
                 return
             goal = Goal(
-                frontier.cutoff, self._target.allowance(self._cost()), cap, memory, self._REFUTES
+                open_nodes.cutoff, self._target.allowance(self._cost()), cap, memory, self._REFUTES
             )
             self._take_turns(pool, goal, clusters)
 
     def _take_turns(self, pool: Pool, goal: Goal, clusters: int) -> None:
-        frontier = self._frontier
-        leaves = [leaf for leaf in frontier.leaves if not leaf.dead_end][: pool.workers]
+        open_nodes = self._open_nodes
+        leaves = [leaf for leaf in open_nodes.leaves if not leaf.dead_end][: pool.workers]
         ranges = [
-            ranges_under(frontier.nodes, leaf.parent, leaf.side, self._whole) for leaf in leaves
+            ranges_under(open_nodes.nodes, leaf.parent, leaf.side, self._whole) for leaf in leaves
         ]
         if 1 < len(leaves) == pool.workers:
             shared = replace(goal, memory=goal.memory / len(leaves))
@@ -92,13 +92,13 @@ class Search:
             for leaf, moves in zip(leaves, workers.call(LeafWorker.turn, tasks), strict=True):
                 self._apply(leaf, moves)
         else:
-            explorer = Explorer(self._network, goal, pool, clusters, self._countdown)
-            self._apply(leaves[0], explorer.turn(leaves[0], ranges[0]))
+            node_solver = NodeSolver(self._network, goal, pool, clusters, self._countdown)
+            self._apply(leaves[0], node_solver.turn(leaves[0], ranges[0]))
 
     def _apply(self, leaf: Leaf, moves: Iterable[Move]) -> None:
         for move in moves:
-            leaf = self._frontier.grow(leaf, move.node, move.leaf)
-            if (bound := self._frontier.bound) > self._bound:
+            leaf = self._open_nodes.grow(leaf, move.node, move.leaf)
+            if (bound := self._open_nodes.bound) > self._bound:
                 self._bound = bound
                 self._report()
             self._look_for_dispatch(move)
@@ -110,10 +110,10 @@ class Search:
         """At ever longer intervals, since the dispatch in hand is nearly always the best."""
         if move.point is None or self._incumbent is None:
             return
-        self._frontier.solves += 1
+        self._open_nodes.solves += 1
         journal, cost = self._journal, self._cost()
         has_time = journal.seconds.get("polish", 0.0) < _SHARE_FOR_POLISH * journal.elapsed()
-        is_due = move.near_rank_one or (self._frontier.solves.bit_count() <= 2 and has_time)
+        is_due = move.near_rank_one or (self._open_nodes.solves.bit_count() <= 2 and has_time)
         if is_due and self._is_open() and move.leaf.bound < self._cutoff():
             self._incumbent.polish(
                 move.point, "a tightened relaxation's point", strictly_better=True
@@ -138,7 +138,7 @@ class Search:
         return self._cost() - _CUTOFF_SHARE * self._target.allowance(self._cost())
 
 
-class Refutation(Search):
+class Refutation(BranchAndBound):
     """The search as a proof of infeasibility: it raises the bound above any dispatch's cost.
 
     A relaxation can meet ramp limits by wasting power in spurious currents, which the cuts take
@@ -150,7 +150,7 @@ class Refutation(Search):
     def __init__(
         self,
         network: Network,
-        frontier: Frontier,
+        open_nodes: OpenNodes,
         journal: Journal,
         mark: Callable[[], None],
         within: Countdown,
@@ -159,7 +159,7 @@ class Refutation(Search):
         self._ceiling = cost_ceiling(network)
         self._above = self._ceiling + _BEYOND * (abs(self._ceiling) + typical_price(network))
         target = Target(0.0, (self._above - self._ceiling) / 2)
-        super().__init__(network, frontier, incumbent, journal, mark, target)
+        super().__init__(network, open_nodes, incumbent, journal, mark, target)
         whole = self._countdown
         self._countdown = Countdown(lambda: min(whole.seconds_left(), within.seconds_left()))
         self._began = journal.elapsed()

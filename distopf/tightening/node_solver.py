@@ -1,4 +1,4 @@
-"""One turn of the search on one leaf: solve, and then add rows, narrow limits or split."""
+"""One turn of branch and bound on one node: solve, and then add cuts, tighten bounds or branch."""
 
 from __future__ import annotations
 
@@ -23,8 +23,8 @@ from distopf.relaxation.spurious import spurious_currents
 from distopf.runtime.journal import Countdown
 from distopf.tightening import choices
 from distopf.tightening.blame import blame_for_feasibility, blame_of_quantities
-from distopf.tightening.frontier import Leaf
-from distopf.tightening.narrowing import Narrowed, Narrower
+from distopf.tightening.bound_tightening import BoundTightener, Narrowed
+from distopf.tightening.open_nodes import Leaf
 from distopf.tightening.solving import ConicPoint, Goal, solve_by_clusters
 from distopf.workers.pool import Pool, SerialPool
 
@@ -45,7 +45,7 @@ class Move:
     near_rank_one: bool = False
 
 
-class Explorer:
+class NodeSolver:
     """It keeps nothing between turns."""
 
     def __init__(
@@ -122,13 +122,13 @@ class Explorer:
         bags, goal = model.relaxation.bags, self._goal
         copies = max(int(min(goal.memory / estimate(self._network, bags).memory, len(limits))), 1)
         count = min(self._pool.workers, copies)
-        workers = self._pool.create(Narrower, [(model, centred, goal, gap)] * count)
+        workers = self._pool.create(BoundTightener, [(model, centred, goal, gap)] * count)
         is_here = self._pool.backend == "serial"
         per_call = len(limits) if is_here else count * max(1, _BAGS_PER_CALL // len(bags))
         for first in range(0, len(limits), per_call):
             batch = limits[first : first + per_call]
             tasks = [(batch[turn::count], left, copies) for turn in range(count)]
-            for reply in workers.call(Narrower.narrow, tasks):
+            for reply in workers.call(BoundTightener.narrow, tasks):
                 yield from reply
 
     def _narrowing(
@@ -172,5 +172,5 @@ class LeafWorker:
         self._network, self._goal = network, goal
 
     def turn(self, leaf: Leaf, ranges: Ranges, countdown: Countdown) -> list[Move]:
-        explorer = Explorer(self._network, self._goal, SerialPool(), 1, countdown)
-        return list(explorer.turn(leaf, ranges))
+        node_solver = NodeSolver(self._network, self._goal, SerialPool(), 1, countdown)
+        return list(node_solver.turn(leaf, ranges))
