@@ -18,7 +18,7 @@ _USUAL_REDISPATCH = 0.1
 
 
 def redispatch_share(case: Network, settings: Settings) -> float | None:
-    """None where `RAMP_10` is the limit, or the response is preventive."""
+    """Return the share that a unit may move. None under `RAMP_10` or a preventive response."""
     if settings.response == "preventive" or settings.redispatch is not None:
         return settings.redispatch
     is_running = case.generators.in_service[case.is_generator]
@@ -57,7 +57,7 @@ class Response(Table):
     def of(
         cls, case: Network, before: Network, after: Network, preventive: bool, share: float | None
     ) -> Response:
-        """Ranges are those of the case. DC lines keep their flow, and storage its P and Q."""
+        """Set the response by the case's ranges. DC lines keep their flow, and storage P and Q."""
         count, lines = len(case.generators), case.dc_lines
         runs = before.generators.in_service & after.generators.in_service
         is_storage = np.isin(np.arange(count), case.storage.unit[case.storage.in_service])
@@ -76,7 +76,7 @@ class Response(Table):
         return cls(runs, most, weight, regulates, is_storage)
 
     def links(self, before: Network, after: Network) -> tuple[Ramps, Holds]:
-        """With the rows that the units have in one state. A unit that cannot move needs none."""
+        """Return the ramps and the holds, by the rows of one state. A fixed unit needs none."""
         units, row = after.generators, np.arange(len(self))
         limits = [before.generators.p_min, before.generators.p_max, units.p_max]
         may_move = self.in_service & (np.array(limits) != units.p_min).any(axis=0)
@@ -115,7 +115,10 @@ def cut_off(before: Network, islands_before: Ints, after: Network) -> CutOff:
 
 
 def has_something_on_it(state: Network) -> Bools:
-    """For each bus: a load, a shunt or a unit. A load counts even if fixed generation meets it."""
+    """Mark buses with a load, a shunt or a unit.
+
+    A load counts even if fixed generation meets it.
+    """
     buses, units, parts = state.buses, state.generators, state.source.tables["bus_parts"]
     is_used = (buses.load != 0) | (buses.shunt != 0)
     is_used[units.bus[units.in_service]] = True
@@ -124,7 +127,10 @@ def has_something_on_it(state: Network) -> Bools:
 
 
 def de_energised(state: Network, dead: Ints) -> Network:
-    """Without these buses and their branches. If one was the reference, another takes its place."""
+    """Take these buses and their branches out.
+
+    If one was the reference, another takes its place.
+    """
     buses, branches = state.buses, state.branches
     is_live = buses.in_service.copy()
     is_live[dead] = False

@@ -18,9 +18,10 @@ _AMPLE = 1e3  # per unit, in place of the room up to an open limit
 def power_flow(
     live: Network, start: OperatingPoint, weight: Floats, regulates: Bools, may_yield: bool
 ) -> OperatingPoint | None:
-    """Each unit's P moves by its weight times one factor per island. None if Newton fails.
+    """Solve a power flow, in which each P moves by its weight times its island's factor.
 
-    The units that regulate keep their voltage, or if they `may_yield`, do so within their Q limits.
+    Returns None if Newton's method fails. The units that regulate keep their voltage, or if they
+    `may_yield`, do so within their Q limits.
     """
     grid = merged(live)
     if isinstance(grid, MergedNetwork):
@@ -103,7 +104,7 @@ class _Newton:
             return None
 
     def _point(self, vm: Floats, va: Floats, factor: Floats, more_q: Floats) -> OperatingPoint:
-        """The units of a bus share its change of Q by their room in that direction."""
+        """Make the operating point. A bus's units share its change of Q by their room."""
         bus = self._grid.generators.bus
         room = np.where(more_q[bus] > 0, self._room[1], self._room[0]) + 1e-12 * self._regulates
         shares = np.nan_to_num(room / np.bincount(bus, room)[bus])

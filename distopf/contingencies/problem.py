@@ -64,7 +64,7 @@ class SecurityConstraints:
         return Outage(self.contingencies.labels[contingency], period)
 
     def before(self, period: int) -> Network:
-        """That period alone. In a schedule, only the limits on its power then hold storage back."""
+        """Return one period alone. Only the limits on its power then hold storage back."""
         return self._periods[period] if self.intact.periods else self.intact
 
     def after(self, number: int) -> Network:
@@ -113,7 +113,7 @@ class SecurityConstraints:
         return self._linked(self.intact, [*map(self.state, numbers)]) if numbers else self.intact
 
     def pair(self, number: int) -> Network:
-        """An outage and its own period. If that has no dispatch, neither has the whole."""
+        """Return an outage with its own period. If that has no dispatch, neither has the whole."""
         return self._linked(self.before(self.outage(number).period), [self.state(number)])
 
     @property
@@ -123,13 +123,13 @@ class SecurityConstraints:
         return bool(intact.periods and (len(intact.ramps) or intact.storage.in_service.any()))
 
     def alone(self, number: int, over_horizon: bool) -> Network:
-        """An outage with its own period, or with all periods."""
+        """Return an outage with its own period, or with all periods."""
         return self.with_outages([number]) if over_horizon else self.pair(number)
 
     def checker(
         self, state: OutageState, before: OperatingPoint
     ) -> Callable[[OperatingPoint], Verdict]:
-        """Of states after an outage, with their links. The points have all the case's rows."""
+        """Return a check of the state after an outage, with its links. Points have all rows."""
         pair = self._linked(self.before(state.outage.period), [state])
         return lambda after: check(pair, joined_point([before, after]))
 
@@ -146,7 +146,7 @@ class SecurityConstraints:
         first_hold = offsets(np.array([len(table) for table in holds]))[:-1]
 
         def placed(links: Sequence[_Links]) -> list[_Links]:
-            """Each state's links refer to its own units, and to those of its period."""
+            """Point each state's links at its own units, and at those of its period."""
             return [
                 replace(table, unit=table.unit + here, earlier=table.earlier + before)
                 for table, here, before in zip(links, unit, earlier, strict=True)
@@ -194,7 +194,7 @@ class SecurityConstraints:
 
 
 def _without_stored_energy(state: Network) -> Network:
-    """The terminals of storage stay, as plain units."""
+    """Switch off storage's energy. Its terminals stay, as plain units."""
     return replace(
         state, storage=replace(state.storage, in_service=np.zeros(len(state.storage), bool))
     )

@@ -28,14 +28,14 @@ class Screener:
     def __init__(
         self, security: SecurityConstraints, intact: list[OperatingPoint], iterations: int
     ) -> None:
-        """With the dispatch of each period."""
+        """Prepare to screen the dispatch of each period."""
         self._security, self._intact, self._iterations = security, intact, iterations
         self._centres: dict[int, OperatingPoint] = {}
 
     def test(
         self, hints: Mapping[int, OperatingPoint | None], left: Countdown
     ) -> dict[int, OutageResult]:
-        """Each outage comes with the state that is likely to do, if one is known."""
+        """Test some outages. Each comes with the state that is likely to do, if one is known."""
         outcomes, self._left = {}, left
         for number, hint in hints.items():
             outcome = self._outcome(number, hint)
@@ -71,7 +71,10 @@ class Screener:
         return checked(after.with_all_rows(nearest.point), shortfall)
 
     def _centre(self, period: int) -> OperatingPoint:
-        """With nothing out, a state that is well within its limits. Most outages leave it so."""
+        """Find a state with nothing out that is well within its limits.
+
+        Most outages leave it so.
+        """
         if period not in self._centres:
             state, before = self._security.in_emergency[period], self._intact[period]
             allowed = _within_reach(state, before, self._security.response(period, state))
@@ -86,7 +89,7 @@ class Screener:
 
 
 def _within_reach(after: Network, before: OperatingPoint, response: Response) -> Network:
-    """The state with the corrective response built into the units' limits."""
+    """Build the corrective response into the units' limits."""
     units = after.generators
     most = np.where(response.weight == 0, 0, response.most)
     most = np.where(response.in_service, most, np.inf)
@@ -97,7 +100,7 @@ def _within_reach(after: Network, before: OperatingPoint, response: Response) ->
 
 
 def _corrective_state(allowed: Network, start: OperatingPoint) -> OperatingPoint:
-    """The units share the mismatch by their room, and hold the voltages for as long as they can."""
+    """Share the mismatch by the units' room, and hold the voltages for as long as they can."""
     units = allowed.generators
     pg, qg = np.clip([start.pg, start.qg], [units.p_min, units.q_min], [units.p_max, units.q_max])
     weight = np.minimum(np.minimum(pg - units.p_min, units.p_max - pg), _LARGEST_WEIGHT)
@@ -114,14 +117,14 @@ def _preventive_state(after: Network, before: OperatingPoint, response: Response
 def _flowing(
     state: Network, start: OperatingPoint, weight: Floats, regulates: Bools, may_yield: bool
 ) -> OperatingPoint:
-    """The start itself, if the power flow fails."""
+    """Return the state that a power flow finds, or the start if that fails."""
     first, runs = _on_live_rows(state, start), state.generators.in_service
     solved = power_flow(state.energised(), first, weight[runs], regulates[runs], may_yield)
     return state.with_all_rows(solved or first)
 
 
 def _on_live_rows(state: Network, point: OperatingPoint) -> OperatingPoint:
-    """The point may be of a state with other ties."""
+    """Cut a point down to this state's live rows. It may be of a state with other ties."""
     ties = np.count_nonzero(state.branches.is_tie & state.branches.in_service)
     flows = point.tie_flows if len(point.tie_flows) == ties else np.zeros(ties, complex)
     return replace(state.with_live_rows(point), tie_flows=flows)

@@ -124,7 +124,7 @@ def worst_securable(run: Run, record: ScreeningRecord, screening: Screening) -> 
     security, states = security_of(run.study), dispatched_states(run)
 
     def questions() -> Iterator[_Question]:
-        """Each answer may bring the next failure of its cause to the front."""
+        """Ask one at a time, since each answer may bring the next failure of its cause forward."""
         asked: set[int] = set()
         while due := [
             failure for failure in _to_examine(run, record, screening) if failure not in asked
@@ -263,7 +263,7 @@ def keep_bound(run: Run, record: ScreeningRecord) -> None:
 
 
 def is_bound_of_enforced_outages(study: Study, record: ScreeningRecord, bound: ModelBound) -> bool:
-    """A bound holds only if each outage of its model can be secured, and so cannot be skipped."""
+    """Say whether each outage of the bound's model can be secured, and so cannot be skipped."""
     if not security_of(study).links_periods or bound.witness:
         return True
     return record.are_securable_over_horizon(bound.modelled)

@@ -28,7 +28,7 @@ _SKIP = "--skip-unsecurable secures the rest."
 
 
 def statuses(security: SecurityConstraints, record: ScreeningRecord) -> list[str]:
-    """Without a secure dispatch, none is secured."""
+    """Return the status of each outage. Without a secure dispatch, none is secured."""
     by_outage = [ISLANDING if splits else UNRESOLVED for splits in security.splits_the_grid]
     for number in record.unsecurable:
         by_outage[number] = UNSECURABLE
@@ -43,7 +43,7 @@ def secured_outages(record: ScreeningRecord) -> list[int]:
 
 
 def left_out(record: ScreeningRecord) -> list[int]:
-    """Those for which no dispatch was found, even alone."""
+    """List the outages for which no dispatch was found, even alone."""
     return sorted(
         set(filter(record.is_ruled_out, record.securability)) - set(secured_outages(record))
     )
@@ -55,7 +55,7 @@ def outage_name(security: SecurityConstraints, number: int) -> str:
 
 
 def rule_facts(security: SecurityConstraints) -> dict[str, Any]:
-    """Those that follow from the case and the settings."""
+    """Return the summary's facts that follow from the case and the settings."""
     is_ramp_10 = security.redispatch is None and not security.is_preventive
     return {
         "source": security.contingencies.source,
@@ -94,7 +94,7 @@ def _entry(security: SecurityConstraints, number: int) -> dict[str, Any]:
 
 
 def blamed_changes(security: SecurityConstraints, record: ScreeningRecord) -> list[dict[str, Any]]:
-    """For each outage that no dispatch was found for, those that would allow one for it alone."""
+    """List, for each outage without a dispatch, the changes that would allow one for it alone."""
     return [
         change | _entry(security, number)
         for number in left_out(record)
@@ -118,7 +118,7 @@ def outage_certificate(security: SecurityConstraints, record: ScreeningRecord) -
 def _witnesses(
     security: SecurityConstraints, record: ScreeningRecord, bound: ModelBound
 ) -> Iterator[OperatingPoint | None]:
-    """For each outage of the bound's model, a dispatch that survives it; none if it is secured."""
+    """Yield a dispatch that survives each outage of the bound's model; None for a secured one."""
     secured, periods = set(secured_outages(record)), security.intact.period_count
     model = security.with_outages(bound.modelled) if bound.witness else None
     states = state_points(model, bound.witness) if model and bound.witness else None

@@ -50,7 +50,7 @@ def with_outages(result: Result, security: SecurityConstraints, record: Screenin
 def binding_outages(
     security: SecurityConstraints, limits: pyarrow.Table | None
 ) -> dict[int, list[dict[str, Any]]]:
-    """The limits that bind after each outage. The one whose limits are worth most comes first."""
+    """Group the binding limits by outage. The one whose limits are worth most comes first."""
     place = {label: number for number, label in enumerate(security.contingencies.labels)}
     by_outage = defaultdict(list)
     for row in limits.to_pylist() if limits else ():
@@ -130,7 +130,7 @@ def _in_that_state(named: str, label: str) -> str:
 
 
 def _dearest(limits: list[dict[str, Any]]) -> str:
-    """One of the grid's, if any binds: they are why the units run out of redispatch."""
+    """Name the dearest limit. The grid's come first, since they are why redispatch runs out."""
     first = min(limits, key=lambda limit: "redispatch" in limit["limit"])
     return f"{first['limit']} of {_in_that_state(first['element'], first['contingency'])}"
 
@@ -178,7 +178,7 @@ class SecuredStates:
         }
 
     def beyond_the_tables(self) -> dict[str, Complexes]:
-        """The outputs of terminals, and the flows on ties."""
+        """Return the outputs of terminals, and the flows on ties."""
         return {
             "terminals": np.array(self._terminals),
             "tie_flows": np.concatenate(self._tie_flows),

@@ -25,7 +25,7 @@ class DcCertifier:
         self.program, self._network = program, program.network
 
     def proven_bound(self, y: Floats) -> float:
-        """A bound on the DC cost from any multipliers; infinite if they prove infeasibility."""
+        """Bound the DC cost by any multipliers. It is infinite if they prove infeasibility."""
         return np.inf if self._least_lagrangian(y, 0.0) > 0 else self._least_lagrangian(y, 1.0)
 
     def _least_lagrangian(self, y: Floats, cost_weight: float) -> float:
@@ -94,7 +94,7 @@ class DcCertifier:
 def _least_of_polynomials(
     costs: CostPolynomials, slope: Floats, lower: Floats, upper: Floats
 ) -> Floats:
-    """Each is convex, and so lies above its tangent at the minimum that bisection finds."""
+    """Bound each convex polynomial by its tangent at the minimum that bisection finds."""
     left, right = lower, upper
     for _ in range(_BISECTIONS):
         at = (left + right) / 2
@@ -106,7 +106,7 @@ def _least_of_polynomials(
 
 
 def power_flow_extents(program: DcProgram, largest_outputs: Floats) -> Floats:
-    """A bound on the size of each angle, then of each flow, at any feasible point."""
+    """Bound the size of each angle, then of each flow, at any feasible point."""
     buses, branches = program.network.buses, program.network.branches
     rows, size = program.power_flow_rows, program.power_flow_size
     on_outputs = program.A[:, size : size + len(largest_outputs)]

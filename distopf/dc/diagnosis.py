@@ -25,7 +25,7 @@ _ROWS_OF = {"pg_limit": "pg"}  # where the program has another name for a family
 
 
 def least_dc_changes(study: Study, program: DcProgram, journal: Journal) -> Diagnosis | None:
-    """A schedule is first eased in its links alone."""
+    """Find changes that allow a dispatch. Several periods are first eased in their links alone."""
     links, weights = link_families(program.declarations), easing_weights(program.declarations)
     of_links = _eased(study, program, links, journal) if links and study.periods else None
     every = [name for name in weights if _ROWS_OF.get(name, name) in program.rows_of]
@@ -53,7 +53,7 @@ def _eased(
 
 
 def _most(program: DcProgram, side: str, family: str) -> Floats:
-    """No more is shed than a bus has, and no unit becomes a load."""
+    """Limit a family's slacks: no more is shed than a bus has, and no unit becomes a load."""
     live = program.network
     if family == "pg_limit":
         room = np.inf if side == "less" else np.maximum(live.generators.p_min, 0)
@@ -65,7 +65,7 @@ def _most(program: DcProgram, side: str, family: str) -> Floats:
 
 
 def _with_slacks(program: DcProgram, most: dict[str, Floats]) -> DcProgram:
-    """They follow the program's own variables, and their limits follow its rows."""
+    """Add slacks after the program's own variables, and their limits after its rows."""
     every = sparse.eye_array(len(program.lower), format="csc")
     rows, by_family = program.rows_of, easing_weights(program.declarations)
     columns = []

@@ -28,7 +28,7 @@ _MOST_DENSE_ENTRIES = 20_000  # of branch limits; past this, the sparse problem 
 
 
 def solve_by_osqp(program: DcProgram, journal: Journal) -> DcSolution:
-    """It gives up at the first round that does not converge."""
+    """Solve by OSQP, and give up at the first round that does not converge."""
     A, size, determining = program.A, program.power_flow_size, program.power_flow_rows
     on_power_flow, on_outputs = A[:, :size], A[:, size:]
     injection = on_outputs[determining]

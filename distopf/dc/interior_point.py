@@ -15,7 +15,7 @@ _MOST_STEPS, _SETTLED = 60, 1e-7
 
 
 def solve_by_clarabel(program: DcProgram, journal: Journal, recorded: bool = True) -> DcSolution:
-    """Its iterations are not `recorded` if their objective is no cost."""
+    """Solve by Clarabel. Its iterations are not `recorded` if their objective is no cost."""
     lower, upper = program.lower, program.upper
     equal = lower == upper
     sides = [

@@ -91,7 +91,7 @@ class DcProgram:
         )
 
     def with_costs_expanded(self, pg: Floats) -> DcProgram:
-        """With each cost of higher degree as its second-order expansion around these outputs."""
+        """Replace each cost of higher degree by its second-order expansion around these outputs."""
         steep, columns = self.network.cost_polynomials, self.power_flow_size
         at = pg[steep.unit]
         value, slope, bend = (steep.at(at, order) / self.cost_scale for order in range(3))
@@ -141,13 +141,13 @@ class DcProgram:
             ) from None
 
     def with_power_flow(self, outputs: Floats) -> Floats:
-        """All the variables, from those that follow the angles and the flows."""
+        """Put the angles and the flows in front of the other variables, which determine them."""
         rows = self.power_flow_rows
         injected = self.A[rows][:, self.power_flow_size :] @ outputs
         return np.concatenate([self.power_flow.solve(self.lower[rows] - injected), outputs])
 
     def completed(self, y: Floats) -> Floats:
-        """With the power flow's multipliers corrected to cancel angles and flows."""
+        """Correct the power flow's multipliers, so that angles and flows have no slope."""
         y = y.copy()
         y[self.power_flow_rows] -= self.power_flow.solve(
             (y @ self.A)[: self.power_flow_size], trans="T"
@@ -201,7 +201,7 @@ def _declared_family(rows: LinearRows, x: Mapping[str, Rows]) -> _Family:
 def _with_loops(
     ohm: Rows, shift: Floats, ties: Ties, flow: Rows, chosen: Rows
 ) -> tuple[Rows, Floats]:
-    """A tie that closes a loop would repeat the others' rows. Equation 39 takes its place."""
+    """Put equation 39 in the row of each tie that closes a loop, which would repeat the others."""
     closing = ties.rows[~ties.in_forest & ~ties.is_free], ties.rows[ties.is_free]
     rows = sparse.vstack([ohm, ties.loops.real @ flow[ties.rows], flow[closing[1]] - chosen], "csr")
     order, replaced = np.arange(len(shift)), np.concatenate(closing)

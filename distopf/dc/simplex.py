@@ -25,7 +25,7 @@ _BISECTIONS = 60
 
 
 def solve_by_highs(program: DcProgram, box: Floats, journal: Journal) -> DcSolution:
-    """`box` holds limits on the outputs that lose no optimum."""
+    """Solve by HiGHS. `box` holds limits on the outputs that lose no optimum."""
     costs, size, row_count = _BentCosts(program, box), len(program.q), len(program.lower)
     # After the program's variables comes one for each cost that bends.
     objective = np.concatenate([program.q, np.ones(len(costs.column))])
@@ -58,7 +58,7 @@ def solve_by_highs(program: DcProgram, box: Floats, journal: Journal) -> DcSolut
 
 
 def _ray(program: DcProgram, journal: Journal) -> Floats:
-    """Multipliers that prove infeasibility: those of the least sum of the rows' violations."""
+    """Find multipliers that prove infeasibility: those of the least sum of violations."""
     every, size = sparse.eye_array(len(program.lower)), len(program.q)
     A = sparse.hstack([program.A, every, -every], format="csr")
     objective = np.concatenate([np.zeros(size), np.ones(A.shape[1] - size)])
@@ -75,7 +75,7 @@ def _linear_program(
     bounds: Floats,
     journal: Journal,
 ) -> tuple[Any, Floats]:
-    """SciPy's answer, and a multiplier for each row, which is positive at its upper limit."""
+    """Return SciPy's answer, and a multiplier for each row that is positive at its upper limit."""
     is_equality = lower == upper
     above, below = (np.flatnonzero(~is_equality & np.isfinite(side)) for side in (upper, lower))
     options = {f"{kind}_feasibility_tolerance": _TOLERANCE for kind in ("primal", "dual")}
@@ -116,7 +116,7 @@ class _BentCosts:
         return np.asarray(values)
 
     def tangents(self, outputs: Floats, size: int) -> tuple[sparse.csr_array, Floats]:
-        """Rows and their upper limits, which keep each cost's variable above its tangent."""
+        """Return rows and their upper limits, which keep each cost's variable above its tangent."""
         slope, every = self.at(outputs, 1), sparse.eye_array(size + len(outputs), format="csr")
         rows = times(slope) @ every[self.column] - every[size:]
         return rows, slope * outputs - self.at(outputs)
@@ -125,7 +125,7 @@ class _BentCosts:
         return np.clip(outputs, self._where_slope_is(-steepest), self._where_slope_is(steepest))
 
     def _where_slope_is(self, slope: float) -> Floats:
-        """Or the limit that comes nearest to it."""
+        """Find the output at which each cost has this slope, or the limit nearest to that."""
         low, high = self.limits
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2

@@ -105,7 +105,7 @@ class ResponseModel(Device):
         )
 
     def _one_voltage_hold_per_node(self) -> Holds:
-        """Rows must not repeat each other, or what equal voltage limits already say."""
+        """Choose holds that repeat neither each other nor what equal voltage limits say."""
         grid, ties = self.grid, Ties.of(self.grid)
         holds = grid.holds.take(grid.holds.keeps_voltage)
         nodes = ties.root[grid.generators.bus[[holds.unit, holds.earlier]]]

@@ -115,7 +115,7 @@ class StorageModel(Device):
         return len(self.grid.generators) + storage.unit[depends_on_q]
 
     def _box(self, output_box: Floats) -> Floats:
-        """The squared current is held to what the outputs' box and the losses allow."""
+        """Return finite limits. The outputs' box and the losses limit the squared current."""
         grid, storage = self.grid, self.grid.storage
         limits = stored_limits(storage)
         p, q = output_box.reshape(2, 2, -1).swapaxes(0, 1)[..., storage.unit]

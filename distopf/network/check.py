@@ -44,7 +44,7 @@ class _Violation(NamedTuple):
 
 
 def branch_flows(network: Network, point: OperatingPoint) -> tuple[Complexes, Complexes]:
-    """The power that enters each branch at its from end and at its to end."""
+    """Return the power that enters each branch at its from end and at its to end."""
     live = network.branches.live()
     voltage = point.vm * np.exp(1j * point.va)
     behind_tap = voltage[live.from_bus] / live.tap * np.exp(-1j * live.shift)
@@ -64,7 +64,7 @@ def _tie_currents(point: OperatingPoint, behind_tap: Complexes) -> Complexes:
 
 
 def _unexplained_drops(network: Network, point: OperatingPoint) -> Floats:
-    """Ohm's law on each tie, with the file's impedance. No whole turn may hide in its angle."""
+    """Return how far each tie is from Ohm's law. No whole turn may hide in its angle."""
     chosen = network.branches.in_service & network.branches.is_tie
     ties, drops = network.branches.take(chosen), np.zeros(len(chosen))
     behind_tap = (point.vm[ties.from_bus] / ties.tap).astype(complex)
@@ -75,7 +75,7 @@ def _unexplained_drops(network: Network, point: OperatingPoint) -> Floats:
 
 
 def rated_flows(network: Network, point: OperatingPoint, kind: str | None = None) -> Floats:
-    """For each branch, what its rating limits, or this kind of flow, at the larger end."""
+    """Return each branch's flow at its larger end: of this kind, or of the one that is rated."""
     flows, kind = np.array(branch_flows(network, point)), kind or network.flow_limit
     if kind == "current":
         voltage = np.abs(point.vm[[network.branches.from_bus, network.branches.to_bus]])
@@ -84,7 +84,7 @@ def rated_flows(network: Network, point: OperatingPoint, kind: str | None = None
 
 
 def loadings(network: Network, point: OperatingPoint) -> Floats:
-    """The largest share of a rating that each branch uses."""
+    """Return the largest share of a rating that each branch uses."""
     return np.maximum(
         rated_flows(network, point) / network.branches.rating,
         rated_flows(network, point, "current") / network.branches.current_rating,
@@ -97,7 +97,7 @@ def check(network: Network, point: OperatingPoint) -> Verdict:
 
 
 def is_feasible(network: Network, point: OperatingPoint) -> bool:
-    """The same for any network. An energised one has other rows, which the case cannot name."""
+    """Run the check without naming an element, as an energised network needs."""
     return _worst_in_ac(network, point).excess <= FEASIBILITY_TOLERANCE
 
 
@@ -137,7 +137,7 @@ def _worst_in_ac(network: Network, point: OperatingPoint) -> _Violation:
 
 
 def dc_flows(network: Network, point: OperatingPoint) -> Floats:
-    """The lossless flow along each branch in the DC approximation."""
+    """Return the lossless flow along each branch in the DC approximation."""
     live = network.branches.live()
     angle = point.va[live.from_bus] - point.va[live.to_bus] - live.shift
     flows = angle / np.where(live.is_tie, 1, live.impedance.imag * live.tap)
@@ -163,7 +163,7 @@ def check_dc(network: Network, point: OperatingPoint) -> Verdict:
 def bus_surplus(
     network: Network, output: ArrayLike, at_from: ArrayLike, at_to: ArrayLike
 ) -> Complexes:
-    """What each bus has left after its load and its branches, but before its shunt."""
+    """Return what each bus has left after its load and its branches, but before its shunt."""
     surplus = -network.buses.load
     np.add.at(surplus, network.generators.bus, np.where(network.generators.in_service, output, 0))
     np.subtract.at(surplus, network.branches.from_bus, at_from)
@@ -178,7 +178,7 @@ def _worst(
     by_unit: dict[str, Floats],
     by_branch: dict[str, Floats],
 ) -> _Violation:
-    """The worst of these violations, and of the constraints that the AC and DC problems share."""
+    """Find the worst of these violations, and of those that the AC and DC problems share."""
     buses, units, branches, lines = (
         network.buses,
         network.generators,
@@ -211,7 +211,7 @@ def _worst(
 
 
 def _link_violations(network: Network, point: OperatingPoint) -> dict[str, Floats]:
-    """For each unit, against the period before or against the intact state."""
+    """Compare each unit with the period before, or with the intact state."""
     ramps, holds, bus = network.ramps.live(), network.holds, network.generators.bus
     beyond = np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier]) - ramps.most
     is_ramp = network.buses.state[bus[ramps.unit]] < network.period_count

@@ -59,7 +59,7 @@ class Table:
     @classmethod
     @cache
     def _columns(cls) -> dict[str, tuple[Any, object]]:
-        """Each column's type of array, and its mark if it has one."""
+        """Return each column's type of array, and its mark if it has one."""
         hints = get_type_hints(cls, include_extras=True)
         return {
             name: get_args(hint) if get_origin(hint) is Annotated else (hint, None)
@@ -92,7 +92,7 @@ class Table:
         return self.take(self.in_service)
 
     def spread(self, values: Floats) -> Floats:
-        """A full column from one value per row in service, and zero for the others."""
+        """Make a full column from one value per row in service, and zero for the others."""
         column = np.zeros(len(self))
         column[self.in_service] = values
         return column
@@ -136,7 +136,7 @@ class CostSegments(Table):
     intercept: Costs
 
     def curves(self, unit_count: int) -> tuple[Ints, Ints]:
-        """The entry of `[pg, qg]` that each curve prices, and each segment's curve."""
+        """Return the entry of `[pg, qg]` that each curve prices, and each segment's curve."""
         return np.unique(self.unit + unit_count * self.reactive, return_inverse=True)
 
 
@@ -153,11 +153,11 @@ class CostPolynomials(Table):
         return cls(np.zeros(0, bool), np.zeros(0, np.int64), np.zeros(0, bool), np.zeros((0, 3)))
 
     def priced(self, unit_count: int) -> Ints:
-        """The entry of `[pg, qg]` that each one prices."""
+        """Return the entry of `[pg, qg]` that each polynomial prices."""
         return self.unit + unit_count * self.reactive
 
     def at(self, outputs: Floats, derivative: int = 0) -> Floats:
-        """Each polynomial at its own output."""
+        """Evaluate each polynomial at its own output."""
         rising = polynomial.polyder(self.coefficients.T, derivative)
         return np.asarray(polynomial.polyval(outputs, rising, tensor=False))
 
@@ -204,7 +204,7 @@ class Branches(Table):
         return np.concatenate([level_from, level_to]), np.concatenate([across_from, across_to])
 
     def end_buses(self) -> tuple[Ints, Ints]:
-        """The near and the far bus of all from ends and then all to ends."""
+        """Return the near and the far bus of all from ends and then all to ends."""
         return np.concatenate([self.from_bus, self.to_bus]), np.concatenate(
             [self.to_bus, self.from_bus]
         )

@@ -29,7 +29,7 @@ class InnerFlows:
 
 
 def admittances_within_nodes(live: Network, ties: Ties, is_outer: Bools) -> Complexes:
-    """Within a node the voltages keep their ratios, so each branch end there acts as a shunt."""
+    """Return the shunt that each branch end within a node acts as: its voltages keep a ratio."""
     (level, across), (near, far) = live.branches.end_admittances(), live.branches.end_buses()
     voltage = ties.scale * np.exp(1j * ties.turn)
     return np.where(np.tile(is_outer, 2), 0, level + across * (1 - voltage[far] / voltage[near]))
@@ -80,7 +80,7 @@ def inner_flows(live: Network, ties: Ties, node: Ints, unrated: Ints | None = No
 def _ratings(
     live: Network, ties: Ties, node: Ints, is_outer: Bools, to_ground: Complexes
 ) -> tuple[Ints, Floats, Bools]:
-    """The branch end of each rating that the merged branches do not hold, its size and its kind."""
+    """Return the end, the size and the kind of each rating that the merged branches do not hold."""
     branches, (near, far) = live.branches, live.branches.end_buses()
     is_tie, outer = np.tile(branches.is_tie, 2), np.tile(is_outer, 2)
     is_plain = (to_ground.reshape(2, -1) == 0).all(axis=0) & (branches.tap == 1)
@@ -95,7 +95,7 @@ def _ratings(
 
 
 def _unboxed_nodes(live: Network, ties: Ties, node: Ints) -> Ints:
-    """Trade between open units may drive a flow around tiny impedances, which the box ignores."""
+    """Find the nodes where open units may drive a flow around tiny impedances, beyond the box."""
     units, closing = live.generators, ~ties.in_forest & (ties.branches.impedance != 0)
     is_open = np.isinf([units.p_min, units.p_max, units.q_min, units.q_max]).any(axis=0)
     trading = np.flatnonzero(np.bincount(node[units.bus], is_open) > 1)
@@ -103,7 +103,7 @@ def _unboxed_nodes(live: Network, ties: Ties, node: Ints) -> Ints:
 
 
 def _shares(ties: Ties, node: Ints, wanted: Ints) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """For the wanted ties, their shares of each bus's injection and of each free tie's flow.
+    """Return the wanted ties' shares of each bus's injection and of each free tie's flow.
 
     The nodes are independent, so one solve serves a tie of every node.
     """

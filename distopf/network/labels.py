@@ -22,13 +22,13 @@ BUS_AREA, ZONE = 6, 10  # columns of MATPOWER's bus table
 
 
 def names(network: Network, table: str, keys: Ints) -> list[str]:
-    """Of rows, or of areas or zones by number. Empty where there is none."""
+    """Look up the names of rows, or of areas or zones by number. A missing one is empty."""
     given = network.source.names.get(table, {})
     return [given.get(key, "") for key in keys.tolist()]
 
 
 def regions(network: Network, buses: Ints) -> dict[str, Any]:
-    """The area and the zone of each of these buses, by number and by name."""
+    """Return the area and the zone of each of these buses, by number and by name."""
     columns: dict[str, Any] = {}
     for region, column in (("area", BUS_AREA), ("zone", ZONE)):
         columns[region] = _whole(network.source.tables["bus"][buses, column])
@@ -41,7 +41,7 @@ def _whole(labels: Floats) -> Ints:
 
 
 def label_columns(network: Network, table: str) -> dict[str, Any]:
-    """For every row: its name, those of its buses, and the regions of its first bus."""
+    """Return each row's name, the names of its buses, and the regions of its first bus."""
     rows = np.arange(len(network.source.tables[table]))
     ends = buses_of(network, table, rows)
     columns = {"name": np.array(names(network, table, rows), str)}
@@ -54,7 +54,7 @@ def label_columns(network: Network, table: str) -> dict[str, Any]:
 
 
 def buses_of(network: Network, table: str, row: Any) -> list[Any]:
-    """For one row or an array of them."""
+    """Return the buses of one row of a case's table, or of an array of rows."""
     units, branches, lines = network.generators, network.branches, network.dc_lines
     if table == "branch":
         return [branches.from_bus[row], branches.to_bus[row]]
@@ -66,7 +66,7 @@ def buses_of(network: Network, table: str, row: Any) -> list[Any]:
 
 
 def element(network: Network, table: str, row: int) -> str:
-    """Such as `branch row 6 'Tie' (4 'North' to 5)`."""
+    """Name an element in full, such as `branch row 6 'Tie' (4 'North' to 5)`."""
     state, row = divmod(row, len(network.source.tables[table]))
 
     def named(text: object, table: str, row: int) -> str:
@@ -82,7 +82,7 @@ def element(network: Network, table: str, row: int) -> str:
 
 
 def short_name(network: Network, table: str, row: int) -> str:
-    """By number or row alone. The table may also be `unit`: the generators with the terminals."""
+    """Name an element by number or row. The table `unit` is the generators with the terminals."""
     if table == "unit":
         table, row = _owner_of_unit(network, row)
     state, case_row = divmod(row, len(network.source.tables[table]))
@@ -104,7 +104,7 @@ def _owner_of_unit(network: Network, unit: int) -> tuple[str, int]:
 
 
 def contingency_labels(network: Network) -> np.ndarray:
-    """Of each state. Those of the intact ones are empty."""
+    """Return the label of each state's contingency. Those of the intact states are empty."""
     return np.array([""] * network.period_count + [outage.label for outage in network.outages], str)
 
 
@@ -113,7 +113,7 @@ def after_outage(label: str) -> str:
 
 
 def in_state(network: Network, state: int) -> str:
-    """The words that follow an element's name. A label that is not the period's number is added."""
+    """Return the words that say which period or outage an element is in."""
     if state >= network.period_count:
         outage = network.outages[state - network.period_count]
         return after_outage(outage.label) + in_state(network, outage.period)

@@ -28,7 +28,7 @@ class MergedNetwork(Network):
     inner: InnerFlows = field(repr=False)
 
     def on_live_branches(self, values: Floats) -> Floats:
-        """From one value per branch between nodes, with zero for those within."""
+        """Spread a value per branch between nodes over all live ones, with zero for the rest."""
         branches = self.live.branches
         is_outer = self.node[branches.from_bus] != self.node[branches.to_bus]
         return replace(branches, in_service=is_outer).spread(values[: is_outer.sum()])
@@ -45,7 +45,7 @@ class MergedNetwork(Network):
         return flows
 
     def unmerged(self, point: OperatingPoint, circulating: Complexes) -> OperatingPoint:
-        """The point of `live`, given the flows of the free ties."""
+        """Return the point of `live`, given the flows of the free ties."""
         live, ties = self.live, self.ties
         flows = np.zeros(len(ties.rows), complex)
         vm, va = ties.scale * point.vm[self.node], point.va[self.node] + ties.turn
@@ -57,7 +57,7 @@ class MergedNetwork(Network):
 
 
 def merged(live: Network) -> Network:
-    """Every dispatch of `live` is one of this network at the same cost, if its ties are ideal."""
+    """Merge tied buses. If the ties are ideal, each dispatch stays one, at the same cost."""
     if len(live.branches) and not live.branches.is_tie.any():
         return live
     ties = Ties.of(live)
@@ -81,7 +81,7 @@ def merged(live: Network) -> Network:
 
 
 def _with_idle_spur(grid: MergedNetwork) -> MergedNetwork:
-    """The relaxation needs a pair of buses. A bare line to an empty bus 0 changes nothing."""
+    """Add a bare line to an empty bus 0, since the relaxation needs a pair of buses."""
     count = len(grid.buses)
     buses = grid.buses.take(np.append(np.arange(count), 0))
     for column in (buses.number, buses.is_reference, buses.load, buses.shunt):
@@ -113,7 +113,7 @@ def _nodes(buses: Buses, ties: Ties, roots: Ints, node: Ints) -> Buses:
 
 
 def _between_nodes(branches: Branches, ties: Ties, node: Ints, rates_current: bool) -> Branches:
-    """With the same power at each end. A limit that cannot be restated is widened or left out."""
+    """Restate branches between nodes. A limit that cannot be restated is widened or left out."""
     at_from, at_to = ties.scale[branches.from_bus], ties.scale[branches.to_bus]
     turn = ties.turn[branches.to_bus] - ties.turn[branches.from_bus]
     keeps_angles = (turn == 0) | (branches.angle_max - branches.angle_min < 2 * np.pi)
@@ -137,7 +137,7 @@ def _between_nodes(branches: Branches, ties: Ties, node: Ints, rates_current: bo
 
 
 def _behind_taps(storage: Storage, scale: Floats) -> Storage:
-    """With currents as they are at the voltage of the node."""
+    """Restate storage with its current as it is at the voltage of its node."""
     return replace(
         storage,
         impedance=storage.impedance / scale**2,
@@ -146,7 +146,7 @@ def _behind_taps(storage: Storage, scale: Floats) -> Storage:
 
 
 def _at_nodes(live: Network, node: Ints, inner: InnerFlows) -> Generators:
-    """Where a rating keeps the units of a node from trading freely, `live` has the right box."""
+    """Move the units to their nodes. Those that a rating keeps from trading get `live`'s box."""
     units = live.generators
     limits = np.array([units.p_min, units.q_min, units.p_max, units.q_max])
     is_closed = np.isinf(limits) & np.isin(node[units.bus], inner.node)

@@ -159,7 +159,7 @@ class Network:
         )
 
     def keeping_limits(self, rating: Bools, angle: Bools) -> Network:
-        """With ratings, and angle limits, on these branches only."""
+        """Return a copy with ratings, and angle limits, on these branches only."""
         branches = replace(
             self.branches,
             rating=np.where(rating, self.branches.rating, np.inf),
@@ -170,7 +170,7 @@ class Network:
         return replace(self, branches=branches)
 
     def with_all_rows(self, point: OperatingPoint) -> OperatingPoint:
-        """A point of the energised network, with zeros for the elements that are out of service."""
+        """Spread a point of the energised network over all rows, with zeros for the others."""
         buses, units = self.buses, self.generators
         return OperatingPoint(
             buses.spread(point.vm),
@@ -181,7 +181,7 @@ class Network:
         )
 
     def with_live_rows(self, point: OperatingPoint) -> OperatingPoint:
-        """The reverse of `with_all_rows`."""
+        """Cut a point with all rows down to those in service."""
         bus, unit = self.buses.in_service, self.generators.in_service
         return replace(
             point, vm=point.vm[bus], va=point.va[bus], pg=point.pg[unit], qg=point.qg[unit]
@@ -191,7 +191,7 @@ class Network:
         return float(self.output_costs(point)[np.tile(self.generators.in_service, 2)].sum())
 
     def output_costs(self, point: OperatingPoint) -> Floats:
-        """Of each entry of `[pg, qg]`."""
+        """Return the cost of each entry of `[pg, qg]`."""
         units, segments = self.generators, self.cost_segments
         output = np.concatenate([point.pg, point.qg])
         constant, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T
@@ -204,7 +204,7 @@ class Network:
         return np.asarray(costs)
 
     def adjacency(self) -> sparse.csr_array:
-        """For each pair of joined buses, the summed size of their series admittances."""
+        """Return, for each pair of joined buses, the summed size of their series admittances."""
         live = self.branches.live()
         one_way = sparse.coo_array(
             (
@@ -216,7 +216,7 @@ class Network:
         return sparse.csr_array(one_way + one_way.T)
 
     def largest_currents(self) -> Floats:
-        """At each branch end, a current that no voltages within their limits exceed."""
+        """Return, for each branch end, a current that no voltages within their limits exceed."""
         (level, across), (near, far) = self.branches.end_admittances(), self.branches.end_buses()
         return (
             np.abs(level + across) * self.buses.vm_max[near]
@@ -224,7 +224,7 @@ class Network:
         )
 
     def reachable_ratings(self) -> Floats:
-        """The rating of each branch end; infinite where it can never bind."""
+        """Return the rating of each branch end; infinite where it can never bind."""
         rating, near = np.tile(self.branches.rating, 2), self.branches.end_buses()[0]
         most = self.largest_currents() * (
             1 if self.flow_limit == "current" else self.buses.vm_max[near]
@@ -232,14 +232,14 @@ class Network:
         return np.where((rating < most) | np.tile(self.branches.is_tie, 2), rating, np.inf)
 
     def islands(self) -> Ints:
-        """A label per bus, equal for buses that are connected."""
+        """Return a label per bus, equal for buses that are connected."""
         branches, count = self.branches, len(self.buses)
         ends = branches.from_bus[branches.in_service], branches.to_bus[branches.in_service]
         links = sparse.csr_array((np.ones(len(ends[0])), ends), (count, count))
         return connected_components(links, directed=False)[1].astype(np.int64)
 
     def roots(self, islands: Ints) -> Ints:
-        """The first reference bus of each island that has one, in the order of their labels."""
+        """Return the first reference bus of each island that has one, by the islands' labels."""
         references = np.flatnonzero(self.buses.is_reference)
         return references[np.unique(islands[references], return_index=True)[1]]
 
@@ -267,7 +267,7 @@ class Dispatch:
 
     @classmethod
     def unpacked(cls, saved: dict[str, Any]) -> Dispatch:
-        """The reverse of `asdict`."""
+        """Rebuild a dispatch from what `asdict` made of it."""
         return cls(**saved | {"point": OperatingPoint(**saved["point"])})
 
 

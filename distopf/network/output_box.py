@@ -22,7 +22,7 @@ _ROUNDING = 1e-12  # a box is widened by this share of the terms behind it
 
 
 def output_box(network: Network) -> Floats:
-    """The least and the most of `[pg, qg]`."""
+    """Return the least and the most of `[pg, qg]`."""
     units = network.generators
     real = real_box(*_pooled(network, reactive=False))
     limits = np.array([units.q_min, units.q_max])
@@ -32,13 +32,13 @@ def output_box(network: Network) -> Floats:
 
 
 def real_box(network: Network, supply: Floats) -> Floats:
-    """The least and the most of `pg`, given the least and the most of each bus's total."""
+    """Return the least and the most of `pg`, given the least and the most of each bus's total."""
     units = network.generators
     return _box(network, np.array([units.p_min, units.p_max]), supply, reactive=False)
 
 
 def _pooled(network: Network, reactive: bool) -> tuple[Network, Floats]:
-    """With the units that unrated ties join at one bus, and the least and the most of its total."""
+    """Pool the buses that unrated ties join. Also return the limits of each pool's total output."""
     exchange, units = _most_exchange(network), network.generators
     ties = network.branches.take(network.branches.in_service & network.branches.is_tie)
     if not len(ties):
@@ -56,7 +56,7 @@ def _pooled(network: Network, reactive: bool) -> tuple[Network, Floats]:
 
 
 def _most_exchange(network: Network) -> Floats:
-    """What each bus's load, shunt and branches can take at most, at any voltages within limits."""
+    """Return the most that each bus's load, shunt and branches can take at any allowed voltages."""
     buses, near = network.buses, network.branches.end_buses()[0]
     through_branches = network.largest_currents() * buses.vm_max[near]
     locally = np.abs(buses.load) + np.abs(buses.shunt) * buses.vm_max**2
@@ -64,7 +64,7 @@ def _most_exchange(network: Network) -> Floats:
 
 
 def left_by_others(limits: Floats, group: Ints, totals: Floats) -> Floats:
-    """The limits, narrowed to what the total of each group leaves once the others have theirs."""
+    """Narrow each limit to what its group's total leaves once the other members have theirs."""
 
     def most(lower: Floats, total: Floats) -> Floats:
         is_open = np.isinf(lower)
@@ -129,14 +129,14 @@ class _Tail:
     curvature: float
 
     def knee(self, partners: list[_Tail]) -> float:
-        """Beyond this, to pass more power to a partner that is beyond its own saves nothing."""
+        """Return the output beyond which more trade with a partner past its knee saves nothing."""
         saving = max(-self.slope - other.slope for other in partners)
         further = saving / self.curvature if saving > 0 and self.curvature > 0 else 0.0
         return (self.start + further) * (1 + _ROUNDING)
 
 
 def _box(network: Network, limits: Floats, supply: Floats, reactive: bool) -> Floats:
-    """Where units can trade, at most those open one way are beyond their knees at an optimum."""
+    """Close open limits. Where units can trade, only those open one way pass their knees."""
     box = left_by_others(limits, network.generators.bus, supply)
     for here, sinks, sources in _trading_buses(network, limits, reactive):
         knees = limits.copy()
@@ -157,7 +157,7 @@ def _box(network: Network, limits: Floats, supply: Floats, reactive: bool) -> Fl
 def _trading_buses(
     network: Network, limits: Floats, reactive: bool
 ) -> Iterator[tuple[Ints, list[_Tail], list[_Tail]]]:
-    """For each bus with opposite open limits: its units, and the tails downwards and upwards."""
+    """Yield each bus with opposite open limits: its units, and the tails downwards and upwards."""
     units = network.generators
     is_open = np.isinf(limits) & units.in_service
     down, up, either = (np.bincount(units.bus, marks) for marks in (*is_open, is_open.any(axis=0)))
@@ -196,7 +196,7 @@ def _tail(network: Network, unit: int, reactive: bool, sign: int, other_limit: f
 
 
 def _under_capability_curves(network: Network, real: Floats) -> Floats:
-    """The least and the most Q that each unit's curve allows within its box on P."""
+    """Return the least and the most Q that each unit's curve allows within its box on P."""
     units = network.generators
     limits = np.outer([-np.inf, np.inf], np.ones(len(units)))
     unit, line = np.nonzero(np.isfinite(units.capability_limit))

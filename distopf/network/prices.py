@@ -13,13 +13,13 @@ _MARGIN = 1e-3  # far above the rounding of the sum
 
 
 def tolerance_price(network: Network) -> float:
-    """What one per unit is worth in a tolerance: the median unit's marginal cost, up to a limit."""
+    """Return what a per unit is worth in a tolerance: the median marginal cost, up to a limit."""
     prices = _unit_prices(network)
     return min(_lower_median(prices), _DEAREST_TOLERATED * network.base_mva)
 
 
 def typical_price(network: Network) -> float:
-    """The price by which the models divide the cost, to bring their multipliers near one.
+    """Return the price by which the models divide the cost, to bring their multipliers near one.
 
     Saved multipliers are in this unit, so a change here needs a new format version.
     """
@@ -38,7 +38,7 @@ def typical_price(network: Network) -> float:
 
 
 def _polynomial_slopes(network: Network) -> Floats:
-    """Each unit's marginal cost at an ordinary output, without its piecewise-linear part."""
+    """Return each unit's marginal cost at an ordinary output, without its piecewise-linear part."""
     units = network.generators
     output = (np.clip(units.p_min, -10, 10) + np.clip(units.p_max, -10, 10)) / 2
     slopes = units.p_cost[:, 1] + 2 * units.p_cost[:, 2] * output
@@ -50,7 +50,7 @@ def _polynomial_slopes(network: Network) -> Floats:
 
 
 def _unit_prices(network: Network) -> Floats:
-    """One size of marginal cost for each unit. Of a curve, that of its cheapest priced segment."""
+    """Return a marginal cost for each unit. That of a curve is its cheapest priced segment's."""
     prices, segments = np.abs(_polynomial_slopes(network)), network.cost_segments
     priced = segments.take(~segments.reactive & (segments.slope != 0))
     prices[priced.unit] = np.inf
@@ -59,13 +59,13 @@ def _unit_prices(network: Network) -> Floats:
 
 
 def _lower_median(prices: Floats) -> float:
-    """Of those above zero. Unlike the usual median, it is no mean of a cheap and a dear unit."""
+    """Return a median of the positive prices that is never the mean of a cheap and a dear one."""
     positive = np.sort(prices[prices > 0])
     return float(positive[(len(positive) - 1) // 2]) if len(positive) else 1.0
 
 
 def _merit_order_price(network: Network, prices: Floats) -> float:
-    """That of the last unit that the load needs, if the cheapest run first and nothing is lost."""
+    """Return the price of the last unit that the load needs, if the cheapest run first."""
     buses, units = network.buses, network.generators
     is_intact = buses.state < network.period_count  # the states after outages cost nothing
     capacity = np.maximum(units.p_max, 0)
@@ -76,7 +76,7 @@ def _merit_order_price(network: Network, prices: Floats) -> float:
 
 
 def least_cost(network: Network, box: Floats) -> float:
-    """About the least that `[pg, qg]` can cost within these finite limits, with no grid at all."""
+    """Estimate the least that `[pg, qg]` can cost within these finite limits, with no grid."""
     none = np.zeros(0)
 
     def costs(outputs: Floats) -> Floats:
@@ -97,7 +97,8 @@ def least_cost(network: Network, box: Floats) -> float:
 
 
 def cost_ceiling(network: Network) -> float:
-    """Every cost is convex, and so largest at an end of the box that holds an optimum."""
+    """Return a cost that the best dispatch cannot exceed. A bound above it proves there is none."""
+    # Every cost is convex, and so largest at an end of the box that holds an optimum.
     none = np.zeros(0)
     at_ends = [
         network.output_costs(OperatingPoint(none, none, *np.split(end, 2)))

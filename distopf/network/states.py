@@ -49,7 +49,7 @@ def stacked(tables: Sequence[_Rows], starts: Mapping[str, Ints]) -> _Rows:
 
 
 def _concatenated(columns: list[np.ndarray]) -> np.ndarray:
-    """Polynomials of lower degree are padded with zeros."""
+    """Join columns. Polynomials of lower degree are padded with zeros."""
     if columns[0].ndim == 2 and len(widths := {column.shape[1] for column in columns}) > 1:
         columns = [
             np.pad(column, [(0, 0), (0, max(widths) - column.shape[1])]) for column in columns
@@ -58,7 +58,7 @@ def _concatenated(columns: list[np.ndarray]) -> np.ndarray:
 
 
 def state_points(network: Network, point: OperatingPoint) -> list[OperatingPoint]:
-    """Each state's part of a point that has all the network's rows."""
+    """Split a point that has all the network's rows into one for each state."""
     count, branches = network.state_count, network.branches
     ties = (branches.in_service & branches.is_tie).reshape(count, -1).sum(axis=1)
     columns = [np.split(values, count) for values in (point.vm, point.va, point.pg, point.qg)]
@@ -67,14 +67,14 @@ def state_points(network: Network, point: OperatingPoint) -> list[OperatingPoint
 
 
 def joined_point(points: Sequence[OperatingPoint]) -> OperatingPoint:
-    """The reverse of `state_points`."""
+    """Join the points of several states into one."""
     return OperatingPoint(
         *map(np.concatenate, zip(*(vars(point).values() for point in points), strict=True))
     )
 
 
 def common_graph(network: Network) -> tuple[Network, int]:
-    """One state's buses with the branches of any state, and how many states that stands for.
+    """Return one state's buses with the branches of any state, and how many states that stands for.
 
     Only those two tables have a meaning. If ties give the states different nodes, it is all of
     them, once.

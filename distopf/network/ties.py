@@ -43,7 +43,7 @@ class Ties:
         return cls(rows, ties, forest.holds, is_free, loops, forest.root, forest.scale, forest.turn)
 
     def with_clashing_ratios(self) -> Ints:
-        """The rows that close a loop around which taps or phase shifts do not cancel."""
+        """Find the rows that close a loop around which taps or phase shifts do not cancel."""
         ties = self.branches
         ratio = self.scale[ties.from_bus] / self.scale[ties.to_bus] / ties.tap
         angle = self.turn[ties.from_bus] - self.turn[ties.to_bus] - ties.shift
@@ -104,7 +104,7 @@ class _Forest:
         return links
 
     def loop(self, closing: int) -> dict[int, int]:
-        """The ties of the loop, each with 1 if it points the way of the closing one, or -1."""
+        """Return the ties of a loop, each with 1 if it points the way of the closing one, or -1."""
         (goal, here), signs = self.ends[closing], {closing: 1}
         while here != goal:
             if self._depth[here] >= self._depth[goal]:
@@ -117,7 +117,7 @@ class _Forest:
 
 
 def _loop_rows(forest: _Forest, closing: Ints, referred: Complexes) -> sparse.csr_array:
-    """The drops around a loop cancel. Without any impedance, the ties count as equal ones."""
+    """Write that the drops around each loop cancel. Ties without impedance count as equal."""
     rows = sparse.lil_array((len(closing), len(referred)), dtype=complex)
     for row, last in enumerate(closing.tolist()):
         for tie, sign in forest.loop(last).items():

@@ -36,7 +36,7 @@ def _add_what_was_derived(content: dict[str, Any], live: Network) -> None:
 
 
 def _keep_what_is_proved(content: dict[str, Any], live: Network) -> None:
-    """The search saved no multipliers for its narrowed limits and its branch nodes."""
+    """Drop the narrowed limits and branch nodes, for which that format saved no multipliers."""
     progress, search = content["state"], OpenNodes()
     saved, nodes = progress["search"]["proof"], progress["search"]["nodes"]
     is_narrowed = bool(saved and MomentProof(**saved).narrowed_ranges(live))

@@ -21,7 +21,7 @@ GOES_ON_AS_READ_BEFORE = (
 
 
 def study_to_resume(case: Network, settings: Settings, saved: Mapping[str, Any] | None) -> Study:
-    """The one that fits what a checkpoint says of its case: by today's rules wherever they do."""
+    """Pose the study that fits a checkpoint: by today's rules, wherever those give the same."""
     study = pose(case, settings, saved)
     if saved is None or not is_older_reading(saved):
         return study
@@ -38,7 +38,7 @@ def study_to_resume(case: Network, settings: Settings, saved: Mapping[str, Any] 
 
 
 def corrections(older: Study, today: Study, settings: Settings) -> Iterator[str]:
-    """In words, what makes the older one another problem. Both have the same changes by period."""
+    """Say what makes the older study another problem. Both have the same changes by period."""
     if not all(
         np.allclose(getattr(older.intact.buses, name), getattr(today.intact.buses, name), 0, 1e-9)
         for name in ("load", "shunt")

@@ -21,17 +21,17 @@ WITHOUT_ENERGY = "No energy limits pandapower's storage, as in format versions u
 
 
 def is_older_reading(saved_case: Mapping[str, Any]) -> bool:
-    """By what a result or a checkpoint says of its case. Those versions did not have the key."""
+    """Say whether a saved case was read by the older rules. Those versions did not have the key."""
     return bool(saved_case.get("older_reading", True))
 
 
 def read_today(saved_case: Mapping[str, Any]) -> dict[str, Any]:
-    """The same, but for that mark."""
+    """Return the saved facts of a case without that mark."""
     return {**saved_case, "older_reading": False}
 
 
 def as_read_before(case: Network) -> Network:
-    """With one row for parallel circuits, and nothing kept apart in a bus's load."""
+    """Give parallel circuits one row again, and keep nothing apart in a bus's load."""
     source = case.source
     tables = {name: table.copy() for name, table in source.tables.items()}
     circuits, names = np.ones(len(case.branches)), dict(source.names.get("branch", {}))

@@ -94,7 +94,7 @@ def _usage(findings: Findings) -> dict[str, Any]:
 
 
 def _published_bound(findings: Findings) -> tuple[float | None, str | None]:
-    """Never above a checked cost. If it is by more than a tolerance explains, the words for it."""
+    """Return a bound that is not above the checked cost, or else the words for a contradiction."""
     if findings.dispatch is None:
         return _finite(findings.bound), None
     cost = findings.dispatch.cost

@@ -31,7 +31,7 @@ _LADDER = ((None, 0.04), (8, 0.045), (6, 1.5), (5, 3.0), (4, float("inf")))
 def choose_bags(
     network: Network, settings: Settings, memory: float, note: Callable[[str], object] = str
 ) -> Bags:
-    """Under `auto`, the largest that are quick and fit into so many bytes; else the smallest.
+    """Choose the bags: under `auto` the largest that are quick and fit, or else the smallest.
 
     The grid is split once for all its states, and it is one state's time that must be quick.
     """
@@ -77,12 +77,12 @@ def _candidates(network: Network, may_fit: bool) -> Iterator[tuple[Bags, float]]
 
 
 def tightening_cap(first: Bags) -> int:
-    """The cuts gain much from larger bags, except where the first ones had to be very small."""
+    """Return the size of bags for `--gap`, whose cuts gain much from larger ones."""
     return first.cap + 1 if first.cap and first.cap < _DEFAULT_CAP else _TIGHTENING_CAP
 
 
 def available_memory(settings: Settings) -> float:
-    """In bytes. A Ray cluster's memory is not known in advance."""
+    """Return the bytes that the solve may use. A Ray cluster's are not known in advance."""
     if settings.memory_limit:
         return 1e9 * settings.memory_limit
     remote = settings.backend != "serial" and (settings.address or machine.inside_ray_job())
@@ -109,7 +109,7 @@ def require_memory(network: Network, bags: Bags, settings: Settings, memory: flo
 
 
 def require_room_for_states(study: Study, memory: float) -> None:
-    """The result holds one for each outage."""
+    """Refuse a study whose result, with a state for each outage, would not fit."""
     assert study.security
     case, count = study.security.case, len(study.security)
     needed = _BYTES_PER_SAVED_ROW * count * (len(case.buses) + len(case.generators))

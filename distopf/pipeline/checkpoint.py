@@ -57,7 +57,7 @@ def save_checkpoint(
 
 
 def saved_case(folder: Folder) -> dict[str, Any] | None:
-    """What the checkpoint says of its case."""
+    """Read what the checkpoint says of its case."""
     data = folder.read(FILE)
     return None if data is None else archive.unpack(data, folder / FILE, FORMAT_VERSION)["case"]
 
@@ -65,7 +65,7 @@ def saved_case(folder: Folder) -> dict[str, Any] | None:
 def load_checkpoint(
     folder: Folder, study: Study, settings: Settings, journal: Journal
 ) -> Progress | None:
-    """The saved progress, with its history put into the journal; None if there is no checkpoint."""
+    """Read the saved progress, and put its history into the journal. None if there is none."""
     data = folder.read(FILE)
     if data is None:
         journal.note(

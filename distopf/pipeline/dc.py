@@ -87,7 +87,7 @@ def _solve_here(study: Study, settings: Settings, journal: Journal) -> Findings:
 def _solved(
     study: Study, certifier: DcCertifier, settings: Settings, journal: Journal
 ) -> tuple[DcSolution, Findings]:
-    """Each solver in turn, until one settles it. The best dispatch and the best bound are kept."""
+    """Try each solver until one settles it. The best dispatch and the best bound are kept."""
     first, *others = _solvers(study.live, settings)
     solution = _run(first, certifier, journal)
     findings = _findings(study, certifier, solution)
@@ -103,7 +103,7 @@ def _solved(
 
 
 def _solvers(live: Network, settings: Settings) -> list[str]:
-    """Those to try, in order. One that is asked for by name has no other behind it."""
+    """List the solvers to try, in order. One that is asked for by name has no other behind it."""
     # OSQP's rows are dense, and a schedule would have too many.
     suits_osqp = not (live.periods or len(live.storage) or len(live.cost_polynomials))
     name = settings.solver.lower()
@@ -134,7 +134,7 @@ def _run(solver: str, certifier: DcCertifier, journal: Journal) -> DcSolution:
 
 
 def _needs(solver: str, findings: Findings, certifier: DcCertifier) -> bool:
-    """Where costs bend, HiGHS takes many solves, which prices alone are not worth."""
+    """Say whether this solver is worth a try. Where costs bend, prices alone do not repay HiGHS."""
     program = certifier.program
     costs_bend = program.curvature.any() or len(program.network.cost_polynomials)
     if solver == "highs" and costs_bend and findings.dispatch:
@@ -162,7 +162,7 @@ def _best_of(earlier: Findings, later: Findings) -> Findings:
 def _without_waste(
     first: Findings, program: DcProgram, solution: DcSolution, settings: Settings, journal: Journal
 ) -> Findings:
-    """Storage that charges and discharges at once is held to one. The bound stays the first."""
+    """Hold storage that charges and discharges at once to one. The bound stays the first."""
     findings = first
     for number in range(DIRECTION_ROUNDS):
         if findings.dispatch or solution.x is None or journal.stop_cause():

@@ -36,7 +36,7 @@ class Plan:
 
 
 def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0) -> Plan:
-    """It has the workers to ask for: no more than there are clusters or outages."""
+    """Decide how to solve. It asks for no more workers than there are clusters or outages."""
     central = settings.method == "central" or settings.solver != "native"
     attached = bool(settings.address) or machine.inside_ray_job()
     # Only a Ray that the solve starts itself is confined to this machine.
@@ -74,12 +74,12 @@ def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0
 
 
 def _useful_workers(seconds: float) -> int:
-    """Past this, a worker's share of the solve is shorter than its own start."""
+    """Count the workers whose share of the solve is longer than their own start."""
     return max(2, int(seconds / 5))
 
 
 def for_workers(plan: Plan, workers: int, settings: Settings) -> Plan:
-    """With those that Ray has given. Unless the clusters are set, there is one for each."""
+    """Fit a plan to the workers that Ray has given. Unless the clusters are set, each has one."""
     clusters = plan.clusters if settings.clusters else min(plan.clusters, max(2, workers))
     return replace(plan, workers=workers, clusters=clusters)
 
@@ -90,7 +90,7 @@ def clusters_wanted(present: int, pool: Pool, request: Request) -> int:
 
 
 def clusters_for_arrivals(progress: Progress, pool: Pool, request: Request) -> Ints | None:
-    """The cluster of each bag; None if the solve is better left as it is."""
+    """Return the cluster of each bag; None if the solve is better left as it is."""
     bags, present = progress.bags, progress.clusters
     count = min(clusters_wanted(present, pool, request), len(bags))
     now, then = _largest_share(present, len(pool.crew)), _largest_share(count, pool.workers)

@@ -35,7 +35,7 @@ class Request:
         return available_memory(self.settings)
 
     def accept(self) -> None:
-        """The last refusal of bad input. From here on, Ctrl-C leads to a result."""
+        """Reserve the folder, which is the last refusal. From here on, Ctrl-C leads to a result."""
         if self.folder:
             self.resources.enter_context(self.folder.reserved())
         self.resources.enter_context(graceful_signals(self.journal.interrupt))

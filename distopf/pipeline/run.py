@@ -37,7 +37,7 @@ class Run:
         plan: Plan,
         pool: Pool,
     ) -> None:
-        """The study is the request's, or that with some of its outages."""
+        """Begin a run on the request's study, or on that with some of its outages."""
         settings, journal = request.settings, request.journal
         self.study, self.settings, self.journal = study, settings, journal
         self.relaxation, self.progress, self.pool = relaxation, progress, pool

@@ -143,7 +143,7 @@ def _starts(run: Run, relaxed: Relaxed, rank_one: RankOne) -> Iterator[tuple[Ope
 def _polish_first_that_converges(
     run: Run, relaxed: Relaxed, starts: list[tuple[OperatingPoint, str]]
 ) -> None:
-    """Later starts, and at last a flat one, are for when the first fails. The result names them."""
+    """Try each start, and at last a flat one, until one converges. The result names them."""
     for attempt, (point, name) in enumerate([*starts, (None, FLAT_START)]):
         if run.journal.stop_cause() and (run.incumbent.dispatch or attempt):
             return
@@ -156,7 +156,7 @@ def _polish_first_that_converges(
 
 
 def _polish_from(run: Run, point: OperatingPoint, name: str, multipliers: Floats | None) -> bool:
-    """The relaxation's multipliers halve the work, but can mislead where the gap is wide."""
+    """Polish one point. Multipliers halve the work, but can mislead where the gap is wide."""
     has_same_rows = run.study.merged is run.study.live
     if multipliers is not None and has_same_rows:
         guess = recover_multipliers(run.relaxation, multipliers, point)

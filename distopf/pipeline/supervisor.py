@@ -65,7 +65,7 @@ class Supervisor:
             self._save()
 
     def method(self) -> Method[Any]:
-        """The solvers of the clusters, on the workers that there are now, at the last mark."""
+        """Return the clusters' solvers, on the workers that there are now, at the last mark."""
         if self._method is None:
             with self._journal.phase("setup"):
                 self._method = self._make_method()
@@ -79,7 +79,7 @@ class Supervisor:
         self._take_in_arrivals()
 
     def mark_in_passing(self) -> None:
-        """The driver's copy is cheap; the file is written only as often as its cost allows."""
+        """Mark a point, but write the checkpoint only as often as its cost allows."""
         self._remember()
         began = self._journal.elapsed()
         if began >= self._next_save or self._journal.stop_cause():
@@ -88,7 +88,7 @@ class Supervisor:
         self._take_in_arrivals()
 
     def finish(self) -> None:
-        """A resume with nothing left to do has still added to the journal."""
+        """Save at least once, since a resume with nothing left to do still adds to the journal."""
         if not self._has_saved:
             self._save()
 
@@ -104,7 +104,10 @@ class Supervisor:
         self._marked = copy.copy(self._progress)
 
     def _take_in_arrivals(self) -> None:
-        """Other work than the method's finds them when it next makes a group."""
+        """Deal the clusters out again if more workers have come.
+
+        Other work finds them by itself.
+        """
         earlier, progress, journal = self._method, self._progress, self._journal
         if not (earlier and progress.snapshot) or journal.stop_cause():
             return

@@ -36,7 +36,10 @@ class Limited:
         return np.bincount(self.elements, multipliers, self.element_count).astype(float)
 
     def per_row(self, multipliers: Floats) -> Floats:
-        """The reverse of `per_element`. The rows of one element share its multiplier."""
+        """Spread multipliers from elements to rows.
+
+        The rows of one element share its multiplier.
+        """
         if self.elements is None:
             return multipliers
         return multipliers[self.elements] / np.bincount(self.elements)[self.elements]
@@ -115,7 +118,7 @@ def _output_cost(network: Network, output: Any, cost_scale: float) -> Any:
 
 
 def _storage_constraints(network: Network, x: dict[str, Any]) -> dict[str, Limited]:
-    """Storage may charge and discharge at once here. `LocalSolver` stops a unit that does."""
+    """Write storage's ratings and currents. `LocalSolver` stops charging while discharging."""
     storage = network.storage
     power_squared = pick(x["pg"], storage.unit) ** 2 + pick(x["qg"], storage.unit) ** 2
     metered = np.flatnonzero(has_current(storage))
@@ -130,7 +133,7 @@ def _storage_constraints(network: Network, x: dict[str, Any]) -> dict[str, Limit
 
 
 def _output_limits(network: Network) -> Floats:
-    """Two units with open limits at one bus can trade, which makes Ipopt's matrix singular.
+    """Return the outputs' limits. Open units that can trade would make Ipopt's matrix singular.
 
     They get limits well outside the relaxation's box, which holds an optimum, so none has a price.
     """
@@ -158,7 +161,7 @@ def _polar_flows(network: Network, v_near: Any, v_far: Any, angle: Any) -> tuple
 def _through_ties(
     network: Network, vm: Any, va: Any, flows: Any
 ) -> tuple[Any, Any, dict[str, Limited]]:
-    """The P and Q that series flows add at each branch end, and Ohm's law for those flows.
+    """Return the P and Q that series flows add at each branch end, and Ohm's law for those flows.
 
     Terms in the square of a tie's impedance are below rounding, and are left out.
     """
@@ -235,7 +238,7 @@ def _network_constraints(network: Network, x: dict[str, Any]) -> tuple[dict[str,
 
 
 def _squared_limit(squares: Any, limit: Floats) -> Limited:
-    """Divided by twice the limit, so that the multiplier is the price of the limit itself."""
+    """Limit a square. It is scaled so that the multiplier is the price of the limit itself."""
     finite = np.flatnonzero(np.isfinite(limit))
     return Limited(
         pick(squares, finite) / (2 * limit[finite]), -np.inf, limit[finite] / 2, finite, len(limit)
@@ -243,7 +246,7 @@ def _squared_limit(squares: Any, limit: Floats) -> Limited:
 
 
 def flat_point(network: Network) -> OperatingPoint:
-    """The usual start of a local solver: everything in the middle of its range."""
+    """Return the usual start of a local solver: everything in the middle of its range."""
     buses, units, island = network.buses, network.generators, network.islands()
     reference_angle = np.zeros(len(buses))
     reference_angle[island[buses.is_reference]] = buses.va[buses.is_reference]

@@ -49,7 +49,7 @@ def slack_weight(slack: str, weights: Mapping[str, float]) -> float:
 
 
 def changeable_outputs(network: Network) -> dict[str, Bools]:
-    """Not those of DC lines, storage or dispatchable loads, nor the real power of a condenser."""
+    """Mark the outputs that may be eased: no terminal's, load's Q or condenser's P."""
     units = network.generators
     is_generator = network.is_generator
     is_generator[network.storage.unit] = False
@@ -59,7 +59,7 @@ def changeable_outputs(network: Network) -> dict[str, Bools]:
 def checked_changes(
     study: Study, point: OperatingPoint, slack: dict[str, Floats]
 ) -> list[dict[str, Any]] | None:
-    """Those that this point and its slacks need; None unless the check finds them enough."""
+    """List the changes that a point and its slacks need, if the check finds them enough."""
     changed = _widened(study, point, slack)
     is_enough = replace(study, network=changed).check(point).feasible
     return list(_changes(study.network, changed)) if is_enough else None

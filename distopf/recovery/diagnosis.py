@@ -18,7 +18,7 @@ _MOST_BUSES_TO_REWEIGH = 1000  # of a schedule, where the second solve takes thr
 
 
 def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) -> Diagnosis | None:
-    """Several states are first eased in their links alone, which is about twice as quick."""
+    """Find changes that allow a dispatch. Links alone are eased first, which is twice as quick."""
     live = study.live
     if live.is_linked and link_families(declare(live)):
         # If the first attempt fails, some period is infeasible by itself.

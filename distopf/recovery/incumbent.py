@@ -75,7 +75,7 @@ class Incumbent:
         return polished.converged
 
     def polish_flat_start(self, scaled: bool = True) -> None:
-        """Once for each scale of the cost. In $/h, Ipopt may end in another local optimum."""
+        """Polish a flat start, once for each scale of the cost, since those may end apart."""
         if scaled not in self._flat_starts:
             self.polish(flat_point(self._live), FLAT_START, near=False, scaled=scaled)
             self._flat_starts.add(scaled)

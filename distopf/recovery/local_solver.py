@@ -26,7 +26,7 @@ class LocalSolver:
         self._polishers: dict[tuple[bool, float], Polisher] = {}
 
     def solve(self, attempt: Attempt) -> Polished:
-        """Storage that wastes energy by charging and discharging at once is held to one of them."""
+        """Find a local optimum. Storage that charges and discharges at once is held to one."""
         network, polished = self._live, self._solve(self._live, attempt)
         for number in range(DIRECTION_ROUNDS if len(network.storage) else 0):
             if not polished.converged or is_feasible(self._live, polished.point):

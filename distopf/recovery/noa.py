@@ -30,7 +30,7 @@ class NoaIterate:
 def noa_iterates(
     method: Method[Any], settings: Settings, journal: Journal, first: int = 0
 ) -> Iterator[NoaIterate]:
-    """From the method's present solution, iterate `first`, until every bag has rank one."""
+    """Yield NOA's iterates from the method's present one, `first`, until all bags have rank one."""
     relaxation, patience = method.relaxation, _PATIENCE * settings.noa_stage_length
     scale, defect_sums = relaxation.cost_scale, []
     steps_back = 0  # in the schedule of penalties
@@ -74,7 +74,7 @@ def noa_iterates(
 
 
 def _may_be_rough(iteration: int, settings: Settings) -> bool:
-    """Not the last solve, nor where hard rows or a falling penalised cost rest on it."""
+    """Allow a rough solve, unless it is the last, or hard rows or a falling cost rest on it."""
     plain = settings.noa_tracking != "hard" and settings.noa_stage_length == 1
     return plain and settings.noa_matrix == "scaled" and iteration < settings.noa_iterations
 

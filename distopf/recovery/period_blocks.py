@@ -49,7 +49,7 @@ def _multiplier_rows(live: Network) -> dict[str, tuple[str, Ints]]:
 
 
 def joined_periods(live: Network, point: OperatingPoint, share: float) -> Bools:
-    """For each period: whether storage, or a ramp used to this share, joins it to the last."""
+    """Mark the periods that storage, or a ramp used to this share, joins to the one before."""
     ramps, joined = live.ramps, np.full(live.state_count, bool(len(live.storage)))
     is_near = np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier]) >= share * ramps.most
     joined[live.buses.state[live.generators.bus[ramps.unit[is_near]]]] = True
@@ -145,7 +145,7 @@ class BlockWorker:
 def polish_by_blocks(
     live: Network, attempt: Attempt, joined: Bools, iterations: int, pool: Pool, left: Countdown
 ) -> Polished:
-    """`joined` is a first guess at the periods that must be solved with the one before."""
+    """Polish the horizon. `joined` is a first guess at the periods that go with the one before."""
     workers = pool.create(BlockWorker, [(iterations,)] * pool.workers)
     point, solved = copied(attempt.start), set[PeriodBlock]()
     multipliers: dict[str, Floats] = {}
@@ -171,7 +171,7 @@ def _task(block: PeriodBlock, attempt: Attempt) -> tuple[Network, Attempt]:
 
 
 def _turns(blocks: list[PeriodBlock], workers: int) -> Iterator[list[list[PeriodBlock]]]:
-    """In each, one worker takes the longest block that is left, and the others as much as that."""
+    """Deal out the blocks. In a turn, one worker takes the longest, and the others as much."""
     left = sorted(blocks, key=len, reverse=True)
     while left:
         shares: list[list[PeriodBlock]] = [[] for _ in range(workers)]

@@ -50,7 +50,7 @@ class Polished:
     message: str
 
     def prices(self, cost_scale: float) -> dict[str, Floats] | None:
-        """The multipliers in $/h per unit. They mean nothing unless Ipopt converged."""
+        """Return the multipliers in $/h per unit. They mean nothing unless Ipopt converged."""
         return (
             {name: cost_scale * multipliers for name, multipliers in self.multipliers.items()}
             if self.converged
@@ -111,7 +111,7 @@ class Polisher:
         )
 
     def polish(self, start: OperatingPoint, guess: dict[str, Floats] | None = None) -> Polished:
-        """`guess` is like `Polished.multipliers`, for some of the families."""
+        """Run Ipopt once. `guess` is like `Polished.multipliers`, for some of the families."""
         known = self._model.start_values(start)
         solution = self._solver(
             x0=_in_order(self._model.variables, known),
@@ -168,7 +168,7 @@ def _limits(families: Iterable[Limited]) -> Floats:
 
 
 def _moved_within(outputs: Floats, least: Floats, most: Floats) -> Floats:
-    """Ipopt widens limits by a hair, and a very dear unit would earn money by using that.
+    """Move outputs back within limits that Ipopt has widened, which would pay a very dear unit.
 
     Ipopt's own remedy moves the voltages too, which upsets the flow on a stiff branch.
     """

@@ -36,7 +36,7 @@ class Screen:
 def screened(
     network: Network, screen: Screen, solve: Callable[[Network, Polished | None], Polished]
 ) -> Polished:
-    """With only the screen's limits, and again with more for as long as the point breaks any.
+    """Solve with the screen's limits, and again with more for as long as the point breaks any.
 
     `solve` is also given what it found the time before.
     """
@@ -49,14 +49,14 @@ def screened(
 
 
 def first_screen(network: Network, start: OperatingPoint, guess: dict[str, Floats]) -> Screen:
-    """A unit that no price holds at a limit can move far, so it keeps its ramps too."""
+    """Choose the first limits. A unit that no price holds can move far, and so keeps its ramps."""
     screen, ramps = limits_reached(network, start), network.ramps
     may_move = np.abs(guess.get("pg", 0 * start.pg)) < _HOLDING_PRICE
     return replace(screen, ramp=screen.ramp | may_move[ramps.unit] | may_move[ramps.earlier])
 
 
 def limits_reached(network: Network, point: OperatingPoint, share: float = NEAR) -> Screen:
-    """Those of which the point uses this share or more."""
+    """Mark the limits of which the point uses this share or more."""
     branches, ramps = network.branches, network.ramps
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]
     lower, upper = (

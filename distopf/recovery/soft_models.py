@@ -29,7 +29,7 @@ def nearest_point(
     must_stop: Callable[[], bool],
     soft: Iterable[str] | None = None,
 ) -> Polished:
-    """To feasibility, at any cost. Ipopt finds that much sooner than it gives up on hard limits.
+    """Find the point nearest to feasibility. Ipopt takes far longer to give up on hard limits.
 
     All families are soft unless some are named. With no cost, an interior-point method ends far
     from the limits that it need not meet. With several states it would wander, so it is held back.
@@ -89,7 +89,7 @@ def _with_slacks(
     earlier: Polished | None,
     on_loads: float = 1.0,
 ) -> AcModel:
-    """`on_loads` is a factor on the weights of the balances."""
+    """Give these families priced slacks. `on_loads` is a factor on the balances' weights."""
     variables, constraints = dict(model.variables), dict(model.constraints)
     weights = easing_weights(model.declarations)
     on_cost = _COST_WEIGHT if live.state_count == 1 else _SCHEDULES_COST_WEIGHT

@@ -14,7 +14,8 @@ from distopf.relaxation.outputs import free_tie_flows
 
 
 def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
-    """Magnitudes from the diagonal; angles along the stiffest branches, where errors cost most."""
+    """Read voltages off `W`: angles along the stiffest branches, where errors cost most."""
+    # The point is exact at rank one, except with star bags.
     network, coordinates = relaxation.network, relaxation.coordinates
     products, outputs = np.split(x, [coordinates.size])
     roots = network.roots(network.islands())
@@ -39,7 +40,7 @@ def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
 def recover_multipliers(
     relaxation: Relaxation, y: Floats, point: OperatingPoint
 ) -> dict[str, Floats]:
-    """For the families of `ac_model`, per element, and positive at an upper limit."""
+    """Restate multipliers for `ac_model`: by element, and positive at an upper limit."""
     network, outputs = relaxation.network, relaxation.outputs
     buses, branches = network.buses, network.branches
 
@@ -82,7 +83,7 @@ def _of_declared_rows(relaxation: Relaxation, y: Floats) -> dict[str, Floats]:
 
 
 def _rating_prices(relaxation: Relaxation, y: Floats) -> Floats:
-    """A constant that grows as the n-th power of a rating R prices it at `n y constant / R`."""
+    """Price the ratings. A constant that grows as R^n prices the rating R at `n y constant / R`."""
     network, ends = relaxation.network, relaxation.ends
     worth, is_rated = y * relaxation.problem.b, np.isfinite(ends.rating)
     of_limits, total = worth[relaxation.rows_of("flow limits")], np.zeros(len(is_rated))

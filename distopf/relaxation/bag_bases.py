@@ -60,7 +60,7 @@ def bag_bases(bags: Bags, coordinates: Coordinates) -> list[BagBases]:
 
 
 def span(bags: Ints, buses: Ints, coordinates: Coordinates) -> BagBases:
-    """Prim's algorithm, on all bags of one size at once."""
+    """Find a spanning tree by Prim's algorithm, in all bags of one size at once."""
     z = coordinates.distance[coordinates.pair(buses[:, :, None], buses[:, None, :])]
     every = np.arange(len(bags))
     parent = np.zeros_like(buses)

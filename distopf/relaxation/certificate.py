@@ -22,12 +22,12 @@ _PROOF_MARGIN = 1e-9
 
 
 def certified_bound(relaxation: Relaxation, y: Floats) -> float:
-    """A cost in $/h that no feasible dispatch is below; minus infinity if y is unusable."""
+    """Return a cost in $/h that no feasible dispatch is below; minus infinity if y is unusable."""
     return relaxation.cost_scale * least_lagrangian(relaxation, y, cost_weight=1.0)
 
 
 def proven_bound(relaxation: Relaxation, y: Floats) -> float:
-    """The certified bound, or infinity if y bounds a cost of zero by a positive number."""
+    """Return the certified bound, or infinity if y bounds a cost of zero by a positive number."""
     if not is_usable(y):
         return -np.inf
     inside, margin = _made_valid(relaxation, y), proof_margin(relaxation.problem, y)
@@ -124,7 +124,7 @@ def _place_residual(
 
 
 def negative_part(Z: Complexes) -> Floats:
-    """The least eigenvalue of each matrix, less its rounding error, where that is below zero."""
+    """Return each matrix's least eigenvalue, less its rounding error, where that is below zero."""
     values = np.linalg.eigvalsh(Z)
     return np.minimum(values[..., 0] - eigenvalue_errors(values), 0)
 
@@ -148,7 +148,7 @@ class BestBound:
                     self._journal.record(None, lower_bound=None if self.infeasible else value)
 
     def told(self, bound: float) -> float:
-        """What the user is told of a bound on this relaxation."""
+        """Return the bound that the user is told: none, if it says less than the units' limits."""
         return bound if bound >= self._least_telling else -np.inf
 
     @cached_property

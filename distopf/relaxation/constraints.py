@@ -68,7 +68,7 @@ def generator_limits(outputs: Outputs) -> Family:
 
 
 def fixed_voltages(network: Network, coordinates: Coordinates) -> Family:
-    """Equal limits make one equality, since two inequalities would leave no interior."""
+    """Write equal limits as one equality, since two inequalities would leave no interior."""
     bus = np.flatnonzero(network.buses.vm_min == network.buses.vm_max)
     w = coordinates.products(bus, bus).real
     return Family("fixed voltages", Kind.ZERO, bus, bus, -(network.buses.vm_max[bus] ** 2), w)
@@ -87,7 +87,7 @@ def voltage_limits(network: Network, coordinates: Coordinates) -> Family:
 
 
 def angle_limits(network: Network, coordinates: Coordinates) -> Family:
-    """`W_ft` lies in a wedge. A range wider than half a turn has no linear consequence."""
+    """Keep `W_ft` in a wedge. A range wider than half a turn has no linear consequence."""
     branches = network.branches
     narrow = branches.take(branches.angle_max - branches.angle_min <= np.pi)
     near, far = np.tile(narrow.from_bus, 2), np.tile(narrow.to_bus, 2)

@@ -41,7 +41,7 @@ class Coordinates:
         return self.bus_count + 2 * len(self.first)
 
     def pair(self, k: Ints, m: Ints) -> Ints:
-        """The index of each pair, in either order. It has no meaning where k equals m."""
+        """Return the index of each pair, in either order. It has no meaning where k equals m."""
         wanted = np.minimum(k, m) * self.bus_count + np.maximum(k, m)
         return np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
 
@@ -68,13 +68,13 @@ class Coordinates:
         return matrix
 
     def extents(self, vm_max: Floats) -> Floats:
-        """How large each variable can be, at any angles."""
+        """Return how large each variable can be, at any angles."""
         one, other = vm_max[self.first], vm_max[self.second]
         d, b = (one + other) ** 2 / self.distance, one * other / np.sqrt(self.distance)
         return np.concatenate([vm_max**2, d, b])
 
     def lift(self, voltage: Complexes) -> Floats:
-        """The variables of the rank-one matrix `V V^H`."""
+        """Return the variables of the rank-one matrix `V V^H`."""
         one, other = voltage[self.first], voltage[self.second]
         d = np.abs(one - other) ** 2 / self.distance
         b = (one * other.conj()).imag / np.sqrt(self.distance)

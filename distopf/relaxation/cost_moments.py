@@ -73,7 +73,7 @@ class CostMoments:
 
 @cache
 def moment_blocks(degree: int) -> Floats:
-    """The vectors of `(1 + t) T_i T_j` and then of `(1 - t) T_i T_j`, with a column per moment."""
+    """Return the vectors of `(1 + t) T_i T_j` and `(1 - t) T_i T_j`, with a column per moment."""
     size = (degree + 1) // 2
     entries, basis = np.zeros((2, degree + 1, size, size)), np.eye(size)
     for side, i, j in np.ndindex(2, size, size):

@@ -124,7 +124,7 @@ def _over_variables(
 
 
 def _w_at_units(network: Network, coordinates: Coordinates) -> Rows:
-    """Behind a tie with a tap, a unit's voltage is not that of its node."""
+    """Return `w` at each unit. Behind a tie with a tap, that is not its node's."""
     node = network.generators.bus
     w = coordinates.products(node, node).real
     if isinstance(network, MergedNetwork):
@@ -135,7 +135,7 @@ def _w_at_units(network: Network, coordinates: Coordinates) -> Rows:
 def variable_stages(
     network: Network, families: list[DeclaredFamily], coordinates: Coordinates, outputs: Outputs
 ) -> Ints:
-    """For each variable: its state from 1, if a row joins it to another state, or else 0."""
+    """Return each variable's state from 1 if a row joins it to another state, or else 0."""
     pairs, stages = np.tile(coordinates.first, 2), []
     for bus, blocks in (
         (np.concatenate([np.arange(coordinates.bus_count), pairs]), "products"),

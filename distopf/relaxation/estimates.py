@@ -21,13 +21,13 @@ class Estimate:
 
 
 def least_estimate(network: Network) -> Estimate:
-    """Whatever the bags."""
+    """Estimate what a solve needs whatever the bags."""
     branches = len(network.branches)
     return Estimate(4e-6 * branches, _PROCESS_BYTES + _BYTES_PER_BRANCH * branches)
 
 
 def estimate(network: Network, bags: Bags, solver: str = "native") -> Estimate:
-    """A bag of k buses puts k^4 entries into the Newton matrix, and the factors add fill."""
+    """Estimate a solve's needs. A bag of k buses puts k^4 entries into the Newton matrix."""
     least, size = least_estimate(network), bags.sizes.astype(float)
     if bags.kind == "star":  # they come from no elimination, and so have no tree of their own
         factor_entries, operations = 3 * np.sum(size**4), 0.0
@@ -53,7 +53,7 @@ def estimate(network: Network, bags: Bags, solver: str = "native") -> Estimate:
 
 
 def work_of_bags(bags: Bags, method: str) -> Floats:
-    """The seconds that each bag adds to a round on one core."""
+    """Estimate the seconds that each bag adds to a round on one core."""
     size = bags.sizes.astype(float)
     if method == "admm":
         return 1e-6 * (25 + 3.5 * size**2 + 0.02 * size**4)

@@ -48,7 +48,7 @@ class Relaxation:
         return self.outputs.cost_scale
 
     def by_family(self, y: Floats) -> dict[str, Floats]:
-        """The rows of each family that has any."""
+        """Split multipliers by family, without the families that have no rows."""
         return {
             family.name: y[self.rows_of(family.name)]
             for family in self.families
@@ -79,7 +79,7 @@ class Relaxation:
         return np.concatenate([products, np.abs(self.outputs.box).max(axis=0)])
 
     def flat_start(self) -> Floats:
-        """Every voltage at one per unit, and every output in the middle of its range."""
+        """Put every voltage at one per unit, and every output in the middle of its range."""
         box, is_open = self.outputs.box, np.isinf(self.outputs.upper - self.outputs.lower)
         middles = middle(*np.clip(box, -_WIDEST_START, _WIDEST_START))
         outputs = np.clip(np.where(is_open, 0, middles), *box)
@@ -93,7 +93,7 @@ class Relaxation:
 def build_relaxation(
     network: Network, bags: Bags, cuts: bool = True, more: MoreFamilies = lambda *_: ()
 ) -> Relaxation:
-    """The relaxation of a network whose elements are all in service."""
+    """Build the relaxation of a network whose elements are all in service."""
     coordinates = Coordinates.for_bags(bags, network.adjacency())
     bases = bag_bases(bags, coordinates)
     ends = BranchEnds.of(network, coordinates)
@@ -173,7 +173,7 @@ def _conic_problem(
 def _essential_entries(
     families: list[Family], A: sparse.csr_array, bus_count: int
 ) -> sparse.csr_array:
-    """All entries of the equalities but those for other buses' `w`.
+    """Return all entries of the equalities but those for other buses' `w`.
 
     A branch's `d` and `b` alone tell the balances at one of its ends from those at the other.
     """

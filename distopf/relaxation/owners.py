@@ -16,7 +16,7 @@ _UNEVEN = 1.25  # the largest cluster's work, in shares
 
 
 def choose_clusters(bags: Bags, method: str, count: int) -> Ints:
-    """The cluster of each bag.
+    """Choose the cluster of each bag.
 
     Newton pays for the cube of a border, and so takes narrow ones at any imbalance. ADMM does not.
     """
@@ -31,7 +31,7 @@ def marks(rows: Ints, columns: Ints, shape: tuple[int, ...]) -> sparse.csr_array
 
 
 def held_pairs(relaxation: Relaxation, cluster_of_bag: Ints) -> sparse.csr_array:
-    """Those that lie in one of the cluster's bags."""
+    """Mark, for each cluster, the pairs of buses that lie in one of its bags."""
     coordinates, (bag, one, other) = relaxation.coordinates, relaxation.bags.pairs()
     shape = cluster_of_bag.max() + 1, len(coordinates.first)
     return marks(cluster_of_bag[bag], coordinates.pair(one, other), shape)
@@ -40,7 +40,7 @@ def held_pairs(relaxation: Relaxation, cluster_of_bag: Ints) -> sparse.csr_array
 def owned(
     relaxation: Relaxation, cluster_of_bag: Ints
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The cones that each cluster owns, and the variables that it pays for."""
+    """Mark the cones that each cluster owns, and the variables that it pays for."""
     coordinates, ends = relaxation.coordinates, relaxation.ends
     holders = held_pairs(relaxation, cluster_of_bag).T.tocsr()
     buses, count = coordinates.bus_count, holders.shape[1]
@@ -63,7 +63,7 @@ def owned(
 
 
 def _first_largest(matrix: sparse.csr_array) -> Ints:
-    """Its column in each row, none of which is empty."""
+    """Return the column of the first largest entry in each row. No row is empty."""
     row, column = matrix.tocoo().coords
     order = np.lexsort((column, -matrix.data.astype(float), row))
     return column[order[matrix.indptr[:-1]]].astype(np.int64)

@@ -41,23 +41,23 @@ class Split:
     pair_bases: BagBases | None = None  # the extra cones of `self_contained`
 
     def shared_indices(self) -> list[Ints]:
-        """For each cluster, where its shared variables stand in `shared`."""
+        """Return, for each cluster, where its shared variables stand in `shared`."""
         return [
             np.searchsorted(self.shared, cluster.variables[cluster.is_shared])
             for cluster in self.clusters
         ]
 
     def row_counts(self) -> list[int]:
-        """A measure of each cluster's work."""
+        """Count each cluster's rows, as a measure of its work."""
         return [len(cluster.rows) for cluster in self.clusters]
 
     def gather_variables(self, parts: Sequence[Floats]) -> Floats:
-        """The whole vector, with the copies of each shared variable averaged."""
+        """Return the whole vector, with the copies of each shared variable averaged."""
         variables = np.concatenate([cluster.variables for cluster in self.clusters])
         return np.bincount(variables, np.concatenate(parts)) / np.bincount(variables)
 
     def gather_multipliers(self, parts: Sequence[Floats]) -> Floats:
-        """Multipliers for the relaxation's own rows that have the same Lagrangian as the parts'."""
+        """Return multipliers of the relaxation's rows that give the parts' Lagrangian."""
         row_count = len(self.relaxation.problem.b)
         rows = np.concatenate([cluster.rows for cluster in self.clusters])
         y = np.bincount(rows, np.concatenate(parts), minlength=row_count).astype(float)
@@ -66,20 +66,20 @@ class Split:
         return y[:row_count]
 
     def scatter_multipliers(self, y: Floats) -> list[Floats]:
-        """The reverse of gathering them. Clusters that have the same row share its multiplier."""
+        """Deal multipliers out. Clusters that have the same row share its multiplier."""
         holders = np.bincount(np.concatenate([cluster.rows for cluster in self.clusters]))
         padded = np.pad(y, (0, len(holders) - len(y)))
         return [padded[cluster.rows] / holders[cluster.rows] for cluster in self.clusters]
 
 
 def split_relaxation(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
-    """Clusters whose problems add up to the relaxation."""
+    """Make clusters whose problems add up to the relaxation."""
     cones, costs = owned(relaxation, cluster_of_bag)
     return _assemble(relaxation, cluster_of_bag, _restricted(relaxation.problem, cones, costs))
 
 
 def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
-    """Clusters whose problems are bounded at any prices on the shared variables.
+    """Make clusters whose problems are bounded at any prices on the shared variables.
 
     Each one also gets the limits on the variables that it copies, and a 2-by-2 cone for each
     copied pair. The bags imply those cones, so the relaxation is unchanged.
@@ -104,7 +104,7 @@ def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
 
 
 def _touched(problem: ConicProblem) -> sparse.csr_array:
-    """The variables of each cone."""
+    """Mark the variables of each cone."""
     A, cones = problem.A, problem.cones
     starts = A.indptr[np.concatenate([np.arange(cones.scalar), cones.block_starts])]
     shape = len(starts) - 1, A.shape[1]
@@ -178,7 +178,7 @@ def _fold_into_bags(relaxation: Relaxation, pairs: BagBases, pair_y: Floats, y: 
 
 
 def disagreement_metric(relaxation: Relaxation, shared: Ints) -> Rows:
-    """The shared variables, with the voltage drops and branch flows that they determine.
+    """Return the shared variables, with the voltage drops and branch flows that they determine.
 
     Without the flows, copies that look equal can still carry very different power.
     """

@@ -49,7 +49,7 @@ def charge_or_discharge(network: Network, outputs: Outputs, most: Floats, name: 
 
 
 def storage_ratings(network: Network, outputs: Outputs) -> Family:
-    """The block of equation 11. At a rating of zero, the unit's outputs are constants."""
+    """Write the block of equation 11. At a rating of zero, the unit's outputs are constants."""
     rating = network.storage.rating
     rated = np.flatnonzero(np.isfinite(rating) & (rating > 0))
     scale, bus = 1 / np.maximum(rating[rated], 1), network.bus_of("storage", rated)

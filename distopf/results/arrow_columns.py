@@ -14,7 +14,7 @@ from distopf.arrays import Bools, Floats, Ints, offsets
 
 
 def table(columns: Mapping[str, Any]) -> pyarrow.Table:
-    """Each column is an Arrow array, or a NumPy array of numbers, flags or text."""
+    """Make a table of Arrow arrays, or of NumPy arrays of numbers, flags or text."""
     arrays = [
         column(values) if isinstance(values, np.ndarray) else values for values in columns.values()
     ]
@@ -26,7 +26,7 @@ def column(values: np.ndarray, known: Bools | None = None) -> pyarrow.Array:
 
 
 def wrapped(values: np.ndarray, known: Bools | None = None) -> pyarrow.Array:
-    """Numbers stay in the array's own memory."""
+    """Wrap an array for Arrow. Numbers stay in its own memory."""
     buffers: list[Any]
     if values.dtype.kind == "U":
         texts = [text.encode() for text in values.tolist()]
@@ -43,7 +43,8 @@ def wrapped(values: np.ndarray, known: Bools | None = None) -> pyarrow.Array:
 
 
 def repeated(values: Sequence[Any], times: int, kind: type) -> pyarrow.ChunkedArray:
-    """In a chunk for each, since one array holds at most 2 GB of text. Equal chunks are shared."""
+    """Repeat each value in a chunk of its own, since one array holds at most 2 GB of text."""
+    # Equal chunks are shared.
 
     @cache
     def starts(length: int) -> pyarrow.Buffer:

@@ -11,7 +11,7 @@ _ROWS_AT_ONCE = 10_000
 
 
 def write_csv(table: pyarrow.Table, file: BinaryIO) -> None:
-    """Without a byte order mark, Excel would take other letters than ASCII's for a code page."""
+    """Write CSV with a byte order mark, without which Excel would assume a code page."""
     batches = table.to_batches(_ROWS_AT_ONCE)
     texts = [place for place, kind in enumerate(table.schema.types) if kind == pyarrow.string()]
     cells = (cell for batch in batches for place in texts for cell in batch[place].to_pylist())
@@ -33,7 +33,7 @@ def _lines(rows: list[list[object]]) -> bytes:
 
 
 def _cell(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets a quote in front."""
+    """Write one cell. Text that a spreadsheet would run as a formula gets a quote in front."""
     if isinstance(value, list):
         return " ".join(map(str, value))
     is_risky = isinstance(value, str) and value.lstrip(" ").startswith(

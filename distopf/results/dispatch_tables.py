@@ -125,7 +125,7 @@ def _period_table(
 
 
 def _of_intact_states(network: Network, columns: dict[str, Any]) -> dict[str, Any]:
-    """A load is there after outages too, so its price is the sum over those states."""
+    """Keep the intact states' rows. A load is in every state, so its price is their sum."""
     of_intact = {}
     for name, values in columns.items():
         by_state = np.array(values).reshape(network.state_count, -1)

@@ -51,7 +51,7 @@ def _spare_copy(study: Study, result: Result) -> str:
 
 
 def _write_files(folder: Folder, study: Study, result: Result) -> None:
-    """The summary goes first and comes back last, so a folder that has one is all of one run."""
+    """Write the files. The summary goes first and comes back last, so it marks a whole result."""
     files: dict[str, Content] = {}
     if result.buses is not None and not study.periods:  # a MATPOWER case is one state
         files[SOLVED_CASE] = solved_case(study.network, result).encode()
@@ -72,7 +72,7 @@ def _write_files(folder: Folder, study: Study, result: Result) -> None:
 
 
 def read_result(location: str | os.PathLike[str]) -> Result:
-    """The result that a solve wrote to a folder or filesystem URI."""
+    """Read the result that a solve wrote to a folder or filesystem URI."""
     folder = Folder(location)
     data = folder.read(SUMMARY)
     if data is None:

@@ -74,7 +74,7 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
 
 
 def _add_dc_lines(net: Any, converted: Conversion, table: Any) -> None:
-    """pandapower counts the power that enters a line, at both ends."""
+    """Fill `res_dcline`. pandapower counts the power that enters a line, at both ends."""
     lines, results = live_dc_lines(net, converted), net.res_dcline
     for quantity, unit, sent, received in (("p", "mw", 1, -1), ("q", "mvar", -1, -1)):
         entering: Floats = np.zeros((2, 0))

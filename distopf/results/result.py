@@ -49,18 +49,18 @@ class Result(Summary):
     _certificate: dict[str, Any] | None = field(default=None, repr=False)
 
     def summary(self) -> dict[str, Any]:
-        """Everything but the tables."""
+        """Return everything but the tables."""
         values = {key.name: getattr(self, key.name) for key in fields(Summary)}
         return values | {"status": str(self.status)}
 
     def to_pandas(self) -> dict[str, Any]:
-        """Each table that the result has, as a pandas DataFrame."""
+        """Return each table that the result has, as a pandas DataFrame."""
         return {
             name: table.to_pandas() for name in TABLES if (table := getattr(self, name)) is not None
         }
 
     def to_pandapower(self, net: Any) -> Any:
-        """A copy of the pandapower network that was solved, with its `res_*` tables filled in."""
+        """Return a copy of the solved pandapower network, with its `res_*` tables filled in."""
         from distopf.results.pandapower_tables import with_results
 
         return with_results(net, self, {name: getattr(self, name) for name in TABLES})

@@ -13,7 +13,7 @@ _COLUMNS = ("table", "row", "col", "chgtype", "newval")  # as in MATPOWER's chan
 
 
 def change_table(counted: str, changes: list[list[Change]]) -> pyarrow.Table:
-    """Its first column has this name, and counts the lists from 1."""
+    """Put lists of changes in one table. Its first column has this name, and counts them from 1."""
     rows = [(number, *change) for number, group in enumerate(changes, 1) for change in group]
     *whole, value = np.array(rows, float).T
     columns = [*np.array(whole, np.int64), value]
@@ -42,7 +42,7 @@ def saved_periods(result: Result) -> Periods | None:
 
 
 def saved_contingencies(result: Result) -> Contingencies | None:
-    """None for a whole kind too, which is listed from the case so that none can be left out."""
+    """Read them back. A whole kind gives None, and is listed from the case so none is left out."""
     given = result.settings.get("contingencies")
     if given is None or (isinstance(given, str) and given in KINDS):
         return None

@@ -67,7 +67,7 @@ def solved_case(network: Network, result: Result) -> str:
 
 
 def _move_end_shunts_to_buses(network: Network, shunts: Floats, bus: Floats) -> None:
-    """MATPOWER's branches cannot hold them. At the buses they draw the same power."""
+    """Move shunts that MATPOWER's branches cannot hold to the buses, where they draw the same."""
     branches = network.branches
     if len(shunts):
         live = network.base_mva * shunts * branches.in_service[:, None]

@@ -65,12 +65,12 @@ def cost_unit(summary: Summary) -> str:
 
 
 def rate_unit(summary: Summary) -> str:
-    """Prices are of this, in a schedule too."""
+    """Return the unit that prices are in, which is per hour with periods too."""
     return OBJECTIVE_UNITS[summary.settings["objective"]][0]
 
 
 def price_unit(summary: Summary, unit: str) -> str:
-    """From the unit that the table of binding limits gives, which is for a cost."""
+    """Restate a unit of the table of binding limits, which is for a cost, for this objective."""
     rate, total = OBJECTIVE_UNITS[summary.settings["objective"]]
     return unit.replace("$/h", rate).replace("$ ", f"{total} ")
 

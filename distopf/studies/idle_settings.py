@@ -22,7 +22,7 @@ _TRUE_OF_DC = {"method": "central", "clusters": 1}
 
 
 def refuse_idle_settings(case: Network, settings: Settings) -> None:
-    """Those that would have the user believe in another problem or another method."""
+    """Refuse settings that would have the user believe in another problem or another method."""
     if settings.model == "dc":
         given = _given(settings, _OF_THE_AC_MODEL)
         if idle := [name for name in given if getattr(settings, name) != _TRUE_OF_DC.get(name)]:
@@ -38,7 +38,7 @@ def refuse_idle_settings(case: Network, settings: Settings) -> None:
 
 
 def notes_on_idle_settings(case: Network, settings: Settings) -> Iterator[str]:
-    """Those that one file of settings may well hold for other runs."""
+    """Note the settings without effect that one file may well hold for other runs."""
     is_dc = settings.model == "dc"
     # A resumed run may get ADMM from its checkpoint.
     may_use_admm = settings.method == "admm" or (settings.resume and settings.method == "auto")

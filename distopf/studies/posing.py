@@ -38,7 +38,7 @@ def pose(
     periods: Periods | None = None,
     contingencies: Contingencies | None = None,
 ) -> Study:
-    """If the study must fit a result or a checkpoint, `saved` is what that says of its case.
+    """Build the study. To fit a result or a checkpoint, `saved` is what that says of its case.
 
     A result also has its `periods` and `contingencies`, which the settings otherwise name.
     """
@@ -80,7 +80,7 @@ def pose(
 
 
 def _as_set(network: Network, settings: Settings) -> Network:
-    """One state with the settings' objective, switches and extra limits built in."""
+    """Build the settings' objective, switches and extra limits into one state."""
     if not settings.dc_lines:
         network = _without_dc_lines(network)
     if not settings.dispatchable_loads:
@@ -111,7 +111,7 @@ def _without_dc_lines(network: Network) -> Network:
 
 
 def _without_reactive_power(network: Network) -> Network:
-    """It costs nothing, and at one per unit of voltage a current is a real power."""
+    """Drop the costs of Q. At one per unit of voltage, a current rating limits real power."""
     units, segments, steep = network.generators, network.cost_segments, network.cost_polynomials
     branches = network.branches
     return replace(
@@ -124,7 +124,7 @@ def _without_reactive_power(network: Network) -> Network:
 
 
 def _with_lossless_storage(network: Network) -> Network:
-    """Without series losses and reactive power. Its ratings become limits on its real power."""
+    """Drop the series losses and the Q of storage. Its ratings become limits on its real power."""
     storage, units = network.storage, network.generators
     rating, none = np.minimum(storage.rating, storage.current_rating), np.zeros(len(storage))
     standby = storage.standby.real
@@ -147,7 +147,7 @@ def _with_lossless_storage(network: Network) -> Network:
 
 
 def _with_losses_as_cost(network: Network) -> Network:
-    """Losses in MW are all generation less all load. Storage counts as one or the other."""
+    """Make the cost all generation less all load, in MW. Storage counts as one or the other."""
     units, base = network.generators, network.base_mva
     load = base * network.buses.load.real[network.buses.in_service].sum()
     generating = network.is_generator

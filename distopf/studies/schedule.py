@@ -55,7 +55,7 @@ def _notes(case: Network, periods: Periods, settings: Settings) -> Iterator[str]
 
 
 def with_linked_storage(network: Network, hours: float, returns: bool) -> Network:
-    """Each period starts with the energy of the one before. The last may return to the first's."""
+    """Start each period with the energy of the one before. The last may return to the first's."""
     storage = network.storage
     row, count = np.arange(len(storage)), len(storage) // network.state_count
     is_fixed = (row >= len(storage) - count) & returns
@@ -91,7 +91,7 @@ def _require_energies(case: Network) -> None:
 
 
 def _ramp_rates(case: Network, state: Network, share: float | None) -> Floats:
-    """For each unit, per hour. DC lines and storage have none."""
+    """Return how far each unit may move per hour. DC lines and storage have no limit."""
     units, count = case.generators, case.generator_count
     rates = np.full(len(units), np.inf)
     if share is None:
@@ -104,7 +104,7 @@ def _ramp_rates(case: Network, state: Network, share: float | None) -> Floats:
 
 
 def _ramps(network: Network, most: Floats) -> Ramps:
-    """A unit that starts or stops has no limit, and one that cannot move needs none."""
+    """Link each unit to the period before, unless it starts, stops or cannot move."""
     units = network.generators
     unit = np.arange(len(units) // network.state_count, len(units))
     earlier = np.arange(len(unit))

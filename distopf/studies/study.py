@@ -31,7 +31,7 @@ class Study:
     security: SecurityConstraints | None  # `network` holds few of its outages, or none
 
     def on(self, network: Network) -> Study:
-        """With other states of the same grid."""
+        """Return this study with other states of the same grid."""
         if network is self.network:
             return self
         live = network.energised()
@@ -45,7 +45,7 @@ class Study:
         return self.check_all_rows(self.network.with_all_rows(point))
 
     def check_all_rows(self, point: OperatingPoint) -> Verdict:
-        """For a point with the rows of `network`, as a result's tables have."""
+        """Check a point with the rows of `network`, as a result's tables have."""
         return (check_dc if self.is_dc else check)(self.network, point)
 
     def cost(self, point: OperatingPoint) -> float:

@@ -20,7 +20,7 @@ class Target:
 
     @classmethod
     def of(cls, live: Network, settings: Settings) -> Target:
-        """By default, the absolute tolerance is what the check's tolerance is worth."""
+        """Read the target. By default, the absolute one is what the check's tolerance is worth."""
         absolute = settings.absolute_tolerance
         if absolute is None:
             absolute = _worth_of_tolerance(live)
@@ -33,20 +33,20 @@ class Target:
         return bound is not None and cost - bound <= self.allowance(cost)
 
     def gap(self, cost: float | None, bound: float | None, scale: float | None) -> float | None:
-        """The difference as a share of the scale; None if that cannot be told from zero."""
+        """Return the difference as a share of the scale; None if that cannot be told from zero."""
         if cost is None or bound is None or not scale or abs(scale) <= self.absolute:
             return None
         return (cost - bound) / abs(scale)
 
 
 def least_telling_bound(live: Network, box: Floats) -> float:
-    """A bound below this says less than the limits on `[pg, qg]` do, and is not published."""
+    """Return the bound below which the limits on `[pg, qg]` say more, so that none is published."""
     floor = least_cost(live, box)
     return floor - _BELOW_FLOOR * (abs(floor) + tolerance_price(live))
 
 
 def contradicts(live: Network, cost: float, bound: float) -> bool:
-    """A dispatch is feasible only to a tolerance, so it may undercut a bound by a little."""
+    """Say whether a bound is above a cost by more than the check's tolerance explains."""
     return bound - cost > FEASIBILITY_TOLERANCE * abs(cost) + _worth_of_tolerance(live)
 
 

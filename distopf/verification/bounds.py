@@ -53,7 +53,7 @@ def bound_claims(
 
 
 def strict_bound_claims(claims: list[Claim], result: Result) -> Iterator[Claim]:
-    """Formats 1 and 2 get an allowance that grows with the data. Here they get none of that."""
+    """Check the bound of format 1 or 2 without their allowance, which grows with the data."""
     stated, proved = result.lower_bound, max(claim.proved_bound for claim in claims)
     if is_older_format(result) and stated is not None:
         holds = stated <= proved + _OLDER_SHARE * abs(stated)
@@ -61,7 +61,7 @@ def strict_bound_claims(claims: list[Claim], result: Result) -> Iterator[Claim]:
 
 
 def _reaches(bound: float, live: Network, result: Result) -> bool:
-    """Whether the summary's bound is no higher than this one."""
+    """Say whether the summary's bound is no higher than this one."""
     stated = result.lower_bound
     assert stated is not None
     if is_older_format(result):

@@ -24,7 +24,7 @@ from distopf.verification.posed import SavedProblem
 def claims_of(
     case: Network, result: Result, folder: Folder | None, tables: dict[str, Any]
 ) -> Iterator[Claim]:
-    """Every claim of the result, and of the other files in its folder, recomputed from the case.
+    """Recompute every claim of the result, and of the other files in its folder, from the case.
 
     `tables` are those that the user means, by setting: `periods` and `contingencies`.
     A damaged result can make any step raise anything, and what cannot be recomputed has failed.
@@ -93,7 +93,7 @@ def status_claims(study: Study, settings: Settings, result: Result) -> Iterator[
 
 
 def _absolute_tolerances(study: Study, settings: Settings) -> Iterator[float | None]:
-    """Those that a result of this study may state."""
+    """Yield the absolute tolerances that a result of this study may state."""
     yield study.target.absolute
     if study.network.source.older_reading and settings.absolute_tolerance is None:
         yield None

@@ -25,7 +25,7 @@ _SAME = 1e-9  # so that a copy may be saved again with fewer digits than a doubl
 
 
 def copy_claims(network: Network, result: Result, folder: Folder) -> Iterator[Claim]:
-    """A copy that has been deleted says nothing, and so is no fault."""
+    """Check each copy. One that has been deleted says nothing, and so is no fault."""
     if (saved := folder.read(SOLVED_CASE)) is not None:
         fault = _solved_case_fault(network, result, saved)
         yield Claim(not fault, f"{SOLVED_CASE} {fault or 'holds this case with this dispatch'}")
@@ -71,7 +71,7 @@ def _solved_case_fault(network: Network, result: Result, saved: bytes) -> str | 
 
 
 def _csv_fault(saved: bytes, expected: bytes) -> str | None:
-    """Columns are found by their headings, so others may have been added."""
+    """Say how a CSV copy differs. Columns are found by heading, so others may have been added."""
     if saved == expected:
         return None
     try:

@@ -46,7 +46,7 @@ def dispatch_claims(study: Study, result: Result) -> Iterator[Claim]:
 
 
 def _gain_claims(study: Study, point: OperatingPoint) -> Iterator[Claim]:
-    """A very dear unit earns much by running within the check's tolerance below its limit."""
+    """Check that no very dear unit earns by running within the tolerance below its limit."""
     network, units = study.network, study.network.generators
     pg, qg = np.clip([point.pg, point.qg], [units.p_min, units.q_min], [units.p_max, units.q_max])
     cost = network.cost(point)
@@ -58,7 +58,7 @@ def _gain_claims(study: Study, point: OperatingPoint) -> Iterator[Claim]:
 
 
 def _other_columns(study: Study, point: OperatingPoint, result: Result) -> Iterator[str]:
-    """The saved columns that are not what the point gives. Prices and names need only be there."""
+    """Name the saved columns that the point does not give. Prices and names need only be there."""
     network = study.network
     rebuilt = dispatch_tables(study, Dispatch(network.with_live_rows(point), None, 0.0, ""))
     for name, table in rebuilt.items():

@@ -41,7 +41,7 @@ class OutageClaims:
         return self._result.lower_bound is not None or is_proved_by_it
 
     def model(self) -> Study:
-        """That of the bound."""
+        """Return the study with the outages that the bound is for."""
         modelled = self._saved["modelled"]
         if not set(modelled) <= set(range(len(self._security))):
             raise ValueError("the bound is for outages that are not listed")
@@ -158,7 +158,7 @@ class OutageClaims:
         )
 
     def _enforced_in_the_bound(self) -> Claim:
-        """One that may be skipped counts only if some dispatch is shown to survive it."""
+        """Check that a dispatch survives each outage of the bound that might have been skipped."""
         security, modelled = self._security, self._saved["modelled"]
         witnesses = {
             number: witness and OperatingPoint(**witness)

@@ -39,7 +39,7 @@ class SavedProblem:
         return Claim(is_same, f"the result is {whose}")
 
     def claims(self) -> Iterator[Claim]:
-        """That the summary and the set of tables are those of this study, and of no other."""
+        """Check that the summary and the set of tables are those of this study, and of no other."""
         study, result = self.study, self._result
         facts = {key: value for key, value in study_facts(study).items() if key not in _CASE_LABELS}
         if other := [key for key in facts if result.case.get(key, facts[key]) != facts[key]]:
@@ -66,7 +66,7 @@ class SavedProblem:
             return [f"it read what is refused today ({error})"]
 
     def table_claims(self, tables: Mapping[str, Any]) -> Iterator[Claim]:
-        """One for each table that the user gives. A table that cannot be read is bad input."""
+        """Check each table that the user gives. One that cannot be read is bad input."""
         for name, given in tables.items():
             source = shown(given) if isinstance(given, str) else "the table in memory"
             if getattr(self.settings, name) is None:
@@ -85,7 +85,7 @@ class SavedProblem:
         return self._posed(read_today(self._result.case), {}) if self._is_older else self.study
 
     def _posed(self, saved_case: Mapping[str, Any], tables: dict[str, Any]) -> Study:
-        """With these tables in place of the saved ones."""
+        """Pose the study with these tables in place of the saved ones."""
         kept: dict[str, Any] = self._saved_tables | dict.fromkeys(tables)
         return pose(self._case, replace(self.settings, **tables), saved_case, **kept)
 
@@ -108,7 +108,7 @@ class SavedProblem:
 
 
 def _same_periods(meant: Study, saved: Study) -> bool:
-    """The same data in each, and the same labels or other spellings of the same times."""
+    """Say whether both have the same data, and the same labels or spellings of the same times."""
     assert meant.periods and saved.periods
     ours, theirs = meant.periods.labels, saved.periods.labels
     try:
@@ -119,7 +119,7 @@ def _same_periods(meant: Study, saved: Study) -> bool:
 
 
 def _same_outages(meant: Study, saved: Study) -> bool:
-    """The same changes under the same labels, in any order."""
+    """Say whether both have the same changes under the same labels, in any order."""
 
     def by_label(listed: Contingencies) -> dict[str, object]:
         return {

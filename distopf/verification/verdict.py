@@ -97,7 +97,7 @@ def _conclusion(result: Result, claims: list[Claim]) -> str:
 
 
 def _really_proved(result: Result, claims: list[Claim]) -> str:
-    """An older format's summary may say more than its certificate proves."""
+    """Say what an older format's certificate proves, which may be less than its summary says."""
     bound, cost = max(claim.proved_bound for claim in claims), result.objective
     if not (is_older_format(result) and math.isfinite(bound)):
         return ""
@@ -108,7 +108,7 @@ def _really_proved(result: Result, claims: list[Claim]) -> str:
 def problem_lines(
     case: Network, result: Result, tables: Collection[str]
 ) -> Iterator[tuple[str, str]]:
-    """Labelled lines. A setting that changes the problem is named as it is set.
+    """Describe the problem in labelled lines, with each setting that changes it.
 
     All of it is checked, or says that it is only a label. `tables` are those that the user gave.
     """
@@ -155,7 +155,7 @@ def problem_lines(
 
 
 def _origin(source: str, setting: str, tables: Collection[str], chosen: object) -> str:
-    """Nothing but the table itself can show that the saved one came from it."""
+    """Say where a saved table is from. Nothing but the user's own table can show that."""
     part = f"periods {chosen} of " if chosen else ""
     if setting in tables:
         return f"as the result saved them; they are compared with {part}your table below"
