@@ -8,8 +8,9 @@ is an optimum of the whole, with its prices.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,7 +33,6 @@ LIKELY_TO_BIND, _SLACK = 0.6, 0.999  # shares of a ramp
 _MOST_BLOCKS = 256  # to cut one out takes time in proportion to the whole
 
 
-@lru_cache(maxsize=1)
 def _multiplier_rows(live: Network) -> dict[str, tuple[str, Ints]]:
     """Return, for each family, the table and the row that each of its multipliers belongs to."""
     declarations = declare(live)
@@ -62,13 +62,12 @@ class PeriodBlock:
     live: Network
     first: int
     end: int  # the period after its last
+    multiplier_rows: dict[str, tuple[str, Ints]] = field(compare=False)
 
     @classmethod
     def all_of(cls, live: Network, joined: Bools) -> list[PeriodBlock]:
-        starts = np.flatnonzero(~joined).tolist()
-        return [
-            cls(live, *limits) for limits in zip(starts, [*starts[1:], len(joined)], strict=True)
-        ]
+        starts, rows = np.flatnonzero(~joined).tolist(), _multiplier_rows(live)
+        return [cls(live, first, end, rows) for first, end in pairwise([*starts, len(joined)])]
 
     def __len__(self) -> int:
         return self.end - self.first
@@ -97,7 +96,7 @@ class PeriodBlock:
         return OperatingPoint(**columns)
 
     def of_multipliers(self, whole: dict[str, Floats]) -> dict[str, Floats]:
-        families = _multiplier_rows(self.live).keys() & whole.keys()
+        families = self.multiplier_rows.keys() & whole.keys()
         return {name: whole[name][self._places(name)] for name in families}
 
     def put(
@@ -110,13 +109,13 @@ class PeriodBlock:
         """Overwrite the block's rows of the whole's arrays."""
         for name, rows in self._point_rows().items():
             getattr(into_point, name)[rows] = getattr(point, name)
-        for name in _multiplier_rows(self.live).keys() & {*multipliers, *into_multipliers}:
+        for name in self.multiplier_rows.keys() & {*multipliers, *into_multipliers}:
             places = self._places(name)
             whole = into_multipliers.setdefault(name, np.zeros(len(places)))
             whole[places] = multipliers.get(name, 0.0)
 
     def _places(self, family: str) -> Bools:
-        table, rows = _multiplier_rows(self.live)[family]
+        table, rows = self.multiplier_rows[family]
         return self._rows[table][rows]
 
 

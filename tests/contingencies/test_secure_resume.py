@@ -79,7 +79,9 @@ def test_states_leave_the_memory_however_rare_checkpoints_are(tmp_path, monkeypa
     gc.collect()
 
     def in_memory():
-        return sum(type(own) is OutageResult and not callable(own.kept) for own in gc.get_objects())
+        return sum(
+            type(own) is OutageResult and not callable(own.state) for own in gc.get_objects()
+        )
 
     def counted(self, hints, left):
         held.append(in_memory())

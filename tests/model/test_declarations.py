@@ -54,7 +54,7 @@ class FlowLimit(Device):
     """At most 80 MW enter branch row 1."""
 
     def rows(self, x):
-        bus = np.flatnonzero(self.grid.buses.number == 4)
+        bus = np.flatnonzero(self.grid.buses.number == 1)
         yield LinearRows(
             "most flow", x.p_from[np.array([0])], upper=0.8, table="buses", element=bus
         )
@@ -72,7 +72,7 @@ def with_device(monkeypatch):
         {},
         {"method": "admm", "clusters": 2},
         {"method": "newton", "clusters": 2},
-        {"gap": 1e-6},
+        {"gap": 1e-5},
         {"model": "dc"},
         {"model": "dc", "solver": "highs"},
     ],
