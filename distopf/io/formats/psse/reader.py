@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from distopf.errors import InputError
 from distopf.io.formats.builder import TableBuilder
-from distopf.io.formats.psse import converters, substations, transformers
+from distopf.io.formats.psse import converters, transformers
 from distopf.io.formats.psse.records import Record, RecordFault
 from distopf.io.formats.psse.sections import RawFile, parse
 from distopf.io.tables.raw_case import RawCase, raise_faults
@@ -60,7 +60,7 @@ def _in_order(
         "FACTS device": converters.add_facts_device,
         "multi-terminal DC line": partial(_refuse_in_service, "MDC", 0),
         "induction machine": partial(_refuse_in_service, "STAT", 1),
-        "substation": substations.check_substation,
+        "substation": check_substation,
         "area": _region,
         "zone": _region,
     }
