@@ -22,6 +22,8 @@ class Rule:
     choices: tuple[str, ...] = ()
     least: float | None = None  # numbers must be positive unless this is given
     read: Callable[[str, Any], object] | None = None  # for a value that is no plain one
+    since: int = 1  # the format version from which every saved summary has it
+    poses: str = ""  # what `verify` says if it is not at its default, with {} for its value
 
     def accept(self, name: str, value: object) -> object:
         """The value as a plain Python object, or an `InputError` that says what is expected."""

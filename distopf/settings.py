@@ -21,8 +21,8 @@ def _setting(default: Any, kind: type, text: str, **limits: Any) -> Any:
     return field(default=default, metadata={"rule": Rule(kind, text, **limits)})
 
 
-def _choice(text: str, *choices: str) -> Any:
-    return _setting(choices[0], str, text, choices=choices)
+def _choice(text: str, *choices: str, **more: Any) -> Any:
+    return _setting(choices[0], str, text, choices=choices, **more)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,12 +38,18 @@ class Settings:
     workers: int | None = _setting(
         None, int, "Ray actors to ask for (default: from the case)", least=1
     )
-    worker_wait: float = _setting(900.0, float, "seconds to wait while Ray gives no worker at all")
+    worker_wait: float = _setting(
+        900.0, float, "seconds to wait while Ray gives no worker at all", since=7
+    )
     clusters: int | None = _setting(
         None, int, "groups of bags (default: one per worker, at least 2)", least=1
     )
     threads: int | None = _setting(
-        None, int, "most threads for a solve in one process (default: one per CPU)", least=1
+        None,
+        int,
+        "most threads for a solve in one process (default: one per CPU)",
+        least=1,
+        since=3,
     )
     address: str | None = _setting(None, str, "a Ray cluster to attach to")
     solver: str = _setting(
@@ -53,7 +59,11 @@ class Settings:
     )
     bags: str = _choice("the decomposition of the relaxation", "auto", "small", "chordal", "star")
     bag_cap: int | None = _setting(
-        None, int, "most buses in a small bag (default: 6; under auto, from the grid)", least=3
+        None,
+        int,
+        "most buses in a small bag (default: 6; under auto, from the grid)",
+        least=3,
+        since=3,
     )
     cuts: bool = _setting(True, bool, "strengthen the relaxation with the current cut")
     objective: str = _choice("generation cost in $/h, or losses in MW", *OBJECTIVE_UNITS)
@@ -64,47 +74,79 @@ class Settings:
         "what branch ratings limit (default: apparent; for pandapower, current)",
         choices=("apparent", "current", "real"),
     )
-    dc_lines: bool = _setting(True, bool, "model the case's DC lines")
-    dispatchable_loads: bool = _setting(True, bool, "hold dispatchable loads at their power factor")
+    dc_lines: bool = _setting(
+        True, bool, "model the case's DC lines", poses="off: the case's DC lines are left out"
+    )
+    dispatchable_loads: bool = _setting(
+        True,
+        bool,
+        "hold dispatchable loads at their power factor",
+        poses="off: they need not keep their power factor",
+    )
     cost_table: str | os.PathLike[str] | None = _setting(
-        None, str, "a CSV or .xlsx file of generator costs, in place of the case's"
+        None,
+        str,
+        "a CSV or .xlsx file of generator costs, in place of the case's",
+        poses="the costs are those of {}, not the case's",
     )
     periods: Any = _setting(
         None,
         str,
         "a table of periods, or a MATPOWER change table: one linked solve over them all",
         read=path_or_table,
+        since=6,
     )
     period_range: str | tuple[int, int] | None = _setting(
-        None, str, "only these of the table's periods, counted from 1: 6:9", read=period_range
+        None,
+        str,
+        "only these of the table's periods, counted from 1: 6:9",
+        read=period_range,
+        since=6,
     )
     period_hours: float | None = _setting(
-        None, float, "the length of a period (default: 1, or the time_elapsed of a case's storage)"
+        None,
+        float,
+        "the length of a period (default: 1, or the time_elapsed of a case's storage)",
+        since=6,
     )
     ramp: float | None = _setting(
         None,
         float,
         "the share of Pmax - Pmin that a unit may move per hour (default: from RAMP_30)",
         least=0,
+        since=6,
     )
-    storage_final: str = _choice("the energy that storage ends with", "free", "initial")
+    storage_final: str = _choice(
+        "the energy that storage ends with",
+        "free",
+        "initial",
+        since=6,
+        poses="initial: storage ends with the energy that it began with",
+    )
     contingencies: Any = _setting(
         None,
         str,
         "outages to secure against: branches, generators, all, a table, or a MATPOWER change table",
         read=path_or_table,
+        since=7,
     )
-    response: str = _choice("how the units answer an outage", "corrective", "preventive")
+    response: str = _choice("how the units answer an outage", "corrective", "preventive", since=7)
     redispatch: float | None = _setting(
         None,
         float,
         "the share of Pmax - Pmin that a unit may move after an outage (default: RAMP_10, or 0.1)",
         least=0,
+        since=7,
     )
     emergency_rating: float | None = _setting(
-        None, float, "ratings after an outage, as a factor on rateA (default: rateC, B or A)"
+        None,
+        float,
+        "ratings after an outage, as a factor on rateA (default: rateC, B or A)",
+        since=7,
     )
-    skip_unsecurable: bool = _setting(False, bool, "secure what can be secured, and list the rest")
+    skip_unsecurable: bool = _setting(
+        False, bool, "secure what can be secured, and list the rest", since=7
+    )
     soft_limits: bool = _setting(
         False, bool, "if no dispatch is feasible, return the one that needs the least change"
     )
@@ -123,6 +165,7 @@ class Settings:
         float,
         "a gap in $/h or MW that counts as closed (default: the worth of 1e-6 p.u.)",
         least=0,
+        since=4,
     )
     time_limit: float | None = _setting(
         None, float, "seconds after which the best so far is returned"
@@ -288,6 +331,7 @@ TOPICS = {
     "noa_tracking noa_matrix rank_tolerance polish_iterations",
 }
 RULES: dict[str, Rule] = {setting.name: setting.metadata["rule"] for setting in fields(Settings)}
+TABLE_FILES = tuple(name for name in RULES if name.endswith("_table"))  # no result has a copy
 
 
 def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:

@@ -10,7 +10,7 @@ from distopf.errors import ResultNotSaved
 from distopf.io.config import read_toml, settings_in
 from distopf.io.files import as_file
 from distopf.results.description import summary_lines
-from distopf.results.result import Result
+from distopf.results.result import Result, tables_of
 from distopf.settings import RULES, Settings
 
 _EXIT_CODES = {
@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print_summary(result: Result, saved_to: str | None) -> None:
-    lines = list(summary_lines(result, result.binding_limits))
+    lines = list(summary_lines(result, tables_of(result)))
     if saved_to:
         lines.append(("results", saved_to))
     print("\n".join(f"{label:<17}{text}" for label, text in lines))

@@ -98,7 +98,12 @@ class SecurityConstraints:
 
     def _as_after(self, state: Network) -> Network:
         free = with_costs_times(_without_stored_energy(state), 0.0)
-        return with_emergency_ratings(free, self.emergency_rating)
+        lifted = {
+            name: replace(table, in_service=np.zeros(len(table), bool))
+            for name, table in free.tables().items()
+            if not table.HOLDS_AFTER_OUTAGE
+        }
+        return with_emergency_ratings(free.with_tables(lifted), self.emergency_rating)
 
     def response(self, period: int, after: Network) -> Response:
         return Response.of(

@@ -39,7 +39,7 @@ class Consensus:
     """
 
     def __init__(self, split: Split) -> None:
-        metric = disagreement_metric(split.relaxation, split.shared)
+        metric = disagreement_metric(split)
         indices = split.shared_indices()
         held = [rows_within(metric, variables) for variables in indices]
         self._row = np.concatenate(held)
@@ -49,7 +49,7 @@ class Consensus:
         )
         self._spread = sparse.eye_array(len(split.shared), format="csr")[np.concatenate(indices)]
         self._ends = np.cumsum([len(variables) for variables in indices])
-        self.values = split.relaxation.flat_start()[split.shared]
+        self.values = split.sums.with_sums(split.relaxation.flat_start())[split.shared]
         self.multipliers = np.zeros(len(self._row))
         self.set_steps(np.full(metric.shape[0], FIRST_STEP))
 

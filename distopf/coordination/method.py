@@ -128,7 +128,7 @@ class Method(ABC, Generic[Solver]):
 
     def _dealt_again(self, earlier: Split, saved: list[Snapshot]) -> list[Snapshot]:
         x = earlier.gather_variables([snapshot["x"] for snapshot in saved])
-        dealt = [{"x": x[cluster.variables]} for cluster in self.split.clusters]
+        dealt = [{"x": share} for share in self.split.scatter_variables(x)]
         for name in ("y", "s", "penalty"):
             whole = earlier.gather_multipliers([snapshot[name] for snapshot in saved])
             for of_cluster, values in zip(

@@ -116,7 +116,11 @@ class DcProgram:
         buses, units = len(self.network.buses), len(self.network.generators)
         pg = x[self.power_flow_size :][:units]
         on_ties = x[buses : self.power_flow_size][self.network.branches.is_tie].astype(complex)
-        return OperatingPoint(np.ones(buses), x[:buses], pg, np.zeros(units), on_ties)
+        decisions = {
+            name: np.clip(x[self.columns_of[name]], 0, table.most)
+            for name, table in self.network.decision_tables().items()
+        }
+        return OperatingPoint(np.ones(buses), x[:buses], pg, np.zeros(units), on_ties, decisions)
 
     @property
     def power_flow_size(self) -> int:

@@ -12,14 +12,14 @@ from distopf.errors import InputError
 from distopf.experiments.projection import Interconnect
 from distopf.io.config import read_toml, settings_in
 from distopf.io.files import File
-from distopf.settings import RULES, Rule, Settings, as_saved
+from distopf.settings import RULES, TABLE_FILES, Rule, Settings, as_saved
 from distopf.uris import shown
 
 _COUNT, _POSITIVE = Rule(int, "", least=1), Rule(float, "")
 _EVERY_AXIS = {"cases": Rule(str, ""), "methods": RULES["method"]}
 _NETWORK = {"gigabits_per_second": _POSITIVE, "latency_ms": Rule(float, "", least=0)}
 _OWNED_BY_THE_GRID = ("out", "resume", "method", "clusters", "workers")
-_TABLES = ("periods", "contingencies", "cost_table")
+_TABLES = ("periods", "contingencies", *TABLE_FILES)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Floats, Ints, times
-from distopf.network.elements import Table
+from distopf.network.elements import Decisions, Table
 from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network, OperatingPoint
 
@@ -111,6 +111,13 @@ class Variable:
     # What the diagnosis pays for it, to choose among solutions that need the same changes.
     reluctance: Floats | float = 0.0
 
+    @classmethod
+    def for_decisions(cls, grid: Network, table: str) -> Variable:
+        """Return the variable for a table of `Decisions`. It has that table's name."""
+        rows: Decisions = getattr(grid, table)
+        element = np.arange(len(rows))
+        return cls(table, table=table, element=element, lower=0, upper=rows.most, price=rows.price)
+
     def each(self, values: Floats | float) -> Floats:
         return np.broadcast_to(values, len(self.element)).astype(float)
 
@@ -172,8 +179,9 @@ class Solution:
     """A dispatch with all the network's rows, from which a device makes its result columns."""
 
     point: OperatingPoint
-    multipliers: Mapping[str, Floats] | None  # None if they have not converged
-    hours: float  # that the cost is for
+    p_from: Floats  # the real power that enters each branch
+    multipliers: Mapping[str, Floats] | None = None  # None if they have not converged
+    hours: float = 1.0  # that the cost is for
 
     def prices(self, name: str, table: Table, per: float = 1.0, part: int = 0) -> Floats:
         """Return a family's multipliers per hour and `per` unit, for each row of its table.
@@ -209,8 +217,8 @@ class Device:
         """Return the entries of `[pg, qg]` that its other constraints depend on."""
         return np.zeros(0, np.int64)
 
-    def eased(self, point: OperatingPoint) -> dict[str, Table]:
-        """Return its tables with the limits widened just enough to hold the point."""
+    def eased(self, solution: Solution) -> dict[str, Table]:
+        """Return its tables with the limits widened just enough to hold the solution."""
         return {}
 
     def changeable_limits(self) -> Iterable[ChangeableLimit]:
@@ -219,6 +227,10 @@ class Device:
 
     def columns(self, solution: Solution) -> dict[str, dict[str, Any]]:
         """Return its result columns by table. Those for `generators` have a row for every unit."""
+        return {}
+
+    def saved_decisions(self, column: Callable[[str, str], Floats]) -> dict[str, Floats]:
+        """Read its decisions back from a result, whose columns come by table and name."""
         return {}
 
 

@@ -11,6 +11,7 @@ from distopf.model.ramps import RampModel, ResponseModel
 from distopf.model.storage import StorageModel
 from distopf.network.model import Network
 from distopf.network.states import with_costs_times
+from distopf.network.ties import Ties
 
 # Saved multipliers have their rows in this order, so a new device goes last.
 DEVICES: list[type[Device]] = [
@@ -60,6 +61,10 @@ def linked_outputs(network: Network) -> Bools:
         for kind, name in enumerate(("pg", "qg")):
             if name in terms:
                 is_linked[kind, terms[name].nonzero()[1]] = True
+        if "p_from" in terms:  # the flow through a tie depends on each unit of its node
+            node, branches = Ties.of(live).root, live.branches.take(terms["p_from"].nonzero()[1])
+            limited = node[branches.from_bus[branches.is_tie]]
+            is_linked[0] |= np.isin(node[live.generators.bus], limited)
     for device in devices_of(live):
         is_linked.flat[device.nonlinear_outputs()] = True
     return np.array([network.generators.spread(marks.astype(float)) > 0 for marks in is_linked])

@@ -18,7 +18,6 @@ from distopf.model.declaration import (
     raised_to,
 )
 from distopf.network.elements import Holds, Table
-from distopf.network.model import OperatingPoint
 from distopf.network.ties import Ties
 
 
@@ -47,8 +46,8 @@ class RampModel(Device):
                 joins_states=True,
             )
 
-    def eased(self, point: OperatingPoint) -> dict[str, Table]:
-        ramps = self.grid.ramps
+    def eased(self, solution: Solution) -> dict[str, Table]:
+        ramps, point = self.grid.ramps, solution.point
         move = np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier])
         return {"ramps": replace(ramps, most=raised_to(ramps.most, move, ramps))}
 

@@ -131,8 +131,8 @@ class StorageModel(Device):
         use = storage_use(self.grid, point)
         return np.concatenate([use.charge, use.discharge, use.energy, use.current_squared])
 
-    def eased(self, point: OperatingPoint) -> dict[str, Table]:
-        storage, energy = self.grid.storage, storage_use(self.grid, point).energy
+    def eased(self, solution: Solution) -> dict[str, Table]:
+        storage, energy = self.grid.storage, storage_use(self.grid, solution.point).energy
         misses_final = np.abs(energy - storage.final_energy) > NEGLIGIBLE
         widened = replace(
             storage,

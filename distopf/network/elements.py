@@ -8,6 +8,7 @@ from functools import cache
 from typing import (
     Annotated,
     Any,
+    ClassVar,
     NamedTuple,
     Self,
     TypeAlias,
@@ -45,6 +46,10 @@ class Table:
     """Columns of equal length, one row per element."""
 
     in_service: Bools
+    # For elements that results list: the case's table that has their rows, and what one is called.
+    CASE_TABLE: ClassVar[str] = ""
+    NOUN: ClassVar[str] = ""
+    HOLDS_AFTER_OUTAGE: ClassVar[bool] = True  # otherwise every row is out of service then
 
     def __len__(self) -> int:
         return len(self.in_service)
@@ -64,6 +69,7 @@ class Table:
         return {
             name: get_args(hint) if get_origin(hint) is Annotated else (hint, None)
             for name, hint in hints.items()
+            if get_origin(hint) is not ClassVar
         }
 
     @classmethod
@@ -91,7 +97,7 @@ class Table:
     def live(self) -> Self:
         return self.take(self.in_service)
 
-    def spread(self, values: Floats) -> Floats:
+    def spread(self, values: Floats | float) -> Floats:
         """Make a full column from one value per row in service, and zero for the others."""
         column = np.zeros(len(self))
         column[self.in_service] = values
@@ -99,7 +105,28 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
+class Groups(Table):
+    """Each row stands for several elements, such as the branches of an interface."""
+
+    bus: BusRows  # any bus in service near them. It decides the row's state and its cluster.
+    number: Ints  # by which users know it
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions(Table):
+    """Each row is a quantity that a dispatch chooses beside its outputs, from zero to `most`.
+
+    An `OperatingPoint` carries their values, and the network's cost includes them.
+    """
+
+    most: Floats  # finite
+    price: Costs  # not negative
+
+
+@dataclass(frozen=True, eq=False)
 class Buses(Table):
+    CASE_TABLE, NOUN = "bus", "bus"
+
     number: Ints
     is_reference: Bools
     load: Complexes
@@ -113,6 +140,8 @@ class Buses(Table):
 @dataclass(frozen=True, eq=False)
 class Generators(Table):
     """The generator table's rows, then the terminals: of DC lines, from and to, and of storage."""
+
+    CASE_TABLE, NOUN = "gen", "generator"
 
     bus: BusRows
     p_min: Floats
@@ -166,6 +195,8 @@ class CostPolynomials(Table):
 class DcLines(Table):
     """A flow P into the from end arrives as `P - fixed_loss - loss_share * P`."""
 
+    CASE_TABLE, NOUN = "dcline", "DC line"
+
     from_unit: UnitRows
     to_unit: UnitRows
     fixed_loss: Floats
@@ -175,6 +206,8 @@ class DcLines(Table):
 @dataclass(frozen=True, eq=False)
 class Branches(Table):
     """A pi section behind an ideal transformer at the from end."""
+
+    CASE_TABLE, NOUN = "branch", "branch"
 
     from_bus: BusRows
     to_bus: BusRows
@@ -244,6 +277,8 @@ class Storage(Table):
     It draws `charge - discharge + standby + impedance |I|^2` from its bus, and any reactive power
     between its limits. Energies are in per unit times hours.
     """
+
+    CASE_TABLE, NOUN = "storage", "storage"
 
     unit: UnitRows
     has_terminal: Bools  # its unit is no row of the case's generator table

@@ -3,21 +3,20 @@
 Rows are those of the case's tables. Only `element` and `short_name` count on through the states.
 """
 
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
 from distopf.arrays import Floats, Ints
+from distopf.network.elements import Groups
 from distopf.network.model import Network
 
-CASE_TABLES = {
-    "buses": "bus",
-    "generators": "gen",
-    "branches": "branch",
-    "dc_lines": "dcline",
-    "storage": "storage",
+_LISTED = {
+    name: kind for name, kind in get_type_hints(Network).items() if getattr(kind, "CASE_TABLE", "")
 }
-_KINDS = {"gen": "generator", "branch": "branch", "dcline": "DC line", "storage": "storage"}
+CASE_TABLES: dict[str, str] = {name: kind.CASE_TABLE for name, kind in _LISTED.items()}
+_KINDS = {kind.CASE_TABLE: kind.NOUN for kind in _LISTED.values()}
+_GROUPS = {kind.CASE_TABLE: name for name, kind in _LISTED.items() if issubclass(kind, Groups)}
 BUS_AREA, ZONE = 6, 10  # columns of MATPOWER's bus table
 
 
@@ -43,8 +42,13 @@ def _whole(labels: Floats) -> Ints:
 def label_columns(network: Network, table: str) -> dict[str, Any]:
     """Return each row's name, the names of its buses, and the regions of its first bus."""
     rows = np.arange(len(network.source.tables[table]))
-    ends = buses_of(network, table, rows)
-    columns = {"name": np.array(names(network, table, rows), str)}
+    given = names(network, table, rows)
+    if table in _GROUPS:  # one that has no name goes by its number
+        numbers = getattr(network, _GROUPS[table]).number
+        return {
+            "name": np.array([name or str(numbers[row]) for row, name in enumerate(given)], str)
+        }
+    columns, ends = {"name": np.array(given, str)}, buses_of(network, table, rows)
     headings = {"bus": [], "gen": ["bus_name"], "storage": ["bus_name"]}.get(
         table, ["from_name", "to_name"]
     )
@@ -60,6 +64,8 @@ def buses_of(network: Network, table: str, row: Any) -> list[Any]:
         return [branches.from_bus[row], branches.to_bus[row]]
     if table == "dcline":
         return [units.bus[lines.from_unit[row]], units.bus[lines.to_unit[row]]]
+    if table in _GROUPS:
+        return [getattr(network, _GROUPS[table]).bus[row]]
     if table == "storage":
         return [units.bus[network.storage.unit[row]]]
     return [row if table == "bus" else units.bus[row]]
@@ -74,11 +80,16 @@ def element(network: Network, table: str, row: int) -> str:
         return f"{text} {name!r}" if name else str(text)
 
     ends = [named(network.buses.number[bus], "bus", bus) for bus in buses_of(network, table, row)]
-    if table == "bus":
-        return f"bus {ends[0]}{in_state(network, state)}"
-    place = f"bus {ends[0]}" if len(ends) == 1 else " to ".join(ends)
-    numbered = named(f"{_KINDS[table]} row {row + 1}", table, row)
-    return f"{numbered} ({place}){in_state(network, state)}"
+    place = f" (bus {ends[0]})" if len(ends) == 1 else f" ({' to '.join(ends)})"
+    has_place = table != "bus" and table not in _GROUPS
+    numbered = named(_numbered(network, table, row), table, row)
+    return numbered + place * has_place + in_state(network, state)
+
+
+def _numbered(network: Network, table: str, row: int) -> str:
+    if table == "bus" or table in _GROUPS:
+        return f"{_KINDS[table]} {getattr(network, _GROUPS.get(table, 'buses')).number[row]}"
+    return f"{_KINDS[table]} row {row + 1}"
 
 
 def short_name(network: Network, table: str, row: int) -> str:
@@ -86,12 +97,7 @@ def short_name(network: Network, table: str, row: int) -> str:
     if table == "unit":
         table, row = _owner_of_unit(network, row)
     state, case_row = divmod(row, len(network.source.tables[table]))
-    name = (
-        f"bus {network.buses.number[row]}"
-        if table == "bus"
-        else f"{_KINDS[table]} row {case_row + 1}"
-    )
-    return name + in_state(network, state)
+    return _numbered(network, table, case_row) + in_state(network, state)
 
 
 def _owner_of_unit(network: Network, unit: int) -> tuple[str, int]:

@@ -49,7 +49,7 @@ class MergedNetwork(Network):
         live, ties = self.live, self.ties
         flows = np.zeros(len(ties.rows), complex)
         vm, va = ties.scale * point.vm[self.node], point.va[self.node] + ties.turn
-        idle = OperatingPoint(vm, va, point.pg, point.qg, flows)
+        idle = replace(point, vm=vm, va=va, tie_flows=flows)
         surplus = bus_surplus(live, point.pg + 1j * point.qg, *branch_flows(live, idle))
         injected = (surplus - live.buses.shunt.conj() * vm**2)[ties.leaves]
         sides = np.concatenate([injected, np.zeros(ties.loops.shape[0]), circulating])

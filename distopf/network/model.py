@@ -19,6 +19,7 @@ from distopf.network.elements import (
     CostPolynomials,
     CostSegments,
     DcLines,
+    Decisions,
     Generators,
     Holds,
     Ramps,
@@ -112,6 +113,11 @@ class Network:
         columns = {field.name: getattr(self, field.name) for field in fields(Network)}
         return {name: table for name, table in columns.items() if isinstance(table, Table)}
 
+    def decision_tables(self) -> dict[str, Decisions]:
+        """Return the tables whose rows a dispatch has values for."""
+        tables = self.tables().items()
+        return {name: table for name, table in tables if isinstance(table, Decisions) and table}
+
     def with_tables(self, tables: Mapping[str, Table]) -> Network:
         changes: dict[str, Any] = dict(tables)
         return replace(self, **changes)
@@ -178,17 +184,35 @@ class Network:
             units.spread(point.pg),
             units.spread(point.qg),
             point.tie_flows,
+            {
+                name: table.spread(point.decisions.get(name, 0.0))
+                for name, table in self.decision_tables().items()
+            },
         )
 
     def with_live_rows(self, point: OperatingPoint) -> OperatingPoint:
         """Cut a point with all rows down to those in service."""
         bus, unit = self.buses.in_service, self.generators.in_service
-        return replace(
-            point, vm=point.vm[bus], va=point.va[bus], pg=point.pg[unit], qg=point.qg[unit]
+        decisions = {
+            name: values[getattr(self, name).in_service] for name, values in point.decisions.items()
+        }
+        return OperatingPoint(
+            point.vm[bus], point.va[bus], point.pg[unit], point.qg[unit], point.tie_flows, decisions
         )
 
     def cost(self, point: OperatingPoint) -> float:
-        return float(self.output_costs(point)[np.tile(self.generators.in_service, 2)].sum())
+        return float(self.costs_by_state(point).sum())
+
+    def costs_by_state(self, point: OperatingPoint) -> Floats:
+        """Return what the outputs and the decisions of each state cost."""
+        costs = {"generators": self.output_costs(point).reshape(2, -1).sum(axis=0)}
+        for name, table in self.decision_tables().items():
+            costs[name] = table.price * point.decisions.get(name, 0.0)
+        by_state = np.zeros(self.buses.state.max() + 1)
+        for name, of_rows in costs.items():
+            rows = np.flatnonzero(getattr(self, name).in_service)
+            np.add.at(by_state, self.buses.state[self.bus_of(name, rows)], of_rows[rows])
+        return by_state
 
     def output_costs(self, point: OperatingPoint) -> Floats:
         """Return the cost of each entry of `[pg, qg]`."""
@@ -254,6 +278,8 @@ class OperatingPoint:
     qg: Floats
     # The power that enters the series impedance of each tie in service, at its from side.
     tie_flows: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    # By table of `Decisions`: a value for each of its rows. Those of a missing table are zero.
+    decisions: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

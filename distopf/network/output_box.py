@@ -104,6 +104,7 @@ def require_bounded_cost(
                     fault = f"{both}, which is not supported with a capability curve"
                 elif is_linked()[int(reactive), [sink.unit, source.unit]].any():
                     fault = f"{both}, which is not supported with a ramp limit or storage"
+                    fault += ", or with another limit on those units"
                     fault += ", nor with this response to outages" * bool(network.outages)
                 elif sink.curvature == source.curvature == 0 and sink.slope + source.slope < 0:
                     fault = f"the cost is unbounded below: {both}, and each MVA between them pays"

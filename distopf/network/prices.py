@@ -101,8 +101,9 @@ def cost_ceiling(network: Network) -> float:
     # Every cost is convex, and so largest at an end of the box that holds an optimum.
     none = np.zeros(0)
     at_ends = [
-        network.output_costs(OperatingPoint(none, none, *np.split(end, 2)))
-        for end in output_box(network)
+        network.output_costs(OperatingPoint(none, none, pg, qg))
+        for pg, qg in output_box(network).reshape(2, 2, -1)
     ]
-    margin = _MARGIN * (np.abs(at_ends).sum() + typical_price(network))
-    return float(np.max(at_ends, axis=0).sum() + margin)
+    decided = sum(table.price @ table.most for table in network.decision_tables().values())
+    margin = _MARGIN * (np.abs(at_ends).sum() + decided + typical_price(network))
+    return float(np.max(at_ends, axis=0).sum() + decided + margin)

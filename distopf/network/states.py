@@ -63,14 +63,24 @@ def state_points(network: Network, point: OperatingPoint) -> list[OperatingPoint
     ties = (branches.in_service & branches.is_tie).reshape(count, -1).sum(axis=1)
     columns = [np.split(values, count) for values in (point.vm, point.va, point.pg, point.qg)]
     on_ties = np.split(point.tie_flows, offsets(ties)[1:-1])
-    return [OperatingPoint(*parts) for parts in zip(*columns, on_ties, strict=True)]
+    decisions = [
+        {name: values.reshape(count, -1)[state] for name, values in point.decisions.items()}
+        for state in range(count)
+    ]
+    return [OperatingPoint(*parts) for parts in zip(*columns, on_ties, decisions, strict=True)]
 
 
 def joined_point(points: Sequence[OperatingPoint]) -> OperatingPoint:
-    """Join the points of several states into one."""
-    return OperatingPoint(
-        *map(np.concatenate, zip(*(vars(point).values() for point in points), strict=True))
+    """Join the points of several states into one. The first is of an intact state."""
+    vm, va, pg, qg, tie_flows = (
+        np.concatenate([getattr(point, name) for point in points])
+        for name in ("vm", "va", "pg", "qg", "tie_flows")
     )
+    decisions = {
+        name: np.concatenate([point.decisions.get(name, 0 * first) for point in points])
+        for name, first in points[0].decisions.items()
+    }
+    return OperatingPoint(vm, va, pg, qg, tie_flows, decisions)
 
 
 def common_graph(network: Network) -> tuple[Network, int]:

@@ -58,6 +58,7 @@ class AcModel:
         return {
             **{name: getattr(point, name) for name in ("vm", "va", "pg", "qg")},
             "tie flows": np.concatenate([point.tie_flows.real, point.tie_flows.imag]),
+            **point.decisions,
             **{variable.name: variable.start(point) for variable in declared if variable.start},
         }
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from distopf.arrays import Bools, Floats
 from distopf.io.tables.parts import fixed_generation
-from distopf.model.declaration import NEGLIGIBLE, ChangeableLimit, lowered_to, raised_to
+from distopf.model.declaration import NEGLIGIBLE, ChangeableLimit, Solution, lowered_to, raised_to
 from distopf.model.devices import Declarations, devices_of
-from distopf.network.check import dc_flows, rated_flows
+from distopf.network.check import rated_flows
 from distopf.network.labels import buses_of, element, names, regions
 from distopf.network.model import Network, OperatingPoint
 from distopf.studies.study import Study
@@ -77,7 +77,8 @@ def _widened(study: Study, live_point: OperatingPoint, slack: dict[str, Floats])
         )
         return change * (np.abs(change) > NEGLIGIBLE)
 
-    flows = np.abs(dc_flows(network, point)) if study.is_dc else rated_flows(network, point)
+    solution = Solution(point, study.branch_flows(point)[0].real)
+    flows = np.abs(solution.p_from) if study.is_dc else rated_flows(network, point)
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]
     load = buses.load + load_change("p_balance") + 1j * load_change("q_balance")
     changed = replace(
@@ -96,7 +97,7 @@ def _widened(study: Study, live_point: OperatingPoint, slack: dict[str, Floats])
         ),
     )
     for device in devices_of(changed):
-        changed = changed.with_tables(device.eased(point))
+        changed = changed.with_tables(device.eased(solution))
     return changed if study.is_dc else _with_wider_ac_limits(changed, point)
 
 

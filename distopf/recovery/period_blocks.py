@@ -8,6 +8,7 @@ is an optimum of the whole, with its prices.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -93,7 +94,8 @@ class PeriodBlock:
 
     def of_point(self, point: OperatingPoint) -> OperatingPoint:
         columns = {name: getattr(point, name)[rows] for name, rows in self._point_rows().items()}
-        return OperatingPoint(**columns)
+        decisions = {name: values[self._rows[name]] for name, values in point.decisions.items()}
+        return OperatingPoint(**columns, decisions=decisions)
 
     def of_multipliers(self, whole: dict[str, Floats]) -> dict[str, Floats]:
         families = self.multiplier_rows.keys() & whole.keys()
@@ -109,6 +111,9 @@ class PeriodBlock:
         """Overwrite the block's rows of the whole's arrays."""
         for name, rows in self._point_rows().items():
             getattr(into_point, name)[rows] = getattr(point, name)
+        for name, values in point.decisions.items():
+            rows = self._rows[name]
+            into_point.decisions.setdefault(name, np.zeros(len(rows)))[rows] = values
         for name in self.multiplier_rows.keys() & {*multipliers, *into_multipliers}:
             places = self._places(name)
             whole = into_multipliers.setdefault(name, np.zeros(len(places)))
@@ -117,15 +122,6 @@ class PeriodBlock:
     def _places(self, family: str) -> Bools:
         table, rows = self.multiplier_rows[family]
         return self._rows[table][rows]
-
-
-def copied(point: OperatingPoint) -> OperatingPoint:
-    return OperatingPoint(**{name: values.copy() for name, values in vars(point).items()})
-
-
-def costs_by_period(live: Network, point: OperatingPoint) -> Floats:
-    state: Ints = np.tile(live.buses.state[live.generators.bus], 2)
-    return np.bincount(state, live.output_costs(point), live.state_count).astype(float)
 
 
 class BlockWorker:
@@ -146,7 +142,7 @@ def polish_by_blocks(
 ) -> Polished:
     """Polish the horizon. `joined` is a first guess at the periods that go with the one before."""
     workers = pool.create(BlockWorker, [(iterations,)] * pool.workers)
-    point, solved = copied(attempt.start), set[PeriodBlock]()
+    point, solved = deepcopy(attempt.start), set[PeriodBlock]()
     multipliers: dict[str, Floats] = {}
     joined = joined | (np.arange(len(joined)) % -(-len(joined) // _MOST_BLOCKS) > 0)
     while blocks := [block for block in PeriodBlock.all_of(live, joined) if block not in solved]:
@@ -160,7 +156,7 @@ def polish_by_blocks(
         solved.update(blocks)
         joined = joined | joined_periods(live, point, 1.0)
         if attempt.guess is not None:
-            attempt = replace(attempt, start=copied(point), guess=dict(multipliers))
+            attempt = replace(attempt, start=deepcopy(point), guess=dict(multipliers))
     return Polished(point, {}, multipliers, True, polished.message)
 
 
@@ -188,15 +184,12 @@ def best_of_both(live: Network, one: Dispatch, other: Dispatch) -> Dispatch | No
     if one.multipliers is None or other.multipliers is None:
         return None
     joined = joined_periods(live, one.point, _SLACK) | joined_periods(live, other.point, _SLACK)
-    saving = costs_by_period(live, one.point) - costs_by_period(live, other.point)
+    saving = live.costs_by_state(one.point) - live.costs_by_state(other.point)
     blocks = PeriodBlock.all_of(live, joined)
     better = [block for block in blocks if saving[block.first : block.end].sum() > 0]
     if len(better) in (0, len(blocks)):
         return None
-    point, prices = (
-        copied(one.point),
-        {name: prices.copy() for name, prices in one.multipliers.items()},
-    )
+    point, prices = deepcopy((one.point, one.multipliers))
     for block in better:
         block.put(
             block.of_point(other.point), block.of_multipliers(other.multipliers), point, prices

@@ -129,8 +129,12 @@ class Polisher:
         units = self._network.generators
         pg = _moved_within(values["pg"], units.p_min, units.p_max)
         qg = _moved_within(values["qg"], units.q_min, units.q_max)
+        decisions = {
+            name: _moved_within(values[name], 0 * table.most, table.most)
+            for name, table in self._network.decision_tables().items()
+        }
         return Polished(
-            point=OperatingPoint(values["vm"], values["va"], pg, qg, p + 1j * q),
+            point=OperatingPoint(values["vm"], values["va"], pg, qg, p + 1j * q, decisions),
             values=values,
             multipliers=_by_name(model.variables, solution["lam_x"]) | multipliers,
             converged=stats["success"],

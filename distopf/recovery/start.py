@@ -31,7 +31,10 @@ def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
         va[bus] = va[parent[bus]] + angle
     vm = np.sqrt(np.maximum(products[: coordinates.bus_count], 0))
     pg, qg = (relaxation.outputs.value_of(name, outputs) for name in ("pg", "qg"))
-    point = OperatingPoint(vm, va, pg, qg)
+    decisions = {
+        name: relaxation.outputs.value_of(name, outputs) for name in network.decision_tables()
+    }
+    point = OperatingPoint(vm, va, pg, qg, decisions=decisions)
     if isinstance(network, MergedNetwork):
         return network.unmerged(point, free_tie_flows(network, relaxation.outputs) @ outputs)
     return point

@@ -3,6 +3,8 @@
 A checkpoint's snapshot is by the cones and variables of its clusters, so the owners must stay.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -37,10 +39,12 @@ def held_pairs(relaxation: Relaxation, cluster_of_bag: Ints) -> sparse.csr_array
     return marks(cluster_of_bag[bag], coordinates.pair(one, other), shape)
 
 
-def owned(
-    relaxation: Relaxation, cluster_of_bag: Ints
-) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """Mark the cones that each cluster owns, and the variables that it pays for."""
+class Ownership(NamedTuple):
+    cones: sparse.csr_array  # that each cluster has
+    costs: sparse.csr_array  # the variables that it pays for
+
+
+def owned(relaxation: Relaxation, cluster_of_bag: Ints) -> Ownership:
     coordinates, ends = relaxation.coordinates, relaxation.ends
     holders = held_pairs(relaxation, cluster_of_bag).T.tocsr()
     buses, count = coordinates.bus_count, holders.shape[1]
@@ -56,7 +60,7 @@ def owned(
     owner[apart] = _first_largest(holders)[coordinates.pair(near[apart], far[apart])]
     owner[relaxation.problem.cones.scalar + relaxation.block_of_bag] = cluster_of_bag
     payer, variables = owner_of_bus[relaxation.outputs.bus], len(relaxation.problem.q)
-    return (
+    return Ownership(
         marks(owner, np.arange(len(owner)), (count, len(owner))),
         marks(payer, np.arange(coordinates.size, variables), (count, variables)),
     )

@@ -15,6 +15,7 @@ from distopf.conic.rows import Rows, rows_within
 from distopf.relaxation.bag_bases import BagBases, span
 from distopf.relaxation.model import Relaxation
 from distopf.relaxation.owners import held_pairs, marks, owned
+from distopf.relaxation.partial_sums import PartialSums
 
 _VOLTAGE_WEIGHT, _FLOW_WEIGHT = 10.0, 0.3
 
@@ -36,6 +37,7 @@ class Cluster:
 @dataclass(frozen=True, eq=False)
 class Split:
     relaxation: Relaxation
+    sums: PartialSums  # the clusters' rows and variables are numbered as in its problem
     clusters: list[Cluster]
     shared: Ints  # the variables that several clusters hold
     pair_bases: BagBases | None = None  # the extra cones of `self_contained`
@@ -54,28 +56,35 @@ class Split:
     def gather_variables(self, parts: Sequence[Floats]) -> Floats:
         """Return the whole vector, with the copies of each shared variable averaged."""
         variables = np.concatenate([cluster.variables for cluster in self.clusters])
-        return np.bincount(variables, np.concatenate(parts)) / np.bincount(variables)
+        x = np.bincount(variables, np.concatenate(parts)) / np.bincount(variables)
+        return x[: len(self.relaxation.problem.q)]
+
+    def scatter_variables(self, x: Floats) -> list[Floats]:
+        with_sums = self.sums.with_sums(x)
+        return [with_sums[cluster.variables] for cluster in self.clusters]
 
     def gather_multipliers(self, parts: Sequence[Floats]) -> Floats:
         """Return multipliers of the relaxation's rows that give the parts' Lagrangian."""
-        row_count = len(self.relaxation.problem.b)
+        is_original = self.sums.is_original_row
         rows = np.concatenate([cluster.rows for cluster in self.clusters])
-        y = np.bincount(rows, np.concatenate(parts), minlength=row_count).astype(float)
+        gathered = np.bincount(rows, np.concatenate(parts), len(is_original)).astype(float)
+        y, on_pairs = gathered[: len(is_original)][is_original], gathered[len(is_original) :]
         if self.pair_bases is not None:
-            _fold_into_bags(self.relaxation, self.pair_bases, y[row_count:], y[:row_count])
-        return y[:row_count]
+            _fold_into_bags(self.relaxation, self.pair_bases, on_pairs, y)
+        return y
 
     def scatter_multipliers(self, y: Floats) -> list[Floats]:
         """Deal multipliers out. Clusters that have the same row share its multiplier."""
         holders = np.bincount(np.concatenate([cluster.rows for cluster in self.clusters]))
-        padded = np.pad(y, (0, len(holders) - len(y)))
+        padded = np.zeros(len(holders))
+        padded[np.flatnonzero(self.sums.is_original_row)] = y
         return [padded[cluster.rows] / holders[cluster.rows] for cluster in self.clusters]
 
 
 def split_relaxation(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
     """Make clusters whose problems add up to the relaxation."""
-    cones, costs = owned(relaxation, cluster_of_bag)
-    return _assemble(relaxation, cluster_of_bag, _restricted(relaxation.problem, cones, costs))
+    sums = PartialSums.of(relaxation, owned(relaxation, cluster_of_bag), limited=False)
+    return _assemble(relaxation, sums, cluster_of_bag, _restricted(sums.problem, *sums.owners))
 
 
 def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
@@ -84,14 +93,15 @@ def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
     Each one also gets the limits on the variables that it copies, and a 2-by-2 cone for each
     copied pair. The bags imply those cones, so the relaxation is unchanged.
     """
-    coordinates, (cones, costs) = relaxation.coordinates, owned(relaxation, cluster_of_bag)
-    has, pairs = cones @ _touched(relaxation.problem), np.arange(len(coordinates.first))
+    sums = PartialSums.of(relaxation, owned(relaxation, cluster_of_bag), limited=True)
+    coordinates, (cones, costs) = relaxation.coordinates, sums.owners
+    has, pairs = cones @ _touched(sums.problem), np.arange(len(coordinates.first))
     has_pair = has[:, coordinates.d_column(pairs)] + has[:, coordinates.b_column(pairs)]
     copies = has_pair > held_pairs(relaxation, cluster_of_bag)
     copied = distinct(copies.indices)
     buses_of_pair = np.column_stack([coordinates.first, coordinates.second])
     bases = span(copied, buses_of_pair[copied], coordinates)
-    problem = _with_pair_cones(relaxation, bases)
+    problem = _with_pair_cones(sums.problem, bases.cone_rows(coordinates))
 
     kept, touched = sparse.hstack([cones, copies[:, copied]], "csr"), _touched(problem)
     first, end = problem.cones.zero, cones.shape[1] - len(relaxation.bags)
@@ -100,7 +110,7 @@ def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
     needs_no_more = held.data == np.diff(limits.indptr)[held.col]
     kept += marks(held.row[needs_no_more], first + held.col[needs_no_more], kept.shape)
     parts = _restricted(problem, kept, costs)
-    return replace(_assemble(relaxation, cluster_of_bag, parts), pair_bases=bases)
+    return replace(_assemble(relaxation, sums, cluster_of_bag, parts), pair_bases=bases)
 
 
 def _touched(problem: ConicProblem) -> sparse.csr_array:
@@ -122,10 +132,12 @@ def _restricted(
     return [problem.restrict(*share) for share in zip(*by_cluster, strict=True)]
 
 
-def _assemble(relaxation: Relaxation, cluster_of_bag: Ints, parts: list[Restriction]) -> Split:
+def _assemble(
+    relaxation: Relaxation, sums: PartialSums, cluster_of_bag: Ints, parts: list[Restriction]
+) -> Split:
     holders = np.bincount(np.concatenate([part.variables for part in parts]))
-    first_row_of_bag = relaxation.problem.cones.block_starts[relaxation.block_of_bag]
-    start = relaxation.flat_start()
+    first_row_of_bag = sums.problem.cones.block_starts[relaxation.block_of_bag]
+    start = sums.with_sums(relaxation.flat_start())
     matrices = [(group, group.matrices()) for group in relaxation.bases]
     clusters = []
     for index, part in enumerate(parts):
@@ -147,13 +159,12 @@ def _assemble(relaxation: Relaxation, cluster_of_bag: Ints, parts: list[Restrict
                 bases,
             )
         )
-    return Split(relaxation, clusters, np.flatnonzero(holders > 1))
+    return Split(relaxation, sums, clusters, np.flatnonzero(holders > 1))
 
 
-def _with_pair_cones(relaxation: Relaxation, pairs: BagBases) -> ConicProblem:
-    problem, rows = relaxation.problem, pairs.cone_rows(relaxation.coordinates)
+def _with_pair_cones(problem: ConicProblem, rows: Rows) -> ConicProblem:
     rows.resize((rows.shape[0], len(problem.q)))
-    A, sizes = sparse.vstack([problem.A, -rows], "csr"), np.full(len(pairs.bags), 2)
+    A, sizes = sparse.vstack([problem.A, -rows], "csr"), np.full(rows.shape[0] // 4, 2)
     A.eliminate_zeros()
     cones = replace(problem.cones, block_sizes=np.concatenate([problem.cones.block_sizes, sizes]))
     return replace(problem, A=A, b=np.pad(problem.b, (0, rows.shape[0])), cones=cones)
@@ -177,12 +188,12 @@ def _fold_into_bags(relaxation: Relaxation, pairs: BagBases, pair_y: Floats, y: 
         np.add.at(y, rows, to_vectors(from_x.mT @ in_w[here] @ from_x))
 
 
-def disagreement_metric(relaxation: Relaxation, shared: Ints) -> Rows:
+def disagreement_metric(split: Split) -> Rows:
     """Return the shared variables, with the voltage drops and branch flows that they determine.
 
     Without the flows, copies that look equal can still carry very different power.
     """
-    coordinates = relaxation.coordinates
+    relaxation, coordinates, shared = split.relaxation, split.relaxation.coordinates, split.shared
     variable = sparse.eye_array(coordinates.size, format="csr")
     w, d_and_b = variable[: coordinates.bus_count], variable[coordinates.bus_count :]
     every_pair = np.arange(len(coordinates.first))
@@ -191,7 +202,8 @@ def disagreement_metric(relaxation: Relaxation, shared: Ints) -> Rows:
     drops = times(0.5 / np.sqrt(coordinates.distance[pairs])) @ w_difference
     flows = _FLOW_WEIGHT * relaxation.ends.power[: len(relaxation.network.branches)]
     rows = sparse.vstack([_VOLTAGE_WEIGHT * w, d_and_b, drops, flows.real, flows.imag], "csr")
-    # A DC line between two clusters shares the output of a terminal.
-    rows = sparse.block_diag([rows, sparse.eye_array(relaxation.outputs.size)], format="csr")
+    # Clusters also share partial sums, and outputs such as that of a DC line's terminal.
+    others = sparse.eye_array(len(split.sums.problem.q) - coordinates.size)
+    rows = sparse.block_diag([rows, others], format="csr")
     rows.eliminate_zeros()
     return rows[rows_within(rows, shared)][:, shared]

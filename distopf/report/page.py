@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from distopf.report import content, figures, outages, schedule
 from distopf.results.description import summary_html
 from distopf.results.files import REPORT, read_result
-from distopf.results.result import Result
+from distopf.results.result import Result, tables_of
 from distopf.results.summary import price_unit
 from distopf.runtime.folder import Folder
 
@@ -88,7 +88,7 @@ def _sections(result: Result, data: dict[str, Any], period: int | None) -> Itera
             "<p class=warning>Soft limits: this dispatch is feasible only "
             "after the changes below.</p>"
         )
-    yield summary_html(result, result.binding_limits)
+    yield summary_html(result, tables_of(result))
     if result.diagnosis and (changes := result.diagnosis["changes"]):
         shown = [
             {key: change[key] for key in change if key not in ("row", "name")} for change in changes

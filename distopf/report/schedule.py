@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from distopf.arrays import Floats
 from distopf.errors import InputError
+from distopf.network.labels import CASE_TABLES
 from distopf.report import content
 from distopf.report.figures import BLUE, GREY, ORANGE, panels
 from distopf.results.arrow_columns import floats
@@ -33,7 +34,7 @@ def shown_period(result: Result, period: int | None) -> int | None:
 def in_one_period(result: Result, period: int) -> Result:
     """With that period's rows alone in the tables of elements and of bags."""
     tables = {}
-    for name in ("buses", "generators", "branches", "dc_lines", "storage", "bag_table"):
+    for name in (*CASE_TABLES, "bag_table"):
         if (table := getattr(result, name)) is not None:
             rows = np.flatnonzero(floats(table["period"]) == period)
             is_intact = rows == rows[0] + np.arange(len(rows))  # the bags of outages come later

@@ -1,6 +1,6 @@
 """A result in a few labelled lines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from html import escape
 from typing import Any
 
@@ -12,7 +12,7 @@ _MOST_NAMED = 5
 
 
 def summary_lines(
-    summary: Summary, binding_limits: pyarrow.Table | None
+    summary: Summary, tables: Mapping[str, pyarrow.Table]
 ) -> Iterator[tuple[str, str]]:
     unit = cost_unit(summary)
     name, amount = ("cost", "{:.2f} " + unit) if "$" in unit else ("losses", "{:.4f} " + unit)
@@ -40,7 +40,7 @@ def summary_lines(
         yield "gap", f"{summary.objective - summary.lower_bound:.2g} {unit}"
     if summary.max_violation is not None:
         yield "worst violation", f"{summary.max_violation:.1e} p.u."
-    if binding_limits is not None and len(binding_limits):
+    if binding_limits := tables.get("binding_limits"):
         first = binding_limits.slice(0, 1).to_pylist()[0]
         price = f"{first['price']:.4g} {price_unit(summary, first['unit'])}"
         yield (
@@ -109,10 +109,10 @@ def response_text(summary: Summary) -> str:
     return f"{security['response']}: {moves}; ratings are {ratings}"
 
 
-def summary_html(summary: Summary, binding_limits: pyarrow.Table | None) -> str:
+def summary_html(summary: Summary, tables: Mapping[str, pyarrow.Table]) -> str:
     left = 'style="text-align:left"'
     rows = (
         f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
-        for label, text in summary_lines(summary, binding_limits)
+        for label, text in summary_lines(summary, tables)
     )
     return f"<table>{''.join(rows)}</table>"

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from distopf.arrays import Floats
+from distopf.arrays import Complexes, Floats
 from distopf.io.tables.parts import fixed_generation
 from distopf.model.declaration import Solution, both_sides
 from distopf.model.devices import devices_of
-from distopf.network.check import branch_flows, dc_flows, loadings
+from distopf.network.check import loadings
 from distopf.network.labels import CASE_TABLES, label_columns
 from distopf.network.model import Dispatch, Network, OperatingPoint
 from distopf.network.states import joined_point, state_points
@@ -23,11 +23,12 @@ def dispatch_tables(
 ) -> dict[str, pyarrow.Table]:
     """Build the tables of a result. `blame` is each live branch's share of the gap."""
     network, point = study.network, study.network.with_all_rows(dispatch.point)
-    solution = Solution(point, dispatch.multipliers, study.hours if network.periods else 1.0)
+    flows, hours = study.branch_flows(point), study.hours if network.periods else 1.0
+    solution = Solution(point, flows[0].real, dispatch.multipliers, hours)
     columns = {
         "buses": _bus_columns(network, solution),
         "generators": _unit_columns(network, solution),
-        "branches": _branch_columns(network, solution, study.is_dc),
+        "branches": _branch_columns(study, solution, *flows),
     }
     for device in devices_of(network):
         for table, more in device.columns(solution).items():
@@ -74,13 +75,13 @@ def _unit_columns(network: Network, solution: Solution) -> dict[str, Any]:
     }
 
 
-def _branch_columns(network: Network, solution: Solution, is_dc: bool) -> dict[str, Any]:
-    branches, base, point = network.branches, network.base_mva, solution.point
-    if is_dc:
-        at_from = dc_flows(network, point) + 0j
-        at_to, loading = -at_from, np.abs(at_from) / branches.rating
-    else:
-        (at_from, at_to), loading = branch_flows(network, point), loadings(network, point)
+def _branch_columns(
+    study: Study, solution: Solution, at_from: Complexes, at_to: Complexes
+) -> dict[str, Any]:
+    network, branches, base = study.network, study.network.branches, study.network.base_mva
+    loading = (
+        np.abs(at_from) / branches.rating if study.is_dc else loadings(network, solution.point)
+    )
     mu_sf, mu_st = (
         sum(solution.prices(rating, branches, base, end) for rating in ("flow", "current"))
         for end in (0, 1)
@@ -109,7 +110,6 @@ def _period_table(
     units, buses = network.generators, network.buses
     fixed = fixed_generation(network).real * buses.in_service
     load = network.base_mva * buses.load.real * buses.in_service + fixed
-    costs = network.output_costs(point).reshape(2, -1).sum(axis=0)
     generation, is_storage = columns["generators"]["pg_mw"], np.zeros(len(units), bool)
     is_storage[network.storage.unit[network.storage.in_service]] = True
     return arrow_columns.table(
@@ -119,7 +119,7 @@ def _period_table(
             "load_mw": summed(load),
             "generation_mw": summed(generation * ~is_storage[network.is_generator]) + summed(fixed),
             "storage_mw": summed(columns.get("storage", {}).get("p_mw", 0 * load)),
-            "cost": summed(np.where(units.in_service, costs, 0)),
+            "cost": network.costs_by_state(point),
         }
     )
 

@@ -10,23 +10,6 @@ import pyarrow
 from distopf.results.description import summary_html
 from distopf.results.summary import Summary
 
-TABLES = (
-    "buses",
-    "generators",
-    "branches",
-    "dc_lines",
-    "storage",
-    "periods",
-    "period_changes",
-    "contingencies",
-    "contingency_buses",
-    "contingency_generators",
-    "contingency_changes",
-    "binding_limits",
-    "bag_table",
-    "iterations",
-)
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Summary):
@@ -55,9 +38,7 @@ class Result(Summary):
 
     def to_pandas(self) -> dict[str, Any]:
         """Return each table that the result has, as a pandas DataFrame."""
-        return {
-            name: table.to_pandas() for name in TABLES if (table := getattr(self, name)) is not None
-        }
+        return {name: table.to_pandas() for name, table in tables_of(self).items()}
 
     def to_pandapower(self, net: Any) -> Any:
         """Return a copy of the solved pandapower network, with its `res_*` tables filled in."""
@@ -66,4 +47,12 @@ class Result(Summary):
         return with_results(net, self, {name: getattr(self, name) for name in TABLES})
 
     def _repr_html_(self) -> str:
-        return summary_html(self, self.binding_limits)
+        return summary_html(self, tables_of(self))
+
+
+TABLES = tuple(member.name for member in fields(Result) if member.type == "pyarrow.Table | None")
+
+
+def tables_of(result: Result) -> dict[str, pyarrow.Table]:
+    """Return the tables that a result has, by name."""
+    return {name: table for name in TABLES if (table := getattr(result, name)) is not None}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distopf.decomposition.bags import Bags
+from distopf.network.labels import CASE_TABLES
 from distopf.network.model import Network
 from distopf.settings import OBJECTIVE_UNITS, Settings
 from distopf.studies.study import Study
@@ -80,9 +81,8 @@ def saved_settings(summary: Summary) -> Settings:
 
 
 def study_facts(study: Study) -> dict[str, Any]:
-    older = {"storage": None} if study.ignores_energy else {}
     reading = {"older_reading": study.network.source.older_reading}
-    return case_facts(study.intact, study.fingerprint) | reading | older
+    return case_facts(study.intact, study.fingerprint) | reading | dict.fromkeys(study.left_out)
 
 
 def horizon_facts(study: Study) -> dict[str, Any] | None:
@@ -111,13 +111,10 @@ def case_facts(network: Network, fingerprint: str) -> dict[str, Any]:
 
 
 def element_counts(network: Network) -> dict[str, int]:
-    count = network.state_count
+    rows = {name: len(getattr(network, name)) for name in CASE_TABLES}
+    rows["generators"] = network.generator_count
     return {
-        "buses": len(network.buses) // count,
-        "generators": network.generator_count // count,
-        "branches": len(network.branches) // count,
-        "dc_lines": len(network.dc_lines) // count,
-        "storage": len(network.storage) // count,
+        **{name: count // network.state_count for name, count in rows.items()},
         "ties": int((network.branches.is_tie & network.branches.in_service).sum()),
     }
 

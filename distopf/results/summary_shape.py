@@ -31,13 +31,6 @@ _KIND_NAMES = {str: "text", int: "a whole number", float: "a number", bool: "tru
 _KIND_NAMES |= {list: "a list", dict: "a table of keys"}
 
 # A key that came within a format version is demanded from the next one on.
-_LATER_SETTINGS = {
-    3: "bag_cap threads",
-    4: "absolute_tolerance",
-    6: "periods period_range period_hours ramp storage_final",
-    7: "contingencies response redispatch emergency_rating skip_unsecurable worker_wait",
-}
-_SINCE = {name: version for version, names in _LATER_SETTINGS.items() for name in names.split()}
 _SHAPE: dict[str, dict[str, _Key]] = {
     "": {
         **dict.fromkeys(("status", "stop_reason", "model", "method", "backend"), _TEXT),
@@ -54,7 +47,7 @@ _SHAPE: dict[str, dict[str, _Key]] = {
         "horizon": _Key((dict,), True, since=6),
         "security": _Key((dict,), True, since=7),
     },
-    "settings": {name: _Key((object, bool), True, _SINCE.get(name, 1)) for name in RULES},
+    "settings": {name: _Key((object, bool), True, rule.since) for name, rule in RULES.items()},
     "case": {
         **dict.fromkeys(("name", "path", "fingerprint"), _TEXT),
         **dict.fromkeys(("buses", "generators", "branches", "dc_lines"), _COUNT),

@@ -12,10 +12,10 @@ import numpy as np
 from distopf.errors import InputError
 from distopf.io.files import as_file
 from distopf.model.devices import linked_outputs
-from distopf.network.elements import CostPolynomials
 from distopf.network.merged import merged
 from distopf.network.model import Network
 from distopf.network.output_box import require_bounded_cost
+from distopf.network.states import with_costs_times
 from distopf.old_formats.reading import (
     as_read_before,
     is_older_reading,
@@ -60,6 +60,7 @@ def pose(
     else:
         network = _as_set(case, settings)
     network, ignores_energy = with_older_ties_and_storage(network, saved)
+    left_out = ("storage",) * ignores_energy
     hours = period_hours(case, settings, periods)
     network = with_linked_storage(network, hours, settings.storage_final == "initial")
     security = None
@@ -76,7 +77,7 @@ def pose(
     require_bounded_cost(network, not is_dc, linked_outputs)
     target = Target.of(live, settings)
     nodes = live if is_dc else merged(live)
-    return Study(network, live, nodes, is_dc, target, periods, hours, ignores_energy, security)
+    return Study(network, live, nodes, is_dc, target, periods, hours, left_out, security)
 
 
 def _as_set(network: Network, settings: Settings) -> Network:
@@ -153,12 +154,8 @@ def _with_losses_as_cost(network: Network) -> Network:
     generating = network.is_generator
     generating[network.storage.unit] = True
     p_cost = np.outer(generating, [-load / (units.in_service & generating).sum(), base, 0])
-    return replace(
-        network,
-        generators=replace(units, p_cost=p_cost, q_cost=np.zeros_like(p_cost)),
-        cost_segments=network.cost_segments.take(np.zeros(len(network.cost_segments), bool)),
-        cost_polynomials=CostPolynomials.none(),
-    )
+    free = with_costs_times(network, 0.0)
+    return replace(free, generators=replace(units, p_cost=p_cost, q_cost=np.zeros_like(p_cost)))
 
 
 def _with_voltage_differences(network: Network, settings: Settings) -> Network:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from distopf.network.check import Verdict, check, check_dc
+from distopf.arrays import Complexes
+from distopf.network.check import Verdict, branch_flows, check, check_dc, dc_flows
 from distopf.network.merged import merged
 from distopf.network.model import Network, OperatingPoint
 from distopf.studies.target import Target
@@ -27,7 +28,7 @@ class Study:
     target: Target
     periods: Periods | None
     hours: float  # of a period
-    ignores_energy: bool  # of pandapower's storage, to fit what an older format saved
+    left_out: tuple[str, ...]  # the case's tables that an older format, which it must fit, lacked
     security: SecurityConstraints | None  # `network` holds few of its outages, or none
 
     def on(self, network: Network) -> Study:
@@ -47,6 +48,13 @@ class Study:
     def check_all_rows(self, point: OperatingPoint) -> Verdict:
         """Check a point with the rows of `network`, as a result's tables have."""
         return (check_dc if self.is_dc else check)(self.network, point)
+
+    def branch_flows(self, point: OperatingPoint) -> tuple[Complexes, Complexes]:
+        """Return the power that enters each branch at either end, for a point with all rows."""
+        if not self.is_dc:
+            return branch_flows(self.network, point)
+        flows = dc_flows(self.network, point).astype(complex)
+        return flows, -flows
 
     def cost(self, point: OperatingPoint) -> float:
         return self.live.cost(point)

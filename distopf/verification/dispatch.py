@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats
+from distopf.model.devices import devices_of
 from distopf.network.model import Dispatch, Network, OperatingPoint
 from distopf.results.dispatch_tables import dispatch_tables
 from distopf.results.result import Result
@@ -50,7 +51,8 @@ def _gain_claims(study: Study, point: OperatingPoint) -> Iterator[Claim]:
     network, units = study.network, study.network.generators
     pg, qg = np.clip([point.pg, point.qg], [units.p_min, units.q_min], [units.p_max, units.q_max])
     cost = network.cost(point)
-    gain = network.cost(replace(point, pg=pg, qg=qg)) - cost
+    decisions = {name: np.maximum(values, 0) for name, values in point.decisions.items()}
+    gain = network.cost(replace(point, pg=pg, qg=qg, decisions=decisions)) - cost
     if gain > max(_LARGEST_GAIN * abs(cost), study.target.allowance(cost)):
         is_older = network.source.older_reading
         text = f"outputs just beyond their limits take {gain:.6g} off the cost"
@@ -95,7 +97,13 @@ def saved_point(network: Network, result: Result) -> OperatingPoint:
     output[network.is_generator] = column(units, "pg_mw") + 1j * column(units, "qg_mvar")
     output[dc_lines.from_unit] = -column(lines, "pf_mw") + 1j * column(lines, "qf_mvar")
     output[dc_lines.to_unit] = column(lines, "pt_mw") + 1j * column(lines, "qt_mvar")
+    decisions: dict[str, Floats] = {}
+    for device in devices_of(network):
+        decisions |= device.saved_decisions(
+            lambda table, name: column(getattr(result, table), name)
+        )
     return OperatingPoint(
+        decisions=decisions,
         tie_flows=entering[is_tie] / base - to_ground * (result.model == "ac"),
         vm=vm,
         va=np.radians(column(result.buses, "va_deg")),

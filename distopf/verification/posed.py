@@ -8,10 +8,11 @@ from typing import Any
 from distopf.errors import InputError
 from distopf.io.changes.contingencies import Contingencies
 from distopf.io.changes.timeline import UnclearTimes, instants
+from distopf.network.labels import CASE_TABLES
 from distopf.network.model import Network
 from distopf.old_formats.corrections import corrections
 from distopf.old_formats.reading import is_older_reading, read_today
-from distopf.results.result import TABLES, Result
+from distopf.results.result import Result, tables_of
 from distopf.results.saved_changes import saved_contingencies, saved_periods
 from distopf.results.summary import horizon_facts, saved_settings, study_facts
 from distopf.studies.posing import pose
@@ -50,7 +51,7 @@ class SavedProblem:
             yield Claim(False, "the summary says other things of the periods than the settings do")
         if (result.security is None) != (study.security is None):
             yield Claim(False, "the summary says other things of outages than the settings do")
-        present = {name for name in TABLES if getattr(result, name) is not None}
+        present = set(tables_of(result))
         if stray := sorted(present ^ self._expected_tables()):
             text = ", ".join(
                 f"{name} is {'extra' if name in present else 'missing'}" for name in stray
@@ -94,9 +95,8 @@ class SavedProblem:
         has_dispatch = result.objective is not None or result.soft_limits
         has_states = bool(study.security) and result.objective is not None
         is_due = {
-            **dict.fromkeys(("buses", "generators", "branches", "binding_limits"), has_dispatch),
-            "dc_lines": has_dispatch and len(grid.dc_lines),
-            "storage": has_dispatch and len(grid.storage),
+            **{name: has_dispatch and len(getattr(grid, name)) for name in CASE_TABLES},
+            **dict.fromkeys(("branches", "binding_limits"), has_dispatch),
             "periods": has_dispatch and study.periods,
             "period_changes": study.periods,
             **dict.fromkeys(("contingencies", "contingency_changes"), bool(study.security)),

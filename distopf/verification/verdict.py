@@ -18,7 +18,7 @@ from distopf.results.result import Result
 from distopf.results.summary import cost_unit, saved_settings
 from distopf.results.summary_shape import require_shape
 from distopf.runtime.folder import Folder
-from distopf.settings import RULES
+from distopf.settings import RULES, TABLE_FILES, Settings
 from distopf.verification.bounds import is_older_format, strict_bound_claims
 from distopf.verification.claim import Claim
 from distopf.verification.claims import claims_of
@@ -68,9 +68,10 @@ def verify(
         folder, result = Folder(result), read_result(result)
     lines = ["The problem that is checked:"]
     lines += [f"  {label:<11} {text}" for label, text in problem_lines(network, result, tables)]
-    if folder and folder.uri and isinstance(table := result.settings.get("cost_table"), str):
-        with_keys = {"cost_table": folder.uri.lending_keys_to(table)}  # it has saved none
-        result = replace(result, settings=result.settings | with_keys)
+    for name in TABLE_FILES:  # it has saved none of their keys
+        if folder and folder.uri and isinstance(table := result.settings.get(name), str):
+            with_keys = {name: folder.uri.lending_keys_to(table)}
+            result = replace(result, settings=result.settings | with_keys)
     if folder and (certificate := folder.read(CERTIFICATE)) is not None:
         lines.append(f"The certificate takes {len(certificate) / 1e3:.0f} kB.")
     lines.append(_NOT_CHECKED)
@@ -138,14 +139,10 @@ def problem_lines(
         yield "response", response_text(result)
     if len(case.storage) and result.case.get("storage") is None:
         yield "storage", WITHOUT_ENERGY
-    if settings.storage_final == "initial":
-        yield "storage_final", "initial: storage ends with the energy that it began with"
-    if settings.cost_table:
-        yield "cost_table", f"the costs are those of {settings.cost_table}, not the case's"
-    if not settings.dc_lines:
-        yield "dc_lines", "off: the case's DC lines are left out"
-    if not settings.dispatchable_loads:
-        yield "dispatchable_loads", "off: they need not keep their power factor"
+    defaults = Settings()
+    for name, rule in RULES.items():
+        if rule.poses and (value := getattr(settings, name)) != getattr(defaults, name):
+            yield name, rule.poses.format(value)
     if settings.max_voltage_difference and not dc:  # older releases let DC ignore these
         yield "max_voltage_difference", f"{settings.max_voltage_difference:g} p.u."
     if (by_row := settings.branch_voltage_difference) and not dc:
