@@ -89,6 +89,20 @@ class Settings:
         "a CSV or .xlsx file of generator costs, in place of the case's",
         poses="the costs are those of {}, not the case's",
     )
+    interfaces: bool = _setting(
+        True,
+        bool,
+        "enforce the case's interface limits",
+        since=8,
+        poses="off: the case's interface limits are left out",
+    )
+    interface_table: str | os.PathLike[str] | None = _setting(
+        None,
+        str,
+        "a CSV or .xlsx file of further interface limits",
+        since=8,
+        poses="those of {} are added",
+    )
     periods: Any = _setting(
         None,
         str,
@@ -285,6 +299,8 @@ class Keywords(TypedDict, total=False):
     dc_lines: bool
     dispatchable_loads: bool
     cost_table: str | os.PathLike[str] | None
+    interfaces: bool
+    interface_table: str | os.PathLike[str] | None
     periods: Any
     period_range: str | tuple[int, int] | None
     period_hours: float | None
@@ -322,6 +338,7 @@ TOPICS = {
     "what to return": "bound_only soft_limits absolute_tolerance",
     "limits and costs": "flow_limit cost_table max_voltage_difference branch_voltage_difference "
     "dc_lines dispatchable_loads",
+    "an operator's limits": "interfaces interface_table",
     "multi-period OPF": "periods period_range period_hours ramp storage_final",
     "security-constrained OPF (N-1)": "contingencies response redispatch emergency_rating "
     "skip_unsecurable",

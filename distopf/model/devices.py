@@ -7,6 +7,7 @@ import numpy as np
 from distopf.arrays import Bools
 from distopf.model.declaration import Device, LinearRows, Quantities, Variable
 from distopf.model.generators import CostCurveModel, DcLineModel, GeneratorModel
+from distopf.model.interfaces import InterfaceModel
 from distopf.model.ramps import RampModel, ResponseModel
 from distopf.model.storage import StorageModel
 from distopf.network.model import Network
@@ -21,6 +22,7 @@ DEVICES: list[type[Device]] = [
     RampModel,
     StorageModel,
     ResponseModel,
+    InterfaceModel,
 ]
 
 

@@ -103,7 +103,8 @@ def is_feasible(network: Network, point: OperatingPoint) -> bool:
 
 def _worst_in_ac(network: Network, point: OperatingPoint) -> _Violation:
     buses, units, branches = network.buses, network.generators, network.branches
-    surplus = bus_surplus(network, point.pg + 1j * point.qg, *branch_flows(network, point))
+    at_from, at_to = branch_flows(network, point)
+    surplus = bus_surplus(network, point.pg + 1j * point.qg, at_from, at_to)
     surplus -= np.conj(buses.shunt) * point.vm**2
     voltage = point.vm * np.exp(1j * point.va)
     drop = np.abs(voltage[branches.from_bus] - voltage[branches.to_bus])
@@ -116,6 +117,7 @@ def _worst_in_ac(network: Network, point: OperatingPoint) -> _Violation:
     return _worst(
         network,
         point,
+        at_from.real,
         by_bus={
             "real power balance": np.abs(surplus.real),
             "reactive power balance": np.abs(surplus.imag),
@@ -157,7 +159,7 @@ def check_dc(network: Network, point: OperatingPoint) -> Verdict:
         "angle across the tie": np.where(branches.is_tie, unexplained, 0),
     }
     balance = {"real power balance": np.abs(surplus)}
-    return _worst(network, point, balance, {}, limits).verdict(network)
+    return _worst(network, point, flows, balance, {}, limits).verdict(network)
 
 
 def bus_surplus(
@@ -174,6 +176,7 @@ def bus_surplus(
 def _worst(
     network: Network,
     point: OperatingPoint,
+    p_from: Floats,
     by_bus: dict[str, Floats],
     by_unit: dict[str, Floats],
     by_branch: dict[str, Floats],
@@ -200,6 +203,7 @@ def _worst(
         ("branch", branches.in_service, by_branch),
         ("dcline", lines.in_service, by_line),
         ("storage", storage.in_service, storage_violations(network, point) if len(storage) else {}),
+        ("if.lims", network.interfaces.in_service, _interface_violations(network, p_from)),
     ]
     worst = _Violation(0.0)
     for table, in_service, violations in families:
@@ -229,6 +233,13 @@ def _link_violations(network: Network, point: OperatingPoint) -> dict[str, Float
         violations[name] = np.zeros(len(bus))
         violations[name][unit] = excess
     return violations
+
+
+def _interface_violations(network: Network, p_from: Floats) -> dict[str, Floats]:
+    interfaces, members = network.interfaces, network.interface_branches
+    flow = np.zeros(len(interfaces))
+    np.add.at(flow, members.interface, members.sign * p_from[members.branch])
+    return {"interface limit": _excess(flow, interfaces.flow_min, interfaces.flow_max)}
 
 
 def _excess(value: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -298,3 +298,20 @@ class Storage(Table):
     q_max: Floats
     impedance: Complexes
     standby: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Interfaces(Groups):
+    """A limit on the sum of the real power that enters some branches at their from ends."""
+
+    CASE_TABLE, NOUN, HOLDS_AFTER_OUTAGE = "if.lims", "interface", False
+
+    flow_min: Floats
+    flow_max: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class InterfaceBranches(Table):
+    interface: Annotated[Ints, RowsOf("interfaces")]
+    branch: Annotated[Ints, RowsOf("branches")]
+    sign: Floats  # -1 for a branch that points against its interface

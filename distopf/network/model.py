@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from distopf.network.elements import (
     Decisions,
     Generators,
     Holds,
+    InterfaceBranches,
+    Interfaces,
     Ramps,
     Storage,
     Table,
@@ -48,6 +50,10 @@ class Outage(NamedTuple):
     period: int  # counted from 0
 
 
+def _optional(table: type[Table]) -> Any:
+    return field(default_factory=table.none, repr=False)
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """A grid with one row per row of its case file, in service or not.
@@ -66,14 +72,15 @@ class Network:
     dc_lines: DcLines = field(repr=False)
     flow_limit: str = field(repr=False)  # what ratings limit: apparent, current or real
     source: Source = field(repr=False)
-    cost_polynomials: CostPolynomials = field(
-        default_factory=CostPolynomials.none, repr=False, kw_only=True
-    )
-    storage: Storage = field(default_factory=Storage.none, repr=False, kw_only=True)
-    ramps: Ramps = field(default_factory=Ramps.none, repr=False, kw_only=True)
-    periods: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # their labels
-    holds: Holds = field(default_factory=Holds.none, repr=False, kw_only=True)
-    outages: tuple[Outage, ...] = field(default=(), repr=False, kw_only=True)
+    _: KW_ONLY
+    cost_polynomials: CostPolynomials = _optional(CostPolynomials)
+    storage: Storage = _optional(Storage)
+    ramps: Ramps = _optional(Ramps)
+    periods: tuple[str, ...] = field(default=(), repr=False)  # their labels
+    holds: Holds = _optional(Holds)
+    outages: tuple[Outage, ...] = field(default=(), repr=False)
+    interfaces: Interfaces = _optional(Interfaces)
+    interface_branches: InterfaceBranches = _optional(InterfaceBranches)
 
     @property
     def period_count(self) -> int:

@@ -28,6 +28,13 @@ _HEADINGS = {
         "gap_blame": "blame, %",
     },
     "dc_lines": {"name": "name", **_ENDS, **_FLOWS},
+    "interfaces": {
+        "name": "name",
+        "flow_mw": "flow, MW",
+        "min_mw": "least, MW",
+        "max_mw": "most, MW",
+    }
+    | {"mu_min": "price of the least", "mu_max": "price of the most"},
     "storage": {"name": "name", "bus": "bus", "bus_name": "bus name"}
     | {"charge_mw": "charge, MW", "discharge_mw": "discharge, MW", "q_mvar": "Q drawn, MVAr"}
     | {"energy_mwh": "energy, MWh", "lmp_energy": "value of a stored MWh"},

@@ -28,6 +28,7 @@ _TITLES = {
     "branches": "Branches",
     "dc_lines": "DC lines",
     "storage": "Storage",
+    "interfaces": "Interfaces",
 }
 
 

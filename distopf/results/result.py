@@ -20,6 +20,7 @@ class Result(Summary):
     branches: pyarrow.Table | None = field(default=None, repr=False)
     dc_lines: pyarrow.Table | None = field(default=None, repr=False)
     storage: pyarrow.Table | None = field(default=None, repr=False)
+    interfaces: pyarrow.Table | None = field(default=None, repr=False)
     periods: pyarrow.Table | None = field(default=None, repr=False)
     period_changes: pyarrow.Table | None = field(default=None, repr=False)
     contingencies: pyarrow.Table | None = field(default=None, repr=False)

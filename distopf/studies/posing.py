@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distopf.errors import InputError
-from distopf.io.files import as_file
+from distopf.io.case_settings import with_tables_as_set
 from distopf.model.devices import linked_outputs
 from distopf.network.merged import merged
 from distopf.network.model import Network
@@ -44,10 +44,7 @@ def pose(
     """
     if saved is not None and is_older_reading(saved):
         case = as_read_before(case)
-    if settings.cost_table:
-        from distopf.io.cost_table import with_cost_table
-
-        case = with_cost_table(case, as_file(settings.cost_table))
+    case = with_tables_as_set(case, settings)
     if settings.periods is not None:
         from distopf.io.changes.periods import read_periods
 

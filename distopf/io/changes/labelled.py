@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -93,3 +93,28 @@ def require_one_spelling(name: str, spellings: dict[str, str], row: Row, column:
     first = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
     if first != name:
         raise InputError(f"{row.where}: spells the {column} {first!r} differently, as {name!r}")
+
+
+def rows_by_name(rows: Iterable[Row], column: str, taken: Iterable[str]) -> dict[str, list[Row]]:
+    """Group rows by the name in this column. The case has the names that are `taken`."""
+    by_name: dict[str, list[Row]] = {}
+    spellings: dict[str, str] = {}
+    for row in rows:
+        require_one_spelling(name := label_of(row, column), spellings, row, column)
+        by_name.setdefault(name, []).append(row)
+    for name in by_name.keys() & set(taken):
+        raise InputError(f"{by_name[name][0].where}: the case already has the {column} {name!r}")
+    return by_name
+
+
+def stated_once(rows: Sequence[Row], column: str, default: float) -> float:
+    """Return a value that any of these rows may give. Those that do must agree."""
+    stated = [
+        (row.factor(column) if "share" in column else row.number(column), row) for row in rows
+    ]
+    given = [(value, row) for value, row in stated if value is not None]
+    for value, row in given:
+        if value != given[0][0]:
+            line = given[0][1].where.rpartition(", ")[2]
+            raise InputError(f"{row.where}: {column} is {value:g}, but {given[0][0]:g} in {line}")
+    return given[0][0] if given else default

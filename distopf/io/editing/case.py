@@ -39,7 +39,7 @@ class Case(Network):
         return list(self.source.notes)
 
     def table(self, name: str) -> pyarrow.Table:
-        """`buses`, `generators`, `branches`, `dc_lines`, `storage`, `costs` or `reactive_costs`."""
+        """Return one table, such as `buses`, `generators`, `branches`, `costs` or `interfaces`."""
         return pyarrow.table(changes.values_of(Draft.of(self), name))
 
     def to_pandas(self) -> dict[str, Any]:
@@ -72,7 +72,9 @@ class Case(Network):
         if file.suffix != ".m":
             raise InputError(f"{path}: a case is saved as a .m file")
         function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", file.stem, flags=re.ASCII))
-        tables = {name: table for name, table in self.source.tables.items() if table.any()}
+        tables = {
+            name: table for name, table in self.source.tables.items() if table.any() or "." in name
+        }
         comment = f"{self.name}, written by distopf."
         text = case_text(function, self.base_mva, tables, comment, self.source.names)
         if self.flow_limit != "apparent":

@@ -11,11 +11,12 @@ from distopf.errors import InputError
 from distopf.io.editing.columns import COLUMNS, Column, Name
 from distopf.io.editing.costs import Curve, cost_columns
 from distopf.io.editing.draft import Draft
-from distopf.io.tables.columns import OWNER_OF, POLYNOMIAL, Cost, Gen, column_number
+from distopf.io.editing.limits import LIMIT_COLUMNS, LIST_COLUMNS
+from distopf.io.tables.columns import OWNER_OF, POLYNOMIAL, Cost, Gen, Interface, column_number
 from distopf.io.tables.parts import named_devices
 from distopf.network.labels import CASE_TABLES
 
-TABLES = COLUMNS | {"costs": cost_columns(0), "reactive_costs": cost_columns(1)}
+TABLES = COLUMNS | LIMIT_COLUMNS | {"costs": cost_columns(0), "reactive_costs": cost_columns(1)}
 _OWNER = CASE_TABLES | {"costs": "gen", "reactive_costs": "gen"}
 # For a new element: the columns that must be given, and the MATPOWER values that are not zero.
 _NEW: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
@@ -27,6 +28,7 @@ _NEW: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
         ("bus", "energy_rating_mwh", "charge_rating_mw", "discharge_rating_mw"),
         {"STATUS": 1, "CHARGE_EFFICIENCY": 1, "DISCHARGE_EFFICIENCY": 1, "THERMAL_RATING": np.inf},
     ),
+    "interfaces": (("branches",), {"MIN": -np.inf, "MAX": np.inf}),
 }
 
 
@@ -54,7 +56,7 @@ def change(draft: Draft, table: str, which: Any, values: Mapping[str, Any]) -> N
             new_values = [value(before[row]) for row in rows]
         else:
             new_values = _one_each(
-                name, value, [keys[row] for row in rows], isinstance(column, Curve)
+                name, value, [keys[row] for row in rows], isinstance(column, (Curve, *LIST_COLUMNS))
             )
         for row, new_value in zip(rows, new_values, strict=True):
             _write(draft, column, row, new_value, f"{table}, {key_of(table)} {keys[row]}: {name}")
@@ -90,6 +92,8 @@ def _append_row(draft: Draft, owner: str) -> int:
     tables, row = draft.tables, len(draft.tables[owner])
     for name in (owner, *(further for further in OWNER_OF if OWNER_OF[further] == owner)):
         tables[name] = np.pad(tables[name], [(0, 1), (0, 0)])
+    if owner == "if.lims":
+        tables[owner][row, Interface.NUMBER] = tables["if.map"][:, 0].max(initial=0) + 1
     if (costs := tables.get(f"{owner}cost")) is not None and len(costs):
         free = np.eye(1, costs.shape[1], Cost.MODEL) * POLYNOMIAL
         tables[f"{owner}cost"] = np.insert(costs, range(row, len(costs) + 1, row), free, axis=0)

@@ -4,15 +4,16 @@ import io
 from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from distopf.errors import InputError
 from distopf.io.matlab.interpreter import run_case_file
-from distopf.io.tables.columns import BUS_NUMBER_COLUMNS, Bus
+from distopf.io.tables.columns import BUS_NUMBER_COLUMNS, STRUCTS, Bus
 from distopf.io.tables.further import with_further_tables
-from distopf.io.tables.raw_case import RawCase, by_row
+from distopf.io.tables.raw_case import RawCase, as_numbers, by_row
 from distopf.io.text import decode
 from distopf.settings import RULES
 
@@ -92,12 +93,38 @@ def read_mat(data: bytes, name: str, path: str) -> RawCase:
 
 
 def read_dictionary(fields: Mapping[str, Any], name: str, path: str) -> RawCase:
+    if isinstance(fields.get("if"), Mapping):
+        fields = {**fields, "if": _with_branches_from_one(fields["if"], path)}
     case = _interpreted(RawCase(name, path, dict(fields)), loose=False)
     return _counted_from_one(case) if _starts_at_zero(fields.get("bus")) else case
 
 
+def _with_branches_from_one(interfaces: Mapping[str, Any], path: str) -> dict[str, Any]:
+    """PYPOWER counts the branches of `if.map` from 0 and MATPOWER from 1, in like dictionaries."""
+    interfaces, table = dict(interfaces), as_numbers(interfaces.get("map", []))
+    first = interfaces.pop("counted_from", None)
+    if table is None or table.ndim != 2 or table.shape[1] < 2:
+        return interfaces  # it is empty, or is refused for that
+    if not (isinstance(first, Real) and first in (0, 1)):
+        raise InputError(
+            f"{path}: if.map may count branches from 0, as PYPOWER does, or from 1, as MATPOWER "
+            "does; say which with case['if']['counted_from'] = 0 or 1"
+        )
+    table[:, 1] += np.sign(table[:, 1]) * (first == 0)  # 0 has no sign, and is refused
+    return interfaces | {"map": table}
+
+
+def _with_flat_structs(case: RawCase) -> RawCase:
+    """Give the fields of a struct the names that they have in a program, such as `if.map`."""
+    fields = dict(case.fields)
+    for struct in sorted(STRUCTS & fields.keys()):
+        if isinstance(fields[struct], Mapping):
+            fields |= {f"{struct}.{name}": value for name, value in fields.pop(struct).items()}
+    return replace(case, fields=fields)
+
+
 def _interpreted(case: RawCase, loose: bool) -> RawCase:
-    case = with_further_tables(_versioned(case, loose))
+    case = with_further_tables(_versioned(_with_flat_structs(case), loose))
     fields = dict(case.fields)
     kind = fields.pop("flow_limit", "apparent")
     if not (isinstance(kind, str) and kind in RULES["flow_limit"].choices):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from distopf.arrays import Floats
+from distopf.io.tables.columns import name_field
 
 _HEADINGS = {"branch_currents": "%column_names% c_rating_a"}  # as PowerModels reads it
 
@@ -40,7 +41,7 @@ def case_text(
     for field, given in (names or {}).items():
         if given:
             rows = list(_name_rows(given, len(tables[field]) if field in tables else None))
-            lines += ["", f"mpc.{field}_name = {{", *rows, "};"]
+            lines += ["", f"mpc.{name_field(field)} = {{", *rows, "};"]
     return "\n".join(lines) + "\n"
 
 

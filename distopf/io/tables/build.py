@@ -9,8 +9,17 @@ import numpy as np
 
 from distopf.arrays import Bools, Floats, Ints
 from distopf.io.tables import validation
-from distopf.io.tables.columns import ISOLATED_BUS, REFERENCE_BUS, WIDTHS, Branch, Bus, Store
+from distopf.io.tables.columns import (
+    ISOLATED_BUS,
+    REFERENCE_BUS,
+    STRUCTS,
+    WIDTHS,
+    Branch,
+    Bus,
+    Store,
+)
 from distopf.io.tables.costs import is_one_point
+from distopf.io.tables.interfaces import interface_notes, read_interfaces
 from distopf.io.tables.raw_case import Faults, RawCase, listed
 from distopf.io.tables.storage import lacks_energy
 from distopf.io.tables.units import looks_like_load, read_units
@@ -19,7 +28,7 @@ from distopf.network.model import Network, Source
 
 _NO_RATING = 1e10
 _LONGEST_NAME = 200
-_NEEDS_TOGGLE = ("reserves", "if", "softlims")
+_NEEDS_TOGGLE = ("reserves", "softlims")
 
 
 def build_network(case: RawCase) -> Network:
@@ -33,6 +42,7 @@ def build_network(case: RawCase) -> Network:
     faults.raise_any()
     validation.find_tie_faults(network, faults)
     faults.raise_any()
+    network = network.with_tables(read_interfaces(network))
     referenced = with_reference_in_each_island(network)
     long_names = [
         name[:20]
@@ -42,18 +52,29 @@ def build_network(case: RawCase) -> Network:
     ]
     cut = listed(f"Names that are cut to {_LONGEST_NAME} characters", list(map(ascii, long_names)))
     on_file = (*case.notes, *_unused_fields(case), *cut)
-    notes = (*on_file, *_notes(network, referenced), *faults.notes())
+    notes = (*on_file, *_notes(network, referenced), *interface_notes(network), *faults.notes())
     source = replace(network.source, notes=notes, reader_notes=on_file)
     return replace(network, buses=referenced, source=source)
 
 
 def rebuilt(network: Network, name: str | None = None, **tables: Floats) -> Network:
-    """A network from the same source, with some of its tables replaced."""
+    """Build a network from the same source, with some of its tables replaced."""
     source = network.source
     fields = {"baseMVA": network.base_mva, **source.tables, **tables}
     case = RawCase(name or network.name, source.path, fields, source.sha256, source.reader_notes)
     kept = replace(case, flow_limit=network.flow_limit, names=source.names)
     return build_network(replace(kept, older_reading=source.older_reading))
+
+
+def without_struct(network: Network, struct: str) -> Network:
+    """Build the case again without all the fields of one struct, such as `if`."""
+    source = network.source
+    fields = [name for name in source.tables if name.startswith(f"{struct}.")]
+    if not any(len(source.tables[name]) for name in fields):
+        return network
+    names = {table: given for table, given in source.names.items() if table not in fields}
+    unnamed = replace(network, source=replace(source, names=names))
+    return rebuilt(unnamed, None, **{name: source.tables[name][:0] for name in fields})
 
 
 def _network(case: RawCase, base: float, tables: dict[str, Floats], faults: Faults) -> Network:
@@ -165,7 +186,7 @@ def with_reference_in_each_island(network: Network) -> Buses:
 
 def _unused_fields(case: RawCase) -> Iterator[str]:
     others = dict.fromkeys(
-        name.partition(".")[0]
+        name if name.partition(".")[0] in STRUCTS else name.partition(".")[0]
         for name in case.fields
         if name not in ("version", "baseMVA", *WIDTHS)
     )

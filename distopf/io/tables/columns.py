@@ -49,6 +49,12 @@ class BranchDevice(IntEnum):
     CIRCUIT_OF, WINDING_OF = range(2)
 
 
+class Interface(IntEnum):
+    """The columns of `if.lims`. Those of `if.map` are a number, and a branch row with its sign."""
+
+    NUMBER, MIN, MAX = range(3)
+
+
 class Cost(IntEnum):
     MODEL, NCOST, FIRST = 0, 3, 4
 
@@ -66,6 +72,7 @@ NAMED_COLUMNS: dict[str, type[IntEnum]] = {
     "branch": Branch,
     "dcline": DcLine,
     "storage": Store,
+    "if.lims": Interface,
 }
 # Columns that are carried along, and so need not hold valid numbers.
 CARRIED_COLUMNS = {
@@ -93,7 +100,10 @@ WIDTHS = {
     "branch_devices": (2, 2),
     "storage": (17, 20),
     "time_elapsed": (1, 1),
+    "if.map": (2, 2),
+    "if.lims": (3, 3),
 }
+STRUCTS = {name.partition(".")[0] for name in WIDTHS if "." in name}
 FURTHER_BRANCH_TABLES = ("end_shunts", "branch_currents", "branch_devices")
 # The tables that are either empty, or have a row for each row of this other one.
 OWNER_OF = dict.fromkeys(FURTHER_BRANCH_TABLES, "branch") | {"bus_parts": "bus"}
@@ -101,3 +111,9 @@ OWNER_OF = dict.fromkeys(FURTHER_BRANCH_TABLES, "branch") | {"bus_parts": "bus"}
 
 def column_number(table: str, name: str) -> int:
     return CARRIED_COLUMNS.get(table, {}).get(name) or NAMED_COLUMNS[table][name]
+
+
+def name_field(table: str) -> str:
+    """Return the field of a case that has the names of a table's rows."""
+    struct, is_nested, _ = table.partition(".")
+    return f"{struct}.name" if is_nested else f"{table}_name"

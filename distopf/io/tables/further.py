@@ -8,11 +8,11 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.io.matlab.values import Cells
-from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, Branch, Store
+from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, Branch, Store, name_field
 from distopf.io.tables.raw_case import Faults, RawCase, as_numbers
 from distopf.io.tables.unmodelled import OTHER_COLUMNS
 
-_NAMED = ("bus", "gen", "branch", "dcline", "switch", "storage")
+_NAMED = ("bus", "gen", "branch", "dcline", "switch", "storage", "if.lims")
 _CURRENT_COLUMNS = {"branch": "c_rating_a", "switch": "current_rating", "storage": "current_rating"}
 _SWITCH_WIDTH = 7  # from bus, to bus, P, Q, state, rating, status
 _OLDER_STORAGE_WIDTH = 14  # without the present powers and the reactive loss
@@ -24,7 +24,7 @@ def with_further_tables(case: RawCase) -> RawCase:
     fields = dict(case.fields)
     for table in _NAMED:
         count = _row_count(case.fields.get(table, []))
-        for field, given in _columns(case, table, "name", f"{table}_name"):
+        for field, given in _columns(case, table, "name", name_field(table)):
             if len(given) == count:
                 names[table] = {
                     row: text for row, value in enumerate(given) if (text := _text(value))

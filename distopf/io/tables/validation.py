@@ -14,6 +14,7 @@ from distopf.io.tables.columns import (
     Bus,
     Gen,
 )
+from distopf.io.tables.interfaces import find_interface_faults
 from distopf.io.tables.raw_case import Faults, RawCase, as_numbers
 from distopf.io.tables.storage import find_storage_faults, is_modelled
 from distopf.io.tables.unmodelled import find_unmodelled
@@ -25,6 +26,7 @@ _MAY_BE_INFINITE = {
     "gen": {"QMAX": np.inf, "PMAX": np.inf, "QMIN": -np.inf, "PMIN": -np.inf},
     "branch": {"RATE_A": np.inf, "ANGMAX": np.inf, "ANGMIN": -np.inf},
     "dcline": {"QMAXF": np.inf, "QMAXT": np.inf, "QMINF": -np.inf, "QMINT": -np.inf},
+    "if.lims": {"MAX": np.inf, "MIN": -np.inf},
     "storage": {"QMAX": np.inf, "QMIN": -np.inf}
     | {f"{kind}_RATING": np.inf for kind in ("CHARGE", "DISCHARGE", "THERMAL", "CURRENT")},
 }
@@ -92,6 +94,7 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
         faults.add(name, ~(np.abs(tables[name]).max(axis=1) < _LARGEST), "is not finite")
     faults.add("branch_currents", np.isnan(tables["branch_currents"][:, 0]), "is not a number")
     find_storage_faults(tables, faults)
+    find_interface_faults(tables, faults)
 
 
 def find_network_faults(network: Network, faults: Faults) -> None:

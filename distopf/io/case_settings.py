@@ -1,0 +1,20 @@
+"""The settings that change a case's own tables. A reader is loaded only if they name its file."""
+
+from distopf.io.files import as_file
+from distopf.io.tables.build import without_struct
+from distopf.network.model import Network
+from distopf.settings import Settings
+
+
+def with_tables_as_set(case: Network, settings: Settings) -> Network:
+    if settings.cost_table:
+        from distopf.io.cost_table import with_cost_table
+
+        case = with_cost_table(case, as_file(settings.cost_table))
+    if not settings.interfaces:
+        case = without_struct(case, "if")
+    if settings.interface_table:
+        from distopf.io.interface_table import with_interface_table
+
+        case = with_interface_table(case, as_file(settings.interface_table))
+    return case
