@@ -103,6 +103,28 @@ class Settings:
         since=8,
         poses="those of {} are added",
     )
+    reserves: bool = _setting(
+        True,
+        bool,
+        "hold the case's spinning reserves",
+        since=8,
+        poses="off: the case's reserves are left out",
+    )
+    reserve_table: str | os.PathLike[str] | None = _setting(
+        None,
+        str,
+        "a CSV or .xlsx file of further reserve zones, and of what reserve costs",
+        since=8,
+        poses="the zones and offers of {} are added",
+    )
+    reserve_share: float | None = _setting(
+        None,
+        float,
+        "a reserve zone of all generators, which needs this share of each period's load",
+        least=0,
+        since=8,
+        poses="all generators together hold {:g} times the load in reserve",
+    )
     periods: Any = _setting(
         None,
         str,
@@ -301,6 +323,9 @@ class Keywords(TypedDict, total=False):
     cost_table: str | os.PathLike[str] | None
     interfaces: bool
     interface_table: str | os.PathLike[str] | None
+    reserves: bool
+    reserve_table: str | os.PathLike[str] | None
+    reserve_share: float | None
     periods: Any
     period_range: str | tuple[int, int] | None
     period_hours: float | None
@@ -338,7 +363,7 @@ TOPICS = {
     "what to return": "bound_only soft_limits absolute_tolerance",
     "limits and costs": "flow_limit cost_table max_voltage_difference branch_voltage_difference "
     "dc_lines dispatchable_loads",
-    "an operator's limits": "interfaces interface_table",
+    "an operator's limits": "interfaces interface_table reserves reserve_table reserve_share",
     "multi-period OPF": "periods period_range period_hours ramp storage_final",
     "security-constrained OPF (N-1)": "contingencies response redispatch emergency_rating "
     "skip_unsecurable",

@@ -67,4 +67,9 @@ def _limits_of_each_copy(source: Mapping[str, Floats], copies: int) -> dict[str,
     members[..., 0] += stride * copy
     limits[..., 0] += stride * copy
     members[..., 1] += np.sign(members[..., 1]) * len(source["branch"]) * copy
-    return {"if.map": np.vstack(list(members)), "if.lims": np.vstack(list(limits))}
+    return {
+        "if.map": np.vstack(list(members)),
+        "if.lims": np.vstack(list(limits)),
+        "reserves.zones": np.kron(np.eye(copies), source["reserves.zones"]),
+        "reserves.load_share": np.tile(source["reserves.load_share"], (copies, 1)) / copies,
+    }

@@ -9,6 +9,7 @@ from distopf.model.declaration import Device, LinearRows, Quantities, Variable
 from distopf.model.generators import CostCurveModel, DcLineModel, GeneratorModel
 from distopf.model.interfaces import InterfaceModel
 from distopf.model.ramps import RampModel, ResponseModel
+from distopf.model.reserves import ReserveModel
 from distopf.model.storage import StorageModel
 from distopf.network.model import Network
 from distopf.network.states import with_costs_times
@@ -23,6 +24,7 @@ DEVICES: list[type[Device]] = [
     StorageModel,
     ResponseModel,
     InterfaceModel,
+    ReserveModel,
 ]
 
 

@@ -196,7 +196,8 @@ def _worst(
     by_line = {"losses": np.abs(sent - received - lines.fixed_loss - lines.loss_share * sent)}
 
     storage = network.storage
-    by_unit |= _link_violations(network, point)
+    of_reserves, by_zone = _reserve_violations(network, point)
+    by_unit |= _link_violations(network, point) | of_reserves
     families = [
         ("bus", buses.in_service, by_bus),
         ("unit", units.in_service, by_unit),
@@ -204,6 +205,7 @@ def _worst(
         ("dcline", lines.in_service, by_line),
         ("storage", storage.in_service, storage_violations(network, point) if len(storage) else {}),
         ("if.lims", network.interfaces.in_service, _interface_violations(network, p_from)),
+        ("reserves.req", network.reserves.in_service, by_zone),
     ]
     worst = _Violation(0.0)
     for table, in_service, violations in families:
@@ -240,6 +242,25 @@ def _interface_violations(network: Network, p_from: Floats) -> dict[str, Floats]
     flow = np.zeros(len(interfaces))
     np.add.at(flow, members.interface, members.sign * p_from[members.branch])
     return {"interface limit": _excess(flow, interfaces.flow_min, interfaces.flow_max)}
+
+
+def _reserve_violations(
+    network: Network, point: OperatingPoint
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Return the violations by unit and by zone. A unit without an offer may hold no reserve."""
+    zones, offers, members = network.reserves, network.reserve_offers, network.reserve_members
+    if not len(zones):
+        return {}, {}
+    offered = point.decisions.get("reserve_offers", np.zeros(len(offers)))
+    reserve, most = np.zeros((2, len(network.generators)))
+    reserve[offers.unit], most[offers.unit] = offered, offers.most * offers.in_service
+    held = np.zeros(len(zones))
+    np.add.at(held, members.zone, (offered * offers.in_service)[members.offer])
+    by_unit = {
+        "reserve limit": _excess(reserve, 0 * most, most),
+        "headroom": np.where(reserve > 0, point.pg + reserve - network.generators.p_max, 0),
+    }
+    return by_unit, {"reserve requirement": zones.required - held}
 
 
 def _excess(value: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -315,3 +315,27 @@ class InterfaceBranches(Table):
     interface: Annotated[Ints, RowsOf("interfaces")]
     branch: Annotated[Ints, RowsOf("branches")]
     sign: Floats  # -1 for a branch that points against its interface
+
+
+@dataclass(frozen=True, eq=False)
+class ReserveZones(Groups):
+    """Some generators must together hold a spinning reserve."""
+
+    CASE_TABLE, NOUN, HOLDS_AFTER_OUTAGE = "reserves.req", "reserve zone", False
+
+    required: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReserveOffers(Decisions):
+    """The reserve of each generator. It counts in every zone that the generator belongs to."""
+
+    HOLDS_AFTER_OUTAGE = False
+
+    unit: UnitRows
+
+
+@dataclass(frozen=True, eq=False)
+class ReserveMembers(Table):
+    zone: Annotated[Ints, RowsOf("reserves")]
+    offer: Annotated[Ints, RowsOf("reserve_offers")]

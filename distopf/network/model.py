@@ -25,6 +25,9 @@ from distopf.network.elements import (
     InterfaceBranches,
     Interfaces,
     Ramps,
+    ReserveMembers,
+    ReserveOffers,
+    ReserveZones,
     Storage,
     Table,
 )
@@ -81,6 +84,9 @@ class Network:
     outages: tuple[Outage, ...] = field(default=(), repr=False)
     interfaces: Interfaces = _optional(Interfaces)
     interface_branches: InterfaceBranches = _optional(InterfaceBranches)
+    reserves: ReserveZones = _optional(ReserveZones)
+    reserve_offers: ReserveOffers = _optional(ReserveOffers)
+    reserve_members: ReserveMembers = _optional(ReserveMembers)
 
     @property
     def period_count(self) -> int:

@@ -19,7 +19,7 @@ _HEADINGS = {
     "buses": {"bus": "bus", "name": "name", **_LABELS, "vm_pu": "voltage, p.u."}
     | {"va_deg": "angle, degrees", "lmp_p": "price of P", "lmp_q": "price of Q"},
     "generators": {"name": "name", "bus": "bus", "bus_name": "bus name", **_LABELS}
-    | {"pg_mw": "P, MW", "qg_mvar": "Q, MVAr"},
+    | {"pg_mw": "P, MW", "qg_mvar": "Q, MVAr", "reserve_mw": "reserve, MW"},
     "branches": {
         "name": "name",
         **_ENDS,
@@ -28,13 +28,10 @@ _HEADINGS = {
         "gap_blame": "blame, %",
     },
     "dc_lines": {"name": "name", **_ENDS, **_FLOWS},
-    "interfaces": {
-        "name": "name",
-        "flow_mw": "flow, MW",
-        "min_mw": "least, MW",
-        "max_mw": "most, MW",
-    }
-    | {"mu_min": "price of the least", "mu_max": "price of the most"},
+    "interfaces": {"name": "name", "flow_mw": "flow, MW", "min_mw": "least, MW"}
+    | {"max_mw": "most, MW", "mu_min": "price of the least", "mu_max": "price of the most"},
+    "reserves": {"name": "name", "required_mw": "required, MW", "reserve_mw": "held, MW"}
+    | {"price": "price of reserve"},
     "storage": {"name": "name", "bus": "bus", "bus_name": "bus name"}
     | {"charge_mw": "charge, MW", "discharge_mw": "discharge, MW", "q_mvar": "Q drawn, MVAr"}
     | {"energy_mwh": "energy, MWh", "lmp_energy": "value of a stored MWh"},

@@ -29,6 +29,7 @@ _TITLES = {
     "dc_lines": "DC lines",
     "storage": "Storage",
     "interfaces": "Interfaces",
+    "reserves": "Reserve zones",
 }
 
 

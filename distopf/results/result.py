@@ -21,6 +21,7 @@ class Result(Summary):
     dc_lines: pyarrow.Table | None = field(default=None, repr=False)
     storage: pyarrow.Table | None = field(default=None, repr=False)
     interfaces: pyarrow.Table | None = field(default=None, repr=False)
+    reserves: pyarrow.Table | None = field(default=None, repr=False)
     periods: pyarrow.Table | None = field(default=None, repr=False)
     period_changes: pyarrow.Table | None = field(default=None, repr=False)
     contingencies: pyarrow.Table | None = field(default=None, repr=False)

@@ -16,7 +16,7 @@ from distopf.results.result import Result
 from distopf.studies.study import Study
 from distopf.verification.claim import AGREEMENT, Claim, agree
 
-_UNCHECKED = re.compile(r"^(mu_|lmp_|area|zone)|name$")
+_UNCHECKED = re.compile(r"^(mu_|lmp_|area|zone)|(name|price)$")
 _LARGEST_GAIN = 1e-6  # of the cost
 
 

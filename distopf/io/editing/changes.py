@@ -11,8 +11,8 @@ from distopf.errors import InputError
 from distopf.io.editing.columns import COLUMNS, Column, Name
 from distopf.io.editing.costs import Curve, cost_columns
 from distopf.io.editing.draft import Draft
-from distopf.io.editing.limits import LIMIT_COLUMNS, LIST_COLUMNS
-from distopf.io.tables.columns import OWNER_OF, POLYNOMIAL, Cost, Gen, Interface, column_number
+from distopf.io.editing.limits import LIMIT_COLUMNS, LIST_COLUMNS, follow_new_row
+from distopf.io.tables.columns import OWNER_OF, POLYNOMIAL, Cost, Gen, column_number
 from distopf.io.tables.parts import named_devices
 from distopf.network.labels import CASE_TABLES
 
@@ -29,6 +29,7 @@ _NEW: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
         {"STATUS": 1, "CHARGE_EFFICIENCY": 1, "DISCHARGE_EFFICIENCY": 1, "THERMAL_RATING": np.inf},
     ),
     "interfaces": (("branches",), {"MIN": -np.inf, "MAX": np.inf}),
+    "reserves": (("generators",), {}),
 }
 
 
@@ -92,8 +93,7 @@ def _append_row(draft: Draft, owner: str) -> int:
     tables, row = draft.tables, len(draft.tables[owner])
     for name in (owner, *(further for further in OWNER_OF if OWNER_OF[further] == owner)):
         tables[name] = np.pad(tables[name], [(0, 1), (0, 0)])
-    if owner == "if.lims":
-        tables[owner][row, Interface.NUMBER] = tables["if.map"][:, 0].max(initial=0) + 1
+    follow_new_row(draft, owner)
     if (costs := tables.get(f"{owner}cost")) is not None and len(costs):
         free = np.eye(1, costs.shape[1], Cost.MODEL) * POLYNOMIAL
         tables[f"{owner}cost"] = np.insert(costs, range(row, len(costs) + 1, row), free, axis=0)

@@ -21,6 +21,7 @@ from distopf.io.tables.columns import (
 from distopf.io.tables.costs import is_one_point
 from distopf.io.tables.interfaces import interface_notes, read_interfaces
 from distopf.io.tables.raw_case import Faults, RawCase, listed
+from distopf.io.tables.reserves import read_reserves, reserve_notes
 from distopf.io.tables.storage import lacks_energy
 from distopf.io.tables.units import looks_like_load, read_units
 from distopf.network.elements import TIE_IMPEDANCE, Branches, Buses
@@ -28,7 +29,7 @@ from distopf.network.model import Network, Source
 
 _NO_RATING = 1e10
 _LONGEST_NAME = 200
-_NEEDS_TOGGLE = ("reserves", "softlims")
+_NEEDS_TOGGLE = ("softlims",)
 
 
 def build_network(case: RawCase) -> Network:
@@ -42,7 +43,7 @@ def build_network(case: RawCase) -> Network:
     faults.raise_any()
     validation.find_tie_faults(network, faults)
     faults.raise_any()
-    network = network.with_tables(read_interfaces(network))
+    network = network.with_tables(read_interfaces(network) | read_reserves(network))
     referenced = with_reference_in_each_island(network)
     long_names = [
         name[:20]
@@ -52,7 +53,8 @@ def build_network(case: RawCase) -> Network:
     ]
     cut = listed(f"Names that are cut to {_LONGEST_NAME} characters", list(map(ascii, long_names)))
     on_file = (*case.notes, *_unused_fields(case), *cut)
-    notes = (*on_file, *_notes(network, referenced), *interface_notes(network), *faults.notes())
+    on_limits = (*interface_notes(network), *reserve_notes(network))
+    notes = (*on_file, *_notes(network, referenced), *on_limits, *faults.notes())
     source = replace(network.source, notes=notes, reader_notes=on_file)
     return replace(network, buses=referenced, source=source)
 

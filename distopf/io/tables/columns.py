@@ -86,6 +86,7 @@ PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
 # `end_shunts` is not MATPOWER's: G and B at each branch's from end and to end, on top of its B.
 # Nor is `branch_currents`: each branch's current rating, in MVA at one per unit of voltage.
 # Nor are `bus_parts` and `branch_devices`, whose columns are above.
+# Nor is `reserves.load_share`: the share of the whole load that a zone needs on top of its `req`.
 # `storage` and `time_elapsed`, the hours of a period, are PowerModels'.
 WIDTHS = {
     "bus": (13, 13),
@@ -102,6 +103,7 @@ WIDTHS = {
     "time_elapsed": (1, 1),
     "if.map": (2, 2),
     "if.lims": (3, 3),
+    **{f"reserves.{name}": (1, None) for name in ("zones", "req", "load_share", "cost", "qty")},
 }
 STRUCTS = {name.partition(".")[0] for name in WIDTHS if "." in name}
 FURTHER_BRANCH_TABLES = ("end_shunts", "branch_currents", "branch_devices")

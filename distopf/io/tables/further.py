@@ -12,7 +12,7 @@ from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, Branch, Store, name
 from distopf.io.tables.raw_case import Faults, RawCase, as_numbers
 from distopf.io.tables.unmodelled import OTHER_COLUMNS
 
-_NAMED = ("bus", "gen", "branch", "dcline", "switch", "storage", "if.lims")
+_NAMED = ("bus", "gen", "branch", "dcline", "switch", "storage", "if.lims", "reserves.req")
 _CURRENT_COLUMNS = {"branch": "c_rating_a", "switch": "current_rating", "storage": "current_rating"}
 _SWITCH_WIDTH = 7  # from bus, to bus, P, Q, state, rating, status
 _OLDER_STORAGE_WIDTH = 14  # without the present powers and the reactive loss

@@ -16,6 +16,7 @@ from distopf.io.tables.columns import (
 )
 from distopf.io.tables.interfaces import find_interface_faults
 from distopf.io.tables.raw_case import Faults, RawCase, as_numbers
+from distopf.io.tables.reserves import full_reserve_tables
 from distopf.io.tables.storage import find_storage_faults, is_modelled
 from distopf.io.tables.unmodelled import find_unmodelled
 from distopf.network.model import Network
@@ -58,7 +59,7 @@ def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Float
     if base is None or len(tables) < len(WIDTHS) or base.size != 1:
         faults.raise_any()
     assert base is not None
-    return base.item(), tables
+    return base.item(), tables | full_reserve_tables(tables, faults)
 
 
 def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
