@@ -125,6 +125,13 @@ class Settings:
         since=8,
         poses="all generators together hold {:g} times the load in reserve",
     )
+    shed_price: float | None = _setting(
+        None,
+        float,
+        "any bus may shed load at this price, in $/MWh",
+        since=8,
+        poses="any bus may shed load at {:g} $/MWh",
+    )
     periods: Any = _setting(
         None,
         str,
@@ -326,6 +333,7 @@ class Keywords(TypedDict, total=False):
     reserves: bool
     reserve_table: str | os.PathLike[str] | None
     reserve_share: float | None
+    shed_price: float | None
     periods: Any
     period_range: str | tuple[int, int] | None
     period_hours: float | None
@@ -363,7 +371,8 @@ TOPICS = {
     "what to return": "bound_only soft_limits absolute_tolerance",
     "limits and costs": "flow_limit cost_table max_voltage_difference branch_voltage_difference "
     "dc_lines dispatchable_loads",
-    "an operator's limits": "interfaces interface_table reserves reserve_table reserve_share",
+    "an operator's limits": "interfaces interface_table reserves reserve_table reserve_share "
+    "shed_price",
     "multi-period OPF": "periods period_range period_hours ramp storage_final",
     "security-constrained OPF (N-1)": "contingencies response redispatch emergency_rating "
     "skip_unsecurable",

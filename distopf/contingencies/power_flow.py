@@ -1,12 +1,12 @@
 """Newton's power flow, with the mismatch of real power shared among the units."""
 
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from distopf.arrays import Bools, Complexes, Floats
+from distopf.network.losses import admittances, at_nodes, power_slopes
 from distopf.network.merged import MergedNetwork, merged
 from distopf.network.model import Network, OperatingPoint
 
@@ -24,11 +24,8 @@ def power_flow(
     `may_yield`, do so within their Q limits.
     """
     grid = merged(live)
-    if isinstance(grid, MergedNetwork):
-        roots = np.resize(np.unique(grid.ties.root), len(grid.buses))
-        start = replace(start, vm=start.vm[roots], va=start.va[roots])
     with np.errstate(all="ignore"):
-        point = _Newton(grid, start, weight, regulates).solve(may_yield)
+        point = _Newton(grid, at_nodes(grid, start), weight, regulates).solve(may_yield)
     if point and isinstance(grid, MergedNetwork):
         return grid.unmerged(point, np.zeros(grid.ties.is_free.sum(), complex))
     return point
@@ -42,7 +39,7 @@ class _Newton:
     ) -> None:
         units, count = grid.generators, len(grid.buses)
         self._grid, self._start, self._island = grid, start, grid.islands()
-        self._Y, self._root = _admittances(grid), grid.roots(self._island)
+        self._Y, self._root = admittances(grid), grid.roots(self._island)
         self._direction = weight * (1 + 1j * np.nan_to_num(units.q_per_p))
         self._moved = self._at_buses(self._direction)
         # Where no unit can move, the mismatch is left at the reference bus, for the check to find.
@@ -70,7 +67,7 @@ class _Newton:
                 mismatch, more_q, switches = mismatch + 1j * (more_q - within), within, switches - 1
             elif worst < _TOLERANCE:
                 return self._point(vm, va, factor, more_q)
-            if (step := self._step(voltage, leaving, mismatch)) is None:
+            if (step := self._step(voltage, mismatch)) is None:
                 return None
             factor += step[0, self._root][self._island]
             step[0, self._root] = 0
@@ -78,16 +75,14 @@ class _Newton:
             vm, more_q = vm + step[1] * ~self._is_held, more_q + step[1] * self._is_held
         return None
 
-    def _step(self, voltage: Complexes, leaving: Complexes, mismatch: Complexes) -> Floats | None:
-        Y, count = self._Y, len(voltage)
-        every, vm = np.arange(count), np.abs(voltage)
-        terms = voltage[Y.row] * (Y.data * voltage[Y.col]).conj()
-        row, column = np.append(Y.row, every), np.append(Y.col, every)
+    def _step(self, voltage: Complexes, mismatch: Complexes) -> Floats | None:
+        count, every = len(voltage), np.arange(len(voltage))
+        row, column, by_angle, by_magnitude = power_slopes(self._Y, voltage)
         turns, floats = ~np.isin(every, self._root)[column], ~self._is_held[column]
         sharing, held = np.flatnonzero(self._moved), np.flatnonzero(self._is_held)
         blocks = [  # rows, columns and complex slopes
-            (row[turns], column[turns], 1j * np.append(-terms, leaving)[turns]),
-            (row[floats], count + column[floats], (np.append(terms, leaving) / vm[column])[floats]),
+            (row[turns], column[turns], by_angle[turns]),
+            (row[floats], count + column[floats], by_magnitude[floats]),
             (sharing, self._root[self._island[sharing]], -self._moved[sharing]),
             (held, count + held, np.full(len(held), -1j)),
         ]
@@ -117,11 +112,3 @@ class _Newton:
         total = np.zeros(len(self._island), complex)
         np.add.at(total, self._grid.generators.bus, of_units)
         return total
-
-
-def _admittances(grid: Network) -> sparse.coo_array:
-    (level, across), (near, far) = grid.branches.end_admittances(), grid.branches.end_buses()
-    every = np.arange(len(grid.buses))
-    places = np.concatenate([near, near, every]), np.concatenate([near, far, every])
-    entries = np.concatenate([level + across, -across, grid.buses.shunt])
-    return sparse.csr_array((entries, places), (len(every),) * 2).tocoo()

@@ -75,9 +75,9 @@ class SecurityConstraints:
         period, contingency = divmod(number, len(self.contingencies.labels))
         listed, state = self.contingencies, self.in_emergency[period]
         if (lost := listed.lost(contingency)) is None:
-            return self._as_after(
-                self.as_set(listed.applied(contingency, self.period_cases[period]))
-            )
+            changed = self.as_set(listed.applied(contingency, self.period_cases[period]))
+            _require_same_shedding(state, changed, listed, contingency)
+            return self._as_after(changed)
         units, branches = state.generators.in_service.copy(), state.branches.in_service.copy()
         units[np.array(lost["generator"], int) - 1] = False
         branches[np.array(lost["branch"], int) - 1] = False
@@ -196,6 +196,19 @@ class SecurityConstraints:
             ramps = period_case.source.tables["gen"][:, column_number("gen", "RAMP_10")]
             digest.update((np.nan_to_num(ramps).astype(np.float32) + 0).tobytes())
         return digest.hexdigest()
+
+
+def _require_same_shedding(
+    before: Network, after: Network, listed: Contingencies, contingency: int
+) -> None:
+    """Refuse to change a load that may be shed, since what stays shed would be unclear."""
+    was, now = (state.generators.take(state.shedding.unit) for state in (before, after))
+    differs = (was.p_max != now.p_max) | (was.q_min != now.q_min) | (was.q_max != now.q_max)
+    for row in np.flatnonzero(differs)[:1].tolist():
+        raise InputError(
+            f"{listed.source}: contingency {listed.labels[contingency]!r} changes the load of "
+            f"{short_name(before, 'bus', row)}, which is not supported with load shedding"
+        )
 
 
 def _without_stored_energy(state: Network) -> Network:

@@ -103,6 +103,7 @@ def _corrective_state(allowed: Network, start: OperatingPoint) -> OperatingPoint
     """Share the mismatch by the units' room, and hold the voltages for as long as they can."""
     units = allowed.generators
     pg, qg = np.clip([start.pg, start.qg], [units.p_min, units.q_min], [units.p_max, units.q_max])
+    qg = np.where(np.isnan(units.q_per_p), qg, units.q_per_p * pg)
     weight = np.minimum(np.minimum(pg - units.p_min, units.p_max - pg), _LARGEST_WEIGHT)
     weight[allowed.dc_lines.to_unit] = 0
     regulates = (units.q_min < units.q_max) & np.isnan(units.q_per_p)

@@ -11,10 +11,12 @@ from distopf.dc.interior_point import solve_by_clarabel
 from distopf.dc.model import DcProgram
 from distopf.network.model import Diagnosis, Dispatch
 from distopf.recovery.changes import (
+    DEAREST_SHEDDING,
     changeable_outputs,
     checked_changes,
     easing_weights,
     link_families,
+    reducible_load,
     slack_weight,
 )
 from distopf.runtime.journal import Journal
@@ -59,7 +61,7 @@ def _most(program: DcProgram, side: str, family: str) -> Floats:
         room = np.inf if side == "less" else np.maximum(live.generators.p_min, 0)
         return np.where(changeable_outputs(live)["pg"], room, 0.0)
     if (side, family) == ("less", "p_balance"):
-        return np.maximum(live.buses.load.real, 0)
+        return reducible_load(live)
     lower, upper = (program.by_family(limits)[family] for limits in (program.lower, program.upper))
     return np.where(np.isfinite(upper if side == "less" else lower), np.inf, 0.0)
 
@@ -76,6 +78,8 @@ def _with_slacks(program: DcProgram, most: dict[str, Floats]) -> DcProgram:
         [np.full(len(room), slack_weight(name, by_family)) for name, room in most.items()]
     )
     q, none = _COST_WEIGHT * program.q, np.zeros(len(weights))
+    shed = np.arange(len(q))[program.columns_of["pg"]][program.network.shedding.unit]
+    q[shed] = np.minimum(q[shed], _COST_WEIGHT * DEAREST_SHEDDING)
     for variable in program.declarations.variables:
         q[program.columns_of[variable.name]] += variable.reluctance
     blocks = [[program.A, sparse.hstack(columns)], [None, sparse.eye_array(len(weights))]]

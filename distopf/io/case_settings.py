@@ -1,8 +1,10 @@
 """The settings that change a case's own tables. A reader is loaded only if they name its file."""
 
+import numpy as np
+
 from distopf.errors import InputError
 from distopf.io.files import as_file
-from distopf.io.tables.build import without_struct
+from distopf.io.tables.build import rebuilt, without_struct
 from distopf.network.model import Network
 from distopf.settings import Settings
 
@@ -33,4 +35,7 @@ def with_tables_as_set(case: Network, settings: Settings) -> Network:
             f"{as_file(settings.reserve_table)}: has offers, but there is no reserve zone; "
             "add one there, or give --reserve-share"
         )
+    if settings.shed_price:
+        own = np.resize(case.source.tables["shed_prices"], (len(case.buses), 1))
+        case = rebuilt(case, None, shed_prices=np.where(own > 0, own, settings.shed_price))
     return case

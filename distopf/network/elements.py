@@ -139,7 +139,7 @@ class Buses(Table):
 
 @dataclass(frozen=True, eq=False)
 class Generators(Table):
-    """The generator table's rows, then the terminals: of DC lines, from and to, and of storage."""
+    """The generator table's rows, then the terminals: of DC lines, of storage and of shedding."""
 
     CASE_TABLE, NOUN = "gen", "generator"
 
@@ -339,3 +339,10 @@ class ReserveOffers(Decisions):
 class ReserveMembers(Table):
     zone: Annotated[Ints, RowsOf("reserves")]
     offer: Annotated[Ints, RowsOf("reserve_offers")]
+
+
+@dataclass(frozen=True, eq=False)
+class Shedding(Table):
+    """A row for each bus. Its unit is a terminal that injects the load that the bus sheds."""
+
+    unit: UnitRows

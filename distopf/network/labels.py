@@ -106,6 +106,8 @@ def _owner_of_unit(network: Network, unit: int) -> tuple[str, int]:
         return "gen", int(is_generator[:unit].sum())
     if (is_its_end := (lines.from_unit == unit) | (lines.to_unit == unit)).any():
         return "dcline", int(is_its_end.argmax())
+    if (is_its_terminal := network.shedding.unit == unit).any():
+        return "bus", int(is_its_terminal.argmax())
     return "storage", int((network.storage.unit == unit).argmax())
 
 

@@ -28,6 +28,7 @@ from distopf.network.elements import (
     ReserveMembers,
     ReserveOffers,
     ReserveZones,
+    Shedding,
     Storage,
     Table,
 )
@@ -87,6 +88,7 @@ class Network:
     reserves: ReserveZones = _optional(ReserveZones)
     reserve_offers: ReserveOffers = _optional(ReserveOffers)
     reserve_members: ReserveMembers = _optional(ReserveMembers)
+    shedding: Shedding = _optional(Shedding)
 
     @property
     def period_count(self) -> int:
@@ -106,10 +108,10 @@ class Network:
 
     @property
     def is_generator(self) -> Bools:
-        """For each unit: whether it is no terminal of a DC line or of storage."""
+        """For each unit: whether it is no terminal of a DC line, of storage or of shedding."""
         lines, storage = self.dc_lines, self.storage
         marks = np.ones(len(self.generators), bool)
-        marks[np.concatenate([lines.from_unit, lines.to_unit])] = False
+        marks[np.concatenate([lines.from_unit, lines.to_unit, self.shedding.unit])] = False
         marks[storage.unit[storage.has_terminal]] = False
         return marks
 

@@ -43,9 +43,10 @@ def _polynomial_slopes(network: Network) -> Floats:
     output = (np.clip(units.p_min, -10, 10) + np.clip(units.p_max, -10, 10)) / 2
     slopes = units.p_cost[:, 1] + 2 * units.p_cost[:, 2] * output
     steep = network.cost_polynomials.take(~network.cost_polynomials.reactive)
-    typical = np.abs(network.buses.load.real).sum() / len(units)
+    typical = np.abs(network.buses.load.real).sum() / (len(units) - len(network.shedding))
     share = np.clip(typical, units.p_min, units.p_max)
     slopes[steep.unit] += steep.at(share[steep.unit], derivative=1)
+    slopes[network.shedding.unit] = 0  # there may be more of those than of generators
     return np.asarray(slopes)
 
 
@@ -69,7 +70,7 @@ def _merit_order_price(network: Network, prices: Floats) -> float:
     buses, units = network.buses, network.generators
     is_intact = buses.state < network.period_count  # the states after outages cost nothing
     capacity = np.maximum(units.p_max, 0)
-    capacity[~is_intact[units.bus]] = 0
+    capacity[~is_intact[units.bus]] = capacity[network.shedding.unit] = 0
     order = np.argsort(prices)
     last = np.searchsorted(np.cumsum(capacity[order]), buses.load.real[is_intact].sum())
     return float(prices[order[min(last, len(order) - 1)]])

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from distopf.io.tables.build import rebuilt
+from distopf.io.tables.build import rebuilt, without_struct
 from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, BranchDevice
 from distopf.io.tables.parts import device_rows, scale_circuits, whole_name
 from distopf.network.elements import Storage
 from distopf.network.model import Network
 
 WITHOUT_ENERGY = "No energy limits pandapower's storage, as in format versions up to 4."
+STRUCT_OF_LIMITS = {"interfaces": "if", "reserves": "reserves"}
 
 
 def is_older_reading(saved_case: Mapping[str, Any]) -> bool:
@@ -28,6 +29,29 @@ def is_older_reading(saved_case: Mapping[str, Any]) -> bool:
 def read_today(saved_case: Mapping[str, Any]) -> dict[str, Any]:
     """Return the saved facts of a case without that mark."""
     return {**saved_case, "older_reading": False}
+
+
+def without_newer_limits(
+    case: Network, saved: Mapping[str, Any] | None
+) -> tuple[Network, tuple[str, ...]]:
+    """Drop, and name, the limits of a case that were ignored when it was saved."""
+    ignored = tuple(
+        table
+        for table in STRUCT_OF_LIMITS
+        if saved is not None and saved.get(table) is None and len(getattr(case, table))
+    )
+    for table in ignored:
+        case = without_struct(case, STRUCT_OF_LIMITS[table])
+    notes = (*case.source.reader_notes, *(ignored_limits(table) for table in ignored))
+    return rebuilt(_noted(case, notes)) if ignored else case, ignored
+
+
+def _noted(case: Network, notes: tuple[str, ...]) -> Network:
+    return replace(case, source=replace(case.source, reader_notes=notes))
+
+
+def ignored_limits(table: str) -> str:
+    return f"The case's {table} are left out, as in format versions up to 7."
 
 
 def as_read_before(case: Network) -> Network:

@@ -17,7 +17,7 @@ from distopf.studies.study import Study
 if TYPE_CHECKING:
     from distopf.contingencies.record_files import RecordFiles
 
-FILE, FORMAT_VERSION = "checkpoint.npz", 7
+FILE, FORMAT_VERSION = "checkpoint.npz", 8
 # The settings that decide what the saved numbers mean.
 _BINDING = (
     "cuts",
@@ -77,7 +77,7 @@ def load_checkpoint(
     if content["case"]["fingerprint"] != study.fingerprint:
         raise InputError(
             f"{folder / FILE}: cannot resume: it belongs to another case, "
-            f"or to other data, periods, ramps, storage or outages of {content['case']['name']}"
+            f"or to other data, limits, periods, storage or outages of {content['case']['name']}"
         )
     if content["format_version"] < FORMAT_VERSION:
         from distopf.old_formats.checkpoints import migrate  # it loads the older proofs

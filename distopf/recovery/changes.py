@@ -14,6 +14,7 @@ from distopf.model.devices import Declarations, devices_of
 from distopf.network.check import rated_flows
 from distopf.network.labels import buses_of, element, names, regions
 from distopf.network.model import Network, OperatingPoint
+from distopf.network.prices import typical_price
 from distopf.studies.study import Study
 
 # What a per unit of each change counts for. Voltages and angles move little, so they count more.
@@ -30,6 +31,7 @@ GRID_WEIGHTS = {
 }
 # Factors on those: a unit's least output is hard to lower, and burning power is the last remedy.
 _DEARER = {"more pg_limit": 3.5, "more p_balance": 3.0}
+DEAREST_SHEDDING = 10.0  # times the typical price, so that no limit is eased just to shed less
 
 
 def easing_weights(declarations: Declarations) -> dict[str, float]:
@@ -54,6 +56,19 @@ def changeable_outputs(network: Network) -> dict[str, Bools]:
     is_generator = network.is_generator
     is_generator[network.storage.unit] = False
     return {"pg": is_generator & (units.p_max > 1e-6), "qg": is_generator & np.isnan(units.q_per_p)}
+
+
+def reducible_load(live: Network) -> Floats:
+    """Return how far each bus's load may fall. Where it may be shed at a price, that is enough."""
+    load = np.maximum(live.buses.load.real, 0)
+    load[live.generators.bus[live.shedding.unit]] = 0
+    return load
+
+
+def with_cheap_shedding(live: Network) -> Network:
+    shed, p_cost = live.shedding.unit, live.generators.p_cost.copy()
+    p_cost[shed] = np.minimum(p_cost[shed], DEAREST_SHEDDING * typical_price(live))
+    return replace(live, generators=replace(live.generators, p_cost=p_cost))
 
 
 def checked_changes(

@@ -11,7 +11,14 @@ from distopf.network.model import Network, OperatingPoint
 from distopf.network.prices import typical_price
 from distopf.network.states import with_costs_times
 from distopf.recovery.ac_model import AcModel, Limited, ac_model, pick, variable
-from distopf.recovery.changes import changeable_outputs, easing_weights, link_families, slack_weight
+from distopf.recovery.changes import (
+    changeable_outputs,
+    easing_weights,
+    link_families,
+    reducible_load,
+    slack_weight,
+    with_cheap_shedding,
+)
 from distopf.recovery.polish import Polished, Polisher
 from distopf.recovery.screening import NEAR, limits_reached, screened
 
@@ -79,7 +86,8 @@ def soft_model(live: Network, earlier: Polished | None, on_loads: float = 1.0) -
 
 def _plain_model(live: Network) -> AcModel:
     # A polynomial may fall without end beyond its unit's limits, and the cost only breaks ties.
-    return ac_model(replace(live, cost_polynomials=CostPolynomials.none()), typical_price(live))
+    plain = replace(with_cheap_shedding(live), cost_polynomials=CostPolynomials.none())
+    return ac_model(plain, typical_price(live))
 
 
 def _with_slacks(
@@ -100,7 +108,7 @@ def _with_slacks(
     for name in names:
         if not (rows := constraints.get(name)):
             continue
-        sheddable = np.maximum(live.buses.load.real, 0) if name == "p_balance" else np.inf
+        sheddable = reducible_load(live) if name == "p_balance" else np.inf
         less, more = variable(rows.size, 0.0, sheddable), variable(rows.size, 0.0, np.inf)
         constraints[name] = replace(rows, values=rows.values - less.values + more.values)
         for label, slack in ((f"less {name}", less), (f"more {name}", more)):

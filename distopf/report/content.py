@@ -17,7 +17,9 @@ _ENDS = {"from_bus": "from", "from_name": "from name", "to_bus": "to", "to_name"
 _FLOWS = {"pf_mw": "P from, MW", "qf_mvar": "Q from, MVAr", "pt_mw": "P to, MW"}
 _HEADINGS = {
     "buses": {"bus": "bus", "name": "name", **_LABELS, "vm_pu": "voltage, p.u."}
-    | {"va_deg": "angle, degrees", "lmp_p": "price of P", "lmp_q": "price of Q"},
+    | {"va_deg": "angle, degrees", "lmp_p": "price of P", "lmp_q": "price of Q"}
+    | {"lmp_energy": "energy part", "lmp_loss": "loss part", "lmp_congestion": "congestion part"}
+    | {"shed_mw": "shed, MW"},
     "generators": {"name": "name", "bus": "bus", "bus_name": "bus name", **_LABELS}
     | {"pg_mw": "P, MW", "qg_mvar": "Q, MVAr", "reserve_mw": "reserve, MW"},
     "branches": {

@@ -6,9 +6,11 @@ from typing import Any
 
 import pyarrow
 
+from distopf.results.arrow_columns import floats
 from distopf.results.summary import OUTAGE_STATUSES, Summary, cost_unit, price_unit
 
 _MOST_NAMED = 5
+_LEAST_SHED_MW = 1e-4
 
 
 def summary_lines(
@@ -25,6 +27,8 @@ def summary_lines(
     yield "status", f"{summary.status}: {summary.stop_reason}"
     if summary.objective is not None:
         yield name, f"{amount.format(summary.objective)}, from {summary.dispatch_source}"
+    if (buses := tables.get("buses")) and "shed_mw" in buses.column_names:
+        yield "load shed", _shed_text(summary, buses)
     if summary.security and summary.objective is not None:
         yield from _price_of_security(summary.security, amount)
     if summary.soft_limits and summary.diagnosis:
@@ -62,6 +66,17 @@ def summary_lines(
     sizes = f" (workers: {summary.workers}, clusters: {summary.clusters}{threads})"
     sizes *= bool(summary.clusters)
     yield "ran", f"{summary.method} on {summary.backend}{sizes} in {summary.seconds['total']:.1f} s"
+
+
+def shed_buses(buses: pyarrow.Table) -> set[int]:
+    """Return the numbers of the buses that shed more than the check's tolerance could hide."""
+    return set(floats(buses["bus"])[floats(buses["shed_mw"]) > _LEAST_SHED_MW].astype(int).tolist())
+
+
+def _shed_text(summary: Summary, buses: pyarrow.Table) -> str:
+    shed, count = floats(buses["shed_mw"]).sum(), len(shed_buses(buses))
+    amount = f"{shed * summary.horizon['hours']:.3f} MWh" if summary.horizon else f"{shed:.3f} MW"
+    return f"{amount}, at {count} of the buses" if count else "none"
 
 
 def horizon_text(summary: Summary) -> str:

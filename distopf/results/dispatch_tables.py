@@ -11,11 +11,14 @@ from distopf.model.declaration import Solution, both_sides
 from distopf.model.devices import devices_of
 from distopf.network.check import loadings
 from distopf.network.labels import CASE_TABLES, label_columns
+from distopf.network.losses import marginal_losses
 from distopf.network.model import Dispatch, Network, OperatingPoint
 from distopf.network.states import joined_point, state_points
 from distopf.results import arrow_columns
 from distopf.results.binding_limits import binding_limits
 from distopf.studies.study import Study
+
+PRICE_PARTS = ("lmp_energy", "lmp_loss", "lmp_congestion")
 
 
 def dispatch_tables(
@@ -44,6 +47,7 @@ def dispatch_tables(
     if network.outages:
         columns = {table: _of_intact_states(network, columns[table]) for table in columns}
         point = joined_point(state_points(network, point)[: network.period_count])
+    columns["buses"] |= _price_parts(study, point, columns["buses"]["lmp_p"])
     tables = {table: _labelled(study.intact, table, columns[table]) for table in columns}
     if network.periods:
         tables["periods"] = _period_table(study.intact, point, columns)
@@ -52,6 +56,7 @@ def dispatch_tables(
 
 def _bus_columns(network: Network, solution: Solution) -> dict[str, Any]:
     buses, point = network.buses, solution.point
+    shed = network.base_mva * (point.pg + 1j * point.qg)[network.shedding.unit]
     return {
         "bus": buses.number,
         "vm_pu": point.vm,
@@ -61,7 +66,20 @@ def _bus_columns(network: Network, solution: Solution) -> dict[str, Any]:
         **both_sides("mu_v{}", solution.prices("vm", buses)),
         "vm_min_pu": buses.vm_min,
         "vm_max_pu": buses.vm_max,
+        **({"shed_mw": shed.real, "shed_mvar": shed.imag} if len(shed) else {}),
     }
+
+
+def _price_parts(study: Study, point: OperatingPoint, prices: Floats) -> dict[str, Floats]:
+    """Split each price into that of its island's reference bus, marginal losses, and the rest."""
+    network, is_live = study.intact, study.intact.buses.in_service
+    live = network.energised() if network is not study.network else study.live
+    islands = live.islands()
+    energy = prices[is_live][live.roots(islands)][islands]
+    has_losses = not (study.is_dc or np.isnan(energy).all())
+    loss = energy * (marginal_losses(live, network.with_live_rows(point)) if has_losses else 0)
+    parts = energy, loss, prices[is_live] - energy - loss
+    return dict(zip(PRICE_PARTS, map(network.buses.spread, parts), strict=True))
 
 
 def _unit_columns(network: Network, solution: Solution) -> dict[str, Any]:
@@ -119,6 +137,7 @@ def _period_table(
             "load_mw": summed(load),
             "generation_mw": summed(generation * ~is_storage[network.is_generator]) + summed(fixed),
             "storage_mw": summed(columns.get("storage", {}).get("p_mw", 0 * load)),
+            **({"shed_mw": summed(columns["buses"]["shed_mw"])} if len(network.shedding) else {}),
             "cost": network.costs_by_state(point),
         }
     )

@@ -14,6 +14,7 @@ from distopf.io.tables.build import build_network
 from distopf.io.tables.columns import BranchDevice
 from distopf.io.tables.parts import device_rows
 from distopf.results.arrow_columns import floats
+from distopf.results.description import shed_buses
 from distopf.results.summary import Summary, saved_settings
 from distopf.studies.posing import pose
 
@@ -28,6 +29,8 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
         raise InputError(f"the result has no dispatch: its status is {summary.status}")
     if summary.horizon:
         raise InputError("pandapower's tables hold one state, and the result has periods")
+    if "shed_mw" in tables["buses"].column_names and shed_buses(tables["buses"]):
+        raise InputError("pandapower's tables have no place for the load that the result sheds")
     converted = convert(net, "<memory>")
     case = build_network(tables_of(net, converted, "case", "<memory>"))
     study = pose(case, saved_settings(summary), summary.case)

@@ -42,6 +42,8 @@ def solved_case(network: Network, result: Result) -> str:
     gen[:, [Gen.PG, Gen.QG]] = _columns(result.generators, ("pg_mw", "qg_mvar"))
     set_points = bus[network.generators.bus, Bus.VM]
     gen[:, Gen.VG] = set_points[: len(gen)]
+    if len(tables.pop("shed_prices")):
+        bus[:, [Bus.PD, Bus.QD]] -= _columns(result.buses, ("shed_mw", "shed_mvar"))
     if result.dc_lines is not None:
         line = tables["dcline"] = tables["dcline"].copy()
         line[:, DcLine.PF : DcLine.VF] = _columns(
@@ -63,6 +65,7 @@ def solved_case(network: Network, result: Result) -> str:
         caveat = (
             "Soft limits: this point is feasible only after the changes listed in summary.json."
         )
+    caveat += " The loads are those left after shedding." * bool(len(network.shedding))
     return case_text("solved", network.base_mva, tables, caveat, network.source.names)
 
 

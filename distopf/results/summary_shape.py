@@ -55,6 +55,7 @@ _SHAPE: dict[str, dict[str, _Key]] = {
         "base_mva": _Key(_NUMBER),
         "ties": _Key((int,), since=5),
         "storage": _Key((int,), True, since=6),
+        **dict.fromkeys(("interfaces", "reserves"), _Key((int,), True, since=8)),
         "older_reading": _Key((bool,), since=7),
     },
     "horizon": {

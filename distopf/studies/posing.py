@@ -20,6 +20,7 @@ from distopf.old_formats.reading import (
     as_read_before,
     is_older_reading,
     with_older_ties_and_storage,
+    without_newer_limits,
 )
 from distopf.settings import Settings
 from distopf.studies.schedule import period_hours, schedule, with_linked_storage
@@ -44,6 +45,7 @@ def pose(
     """
     if saved is not None and is_older_reading(saved):
         case = as_read_before(case)
+    case, left_out = without_newer_limits(case, saved)
     case = with_tables_as_set(case, settings)
     if settings.periods is not None:
         from distopf.io.changes.periods import read_periods
@@ -57,7 +59,7 @@ def pose(
     else:
         network = _as_set(case, settings)
     network, ignores_energy = with_older_ties_and_storage(network, saved)
-    left_out = ("storage",) * ignores_energy
+    left_out += ("storage",) * ignores_energy
     hours = period_hours(case, settings, periods)
     network = with_linked_storage(network, hours, settings.storage_final == "initial")
     security = None
@@ -82,7 +84,7 @@ def _as_set(network: Network, settings: Settings) -> Network:
     if not settings.dc_lines:
         network = _without_dc_lines(network)
     if not settings.dispatchable_loads:
-        unfixed = np.full(len(network.generators), np.nan)
+        unfixed = np.where(network.is_generator, np.nan, network.generators.q_per_p)
         network = replace(network, generators=replace(network.generators, q_per_p=unfixed))
     if settings.model == "dc":
         network = _with_lossless_storage(_without_reactive_power(network))
@@ -146,6 +148,10 @@ def _with_lossless_storage(network: Network) -> Network:
 
 def _with_losses_as_cost(network: Network) -> Network:
     """Make the cost all generation less all load, in MW. Storage counts as one or the other."""
+    if len(network.shedding):
+        raise InputError(
+            "settings clash: objective loss counts no cost, so load may not be shed at a price"
+        )
     units, base = network.generators, network.base_mva
     load = base * network.buses.load.real[network.buses.in_service].sum()
     generating = network.is_generator

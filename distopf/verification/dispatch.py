@@ -11,7 +11,7 @@ import pyarrow
 from distopf.arrays import Floats
 from distopf.model.devices import devices_of
 from distopf.network.model import Dispatch, Network, OperatingPoint
-from distopf.results.dispatch_tables import dispatch_tables
+from distopf.results.dispatch_tables import PRICE_PARTS, dispatch_tables
 from distopf.results.result import Result
 from distopf.studies.study import Study
 from distopf.verification.claim import AGREEMENT, Claim, agree
@@ -68,10 +68,15 @@ def _other_columns(study: Study, point: OperatingPoint, result: Result) -> Itera
         for column in table.column_names:
             is_checked = not (name == "binding_limits" or _UNCHECKED.search(column))
             if column not in saved.column_names:
-                if is_checked or not network.source.older_reading:
+                if is_checked or not _may_lack(result, network, column):
                     yield f"{name}.{column}"
             elif is_checked and not _is_same(saved[column], table[column], network.base_mva):
                 yield f"{name}.{column}"
+
+
+def _may_lack(result: Result, network: Network, column: str) -> bool:
+    """Say whether a result is older than this column of prices or names."""
+    return network.source.older_reading or (column in PRICE_PARTS and "reserves" not in result.case)
 
 
 def _is_same(saved: pyarrow.ChunkedArray, again: pyarrow.ChunkedArray, base_mva: float) -> bool:
@@ -97,6 +102,9 @@ def saved_point(network: Network, result: Result) -> OperatingPoint:
     output[network.is_generator] = column(units, "pg_mw") + 1j * column(units, "qg_mvar")
     output[dc_lines.from_unit] = -column(lines, "pf_mw") + 1j * column(lines, "qf_mvar")
     output[dc_lines.to_unit] = column(lines, "pt_mw") + 1j * column(lines, "qt_mvar")
+    if len(network.shedding):
+        shed = column(result.buses, "shed_mw") + 1j * column(result.buses, "shed_mvar")
+        output[network.shedding.unit] = shed
     decisions: dict[str, Floats] = {}
     for device in devices_of(network):
         decisions |= device.saved_decisions(

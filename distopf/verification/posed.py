@@ -11,7 +11,7 @@ from distopf.io.changes.timeline import UnclearTimes, instants
 from distopf.network.labels import CASE_TABLES
 from distopf.network.model import Network
 from distopf.old_formats.corrections import corrections
-from distopf.old_formats.reading import is_older_reading, read_today
+from distopf.old_formats.reading import STRUCT_OF_LIMITS, is_older_reading, read_today
 from distopf.results.result import Result, tables_of
 from distopf.results.saved_changes import saved_contingencies, saved_periods
 from distopf.results.summary import horizon_facts, saved_settings, study_facts
@@ -57,6 +57,9 @@ class SavedProblem:
                 f"{name} is {'extra' if name in present else 'missing'}" for name in stray
             )
             yield Claim(False, f"the tables are not those of such a result: {text}")
+        for table in sorted(STRUCT_OF_LIMITS.keys() & study.left_out):
+            text = f"an older release posed another problem: it ignored the case's {table}"
+            yield Claim(True, text, trusted=True)
         for text in self._corrections() if self._is_older else ():
             yield Claim(True, f"an older release posed another problem: {text}", trusted=True)
 

@@ -11,7 +11,7 @@ import numpy as np
 from distopf.io.cases import CaseLike, read_case
 from distopf.io.changes.contingencies import KINDS
 from distopf.network.model import Network
-from distopf.old_formats.reading import WITHOUT_ENERGY
+from distopf.old_formats.reading import WITHOUT_ENERGY, ignored_limits
 from distopf.results.description import horizon_text, response_text
 from distopf.results.files import CERTIFICATE, read_result
 from distopf.results.result import Result
@@ -139,6 +139,13 @@ def problem_lines(
         yield "response", response_text(result)
     if len(case.storage) and result.case.get("storage") is None:
         yield "storage", WITHOUT_ENERGY
+    for table, what in (("interfaces", "with limits"), ("reserves", "zones")):
+        if count := result.case.get(table):
+            yield table, f"{count} {what}"
+        elif count is None and len(getattr(case, table)):
+            yield table, ignored_limits(table)
+    if len(case.shedding):
+        yield "shed_prices", f"{case.shedding.in_service.sum()} buses have a price of their own"
     defaults = Settings()
     for name, rule in RULES.items():
         if rule.poses and (value := getattr(settings, name)) != getattr(defaults, name):

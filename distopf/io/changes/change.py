@@ -1,7 +1,6 @@
 """One change of a case, in the terms of MATPOWER's `apply_changes`, and what it does."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from numpy.polynomial import Polynomial
 
 from distopf.arrays import Bools, Floats, Ints
 from distopf.errors import InputError
-from distopf.io.tables.build import rebuilt
+from distopf.io.tables.build import rebuilt, with_other_loads
 from distopf.io.tables.columns import POLYNOMIAL, Bus, BusPart, Cost, Gen
 from distopf.io.tables.parts import PART_IN, included_parts
 from distopf.io.tables.units import looks_like_load
@@ -66,9 +65,7 @@ def changed(case: Network, changes: Iterable[Change], by_zone: bool = False) -> 
     is_same = all(np.array_equal(table, source[name], True) for name, table in others.items())
     if not (is_same and (np.abs(loads) < 1e30).all()):
         return rebuilt(case, case.name, **tables)
-    # Loads play no part in how the rest is read, and reading it takes far longer.
-    buses = replace(case.buses, load=loads @ np.array([1, 1j]) / case.base_mva)
-    return replace(case, buses=buses, source=replace(case.source, tables={**source, **tables}))
+    return with_other_loads(case, tables)
 
 
 def changed_by(

@@ -98,6 +98,7 @@ LIMIT_COLUMNS: dict[str, dict[str, Column]] = {
         "required_mw": Number("reserves.req", 0),
         "load_share": Number("reserves.load_share", 0),
     },
+    "buses": {**COLUMNS["buses"], "shed_price": Number("shed_prices", 0)},
     "generators": {
         **COLUMNS["generators"],
         "reserve_cost": Offer("reserves.cost", 0),

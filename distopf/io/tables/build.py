@@ -22,6 +22,7 @@ from distopf.io.tables.costs import is_one_point
 from distopf.io.tables.interfaces import interface_notes, read_interfaces
 from distopf.io.tables.raw_case import Faults, RawCase, listed
 from distopf.io.tables.reserves import read_reserves, reserve_notes
+from distopf.io.tables.shedding import with_shedding_terminals
 from distopf.io.tables.storage import lacks_energy
 from distopf.io.tables.units import looks_like_load, read_units
 from distopf.network.elements import TIE_IMPEDANCE, Branches, Buses
@@ -56,7 +57,15 @@ def build_network(case: RawCase) -> Network:
     on_limits = (*interface_notes(network), *reserve_notes(network))
     notes = (*on_file, *_notes(network, referenced), *on_limits, *faults.notes())
     source = replace(network.source, notes=notes, reader_notes=on_file)
-    return replace(network, buses=referenced, source=source)
+    return with_shedding_terminals(replace(network, buses=referenced, source=source))
+
+
+def with_other_loads(case: Network, tables: Mapping[str, Floats]) -> Network:
+    """Take tables that differ in their loads alone. This is far quicker than `rebuilt`."""
+    load = tables["bus"][:, [Bus.PD, Bus.QD]] @ np.array([1, 1j]) / case.base_mva
+    source = replace(case.source, tables={**case.source.tables, **tables})
+    case = replace(case, buses=replace(case.buses, load=load), source=source)
+    return with_shedding_terminals(case.with_tables(read_reserves(case)))
 
 
 def rebuilt(network: Network, name: str | None = None, **tables: Floats) -> Network:

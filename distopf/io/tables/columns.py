@@ -86,6 +86,7 @@ PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
 # `end_shunts` is not MATPOWER's: G and B at each branch's from end and to end, on top of its B.
 # Nor is `branch_currents`: each branch's current rating, in MVA at one per unit of voltage.
 # Nor are `bus_parts` and `branch_devices`, whose columns are above.
+# Nor is `shed_prices`: what it costs each bus to shed load, in $/MWh, or 0 if it may not.
 # Nor is `reserves.load_share`: the share of the whole load that a zone needs on top of its `req`.
 # `storage` and `time_elapsed`, the hours of a period, are PowerModels'.
 WIDTHS = {
@@ -99,6 +100,7 @@ WIDTHS = {
     "branch_currents": (1, 1),
     "bus_parts": (4, 4),
     "branch_devices": (2, 2),
+    "shed_prices": (1, 1),
     "storage": (17, 20),
     "time_elapsed": (1, 1),
     "if.map": (2, 2),
@@ -108,7 +110,10 @@ WIDTHS = {
 STRUCTS = {name.partition(".")[0] for name in WIDTHS if "." in name}
 FURTHER_BRANCH_TABLES = ("end_shunts", "branch_currents", "branch_devices")
 # The tables that are either empty, or have a row for each row of this other one.
-OWNER_OF = dict.fromkeys(FURTHER_BRANCH_TABLES, "branch") | {"bus_parts": "bus"}
+OWNER_OF = dict.fromkeys(FURTHER_BRANCH_TABLES, "branch") | {
+    "bus_parts": "bus",
+    "shed_prices": "bus",
+}
 
 
 def column_number(table: str, name: str) -> int:

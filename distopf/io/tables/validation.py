@@ -94,6 +94,9 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
     for name in ("end_shunts", "bus_parts", "branch_devices"):
         faults.add(name, ~(np.abs(tables[name]).max(axis=1) < _LARGEST), "is not finite")
     faults.add("branch_currents", np.isnan(tables["branch_currents"][:, 0]), "is not a number")
+    prices = tables["shed_prices"][:, 0]
+    is_price = (prices >= 0) & (prices < _LARGEST)
+    faults.add("shed_prices", ~is_price, "is {}, but must be a number of at least 0", prices)
     find_storage_faults(tables, faults)
     find_interface_faults(tables, faults)
 
