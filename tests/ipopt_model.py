@@ -14,7 +14,7 @@ def constrain(opti, least, value, most):
         opti.subject_to(opti.bounded(least, value, most))
 
 
-def grid_state(opti, state):
+def grid_state(opti, state, limit_flows=lambda p_from: None):
     """One state within its limits: its outputs, squared voltages, and mismatches of P and Q."""
     base, between = state["baseMVA"], partial(constrain, opti)
     state = ext2int(copy.deepcopy(state))
@@ -32,6 +32,7 @@ def grid_state(opti, state):
     for own, near in zip(of_ends, (start, end), strict=True):
         p, q = power(own, near)
         between(-np.inf, p**2 + q**2, np.where(branch[:, 5], branch[:, 5] / base, np.inf) ** 2)
+    limit_flows(power(of_ends[0], start)[0])
     angle = casadi.atan2(
         f[start] * e[end] - e[start] * f[end], e[start] * e[end] + f[start] * f[end]
     )

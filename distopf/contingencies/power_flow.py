@@ -1,6 +1,5 @@
 """Newton's power flow, with the mismatch of real power shared among the units."""
 
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu

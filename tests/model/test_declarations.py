@@ -27,6 +27,9 @@ CHECKED_AS = {
     "response": "response",
     "held Q": "held reactive power",
     "held voltages": "held voltage",
+    "interface limits": "interface limit",
+    "headroom": "headroom",
+    "reserve requirements": "reserve requirement",
 }
 
 
@@ -35,6 +38,8 @@ def test_every_declared_family_has_a_check():
     grid = distopf.read_case(case).changed("costs", 1, points=[(0, 0), (20, 200), (40, 600)])
     grid = grid.changed("generators", 3, pc2_mw=500, qc1max_mvar=300, qc2max_mvar=100)
     grid = grid.added("generators", bus=2, pmin_mw=-10, pmax_mw=0, qmin_mvar=-2, c1=50)
+    grid = grid.added("interfaces", branches=[1], max_mw=99)
+    grid = grid.added("reserves", generators=[1], required_mw=5)
     day = {"periods": [1, 0.9], "ramp": 0.2, "contingencies": "branches", "response": "preventive"}
     live = pose(grid, distopf.Settings(**day)).security.with_outages([0]).energised()
     declared = {

@@ -13,6 +13,7 @@ from distopf.recovery.local_solver import Attempt, LocalSolver
 from distopf.studies.posing import pose
 from distopf.verification.dispatch import saved_point
 from tests.days import BATTERY, with_battery
+from tests.limits import LIMITED_RING
 from tests.support import FAULTS, pypower_opf, tables
 
 DC_LINE = [2, 4, 1, 0, 0, 0, 0, 1, 1, 5, 30, -80, 80, -80, 80, 1, 0.02]
@@ -222,3 +223,32 @@ def day():
 def test_each_link_between_periods_is_named(day, table, change, constraint):
     network, point = day
     assert worst(changed(network, table, **change), point).startswith(constraint)
+
+
+@pytest.mark.parametrize("model", ["ac", "dc"])
+@pytest.mark.parametrize(
+    ("table", "row", "change", "constraint"),
+    [
+        ("interfaces", 0, {"flow_max": 1.1999}, "interface limit of interface 1"),
+        ("interfaces", 0, {"flow_min": 1.2001, "flow_max": 2}, "interface limit of interface 1"),
+        ("reserves", 0, {"required": 0.6001}, "reserve requirement of reserve zone 1"),
+        ("reserve_offers", 0, {"most": 0.3999}, "reserve limit of generator row 1"),
+        ("reserve_offers", 1, {"in_service": False}, "reserve limit of generator row 2"),
+        ("generators", 0, {"p_max": 1.5999}, "headroom of generator row 1"),
+    ],
+)
+def test_each_of_an_operators_limits_is_named(model, table, row, change, constraint):
+    network, checker = (
+        posed(LIMITED_RING, model=model).network,
+        {"ac": check, "dc": check_dc}[model],
+    )
+    point = saved_point(network, distopf.solve(LIMITED_RING, model=model))
+    assert checker(network, point).feasible
+    assert worst(changed(network, table, row, **change), point, checker) == constraint
+
+
+def test_no_more_is_shed_than_a_bus_has():
+    network = posed(LIMITED_RING, shed_price=15).network
+    point = saved_point(network, distopf.solve(LIMITED_RING, shed_price=15))
+    smaller = changed(network, "generators", network.shedding.unit[1], p_max=0.1)
+    assert check(network, point).feasible and worst(smaller, point) == "real power limit of bus 2"

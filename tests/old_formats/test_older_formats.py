@@ -15,7 +15,7 @@ from tests.support import ROOT, cli, is_verified
 FIXTURES = ROOT / "tests/io"
 VERSION_1, VERSION_3 = FIXTURES / "format_version_1", FIXTURES / "format_version_3"
 VERSION_4, VERSION_5 = FIXTURES / "format_version_4", FIXTURES / "format_version_5"
-VERSION_6 = FIXTURES / "format_version_6"
+VERSION_6, VERSION_8 = FIXTURES / "format_version_6", FIXTURES / "format_version_8"
 
 
 def test_results_of_format_version_1_open_and_verify():
@@ -211,3 +211,39 @@ def test_checkpoints_of_format_version_6_resume(tmp_path, folder):
     assert any(note.startswith("Resumed") for note in result.notes)
     assert (result.status, round(result.objective, 2)) == ("optimal", 2443.81)
     assert distopf.verify(case, out)
+
+
+@pytest.mark.parametrize("folder", ["solved", "dc"])
+def test_results_from_before_interfaces_and_reserves_verify_without_them(folder):
+    case, saved = VERSION_8 / "limits.m", FIXTURES / "format_version_7_limits" / folder
+    verification = distopf.verify(case, saved)
+    assert verification and "it ignored the case's interfaces" in str(verification)
+    assert not distopf.verify(case, saved, strict=True)
+
+
+def test_a_checkpoint_from_before_interfaces_and_reserves_goes_on_without_them(tmp_path):
+    case, saved = VERSION_8 / "limits.m", FIXTURES / "format_version_7_limits/solved"
+    shutil.copy(saved / "checkpoint.npz", tmp_path)
+    for _ in range(2):  # the second goes on from a checkpoint of today's version
+        result = distopf.solve(case, out=tmp_path, resume=True)
+        assert result.objective == pytest.approx(distopf.read_result(saved).objective)
+        assert "reserves are left out" in " ".join(result.notes) and distopf.verify(case, tmp_path)
+
+
+@pytest.mark.parametrize("folder", ["day", "dc", "secure", "zone"])
+def test_results_of_format_version_8_verify_with_nothing_trusted(folder):
+    assert distopf.verify(VERSION_8 / "limits.m", VERSION_8 / folder, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("folder", "settings"),
+    [
+        ("day", {"periods": [1, 0.9], "shed_price": 22}),
+        ("secure", {"contingencies": "branches", "shed_price": 22}),
+    ],
+)
+def test_checkpoints_of_format_version_8_resume(tmp_path, folder, settings):
+    case, out = VERSION_8 / "limits.m", shutil.copytree(VERSION_8 / folder, tmp_path / "out")
+    result = distopf.solve(case, out=out, resume=True, **settings)
+    assert any(note.startswith("Resumed") for note in result.notes) and distopf.verify(case, out)
+    assert result.objective == pytest.approx(distopf.read_result(VERSION_8 / folder).objective)

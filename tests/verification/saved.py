@@ -28,6 +28,7 @@ KINDS = {
     "day": (with_battery(), {"periods": [0.7, 1, 0.9], "ramp": 0.2}),
     "secure": ("pglib_opf_case14_ieee", {"contingencies": LISTED, **SKIPPING}),
     "unsecurable": ("pglib_opf_case14_ieee", {"contingencies": LISTED}),
+    "limits": (FAULTS / "limits.m", {"shed_price": 22, "periods": [1, 0.9]}),
     "conflict": (two_rival_units(), {"contingencies": "branches", "redispatch": 0.05, **SKIPPING}),
     "secure day": (
         FILES / "storage_outage.m",

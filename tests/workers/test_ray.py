@@ -55,6 +55,16 @@ def test_the_backends_agree_and_the_callers_connection_stays(private_ray, method
     assert remote.usage["bytes_exchanged"] > 0
 
 
+@pytest.mark.parametrize("method", ["admm", "newton"])
+def test_an_operators_limits_span_the_workers(private_ray, method):
+    case = distopf.read_case("pglib_opf_case57_ieee").changed("generators", reserve_cost=2)
+    case = case.added("interfaces", branches=[*range(3, 80, 7)], max_mw=-60)
+    limits = {"reserve_share": 0.3, "shed_price": 35}
+    result = distopf.solve(case, method=method, clusters=3, backend="ray", workers=2, **limits)
+    assert result.objective == pytest.approx(distopf.solve(case, **limits).objective, rel=1e-6)
+    assert result.backend == "ray" and result.gap < 1e-2 and is_verified(case, result)
+
+
 @pytest.mark.parametrize(
     ("method", "phase", "victims"),
     [
