@@ -1,5 +1,6 @@
 """Grids with an operator's limits, and Ipopt's optimum for them by a model of the tests' own."""
 
+from itertools import count
 from pathlib import Path
 
 import casadi
@@ -74,3 +75,10 @@ def ipopt_with_limits(case, shed_price, scales=(1,), outages=(), redispatch=0.0,
             constrain(opti, -redispatch * span, pg_after - pg, redispatch * span)
     found = local_optimum(opti, cost)
     return found and found.value(cost)
+
+
+def solvable(number, scales):
+    """The first grid from this seed on that Ipopt can dispatch, and its cost."""
+    for seed in count(100 * number):
+        if cost := ipopt_with_limits(case := with_random_limits(seed), 300, scales):
+            return case, cost

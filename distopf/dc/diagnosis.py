@@ -72,7 +72,7 @@ def _with_slacks(program: DcProgram, most: dict[str, Floats]) -> DcProgram:
     rows, by_family = program.rows_of, easing_weights(program.declarations)
     columns = []
     for slack in most:
-        side, family = slack.split(" ")
+        side, family = slack.split(" ", 1)
         columns.append((-1 if side == "less" else 1) * every[:, rows[_ROWS_OF.get(family, family)]])
     weights = np.concatenate(
         [np.full(len(room), slack_weight(name, by_family)) for name, room in most.items()]

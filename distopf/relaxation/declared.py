@@ -105,7 +105,7 @@ def _over_variables(
     height = linear.height
     on_products = sparse.csr_array((height, coordinates.size))
     on_outputs, constant = sparse.csr_array((height, outputs.size)), np.zeros(height)
-    for name, matrix in linear.terms.items():
+    for name, matrix in linear.used_terms().items():
         if name == "w_at_units":
             on_products += matrix @ _w_at_units(network, coordinates)
         elif name == "p_from" and isinstance(network, MergedNetwork):

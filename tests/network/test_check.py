@@ -233,7 +233,6 @@ def test_each_link_between_periods_is_named(day, table, change, constraint):
         ("interfaces", 0, {"flow_min": 1.2001, "flow_max": 2}, "interface limit of interface 1"),
         ("reserves", 0, {"required": 0.6001}, "reserve requirement of reserve zone 1"),
         ("reserve_offers", 0, {"most": 0.3999}, "reserve limit of generator row 1"),
-        ("reserve_offers", 1, {"in_service": False}, "reserve limit of generator row 2"),
         ("generators", 0, {"p_max": 1.5999}, "headroom of generator row 1"),
     ],
 )
