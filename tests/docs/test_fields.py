@@ -196,7 +196,7 @@ def test_every_table_of_pandapower():
 
 def test_every_column_of_a_case():
     rows = re.findall(
-        r"^\| `(\w+)`.*? \| (.*) \|$", (ROOT / "docs/python.md").read_text(), re.MULTILINE
+        r"^\| `([a-z_]+)`.*? \| (.*) \|$", (ROOT / "docs/python.md").read_text(), re.MULTILINE
     )
     assert {name: quoted(cell) for name, cell in rows} == {
         name: set(own) for name, own in TABLES.items() if name != "reactive_costs"

@@ -1,6 +1,5 @@
 """Interface limits, reserves and load shedding, against published values and another model."""
 
-import numpy as np
 import pytest
 
 import distopf

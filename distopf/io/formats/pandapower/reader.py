@@ -11,10 +11,10 @@ from distopf.io.formats.pandapower import survey
 from distopf.io.formats.pandapower.conversion import NO_LIMIT, Conversion, convert
 from distopf.io.formats.pandapower.dc_lines import dc_line_tables, live_dc_lines
 from distopf.io.formats.pandapower.unmerging import bus_parts, split_circuits
-from distopf.io.tables.columns import Branch, Bus, Gen, Store
+from distopf.io.tables.columns import BUS_NUMBER_COLUMNS, Branch, Bus, Gen, Store
 from distopf.io.tables.parts import with_part_names
 from distopf.io.tables.raw_case import RawCase, listed
-from distopf.network.labels import CASE_TABLES, ZONE
+from distopf.network.labels import ZONE
 
 _EQUAL = 1e-8  # pandapower writes a fixed value as limits that are nearer than this
 
@@ -86,7 +86,7 @@ def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
         element = by_row.get(table, {}).get(-1 if row is None else row)
         return None, "{} {}".format(*element) if element else table
 
-    names = {table: dict(names_of(net, by_row[table])) for table in CASE_TABLES.values()}
+    names = {table: dict(names_of(net, by_row[table])) for table in BUS_NUMBER_COLUMNS}
     names["branch"] = with_part_names(tables, names["branch"])
     names["zone"] = number_zones(net, first_bus, tables["bus"])
     notes = survey.notes(net, net.bus.index[converted.bus_rows(net.bus.index) >= 0])
