@@ -25,7 +25,10 @@ OLDER = {
     "2_trusted/narrowed": "pglib_opf_case3_lmbd__api",
     "6/day": ROOT / "tests/io/format_version_6/battery.m",
 }
-PRICES = r"\w+\.(mu_|lmp_|gap_blame|(reserve_)?price,)|binding_limits|contingencies\.(limit|price_per|rank)"
+PRICES = (
+    r"\w+\.(mu_|lmp_|gap_blame|(reserve_)?price,)|binding_limits"
+    r"|contingencies\.(limit|price_per|rank)"
+)
 NAMES = r"\w+\.(\w*name|area|zone|elements),|summary\.(case\.(name|path|sha256)|\w+\.source)"
 RECORD = (
     r"iterations|summary\.(stop_reason|dispatch_source|diagnosis|method|backend|workers|clusters"
