@@ -1,8 +1,9 @@
 """Set up `.venv` with nothing but Python, then run the demonstration or the checks.
 
     python3 scripts/dev.py demo                     solve a bundled case by ADMM on Ray
-    python3 scripts/dev.py test [PYTEST ARGUMENTS]  run ruff, mypy, import-linter and the tests
+    python3 scripts/dev.py test [PYTEST ARGUMENTS]  run the linters and tests, and build the site
     python3 scripts/dev.py quick [PYTEST ARGUMENTS] run the tests that take a minute together
+    python3 scripts/dev.py docs                     build the manual as a site in build/site
 
 DISTOPF_WRAPPER may name a command, such as a network sandbox, under which they then run.
 """
@@ -17,6 +18,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PYTHON = str(ROOT / ".venv" / "bin" / "python")
 DEMO = "solve pglib_opf_case300_ieee --method admm --backend ray --workers 2 --out results/demo"
+SITE = "-m sphinx --quiet --fail-on-warning --fresh-env docs build/site"
 IN_PARALLEL = ("--numprocesses=2", "--dist=loadfile", "--no-loadscope-reorder")
 # A sample from the readers to the commands. None starts Ray.
 QUICK_TESTS = (
@@ -73,6 +75,10 @@ def main(task: str = "", *arguments: str) -> None:
         run(PYTHON, "-m", "mypy")
         run(str(Path(PYTHON).with_name("lint-imports")), "--no-logo")
         run(*pytest)
+        run(*wrapper, PYTHON, *SITE.split())
+    elif task == "docs":
+        install(".[dev]")
+        run(*wrapper, PYTHON, *SITE.split())
     elif task == "quick":
         install(".[dev]")
         run(*pytest, *(f"tests/{path}" for path in QUICK_TESTS))

@@ -1,4 +1,4 @@
-"""Which bags a solve uses, and whether they fit into the memory (`docs/performance.md`)."""
+"""Which bags a solve uses, and whether they fit into the memory (`docs/method.md`)."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

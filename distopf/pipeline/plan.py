@@ -1,4 +1,4 @@
-"""Decisions on the method, the workers and the clusters (`docs/performance.md`).
+"""Decisions on the method, the workers and the clusters (`docs/method.md`).
 
 They are made from the sizes of the bags, and again when more workers come.
 """

@@ -1,4 +1,4 @@
-"""What bags will cost in time and memory: fits to PGLib's grids (`docs/performance.md`)."""
+"""What bags will cost in time and memory: fits to PGLib's grids (`docs/method.md`)."""
 
 from dataclasses import dataclass
 

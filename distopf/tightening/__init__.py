@@ -1,1 +1,1 @@
-"""Closing the gap by cuts, bound tightening and spatial branch and bound (`docs/tightening.md`)."""
+"""Closing the gap by cuts, bound tightening and spatial branch and bound (`docs/method.md`)."""

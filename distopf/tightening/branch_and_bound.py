@@ -1,4 +1,4 @@
-"""Spatial branch and bound (`docs/tightening.md`). It always takes the nodes of lowest bound."""
+"""Spatial branch and bound (`docs/method.md`). It always takes the nodes of lowest bound."""
 
 from __future__ import annotations
 

@@ -34,7 +34,7 @@ def figures(found: dict[str, Any]) -> list[str]:
 def named() -> None:
     runs = {case: tightened(case, seconds) for case, seconds in NAMED.items()}
     rows = [[short(case), *figures(own)] for case, own in runs.items()]
-    publish("tightening.md", "gap", ["Case", *COLUMNS], rows)
+    publish("gap.md", "gap", ["Case", *COLUMNS], rows)
 
 
 def pglib() -> None:
@@ -78,8 +78,8 @@ def pglib() -> None:
         "Longest `verify`, s",
         "Largest certificate, MB",
     ]
-    publish("tightening.md", "gap-pglib", header, totals)
-    publish("tightening.md", "gap-open", ["Left open", *COLUMNS], left_open)
+    publish("gap.md", "gap-pglib", header, totals)
+    publish("gap.md", "gap-open", ["Left open", *COLUMNS], left_open)
 
 
 if __name__ == "__main__":

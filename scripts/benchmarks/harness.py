@@ -6,6 +6,7 @@ it was. Delete that folder to measure again.
 
 import csv
 import json
+import math
 import os
 import re
 import subprocess
@@ -161,7 +162,8 @@ def relative(value: float | None, reference: float | str) -> str:
 
 
 def percent(share: float | None) -> str:
-    return "none" if share is None else f"{100 * share:.4f}%"
+    """Write a gap, rounded up so that no more is claimed than is proved."""
+    return "none" if share is None else f"{math.ceil(1e5 * share) / 1e3:.3f}%"
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -171,10 +173,10 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
 
 
 def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table, and put it between its two markers in a page of the docs."""
+    """Print a table, and put it between its two markers in a page of the measurements."""
     table = markdown_table(header, rows)
     print(table)
-    path = ROOT / "docs" / page
+    path = ROOT / "docs/measurements" / page
     before, marker, rest = path.read_text().partition(f"<!-- {name} -->\n")
     if not marker:
         sys.exit(f"{path} has no marker for the table {name}")

@@ -42,14 +42,14 @@ def default_command() -> None:
             ]
         )
     header = ["Case", "Cap", "Minutes", "GB", "Status", "Cost, $/h", "Against PGLib's", "Gap"]
-    publish("performance.md", "large", [*header, "PGLib's SOC gap", "`verify`, s"], rows)
+    publish("speed.md", "large", [*header, "PGLib's SOC gap", "`verify`, s"], rows)
 
 
 def admm() -> None:
     engine, found = solve(CASES[0], verified=True), solve(CASES[0], *ON_RAY, "--bound-only")
     row = [short(CASES[0]), *_size(found), relative(found["lower_bound"], engine["lower_bound"])]
     header = ["Case", "Cap", "Minutes", "GB", "Bound against the engine's"]
-    publish("performance.md", "large-admm", header, [row])
+    publish("speed.md", "large-admm", header, [row])
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ def reading() -> None:
                 ", ".join(f"{short(case)} {seconds[case]:.1f} s" for case in slowest),
             ]
         )
-    publish("performance.md", "reading", ["Collection", "Files read", "Slowest"], rows)
+    publish("speed.md", "reading", ["Collection", "Files read", "Slowest"], rows)
 
 
 if __name__ == "__main__":

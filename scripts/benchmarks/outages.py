@@ -103,8 +103,8 @@ def workers() -> None:
     on_one = f"{PEGASE_FLAGS} --backend ray --workers 1 --clusters 2"
     one, two = (checked(PEGASE, flags)["seconds"] for flags in (on_one, PEGASE_FLAGS))
     parts = {
-        "Testing outages": "outages",
-        "Rulings": "unsecurable",
+        "Screening": "outages",
+        "Examination": "unsecurable",
         "Polish": "polish",
         "All": "total",
     }
@@ -124,7 +124,7 @@ class _RoundOver(BaseException):
 
 
 class _Stopwatch(logging.Handler):
-    """It times a solve's first round of tests, and then ends the solve."""
+    """It times a solve's first round of screening, and then ends the solve."""
 
     began = seconds = 0.0
 
@@ -152,7 +152,7 @@ def first_round() -> None:
     one, two = ([each["seconds"] for each in own] for own in runs)
     cells = [f"{a:.0f} / {b:.0f} = {a / b:.2f}" for a, b in zip(one, two, strict=True)]
     header = ["Seconds on one worker / on two", "First turn", "Second", "Third"]
-    publish("outages.md", "round", header, [["The first round of tests", *cells]])
+    publish("outages.md", "round", header, [["The first round of screening", *cells]])
 
 
 def memory() -> None:

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from scripts.benchmarks.harness import ROOT, percent, publish, relative, run, solve
+from scripts.benchmarks.harness import ROOT, publish, relative, run, solve
 
 
 class Published(NamedTuple):
@@ -59,7 +59,7 @@ def main(folder: Path) -> None:
                 f"{noa['objective']:.0f} ({noa['iterations']})",
                 f"{noa['rank_one_bags']}/{theirs['bags']}",
                 f"{noa['max_violation'] * info['base_mva']:.0f}",
-                percent(1 - paper.found / ours["lower_bound"]),
+                f"{1 - paper.found / ours['lower_bound']:.4%}",
             ]
         )
         by_admm = solve(

@@ -112,12 +112,11 @@ def accuracy() -> None:
             f"{found['objective']:.2f}",
             relative(found["objective"], cost),
             relative(found["lower_bound"], bound) if bound else "",
-            percent(found["gap"]),
         ]
         for day, (cost, bound) in known.items()
         for found in [checked(day)]
     ]
-    header = ["Schedule", "Cost", "Against the reference", "Bound against its", "Gap"]
+    header = ["Study", "Cost", "Against the reference", "Bound against its"]
     publish("periods.md", "accuracy", header, rows)
 
 
@@ -146,7 +145,7 @@ def speed() -> None:
         )
     seconds = ["Two cores, s", "One core, s", "Ipopt, s", "One core / Ipopt"]
     publish(
-        "periods.md", "speed", ["Schedule", "Gap", "GB", *seconds, "Cost against Ipopt's"], rows
+        "periods.md", "speed", ["Study", "Gap", "GB", *seconds, "Cost against Ipopt's"], rows
     )
 
 

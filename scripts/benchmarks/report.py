@@ -52,7 +52,7 @@ def measure(case: str) -> dict[str, Any]:
 if __name__ == "__main__":
     found = {case: kept(["report", short(case)], partial(measure, case)) for case in CASES}
     publish(
-        "performance.md",
+        "speed.md",
         "report",
         [
             "Case",

@@ -79,13 +79,13 @@ def sixty_four() -> None:
                 )
             )
     found = OUTAGES.measured("newton", 64)
-    for label, part in ((OUTAGES.label, "solve"), ("Its tests alone", "outages")):
+    for label, part in ((OUTAGES.label, "solve"), ("Its screening alone", "outages")):
         rows.append(
             _row(label, found[f"seconds_{part}"], found[f"projected_seconds_{part}"], "", "")
         )
     projected = ["On 2: measured / projected", "Projected on 1", "On 64", "Projected speed-up"]
     header = ["Seconds", *projected, "`central`, one core", "Bound against its"]
-    publish("scaling.md", "sixty-four", header, rows)
+    publish("cluster.md", "sixty-four", header, rows)
 
 
 def prediction() -> None:
@@ -107,7 +107,7 @@ def prediction() -> None:
             [name, f"{one:.1f}", f"{foreseen:.1f}", f"{two:.1f}", f"{foreseen / two - 1:+.0%}"]
         )
     header = ["Seconds", "Measured on 1", "Projected from that for 2", "Measured on 2", "Error"]
-    publish("scaling.md", "prediction", header, rows)
+    publish("cluster.md", "prediction", header, rows)
 
 
 def clusters() -> None:
@@ -128,7 +128,7 @@ def clusters() -> None:
                 ]
             )
     header = ["Method", "Clusters", "Rounds", "Bound error", "Traffic, MB"]
-    publish("scaling.md", "clusters", [*header, "Seconds on 2 workers", "Projection for 64"], rows)
+    publish("cluster.md", "clusters", [*header, "Seconds on 2 workers", "Projection for 64"], rows)
 
 
 if __name__ == "__main__":

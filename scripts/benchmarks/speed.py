@@ -50,7 +50,7 @@ def relaxation() -> None:
         cells = [f"{each['seconds']:.1f} s, {relative(each['bound'], reference)}" for each in runs]
         rows.append([short(case), *cells, f"{runs[1]['seconds'] / runs[0]['seconds']:.0f}"])
     publish(
-        "performance.md",
+        "speed.md",
         "relaxation",
         ["Case", "Native", "Clarabel", "SCS", "Clarabel / native"],
         rows,
@@ -109,7 +109,7 @@ def whole_command() -> None:
             ]
         )
     header = ["Case", "distopf, bound and dispatch", "Ipopt", "distopf / Ipopt"]
-    publish("performance.md", "command", header, rows)
+    publish("speed.md", "command", header, rows)
 
 
 def pypower() -> None:
@@ -117,7 +117,7 @@ def pypower() -> None:
         kept(["pypower", name], partial(_local, "pypower", polish_case(name))) for name in POLISH
     ]
     cells = [f"{each['wall']:.0f}" + " (failed)" * (not each["solved"]) for each in runs]
-    publish("performance.md", "pypower", ["Case", *POLISH], [["PYPOWER, seconds", *cells]])
+    publish("speed.md", "pypower", ["Case", *POLISH], [["PYPOWER, seconds", *cells]])
 
 
 def two_cores() -> None:
@@ -143,7 +143,7 @@ def two_cores() -> None:
         for way, own, times, gains in zip(ways, runs, seconds, seconds[0] / seconds, strict=True)
     ]
     header = ["Method", "On", "Seconds", "Speed-up", "Its range", "Bound, $/h"]
-    publish("performance.md", "two-cores", header, rows)
+    publish("speed.md", "two-cores", header, rows)
 
 
 def caps() -> None:
@@ -160,7 +160,7 @@ def caps() -> None:
         )
         rows.append([short(case), *cells, whole])
     header = ["Case", *(f"Cap {cap}" for cap in CAPS), "Chordal, and its largest bag"]
-    publish("performance.md", "caps", header, rows)
+    publish("speed.md", "caps", header, rows)
 
 
 def sizes() -> None:
@@ -177,7 +177,7 @@ def sizes() -> None:
             ]
         )
     publish(
-        "performance.md",
+        "speed.md",
         "sizes",
         ["Case", "Bags, and the largest", "Status", "Seconds", "GB"],
         rows,
@@ -190,7 +190,7 @@ def start_up() -> None:
         run("distopf", *arguments)  # compiled code is cached after this
         found = kept(["start", *arguments], lambda: run("distopf", *arguments))  # noqa: B023 (called at once)
         rows.append([f"`distopf {' '.join(arguments)}`", f"{found['wall']:.2f}"])
-    publish("performance.md", "start-up", ["Command", "Seconds"], rows)
+    publish("speed.md", "start-up", ["Command", "Seconds"], rows)
 
 
 if __name__ == "__main__":

@@ -5,14 +5,18 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
 
+import distopf
 from tests.support import ROOT
 
 METHOD = (ROOT / "docs/method.md").read_text()
 EQUATIONS = re.findall(r"^\| (\d+) \| .* \| `([\w.]+)` \|$", METHOD, re.MULTILINE)
 SOURCE = "\n".join(path.read_text() for path in (ROOT / "distopf").rglob("*.py"))
 PAGES = pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+    "page",
+    [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))],
+    ids=lambda page: str(page.relative_to(ROOT)),
 )
 
 
@@ -41,5 +45,16 @@ def test_links_and_paths_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / (path or page.name)
         assert target.exists() and (not anchor or anchor in anchors(target)), (path, anchor)
-    for path in map(Path, re.findall(r"`([\w/]+\.py)`", text)):
+    for path in map(Path, re.findall(r"`(?!docs/examples/NAME)([\w/]+\.py)`", text)):
         assert (ROOT / path).exists() or (ROOT / "distopf" / path).exists(), path
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(r"^\.\. auto\w+:: (\w+)(?:\(\))?$", (ROOT / "docs/api.rst").read_text(), re.M)
+    assert sorted(listed) == sorted(distopf.__all__)
+
+
+def test_the_citation_is_of_this_version_and_the_workflow_runs_the_checks():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == distopf.__version__
+    workflow = yaml.safe_load((ROOT / ".github/workflows/ci.yml").read_text())
+    assert {"run": ".ci/run"} in workflow["jobs"]["test"]["steps"]
