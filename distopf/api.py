@@ -57,7 +57,7 @@ def _posed(case: CaseLike, settings: Settings, folder: Folder | None, journal: J
 
 
 def _solved(request: Request) -> Findings:
-    """Each kind of problem is imported only to solve it, since its solvers take a while to load."""
+    """Solve each kind of problem. It is imported only now, since solvers take a while to load."""
     if request.study.is_dc:
         from distopf.pipeline.dc import solve_dc
 

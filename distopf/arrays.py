@@ -15,30 +15,30 @@ times = sparse.diags_array  # `times(factors) @ rows` multiplies each row by its
 
 
 def offsets(lengths: Ints) -> Ints:
-    """Where each of several consecutive runs starts, and where the last one ends."""
+    """Return where each of several consecutive runs starts, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
-    """The concatenation of `range(start, start + length)` for each pair."""
+    """Concatenate `range(start, start + length)` for each pair."""
     bounds = offsets(lengths)
     return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
 
 
 def distinct(values: Ints) -> Ints:
-    """Like `np.unique`, which hashes integers and then takes many times longer than a sort."""
+    """Sort and drop repeats. `np.unique` hashes integers, and so takes many times longer."""
     rising = np.sort(values)
     return rising[np.diff(rising, prepend=rising[:1] - 1) != 0]
 
 
 def middle(lower: Floats, upper: Floats) -> Floats:
-    """The middle of each range; for a range with an open end, its point nearest to zero."""
+    """Return the middle of each range, or for one with an open end its point nearest to zero."""
     closed = np.isfinite(lower) & np.isfinite(upper)
     return np.clip((np.where(closed, lower, 0) + np.where(closed, upper, 0)) / 2, lower, upper)
 
 
 def max_by_group(values: Floats, group: Ints) -> Floats:
-    """The largest value in each of the groups 0, 1, and so on."""
+    """Return the largest value in each of the groups 0, 1, and so on."""
     largest = np.full(group.max(initial=-1) + 1, -np.inf)
     np.maximum.at(largest, group, values)
     return largest

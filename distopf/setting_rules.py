@@ -26,7 +26,7 @@ class Rule:
     poses: str = ""  # what `verify` says if it is not at its default, with {} for its value
 
     def accept(self, name: str, value: object) -> object:
-        """The value as a plain Python object, or an `InputError` that says what is expected."""
+        """Return a plain Python value, or raise an `InputError` that says what is expected."""
         if self.kind is str and isinstance(value, os.PathLike):
             value = os.fspath(value)
         if self.read:
@@ -68,7 +68,7 @@ def limits_by_row(name: str, value: object) -> dict[int, object]:
 
 
 def path_or_table(name: str, value: Any) -> str | dict[str, list[Any]]:
-    """A table becomes plain lists by column, which a summary can hold."""
+    """Accept a path, or turn a table into plain lists by column, which a summary can hold."""
     if isinstance(value, str | os.PathLike):
         return str(Rule(str, "").accept(name, value))
     try:

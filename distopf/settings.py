@@ -391,7 +391,7 @@ def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings
 
 
 def as_saved(settings: Settings) -> Settings:
-    """Without the secrets of its URIs."""
+    """Return the settings without the secrets of their URIs."""
     texts = {name: value for name, value in vars(settings).items() if isinstance(value, str)}
     return replace(settings, **{name: shown(text) for name, text in texts.items()})  # type: ignore[arg-type]
 

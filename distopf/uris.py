@@ -33,14 +33,14 @@ class Uri(NamedTuple):
         return uri._replace(path=uri.path.replace("#", "%23"), query=uri.query.replace("#", "%23"))
 
     def whole(self) -> str:
-        """With its secrets, for pyarrow alone."""
+        """Return the URI with its secrets, for pyarrow alone."""
         keys = ":".join(quote(unquote(key), safe="") for key in self.keys.split(":", 1))
         return (
             self.scheme + f"{keys}@" * bool(keys) + self.path + f"?{self.query}" * bool(self.query)
         )
 
     def public(self) -> "Uri":
-        """Options that are not known to be harmless go too, since some are signatures."""
+        """Drop the keys, and any option not known to be harmless. Some are signatures."""
         options = filter(_PUBLIC_OPTION.fullmatch, self.query.split("&"))
         return self._replace(keys="", query="&".join(options))
 
@@ -54,12 +54,12 @@ class Uri(NamedTuple):
         return self._replace(path=f"{self.path.rstrip('/')}/{quote(name)}")
 
     def split(self) -> "tuple[Uri, str]":
-        """Its folder and its name."""
+        """Split the URI into its folder and its name."""
         folder, _, name = self.path.rpartition("/")
         return self._replace(path=folder), unquote(name)
 
     def lending_keys_to(self, text: str) -> str:
-        """If that is another URI of the same bucket, on the same server."""
+        """Give this URI's keys to another, if that is of the same bucket on the same server."""
         other, public = Uri.of(text), self.public()
         if (
             other is None
@@ -71,7 +71,7 @@ class Uri(NamedTuple):
         return self._replace(path=other.path).whole() if is_same else text
 
     def hidden_in(self, text: str) -> str:
-        """A library's message, without this one's secrets in any spelling."""
+        """Remove this URI's secrets, in any spelling, from a library's message."""
         text = text.replace(self.whole(), str(self))
         options = (
             option for option in self.query.split("&") if not _PUBLIC_OPTION.fullmatch(option)
@@ -85,10 +85,10 @@ class Uri(NamedTuple):
 
 
 def shown(location: str) -> str:
-    """A path as it is, and a URI without its secrets."""
+    """Return a path as it is, and a URI without its secrets."""
     return str(Uri.of(location) or location)
 
 
 def without_secrets(text: str) -> str:
-    """Of every URI in it."""
+    """Remove the secrets of every URI in a text."""
     return _IN_TEXT.sub(lambda match: shown(match[0]), text)

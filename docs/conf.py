@@ -25,7 +25,9 @@ def _list_settings(_app: object, _kind: str, name: str, *rest: list[str]) -> Non
             rule = RULES[setting.name]
             choices = f" One of {', '.join(rule.choices)}." * bool(rule.choices)
             text = rule.help.replace("|", r"\|")
-            rest[-1].extend(["", f"``{setting.name} = {setting.default!r}``", f"   {text}.{choices}"])
+            rest[-1].extend(
+                ["", f"``{setting.name} = {setting.default!r}``", f"   {text}.{choices}"]
+            )
 
 
 def setup(app: Sphinx) -> None:

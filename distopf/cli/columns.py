@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 
 def print_columns(rows: Sequence[Mapping[str, object]], names: Sequence[str]) -> None:
-    """Columns that are empty throughout are left out."""
+    """Print a table, without the columns that are empty throughout."""
     columns = [
         [name, *(_text(name, row.get(name)) for row in rows)]
         for name in names

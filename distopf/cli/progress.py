@@ -64,7 +64,7 @@ class _Display(logging.Handler):
             self._last_line = now
 
     def _is_news(self, row: Round) -> bool:
-        """Tightening can raise the bound many times a second."""
+        """Say whether a round is worth a line. A bound can rise many times a second."""
         if row.phase != "tightening" or row.cost is None or row.lower_bound is None:
             return True
         is_news = row.cost - row.lower_bound < _NEWSWORTHY * self._shown_gap

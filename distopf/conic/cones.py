@@ -55,7 +55,7 @@ class Cones:
         return groups
 
     def project_dual(self, y: Floats) -> Floats:
-        """The nearest point of the dual cone, in which the zero rows are free."""
+        """Return the nearest point of the dual cone, in which the zero rows are free."""
         projected = y.copy()
         projected[self.zero : self.scalar] = np.maximum(y[self.zero : self.scalar], 0)
         for group in self.size_groups():
@@ -66,7 +66,7 @@ class Cones:
         return projected
 
     def inside_dual(self, y: Floats, blocks: Ints) -> Floats:
-        """The projection, with these blocks moved further in than its rounding leaves them out."""
+        """Project, and move these blocks further in than rounding can leave them out."""
         inside = self.project_dual(y)
         for group in self.size_groups(blocks):
             shift = 16 * EPSILON * group.size * np.linalg.norm(y[group.rows], axis=1)
@@ -109,7 +109,7 @@ def to_matrices(vectors: Floats) -> Complexes:
 
 @cache
 def real_embedding(size: int) -> sparse.csr_array:
-    """From the vector form of M to the entries of `[[Re M, -Im M], [Im M, Re M]]`, by rows."""
+    """Map the vector form of M to the entries of `[[Re M, -Im M], [Im M, Re M]]`, by rows."""
     basis = to_matrices(np.eye(size**2))
     real = np.block([[basis.real, -basis.imag], [basis.imag, basis.real]])
     return sparse.csr_array(real.reshape(size**2, -1).T)

@@ -38,13 +38,13 @@ class ConicProblem:
         return self.A[: self.cones.zero] if self.essential is None else self.essential
 
     def stages_with(self, more: int) -> Ints | None:
-        """For so many more variables, which join nothing."""
+        """Return the stages with so many more variables, which join nothing."""
         return None if self.stages is None else np.pad(self.stages, (0, more))
 
     def extended(
         self, variables: int, nonnegative: Sequence[Affine], blocks: Sequence[Affine]
     ) -> tuple[ConicProblem, Bools]:
-        """With more variables, which cost nothing, and more cones. The mask marks the new rows."""
+        """Add variables that cost nothing, and cones. The mask marks the new rows."""
         cones, width = self.cones, len(self.q) + variables
         A, P = self.A.copy(), self.P.copy()
         A.resize((len(self.b), width))
@@ -73,7 +73,7 @@ class ConicProblem:
         return problem, np.repeat(is_new, [len(constant) for _, constant in parts])
 
     def restrict(self, kept_cones: Ints, costed: Ints) -> Restriction:
-        """Some of the cones, over the variables that they touch or whose cost is wanted.
+        """Keep some of the cones, over the variables that they touch or whose cost is wanted.
 
         Both are in rising order. The time goes by their size, and not by the whole problem's.
         """

@@ -30,12 +30,12 @@ def slope_errors(A: sparse.csr_array, y: Floats, cost_slope: Floats) -> Floats:
 
 
 def eigenvalue_errors(values: NDArray[np.floating[Any]]) -> Floats:
-    """How wrong the computed eigenvalues of each Hermitian matrix can be."""
+    """Return how wrong the computed eigenvalues of each Hermitian matrix can be."""
     return 4 * EPSILON * values.shape[-1] * np.abs(values).max(axis=-1)
 
 
 def safe_sum(terms: Floats) -> float:
-    """No more than the exact sum, of terms that each carry a few roundings of their own."""
+    """Sum from below, for terms that each carry a few roundings of their own."""
     roundings = _OTHER_ROUNDINGS + 20 + np.log2(max(len(terms), 1))  # NumPy sums by halves
     total = float(terms.sum() - EPSILON * roundings * np.abs(terms).sum())
     return total if np.isfinite(total) else -np.inf
@@ -46,7 +46,7 @@ def is_definite(Z: sparse.csr_array) -> bool:
 
 
 def least_of_form(Z: sparse.csr_array, largest: Floats) -> float:
-    """At most `V^H Z V` for all V with `|V| <= largest`; minus infinity unless Z is definite.
+    """Bound `V^H Z V` from below for `|V| <= largest`. Minus infinity unless Z is definite.
 
     With `Z = L D L^H + R` and positive D, only R and the rounding of that product count.
     """

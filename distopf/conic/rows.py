@@ -12,7 +12,7 @@ Affine: TypeAlias = tuple[Rows, Floats]  # `rows @ x + constant`
 
 
 def rows_within(rows: Rows, columns: Ints) -> Ints:
-    """Those that touch no other column."""
+    """Find the rows that touch only these columns."""
     outside = np.ones(rows.shape[1])
     outside[columns] = 0
     return np.flatnonzero(abs(rows) @ outside == 0)

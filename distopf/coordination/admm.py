@@ -92,7 +92,7 @@ class Admm(Method[AdmmCluster]):
         return SolverStatus.SOLVED
 
     def is_held_back(self) -> bool:
-        """ADMM's solves stop while their eigenvectors still drift, so the next can be far off."""
+        """Say whether NOA should go on. ADMM stops while its eigenvectors still drift."""
         return self._is_held_back
 
     def snapshot(self) -> list[Snapshot]:
@@ -114,14 +114,14 @@ class Admm(Method[AdmmCluster]):
         self._consensus.set_steps(saved[0]["steps"])
 
     def take_over(self, earlier: Split, saved: list[Snapshot]) -> None:
-        """The point and its multipliers carry over, and the step sizes begin again."""
+        """Go on from other clusters' point and multipliers. The step sizes begin again."""
         self._rounds_done = int(saved[0]["rounds"][0])
         dealt = [(share,) for share in self._dealt_again(earlier, saved[1:])]
         copies, prices = zip(*self._solvers.call(AdmmCluster.start_at, dealt), strict=True)
         self._consensus.start_at(copies, prices)
 
     def _rounds(self, number: int, stiffness: float) -> Iterator[_RoundEnd]:
-        """Rounds without end, from this number on. Stiffness scales the limits on step sizes."""
+        """Run rounds without end, from this number on. Stiffness scales the steps' limits."""
         schedule = (due for due in adaptation_rounds() if due >= number)
         next_adaptation = next(schedule)
         self._send_metric()

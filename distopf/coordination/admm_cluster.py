@@ -78,7 +78,7 @@ class AdmmCluster(ClusterSolver):
         self._steps = approach(self._steps, wanted, least * stiffness, _LARGEST_STEP * stiffness)
 
     def solve_at_prices(self, prices: Floats) -> ConicSolution:
-        """The cluster's term of the Lagrangian bound: solved accurately, with no penalty."""
+        """Solve the cluster's term of the Lagrangian bound accurately, with no penalty."""
         return solve_native(
             self._priced(self.cluster.problem, prices), _BOUND_TOLERANCE, self.cluster.start
         )
@@ -91,7 +91,7 @@ class AdmmCluster(ClusterSolver):
         self._steps = saved["steps"]
 
     def start_at(self, dealt: Snapshot) -> tuple[Floats, Floats]:
-        """Returns its copies, and the prices on them that would make this point stationary."""
+        """Start at a point. Return its copies, and the prices that would make it stationary."""
         problem, shared = self.problem, self.cluster.is_shared
         self._move_to(dealt["x"], dealt["y"])
         self._applied_penalty = dealt["penalty"]

@@ -18,7 +18,7 @@ _LEAST_STEP, _LARGEST_STEP = 1e-2, 1e3
 
 
 def adaptation_rounds() -> Iterator[int]:
-    """The rounds after which steps change. They thin out, because ADMM converges at fixed steps."""
+    """List the rounds after which steps change. They thin out, since ADMM needs fixed steps."""
     total, interval = 0, float(_FIRST_INTERVAL)
     while True:
         total += int(interval)
@@ -54,7 +54,7 @@ class Consensus:
         self.set_steps(np.full(metric.shape[0], FIRST_STEP))
 
     def start_at(self, copies: Sequence[Floats], prices: Sequence[Floats]) -> None:
-        """With the least multipliers that give these prices, once those sum to zero."""
+        """Start with the least multipliers that give these prices, once those sum to zero."""
         holders, wanted = self._spread.sum(axis=0), np.concatenate(prices)
         self.values = np.concatenate(copies) @ self._spread / holders
         wanted -= self._spread @ (wanted @ self._spread / holders)
@@ -74,7 +74,7 @@ class Consensus:
         return [self._quadratic[a:b, a:b] for a, b in zip(starts, self._ends, strict=True)]
 
     def prices(self) -> list[Floats]:
-        """The multipliers of each cluster's copies. Those of one variable sum to zero."""
+        """Return the multipliers of each cluster's copies. Those of one variable sum to zero."""
         return np.split(self._stacked.T @ self.multipliers, self._ends[:-1])
 
     def linear_terms(self) -> list[Floats]:

@@ -51,7 +51,7 @@ def require_sdp_solver(name: str) -> None:
 def solve_with_cvxpy(
     problem: ConicProblem, solver: str
 ) -> tuple[SolverStatus, Floats | None, Floats]:
-    """The status, the variables if there are any, and the multipliers of the problem's rows."""
+    """Return the status, the variables if there are any, and the rows' multipliers."""
     form = second_order_form(problem)
     A, b = form.rotation @ problem.A, form.rotation @ problem.b
     x = cp.Variable(len(problem.q))

@@ -93,7 +93,7 @@ class Method(ABC, Generic[Solver]):
         """
 
     def is_held_back(self) -> bool:
-        """Whether the last solve still paid much of its penalty, so that NOA should go on.
+        """Say whether the last solve still paid much of its penalty, so that NOA should go on.
 
         At rank one, that penalty is only for having turned away from the earlier eigenvectors.
         """
@@ -112,7 +112,7 @@ class Method(ABC, Generic[Solver]):
         return self.split.gather_variables(self._solvers.each(ClusterSolver.variables))
 
     def snapshot(self) -> list[Snapshot]:
-        """The driver's part, then each cluster's: all that is needed to go on with new workers."""
+        """Copy the driver's part and then each cluster's: all that new workers need to go on."""
         return [
             {"rounds": np.array([self._rounds_done], float)},
             *self._solvers.each(ClusterSolver.snapshot),

@@ -91,7 +91,7 @@ class Newton(Method[NewtonCluster]):
         return ending.status
 
     def _rank_is_settled(self, weights: Weights, mu: float) -> bool:
-        """Whether every bag is well within rank one, or some bag clearly will not get there."""
+        """Say whether every bag is well within rank one, or some bag clearly will not get there."""
         defect = self.linearise().max()
         if defect <= self._settings.rank_tolerance:
             return defect <= _WELL_WITHIN * self._settings.rank_tolerance

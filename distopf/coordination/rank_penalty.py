@@ -92,7 +92,7 @@ def _defects_and_complements(X: Complexes, voltage_like: bool) -> tuple[Floats, 
 
 
 def _voltage_like(leading: Complexes, X: Complexes) -> Complexes:
-    """The leading eigenvectors, except those that have turned away from X's first column.
+    """Return the leading eigenvectors, except those that have left X's first column.
 
     That column is the root's voltage times all the others, so at rank one the two agree. Where
     a spurious current outweighs the voltage, the eigenvector would have NOA keep the current.

@@ -31,7 +31,7 @@ class Bags:
         return np.array([len(buses) for buses in self.members], dtype=np.int64)
 
     def packed(self) -> dict[str, Any]:
-        """A few arrays and plain values, for a file."""
+        """Turn the bags into a few arrays and plain values, for a file."""
         attributes = {member.name: getattr(self, member.name) for member in fields(self)}
         return attributes | {"members": np.concatenate(self.members), "sizes": self.sizes}
 
@@ -40,7 +40,7 @@ class Bags:
         return cls(np.split(members, offsets(sizes)[1:-1]), **rest)
 
     def repeated(self, count: int) -> "Bags":
-        """For so many copies of the graph, one after the other."""
+        """Repeat the bags for so many copies of the graph, one after the other."""
         if count == 1:
             return self
         copy, buses = np.arange(count)[:, None], np.concatenate(self.members)
@@ -59,14 +59,14 @@ class Bags:
         return replace(self, members=self.members[first], parent=parent, copies=1)
 
     def by_size(self) -> Iterator[tuple[Ints, Ints]]:
-        """The bags of each size, and their buses with a line per bag."""
+        """Return the bags of each size, and their buses with a line per bag."""
         buses, start = np.concatenate(self.members), offsets(self.sizes)
         for size in np.unique(self.sizes):
             bags = np.flatnonzero(self.sizes == size)
             yield bags, buses[start[bags, None] + np.arange(size)]
 
     def pairs(self) -> tuple[Ints, Ints, Ints]:
-        """For every two buses of every bag: the bag, the lower bus and the higher."""
+        """Return, for every two buses of every bag: the bag, the lower bus and the higher."""
         by_size = []
         for bags, buses in self.by_size():
             one, other = np.triu_indices(buses.shape[1], k=1)
@@ -77,13 +77,13 @@ class Bags:
         return bag, lower, higher
 
     def incidence(self) -> sparse.csr_array:
-        """A row per bag and a column per bus, with a one where the bag holds the bus."""
+        """Return a matrix of bags by buses, with a one where the bag holds the bus."""
         buses = np.concatenate(self.members)
         bags = np.repeat(np.arange(len(self)), self.sizes)
         return sparse.csr_array((np.ones(len(buses), np.int64), (bags, buses)))
 
     def require_cover(self, links: sparse.csr_array) -> None:
-        """Any bags give a valid bound, if they hold every bus and both ends of every link."""
+        """Check that bags hold every bus and both ends of every link, as a valid bound needs."""
         together = self.incidence().T @ self.incidence()
         fits = together.shape == links.shape and together.diagonal().all()
         if not fits or (links != 0).multiply(together).count_nonzero() < links.count_nonzero():

@@ -52,7 +52,7 @@ def bag_tree(bags: Bags) -> BagTree:
 
 
 def cluster_bags(bags: Bags, work: Floats, count: int, even: bool = False) -> Ints:
-    """The cluster of each bag. There must be at least `count` bags; no cluster is left empty.
+    """Assign the bags, of which there are at least `count`, to clusters. None is left empty.
 
     Unless they must be `even`, narrow borders count for more than equal work.
     """
@@ -71,7 +71,7 @@ def cluster_bags(bags: Bags, work: Floats, count: int, even: bool = False) -> In
 
 
 def _cluster_copies(bags: Bags, work: Floats, count: int, even: bool) -> Ints:
-    """Runs of whole copies, or if there are more clusters than that, parts of one copy each."""
+    """Cluster runs of whole copies, or with more clusters than copies, parts of one copy each."""
     first = bags.first_copy
     if count <= bags.copies:
         return np.repeat(np.arange(bags.copies) * count // bags.copies, len(first))
@@ -127,7 +127,7 @@ def _cut_tree(parent: Ints, separator: Floats, work: Floats, count: int, even: b
 def _bisect(
     parent: Ints, work: Floats, separator: Floats, parts: int, even: bool
 ) -> tuple[Bools, int]:
-    """One side of a tree whose root is last, and how many of the parts it should get.
+    """Return one side of a tree whose root is last, and how many of the parts it should get.
 
     Each cut moves a whole subtree to the other side, for as long as that pays.
     """

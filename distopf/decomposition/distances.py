@@ -14,7 +14,7 @@ _LONGEST = 1.0  # per unit: weaker links need no scaling
 def paths_through_bags(
     adjacency: sparse.csr_array, bags: Bags, first: Ints, second: Ints
 ) -> Floats:
-    """For the sorted pairs that share a bag, the shortest path that triangles in bags lead to.
+    """Find the shortest path through triangles in bags, for the sorted pairs that share a bag.
 
     A side is shortened to the sum of the other two until none changes, which ends the same in any
     order. For chordal bags that is the shortest path in the grid.
@@ -49,7 +49,7 @@ def paths_through_bags(
 
 
 def _shorten(length: Floats, sides: Ints) -> Ints:
-    """One pass of Floyd and Warshall over bags of one size. Returns the pairs that it shortened."""
+    """Make one Floyd-Warshall pass over bags of one size. Return the pairs that it shortened."""
     before = after = length[sides]
     for via in range(sides.shape[1]):
         after = np.minimum(after, after[:, :, via, None] + after[:, None, via, :])
@@ -59,7 +59,7 @@ def _shorten(length: Floats, sides: Ints) -> Ints:
 
 
 def paths_through_grid(adjacency: sparse.csr_array, pairs: sparse.csr_array) -> Floats:
-    """The lengths of format version 1. A search may cover the grid, so this can be quadratic."""
+    """Find the lengths of format version 1. A search may cover the grid, so it can be quadratic."""
     starts, neighbours = adjacency.indptr.tolist(), adjacency.indices.tolist()
     lengths = (1 / adjacency.data).tolist()
     distances: list[float] = []

@@ -17,7 +17,7 @@ class Elimination(NamedTuple):
     core: dict[int, set[int]]  # the graph that remains
 
     def order(self) -> list[int]:
-        """All buses, the core's by nested dissection."""
+        """Order all buses, those of the core by nested dissection."""
         if not self.core:
             return list(self.later)
         import pymetis
@@ -32,7 +32,7 @@ class Elimination(NamedTuple):
         return [*self.later, *(buses[index] for index in dissected)]
 
     def completed(self) -> dict[int, set[int]]:
-        """`later` for all buses, in time proportional to the links that the order adds."""
+        """Extend `later` to all buses, in time proportional to the links that the order adds."""
         order = self.order()[len(self.later) :]
         step = {bus: index for index, bus in enumerate(order)}
         later = {
@@ -46,7 +46,7 @@ class Elimination(NamedTuple):
 
 
 def eliminate(adjacency: sparse.csr_array, widest: float = np.inf) -> Elimination:
-    """By minimum fill, until the next bus has `widest` neighbours: a step costs their cube."""
+    """Eliminate by minimum fill until a bus has `widest` neighbours. A step costs their cube."""
     graph = neighbour_sets(adjacency)
     fill = [
         sum(len(around) - 1 - len(around & graph[other]) for other in around) // 2

@@ -20,7 +20,7 @@ Weights = list[dict[int, float]]  # per bus, of its link to each neighbour
 
 
 def chordal_bags(adjacency: sparse.csr_array, widest: float = np.inf) -> Bags:
-    """By minimum fill up to `widest`. Checkpoints of format version 1 assume the default."""
+    """Find cliques by minimum fill up to `widest`. Format version 1 assumes the default."""
     return maximal_cliques(eliminate(adjacency, widest))
 
 
@@ -48,7 +48,7 @@ def maximal_cliques(elimination: Elimination) -> Bags:
 
 
 def capped_bags(adjacency: sparse.csr_array, order: list[int], cap: int) -> Bags:
-    """Bags of at most `cap` buses, three or more, from eliminating all in this order."""
+    """Make bags of at most `cap` buses, three or more, by eliminating all in this order."""
     weights = _link_weights(adjacency)
     members: list[set[int]] = []
     holding: list[list[set[int]]] = [[] for _ in weights]
@@ -75,7 +75,7 @@ def _link_weights(adjacency: sparse.csr_array) -> Weights:
 
 
 def _divide(neighbours: dict[int, float], weights: Weights, cap: int) -> list[set[int]]:
-    """A bus's neighbours in parts that all hold the heaviest ones, its hubs.
+    """Divide a bus's neighbours into parts that all hold the heaviest ones, its hubs.
 
     Any path through the bus can then be moved onto a hub, so no cycle is lost.
     """
@@ -95,7 +95,7 @@ def _divide(neighbours: dict[int, float], weights: Weights, cap: int) -> list[se
 
 
 def _reduce(bus: int, parts: list[set[int]], weights: Weights) -> None:
-    """Kron's reduction of the bus, on the pairs that its bags join."""
+    """Apply Kron's reduction of the bus to the pairs that its bags join."""
     neighbours = weights[bus]
     total = sum(neighbours.values()) or 1.0
     for one, other in {pair for part in parts for pair in combinations(sorted(part), 2)}:
@@ -106,7 +106,7 @@ def _reduce(bus: int, parts: list[set[int]], weights: Weights) -> None:
 
 
 def star_bags(adjacency: sparse.csr_array) -> Bags:
-    """By falling degree, each bus with those neighbours that share no earlier bag with it."""
+    """Give each bus, by falling degree, the neighbours that share no earlier bag with it."""
     neighbours = neighbour_sets(adjacency)
     together: list[set[int]] = [set() for _ in neighbours]
     members = []

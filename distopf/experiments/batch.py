@@ -80,7 +80,7 @@ def run_batch(
     scenarios: File | None = None,
     keep_results: bool = False,
 ) -> Batch:
-    """Each run is solved in one process; Ray runs several of them at a time."""
+    """Solve each run in one process. Ray runs several of them at a time."""
     if not cases:
         raise InputError("a batch needs at least one case")
     if scenarios and len(cases) > 1:
@@ -106,7 +106,7 @@ def run_batch(
 def _solve_runs(
     runs: list[_Run], settings: Settings, out: Folder | None, are_alike: bool, keep_results: bool
 ) -> Batch:
-    """The first write that fails ends the batch, with an error that holds all that has finished."""
+    """Solve the runs. A failed write ends the batch, with an error that holds what has finished."""
     of_each_run = replace(
         settings, backend="serial", address=None, workers=None, out=None, resume=False
     )

@@ -87,7 +87,7 @@ def read_design(path: File) -> list[Run]:
 
 
 def near(name: str, config: File) -> str | Path:
-    """A file beside the config, or else the name as it is."""
+    """Return a file beside the config, or else the name as it is."""
     is_beside = isinstance(config, Path) and os.path.isfile(beside := config.parent / name)
     return beside if is_beside else name
 

@@ -42,7 +42,7 @@ def _handling(size: int) -> float:
 def projected_phases(
     seconds: Mapping[str, float], trace: Trace, workers: int, network: Interconnect
 ) -> dict[str, float]:
-    """The driver's own work stays as it was measured."""
+    """Project each phase's seconds. The driver's own work stays as it was measured."""
     phases = {phase: seconds.get(phase, 0.0) for phase in trace.phases}
     for entry in trace.entries:
         if isinstance(entry, Call):
@@ -62,7 +62,7 @@ class _Replay:
         self._free_at: dict[int, float] = {}
 
     def run(self, here: int, called: Sequence[int], clock: float) -> float:
-        """When the host at this place has the replies of these nodes."""
+        """Return when the host at this place has the replies of these nodes."""
         nodes, steps, network = list(called), self._steps, self._network
         batches: dict[int, list[int]] = defaultdict(list)
         for node in nodes:
@@ -83,7 +83,7 @@ class _Replay:
         return clock
 
     def _visit(self, place: int, batch: list[int], arrival: float) -> tuple[float, int]:
-        """When the answer is back, and its size."""
+        """Return when the answer is back, and its size."""
         steps = [self._steps[node] for node in batch]
         size_in, size_out = (
             sum(step.bytes_in for step in steps),
@@ -98,7 +98,7 @@ class _Replay:
 
 
 def _dealing_seconds(dealing: Dealing, workers: int, network: Interconnect) -> float:
-    """The driver serves one worker at a time."""
+    """Project the time to deal out tasks. The driver serves one worker at a time."""
     tasks, clock = iter(dealing.tasks), 0.0
     running: list[tuple[float, int, float]] = []  # when an answer is back, its size, its keeping
 

@@ -23,7 +23,7 @@ from distopf.studies.posing import pose
 
 
 def run_experiment(config: File, out: Folder) -> pyarrow.Table:
-    """Runs that the folder's table already holds are kept, and failed ones are tried again."""
+    """Do the runs that the folder's table lacks, and try the failed ones again."""
     runs = read_design(config)
     networks = {
         case: read_case(near(case, config)) for case in dict.fromkeys(run.case for run in runs)
@@ -87,7 +87,7 @@ def _identity(run: Run, network: Network) -> dict[str, Any]:
 
 
 def _measure_apart(network: Network, run: Run) -> dict[str, Any]:
-    """In a new process, so that its peak memory and its failure are its own."""
+    """Measure in a new process, so that its peak memory and its failure are its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         try:
             return process.submit(measured_solve, network, run.settings, run.network).result()

@@ -20,7 +20,7 @@ _TIE_IMPEDANCE, _GENERATOR_BUS = (0.005, 0.05), 2
 
 
 def tiled(network: Network, copies: int) -> Network:
-    """A chain of copies, each tied to the next at the reference and the best-connected bus.
+    """Chain copies, each tied to the next at the reference and the best-connected bus.
 
     The ties join like buses, so they carry nothing when every copy is at the same optimum.
     """

@@ -53,7 +53,7 @@ def read_case(case: CaseLike) -> Case:
 
 
 def _with_sound_names(case: RawCase, data: bytes) -> RawCase:
-    """The numbers of a file do not depend on its code page, so only its names are refused."""
+    """Drop names that are in a doubtful code page. The numbers do not depend on it."""
     if not doubtful((name for of_table in case.names.values() for name in of_table.values()), data):
         return case
     plain = {
@@ -128,7 +128,7 @@ def locate_case(case: str | os.PathLike[str]) -> File:
 
 
 def installed_files(pattern: str) -> dict[str, Path]:
-    """Those that are bundled or in a package of cases, by their stems."""
+    """Find the files that are bundled or in a package of cases, by their stems."""
     return {path.stem: path for folder in reversed(_folders()) for path in folder.glob(pattern)}
 
 

@@ -48,7 +48,7 @@ def _within(value: Any) -> Iterable[Any]:
 
 
 def settings_in(table: Mapping[str, Any], path: File) -> dict[str, Any]:
-    """Checked values by setting name. Keys may be spelled like the flags."""
+    """Return checked values by setting name. Keys may be spelled like the flags."""
     values = {key.replace("-", "_"): value for key, value in table.items()}
     try:
         if "no_cuts" in values:

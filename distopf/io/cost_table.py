@@ -14,7 +14,7 @@ _COLUMNS = ("generator", "bus", "c2", "c1", "c0")
 
 
 def with_cost_table(network: Network, path: File) -> Network:
-    """Each row prices one generator, or all those at a bus: `c2 P^2 + c1 P + c0` in MW."""
+    """Price one generator by each row, or all those at a bus: `c2 P^2 + c1 P + c0` in MW."""
     gen = network.source.tables["gen"]
     finder, every_row = ElementFinder(network, "generator"), np.arange(1, len(gen) + 1)
     layout = Layout(_COLUMNS, older_reading=network.source.older_reading)

@@ -37,14 +37,14 @@ class Row:
         return bool(_NUMBER.fullmatch(self.cells.get(column, "").replace(",", ".")))
 
     def factor(self, column: str) -> float | None:
-        """A spreadsheet saves a factor that it shows as a percentage with its sign."""
+        """Read a factor, which a spreadsheet may have saved as a percentage with its sign."""
         if not (text := self.cells.get(column, "")).endswith("%"):
             return self.number(column)
         percent = replace(self, cells={column: text[:-1].strip()}).number(column)
         return float(Decimal(repr(percent)) / 100)
 
     def number(self, column: str) -> float | None:
-        """None for an empty cell. A number that could be read in two ways is refused."""
+        """Read a number, or None for an empty cell. One with two readings is refused."""
         if column not in self.cells:
             return None
         text = self.cells[column].replace("\u2212", "-")
@@ -70,7 +70,7 @@ class Layout:
 
 
 def read_rows(path: File, layout: Layout) -> list[Row]:
-    """The rows under the header, which is the first line that names one of the columns."""
+    """Read the rows under the header, which is the first line that names one of the columns."""
     data, columns = read_bytes(path), layout.columns
     is_workbook = data.startswith(b"PK\x03\x04")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -86,7 +86,7 @@ def read_rows(path: File, layout: Layout) -> list[Row]:
 
 
 def given_rows(name: str, table: Mapping[str, list[Any]], layout: Layout) -> list[Row]:
-    """Of a table that was passed in Python, by the same rules."""
+    """Read a table that was passed in Python, by the same rules."""
     if FRAME_INDEX in table and layout.older_reading:
         table = {heading: cells for heading, cells in table.items() if heading != FRAME_INDEX}
     elif FRAME_INDEX in table:
@@ -98,7 +98,7 @@ def given_rows(name: str, table: Mapping[str, list[Any]], layout: Layout) -> lis
 
 
 def _rows(path: str, table: _Table, layout: Layout, data: bytes | None) -> list[Row]:
-    """`data` is that of a text file, whose code page may have been mistaken."""
+    """Check and build the rows. `data` is that of a text file, whose code page may be mistaken."""
     (place, separator, header, records), columns = table, layout.columns
     names = [_key(cell) for cell in header]
     if unknown := [
@@ -149,7 +149,7 @@ def _require_calculated(rows: list[tuple[str, dict[str, str]]], columns: Collect
 
 
 def _header(records: _Records, columns: Collection[str]) -> tuple[int, list[str]] | None:
-    """Its line and its cells."""
+    """Return the header's line and its cells."""
     return next(
         (record for record in records if any(_key(cell) in columns for cell in record[1])), None
     )
@@ -167,7 +167,7 @@ def _text_tables(path: File, data: bytes, columns: Collection[str]) -> Iterator[
 
 
 def _sheet_tables(path: File, data: bytes, layout: Layout) -> Iterator[_Table]:
-    """Numbers typed as text may have either decimal mark, as in a file of semicolons."""
+    """Find the tables in a workbook. Numbers typed as text may have either decimal mark."""
     for title, sheet in sheets(path, data).items():
         if header_row := _header(iter(sheet.rows.items()), layout.columns):
             (top, header), place = header_row, f"{path}, sheet {title!r}, row"
@@ -186,7 +186,7 @@ def _fill_merged_cells(
     columns: Collection[str],
     place: str,
 ) -> None:
-    """A value that is merged downwards holds in each of its rows."""
+    """Copy a value that is merged downwards into each of its rows."""
     if sum(area.last_row - area.first_row for area in merged) > MOST_LINES:
         raise InputError(f"{place}s: merged cells cover more than the limit of {MOST_LINES:,} rows")
     for first_column, first_row, last_column, last_row in merged:
@@ -225,7 +225,7 @@ def _key(heading: str) -> str:
 
 
 def _decimal_mark(cells: list[str], separator: str) -> str:
-    """The mark that the file's unambiguous numbers use; empty if nothing tells."""
+    """Return the mark that the file's unambiguous numbers use, or nothing if none tells."""
     clear = [
         cell
         for cell in cells

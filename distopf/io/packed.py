@@ -25,7 +25,7 @@ _STREAMED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack with
 
 
 def unpacked(path: File, data: bytes, suffixes: Collection[str]) -> tuple[PurePosixPath, bytes]:
-    """The name and the content of the case, which has one of these suffixes if it is in a zip."""
+    """Return the name and the content of the case, which in a zip has one of these suffixes."""
     name, kind = PurePosixPath(path.name), path.suffix.lower()
     try:
         if kind == ".gz":

@@ -76,7 +76,7 @@ def decode(data: bytes) -> str:
 
 
 def doubtful(names: Iterable[str], data: bytes) -> str | None:
-    """Of the names decoded from this file, the first that shows it to be in another code page."""
+    """Return the first of these decoded names that shows the file to be in another code page."""
     foreign = [name for name in names if not name.isascii()]
     if not foreign or _as_unicode(data) is not None:
         return None

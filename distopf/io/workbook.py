@@ -39,7 +39,7 @@ class Sheet(NamedTuple):
 
 
 def sheets(path: File, data: bytes) -> dict[str, Sheet]:
-    """Those that are shown, by title."""
+    """Read the sheets that are shown, by title."""
     import openpyxl
 
     try:
@@ -67,7 +67,7 @@ def sheets(path: File, data: bytes) -> dict[str, Sheet]:
 
 
 def _merged_cells(parts: dict[str, bytes]) -> dict[str, list[Merged]]:
-    """By the sheet's title. openpyxl gives them only if it builds every cell that they cover."""
+    """Read merged ranges by sheet. openpyxl gives them only if it builds every cell they cover."""
     from openpyxl.utils import range_boundaries
 
     if not any(_MERGED.search(part) for part in parts.values()):
@@ -85,7 +85,7 @@ def _merged_cells(parts: dict[str, bytes]) -> dict[str, list[Merged]]:
 
 
 def _unpacked(path: File, data: bytes) -> dict[str, bytes]:
-    """Its files of XML, by name."""
+    """Unpack the workbook's files of XML, by name."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     packed.require_streamed(archive.infolist(), path)
     if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:

@@ -28,7 +28,7 @@ def bags_around(network: Network, cut: Ints, cap: int) -> Bags:
 
 
 def least_bags(network: Network, cut: Ints) -> Bags:
-    """They hold every product that a row needs, which is all that a certificate asks."""
+    """Return bags that hold every product that a row needs. A certificate asks no more."""
     links, branches = network.adjacency(), network.branches
     pairs = np.hstack([[branches.from_bus, branches.to_bus], reference_pairs(network)])
     alone = np.flatnonzero(np.diff(links.indptr) == 0)[:, None]
@@ -41,7 +41,7 @@ def _stars(links: sparse.csr_array, buses: Ints) -> list[Ints]:
 
 
 def _without_contained(bags: Bags) -> Bags:
-    """Of equal bags the last stays, so that the order is still one of elimination."""
+    """Drop bags within others. Of equal ones the last stays, to keep the order of elimination."""
     incidence, sizes = bags.incidence(), bags.sizes
     shared = (incidence @ incidence.T).tocoo()
     inner, outer = shared.coords

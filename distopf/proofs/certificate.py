@@ -74,7 +74,7 @@ class Certifier:
     def condensed(
         self, y: Floats, cost_weight: float, limit: Limit | None = None
     ) -> tuple[Floats, float]:
-        """The multipliers to save for a solver's, and what they prove.
+        """Return the multipliers to save for a solver's, and what they prove.
 
         If their matrix is not definite, the prices on `w` are raised until it is.
         """
@@ -99,7 +99,7 @@ class Certifier:
     def _lagrangian(
         self, multipliers: Floats, cost_weight: float, limit: Limit | None
     ) -> tuple[Floats, Floats, Floats, Floats, float]:
-        """The prices on w, the rows' multipliers, the slope, its cost's size, and a constant."""
+        """Return prices on w, the rows' multipliers, the slope, its cost's size, a constant."""
         problem = self._problem
         on_w, y = np.split(multipliers.astype(float), [self._coordinates.bus_count])
         if len(y) != len(problem.b):

@@ -91,7 +91,7 @@ class Envelopes:
         )
 
     def rows(self, quantities: Affine) -> Affine:
-        """The plane less the squared current, which is not negative."""
+        """Return the plane less the squared current, which is not negative."""
         w_corner, squares = self._corner()
         *slopes, constant = plane_above_current(self.limits, w_corner, squares.sum(axis=0))
         matrix, offset = quantities
@@ -103,7 +103,7 @@ class Envelopes:
         return sparse.csr_array(times(self.scale) @ rows), self.scale * constant
 
     def errors(self, values: Floats) -> Floats:
-        """How far each row lies above the surface here, by what the ranges of w, P and Q cause."""
+        """Return how far each row lies above the surface here, by the ranges of w, P and Q."""
         low, high = self.limits
         here = np.clip(values[self.quantities], low, high)
         above_square = (here - low) * (high - here)  # of each square's chord
@@ -117,7 +117,7 @@ class Envelopes:
         return self.scale * np.vstack([by_w, by_powers])
 
     def _corner(self) -> tuple[Floats, Floats]:
-        """There, the value of w, and those of the chords of P^2 and of Q^2."""
+        """Return w at a corner, and the values there of the chords of P^2 and of Q^2."""
         at_upper, squares = self.corner == UPPER, self.limits[:, 1:] ** 2
         w = np.where(at_upper, self.limits[UPPER, 0], self.limits[LOWER, 0])
         return w, np.where(at_upper, squares.max(axis=0), squares.min(axis=0))

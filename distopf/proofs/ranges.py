@@ -29,36 +29,36 @@ Limit: TypeAlias = tuple[int, int]  # a quantity, and LOWER or UPPER
 
 
 def inwards(side: int) -> int:
-    """The sign of a move that narrows a limit on this side."""
+    """Return the sign of a move that narrows a limit on this side."""
     return 1 if side == LOWER else -1
 
 
 def at_buses(network: Network, buses: Ints) -> Ints:
-    """The numbers of `w`, P and Q at these buses."""
+    """Return the numbers of `w`, P and Q at these buses."""
     return buses + len(network.buses) * np.arange(3)[:, None]
 
 
 def at_branches(network: Network, branches: Ints) -> Ints:
-    """The numbers of `w`, P and Q at the from ends of these branches."""
+    """Return the numbers of `w`, P and Q at the from ends of these branches."""
     p = 3 * len(network.buses) + branches
     return np.array([network.branches.from_bus[branches], p, p + len(network.branches)])
 
 
 def at_storage(network: Network) -> Ints:
-    """The numbers of `w`, P, Q and the net charge, for every storage unit."""
+    """Return the numbers of `w`, P, Q and the net charge, for every storage unit."""
     count, first = len(network.storage), 3 * len(network.buses) + 2 * len(network.branches)
     quantities = first + np.arange(3 * count).reshape(3, count)
     return np.vstack([network.generators.bus[network.storage.unit], quantities])
 
 
 def branches_of(network: Network, quantities: list[int]) -> Ints:
-    """The branches whose flows are among these quantities."""
+    """Return the branches whose flows are among these quantities."""
     flows = np.array(quantities, np.int64) - 3 * len(network.buses)
     return flows[(flows >= 0) & (flows < 2 * len(network.branches))] % len(network.branches)
 
 
 def largest_flows(network: Network) -> Floats:
-    """A row for P and one for Q, with the from ends of the branches and then their to ends."""
+    """Bound the flows: a row for P and one for Q, with all from ends and then all to ends."""
     vm_max = network.buses.vm_max[network.branches.end_buses()[0]]
     most_current = np.tile(network.branches.current_rating, 2)
     reachable = np.minimum(network.largest_currents(), most_current) * vm_max
@@ -75,7 +75,7 @@ class Ranges:
 
     @classmethod
     def of(cls, network: Network) -> Ranges:
-        """What the case's own limits imply."""
+        """Return what the case's own limits imply."""
         buses, units, count = network.buses, network.generators, len(network.branches)
         near = network.branches.end_buses()[0]
         most_p, most_q = largest_flows(network)
@@ -105,7 +105,7 @@ class Ranges:
         return bool((self.widths < 0).any())
 
     def narrowed(self, new_limits: Iterable[tuple[int, int, float]]) -> Ranges:
-        """By quantities, sides and values."""
+        """Return the ranges with these sides of these quantities set to these values."""
         limits = self.limits.copy()
         for quantity, side, value in new_limits:
             limits[side, quantity] = (max if side == LOWER else min)(limits[side, quantity], value)
@@ -119,7 +119,7 @@ class Ranges:
 def quantity_rows(
     network: Network, coordinates: Coordinates, ends: BranchEnds, outputs: Outputs
 ) -> Affine:
-    """Every quantity as a function of the relaxation's variables."""
+    """Write every quantity as a function of the relaxation's variables."""
     buses, count = network.buses, len(network.buses)
     at_bus = sparse.eye_array(count, format="csr")[network.generators.bus].T
     supply, power = sparse.block_diag([at_bus, at_bus]), ends.power[: len(network.branches)]

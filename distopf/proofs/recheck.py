@@ -18,7 +18,7 @@ class FalseStep(Exception):
 
 
 def recomputed_bound(nodes: list[Node], network: Network) -> float:
-    """Of the saved figures, only the cutoffs, limits and splits are used, and those are checked."""
+    """Prove the bound again. Only the saved cutoffs, limits and splits are used, and checked."""
     inherited = {(-1, WHOLE): Ranges.of(network)}
     checked = []
     for index, node in enumerate(nodes):
@@ -47,7 +47,7 @@ def _require_numbers(index: int, node: Node, ranges: Ranges) -> None:
 
 
 def _own_bound(index: int, node: Node, ranges: Ranges, network: Network) -> float:
-    """It checks the node's steps too, which have the same rows."""
+    """Prove a node's own bound, and check its steps, which have the same rows."""
     if node.selection is None:
         return -math.inf
     node.selection.require_fit(network)

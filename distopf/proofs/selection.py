@@ -37,7 +37,7 @@ class Selection:
         return all(np.isin(rows, getattr(self, name)).all() for name, rows in some.items())
 
     def quantities(self, network: Network) -> Ints:
-        """Those whose ranges the rows depend on."""
+        """Return the quantities whose ranges the rows depend on."""
         on_branches = at_branches(network, np.concatenate([self.enveloped, self.angled]))
         every_w = np.arange(len(network.buses))
         return np.concatenate(

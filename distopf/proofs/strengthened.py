@@ -78,7 +78,7 @@ class Strengthened:
         yield family("lifted cuts", near, far, self.wedges.lifted_cuts(self._narrowed, coordinates))
 
     def _range_rows(self, ends: BranchEnds) -> tuple[Ints, Ints, Affine]:
-        """The narrowed limits on the powers under the envelopes, with the buses of each."""
+        """Return the narrowed limits on the powers under the envelopes, with the buses of each."""
         network, buses, branches = self.network, self.selection.cut, self.selection.enveloped
         powers = np.hstack([at_buses(network, buses), at_branches(network, branches)])[1:].ravel()
         bus, *of_storage = at_storage(network)
@@ -97,6 +97,6 @@ class Strengthened:
 
 
 def _with_selected_ratings(network: Network, selection: Selection) -> Network:
-    """Without angle limits, which come back as wedges."""
+    """Keep only the selected ratings, and no angle limits. Those come back as wedges."""
     is_rated = np.isin(np.arange(len(network.branches)), selection.rated)
     return network.keeping_limits(rating=is_rated, angle=np.zeros_like(is_rated))

@@ -51,7 +51,7 @@ class Node:
         return ranges.narrowed([(step.quantity, step.side, step.value) for step in self.steps])
 
     def passed_on(self, ranges: Ranges, side: int) -> Ranges:
-        """A child's ranges, from this node's."""
+        """Derive a child's ranges from this node's."""
         halved = [(self.split[0], side, self.split[1])] if self.split else []
         return self.narrowed(ranges).narrowed(halved)
 
@@ -62,7 +62,7 @@ def proved_limit(least: float, cost_weight: float, cutoff: float, side: int) -> 
 
 
 def proved_bounds(nodes: list[Node]) -> list[float]:
-    """What each node and those under it prove. A half with no node of its own proves nothing."""
+    """Return what each node and those under it prove. A half with no node proves nothing."""
     proved = [-math.inf] * len(nodes)
     of_part: dict[tuple[int, int], float] = {}
     for index in reversed(range(len(nodes))):
@@ -85,7 +85,7 @@ def ranges_under(nodes: list[Node], parent: int, side: int, whole: Ranges) -> Ra
 
 
 def needed_part(nodes: list[Node], network: Network) -> list[Node]:
-    """The same bound, without the bounds, steps and nodes that it does not rest on."""
+    """Drop the bounds, steps and nodes that the final bound does not rest on."""
     bound, whole = proved_bounds(nodes)[0], Ranges.of(network)
     reached = [False] * len(nodes)
     for index, node in enumerate(nodes):
@@ -129,7 +129,7 @@ def _without_idle_nodes(nodes: dict[int, Node]) -> list[Node]:
 
 
 def packed(nodes: list[Node]) -> list[dict[str, Any]]:
-    """For an archive, which is quick only with few arrays: one per node holds its multipliers."""
+    """Pack one array of multipliers per node, since an archive is quick only with few arrays."""
 
     def plain(node: Node) -> dict[str, Any]:
         steps = [dict(vars(step)) for step in node.steps]

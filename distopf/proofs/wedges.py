@@ -45,7 +45,7 @@ class Wedges:
         )
 
     def sides(self, coordinates: Coordinates) -> Affine:
-        """A row for each lower limit, and then one for each upper limit."""
+        """Return a row for each lower limit, and then one for each upper limit."""
         W = coordinates.products(np.tile(self.near, 2), np.tile(self.far, 2))
         return wedge_sides(W, self.least, self.most), np.zeros(W.shape[0])
 
@@ -82,7 +82,7 @@ class Wedges:
 
 
 def angle_ranges(network: Network) -> Floats:
-    """Limits that are a whole turn or more apart hold for the angle within half a turn of zero."""
+    """Return the angle ranges. Limits a whole turn apart hold within half a turn of zero."""
     limits = np.array([network.branches.angle_min, network.branches.angle_max])
     least, most = limits
     principal = (most - least >= 2 * np.pi) & (least < np.pi) & (most > -np.pi)
@@ -90,7 +90,7 @@ def angle_ranges(network: Network) -> Floats:
 
 
 def reference_pairs(network: Network) -> tuple[Ints, Ints]:
-    """The first reference bus of an island, with each of the others there."""
+    """Pair the first reference bus of an island with each of the others there."""
     references, islands = np.flatnonzero(network.buses.is_reference), network.islands()
     roots = network.roots(islands)
     leader = roots[np.searchsorted(islands[roots], islands[references])]
@@ -118,7 +118,7 @@ def _implied_by_flows(network: Network, branches: Ints, box: Ranges) -> Floats:
 
 
 def _overlap(least: Floats, most: Floats, low: Floats, high: Floats) -> Floats:
-    """What lies between `low` and `high`, and up to whole turns between `least` and `most`."""
+    """Intersect `low` to `high` with `least` to `most`, the latter up to whole turns."""
     overlap = np.array([least, most])
     for place in np.flatnonzero(np.isfinite(low) & (most - least < 2 * np.pi)):
         turns = 2 * np.pi * (np.round(-least[place] / (2 * np.pi)) + np.array([-1, 0, 1]))

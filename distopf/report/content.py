@@ -44,7 +44,7 @@ Columns = dict[str, list[Any]]
 
 
 def element_table(result: Result, name: str) -> Columns | None:
-    """Results of older formats lack some of the columns."""
+    """Return a table's columns under their headings. Older results lack some."""
     if (table := getattr(result, name)) is None:
         return None
     columns: Columns = {} if name == "buses" else {"row": list(range(1, len(table) + 1))}
@@ -62,7 +62,7 @@ def from_rows(rows: Sequence[dict[str, Any]]) -> Columns:
 
 
 def plain(columns: Columns) -> Columns:
-    """Without the columns that are empty, and the labels that all rows share."""
+    """Drop the columns that are empty, and the labels that all rows share."""
     return {
         heading: _rounded(values)
         for heading, values in columns.items()
@@ -81,7 +81,7 @@ def _rounded(values: list[Any]) -> list[Any]:
 
 
 def grid(result: Result) -> dict[str, Any]:
-    """Positions and further values, by the rows of the tables of buses, branches and DC lines."""
+    """Return positions and further values, by the rows of buses, branches and DC lines."""
     buses = result.buses
     assert buses is not None and result.branches is not None
     row_of = {number: row for row, number in enumerate(buses["bus"].to_pylist())}
@@ -112,7 +112,7 @@ def _live(table: Any, column: str) -> list[Any]:
 
 
 def _by_bags(result: Result, row_of: dict[int, int], branches: list[list[int]]) -> dict[str, Any]:
-    """Each bus's cluster and its share of the blame, which in older results is by rank defect."""
+    """Return each bus's cluster and blame. Older results blame by rank defect."""
     if result.bag_table is None or result.branches is None:
         return {"cluster": None, "blame": None}
     cluster: list[int | None] = [None] * len(row_of)
@@ -128,7 +128,7 @@ def _by_bags(result: Result, row_of: dict[int, int], branches: list[list[int]]) 
 
 
 def _has_gap_to_blame(result: Result) -> bool:
-    """Where the first relaxation is exact, the shares are those of its rounding."""
+    """Say whether there is a gap. For an exact relaxation, the shares are those of rounding."""
     if result.objective is None or result.iterations is None:
         return True
     rows = result.iterations.select(["phase", "lower_bound"]).to_pylist()

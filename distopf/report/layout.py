@@ -10,7 +10,7 @@ _PIVOTS, _SWEEPS = 60, 150
 
 
 def bus_positions(count: int, ends: Ints) -> Floats:
-    """Stress minimisation against the neighbours and a few pivots, from a classical scaling."""
+    """Place buses by classical scaling, then least stress to neighbours and a few pivots."""
     if count == 1:
         return np.zeros((1, 2))
     graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))

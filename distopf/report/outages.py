@@ -14,7 +14,7 @@ _ORDER = (UNSECURABLE, UNRESOLVED, SECURED, ISLANDING)
 
 
 def outage_table(result: Result) -> content.Columns:
-    """Those that are not secured first, and then those that bind, by rank."""
+    """List the outages: first those that are not secured, then those that bind, by rank."""
     assert result.contingencies is not None
     rows = result.contingencies.drop_columns(["branch_row", "generator_row"]).to_pylist()
     rows.sort(key=lambda row: (_ORDER.index(row["status"]), row["rank"] or math.inf))

@@ -75,7 +75,7 @@ def _asset(name: str) -> str:
 
 
 def _sections(result: Result, data: dict[str, Any], period: int | None) -> Iterator[str]:
-    """It also puts what the scripts need into `data`."""
+    """Write the page's sections, and put what the scripts need into `data`."""
 
     def table(key: str, title: str, columns: content.Columns, text: str = "") -> str:
         data["tables"][key] = list(columns.items())

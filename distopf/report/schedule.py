@@ -22,7 +22,7 @@ _MOST_COLUMNS, _MOST_CELLS = 168, 500_000  # of a table with a column for each p
 
 
 def shown_period(result: Result, period: int | None) -> int | None:
-    """The one that was asked for, or else the one with the most load."""
+    """Return the period that was asked for, or else the one with the most load."""
     count = (result.horizon or {}).get("periods", 1)
     if period is not None and (isinstance(period, bool) or period not in range(1, count + 1)):
         raise InputError(f"the result has periods 1 to {count}, and no period {period!r}")
@@ -32,7 +32,7 @@ def shown_period(result: Result, period: int | None) -> int | None:
 
 
 def in_one_period(result: Result, period: int) -> Result:
-    """With that period's rows alone in the tables of elements and of bags."""
+    """Keep only that period's rows in the tables of elements and of bags."""
     tables = {}
     for name in (*CASE_TABLES, "bag_table"):
         if (table := getattr(result, name)) is not None:
@@ -43,12 +43,12 @@ def in_one_period(result: Result, period: int) -> Result:
 
 
 def _by_period(result: Result, table: str, column: str) -> Floats:
-    """A row per period."""
+    """Reshape a column to a row per period."""
     return floats(getattr(result, table)[column]).reshape(len(result.periods or ()), -1)
 
 
 def _prices(result: Result) -> Floats:
-    """The least, the median and the most over the buses."""
+    """Return the least, the median and the most over the buses."""
     live = _by_period(result, "buses", "in_service")[0] > 0
     return np.quantile(_by_period(result, "buses", "lmp_p")[:, live], [0, 0.5, 1], axis=1)
 
@@ -66,7 +66,7 @@ def _with_legend(figure: Figure) -> Figure:
 
 
 def generation(result: Result) -> Figure:
-    """The generators that move most, on top of all the others."""
+    """Draw the generators that move most, on top of all the others."""
     output = _by_period(result, "generators", "pg_mw")
     load = _by_period(result, "periods", "load_mw")
     figure, axes, edges = _over_time("Generation and load, MW", len(output))
@@ -136,7 +136,7 @@ def period_table(result: Result) -> content.Columns:
 
 
 def timetable(result: Result, table: str, column: str) -> content.Columns:
-    """A row per element and a column per period, for as many periods as a page can show."""
+    """Make a row per element and a column per period, for as many as a page can show."""
     values = _by_period(result, table, column).round(3)
     count = values.shape[1]
     first = getattr(result, table).slice(0, count).to_pydict()

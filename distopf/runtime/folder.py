@@ -43,7 +43,7 @@ class Folder:
 
     @classmethod
     def around(cls, file: str | os.PathLike[str]) -> tuple["Folder", str]:
-        """The folder of a file, and the file's name."""
+        """Return the folder of a file, and the file's name."""
         if uri := Uri.of(os.fspath(file)):
             folder, name = uri.split()
             return cls(folder.whole()), name
@@ -102,7 +102,7 @@ class Folder:
                 raise
 
     def write(self, files: Mapping[str, Content], outdated: Iterable[str] = ()) -> None:
-        """Nothing is touched until every file is complete; then they move into place in order."""
+        """Write all files, and only then move them into place, in order."""
         writer = secrets.token_hex(4)
         staged = {name: f"{self._path}/.{name}.{writer}.partial" for name in files}
         try:
@@ -138,12 +138,12 @@ class Folder:
                 self._system.delete_file(f"{self._path}/{name}")
 
     def _create(self) -> None:
-        """A store needs no folders. To make one takes rights on the bucket, or makes the bucket."""
+        """Make a local folder. On a store that would need rights on the bucket, or make it."""
         if self._system.type_name not in _OBJECT_STORES:
             self._system.create_dir(self._path)
 
     def _present(self, names: list[str]) -> list[str]:
-        """Those that may exist. With rights on one prefix, a store denies what it does not have."""
+        """List those that may exist. With rights on one prefix, a store denies what it lacks."""
         is_store = self._system.type_name in _OBJECT_STORES
         listed = self.names() if names and is_store else names
         return [name for name in names if name in listed]

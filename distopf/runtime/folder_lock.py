@@ -17,14 +17,14 @@ _MISSED_RENEWALS = 5  # after so many, a lease's run counts as dead
 
 
 def folder_lock(system: fs.FileSystem, folder: str) -> AbstractContextManager[bool]:
-    """A context that holds the folder. Its value is False if another run does."""
+    """Hold the folder for a context. Its value is False if another run does."""
     is_local = isinstance(system, fs.LocalFileSystem)
     return _file_lock(system, folder) if is_local else _lease(system, folder)
 
 
 @contextmanager
 def _file_lock(system: fs.FileSystem, folder: str) -> Iterator[bool]:
-    """The operating system's lock, which ends with its process."""
+    """Take the operating system's lock, which ends with its process."""
     path = os.path.join(folder, _LOCK)
     while True:
         with open(path, "ab") as file:
@@ -51,7 +51,7 @@ def _file_lock(system: fs.FileSystem, folder: str) -> Iterator[bool]:
 
 @contextmanager
 def _lease(system: fs.FileSystem, folder: str) -> Iterator[bool]:
-    """A file that its run keeps rewriting, for stores that have no locks."""
+    """Keep rewriting a file, for stores that have no locks."""
     path, has_ended = f"{folder}/{_LEASE}{secrets.token_hex(8)}", threading.Event()
 
     def keep_renewing() -> None:
@@ -95,7 +95,7 @@ def _is_held(system: fs.FileSystem, folder: str) -> bool:
 
 
 def _leases(system: fs.FileSystem, folder: str) -> dict[str, int]:
-    """When each was last written, by its path."""
+    """Return when each lease was last written, by its path."""
     files = system.get_file_info(fs.FileSelector(folder, allow_not_found=True))
     leases = (file for file in files if file.base_name.startswith(_LEASE))
     return {f"{folder}/{lease.base_name}": lease.mtime_ns for lease in leases}

@@ -72,7 +72,7 @@ class Journal:
         return self._deadline - time.perf_counter()
 
     def countdown(self) -> Countdown:
-        """To the time limit, or to whatever stops the run before that."""
+        """Count down to the time limit, or to whatever stops the run before that."""
         return Countdown(lambda: 0.0 if self.stop_cause() else self.seconds_left())
 
     def continue_from(self, elapsed: float) -> None:

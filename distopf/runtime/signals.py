@@ -11,7 +11,7 @@ _running: list[Callable[[str], None]] = []  # a batch, and the solve within it
 
 @contextmanager
 def graceful_signals(interrupt: Callable[[str], None]) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM winds the run up; a second Ctrl-C abandons it."""
+    """Wind the run up on the first Ctrl-C or SIGTERM, and abandon it on a second Ctrl-C."""
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             _running.append(interrupt)

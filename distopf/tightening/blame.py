@@ -19,7 +19,7 @@ _STORAGE_FIRST = 10.0  # a split ends a unit's waste outright, and only lessens 
 def blame_for_feasibility(
     model: Strengthened, x: Floats, y: Floats, spurious: Floats, gap: float
 ) -> Floats:
-    """Shares of the gap, by the worth of all that is wasted, even where wasting is free."""
+    """Share out the gap by the worth of all that is wasted, even where wasting is free."""
     network, scale, blame = model.network, model.relaxation.cost_scale, _chord_errors(model, x, y)
     share = scale * spurious + gap * _breaks_wide_angle_limits(model, x)
     blame[at_branches(network, np.arange(len(network.branches)))[1:]] += share / 2
@@ -31,7 +31,7 @@ def blame_for_feasibility(
 
 
 def _wasted_in_storage(model: Strengthened, x: Floats) -> Floats:
-    """The power that the ranges of each unit's P, Q and net charge let it lose."""
+    """Return the power that the ranges of each unit's P, Q and net charge let it lose."""
     relaxation, storage = model.relaxation, model.network.storage
     kinds = (CHARGE, DISCHARGE, CURRENT)
     rows = (stored_rows(relaxation.outputs, kind) for kind in kinds)
@@ -50,7 +50,7 @@ def _wasted_in_storage(model: Strengthened, x: Floats) -> Floats:
 def blame_of_quantities(
     model: Strengthened, x: Floats, y: Floats, spurious: Floats, gap: float
 ) -> Floats:
-    """In $/h. A flow that has no cut yet has no multiplier, and is blamed for spurious current."""
+    """Blame each quantity, in $/h. A flow with no cut yet is blamed for spurious current."""
     network, blame = model.network, _chord_errors(model, x, y)
     branches = np.arange(len(network.branches))
     of_grid = max(gap - blame[at_storage(network)[1:]].sum(), 0)
@@ -61,7 +61,7 @@ def blame_of_quantities(
 
 
 def _breaks_wide_angle_limits(model: Strengthened, x: Floats) -> Bools:
-    """Such limits have no wedge until narrower flows put the angle within half a turn."""
+    """Find broken limits that have no wedge until the flows put the angle within half a turn."""
     branches, coordinates = model.network.branches, model.relaxation.coordinates
     angle = np.angle(
         coordinates.products(branches.from_bus, branches.to_bus) @ x[: coordinates.size]
@@ -73,7 +73,7 @@ def _breaks_wide_angle_limits(model: Strengthened, x: Floats) -> Bools:
 
 
 def _chord_errors(model: Strengthened, x: Floats, y: Floats) -> Floats:
-    """Per quantity, what the bound would gain at first order if its range were a point, in $/h."""
+    """Estimate what the bound would gain, in $/h, if each quantity's range were a point."""
     relaxation, network = model.relaxation, model.network
     matrix, offset = model.quantities
     values, blame = matrix @ x + offset, np.zeros(len(offset))
@@ -100,7 +100,7 @@ def _chord_errors(model: Strengthened, x: Floats, y: Floats) -> Floats:
 
 
 def _price_of_waste(relaxation: Relaxation, x: Floats, y: Floats) -> Floats:
-    """For each storage unit: what it gains by charging and discharging at once."""
+    """Return what each storage unit gains by charging and discharging at once."""
     rows = [stored_rows(relaxation.outputs, kind)[0] for kind in (CHARGE, DISCHARGE)]
     on_outputs = sum(
         -y[relaxation.rows_of(family.name)] @ family.outputs
@@ -112,7 +112,7 @@ def _price_of_waste(relaxation: Relaxation, x: Floats, y: Floats) -> Floats:
 
 
 def _blame_current_cuts(model: Strengthened, x: Floats, y: Floats, blame: Floats) -> None:
-    """A rating's cut errs by the chord of `1/w`, and by what the power leaves of the rating."""
+    """Blame a rating's cut for the chord of `1/w`, and for what the power leaves of the rating."""
     relaxation, network, ends = model.relaxation, model.network, model.relaxation.ends
     rows, buses = relaxation.rows_of("current cuts"), relaxation.network.buses
     rated = ends_with_current_cuts(relaxation.network, ends)

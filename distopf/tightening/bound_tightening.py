@@ -47,7 +47,7 @@ class BoundTightener:
         self._emptied = False
 
     def narrow(self, limits: list[Limit], countdown: Countdown, threads: int) -> list[Narrowed]:
-        """Without those that the time is too short for, or that an empty range makes needless."""
+        """Tighten limits, for as long as there is time and no range is empty."""
 
         def narrowed(limit: Limit) -> Narrowed | None:
             return None if self._emptied or countdown.is_over() else self._narrow(limit, countdown)
@@ -80,7 +80,7 @@ class BoundTightener:
     def _least_gain(
         self, form: Floats, constant: float, width: float, countdown: Countdown
     ) -> ConicPoint:
-        """The objective is the distance from the present limit, in which the range is this wide."""
+        """Say what gain is worth a solve. The objective is the distance from the present limit."""
         problem, start = self._under_cutoff.problem, self._under_cutoff.start
         if not hasattr(self._of_thread, "part"):
             self._of_thread.part = Part(copy.deepcopy(problem), np.zeros(len(form), bool))

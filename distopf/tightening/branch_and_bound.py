@@ -32,7 +32,7 @@ _REFUTING_SHARE_FOR_POLISH = 0.2
 
 
 def first_leaf(bound: BestBound, x: Floats | None) -> Leaf:
-    """The nodal cut at the buses that the first relaxation's solution blames."""
+    """Start with the nodal cut at the buses that the first relaxation's solution blames."""
     relaxation, selection = bound.relaxation, Selection.empty()
     if x is None or not np.isfinite(x).all() or bound.multipliers is None:
         return Leaf(selection=selection, bound=bound.value)
@@ -107,7 +107,7 @@ class BranchAndBound:
                 return
 
     def _look_for_dispatch(self, move: Move) -> None:
-        """At ever longer intervals, since the dispatch in hand is nearly always the best."""
+        """Polish at ever longer intervals, since the dispatch in hand is nearly always the best."""
         if move.point is None or self._incumbent is None:
             return
         self._open_nodes.solves += 1
@@ -166,7 +166,7 @@ class Refutation(BranchAndBound):
         self._polished_before = journal.seconds.get("polish", 0.0)
 
     def _look_for_dispatch(self, move: Move) -> None:
-        """Within a share of the time, since a polish that fails may take as long as many turns."""
+        """Polish within a share of the time, since a failure may take as long as many turns."""
         incumbent, journal = self._incumbent, self._journal
         if not (incumbent and move.point and self._is_open() and move.leaf.bound < self._cutoff()):
             return

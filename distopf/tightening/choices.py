@@ -17,7 +17,7 @@ _NARROWEST = 1e-3
 
 
 def buses_to_cut(network: Network, cut: Ints, spurious: Floats) -> tuple[Ints, float]:
-    """The worst of the others, at most doubling their number, and their share of the blame."""
+    """Choose the worst uncut buses, at most doubling their number. Also return their blame."""
     blame = np.bincount(network.branches.end_buses()[0], np.tile(spurious, 2), len(network.buses))
     total = blame.sum() + 1e-300
     blame[cut] = blame[np.diff(network.adjacency().indptr) >= _LARGEST_STAR] = 0
@@ -30,7 +30,7 @@ def buses_to_cut(network: Network, cut: Ints, spurious: Floats) -> tuple[Ints, f
 def limits_in_reach(
     network: Network, relaxation: Relaxation, x: Floats, share: float = _NEAR
 ) -> dict[str, Ints]:
-    """The branches whose ratings, and those whose angle limits, a solution uses to this share."""
+    """Find the branches whose ratings, and whose angle limits, a solution uses to this share."""
     branches, ends = network.branches, relaxation.ends
     products = x[: relaxation.coordinates.size]
     # The current, and not the power, so that a rating's cut comes in where it is needed.
@@ -49,7 +49,7 @@ def limits_in_reach(
 def limits_to_narrow(
     blame: Floats, ranges: Ranges, tried: dict[Limit, float], gap: float
 ) -> list[Limit]:
-    """A limit that has been narrowed moves again only as far as the gap has fallen since."""
+    """Choose limits to tighten. One moves again only as far as the gap has fallen since."""
     worth = np.tile(blame * (ranges.widths > _NARROWEST), (2, 1))
     for (quantity, side), then in tried.items():
         worth[side, quantity] *= max(1 - gap / then, 0)
@@ -63,7 +63,7 @@ def limits_to_narrow(
 def split_point(
     network: Network, blame: Floats, ranges: Ranges, values: Floats
 ) -> tuple[int, float] | None:
-    """The worst quantity, between its value and the middle of its range; a net charge at zero."""
+    """Split the worst quantity between its value and its range's middle; a net charge at zero."""
     blame = blame * (ranges.widths > _NARROWEST)
     if not blame.max() > 0:
         return None

@@ -67,7 +67,7 @@ class UnderCutoff:
 
 
 def _squares(curvature: Floats, centre: Floats) -> tuple[sparse.csr_array, Floats]:
-    """A and b of a block `[[above, root], [root, 1]]` for each square `root^2` of the cost."""
+    """Return A and b of `[[above, root], [root, 1]]` for each square `root^2` of the cost."""
     curved = np.flatnonzero(curvature)
     count, size = len(curved), len(curvature)
     factor = np.sqrt(curvature[curved])  # the root of two in a block's vector cancels the half

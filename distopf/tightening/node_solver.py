@@ -95,7 +95,7 @@ class NodeSolver:
     def _bounding(
         self, leaf: Leaf, model: Strengthened, x: Floats, y: Floats, spurious: Floats
     ) -> tuple[Move, bool]:
-        """The move, and whether the rows that it adds matter too much to go on without them."""
+        """Return the move, and whether the rows that it adds matter too much to go on without."""
         network, relaxation, selection = self._network, model.relaxation, model.selection
         multipliers, least = Certifier(model, self._goal.precision).condensed(y, 1.0)
         bound = relaxation.cost_scale * least

@@ -67,7 +67,7 @@ class StrengthenedCluster(Part):
 def solve_by_clusters(
     relaxation: Relaxation, pool: Pool, clusters: int, goal: Goal, gap: float, countdown: Countdown
 ) -> Solved:
-    """Only as accurately as the gap needs, which spares the iterations in which it would stall."""
+    """Solve only as accurately as the gap needs, which spares the iterations that would stall."""
     bags, scale = relaxation.bags, relaxation.cost_scale
     split = split_relaxation(relaxation, choose_clusters(bags, "newton", clusters))
     parts = pool.create(

@@ -29,7 +29,7 @@ class Group(ABC, Generic[Member]):
 
     @abstractmethod
     def as_one(self, branches: Branches, joints: Sequence[object]) -> Member:
-        """A stand-in for all the members, with those of their methods that the joints have.
+        """Make a stand-in for all the members, with those of their methods that the joints have.
 
         Calls go down the tree and replies come up it, from worker to worker.
         """

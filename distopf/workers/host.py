@@ -67,7 +67,7 @@ def _resumed(merging: Merging[Any], replies: list[Any]) -> Any:
 
 
 def _size(value: object) -> int:
-    """As a message, without copying its arrays."""
+    """Measure a value as a message, without copying its arrays."""
     arrays: list[pickle.PickleBuffer] = []
     rest = pickle.dumps(value, pickle.HIGHEST_PROTOCOL, buffer_callback=arrays.append)
     return len(rest) + sum(array.raw().nbytes for array in arrays)

@@ -28,7 +28,7 @@ def cpu_count() -> int:
 
 
 def own_cpus() -> int:
-    """Those for this process's threads: in a Ray task or actor, no more than it has reserved."""
+    """Count the CPUs for this process's threads. A Ray task or actor has those it reserved."""
     ray = sys.modules.get("ray")
     context = ray.get_runtime_context() if ray and ray.is_initialized() else None
     mode = getattr(getattr(context, "worker", None), "mode", None)  # Ray does not promise these
@@ -38,14 +38,14 @@ def own_cpus() -> int:
 
 
 def free_memory() -> int:
-    """In bytes."""
+    """Return the free memory, in bytes."""
     import psutil
 
     return int(min([psutil.virtual_memory().available, *memory_limits()]))
 
 
 def peak_memory() -> int:
-    """Of this process, in bytes."""
+    """Return this process's peak memory, in bytes."""
     # On Linux, `ru_maxrss` begins at the size of the process that started this one.
     with suppress(OSError, IndexError), open("/proc/self/status", "rb") as status:
         return 1024 * int(status.read().split(b"VmHWM:")[1].split()[0])
@@ -55,20 +55,20 @@ def peak_memory() -> int:
 
 
 def memory_limits() -> list[int]:
-    """In bytes."""
+    """Return the control groups' limits on memory, in bytes."""
     names = ("memory.max", "memory.limit_in_bytes")
     return [limit for group in _groups("memory") for limit in _numbers(group, *names)]
 
 
 def cpu_limits() -> list[int]:
-    """In whole CPUs."""
+    """Return the control groups' limits, in whole CPUs."""
     names = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
     quotas = (_numbers(group, *names) for group in _groups("cpu"))
     return [quota[0] // quota[1] for quota in quotas if len(quota) == 2]
 
 
 def _groups(controller: str) -> set[Path]:
-    """The folders of this process's groups and of all above them. A container sees only the top."""
+    """List this process's groups and all above them. A container sees only the top."""
     folders = set[Path]()
     for line in ["0::/", f"0:{controller}:/", *_text(_MEMBERSHIPS).splitlines()]:
         _, controllers, path = line.split(":", 2)
@@ -80,7 +80,7 @@ def _groups(controller: str) -> set[Path]:
 
 
 def _numbers(group: Path, *names: str) -> list[int]:
-    """Without `max` and -1, which stand for no limit."""
+    """Read limits, without `max` and -1, which stand for none."""
     return [int(word) for name in names for word in _text(group / name).split() if word.isdigit()]
 
 

@@ -58,13 +58,13 @@ class Loss(NamedTuple):
 
 class Post(Protocol):
     def send(self, place: int, order: Order) -> Any:
-        """Returns at once, with a receipt."""
+        """Send a message, and return its receipt at once."""
 
     def receive(self, receipt: Any) -> Answer: ...
 
 
 def scatter(post: Post, order: Order, places: Mapping[int, int]) -> dict[int, Any]:
-    """One message to each place that has some of the order's nodes. Returns the receipts."""
+    """Send one message to each place that has some of the order's nodes. Return the receipts."""
     batches: dict[int, Batch] = {}
     for node, arguments in order.batch.items():
         if node in places:

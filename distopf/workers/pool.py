@@ -33,7 +33,7 @@ class Pool(ABC):
     backend: str
 
     def __init__(self, journal: Journal | None = None) -> None:
-        """Only a pool with a journal is traced."""
+        """Make a pool. Only one with a journal is traced."""
         self.usage, self.most_workers = Usage(), 1
         self.crew: list[WorkerUsage] = []  # the workers that hold the group
         self._journal, self._driver = journal, Host()
@@ -44,10 +44,10 @@ class Pool(ABC):
         return len(self._alive())
 
     def wait(self) -> None:  # noqa: B027 (a pool that loses no workers has nothing to do)
-        """Until there is a worker."""
+        """Wait until there is a worker."""
 
     def last_error(self) -> str:
-        """Of the worker that was lost last."""
+        """Return the error of the worker that was lost last."""
         return "none is known"
 
     def create(
@@ -64,7 +64,7 @@ class Pool(ABC):
         return _PooledGroup(self, len(arguments))
 
     def join(self, branches: Branches, joints: Sequence[object]) -> int:
-        """Returns the root."""
+        """Build the tree of joints, and return its root."""
         layouts = self._arrange(replace(self._tree, branches=branches), joints)
         self._accept(self._gather([self._send_layout(*entry) for entry in layouts.items()]))
         return self._tree.root
@@ -119,7 +119,7 @@ class Pool(ABC):
     def _as_they_end(
         self, building: Order, orders: Iterator[Order]
     ) -> Iterator[tuple[int, int, list[Answer]]]:
-        """Each task's number, place and answer, which the answer to `building` may precede."""
+        """Yield each task's number, place and answer. The answer to `building` may come first."""
         self.crew, numbers = [], count()
         running: dict[Any, tuple[int, int, list[Any]]] = {}
 
@@ -187,7 +187,7 @@ class Pool(ABC):
 
     @abstractmethod
     def _first_done(self, receipts: Collection[Any]) -> Any:
-        """Or None, so that the caller can look for new workers."""
+        """Wait a while for an answer. None lets the caller look for new workers."""
 
 
 class _PooledGroup(Group[Member]):

@@ -44,7 +44,7 @@ class Actors:
         return len(self._starting)
 
     def arrivals(self, seconds: float = 0.0) -> list[Actor]:
-        """Those that have started since the last time. It waits so long for one."""
+        """Return the actors that have started since the last call, waiting so long for one."""
         calls, known = list(self._starting), len(self._started)
         if calls and ray.wait(calls, timeout=seconds)[0]:
             for call in ray.wait(calls, num_returns=len(calls), timeout=0)[0]:
@@ -52,13 +52,13 @@ class Actors:
         return self._started[known:]
 
     def replace(self, actor: Actor, explanation: str) -> None:
-        """One that is merely out of reach would keep its CPU."""
+        """End an actor and ask for another. One that is merely out of reach would keep its CPU."""
         self._last_failure = explanation, actor
         _end(actor.handle)
         self._ask()
 
     def last_error(self) -> str | None:
-        """What Ray said of the last actor that failed, and what that actor wrote last."""
+        """Return what Ray said of the last actor that failed, and what that actor wrote last."""
         if not self._last_failure:
             return None
         explanation, actor = self._last_failure
@@ -66,7 +66,7 @@ class Actors:
         return f"{explanation} It wrote: {words}" if words else explanation
 
     def close(self) -> None:
-        """The waiting ones go first, or they would take the others' CPUs."""
+        """End all actors. The waiting ones go first, or they would take the others' CPUs."""
         for handle, _ in self._starting.values():
             _end(handle)
         for actor in self._started:
@@ -99,7 +99,7 @@ def _end(handle: Any) -> None:
 
 
 def _last_words(actor: Actor) -> str:
-    """Nothing if its node has gone too."""
+    """Read what an actor wrote last. There is nothing if its node has gone too."""
     read = ray.remote(num_cpus=0, label_selector={"ray.io/node-id": actor.node})(_end_of)
     call = read.remote(actor.log)
     try:

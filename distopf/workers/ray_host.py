@@ -44,7 +44,7 @@ def receive(receipt: Receipt) -> Answer:
 
 
 def loss_by(error: Exception) -> Loss:
-    """Ray's own words, without its guesses at a cause."""
+    """Describe a loss in Ray's own words, without its guesses at a cause."""
     lines = [line for line in str(error).splitlines() if line and not line[0].isspace()]
     told = lines[-1:] if isinstance(error, RayTaskError) else lines[:2]
     return Loss(type(error).__name__, " ".join(told).partition(" Some common causes")[0])
@@ -60,7 +60,7 @@ class RemoteHost:
         self._host = Host()
 
     def introduce(self) -> tuple[str, int, str]:
-        """Its node, its process, and the file that gets its errors."""
+        """Return this worker's node, its process, and the file that gets its errors."""
         return ray.get_runtime_context().get_node_id(), os.getpid(), error_log()
 
     def warm_up(self, load_solvers: Callable[[], object]) -> None:

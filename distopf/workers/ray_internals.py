@@ -19,7 +19,7 @@ _IDLE_SERVICES = ("start_api_server", "start_monitor", "start_log_monitor")
 
 
 def without_uv_hook() -> AbstractContextManager[object]:
-    """Under `uv run`, Ray would upload the current folder and rebuild its environment."""
+    """Keep Ray from uploading the folder and rebuilding its environment under `uv run`."""
     switch = "RAY_ENABLE_UV_RUN_RUNTIME_ENV"
     constants = _module_with(_CONSTANTS, switch)
     return patch.object(constants, switch, False) if constants else nullcontext()
@@ -27,7 +27,7 @@ def without_uv_hook() -> AbstractContextManager[object]:
 
 @contextmanager
 def without_idle_services() -> Iterator[None]:
-    """A private Ray has no use for these processes, which take a third of its start."""
+    """Skip the processes that a private Ray has no use for. They take a third of its start."""
     with ExitStack() as stack:
         if node := _module_with("ray._private.node", "Node"):
             for name in _IDLE_SERVICES:
@@ -38,7 +38,7 @@ def without_idle_services() -> Iterator[None]:
 
 @contextmanager
 def on_loopback_with_a_new_token() -> Iterator[None]:
-    """A Ray that could not be confined is not started. Its token is the environment's by then."""
+    """Confine a Ray, or refuse to start it. Its token is the environment's by then."""
     constants = _required(_CONSTANTS, "ENABLE_RAY_CLUSTER")
     tokens = _required("ray._raylet", "AuthenticationTokenLoader").AuthenticationTokenLoader
     config = _required("ray._raylet", "Config").Config
@@ -54,7 +54,7 @@ def on_loopback_with_a_new_token() -> Iterator[None]:
 
 
 def error_log() -> str:
-    """The file that gets this worker's standard error, if that is known."""
+    """Return the file that gets this worker's standard error, if that is known."""
     workers = _module_with("ray._private.worker", "global_worker")
     return str(getattr(workers and workers.global_worker, "get_err_file_path", str)())
 

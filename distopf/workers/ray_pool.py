@@ -25,7 +25,7 @@ class RayPool(Pool):
     def __init__(
         self, workers: int, load_solvers: Callable[[], object], journal: Journal, wait: float
     ) -> None:
-        """Asks for the actors and returns at once. With none, it will `wait` so many seconds."""
+        """Ask for the actors and return at once. With none, it will `wait` so many seconds."""
         super().__init__(journal)
         self._wanted, self._wait, self._stop_cause = workers, wait, journal.stop_cause
         self._actors = Actors(workers, load_solvers)
@@ -39,7 +39,7 @@ class RayPool(Pool):
                 return
 
     def wait(self) -> None:
-        """Ray itself would wait for ever."""
+        """Wait for a worker, for a limited time. Ray itself would wait for ever."""
         left = Countdown.of(self._wait)
         if self._wait_for(1, min(self._wait, _SILENT_SECONDS)):
             return

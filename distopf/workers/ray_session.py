@@ -31,7 +31,7 @@ _CONNECT_SECONDS, _UNPACK_SECONDS = 10, 120
 
 @contextmanager
 def ray_session(address: str | None, cpus: int) -> Iterator[None]:
-    """Shuts down only what it started. `cpus` sizes a private Ray and nothing else."""
+    """Connect to Ray, and shut down only what this starts. `cpus` sizes a private Ray."""
     with ExitStack() as stack:
         here = _current_folder()
         if not ray.is_initialized():
@@ -63,7 +63,7 @@ def no_worker_started(wanted: int, seconds: float) -> WorkersUnavailable:
 
 
 def _current_folder() -> str | None:
-    """None if it has been deleted."""
+    """Return the current folder, or None if it has been deleted."""
     try:
         return os.getcwd()
     except FileNotFoundError:
@@ -107,7 +107,7 @@ def _connected(**options: Any) -> Iterator[None]:
 
 @contextmanager
 def _private_ray(cpus: int) -> Iterator[None]:
-    """A Ray that listens on loopback, demands a one-time token and contacts nothing outside."""
+    """Start a Ray that listens on loopback, demands a one-time token and contacts nothing else."""
     with ExitStack() as stack:
         home = stack.enter_context(tempfile.TemporaryDirectory(prefix="distopf-"))
         # A head that finds this file does not ask cloud metadata addresses where it runs.
@@ -132,7 +132,7 @@ def _private_ray(cpus: int) -> Iterator[None]:
 
 
 def _require_listener(address: str) -> None:
-    """Ray itself retries a dead address for minutes."""
+    """Refuse a dead address at once. Ray itself retries it for minutes."""
     if address == "auto":
         return
     host, _, port = address.removeprefix("ray://").rpartition(":")
@@ -153,7 +153,7 @@ def _require_listener(address: str) -> None:
 
 
 def _runs_a_node(head_port: str) -> bool:
-    """Whether this machine has a raylet whose head has that port. Ray looks for it for a minute.
+    """Say whether this machine has a raylet whose head has that port. Ray would take a minute.
 
     The head's host is not compared, since one machine can go by many names.
     """

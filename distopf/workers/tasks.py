@@ -17,7 +17,7 @@ def _caught(task: Callable[[], Any]) -> Any:
 
 
 def run_here(tasks: Tasks, must_stop: Callable[[], object]) -> Iterator[tuple[int, Any]]:
-    """Each task's key, with its value or its exception."""
+    """Run the tasks, and yield each one's key with its value or its exception."""
     for key, task in tasks.items():
         if not must_stop():
             yield key, _caught(task)
@@ -26,7 +26,7 @@ def run_here(tasks: Tasks, must_stop: Callable[[], object]) -> Iterator[tuple[in
 def run_on_ray(
     tasks: Tasks, must_stop: Callable[[], object], at_once: int, wait: float
 ) -> Iterator[tuple[int, Any]]:
-    """Like `run_here`, in order of completion. A task whose worker dies is tried again.
+    """Run the tasks on Ray, yielding as `run_here` does. One whose worker dies is tried again.
 
     If Ray has given it no CPU after `wait` seconds, it gives up.
     """

@@ -27,7 +27,7 @@ class Tree:
         return self.branches[node - self.members] if node >= self.members else ()
 
     def places(self, workers: int) -> list[int]:
-        """Each worker has a run of members, and the joints that begin with one of them.
+        """Give each worker a run of members, and the joints that begin with one of them.
 
         So a worker calls only later ones, and no two can wait for each other.
         """
@@ -39,7 +39,7 @@ class Tree:
         return self._places[workers]
 
     def _runs(self, workers: int) -> list[int]:
-        """The place of each member. Every worker has one."""
+        """Return the place of each member. Every worker has one."""
         if not self.work:
             return [member * workers // self.members for member in range(self.members)]
         places, done, total = [-1], 0.0, sum(self.work)
@@ -51,7 +51,7 @@ class Tree:
         return places[1:]
 
     def layouts(self, workers: int, joints: Sequence[object]) -> dict[int, Layout]:
-        """By place, for the driver and for the workers that have joints."""
+        """Describe the tree by place, for the driver and for the workers that have joints."""
         places = self.places(workers)
         layouts = {DRIVER: Layout({}, dict(enumerate(places[: self.members])))}
         for node, joint in enumerate(joints, self.members):

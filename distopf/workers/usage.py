@@ -47,7 +47,7 @@ class Usage:
         building: float,
         tasks: Sequence[tuple[int, float]],
     ) -> None:
-        """Each with its place and its seconds."""
+        """Record tasks, each with its place and its seconds."""
         busy = [building] * len(crew)
         loads = {count: [building] * count for count in self._counts(crew)}
         for place, seconds in tasks:
@@ -80,7 +80,7 @@ class Usage:
 
 
 def _loads(places: Sequence[int], steps: Mapping[int, Step]) -> list[float]:
-    """Each worker's seconds."""
+    """Return each worker's seconds."""
     loads = [0.0] * (max(places) + 1)
     for node, step in steps.items():
         if places[node] != DRIVER:

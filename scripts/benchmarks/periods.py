@@ -144,9 +144,7 @@ def speed() -> None:
             ]
         )
     seconds = ["Two cores, s", "One core, s", "Ipopt, s", "One core / Ipopt"]
-    publish(
-        "periods.md", "speed", ["Study", "Gap", "GB", *seconds, "Cost against Ipopt's"], rows
-    )
+    publish("periods.md", "speed", ["Study", "Gap", "GB", *seconds, "Cost against Ipopt's"], rows)
 
 
 def _by_part(runs: list[dict[str, Any]]) -> list[float]:

@@ -50,7 +50,9 @@ def test_links_and_paths_lead_somewhere(page):
 
 
 def test_the_api_reference_has_every_public_name():
-    listed = re.findall(r"^\.\. auto\w+:: (\w+)(?:\(\))?$", (ROOT / "docs/api.rst").read_text(), re.M)
+    listed = re.findall(
+        r"^\.\. auto\w+:: (\w+)(?:\(\))?$", (ROOT / "docs/api.rst").read_text(), re.M
+    )
     assert sorted(listed) == sorted(distopf.__all__)
 
 

@@ -24,7 +24,10 @@ def test_every_step_prints_what_the_tutorial_shows(tmp_path, monkeypatch, capsys
     assert (failed, attempted) == (0, 14), capsys.readouterr().out
 
 
-@pytest.mark.parametrize(("page", "lines"), [("periods.md", 6), ("outages.md", 3), ("operator-limits.md", 8), ("add-a-constraint.md", 8)])
+@pytest.mark.parametrize(
+    ("page", "lines"),
+    [("periods.md", 6), ("outages.md", 3), ("operator-limits.md", 8), ("add-a-constraint.md", 8)],
+)
 def test_the_examples_in_the_guides(capsys, page, lines):
     failed, attempted = doctest.testfile(str(ROOT / "docs" / page), module_relative=False)
     assert (failed, attempted) == (0, lines), capsys.readouterr().out

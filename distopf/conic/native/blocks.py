@@ -35,7 +35,7 @@ class BlockSet:
         return together(_SECONDS_PER_ENTRY * self.entries, kernel, self.layout, *arguments)
 
     def identities(self) -> Complexes:
-        """Each block's identity matrix, as the kernels hold matrices."""
+        """Return each block's identity matrix, as the kernels hold matrices."""
         sizes = self.layout.sizes
         diagonal = np.repeat(self.layout.matrix_start[:-1], sizes) + ranges(
             np.zeros_like(sizes), sizes
@@ -74,7 +74,7 @@ class Blocks:
             self.sets.append(BlockSet(large_blocks, layout, large, 1))
 
     def identity(self) -> Floats:
-        """The vector form of every block's identity matrix."""
+        """Return the vector form of every block's identity matrix."""
         size, column = np.repeat(self.sizes, self.sizes), ranges(0 * self.sizes, self.sizes)
         vector = np.zeros(self.starts[-1])
         vector[np.repeat(self.starts[:-1], self.sizes) + column * (2 * size - column)] = 1
@@ -98,7 +98,7 @@ class Projection:
         self._bases = [(block_set, block_set.identities()) for block_set in blocks.sets]
 
     def __call__(self, vector: Floats, floor: float = 0.0) -> Floats:
-        """The nearest point with no eigenvalue below the floor."""
+        """Return the nearest point with no eigenvalue below the floor."""
         result = np.empty(len(vector))
         for block_set, bases in self._bases:
             block_set.run(block_set.kernels.raise_eigenvalues, bases, floor, vector, result)

@@ -23,7 +23,7 @@ PLAIN, ADJOINT, _LOWER, _VECTORS = b"NCLV"
 
 
 def kernel(function: _Function) -> _Function:
-    """A compiled entry point, cached on disk."""
+    """Compile an entry point, and cache it on disk."""
     options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
     dispatcher = numba.njit(**options)(function)
     cache_on_disk(dispatcher)
@@ -31,7 +31,7 @@ def kernel(function: _Function) -> _Function:
 
 
 def helper(function: _Function) -> _Function:
-    """Compiled code that only other compiled code calls."""
+    """Compile a function that only other compiled code calls."""
     # It may not allocate, and so need not count the references to every array that it is given.
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, **_OPTIONS}
     # Unlike `njit`, this does not compile the function again for each constant that it is passed.
@@ -52,7 +52,7 @@ _yield_processor = numba.types.ExternalFunction("sched_yield", numba.intc())
 
 @helper
 def claimed(counters: Ints, count: int, at_once: int) -> Iterator[int]:
-    """Those of so many pieces of work that no other thread of this call has taken."""
+    """Yield those of so many pieces of work that no other thread of this call has taken."""
     while True:
         first = _add_atomically(counters, 0, at_once)
         if first >= count:
@@ -68,7 +68,7 @@ def report_done(counters: Ints) -> None:
 
 @helper
 def wait_until_done(counters: Ints, count: int) -> None:
-    """Pieces are claimed in order, so those before one's own are all under way."""
+    """Wait for earlier pieces. They are claimed in order, so all of them are under way."""
     while _add_atomically(counters, 1, 0) < count:
         _yield_processor()
 
@@ -102,14 +102,14 @@ def address(array: Floats, index: int) -> Any:
 
 @helper
 def _integer(work: Floats, index: int, value: int) -> Any:
-    """The address of a C int, or of a character, on a little-endian machine."""
+    """Return the address of a C int, or of a character, on a little-endian machine."""
     work.view(np.int64)[index] = value
     return address(work, index)
 
 
 @helper
 def _scalar(work: Floats, index: int, value: float) -> Any:
-    """The address of a real or complex scalar."""
+    """Return the address of a real or complex scalar."""
     work[index], work[index + 1] = value, 0.0
     return address(work, index)
 
@@ -119,7 +119,7 @@ def add_product(
     m: int, n: int, k: int, sign: float, a: Any, b: Any, stride: int, c: Any, c_stride: int,
     work: Floats,
 ) -> None:  # fmt: skip
-    """`C += sign A B'` for matrices by address, where the columns of A and B lie `stride` apart."""
+    """Add `sign A B'` to C. They come by address, with the columns of A and B `stride` apart."""
     apart = _integer(work, 0, stride)
     _dgemm(
         _integer(work, 1, PLAIN), _integer(work, 2, ADJOINT), _integer(work, 3, m),
@@ -132,7 +132,7 @@ def add_product(
 def add_square(
     n: int, k: int, sign: float, a: Any, stride: int, c: Any, c_stride: int, work: Floats
 ) -> None:
-    """`C += sign A A'` on the lower triangle."""
+    """Add `sign A A'` to the lower triangle of C."""
     _dsyrk(
         _integer(work, 0, _LOWER), _integer(work, 1, PLAIN), _integer(work, 2, n),
         _integer(work, 3, k), _scalar(work, 8, sign), a, _integer(work, 4, stride),
@@ -144,7 +144,7 @@ def add_square(
 def complex_product(
     n: int, a: Complexes, form_a: int, b: Complexes, form_b: int, c: Complexes, work: Floats
 ) -> None:
-    """`C = A B` for square matrices, each factor PLAIN or ADJOINT."""
+    """Set `C = A B` for square matrices, each factor PLAIN or ADJOINT."""
     size = _integer(work, 0, n)
     _zgemm(
         _integer(work, 1, form_a), _integer(work, 2, form_b), size, size, size,
@@ -155,7 +155,7 @@ def complex_product(
 
 @helper
 def hermitian_eigen(n: int, a: Complexes, values: Floats, work: Floats) -> None:
-    """Rising eigenvalues. A is overwritten with the eigenvectors."""
+    """Compute the eigenvalues, rising, and overwrite A with the eigenvectors."""
     size = _integer(work, 0, n)
     _zheev(
         _integer(work, 1, _VECTORS), _integer(work, 2, _LOWER), size,

@@ -69,7 +69,7 @@ class ConeElements:
 
 
 def _places(sizes: Ints) -> tuple[Ints, Ints, Ints, Complexes]:
-    """Where each block's layout starts, and the layouts of all sizes in turn."""
+    """Return where each block's layout starts, and the layouts of all sizes in turn."""
     distinct, which = np.unique(sizes, return_inverse=True)
     layouts = [layout(size) for size in distinct.tolist()]
     row, column, weight = (np.concatenate(part) for part in zip(*layouts, strict=True))
@@ -80,7 +80,7 @@ def _places(sizes: Ints) -> tuple[Ints, Ints, Ints, Complexes]:
 def _small_elements(
     counters: Ints, batches: Batches, columns: Columns, W: Complexes, values: Floats
 ) -> None:
-    """`G' H G`, where H is the matrix of `V -> W V W` on vector forms."""
+    """Compute `G' H G`, where H is the matrix of `V -> W V W` on vector forms."""
     H, image = real_room(_SQUARED_ENTRIES), real_room(ENTRIES)
     G, entry_start, row = lanes_at(columns.value, 0), columns.entry_start, columns.row
     for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):

@@ -10,7 +10,7 @@ ROOT_TWO = 2**0.5
 
 @helper
 def unpack(size: int, vector: Floats, at: int, matrix: Complexes) -> None:
-    """The Hermitian matrix whose vector form starts at `at`."""
+    """Unpack the Hermitian matrix whose vector form starts at `at`."""
     for column in range(size):
         matrix[column * size + column] = vector[at]
         at += 1

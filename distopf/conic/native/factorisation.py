@@ -63,7 +63,7 @@ class Factorisation:
         self._eliminated = np.zeros(len(kept))
 
     def factor(self, values: Floats) -> Floats:
-        """Returns the Schur complement on the kept nodes, packed like an element."""
+        """Factorise, and return the Schur complement on the kept nodes, packed like an element."""
         plan, kept = self._plan, len(self._order) - self._interior
         self._by_row[:] = 0
         arrays = (values, self._panels, self._updates, self._by_row)
@@ -78,7 +78,7 @@ class Factorisation:
         return self._eliminated[self._interior :] + self._by_row[self._fronts.row_start[-2] :]
 
     def backward(self, kept_solution: Floats) -> Floats:
-        """The whole solution for the last right side, given that of the kept nodes."""
+        """Return the whole solution for the last right side, given that of the kept nodes."""
         self._eliminated[self._interior :] = kept_solution
         self._substitute(backward)
         solution = np.empty(len(self._order))

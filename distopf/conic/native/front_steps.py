@@ -21,7 +21,7 @@ _RELATIVE_PIVOT, _PIVOT_FLOOR = 1e-14, 1e-13
 
 @helper
 def shape(fronts: Fronts, front: int) -> tuple[int, int]:
-    """The front's rows and pivots."""
+    """Return the front's rows and pivots."""
     return (
         fronts.row_start[front + 1] - fronts.row_start[front],
         fronts.pivot_start[front + 1] - fronts.pivot_start[front],

@@ -53,7 +53,7 @@ def analyse(
     awaited: sparse.csr_array | None,
     stages: Ints | None,
 ) -> tuple[Ints, Ints, Fronts]:
-    """The node at each position, where each element's values start, and the fronts."""
+    """Return the node at each position, where each element's values start, and the fronts."""
     start, lengths = elements.indptr.astype(np.int64), np.diff(elements.indptr).astype(np.int64)
     interior = int((~kept).sum())
 
@@ -106,7 +106,7 @@ def analyse(
 
 @kernel
 def _group_columns(row_start: Ints, columns: Ints, interior: int) -> tuple[Ints, Ints, Ints]:
-    """The front of each column, and each front's parent and number of rows."""
+    """Return the front of each column, and each front's parent and number of rows."""
     size = len(row_start) - 1
     parent = np.full(interior + 1, interior, np.int64)  # `interior` stands for the root
     height = np.full(interior + 1, 1, np.int64)

@@ -39,7 +39,7 @@ class Iterate:
         return float(np.max([self.gap, self.primal_error, self.dual_error]))
 
     def signs_of_progress(self) -> Floats:
-        """A solve is getting somewhere for as long as one of these keeps falling."""
+        """Return the measures of which one keeps falling while a solve is getting somewhere."""
         early_residual = self.residual if self.error > 1e-3 else np.inf
         return np.array(
             [self.error, early_residual, self.infeasibility_error, self.unboundedness_error]

@@ -19,11 +19,11 @@ class Joint:
     """Its nodes are its children's shared variables, then each child's equalities on its border."""
 
     def __init__(self, shared: Sequence[Ints], stays_shared: Bools) -> None:
-        """`shared` says where each child's shared variables stand among all of theirs."""
+        """Join two children. `shared` says where each one's shared variables stand among all."""
         self._shared, self._stays_shared = shared, stays_shared
 
     def waiting_equalities(self) -> Merging[sparse.csr_array]:
-        """It must be called first."""
+        """Collect the equalities that wait for shared variables. Call this first."""
         theirs = yield self._alike()
         variables = len(self._stays_shared)
         first = variables + offsets(np.array([part.shape[0] for part in theirs]))

@@ -64,7 +64,7 @@ class _KernelCache(caching.FunctionCache):
 
 
 def cache_on_disk(dispatcher: Any) -> None:
-    """These hooks are not public. Numba's ordinary cache would miss a change to a helper."""
+    """Cache by Numba's private hooks, since its ordinary cache would miss a change to a helper."""
     try:
         storage = _KernelCache(dispatcher.py_func)
     except RuntimeError:  # no folder can be written, so each process compiles for itself
@@ -81,6 +81,6 @@ def cache_on_disk(dispatcher: Any) -> None:
 
 @cache
 def _engine_digest() -> str:
-    """Of the engine's files. Numba watches only a kernel's own, not its helpers' or constants'."""
+    """Hash the engine's files. Numba watches only a kernel's own, not those of its helpers."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     return hashlib.sha256(b"".join([numba.__version__.encode(), *sources])).hexdigest()[:16]

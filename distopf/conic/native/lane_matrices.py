@@ -23,7 +23,7 @@ _MOST_SWEEPS = 30
 
 @helper
 def unpack(size: int, vector: Floats, starts: Ints, first: int, matrix: LaneArray) -> None:
-    """The Hermitian matrices whose vector forms begin at `starts[first + lane]`."""
+    """Unpack the Hermitian matrices whose vector forms begin at `starts[first + lane]`."""
     at = 0
     for column in range(size):
         matrix[column * size + column] = complex_lanes(gather(vector, at, starts, first), 0.0)
@@ -61,7 +61,7 @@ def column_product(size: int, a: LaneArray, one: int, b: LaneArray, other: int) 
 
 @helper
 def adjoint_product(size: int, a: LaneArray, b: LaneArray, product: LaneArray, full: int) -> None:
-    """`A^H B`: all of it, or with `full` zero its lower triangle."""
+    """Compute `A^H B`: all of it, or with `full` zero its lower triangle."""
     for column in range(size):
         for row in range(0 if full else column, size):
             product[column * size + row] = column_product(size, a, row, b, column)
@@ -69,7 +69,7 @@ def adjoint_product(size: int, a: LaneArray, b: LaneArray, product: LaneArray, f
 
 @helper
 def adjoint(size: int, matrix: LaneArray, result: LaneArray) -> None:
-    """The two may be the same."""
+    """Write the conjugate transpose. The source and the target may be the same."""
     for column in range(size):
         for row in range(column, size):
             below, above = matrix[column * size + row], matrix[row * size + column]
@@ -79,7 +79,7 @@ def adjoint(size: int, matrix: LaneArray, result: LaneArray) -> None:
 
 @helper
 def cholesky(size: int, matrix: LaneArray) -> bool:
-    """The lower factors, in place of the lower triangles. False unless all are definite."""
+    """Replace the lower triangles by their Cholesky factors. False unless all are definite."""
     for column in range(size):
         for earlier in range(column):
             factor = conjugate(matrix[earlier * size + column])
@@ -98,7 +98,7 @@ def cholesky(size: int, matrix: LaneArray) -> bool:
 
 @helper
 def orthogonalise(size: int, matrix: LaneArray, squares: LaneArray, cosine: float) -> None:
-    """Jacobi's rotations, until the columns are left singular vectors times their values.
+    """Rotate as Jacobi does, until the columns are left singular vectors times their values.
 
     It ends after a sweep that met no larger cosine between columns, which the sweep then about
     squared. `squares` gets the columns' squared lengths.

@@ -126,7 +126,7 @@ for _names, _emit in {
 
 
 def _on_parts(returns: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
-    """An intrinsic's signature and code, from a function of its arguments' parts."""
+    """Make an intrinsic's signature and code from a function of its arguments' parts."""
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
         parts = (_split(context, builder, *pair) for pair in zip(kinds, values, strict=True))
@@ -138,7 +138,7 @@ def _on_parts(returns: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
 
 @intrinsic
 def real_lanes(_: Any, value: Any) -> Any:
-    """The real part; or of a plain number, a copy in every lane."""
+    """Return the real part, or of a plain number a copy in every lane."""
     return _on_parts(_REAL, lambda _, real, *__: real, value)
 
 
@@ -177,7 +177,7 @@ def with_sign(_: Any, size: Any, sign: Any) -> Any:
 
 @intrinsic
 def all_positive(_: Any, value: Any) -> Any:
-    """False also for NaN."""
+    """Say whether every lane is above zero. NaN is not."""
 
     def emit(builder: Any, x: ir.Value) -> ir.Value:
         positive = builder.fcmp_ordered(">", x, ir.Constant(_VECTOR, None))
@@ -227,7 +227,7 @@ def _start(context: Any, builder: Any, kind: Any, array: ir.Value) -> ir.Value:
 
 @intrinsic
 def lanes_at(_: Any, array: Any, index: Any) -> Any:
-    """A real or complex array's memory as such values, from this one on. The array must live."""
+    """View an array's memory as such values, from this one on. The array must stay alive."""
     pointer = _Pointer(2 if isinstance(array.dtype, types.Complex) else 1)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
@@ -260,7 +260,7 @@ def _lane_addresses(builder: Any, start: ir.Value, places: ir.Value, first: ir.V
 
 @intrinsic
 def gather(_: Any, array: Any, offset: Any, places: Any, first: Any) -> Any:
-    """`array[offset + places[first + lane]]` in each lane."""
+    """Read `array[offset + places[first + lane]]` into each lane."""
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
         start = builder.gep(_start(context, builder, array, values[0]), [values[1]])
@@ -274,7 +274,7 @@ def gather(_: Any, array: Any, offset: Any, places: Any, first: Any) -> Any:
 
 @intrinsic
 def scatter(_: Any, array: Any, offset: Any, places: Any, first: Any, value: Any) -> Any:
-    """The reverse of `gather`."""
+    """Write each lane to where `gather` reads it."""
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
         start = builder.gep(_start(context, builder, array, values[0]), [values[1]])
@@ -303,7 +303,7 @@ def read_run(_: Any, array: Any, first: Any) -> Any:
 
 @intrinsic
 def write_run(_: Any, array: Any, first: Any, count: Any, value: Any) -> Any:
-    """The reverse of `read_run`, for at most `count` lanes."""
+    """Write at most `count` lanes to where `read_run` reads them."""
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
         start, (count, value) = _run_address(context, builder, array, values), values[2:]

@@ -30,7 +30,7 @@ class LargeBlocks(NamedTuple):
 
 @kernel
 def _room(largest: int) -> tuple[Complexes, Complexes, Complexes, Floats]:
-    """Three matrices, and the work array for BLAS and LAPACK."""
+    """Allocate three matrices, and the work array for BLAS and LAPACK."""
     first, second = np.empty(largest**2, np.complex128), np.empty(largest**2, np.complex128)
     return first, second, np.empty(largest**2, np.complex128), np.empty(scratch_size(largest))
 

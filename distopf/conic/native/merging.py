@@ -20,7 +20,7 @@ class _Subtree(NamedTuple):
 
 
 def merged(parts: Group[Part], shared: Sequence[Ints]) -> Part:
-    """`shared` numbers each part's shared variables from zero. Neighbours should share the most."""
+    """Merge parts, of which neighbours should share the most. `shared` counts from zero."""
     holders = np.bincount(np.concatenate(shared))
     branches: list[tuple[int, int]] = []
     joints: list[Joint] = []
@@ -44,7 +44,7 @@ def merged(parts: Group[Part], shared: Sequence[Ints]) -> Part:
 
 
 def _best_cut(shared: Sequence[Ints]) -> int:
-    """How many of the parts go to one side, so that few variables are on both."""
+    """Return how many of the parts go to one side, so that few variables are on both."""
     count, variables = len(shared), np.concatenate(shared)
     part = np.repeat(np.arange(count), [len(variables) for variables in shared])
     first = part[np.unique(variables, return_index=True)[1]]

@@ -43,7 +43,7 @@ class NewtonMatrix:
         self._cones = [ConeElements(blocks, block_set, of_block) for block_set in blocks.sets]
 
     def factor(self, W: list[Complexes]) -> Floats:
-        """Returns the packed Schur complement on the kept nodes."""
+        """Factorise, and return the packed Schur complement on the kept nodes."""
         for cones, scaling in zip(self._cones, W, strict=True):
             cones.write(scaling, self._values)
         return self.factorisation.factor(self._values)

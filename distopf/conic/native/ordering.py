@@ -24,7 +24,7 @@ def elimination_order(
     awaited: sparse.csr_array | None,
     stages: Ints | None,
 ) -> Ints:
-    """All nodes in order, the kept ones last. `elements` has a row of nodes per element.
+    """Order all nodes, the kept ones last. `elements` has a row of nodes per element.
 
     A negative pivot, the multiplier of an equality, comes after the positive ones in its row of
     `awaited`, or else after all that it touches. Its diagonal is then a Schur complement, and
@@ -51,7 +51,7 @@ def _steps(elements: sparse.csr_array, kept: Bools) -> Ints:
 
 
 def _steps_by_stages(elements: sparse.csr_array, kept: Bools, stages: Ints) -> Ints:
-    """The stages are ordered as single nodes would be.
+    """Order the stages as single nodes would be.
 
     The fill that equalities cause is not seen here. If the joining nodes went early, as they
     would, the equalities that wait for them would join every piece to every other.
@@ -66,7 +66,7 @@ def _steps_by_stages(elements: sparse.csr_array, kept: Bools, stages: Ints) -> I
 
 
 def _steps_by_pieces(elements: sparse.csr_array, kept: Bools) -> Ints:
-    """Pieces that meet only in kept nodes are ordered apart, so all periods share one order.
+    """Order apart the pieces that meet only in kept nodes, so that all periods share one order.
 
     The small pieces go first, so that no equality has to wait for them.
     """
@@ -84,7 +84,7 @@ def _steps_by_pieces(elements: sparse.csr_array, kept: Bools) -> Ints:
 
 
 def _pieces(elements: sparse.csr_array) -> Ints:
-    """A label for each element, equal for those that nodes connect."""
+    """Return a label for each element, equal for those that nodes connect."""
     count, size = elements.shape[0], sum(elements.shape)
     starts = np.pad(elements.indptr, (0, size - count), "edge")
     graph = sparse.csr_array((elements.data, count + elements.indices, starts), (size, size))
@@ -106,7 +106,7 @@ def _lists(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Ints]:
 def _approximate_minimum_fill(
     element_start: Ints, element_nodes: Ints, node_start: Ints, node_elements: Ints, kept: Bools
 ) -> Ints:
-    """The step at which each node goes. Eliminating a node merges its elements into a new one."""
+    """Return the step at which each node goes. Eliminating one merges its elements."""
     count, given = len(kept), len(element_start) - 1
     members = [element_nodes[element_start[e] : element_start[e + 1]] for e in range(given)]
     size = np.zeros(given + count, np.int64)  # zero once an element is absorbed
@@ -213,7 +213,7 @@ def _is_covered(
 
 @helper
 def _fill(elements: Ints, counted: int, size: Ints, overlap: Ints) -> int:
-    """An upper estimate of the entries that eliminating a node with these elements would add.
+    """Estimate from above how many entries eliminating a node with these elements would add.
 
     A node that stands alone scores lowest of all, so that no equality has to wait for it.
     """

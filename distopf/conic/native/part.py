@@ -62,7 +62,7 @@ class Part:
         self._matrix = NewtonMatrix(problem, blocks, self._border)
 
     def waiting_equalities(self) -> sparse.csr_array:
-        """The equalities on the border, by the shared variables that they wait for."""
+        """Return the equalities on the border, by the shared variables that they wait for."""
         return self.problem.essential_entries()[self._border[self._variables :]][:, self._shared]
 
     def start(self, x: Floats, start: Start) -> None:
@@ -109,7 +109,7 @@ class Part:
         )
 
     def begin_step(self, is_best: bool) -> tuple[Floats, Reduction] | None:
-        """The packed Schur complement on the border, and the predictor's system, in one message.
+        """Return the border's packed Schur complement with the predictor's system.
 
         None if the iterate has left the cone.
         """

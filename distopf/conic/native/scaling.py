@@ -22,7 +22,7 @@ class Scaling:
         ]  # laid out like matrices
 
     def update(self, s: Floats, z: Floats) -> bool:
-        """False if rounding has carried s or z out of the cone."""
+        """Compute the scaling. False if rounding has carried s or z out of the cone."""
         return all(
             all(block_set.run(block_set.kernels.update, s, z, *arrays))
             for block_set, *arrays in zip(self._sets, self._R, self.W, self._spectrum, strict=True)
@@ -38,7 +38,7 @@ class Scaling:
         return self._congruence(self._R, False, scaled, out)
 
     def corrected_target(self, slack_step: Floats, mu: float) -> Floats:
-        """Mehrotra's target, from the predictor's scaled slack step.
+        """Compute Mehrotra's target from the predictor's scaled slack step.
 
         A target is the sum of the spectrum and both scaled steps; the predictor's is zero.
         """
@@ -50,7 +50,7 @@ class Scaling:
     def longest_steps(
         self, slack_step: Floats, target: Floats, limit: float
     ) -> tuple[float, float]:
-        """How far the scaled slack step, and the dual step that goes with it, stay in the cone."""
+        """Return how far the scaled slack step, and its dual step, stay in the cone."""
         notches = [(0, 0)]
         for block_set, spectrum in zip(self._sets, self._spectrum, strict=True):
             notches += block_set.run(

@@ -36,7 +36,7 @@ class Schedule(NamedTuple):
 
 
 def schedule(parent: Ints, height: Ints, pivots: Ints) -> Schedule:
-    """For fronts in postorder, with the root last."""
+    """Share out fronts that are in postorder, with the root last."""
     below = (height - pivots).astype(float)
     cycles = 3000 + 3 * height.astype(float) ** 2 + 0.05 * (height.astype(float) ** 3 - below**3)
     first = _first_descendants(parent)
@@ -92,7 +92,7 @@ def _stages(front: int, height: int, width: int) -> Iterator[list[_Task]]:
 
 
 def _tiles(first: int, last: int, triangle: bool) -> list[tuple[int, int]]:
-    """Ranges of equal work, which in a triangle falls from column to column."""
+    """Cut columns into ranges of equal work, which in a triangle falls from column to column."""
     count = min(_TILES, 2 * ((last - first) // (2 * _LEAST_TILE))) or 1
     share: Floats = np.arange(count + 1) / count
     if triangle:

@@ -73,7 +73,7 @@ def congruence(
     counters: Ints, batches: Batches, matrices: Complexes, plain: bool, vector: Floats,
     result: Floats,
 ) -> None:  # fmt: skip
-    """`M V M^H` for each block, or `M^H V M` if not `plain`."""
+    """Compute `M V M^H` for each block, or `M^H V M` if not `plain`."""
     given, half, turned = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
     for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
         size, matrix = batches.sizes[batch], lanes_at(matrices, batches.matrix_start[batch])
@@ -113,7 +113,7 @@ def _dual_step(
     size: int, aim: Floats, starts: Ints, first: int, slack_step: LaneArray, values: LaneArray,
     step: LaneArray,
 ) -> None:  # fmt: skip
-    """Both scaled steps and the spectrum add up to the aim."""
+    """Compute the dual step. Both scaled steps and the spectrum add up to the aim."""
     unpack(size, aim, starts, first, step)
     for at in range(size * size):
         step[at] -= slack_step[at]
@@ -125,7 +125,7 @@ def _dual_step(
 def longest_steps(
     counters: Ints, batches: Batches, spectrum: Floats, step: Floats, aim: Floats, limit: float
 ) -> tuple[int, int]:
-    """The notches of the slack's step and of the dual's."""
+    """Return the notches of the slack's step and of the dual's."""
     slack, dual, trial = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
     primal_notch = dual_notch = 0
     for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
@@ -142,7 +142,7 @@ def raise_eigenvalues(
     counters: Ints, batches: Batches, bases: Complexes, floor: float, vector: Floats,
     result: Floats,
 ) -> None:  # fmt: skip
-    """The nearest blocks with no eigenvalue below the floor.
+    """Move to the nearest blocks that have no eigenvalue below the floor.
 
     `bases` are unitary. They become the eigenvectors, which makes the next call quick.
     """

@@ -26,7 +26,7 @@ class Splitting:
         self._entries: Ints | None = None  # that the factorisation has room for
 
     def factor(self, P: sparse.csr_array, steps: Floats) -> None:
-        """For this curvature in place of the problem's, and a step per cone."""
+        """Factorise for this curvature in place of the problem's, and a step per cone."""
         equalities, size = self._E.shape
         self._on_equalities = _EQUALITY_STIFFNESS * steps[:equalities]
         self._on_cones = steps[self._problem.cones.cone_of_row[equalities:]]
@@ -54,7 +54,7 @@ class Splitting:
     def run(
         self, q: Floats, x: Floats, y: Floats, s: Floats, iterations: int
     ) -> tuple[Floats, Floats, Floats]:
-        """The next x, y and s."""
+        """Iterate, and return the next x, y and s."""
         equalities, steps = self._problem.cones.zero, self._on_cones
         wanted, b = np.split(self._problem.b, [equalities])
         prices, slack = y[:equalities], s[equalities:]

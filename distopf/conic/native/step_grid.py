@@ -17,13 +17,13 @@ def length_at(notch: int, limit: float) -> float:
 
 
 def notch_search(cholesky: Callable[[int, Any], bool]) -> Callable[..., int]:
-    """The search for a step's length, on the kind of matrix that this helper factors."""
+    """Build the search for a step's length, on the kind of matrix that this helper factors."""
 
     @helper
     def first_safe_notch(
         size: int, values: Any, step: Any, notch: int, limit: float, trial: Any
     ) -> int:
-        """From this one on. Few blocks shorten the step, so one factorisation is the rule."""
+        """Search from this notch on. One factorisation is the rule, as few blocks bind."""
         too_long, safe = notch - 1, _LAST_NOTCH
         while safe - too_long > 1:
             inverse_length = 2.0 ** (notch / _NOTCHES_PER_HALVING) / limit

@@ -13,7 +13,7 @@ from distopf.conic.native.schedule import Schedule
 def forward(
     counters: Ints, fronts: Fronts, plan: Schedule, panels: Floats, vector: Floats, by_row: Floats
 ) -> None:
-    """What the root's rows get is left in `by_row`."""
+    """Substitute forwards. What the root's rows get is left in `by_row`."""
     for task in claimed(counters, plan.subtree_count + 1, 1):
         if task < plan.subtree_count:
             for front in range(plan.tasks[task, 3], plan.tasks[task, 4]):

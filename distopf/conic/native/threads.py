@@ -31,7 +31,7 @@ def engine_threads(count: int) -> Iterator[None]:
 
 
 def together(seconds: float, kernel: Callable[..., _Reply], *arguments: Any) -> list[_Reply]:
-    """Each thread's reply to `kernel(counters, *arguments)`, which takes one about so long."""
+    """Call `kernel(counters, *arguments)`, which takes about so long, and list the replies."""
     counters = np.zeros(2, np.int64)
     executor, count = _helpers.get() or (None, 0)
     count = min(count, int(seconds / _SECONDS_PER_THREAD) - 1)

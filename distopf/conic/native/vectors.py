@@ -29,14 +29,14 @@ class RowProducts:
 
 
 def added(one: Floats, weight: float, other: Floats, out: Floats | None = None) -> Floats:
-    """`one + weight * other`, in one pass over the memory."""
+    """Compute `one + weight * other` in one pass over the memory."""
     out = np.empty(len(one)) if out is None else out
     together(_SECONDS_PER_ENTRY * len(one), _add, one, float(weight), other, out)
     return out
 
 
 def dots(*pairs: tuple[Floats, Floats]) -> list[float]:
-    """The product of each pair. All vectors have one length."""
+    """Return the product of each pair. All vectors have one length."""
     left, right = zip(*pairs, strict=True)
     sums = np.zeros((_piece_count(len(left[0])), len(pairs)))
     together(_SECONDS_PER_ENTRY * len(left[0]) * len(pairs), _dot, left, right, sums)
@@ -44,7 +44,7 @@ def dots(*pairs: tuple[Floats, Floats]) -> list[float]:
 
 
 def largest(vector: Floats) -> float:
-    """The largest size of an entry; NaN if there is one."""
+    """Return the largest size of an entry, or NaN if there is one."""
     # Without their signs, floating-point numbers are in the order of their bits, with NaN last.
     bits = np.ascontiguousarray(vector, float).view(np.int64)
     most = max(together(_SECONDS_PER_ENTRY * len(bits), _largest_unsigned, bits))

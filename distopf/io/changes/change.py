@@ -42,7 +42,7 @@ class Change(NamedTuple):
 
 
 def changed(case: Network, changes: Iterable[Change], by_zone: bool = False) -> Network:
-    """They apply in order. Raises a `ValueError` for one that cannot, or an `InputError`."""
+    """Apply changes in order. One that cannot apply raises a `ValueError` or an `InputError`."""
     source = case.source.tables
     tables = {name: source[name].copy() for name in {*TABLE_OF.values(), "bus_parts"}}
     tables["bus"][:, _TOTALS] -= included_parts(tables)  # the changes are of loads and shunts alone
@@ -71,7 +71,7 @@ def changed(case: Network, changes: Iterable[Change], by_zone: bool = False) -> 
 def changed_by(
     case: Network, changes: Iterable[Change], by_zone: bool, source: str, label: str
 ) -> Network:
-    """The same, with errors that name the table and the label that the changes come from."""
+    """Apply changes, with errors that name the table and the label that they come from."""
     try:
         return changed(case, changes, by_zone)
     except InputError as error:
@@ -101,7 +101,7 @@ def _new_value(old: Floats, change: Change) -> Floats | float:
 def _scale_loads(
     case: Network, tables: dict[str, Floats], buses: slice | Ints, change: Change
 ) -> None:
-    """A new or an added quantity is that of the real power, fixed and dispatchable together."""
+    """Scale loads. A new or added quantity is of real power, fixed and dispatchable together."""
     bus, gen, count = tables["bus"], tables["gen"], len(tables["gen"])
     which, with_q = (abs(change.column) - 1) % 3, abs(change.column) < _REAL_ONLY
     units: Bools = looks_like_load(gen[:, Gen.PMIN], gen[:, Gen.PMAX]) & (gen[:, Gen.STATUS] > 0)
@@ -133,14 +133,14 @@ def _scale_loads(
 def _scale_admittance_loads(
     tables: dict[str, Floats], buses: slice | Ints, columns: Sequence[int], factor: float
 ) -> None:
-    """They grow with the load of constant power, where these bus columns hold that."""
+    """Scale admittance loads with those of constant power, where these bus columns hold that."""
     for column, part in ((Bus.PD, BusPart.LOAD_GS), (Bus.QD, BusPart.LOAD_BS)):
         if column in columns and len(tables["bus_parts"]):
             tables["bus_parts"][buses, part] *= factor
 
 
 def _move_costs(costs: Floats, rows: slice | Ints, change: Change) -> None:
-    """MATPOWER's `modcost`: the curve is stretched or shifted, up or along the power."""
+    """Stretch or shift a cost curve, up or along the power, as MATPOWER's `modcost` does."""
     for row in np.arange(len(costs))[rows].tolist():
         data, count = costs[row, Cost.FIRST :], int(np.nan_to_num(costs[row, Cost.NCOST]))
         if costs[row, Cost.MODEL] != POLYNOMIAL:

@@ -27,7 +27,7 @@ _LABELS = ("contingency", FRAME_INDEX)
 
 class Contingencies(LabelledChanges):
     def lost(self, number: int) -> dict[str, list[int]] | None:
-        """The rows, from 1, of each kind that one takes out; None if it changes more than that."""
+        """Return the rows, from 1, that one takes out, by kind. None if it changes more."""
         changes = set(self.changes[number])
         by_kind = {
             kind: sorted(
@@ -46,7 +46,7 @@ def _loss(kind: str, row: int) -> Change:
 def read_contingencies(
     given: str | dict[str, list[Any]], case: Network, periods: list[Network]
 ) -> Contingencies:
-    """`given` is a kind, a path, a name or columns. A kind is what runs in any of the periods."""
+    """Read a kind, a path, a name or columns. A kind is what runs in any of the periods."""
     layout = Layout(_COLUMNS, _LABELS, older_reading=case.source.older_reading)
     if not isinstance(given, str):
         return _from_rows("a table in memory", given_rows("contingencies", given, layout), case)
@@ -64,7 +64,7 @@ def read_contingencies(
 
 
 def ever_in_service(periods: list[Network]) -> dict[str, Bools]:
-    """For each row of each kind: whether it runs in any of the periods."""
+    """Mark the rows of each kind that run in any of the periods."""
     units = [state.generators.in_service[state.is_generator] for state in periods]
     branches = [state.branches.in_service for state in periods]
     return {"branch": np.any(branches, axis=0), "generator": np.any(units, axis=0)}
@@ -88,7 +88,7 @@ def _called(lost: Sequence[tuple[str, int]]) -> str:
 
 
 def _from_rows(source: str, rows: list[Row], case: Network) -> Contingencies:
-    """Without labels, each row is a contingency, called by what it takes out."""
+    """Read a table. Without labels each row is a contingency, called by what it takes out."""
     column = next((name for name in _LABELS if any(name in row.cells for row in rows)), None)
     finders = [ElementFinder(case, kind) for kind in _STATUS]
     changes: dict[str, dict[Change, None]] = {}

@@ -45,7 +45,7 @@ class LabelledChanges:
 
 
 def located(given: str) -> File:
-    """A file, or else a table of that name that is bundled or installed."""
+    """Find a file, or else a table of that name that is bundled or installed."""
     for path in (given, f"{given}.m"):
         if os.path.isfile(path):
             return Path(path)
@@ -57,7 +57,7 @@ def located(given: str) -> File:
 
 
 def label_of(row: Row, column: str) -> str:
-    """In one form, however a spreadsheet has written a number or a time of day."""
+    """Return a label in one form, however a spreadsheet has written a number or a time of day."""
     text = row.cells.get(column, "").rstrip("\0")  # as NumPy's text would
     if not 0 < len(text) <= _LONGEST_LABEL:
         fault = f"is longer than {_LONGEST_LABEL} characters" if text else "is empty"
@@ -71,7 +71,7 @@ def label_of(row: Row, column: str) -> str:
 
 
 def read_scenarios(path: File, case: Network) -> dict[str, list[Change]]:
-    """The changes of each scenario, which apply in order."""
+    """Return the changes of each scenario, which apply in order."""
     rows = read_rows(path, Layout(("scenario", *COLUMNS)))
     if (count := len({row.cells.get("scenario") for row in rows})) > MOST_SCENARIOS:
         raise InputError(f"{path}: has {count:,} scenarios, and the limit is {MOST_SCENARIOS:,}")

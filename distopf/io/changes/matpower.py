@@ -79,7 +79,7 @@ class ChangeTable:
         return Change(scope, own_row, column, kind, value)
 
     def by_label(self, case: Network) -> dict[str, list[int]]:
-        """The rows of each label, in the order of the file, once all are found to fit the case."""
+        """Check that all rows fit the case, and group them by label in the order of the file."""
         faults = sorted(
             (row, f"{self.where(row)}: {column} {self.rows[row, _HEADINGS.index(column)]:g} {text}")
             for column, text, faulty in self._tests(case)
@@ -126,7 +126,7 @@ class ChangeTable:
 
 
 def notes_on_idle_changes(periods: list[list[Change]], case: Network) -> Iterator[str]:
-    """A change of one element that is out of service, and stays so, has no effect."""
+    """Note the changes of single elements that are out of service and stay so."""
     for scope, elements, status in (
         (Scope.BUS, case.buses, None),
         (Scope.GEN, case.generators, Gen.STATUS + 1),

@@ -36,7 +36,7 @@ class _Period:
 def read_periods(
     given: str | dict[str, list[Any]], chosen: str | None, case: Network, has_length: bool = False
 ) -> Periods:
-    """`given` is a path, a name or columns, and `chosen` a range such as `6:9`.
+    """Read a path, a name or columns. `chosen` is a range such as `6:9`.
 
     If the settings give a period its length, time stamps need not.
     """
@@ -91,7 +91,7 @@ def _from_rows(
 
 
 def _label_columns(source: str, rows: Sequence[Row]) -> tuple[str | None, str | None]:
-    """The one that names the periods, and the one that orders them. A frame's index may do either.
+    """Find the columns that name and that order the periods. A frame's index may do either.
 
     Without one, each row is a period, if it says nothing but a scale.
     """
@@ -109,7 +109,7 @@ def _label_columns(source: str, rows: Sequence[Row]) -> tuple[str | None, str | 
 
 
 def _index_holds_times(rows: Sequence[Row], column: str) -> bool:
-    """Beside a column of labels, it counts if it gives each label a time of its own."""
+    """Say whether a frame's index gives each label a time of its own."""
     pairs = {(row.cells.get(column), row.cells.get(FRAME_INDEX, "")) for row in rows}
     index = list(dict.fromkeys(row.cells.get(FRAME_INDEX, "") for row in rows))
     try:
@@ -133,7 +133,7 @@ def _timeline(by_label: dict[str, list[Row]], column: str) -> Timeline | None:
 
 
 def _require_one_order(by_label: dict[str, list[Row]], rows: list[Row]) -> None:
-    """Words have only the file's order, so all that it sets must run through them in that one."""
+    """Check that all that the file sets runs through the labels in one order, if they are words."""
     labels = list(by_label)
     place_of = {
         id(row): place for place, of_label in enumerate(by_label.values()) for row in of_label
@@ -151,7 +151,7 @@ def _require_one_order(by_label: dict[str, list[Row]], rows: list[Row]) -> None:
 
 
 def _in_order(by_label: dict[str, list[Row]], times: Timeline | None) -> dict[str, _Period]:
-    """Two spellings of one moment are one period, with the first one's label."""
+    """Sort the periods. Two spellings of one moment are one period, with the first one's label."""
     places = times.places if times else range(len(by_label))
     by_place: dict[float, tuple[str, list[Row]]] = {}
     for place, (label, rows) in zip(places, by_label.items(), strict=True):
@@ -160,13 +160,13 @@ def _in_order(by_label: dict[str, list[Row]], times: Timeline | None) -> dict[st
 
 
 def _with_neighbour(periods: dict[str, _Period], label: str) -> dict[str, _Period]:
-    """The period after it, or else the one before."""
+    """Name a period with the one after it, or else the one before."""
     first = max(min(list(periods).index(label), len(periods) - 2), 0)
     return dict(list(periods.items())[first : first + 2])
 
 
 def _seconds_in_a_step(times: Timeline, column: str, source: str) -> int | None:
-    """Of 1 on the timeline. None if its numbers only count the periods."""
+    """Return the seconds in 1 of the timeline. None if its numbers only count the periods."""
     if times.are_seconds:
         return 1
     if column not in ("hour", "time") or not any(place % 1 for place in times.places):
@@ -180,7 +180,7 @@ def _seconds_in_a_step(times: Timeline, column: str, source: str) -> int | None:
 
 
 def _length(periods: dict[str, _Period], seconds_in_a_step: int) -> float | None:
-    """In hours. A stamp may mark a period's start or its end, so only even ones settle it."""
+    """Return a period's hours. Stamps may mark starts or ends, so only even ones settle it."""
     labels = list(periods)
     apart = steps([round(seconds_in_a_step * period.place) for period in periods.values()])
     shortest = min(apart, default=0)

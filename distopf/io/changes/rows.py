@@ -38,7 +38,7 @@ class ElementFinder:
             self._named.setdefault(name, []).append([row + 1 for row in rows])
 
     def rows_of(self, row: Row) -> list[int]:
-        """From 1. A name may stand for all circuits of a line, or all windings of a transformer."""
+        """Find rows, from 1. A name may stand for all circuits of a line or windings of a unit."""
         kind, text = self.kind, row.cells[self.kind]
         named, number = self._named.get(text, []), None
         if row.is_number(kind):
@@ -72,7 +72,7 @@ class RowReader:
         self._buses_set: set[int] = set()
 
     def notes(self, source: str) -> Iterator[str]:
-        """On the rows that have been read."""
+        """Yield notes on the rows that have been read."""
         parts = self._case.source.tables["bus_parts"]
         rows = [row - 1 for row in sorted(self._buses_set) if len(parts)]
         yield from listed(
@@ -81,7 +81,7 @@ class RowReader:
         )
 
     def changes(self, rows: Sequence[Row], may_repeat: bool) -> list[Change]:
-        """Of one scenario or period. Unless they may repeat, no two rows set the same thing."""
+        """Read one scenario or period. Unless they may repeat, no two rows set the same thing."""
         made: list[Change] = []
         limits: dict[int, dict[str, tuple[float, Row]]] = {}
         set_by: dict[tuple[str, int], Row] = {}
@@ -106,7 +106,7 @@ class RowReader:
         return made + [change for unit in limits for change in self._new_limits(unit, limits[unit])]
 
     def _require_in_service(self, row: Row, values: dict[str, float], bus: int, unit: int) -> None:
-        """Or the value would have no effect. A zero says no more than the case does."""
+        """Refuse a value that would have no effect. A zero says no more than the case does."""
         for table, number, elements, names in (
             ("bus", bus, self._case.buses, _LOADS),
             ("gen", unit, self._case.generators, _LIMITS),
@@ -119,7 +119,7 @@ class RowReader:
                     )
 
     def _bus(self, row: Row, values: dict[str, float]) -> int:
-        """Its row from 1, or 0 for all."""
+        """Return the bus's row from 1, or 0 for all."""
         bus = row.number("bus")
         for faulty, message in (
             (not values, "changes nothing; use load_scale 1 for the case itself"),
@@ -135,7 +135,7 @@ class RowReader:
         return 0 if bus is None else self._bus_rows[int(bus)]
 
     def _generator(self, row: Row, values: dict[str, float]) -> int:
-        """Its row from 1, or 0 for none. It is given by row, by name, or as a bus's only one."""
+        """Find a generator by row, by name, or as a bus's only one. It counts from 1; 0 is none."""
         text, bus = row.cells.get("generator"), row.number("bus")
         if not values.keys() & _LIMITS:
             if text:
@@ -151,7 +151,7 @@ class RowReader:
         return unit
 
     def _new_limits(self, unit: int, given: dict[str, tuple[float, Row]]) -> Iterator[Change]:
-        """Whatever they are, a dispatchable load keeps its power factor, and no other gets one."""
+        """Set a unit's limits. A dispatchable load keeps its power factor; no other gets one."""
         gen_row = self._gen[unit - 1]
         new = {_LIMITS[name]: value for name, (value, _) in given.items()}
         least, most = (float(new.get(column, gen_row[column])) for column in _LIMITS.values())

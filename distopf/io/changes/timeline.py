@@ -47,7 +47,7 @@ class TimeOfDay(NamedTuple):
 
 
 def times_of_day(labels: Sequence[str]) -> list[TimeOfDay] | None:
-    """None unless every label ends in one."""
+    """Return the labels' times of day. None unless every label ends in one."""
     matches = [_TIME_OF_DAY.fullmatch(_start_of(label)) for label in labels]
     matched = [match for match in matches if match]
     if len(matched) < len(labels):
@@ -57,7 +57,7 @@ def times_of_day(labels: Sequence[str]) -> list[TimeOfDay] | None:
 
 
 def instants(labels: Sequence[str]) -> list[float] | None:
-    """The seconds since one fixed moment. None if no label is a date."""
+    """Return the seconds since one fixed moment. None if no label is a date."""
     texts = (_PACKED_CLOCK.sub(_with_colons, _start_of(label)) for label in labels)
     matches = [_DATED.fullmatch(text) for text in texts]
     matched = [match for match in matches if match]
@@ -96,7 +96,7 @@ def _with_colons(clock: re.Match[str]) -> str:
 
 
 def _clock_seconds(match: re.Match[str]) -> float:
-    """Less the offset, and to the second: spreadsheets leave times a few microseconds off."""
+    """Return a time less its offset, to the second. Spreadsheets are a few microseconds off."""
     hour, half = int(match["hour"] or 0), (match["half"] or "").lower()
     if half:
         hour = hour % 12 + 12 * half.startswith("p")
@@ -107,7 +107,7 @@ def _clock_seconds(match: re.Match[str]) -> float:
 
 
 def _require_one_kind_of_zone(labels: Sequence[str], matches: list[re.Match[str]]) -> None:
-    """All have an offset, or all are in one zone. A zone's name alone does not give its offset."""
+    """Check that all have an offset or are in one zone. A zone's name does not give its offset."""
 
     def kind(match: re.Match[str]) -> str:
         zone = (match["zone"] or "").lower()
@@ -123,7 +123,7 @@ def _require_one_kind_of_zone(labels: Sequence[str], matches: list[re.Match[str]
 
 
 def _orders(first: re.Match[str]) -> tuple[str, ...]:
-    """Those in which the year, the month and the day may stand."""
+    """List the orders in which the year, the month and the day may stand."""
     if first["packed"] or (first["a"].isdigit() and len(first["a"]) == 4):
         return ("ymd",)
     if first["mark"] == ".":
@@ -132,7 +132,7 @@ def _orders(first: re.Match[str]) -> tuple[str, ...]:
 
 
 def _day(match: re.Match[str], order: str) -> int | None:
-    """Its number in the calendar; None if there is no such day."""
+    """Return a date's number in the calendar, or None if there is no such day."""
     packed = match["packed"]
     texts = (packed[:4], packed[4:6], packed[6:]) if packed else match.group("a", "b", "c")
     year, month, day = (texts[order.index(part)] for part in "ymd")
@@ -144,7 +144,7 @@ def _day(match: re.Match[str], order: str) -> int | None:
 
 
 def _likeliest(readings: list[list[float]], label: str) -> list[float]:
-    """Where day and month could be swapped: any reading if all agree, else the one even one."""
+    """Choose where day and month could be swapped: any reading if all agree, else the even one."""
     if len({tuple(steps(reading)) for reading in readings}) == 1:
         return readings[0]
     even = [
@@ -165,7 +165,7 @@ class Timeline(NamedTuple):
 
 
 def timeline(labels: Sequence[str]) -> Timeline | None:
-    """For distinct labels, in the order of the file. None if they are mere words."""
+    """Place distinct labels in time, in the order of the file. None if they are mere words."""
     if (dated := instants(labels)) is not None:
         return Timeline(dated, are_seconds=True)
     if all(_NUMBER.fullmatch(label) for label in labels):
@@ -189,7 +189,7 @@ def timeline(labels: Sequence[str]) -> Timeline | None:
 
 
 def _across_midnight(labels: Sequence[str], times: list[float], days: Sequence[int]) -> list[float]:
-    """Times without a date may start again once. Any other disorder must have one plain remedy."""
+    """Let times without a date start again once. Any other disorder must have one plain remedy."""
     falls = [place for place, step in enumerate(steps(times), 1) if step < 0]
     if not falls:
         return times
@@ -210,7 +210,7 @@ def _across_midnight(labels: Sequence[str], times: list[float], days: Sequence[i
 
 
 def _refuse_numbers_sorted_as_text(labels: Sequence[str]) -> None:
-    """Such as `t1`, `t10`, `t2`."""
+    """Refuse an order such as `t1`, `t10`, `t2`."""
     numbered = [match for label in labels if (match := _NUMBERED_WORD.fullmatch(label))]
     is_one_series = len(numbered) == len(labels) and len({match[1] for match in numbered}) == 1
     if is_one_series and list(labels) == sorted(labels):

@@ -43,14 +43,14 @@ class Case(Network):
         return pyarrow.table(changes.values_of(Draft.of(self), name))
 
     def to_pandas(self) -> dict[str, Any]:
-        """Each table as a DataFrame, indexed by bus number, or by row counted from 1."""
+        """Return each table as a DataFrame, indexed by bus number, or by row counted from 1."""
         return {
             name: self.table(name).to_pandas().set_index(changes.key_of(name))
             for name in changes.TABLES
         }
 
     def changed(self, table: str, which: Any = None, /, **columns: Any) -> Case:
-        """A copy with new values in some rows, validated as a file is.
+        """Return a copy with new values in some rows, validated as a file is.
 
         `which` is a bus number, a row counted from 1, a name, a list of those, a mask, or None for
         all. Each value is one for all those rows, one for each, or a function of the old value.
@@ -60,7 +60,7 @@ class Case(Network):
         return Case.of(draft.built())
 
     def added(self, table: str, /, **columns: Any) -> Case:
-        """A copy with one more element, in the last row. A generator takes its cost here too."""
+        """Return a copy with one more element, in the last row. A generator takes its cost here."""
         draft = Draft.of(self)
         changes.add(draft, table, columns)
         return Case.of(draft.built())

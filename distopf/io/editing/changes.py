@@ -101,7 +101,7 @@ def _append_row(draft: Draft, owner: str) -> int:
 
 
 def _require_whole_costs(draft: Draft) -> None:
-    """In a case that had no costs, a generator that is passed over must not become free."""
+    """Refuse to leave a generator free of cost, in a case that had no costs before."""
     gen, costs = draft.tables["gen"], draft.tables["gencost"]
     if len(costs) and not len(draft.original.source.tables["gencost"]):
         unpriced = costs[: len(gen), Cost.MODEL] == 0
@@ -171,7 +171,7 @@ def _chosen(draft: Draft, table: str, which: Any) -> list[int]:
 
 
 def _one_each(name: str, value: Any, keys: list[int], is_a_list: bool) -> list[Any]:
-    """One value serves all rows. A mapping or a pandas Series is looked up by bus or row."""
+    """Give each row its value. One serves all, and a mapping or Series is looked up by key."""
     if hasattr(value, "items"):
         by_key = dict(value.items())
         if missing := [key for key in keys if key not in by_key]:

@@ -14,7 +14,7 @@ class Column(Protocol):
     def read(self, draft: Draft) -> list[Any]: ...
 
     def write(self, draft: Draft, row: int, value: Any) -> None:
-        """Raises a `ValueError` that says what the value must be."""
+        """Set a value, or raise a `ValueError` that says what it must be."""
 
 
 @dataclass(frozen=True)

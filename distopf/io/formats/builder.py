@@ -24,7 +24,7 @@ class TableBuilder:
         self._last_bus = 0.0
 
     def add(self, table: str, name: str = "", **columns: float) -> list[float]:
-        """A row from values by column name; the other columns are zero."""
+        """Add a row from values by column name. The other columns are zero."""
         row = [0.0] * int(WIDTHS[table][1] or 0)
         for column, value in columns.items():
             row[column_number(table, column)] = float(value)
@@ -42,7 +42,7 @@ class TableBuilder:
         self._last_bus = max(self._last_bus, columns["BUS_I"])
 
     def add_inner_bus(self, name: str, beside: float, in_service: bool, base_kv: float) -> float:
-        """A point inside a device, numbered after all other buses. Its limits are wide."""
+        """Add a point inside a device, numbered after all other buses. Its limits are wide."""
         labels = {key: self.of_bus(beside, key) for key in ("AREA", "ZONE")}
         number, kind = self._last_bus + 1, 1 if in_service else 4
         self.add_bus(
@@ -59,14 +59,14 @@ class TableBuilder:
             self._bus(bus)[Bus[column]] += amount
 
     def add_parts_at_bus(self, bus: float, fixed_generation: complex, admittance: complex) -> None:
-        """They go into the bus's totals, and are also kept apart. The admittance is a load's."""
+        """Add to the bus's totals, and keep the parts too. The admittance is a load's."""
         fixed = fixed_generation
         self.add_at_bus(bus, PD=-fixed.real, QD=-fixed.imag, GS=admittance.real, BS=admittance.imag)
         earlier = self._bus_parts.get(bus, (0j, 0j))
         self._bus_parts[bus] = earlier[0] + fixed, earlier[1] + admittance
 
     def add_generator(self, name: str, **columns: float) -> None:
-        """Only MATPOWER gives a unit that only consumes a fixed power factor."""
+        """Add a generator. Only MATPOWER gives one that only consumes a fixed power factor."""
         is_one_sided = (columns["QMIN"] == 0) != (columns["QMAX"] == 0)
         if is_one_sided and columns["PMIN"] < 0 == columns["PMAX"]:
             columns["PMAX"] = JUST_ABOVE_ZERO
@@ -80,7 +80,7 @@ class TableBuilder:
         winding_of: float = 0.0,
         **columns: float,
     ) -> None:
-        """`shunts` are the admittances to ground at the from end and at the to end, in per unit."""
+        """Add a branch. `shunts` are the admittances to ground at its two ends, in per unit."""
         near, far = shunts
         half = far.imag if near.imag == far.imag else 0.0
         self.add("branch", name, B=2 * half, **{"ANGMIN": -360, "ANGMAX": 360} | columns)
@@ -89,7 +89,7 @@ class TableBuilder:
         self.add_row("branch_devices", [0.0, winding_of])
 
     def note(self, text: str, label: str | None = None) -> None:
-        """Notes with the same text become one, which lists their elements."""
+        """Add a note. Those with the same text become one, which lists their elements."""
         self._noted[text].append(label or self.element)
 
     def case(self, name: str, path: str, notes: Sequence[str] = ()) -> RawCase:

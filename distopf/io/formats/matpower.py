@@ -57,7 +57,7 @@ def read_program(data: bytes, name: str, path: str) -> RawCase:
 
 
 def _column_names(text: str, line_of_field: Mapping[str, int]) -> dict[str, tuple[str, ...]]:
-    """PowerModels names the columns of a table in a comment above it."""
+    """Read the names of columns, which PowerModels gives in a comment above a table."""
     if _COLUMN_NAMES not in text:
         return {}
     fields = sorted(line_of_field, key=line_of_field.__getitem__)
@@ -133,7 +133,7 @@ def _interpreted(case: RawCase, loose: bool) -> RawCase:
 
 
 def _versioned(case: RawCase, loose: bool) -> RawCase:
-    """In version 1, the columns after the tenth of gen and the eleventh of branch hold results."""
+    """Cut a case of version 1 after gen's tenth column and branch's eleventh. Results follow."""
     stated = case.fields.get("version", "1" if loose else "2")
     version = str(np.ravel(stated)[0] if np.size(stated) == 1 else "").removesuffix(".0")
     if version not in ("1", "2"):

@@ -46,7 +46,7 @@ def case_text(
 
 
 def _name_rows(given: Mapping[int, str], count: int | None) -> Iterator[str]:
-    """One for each of so many rows, or else each with its number."""
+    """Write a name for each of so many rows, or else each name with its number."""
     for key in sorted(given) if count is None else range(count):
         quoted = "'" + _on_one_line(given.get(key, "")).replace("'", "''") + "'"
         yield f"\t{key}\t{quoted};" if count is None else f"\t{quoted};"

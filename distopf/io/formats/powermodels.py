@@ -28,7 +28,7 @@ def read_powermodels(data: Mapping[str, Any], name: str, path: str) -> RawCase:
 
 
 def _number(item: Mapping[str, Any], key: str, default: float | None = None) -> float:
-    """A key without a default must be there. Null counts as absent."""
+    """Read a number. A key without a default must be there, and null counts as absent."""
     value = item[key] if default is None else item.get(key)
     if value is None and default is not None:
         return default
@@ -43,7 +43,7 @@ def _name(item: Mapping[str, Any]) -> str:
 
 
 def _label(item: Mapping[str, Any], key: str) -> float:
-    """A number that plays no part in the problem."""
+    """Read a number that plays no part in the problem."""
     value = item.get(key)
     return value if isinstance(value, int | float) else 0
 
@@ -91,7 +91,7 @@ class _Reader:
             yield item
 
     def _powers(self, item: Mapping[str, Any], *keys: str) -> dict[str, float]:
-        """Columns named like the keys. JSON has no infinity, so an open limit is null."""
+        """Read columns named like the keys. JSON has no infinity, so an open limit is null."""
 
         def value(key: str) -> float:
             if item[key] is None and ("min" in key or "max" in key):

@@ -59,7 +59,7 @@ class _Interpreter:
         self._row_lines: tuple[int, ...] = ()  # of the table evaluated last
 
     def run(self, statements: list[Syntax]) -> bool:
-        """False once the program has returned."""
+        """Run statements. False once the program has returned."""
         for statement in statements:
             self.line = statement.line
             if (
@@ -290,7 +290,7 @@ def _literal(node: Syntax) -> str | float | None:
 
 
 def _copy(value: Any) -> Any:
-    """Elements are assigned in place, so no two variables may share an array."""
+    """Copy a value. Elements are assigned in place, so no two variables may share an array."""
     return value.copy() if isinstance(value, np.ndarray) else value
 
 

@@ -125,7 +125,7 @@ class _Parser:
         return block
 
     def _expression(self, listed: bool = False, level: int = 0) -> Syntax:
-        """`listed` is true directly inside brackets, where `a -b` is two elements."""
+        """Parse an expression. It is `listed` directly inside brackets, where `a -b` is two."""
         depth = self._depth
         self._descend()
         left = self._unary(listed)

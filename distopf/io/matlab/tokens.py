@@ -79,7 +79,7 @@ def _without_comments(text: str) -> str:
 
 
 def _table(body: str, line: int) -> Table | None:
-    """None unless every row is a list of plain numbers."""
+    """Read a whole table at once. None unless every row is a list of plain numbers."""
     rows: list[list[float]] = []
     row_lines = []
     for text in body.split("\n"):

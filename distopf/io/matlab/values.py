@@ -49,7 +49,7 @@ def is_true(value: object) -> bool:
 
 
 def allowed(*shape: float) -> tuple[int, ...]:
-    """The shape of an array that is about to be made."""
+    """Check the shape of an array that is about to be made."""
     sizes = [max(size, 0.0) for size in map(float, shape)]
     if not np.prod([max(size, 1.0) for size in sizes]) <= MOST_ELEMENTS:
         raise Refusal(f"an array of more than {MOST_ELEMENTS:,} numbers")
@@ -97,7 +97,7 @@ def joined(parts: Sequence[Matrix], axis: int) -> Matrix:
 
 
 def _positions(index: Matrix | None, length: int, may_grow: bool = False) -> Matrix:
-    """Zero-based positions from a list of indices, a mask, or None for all."""
+    """Return zero-based positions from a list of indices, a mask, or None for all."""
     if index is None:
         return np.arange(length)
     flat = index.ravel(order="F")
@@ -125,7 +125,7 @@ def read(source: Matrix, indices: Sequence[Matrix | None]) -> Matrix:
 
 
 def written(target: Matrix, indices: Sequence[Matrix | None], value: Matrix) -> Matrix:
-    """The target after the assignment: changed in place, unless it has to grow."""
+    """Assign, and return the target. It changes in place unless it has to grow."""
     target = target.astype(float, copy=False)
     if len(indices) == 1 and min(target.shape) > 1:
         positions = _positions(indices[0], target.size)

@@ -34,7 +34,7 @@ def read_costs(
     faults: Faults,
     older_reading: bool,
 ) -> Curves:
-    """A table without rows costs nothing. `limits` are those of each row's output, in MW."""
+    """Read a table of costs, which may be empty. `limits` are those of each output, in MW."""
     polynomials, lines = np.zeros((len(in_service), MOST_DEGREE + 1)), []
     for row in np.flatnonzero(in_service[: len(table)]).tolist():
         try:
@@ -53,7 +53,7 @@ def read_costs(
 
 
 def is_one_point(table: Floats, count: int) -> Bools:
-    """For so many generators, whether the curve for P is the same point throughout."""
+    """Mark which of so many generators have a curve for P that is one point throughout."""
     marks, rows = np.zeros(count, bool), table[:count]
     power = rows[:, Cost.FIRST :: 2]
     is_padding = np.arange(power.shape[1]) >= rows[:, [Cost.NCOST]]
@@ -63,7 +63,7 @@ def is_one_point(table: Floats, count: int) -> Bools:
 
 
 def _curve(row: Floats, limits: Floats, older_reading: bool) -> tuple[Floats, Lines, bool]:
-    """Its polynomial, its lines, and whether those had to be made convex."""
+    """Return a row's polynomial, its lines, and whether those had to be made convex."""
     model, count = row[Cost.MODEL], row[Cost.NCOST]
     if model not in (PIECEWISE_LINEAR, POLYNOMIAL):
         raise ValueError(f"has cost model {model:g}, not 1 or 2")

@@ -19,7 +19,7 @@ _OLDER_STORAGE_WIDTH = 14  # without the present powers and the reactive loss
 
 
 def with_further_tables(case: RawCase) -> RawCase:
-    """With their content in the standard tables. Those that are read whole are taken out."""
+    """Move the content of further tables into the standard ones, and drop those read whole."""
     faults, names, notes = Faults(case), dict(case.names), list(case.notes)
     fields = dict(case.fields)
     for table in _NAMED:
@@ -53,7 +53,7 @@ def with_further_tables(case: RawCase) -> RawCase:
 
 
 def _columns(case: RawCase, table: str, column: str, usual: str) -> Iterator[tuple[str, list[Any]]]:
-    """Each field that gives a table this column: by a heading, or as the first of the usual one."""
+    """Yield each field that gives a table this column: by a heading, or as the usual field."""
     for field, value in case.fields.items():
         headings = case.column_names.get(field, ())
         is_own = field == table and column in headings
@@ -111,7 +111,7 @@ def _currents(case: RawCase, table: str, fields: dict[str, Any], faults: Faults)
 
 
 def _complete_storage(fields: dict[str, Any], currents: Floats | None) -> None:
-    """PowerModels reads the table by place, whatever its columns are called."""
+    """Fill out the storage table by place, as PowerModels does whatever its columns are called."""
     table = as_numbers(fields.get("storage", []))
     if table is None or table.ndim != 2:
         return
@@ -125,7 +125,7 @@ def _complete_storage(fields: dict[str, Any], currents: Floats | None) -> None:
 
 
 def _with_switches(case: RawCase, currents: Floats | None, faults: Faults) -> RawCase:
-    """Each switch becomes a branch of zero impedance, after the others."""
+    """Turn each switch into a branch of zero impedance, after the others."""
     fields = dict(case.fields)
     if "switch" not in fields:
         return case

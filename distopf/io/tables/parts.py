@@ -25,20 +25,20 @@ _PART_OF_NAME = re.compile(r", (circuit|winding) \d+$")
 
 
 def included_parts(tables: Mapping[str, Floats]) -> Floats:
-    """What the parts add to the columns PD, QD, GS and BS, for each bus."""
+    """Return what the parts add to the columns PD, QD, GS and BS, for each bus."""
     if not len(parts := tables["bus_parts"]):
         return np.zeros((len(tables["bus"]), len(PART_IN)))
     return np.column_stack([sign * parts[:, part] for part, sign in PART_IN.values()])
 
 
 def fixed_generation(network: Network) -> Complexes:
-    """In MVA, at every bus of every state. The network's loads are net of it."""
+    """Return the MVA at every bus of every state. The network's loads are net of it."""
     p, q, *_ = -included_parts(network.source.tables).T
     return np.tile(p + 1j * q, network.state_count)
 
 
 def device_rows(tables: Mapping[str, Floats], kind: BranchDevice) -> list[list[int]]:
-    """For each such device, its branch rows, counted from 0."""
+    """Return the branch rows of each such device, counted from 0."""
     numbers = tables["branch_devices"][:, kind] if "branch_devices" in tables else np.zeros(0)
     devices: dict[float, list[int]] = {}
     for row in np.flatnonzero(numbers > 0).tolist():
@@ -47,7 +47,7 @@ def device_rows(tables: Mapping[str, Floats], kind: BranchDevice) -> list[list[i
 
 
 def with_part_names(tables: Mapping[str, Floats], names: Mapping[int, str]) -> dict[int, str]:
-    """From the device's name on each of its rows, to such as `North, circuit 2`."""
+    """Turn the device's name on each of its rows into one such as `North, circuit 2`."""
     return dict(names) | {
         row: f"{names[row]}, {word} {number}"
         for kind, word in _PART_WORDS.items()
@@ -57,7 +57,7 @@ def with_part_names(tables: Mapping[str, Floats], names: Mapping[int, str]) -> d
 
 
 def named_devices(source: Source) -> list[tuple[str, list[int]]]:
-    """The name of each whole device, and its rows."""
+    """Return the name of each whole device, and its rows."""
     names = source.names.get("branch", {})
     return [
         (whole_name(names[rows[0]]), rows)

@@ -22,7 +22,7 @@ _FARTHEST = 1e7  # MW, in place of an open limit
 def convex_lines(
     power: Floats, cost: Floats, limits: Floats, older_reading: bool
 ) -> tuple[Lines, bool] | None:
-    """The lines, and whether they are a hull's. None if it is not convex between the limits."""
+    """Return the lines, and whether they are a hull's. None if not convex between the limits."""
     if not len(power):
         raise ValueError("needs one point, or several with rising power")
     is_new = np.append(True, (np.diff(power) != 0) | (np.diff(cost) != 0))  # repeats are harmless
@@ -57,7 +57,7 @@ def _is_convex(power: Floats, cost: Floats) -> bool:
 
 
 def _ending_at(limits: Floats, power: Floats, cost: Floats) -> tuple[Floats, Floats]:
-    """With the end segments extended or cut to the limits."""
+    """Extend or cut the end segments to the limits."""
     ends = np.where(np.isinf(limits), power[[0, -1]] + np.sign(limits) * _FARTHEST, limits)
     end_slopes = (np.diff(cost) / np.diff(power))[[0, -1]]
     power, cost = power.copy(), cost.copy()
@@ -66,7 +66,7 @@ def _ending_at(limits: Floats, power: Floats, cost: Floats) -> tuple[Floats, Flo
 
 
 def _hull(power: Floats, cost: Floats) -> tuple[Floats, Floats] | None:
-    """The corners of the lower convex hull; None if a point is above it by more than rounding."""
+    """Return the lower convex hull's corners. None if a point is above it by more than rounding."""
 
     def slope(start: int, end: int) -> float:
         return float((cost[end] - cost[start]) / (power[end] - power[start]))

@@ -21,14 +21,14 @@ def as_numbers(value: Any) -> Floats | None:
 
 
 def listed(text: str, labels: Sequence[object] | Ints) -> Iterator[str]:
-    """A note on these elements, if there are any."""
+    """Yield a note on these elements, if there are any."""
     if len(labels):
         more = f" and {len(labels) - _MOST_LISTED} more" * (len(labels) > _MOST_LISTED)
         yield f"{text}: {', '.join(map(str, labels[:_MOST_LISTED]))}{more}."
 
 
 def raise_faults(lines: list[str], unlisted: int = 0) -> None:
-    """One error for all of them, if there are any."""
+    """Raise one error for all the faults, if there are any."""
     if more := unlisted + len(lines[_MOST_SHOWN:]):
         lines = [*lines[:_MOST_SHOWN], f"and {more} more faults"]
     if lines:

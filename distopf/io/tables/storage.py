@@ -13,7 +13,7 @@ _LOOSE = 2.0  # a terminal's limits lie this far out, so that only the storage's
 
 
 def lacks_energy(table: Floats) -> Bools:
-    """Rows that say of a generator that it is storage, but not what it holds."""
+    """Mark the rows that say that a generator is storage, but not what it holds."""
     return (table[:, Store.GENERATOR] != 0) & np.isnan(table[:, Store.ENERGY])
 
 
@@ -59,7 +59,7 @@ def find_storage_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
 
 
 def with_terminals(units: Floats, tables: Mapping[str, Floats]) -> tuple[Floats, Floats, Ints]:
-    """The unit rows with those of storage, the storage rows that count, and the unit of each."""
+    """Return the unit rows with storage's, the storage rows that count, and the unit of each."""
     table = tables["storage"]
     table = table if is_modelled(table).any() else table[:0]
     behind = np.nan_to_num(table[:, Store.GENERATOR]).clip(0, len(tables["gen"])).astype(np.int64)

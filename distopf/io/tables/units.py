@@ -90,7 +90,7 @@ def read_units(
 def _by_degree(
     of_generators: Floats, carried: Floats, units: int
 ) -> tuple[Floats, CostPolynomials]:
-    """The quadratic costs of every unit's P and Q, and the costs of higher degree."""
+    """Return the quadratic costs of every unit's P and Q, and the costs of higher degree."""
     count, width = len(of_generators) // 2, carried.shape[1]
     costs = np.zeros((2, units, max(of_generators.shape[1], width)))
     costs[:, :count, : of_generators.shape[1]] = of_generators.reshape(2, count, -1)
@@ -124,7 +124,7 @@ def _terminals(line: Floats, in_service: Bools, base: float, width: int) -> Floa
 
 
 def _capability(table: Floats) -> tuple[Floats, Floats]:
-    """The two lines of each PQ capability curve, as unit normals and limits in MVA."""
+    """Return the two lines of each PQ capability curve, as unit normals and limits in MVA."""
     p1, p2 = table[:, Gen.PC1], table[:, Gen.PC2]
     q_columns = [Gen.QMIN, Gen.QMAX, Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX]
     active = ((p1 != 0) | (p2 != 0)) & (table[:, q_columns] != table[:, [Gen.QMIN]]).any(axis=1)
@@ -136,7 +136,7 @@ def _capability(table: Floats) -> tuple[Floats, Floats]:
 
 
 def note_on_ramp_units(case: Network, column: str, flag: str) -> Iterator[str]:
-    """In MATPOWER's units, a unit moves three times as far in `RAMP_30` as in `RAMP_10`."""
+    """Note ramp rates that seem to be per minute. `RAMP_30` should be three times `RAMP_10`."""
     gen = case.source.tables["gen"]
     per_minute, in_10, in_30 = (
         gen[:, column_number("gen", name)] for name in ("RAMP_AGC", "RAMP_10", "RAMP_30")

@@ -36,7 +36,7 @@ def find_unmodelled(case: RawCase, faults: Faults) -> None:
 
 
 def unmodelled_kind(name: str, columns: Iterable[str]) -> str | None:
-    """In words, what a table does to the problem. None for a standard one, or for plain data."""
+    """Say in words what a table does to the problem. None for a standard one or plain data."""
     if name in _KIND_OF:
         return _KIND_OF[name]
     if name in WIDTHS or _CANDIDATES.fullmatch(name):
@@ -49,7 +49,7 @@ def unmodelled_kind(name: str, columns: Iterable[str]) -> str | None:
 
 
 def _is_in_use(name: str, value: Any, columns: tuple[str, ...]) -> bool:
-    """Unless it is certain that it has no rows, or that none is in service."""
+    """Say yes, unless it is certain that a table has no rows, or none in service."""
     table = as_numbers(value)
     if table is None:
         return bool(getattr(value, "size", 1))  # a sparse matrix counts its entries

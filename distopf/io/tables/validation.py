@@ -36,7 +36,7 @@ _SAME = 1e-9
 
 
 def shaped_tables(case: RawCase, faults: Faults) -> tuple[float, dict[str, Floats]]:
-    """The MVA base, and the input columns of each table, padded with zeros."""
+    """Return the MVA base, and the input columns of each table, padded with zeros."""
     fields = case.fields
     if missing := [name for name in _REQUIRED if name not in fields]:
         raise InputError(
@@ -102,7 +102,7 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
 
 
 def find_network_faults(network: Network, faults: Faults) -> None:
-    """Faults of the elements in service."""
+    """Record the faults of the elements in service."""
     buses, units, branches, lines = (
         network.buses,
         network.generators,
@@ -154,7 +154,7 @@ def find_network_faults(network: Network, faults: Faults) -> None:
 
 
 def find_tie_faults(network: Network, faults: Faults) -> None:
-    """Ties that no voltages can satisfy, in a network that has no other faults."""
+    """Record ties that no voltages can satisfy, in a network that has no other faults."""
     buses, ties = network.buses, Ties.of(network)
     if not len(ties.rows):
         return

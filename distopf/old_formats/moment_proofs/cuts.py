@@ -19,14 +19,14 @@ from distopf.relaxation.flows import BranchEnds
 def limit_cuts(
     network: Network, limits: Limits, branches: Ints, coordinates: Coordinates, ends: BranchEnds
 ) -> Iterator[Family]:
-    """For some branches of a network to which the limits have been applied."""
+    """Build cuts for some branches of a network to which the limits have been applied."""
     near, far, power = ends.near[branches], ends.far[branches], ends.power[branches]
     ranges = limits.at_branches(network)[..., branches]
     (w_low, _), (p_low, p_high), (q_low, q_high) = ranges
     w, p, q = coordinates.products(near, near).real, power.real, power.imag
 
     def family(name: str, parts: list[Affine], kept: Bools) -> Family:
-        """Each part has one or more rows for each branch."""
+        """Join parts into a family. Each has one or more rows for each branch."""
         rows = sparse.vstack([rows for rows, _ in parts], format="csr")
         constant = np.concatenate([constant for _, constant in parts])
         scale = 1 / np.maximum(np.abs(constant), 1)
@@ -51,7 +51,7 @@ def limit_cuts(
 def _planes(
     ranges: Floats, quantities: tuple[Rows, Rows, Rows], current_squared: Rows, admittance: Floats
 ) -> Iterator[Affine]:
-    """The plane less the squared current: at the lower corner, and then at the upper."""
+    """Return the plane less the squared current: at the lower corner, and then at the upper."""
     (w, p, q), (w_range, p_range, q_range) = quantities, ranges
     w_range = np.array([np.maximum(w_range[0], 1e-9), w_range[1]])
     square_range = np.sort(p_range**2, axis=0) + np.sort(q_range**2, axis=0)

@@ -63,7 +63,7 @@ def _products(size: int) -> sparse.csr_array:
 
 
 def _vector_form(size: int) -> sparse.csr_array:
-    """The unitary map from a Hermitian matrix's entries, by rows, to its vector form."""
+    """Return the unitary map from a Hermitian matrix's entries, by rows, to its vector form."""
     row, column, weight = layout(size)
     places = (
         np.tile(np.arange(size**2), 2),

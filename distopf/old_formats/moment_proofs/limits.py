@@ -30,11 +30,11 @@ class Limits:
         return (self.lower != other.lower) | (self.upper != other.upper)
 
     def at_branches(self, network: Network) -> Floats:
-        """For w, P and Q at the from ends: the lower and the upper limit on each branch."""
+        """Return the limits of w, P and Q at the from end of each branch."""
         return np.stack([self.lower, self.upper])[:, quantities_of_branches(network)].swapaxes(0, 1)
 
     def applied_to(self, network: Network) -> Network:
-        """The network with these voltage limits, and with the angle limits that the flows imply."""
+        """Give the network these voltage limits, and the angle limits that the flows imply."""
         buses, branches, count = network.buses, network.branches, len(network.buses)
         changed = self.differ_from(Limits.of(network))
         vm_min, vm_max = np.where(
@@ -60,6 +60,6 @@ class Limits:
 
 
 def quantities_of_branches(network: Network) -> Ints:
-    """The numbers of w, of P and of Q at each branch's from end."""
+    """Return the numbers of w, of P and of Q at each branch's from end."""
     first = len(network.buses) + np.arange(len(network.branches))
     return np.array([network.branches.from_bus, first, first + len(first)])

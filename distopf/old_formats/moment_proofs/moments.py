@@ -50,7 +50,7 @@ class Moments:
         return np.abs(weight) * self.largest[row] * self.largest[column]
 
     def least_over_y(self, slope: Floats) -> float:
-        """A lower bound on `slope @ Y`, for Y semidefinite with a bounded diagonal."""
+        """Return a lower bound on `slope @ Y`, for Y semidefinite with a bounded diagonal."""
         Z = to_matrices(slope[self.columns]) * np.outer(self.largest, self.largest)
         return float(len(self.largest) * negative_part(Z))
 
@@ -64,7 +64,7 @@ class _Limits(NamedTuple):
 
 
 def moment_constraints(relaxation: Relaxation, sets: list[Ints]) -> list[Moments]:
-    """The buses of each set must share a bag."""
+    """Build the constraints of some sets. The buses of each must share a bag."""
     if not sets:
         return []
     *starts, width = np.cumsum([len(relaxation.problem.q), *map(moment_variables, sets)]).tolist()
@@ -76,7 +76,7 @@ def moment_constraints(relaxation: Relaxation, sets: list[Ints]) -> list[Moments
 
 
 def _on_products_alone(relaxation: Relaxation) -> _Limits:
-    """The relaxation's rows, with the generators at their most favourable limits."""
+    """Return the relaxation's rows, with the generators at their most favourable limits."""
     outputs, sides = relaxation.outputs, []
     for family in relaxation.families:
         is_scalar = family.kind != Kind.SEMIDEFINITE
@@ -112,7 +112,7 @@ def _constrain(relaxation: Relaxation, limits: _Limits, lift: Lift, earlier: lis
 
 
 def _limits_inside(limits: _Limits, lift: Lift) -> Floats:
-    """The functions `g >= 0` of this set's products alone, as coefficients on `(1, X)`."""
+    """Return the functions `g >= 0` of this set's products alone, as coefficients on `(1, X)`."""
     G, h, widening = limits
     is_inside = np.diff(G.indptr) == np.diff(G[:, lift.inside].indptr)
     g = lift.coefficients(G[is_inside], h[is_inside])
@@ -161,7 +161,7 @@ def _agreement(relaxation: Relaxation, one: Lift, other: Lift) -> list[Affine]:
 
 
 def _largest_xi(relaxation: Relaxation, basis: BagBases) -> Floats:
-    """Ratings limit the voltage drop along each branch, and so between the buses of a set."""
+    """Bound `xi`. Ratings limit the voltage drop along each branch, and so within a set."""
     network, ends, (buses,) = relaxation.network, relaxation.ends, basis.buses
     vm_min, vm_max = network.buses.vm_min, network.buses.vm_max
     level, across = np.abs(network.branches.end_admittances())

@@ -39,13 +39,13 @@ class MomentRelaxation:
         )
 
     def proven_bound(self, y: Floats) -> float:
-        """In $/h; infinite if y proves that no dispatch lies within the limits."""
+        """Return the bound in $/h, or infinity if y proves that no dispatch is within limits."""
         if is_usable(y) and self.least(y, cost_weight=0.0) > proof_margin(self.problem, y):
             return np.inf
         return self.relaxation.cost_scale * self.least(y, cost_weight=1.0)
 
     def least(self, y: Floats, cost_weight: float) -> float:
-        """A lower bound on `cost_weight * objective`."""
+        """Return a lower bound on `cost_weight * objective`."""
         if not is_usable(y):
             return -np.inf
         new = self._moment_multipliers(y)
@@ -67,7 +67,7 @@ class MomentRelaxation:
         return safe_sum(np.concatenate(terms))
 
     def _moment_multipliers(self, y: Floats) -> Floats:
-        """Without those of the cones on Y, over which the certificate minimises exactly."""
+        """Return the multipliers without those of the cones on Y, which are minimised exactly."""
         cones = self.problem.cones
         new = cones.inside_dual(y * self._is_new, np.arange(len(cones.block_sizes)))
         last_blocks = (
@@ -91,7 +91,7 @@ class MomentProof:
     whole_grid_paths: bool = False
 
     def narrowed_ranges(self, network: Network) -> int:
-        """How many there are. Nothing that was saved proves them."""
+        """Count the narrowed ranges. Nothing that was saved proves them."""
         return int(Limits(self.lower, self.upper).differ_from(Limits.of(network)).sum())
 
     def bound(self, network: Network) -> float:

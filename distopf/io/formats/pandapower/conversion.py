@@ -24,7 +24,7 @@ class Conversion:
     live: dict[str, Any]  # and its ppci: the rows in service
 
     def bus_rows(self, indices: Any) -> Ints:
-        """Buses that closed switches fuse share a row. It is -1 for one that is not live."""
+        """Return each bus's row, or -1 if it is not live. Buses that switches fuse share one."""
         rows = self.net._pd2ppc_lookups["bus"][np.asarray(indices, np.int64)]
         return np.where(rows < len(self.live["bus"]), rows, -1)
 
@@ -74,7 +74,7 @@ def convert(net: Any, path: str) -> Conversion:
 
 
 def _prepared(net: Any) -> Any:
-    """Without DC lines and the units' voltage limits, which the reader adds itself."""
+    """Copy the network without DC lines and units' voltage limits, which the reader adds itself."""
     prepared = copy.deepcopy(net)
     prepared.dcline, prepared.poly_cost = (
         prepared.dcline.iloc[:0],

@@ -18,7 +18,7 @@ def live_dc_lines(net: Any, converted: Conversion) -> Any:
 
 
 def dc_line_tables(net: Any, converted: Conversion, lines: Any) -> dict[str, Floats]:
-    """In `runopp`, a line sends `(1 + share) received + loss_mw`, the way that `p_mw` points."""
+    """Convert DC lines. In `runopp` one sends `(1 + share) received + loss_mw` along `p_mw`."""
     table, costs = np.zeros((len(lines), WIDTHS["dcline"][0])), np.zeros((len(lines), 7))
     priced = net.poly_cost[net.poly_cost.et == "dcline"].set_index("element")
     for row, cost, (index, line) in zip(table, costs, lines.iterrows(), strict=True):

@@ -113,7 +113,7 @@ def _storage(
 
 
 def _voltage_limits(net: Any, converted: Conversion, bus: Floats) -> Floats:
-    """The narrowest of all that a bus, those fused with it and their generators have."""
+    """Return the narrowest limits of a bus, those fused with it, and their generators."""
     limits, units = bus[:, [Bus.VMIN, Bus.VMAX]].T.copy(), survey.in_service(net, "gen")
     for table, at in ((net.bus, net.bus.index), (units, units.bus)):
         rows = converted.bus_rows(at)
@@ -140,7 +140,7 @@ def _plain_limits(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
 
 
 def _open_short_circuits(tables: dict[str, Floats]) -> None:
-    """A branch between buses that a switch has fused gets one end of its own, tied to the other."""
+    """Give a branch between two fused buses one end of its own, tied to the other."""
     bus, branch = tables["bus"], tables["branch"]
     shorted = np.flatnonzero(branch[:, Branch.F_BUS] == branch[:, Branch.T_BUS])
     ends = bus[branch[shorted, Branch.T_BUS].astype(int)]
@@ -154,7 +154,7 @@ def _open_short_circuits(tables: dict[str, Floats]) -> None:
 
 
 def number_buses(net: Any, converted: Conversion, tables: dict[str, Floats]) -> dict[int, int]:
-    """Fused buses take the lowest index, which is returned by row. Other rows follow them all."""
+    """Number fused buses by their lowest index, and return that by row. Other rows follow."""
     index: Ints = np.sort(net.bus.index.to_numpy())[::-1]
     first_bus = dict(zip(converted.bus_rows(index).tolist(), index.tolist(), strict=True))
     first_bus.pop(-1, None)
@@ -167,7 +167,7 @@ def number_buses(net: Any, converted: Conversion, tables: dict[str, Floats]) -> 
 
 
 def names_of(net: Any, elements: dict[int, tuple[str, int]]) -> Iterator[tuple[int, str]]:
-    """An element without a name is called by its table and index, which its row does not show."""
+    """Yield the names. An element without one is called by its table and index."""
     given = {
         kind: net[kind].name.dropna().to_dict()
         for kind in {element[0] for element in elements.values()}
@@ -178,7 +178,7 @@ def names_of(net: Any, elements: dict[int, tuple[str, int]]) -> Iterator[tuple[i
 
 
 def number_zones(net: Any, first_bus: dict[int, int], bus: Floats) -> dict[int, str]:
-    """Zones keep their numbers, unless some are text."""
+    """Number the zones. They keep their own numbers, unless some are text."""
     given = net.bus.reindex(columns=["zone"]).zone.dropna().to_dict()
     zones = {row: given[index] for row, index in first_bus.items() if index in given}
     if all(isinstance(zone, int | float | np.integer) and zone % 1 == 0 for zone in zones.values()):

@@ -23,7 +23,7 @@ def in_service(net: Any, kind: str) -> Any:
 
 
 def is_controllable(net: Any, kind: str) -> Any:
-    """By element. An external grid's power always is, and a generator's unless it says not."""
+    """Mark what is controllable. An external grid always is, and a generator unless it says not."""
     table = net[kind]
     if kind in ("ext_grid", "dcline") or "controllable" not in table:
         return table.in_service.astype(bool) & (kind in ("gen", "ext_grid", "dcline"))

@@ -17,7 +17,7 @@ _LOADS = ("load", "motor", "ward", "xward")
 
 
 def bus_parts(converted: Conversion, bus_count: int) -> Floats:
-    """Fixed static generators and storage are no load. A ward's impedance is one."""
+    """Split each bus's totals. Fixed generation and storage are no load; a ward's impedance is."""
     from pandapower.build_bus import _calc_pq_elements_and_add_on_ppc
     from pandapower.pypower.idx_bus import PD, QD
 

@@ -16,7 +16,7 @@ _LOOSE = 1.5  # limits on Q this far above a device's rating leave the limiting 
 
 
 def add_two_terminal_line(out: TableBuilder, line: Record) -> None:
-    """The file gives a schedule and no range, so the line is held to it."""
+    """Add a DC line that is held to its schedule, since the file gives no range."""
     rectifier, inverter = line.parts
     ends = {"F_BUS": rectifier.bus("IP"), "T_BUS": inverter.bus("IP")}
     if not (mode := line.code("MDC", 0, range(3))):
@@ -65,7 +65,7 @@ def _resistance(converter: Record) -> float:
 def _converter_powers(
     out: TableBuilder, converter: Record, voltage: float, current: float, sign: int
 ) -> tuple[float, float, float]:
-    """The AC side's P, and the least and the most Q that the angle limits let it draw."""
+    """Return the AC side's P, and the least and the most Q that the angle limits let it draw."""
     bridges = converter.number("NB")
     behind_resistance = voltage + sign * _resistance(converter) * current
     reactance = max(converter.number("XC", 0) - converter.number("XCAP", 0), 0)
@@ -84,7 +84,7 @@ def _converter_powers(
 
 
 def add_vsc_line(out: TableBuilder, line: Record) -> None:
-    """Rows for each direction, the scheduled one first, since losses rise in both."""
+    """Add rows for each direction, the scheduled one first, since losses rise in both."""
     kinds = [converter.code("TYPE", 0, range(3)) for converter in line.parts]
     name = line.text("NAME")
     if not (line.code("MDC", 1, range(2)) and all(kinds)):
@@ -138,7 +138,7 @@ def add_vsc_line(out: TableBuilder, line: Record) -> None:
 
 
 def _linear_pieces(loss: Callable[[Any], Any], full: float) -> tuple[list[float], float]:
-    """The slopes of as few equal chords as are accurate enough, and how far they overstate."""
+    """Return the slopes of as few equal chords as are accurate enough, and their error."""
     if not full:
         return [0.0], 0.0
     flows = np.linspace(0, full, 841)
@@ -157,7 +157,7 @@ def _vsc_loss(converter: Record, current: Any) -> Any:
 
 
 def _vsc_ratings(out: TableBuilder, converter: Record) -> tuple[float, float]:
-    """On power and on current, both in MVA. Zero is none."""
+    """Return the ratings on power and on current, both in MVA. Zero is none."""
     amperes, kilovolts = converter.number("IMAX", 0), out.of_bus(converter.bus("IBUS"), "BASE_KV")
     if amperes and not kilovolts > 0:
         raise ValueError("its IMAX needs a base voltage at its bus")
@@ -165,7 +165,7 @@ def _vsc_ratings(out: TableBuilder, converter: Record) -> tuple[float, float]:
 
 
 def add_facts_device(out: TableBuilder, device: Record) -> None:
-    """A shunt device is a unit without real power, whose current is limited."""
+    """Add a shunt device, as a unit without real power whose current is limited."""
     if not device.code("MODE", 1, range(9)):
         return
     if device.number("J", 0):
@@ -182,7 +182,7 @@ def add_facts_device(out: TableBuilder, device: Record) -> None:
 def _behind_ratings(
     out: TableBuilder, bus: float, name: str, power: float, current: float
 ) -> float:
-    """A bus for a converter, tied to this one by a branch that has the converter's ratings."""
+    """Add a bus for a converter, tied to this one by a branch with the converter's ratings."""
     if not (power or current):
         return bus
     is_live, base_kv = out.of_bus(bus, "TYPE") != 4, out.of_bus(bus, "BASE_KV")

@@ -79,7 +79,7 @@ def fields_of(kind: str, revision: int) -> list[str]:
 
 
 def sections_of(revision: int) -> list[str]:
-    """In the order of the file, which alone says what a record is."""
+    """List the sections in the order of the file, which alone says what a record is."""
     return [
         "bus",
         "load",

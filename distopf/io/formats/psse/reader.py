@@ -45,7 +45,7 @@ def read_psse(data: bytes, name: str, path: str) -> RawCase:
 def _in_order(
     raw: RawFile, corrections: transformers.Corrections
 ) -> Iterator[tuple[Record, Callable[[TableBuilder, Record], None]]]:
-    """Lines come before two-winding transformers, and those before three-winding ones."""
+    """Put lines first, then two-winding transformers, then three-winding ones."""
     readers: dict[str, Callable[[TableBuilder, Record], None]] = {
         "bus": _bus,
         "load": _load,
@@ -168,7 +168,7 @@ def _generator(out: TableBuilder, unit: Record) -> None:
 
 
 def _branch(out: TableBuilder, branch: Record) -> None:
-    """A line, or a switching device, which may also be stuck closed."""
+    """Add a line, or a switching device, which may also be stuck closed."""
     half, is_switch = 0.5j * branch.number("B", 0), branch.kind != "branch"
     near, far = (complex(branch.number(f"G{end}", 0), branch.number(f"B{end}", 0)) for end in "IJ")
     out.add_branch(
@@ -194,7 +194,7 @@ def _refuse_in_service(status: str, default: int, out: TableBuilder, record: Rec
 
 
 def check_substation(out: TableBuilder, substation: Record) -> None:
-    """All the equipment of one bus must be joined by closed switches."""
+    """Check that closed switches join all the equipment of one bus."""
     nodes, switches, terminals = (
         [part for part in substation.parts if part.kind == kind]
         for kind in ("node", "node switch", "terminal")

@@ -19,7 +19,7 @@ class RecordFault(ValueError):
 
 
 def split_line(text: str, line: int) -> tuple[list[str], str]:
-    """The cells, with their quotes, and the comment. A cell that is left out is empty."""
+    """Return the cells, with their quotes, and the comment. A cell that is left out is empty."""
     cells, place = [], 0
     while match := _CELL.match(text, place):
         cells.append(match[1] or "")
@@ -43,7 +43,7 @@ class Record:
     parts: list[Record] = field(default_factory=list)  # the further lines of the same element
 
     def number(self, name: str, default: float | None = None) -> float:
-        """A field without a default must be given."""
+        """Read a number. A field without a default must be given."""
         if not (cell := self._cell(name)) and default is not None:
             return default
         value = as_number(cell)
@@ -59,7 +59,7 @@ class Record:
         return int(value)
 
     def bus(self, name: str) -> float:
-        """A minus sign marks the metered end."""
+        """Read a bus number, without the minus sign that marks the metered end."""
         return abs(self.number(name))
 
     def text(self, name: str, default: str = "") -> str:

@@ -108,7 +108,7 @@ class _Sections:
         self._next += bool(line and line.ends_section)
 
     def _has_switching_section(self) -> bool:
-        """Some converters leave it out. Then both the comment and the next line must say so."""
+        """Say yes, unless both the comment and the next line show that it is left out."""
         before, ahead = self._lines[self._next - 1], self._lines[self._next]
         if ahead.ends_section:
             is_transformers = "END OF TRANSFORMER" in ahead.comment.upper()
@@ -154,7 +154,7 @@ class _Sections:
         return Record(kind, line.number, line.cells, places)
 
     def _written_as(self, kind: str, cells: list[str]) -> int:
-        """Converters mix the layouts of revision 34 with those of its neighbours."""
+        """Find a record's layout. Converters mix those of revision 34 and of its neighbours."""
         if self._revision >= 34 and kind == "branch" and len(cells) > 6:
             return self._revision if as_number(cells[6]) is None else 33
         if self._revision == 34 and kind == "winding" and len(cells) > 21:

@@ -25,7 +25,7 @@ def ratings(record: Record) -> dict[str, float]:
 
 
 def correction_tables(raw: RawFile) -> Corrections:
-    """From revision 34 on the factors are complex. A factor of zero ends a table."""
+    """Read the tables, each up to a factor of zero. From revision 34 on, factors are complex."""
     tables, width = {}, 3 if raw.revision >= 34 else 2
     for table in raw.sections["impedance correction table"]:
         cells = [*table.cells[1:], *(cell for part in table.parts for cell in part.cells)]
@@ -95,7 +95,7 @@ def _series_columns(winding: Record, impedance: complex, tap: float) -> dict[str
 
 
 def _ratio(transformer: Record, winding: Record, base_kv: float) -> float:
-    """In per unit of the bus's base voltage. CW says what WINDV is in: that, kV, or NOMV."""
+    """Return the ratio in per unit of the bus's base. CW says if WINDV is in that, kV or NOMV."""
     unit = transformer.code("CW", 1, range(4)) or 1
     kilovolts = {1: None, 2: 1.0, 3: winding.number("NOMV", 0) or None}[unit]
     if kilovolts and not base_kv > 0:
@@ -142,7 +142,7 @@ def _magnetising(transformer: Record, base_kv: float, base_mva: float) -> comple
 def _correction(
     corrections: Corrections, out: TableBuilder, winding: Record, ratio: float
 ) -> complex:
-    """A table is by angle for a phase shifter, or if its range cannot be one of ratios."""
+    """Interpolate a table: by angle for a phase shifter, or if its range is not one of ratios."""
     if not (number := winding.number("TAB", 0)):
         return 1
     points, factors = corrections.get(number, (np.zeros(0), np.zeros(0)))
