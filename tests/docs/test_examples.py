@@ -11,9 +11,9 @@ from tests.support import ROOT
 EXAMPLES = ROOT / "docs/examples"
 CONCLUSIONS = {
     "prove_a_dispatch": ["status is optimal", "The result is verified."],
-    "value_of_a_battery": ["saves XXX $ a day"],
-    "cost_of_security": ["XXX"],
-    "peak_with_reserves": ["XXX", "Transformers"],
+    "value_of_a_battery": ["saves 2723 $ a day"],
+    "cost_of_security": ["ratings of 130%, security costs 1910 $/h"],
+    "peak_with_reserves": ["10.4 MW shed", "Transformers"],
 }
 
 
@@ -29,4 +29,4 @@ def test_the_notebook(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     notebook = nbformat.read(EXAMPLES / "upgrade_a_line.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    assert notebook.cells[-1].outputs[0].text.startswith("Upgrade branch row XXX")
+    assert notebook.cells[-1].outputs[0].text.startswith("Upgrade branch row 106: it saves 156")

@@ -116,7 +116,7 @@ def test_a_day_goes_on_from_its_checkpoint(tmp_path, monkeypatch, method, phase,
     with pytest.raises(Killed), at_round(phase, number, die):
         distopf.solve(case, method=method, **day)
     for other in ({"ramp": 0.2}, {"periods": FIVE[::-1]}, {"storage_final": "initial"}):
-        with pytest.raises(InputError, match="other data, periods, ramps, storage or outages"):
+        with pytest.raises(InputError, match="other data, limits, periods, storage or outages"):
             distopf.solve(case, resume=True, **day | other)
     result = distopf.solve(case, resume=True, **day)
     assert (result.status, result.method, round(result.objective, 2)) == (

@@ -34,7 +34,7 @@ def test_an_exact_relaxation_has_the_local_optimums_multipliers(case, flow_limit
     )
     y = solve_native(relaxation.problem, 1e-9, relaxation.flat_start()).y
     guess = recover_multipliers(relaxation, y, local.point)
-    for name in ("p_balance", "q_balance", "angle", "cost segments"):
+    for name in ("p_balance", "q_balance", "angle", *["cost segments"] * bool(live.cost_segments)):
         assert guess[name] == pytest.approx(local.multipliers[name], rel=2e-2, abs=2e-3), name
     assert guess["flow"] == pytest.approx(local.multipliers["flow"], rel=0.1, abs=2e-3)
     if flow_limit != "apparent":  # else the current cut takes part of a voltage limit's price

@@ -61,8 +61,10 @@ def test_an_operators_limits_span_the_workers(private_ray, method):
     case = case.added("interfaces", branches=[*range(3, 80, 7)], max_mw=-60)
     limits = {"reserve_share": 0.3, "shed_price": 35}
     result = distopf.solve(case, method=method, clusters=3, backend="ray", workers=2, **limits)
-    assert result.objective == pytest.approx(distopf.solve(case, **limits).objective, rel=1e-6)
-    assert result.backend == "ray" and result.gap < 1e-2 and is_verified(case, result)
+    central = distopf.solve(case, **limits)
+    assert result.objective == pytest.approx(central.objective, rel=1e-6)
+    assert result.lower_bound == pytest.approx(central.lower_bound, rel=2e-4)
+    assert result.backend == "ray" and is_verified(case, result)
 
 
 @pytest.mark.parametrize(
@@ -247,6 +249,6 @@ def test_the_search_runs_on_the_workers_by_clusters_and_by_leaves(private_ray, m
     assert result.status == "optimal" and is_verified(case, result)
     assert groups >= {
         ("ray", "StrengthenedCluster", 3),
-        ("ray", "Narrower", 2),
+        ("ray", "BoundTightener", 2),
         ("ray", "LeafWorker", 2),
     }
