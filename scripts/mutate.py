@@ -24,6 +24,8 @@ _VERIFY_TESTS = (
     "tests/verification/test_claims.py",
     "tests/verification/test_verify.py",
     "tests/old_formats/test_older_reading.py",
+    "tests/old_formats/test_older_formats.py::"
+    "test_results_from_before_interfaces_and_reserves_verify_without_them",
     "tests/proofs/test_proof.py::test_only_older_formats_may_leave_steps_to_trust",
 )
 
