@@ -229,8 +229,17 @@ class Settings:
     noa_matrix: str = _choice(
         "whose rank NOA measures: the scaled block, or W itself", "scaled", "w"
     )
+    noa_leftover: float | None = _setting(
+        None,
+        float,
+        "the share of bags that NOA may leave above rank one (default: 0.1 on a large grid)",
+        least=0,
+        since=9,
+    )
     rank_tolerance: float = _setting(1e-5, float, "the rank defect that counts as rank one")
-    polish_iterations: int = _setting(300, int, "most Ipopt iterations for one polish", least=1)
+    polish_iterations: int = _setting(
+        300, int, "most Ipopt iterations for one polish; the engine gets twice as many", least=1
+    )
 
     @property
     def target_gap(self) -> float:
@@ -361,6 +370,7 @@ class Keywords(TypedDict, total=False):
     noa_stage_length: int
     noa_tracking: Literal["elastic", "hard", "off"]
     noa_matrix: Literal["scaled", "w"]
+    noa_leftover: float | None
     rank_tolerance: float
     polish_iterations: int
 
@@ -379,7 +389,7 @@ TOPICS = {
     "where to solve": "backend workers address worker_wait threads memory_limit",
     "the method": "method solver clusters bags bag_cap cuts",
     "tuning": "admm_tolerance admm_rounds noa_iterations noa_penalty noa_growth noa_stage_length "
-    "noa_tracking noa_matrix rank_tolerance polish_iterations",
+    "noa_tracking noa_matrix noa_leftover rank_tolerance polish_iterations",
 }
 RULES: dict[str, Rule] = {setting.name: setting.metadata["rule"] for setting in fields(Settings)}
 TABLE_FILES = tuple(name for name in RULES if name.endswith("_table"))  # no result has a copy

@@ -1,11 +1,13 @@
 """Newton's power flow, with the mismatch of real power shared among the units."""
 
-import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+from itertools import chain
 
-from distopf.arrays import Bools, Complexes, Floats
-from distopf.network.losses import admittances, at_nodes, power_slopes
+import numpy as np
+
+from distopf.arrays import Bools, Complexes, Floats, Ints, offsets
+from distopf.contingencies.flow_kernels import Pattern, leaving_powers, solve_linearised
+from distopf.decomposition.elimination import WIDEST_BY_MINIMUM_FILL, eliminate
+from distopf.network.losses import at_nodes
 from distopf.network.merged import MergedNetwork, merged
 from distopf.network.model import Network, OperatingPoint
 
@@ -14,100 +16,146 @@ _TOLERANCE, _NEAR = 1e-9, 1e-2  # of the mismatch; only then is a bus's Q worth 
 _AMPLE = 1e3  # per unit, in place of the room up to an open limit
 
 
+class FlowPattern:
+    """The order and the fill of a grid's Jacobian. They also serve it with branches taken out."""
+
+    def __init__(self, grid: Network) -> None:
+        later = eliminate(grid.adjacency(), WIDEST_BY_MINIMUM_FILL).completed()
+        count, self._numbers = len(later), grid.buses.number
+        self.order = np.array(list(later))
+        self.place = np.argsort(self.order)
+        row = np.repeat(np.arange(count), [len(rest) for rest in later.values()])
+        column = self.place[np.fromiter(chain.from_iterable(later.values()), np.int64)]
+        on_diagonal = np.arange(count) * (count + 1)
+        self._keys = np.sort(
+            np.concatenate([row * count + column, column * count + row, on_diagonal])
+        )
+        self.entries = Pattern(
+            offsets(np.bincount(self._keys // count)),
+            self._keys % count,
+            np.searchsorted(self._keys, on_diagonal),
+        )
+
+    def _across(self, grid: Network) -> tuple[Ints, Ints]:
+        """Return the key of each branch end, and the entry at which it belongs."""
+        near, far = grid.branches.end_buses()
+        keys = self.place[near] * len(self.place) + self.place[far]
+        return keys, np.searchsorted(self._keys, keys)
+
+    def fits(self, grid: Network) -> bool:
+        if not np.array_equal(grid.buses.number, self._numbers):
+            return False
+        keys, entry = self._across(grid)
+        return np.array_equal(self._keys[entry], keys)
+
+    def admittances(self, grid: Network) -> Complexes:
+        """Return the entries of the bus admittance matrix."""
+        _, entry = self._across(grid)
+        (level, across), near = grid.branches.end_admittances(), grid.branches.end_buses()[0]
+        matrix, diagonal = np.zeros(len(self._keys), complex), self.entries.diagonal[self.place]
+        matrix[diagonal] = grid.buses.shunt
+        np.add.at(matrix, np.append(diagonal[near], entry), np.append(level + across, -across))
+        return matrix
+
+
 def power_flow(
-    live: Network, start: OperatingPoint, weight: Floats, regulates: Bools, may_yield: bool
+    live: Network,
+    start: OperatingPoint,
+    weight: Floats,
+    regulates: Bools,
+    may_yield: bool,
+    pattern: FlowPattern | None = None,
 ) -> OperatingPoint | None:
     """Solve a power flow, in which each P moves by its weight times its island's factor.
 
     Returns None if Newton's method fails. The units that regulate keep their voltage, or if they
-    `may_yield`, do so within their Q limits.
+    `may_yield`, do so within their Q limits. A `pattern` of the intact grid saves most of the time.
     """
     grid = merged(live)
     with np.errstate(all="ignore"):
-        point = _Newton(grid, at_nodes(grid, start), weight, regulates).solve(may_yield)
+        point = _Newton(grid, at_nodes(grid, start), weight, regulates, pattern).solve(may_yield)
     if point and isinstance(grid, MergedNetwork):
         return grid.unmerged(point, np.zeros(grid.ties.is_free.sum(), complex))
     return point
 
 
 class _Newton:
-    """Each bus has two unknowns: its angle or its island's factor, and its voltage or its Q."""
+    """Each bus has two unknowns: its angle or its island's factor, and its voltage or its Q.
+
+    The buses are in the pattern's order here.
+    """
 
     def __init__(
-        self, grid: Network, start: OperatingPoint, weight: Floats, regulates: Bools
+        self,
+        grid: Network,
+        start: OperatingPoint,
+        weight: Floats,
+        regulates: Bools,
+        pattern: FlowPattern | None,
     ) -> None:
-        units, count = grid.generators, len(grid.buses)
-        self._grid, self._start, self._island = grid, start, grid.islands()
-        self._Y, self._root = admittances(grid), grid.roots(self._island)
+        pattern = pattern if pattern and pattern.fits(grid) else FlowPattern(grid)
+        units, count, islands = grid.generators, len(grid.buses), grid.islands()
+        self._grid, self._start, self._pattern = grid, start, pattern
+        self._Y = pattern.admittances(grid)
+        self._island, self._root = islands[pattern.order], pattern.place[grid.roots(islands)]
+        self._is_root = np.bincount(self._root, minlength=count) > 0
+        bus = self._bus = pattern.place[units.bus]
         self._direction = weight * (1 + 1j * np.nan_to_num(units.q_per_p))
         self._moved = self._at_buses(self._direction)
         # Where no unit can move, the mismatch is left at the reference bus, for the check to find.
         self._moved[self._root] += np.bincount(self._island, self._moved.real) == 0
         room = np.array([start.qg - units.q_min, units.q_max - start.qg])
         self._room = np.clip(room, 0, _AMPLE) * regulates
-        self._bus_room = np.array([np.bincount(units.bus, room, count) for room in self._room])
+        self._bus_room = np.array([np.bincount(bus, room, count) for room in self._room])
         self._regulates = regulates
-        self._is_held = np.bincount(units.bus, regulates, count) > 0
+        self._is_held = np.bincount(bus, regulates, count) > 0
 
     def solve(self, may_yield: bool) -> OperatingPoint | None:
-        start, count, switches = self._start, len(self._island), _MOST_SWITCHES * may_yield
-        vm, va, more_q, factor = start.vm.copy(), start.va.copy(), np.zeros(count), np.zeros(count)
-        injected = self._at_buses(start.pg + 1j * start.qg) - self._grid.buses.load
+        start, order, switches = self._start, self._pattern.order, _MOST_SWITCHES * may_yield
+        vm, va, (more_q, factor) = start.vm[order], start.va[order], np.zeros((2, len(order)))
+        injected = self._at_buses(start.pg + 1j * start.qg) - self._grid.buses.load[order]
         for _ in range(_MOST_STEPS + 2 * switches):
             voltage = vm * np.exp(1j * va)
-            leaving = voltage * (self._Y @ voltage).conj()
+            leaving = leaving_powers(self._pattern.entries, self._Y, voltage)
             mismatch = leaving - injected - self._moved * factor - 1j * more_q
-            worst, within = (
-                np.abs(mismatch).max(),
-                np.clip(more_q, -self._bus_room[0], self._bus_room[1]),
-            )
+            worst = np.abs(mismatch).max()
+            within = np.clip(more_q, -self._bus_room[0], self._bus_room[1])
+            if not np.isfinite(worst):
+                break
             if switches and worst < _NEAR and (within != more_q).any():
                 self._is_held &= within == more_q
                 mismatch, more_q, switches = mismatch + 1j * (more_q - within), within, switches - 1
             elif worst < _TOLERANCE:
                 return self._point(vm, va, factor, more_q)
-            if (step := self._step(voltage, mismatch)) is None:
-                return None
-            factor += step[0, self._root][self._island]
-            step[0, self._root] = 0
-            va += step[0]
-            vm, more_q = vm + step[1] * ~self._is_held, more_q + step[1] * self._is_held
+            step, more_factor = self._step(voltage, leaving, mismatch)
+            va, factor = va + step.real, factor + more_factor
+            vm, more_q = vm + step.imag * ~self._is_held, more_q + step.imag * self._is_held
         return None
 
-    def _step(self, voltage: Complexes, mismatch: Complexes) -> Floats | None:
-        count, every = len(voltage), np.arange(len(voltage))
-        row, column, by_angle, by_magnitude = power_slopes(self._Y, voltage)
-        turns, floats = ~np.isin(every, self._root)[column], ~self._is_held[column]
-        sharing, held = np.flatnonzero(self._moved), np.flatnonzero(self._is_held)
-        blocks = [  # rows, columns and complex slopes
-            (row[turns], column[turns], by_angle[turns]),
-            (row[floats], count + column[floats], by_magnitude[floats]),
-            (sharing, self._root[self._island[sharing]], -self._moved[sharing]),
-            (held, count + held, np.full(len(held), -1j)),
-        ]
-        rows, columns, slopes = map(np.concatenate, zip(*blocks, strict=True))
-        if not np.isfinite(slopes).all():
-            return None
-        places = np.append(rows, count + rows), np.tile(columns, 2)
-        jacobian = sparse.csc_array((np.append(slopes.real, slopes.imag), places), (2 * count,) * 2)
-        try:
-            return np.reshape(
-                splu(jacobian).solve(-np.append(mismatch.real, mismatch.imag)), (2, -1)
-            )
-        except RuntimeError:  # it is singular
-            return None
+    def _step(
+        self, voltage: Complexes, leaving: Complexes, mismatch: Complexes
+    ) -> tuple[Complexes, Floats]:
+        """Return the step of the buses, and that of each one's factor, at which no P is missing."""
+        sides, kinds = np.array([-mismatch, self._moved]), (self._is_held, self._is_root)
+        solve_linearised(self._pattern.entries, self._Y, voltage, leaving, *kinds, sides)
+        missing, per_factor = sides[:, self._root].real
+        more_factor = -(missing / per_factor)[self._island]
+        step = sides[0] + more_factor * sides[1]
+        step.real[self._root] = 0
+        return step, more_factor
 
     def _point(self, vm: Floats, va: Floats, factor: Floats, more_q: Floats) -> OperatingPoint:
         """Make the operating point. A bus's units share its change of Q by their room."""
-        bus = self._grid.generators.bus
+        bus, start, pattern = self._bus, self._start, self._pattern
         room = np.where(more_q[bus] > 0, self._room[1], self._room[0]) + 1e-12 * self._regulates
         shares = np.nan_to_num(room / np.bincount(bus, room)[bus])
         moved = self._direction * factor[bus] + 1j * shares * more_q[bus]
         # After an outage that cuts off the reference bus, another one has its angle held.
-        va = va + (self._grid.buses.va - va)[self._root][self._island]
-        return OperatingPoint(vm, va, self._start.pg + moved.real, self._start.qg + moved.imag)
+        va = va + (self._grid.buses.va[pattern.order] - va)[self._root][self._island]
+        pg, qg = start.pg + moved.real, start.qg + moved.imag
+        return OperatingPoint(vm[pattern.place], va[pattern.place], pg, qg)
 
     def _at_buses(self, of_units: Complexes) -> Complexes:
         total = np.zeros(len(self._island), complex)
-        np.add.at(total, self._grid.generators.bus, of_units)
+        np.add.at(total, self._bus, of_units)
         return total

@@ -10,7 +10,7 @@ from dataclasses import replace
 from distopf.contingencies import steps
 from distopf.contingencies.conflicts import narrowed_to_conflict
 from distopf.contingencies.record import ScreeningRecord
-from distopf.network.model import Diagnosis, Dispatch
+from distopf.network.model import Diagnosis
 from distopf.network.states import joined_point, state_points
 from distopf.pipeline.bag_choice import require_room_for_states
 from distopf.pipeline.launch import launch, relaunch
@@ -77,9 +77,8 @@ def _with_more_outages(run: Run, record: ScreeningRecord, more: list[int]) -> Ru
         states = state_points(network, network.with_all_rows(secure.dispatch.point))
         after = [secure.outcomes[number].point for number in record.modelled]
         point = joined_point(states[: network.period_count] + after)
-        cost, source = secure.dispatch.cost, secure.dispatch.source
         live_point = larger.study.network.with_live_rows(point)
-        larger.incumbent.dispatch = Dispatch(live_point, None, cost, source)
+        larger.incumbent.dispatch = replace(secure.dispatch, point=live_point, multipliers=None)
     return larger
 
 

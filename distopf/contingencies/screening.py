@@ -7,10 +7,11 @@ import numpy as np
 
 from distopf.arrays import Bools, Floats
 from distopf.contingencies.post_contingency import Response
-from distopf.contingencies.power_flow import power_flow
+from distopf.contingencies.power_flow import FlowPattern, power_flow
 from distopf.contingencies.problem import SecurityConstraints
 from distopf.contingencies.record import OutageResult
 from distopf.network.labels import after_outage
+from distopf.network.merged import merged
 from distopf.network.model import Network, OperatingPoint
 from distopf.recovery.changes import GRID_WEIGHTS
 from distopf.recovery.polish import Polished
@@ -20,6 +21,7 @@ from distopf.runtime.journal import Countdown
 _SOFT = ("p_balance", "q_balance", "flow", "current", "angle", "voltage_difference")
 _LARGEST_WEIGHT = 1e3  # of a unit without limits
 _LARGEST_SHORTFALL = 1e9
+_SHORTFALL_ACCURACY = 0.01  # it only ranks the failures
 
 
 class Screener:
@@ -31,6 +33,7 @@ class Screener:
         """Prepare to screen the dispatch of each period."""
         self._security, self._intact, self._iterations = security, intact, iterations
         self._centres: dict[int, OperatingPoint] = {}
+        self._patterns: dict[int, FlowPattern] = {}
 
     def test(
         self, hints: Mapping[int, OperatingPoint | None], left: Countdown
@@ -48,7 +51,7 @@ class Screener:
         security, state = self._security, self._security.state(number)
         (label, period), after, response = state
         before = self._intact[period]
-        check = security.checker(state, before)
+        check, pattern = security.checker(state, before), self._pattern(period)
 
         def checked(point: OperatingPoint, shortfall: float | None = None) -> OutageResult:
             verdict = check(point)
@@ -60,15 +63,23 @@ class Screener:
         if hint and (outcome := checked(hint)).is_secured:
             return outcome
         if security.is_preventive:  # the response leaves no choice
-            return checked(_preventive_state(after, before, response))
+            return checked(_preventive_state(after, before, response, pattern))
         allowed = _within_reach(after, before, response)
-        if hint and (outcome := checked(_corrective_state(allowed, hint))).is_secured:
+        if hint and (outcome := checked(_corrective_state(allowed, hint, pattern))).is_secured:
             return outcome
-        if (outcome := checked(_corrective_state(allowed, self._centre(period)))).is_secured:
+        outcome = checked(_corrective_state(allowed, self._centre(period), pattern))
+        if outcome.is_secured:
             return outcome
         nearest = self._nearest_state(allowed, outcome.point)
         shortfall = weighted_slack(nearest, GRID_WEIGHTS) if nearest.converged else None
         return checked(after.with_all_rows(nearest.point), shortfall)
+
+    def _pattern(self, period: int) -> FlowPattern:
+        if period not in self._patterns:
+            grid = merged(self._security.in_emergency[period].energised())
+            fitting = (known for known in self._patterns.values() if known.fits(grid))
+            self._patterns[period] = next(fitting, None) or FlowPattern(grid)
+        return self._patterns[period]
 
     def _centre(self, period: int) -> OperatingPoint:
         """Find a state with nothing out that is well within its limits.
@@ -84,7 +95,12 @@ class Screener:
     def _nearest_state(self, allowed: Network, start: OperatingPoint) -> Polished:
         first = _on_live_rows(allowed, start)
         return nearest_point(
-            allowed.energised(), first, self._iterations, self._left.is_over, _SOFT
+            allowed.energised(),
+            first,
+            self._iterations,
+            self._left.is_over,
+            _SOFT,
+            _SHORTFALL_ACCURACY,
         )
 
 
@@ -99,7 +115,9 @@ def _within_reach(after: Network, before: OperatingPoint, response: Response) ->
     return replace(after, generators=limited)
 
 
-def _corrective_state(allowed: Network, start: OperatingPoint) -> OperatingPoint:
+def _corrective_state(
+    allowed: Network, start: OperatingPoint, pattern: FlowPattern
+) -> OperatingPoint:
     """Share the mismatch by the units' room, and hold the voltages for as long as they can."""
     units = allowed.generators
     pg, qg = np.clip([start.pg, start.qg], [units.p_min, units.q_min], [units.p_max, units.q_max])
@@ -107,20 +125,27 @@ def _corrective_state(allowed: Network, start: OperatingPoint) -> OperatingPoint
     weight = np.minimum(np.minimum(pg - units.p_min, units.p_max - pg), _LARGEST_WEIGHT)
     weight[allowed.dc_lines.to_unit] = 0
     regulates = (units.q_min < units.q_max) & np.isnan(units.q_per_p)
-    return _flowing(allowed, replace(start, pg=pg, qg=qg), weight, regulates, may_yield=True)
+    return _flowing(allowed, replace(start, pg=pg, qg=qg), weight, regulates, True, pattern)
 
 
-def _preventive_state(after: Network, before: OperatingPoint, response: Response) -> OperatingPoint:
+def _preventive_state(
+    after: Network, before: OperatingPoint, response: Response, pattern: FlowPattern
+) -> OperatingPoint:
     weight = np.nan_to_num(response.weight)
-    return _flowing(after, before, weight, response.keeps_voltage, may_yield=False)
+    return _flowing(after, before, weight, response.keeps_voltage, False, pattern)
 
 
 def _flowing(
-    state: Network, start: OperatingPoint, weight: Floats, regulates: Bools, may_yield: bool
+    state: Network,
+    start: OperatingPoint,
+    weight: Floats,
+    regulates: Bools,
+    may_yield: bool,
+    pattern: FlowPattern,
 ) -> OperatingPoint:
     """Return the state that a power flow finds, or the start if that fails."""
     first, runs = _on_live_rows(state, start), state.generators.in_service
-    solved = power_flow(state.energised(), first, weight[runs], regulates[runs], may_yield)
+    solved = power_flow(state.energised(), first, weight[runs], regulates[runs], may_yield, pattern)
     return state.with_all_rows(solved or first)
 
 

@@ -24,7 +24,7 @@ from distopf.studies.study import Study
 FEWER_OUTAGES = "the dispatch for fewer outages"
 _SECONDS_BETWEEN_NEWS = 5.0
 # A task must be worth its message, but the longest one ends a round.
-_BUSES_PER_TASK, _MOST_PER_TASK = 2000, 4
+_BUSES_PER_TASK, _MOST_PER_TASK = 20_000, 16
 _FEWEST_TO_ADD = 6
 _MOST_BUSES_UNWRITTEN = 200_000  # over the states that wait for the next checkpoint
 

@@ -33,6 +33,8 @@ class _RoundEnd:
 
 
 class Admm(Method[AdmmCluster]):
+    SOLVES_ACCURATELY = False
+
     def __init__(self, split: Split, pool: Pool, settings: Settings, journal: Journal) -> None:
         solvers = pool.create(AdmmCluster, [(cluster, settings) for cluster in split.clusters])
         super().__init__(split, solvers, settings, journal)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Generic, TypeAlias, TypeVar
+from typing import ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -74,6 +74,8 @@ Solver = TypeVar("Solver", bound=ClusterSolver)
 
 
 class Method(ABC, Generic[Solver]):
+    SOLVES_ACCURATELY: ClassVar[bool] = True  # so that one solve settles most bags for good
+
     def __init__(
         self, split: Split, solvers: Group[Solver], settings: Settings, journal: Journal
     ) -> None:

@@ -1,4 +1,4 @@
-"""The slopes of the power flow equations, and the marginal losses that follow from them."""
+"""Marginal losses, from the slopes of the power flow equations."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from distopf.network.model import Network, OperatingPoint
 _AT_LIMIT = 1e-5  # per unit
 
 
-def admittances(grid: Network) -> sparse.coo_array:
+def _admittances(grid: Network) -> sparse.coo_array:
     """Return the bus admittance matrix of a grid in service that has no ties."""
     (level, across), (near, far) = grid.branches.end_admittances(), grid.branches.end_buses()
     every = np.arange(len(grid.buses))
@@ -22,7 +22,7 @@ def admittances(grid: Network) -> sparse.coo_array:
     return sparse.csr_array((entries, places), (len(every),) * 2).tocoo()
 
 
-def power_slopes(
+def _power_slopes(
     Y: sparse.coo_array, voltage: Complexes
 ) -> tuple[Ints, Ints, Complexes, Complexes]:
     """Return how the power leaving each bus changes: rows, columns, by angle and by magnitude."""
@@ -55,8 +55,8 @@ def marginal_losses(live: Network, point: OperatingPoint) -> Floats:
     is_held[roots] |= np.bincount(islands, is_held) == 0
     # The unknowns are the other angles and magnitudes, and the equations their P and Q balances.
     is_free = np.concatenate([~np.isin(np.arange(count), roots), ~is_held])
-    row, column, by_angle, by_magnitude = power_slopes(
-        admittances(grid), point.vm * np.exp(1j * point.va)
+    row, column, by_angle, by_magnitude = _power_slopes(
+        _admittances(grid), point.vm * np.exp(1j * point.va)
     )
     places = np.tile(row, 2), np.append(column, count + column)
     slopes = sparse.csr_array((np.append(by_angle, by_magnitude), places), (count, 2 * count))

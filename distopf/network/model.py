@@ -305,6 +305,7 @@ class Dispatch:
     multipliers: dict[str, Floats] | None  # by variable and constraint family
     cost: float
     source: str  # where the search for it started
+    solver: str | None = None  # of the polish
 
     @classmethod
     def unpacked(cls, saved: dict[str, Any]) -> Dispatch:

@@ -47,6 +47,7 @@ def make_result(findings: Findings, settings: Settings, journal: Journal) -> Res
         absolute_tolerance=target.absolute,
         max_violation=verdict.max_violation if verdict else None,
         dispatch_source=shown.source if shown else None,
+        polish_solver=shown.solver if shown else None,
         model=settings.model,
         soft_limits=soft is not None,
         diagnosis={"changes": diagnosis.changes, "objective": diagnosis.dispatch.cost}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 
 from distopf.decomposition.bags import Bags
 from distopf.decomposition.elimination import WIDEST_BY_MINIMUM_FILL, eliminate
@@ -15,6 +16,7 @@ from distopf.decomposition.kinds import (
 from distopf.errors import InputError
 from distopf.network.model import Network
 from distopf.network.states import common_graph
+from distopf.recent import RecentResults
 from distopf.relaxation.estimates import estimate, least_estimate
 from distopf.settings import Settings
 from distopf.studies.study import Study
@@ -26,6 +28,8 @@ _WIDEST_CHORDAL_BY_MINIMUM_FILL = 128  # here a better order repays more time
 # From the tightest bound down: each cap, or None for chordal bags, with the seconds that a round
 # may take. The bound gains so little above 6 that only a quick solve should pay for it.
 _LADDER = ((None, 0.04), (8, 0.045), (6, 1.5), (5, 3.0), (4, float("inf")))
+_RECENT_BAGS: RecentResults[Bags | None] = RecentResults()
+_BYTES_OF_BAGS = 1000  # per bus
 
 
 def choose_bags(
@@ -63,17 +67,26 @@ def choose_bags(
 
 def _candidates(network: Network, may_fit: bool) -> Iterator[tuple[Bags, float]]:
     adjacency, least = network.adjacency(), least_estimate(network)
-    elimination = eliminate(adjacency, WIDEST_BY_MINIMUM_FILL)
-    order = elimination.order()
+    elimination = cache(lambda: eliminate(adjacency, WIDEST_BY_MINIMUM_FILL))
+    order = cache(lambda: elimination().order())
+
+    def found(cap: int | None) -> Bags | None:
+        if cap:
+            return capped_bags(adjacency, order(), cap)
+        return None if elimination().core else maximal_cliques(elimination())
+
+    def remembered(cap: int | None) -> Bags | None:
+        """Find the bags once for all cases that have these branches."""
+        key = cap, adjacency.indptr, adjacency.indices, adjacency.data
+        return _RECENT_BAGS.get(key, lambda: found(cap), _BYTES_OF_BAGS * len(network.buses))
+
     for cap, seconds in _LADDER:
         # The bags of real grids take several times the least.
         if 4 * least.round_seconds > seconds or not may_fit:
             continue
-        if cap:
-            yield capped_bags(adjacency, order, cap), seconds
-        elif not elimination.core:
-            yield maximal_cliques(elimination), seconds
-    yield capped_bags(adjacency, order, LEAST_CAP), float("inf")
+        if bags := remembered(cap):
+            yield bags, seconds
+    yield capped_bags(adjacency, order(), LEAST_CAP), float("inf")
 
 
 def tightening_cap(first: Bags) -> int:

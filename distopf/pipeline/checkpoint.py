@@ -17,7 +17,7 @@ from distopf.studies.study import Study
 if TYPE_CHECKING:
     from distopf.contingencies.record_files import RecordFiles
 
-FILE, FORMAT_VERSION = "checkpoint.npz", 8
+FILE, FORMAT_VERSION = "checkpoint.npz", 9
 # The settings that decide what the saved numbers mean.
 _BINDING = (
     "cuts",

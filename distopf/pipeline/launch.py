@@ -43,7 +43,7 @@ def launch(request: Request, study: Study, record: ScreeningRecord | None = None
     plan = replace(for_workers(wanted, pool.workers, settings), backend=pool.backend)
     plan = replace(plan, clusters=resumed.clusters) if resumed else plan
     resources.enter_context(one_blas_thread())
-    resources.enter_context(engine_threads(plan.threads))
+    resources.enter_context(engine_threads(plan.driver_threads))
     _announce(plan, wanted, bags, settings, journal)
     return Run(
         request, study, relaxation, resumed or _first_progress(plan, bags, record), plan, pool

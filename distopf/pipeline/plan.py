@@ -22,7 +22,7 @@ from distopf.workers.pool import Pool
 _SECONDS_THAT_REPAY_RAY = 30.0
 _ADMM_ROUNDS, _NEWTON_ROUNDS = 200, 70  # typical, with NOA's solves
 _TIGHTENING_FACTOR = 20
-_TESTING_SECONDS_PER_BUS = 3e-4  # of one outage, over all rounds
+_TESTING_SECONDS_PER_BUS = 4e-5  # of one outage, over all rounds
 _LEAST_GAIN = 1.25  # in speed, since to set the solvers up again takes several rounds' time
 
 
@@ -33,6 +33,7 @@ class Plan:
     workers: int
     clusters: int
     threads: int  # of each worker
+    driver_threads: int = 1  # for the polish
 
 
 def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0) -> Plan:
@@ -51,7 +52,7 @@ def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0
     # Threads share the work out as well as workers do, and start at once.
     wants_workers = settings.method == "admm" or settings.workers
     repays = wants_workers and not central and parallel and seconds > _SECONDS_THAT_REPAY_RAY
-    # Outages are tested in processes, since Ipopt's linear solver takes no threads.
+    # Outages are tested in processes, since each is too small to share among threads.
     testing = _TESTING_SECONDS_PER_BUS * outages * len(network.buses) / network.state_count
     repays = repays or (cpus > 1 and testing > _SECONDS_THAT_REPAY_RAY)
     backend = (
@@ -70,7 +71,11 @@ def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0
     threads = min(settings.threads or own_cpus, own_cpus)
     workers = min(wanted, limit)
     clusters = 1 if method == "central" else min(clusters or max(2, workers), len(bags))
-    return Plan(method, backend, min(workers, max(clusters, outages)), clusters, threads)
+    # The workers of a private Ray are idle during the polish, so the driver can have their CPUs.
+    is_private = backend == "ray" and limit < sys.maxsize
+    workers = min(workers, max(clusters, outages))
+    driver_threads = min(workers, settings.threads or workers) if is_private else threads
+    return Plan(method, backend, workers, clusters, threads, driver_threads)
 
 
 def _useful_workers(seconds: float) -> int:

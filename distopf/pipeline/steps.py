@@ -7,8 +7,9 @@ goes on after a worker is lost. So each keeps what it finds in `run.progress`, a
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -33,7 +34,9 @@ _COMPILING_SECONDS, _AMPLE_ROUNDS = 30.0, 700  # ten times the usual number
 _FAR_FROM_FEASIBLE, _LEAST_REFUTING_SECONDS = 1e-2, 10.0
 # Whether the cost is scaled, and up to how many branches in a state. Beyond, Ipopt's time from a
 # flat start grows like the rest's, and can exceed it.
-_CHEAP_FLAT_STARTS = ((False, 600), (True, 100))
+_FEW_BRANCHES = 100
+_CHEAP_FLAT_STARTS = ((False, 600), (True, _FEW_BRANCHES))
+_LITTLE_TO_GAIN = 1e-3  # within this gap, the engine tries the flat start in a fifth of the time
 
 
 class Relaxed(NamedTuple):
@@ -92,14 +95,16 @@ def solve_relaxation(run: Run) -> Relaxed:
 
 
 def drive_to_rank_one(run: Run) -> RankOne:
-    progress = run.progress
+    progress, leaves_some = run.progress, False
 
     def iterate() -> bool:
+        nonlocal leaves_some
         method = run.supervisor.method()
         with run.journal.phase("noa"):
             for latest in noa_iterates(method, run.settings, run.journal, progress.noa_iteration):
                 point = recover_point(run.relaxation, latest.x)
                 progress.noa_iteration, progress.noa_x = latest.iteration, latest.x
+                leaves_some = latest.leaves_some
                 progress.noa = {
                     "iterations": latest.iteration,
                     "rank_one_bags": int((latest.defects <= run.settings.rank_tolerance).sum()),
@@ -110,7 +115,7 @@ def drive_to_rank_one(run: Run) -> RankOne:
         return not run.journal.stop_cause()
 
     run.supervisor.attend(iterate, [Stage.NOA], leads_to=Stage.POLISH)
-    is_far = (progress.noa or {}).get("max_violation", 0.0) > _FAR_FROM_FEASIBLE
+    is_far = (progress.noa or {}).get("max_violation", 0.0) > _FAR_FROM_FEASIBLE and not leaves_some
     return RankOne(progress.noa_x, progress.noa_iteration, is_far and run.study.network.is_linked)
 
 
@@ -121,7 +126,7 @@ def polish(run: Run, relaxed: Relaxed, rank_one: RankOne) -> Dispatch | None:
     """
 
     def try_all_starts() -> bool:
-        _polish_first_that_converges(run, relaxed, list(_starts(run, relaxed, rank_one)))
+        _polish_first_that_converges(run, relaxed, _starts(run, relaxed, rank_one))
         _try_flat_starts(run, relaxed)
         return not run.journal.stop_cause()
 
@@ -141,10 +146,10 @@ def _starts(run: Run, relaxed: Relaxed, rank_one: RankOne) -> Iterator[tuple[Ope
 
 
 def _polish_first_that_converges(
-    run: Run, relaxed: Relaxed, starts: list[tuple[OperatingPoint, str]]
+    run: Run, relaxed: Relaxed, starts: Iterable[tuple[OperatingPoint, str]]
 ) -> None:
     """Try each start, and at last a flat one, until one converges. The result names them."""
-    for attempt, (point, name) in enumerate([*starts, (None, FLAT_START)]):
+    for attempt, (point, name) in enumerate(chain(starts, [(None, FLAT_START)])):
         if run.journal.stop_cause() and (run.incumbent.dispatch or attempt):
             return
         if attempt:
@@ -179,7 +184,14 @@ def _try_flat_starts(run: Run, relaxed: Relaxed) -> None:
         is_open = not (best and run.study.target.is_met(best.cost, relaxed.bound.value))
         is_cheap = len(live.branches) <= most_branches * live.state_count
         if is_open and is_cheap and not run.journal.stop_cause():
+            if best and len(live.branches) > _FEW_BRANCHES and _is_nearly_closed(best, relaxed):
+                run.incumbent.try_flat_start_quickly()
+                return
             run.incumbent.polish_flat_start(is_scaled)
+
+
+def _is_nearly_closed(best: Dispatch, relaxed: Relaxed) -> bool:
+    return best.cost - relaxed.bound.value <= _LITTLE_TO_GAIN * abs(best.cost)
 
 
 def diagnose(run: Run) -> Diagnosis | None:

@@ -1,55 +1,32 @@
-"""The AC problem in polar form, as CasADi vector expressions."""
+"""The AC problem in polar form, as a `Program` that the engine and Ipopt both solve."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import casadi
 import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Floats, Ints, middle
-from distopf.model.declaration import Linear
+from distopf.model.declaration import LinearRows
 from distopf.model.devices import Declarations, declare
 from distopf.model.storage import CURRENT, has_current
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.output_box import output_box
 from distopf.network.ties import Ties
+from distopf.nonlinear.program import (
+    Formula,
+    Program,
+    Rows,
+    Terms,
+    Variables,
+    columns_by_name,
+    one_per_row,
+)
+from distopf.recovery import formulas
+from distopf.recovery.formulas import AtEnd
 
 
 @dataclass(frozen=True, eq=False)
-class Limited:
-    """Variables or constraints between limits: for all elements, or for `elements` of so many."""
-
-    values: Any
-    lower: Floats | float
-    upper: Floats | float
-    elements: Ints | None = None
-    element_count: int = 0
-
-    @property
-    def size(self) -> int:
-        return int(self.values.shape[0])
-
-    def per_element(self, multipliers: Floats) -> Floats:
-        if self.elements is None:
-            return multipliers
-        return np.bincount(self.elements, multipliers, self.element_count).astype(float)
-
-    def per_row(self, multipliers: Floats) -> Floats:
-        """Spread multipliers from elements to rows.
-
-        The rows of one element share its multiplier.
-        """
-        if self.elements is None:
-            return multipliers
-        return multipliers[self.elements] / np.bincount(self.elements)[self.elements]
-
-
-@dataclass(frozen=True, eq=False)
-class AcModel:
-    variables: dict[str, Limited]
-    constraints: dict[str, Limited]
-    cost: Any
+class AcModel(Program):
     declarations: Declarations
 
     def start_values(self, point: OperatingPoint) -> dict[str, Floats]:
@@ -63,187 +40,175 @@ class AcModel:
         }
 
 
-def variable(size: int, lower: Floats | float, upper: Floats | float) -> Limited:
-    return Limited(casadi.MX.sym("x", size), lower, upper)
+class _TermList(list[Terms]):
+    def add(
+        self,
+        formula: Formula,
+        inputs: list[Ints],
+        parameters: list[Floats],
+        outputs: int,
+        price: float = 0.0,
+    ) -> Ints:
+        """Add a term for each entry of the inputs, and return the columns of each output."""
+        first, count = sum(terms.outputs * terms.count for terms in self), len(inputs[0])
+        if count:
+            given = np.array(parameters, float).reshape(-1, count)
+            self.append(Terms(formula, np.array(inputs), given, outputs, price))
+        return ~(first + np.arange(outputs * count)).reshape(outputs, count)
 
 
 def ac_model(network: Network, cost_scale: float) -> AcModel:
     """Build the model of a network whose elements are all in service."""
-    buses, units, declarations = network.buses, network.generators, declare(network, cost_scale)
-    (p_min, q_min), (p_max, q_max) = _output_limits(network).reshape(2, 2, -1)
-    va_min, va_max = (np.where(buses.is_reference, buses.va, end) for end in (-np.inf, np.inf))
-    variables = {
-        "vm": variable(len(buses), buses.vm_min, buses.vm_max),
-        "va": variable(len(buses), va_min, va_max),
-        "pg": variable(len(units), p_min, p_max),
-        "qg": variable(len(units), q_min, q_max),
-        "tie flows": variable(2 * int(network.branches.is_tie.sum()), -np.inf, np.inf),
-    }
-    for declared in declarations.variables:
-        variables[declared.name] = variable(len(declared.element), *declared.limits)
+    units, declarations, ties = network.generators, declare(network, cost_scale), Ties.of(network)
+    variables = _variables(network, ties, declarations, cost_scale)
+    x, terms = columns_by_name(variables), _TermList()
+    (w,) = terms.add(formulas.squared, [x["vm"]], [], 1)
+    ends, ohms_law = _branch_ends(network, ties, x, terms)
+    constraints = _balances(network, x, w, ends) | _branch_limits(network, ends) | ohms_law
 
-    x = {name: limited.values for name, limited in variables.items()}
-    constraints, p_entering = _network_constraints(network, x)
-    x["w_at_units"] = pick(x["vm"], units.bus) ** 2
-    x["p_from"] = p_entering[: len(network.branches)]
-    for rows in declarations.rows:
-        element_count = len(getattr(network, rows.table))
-        value, (lower, upper) = _expression(rows.value, x), rows.limits
-        constraints[rows.name] = Limited(value, lower, upper, rows.element, element_count)
+    x |= {"w_at_units": w[units.bus], "p_from": ends.p[: len(network.branches)]}
+    constraints |= {rows.name: _declared(network, rows, x) for rows in declarations.rows}
     if len(network.storage):
-        constraints |= _storage_constraints(network, x)
-
-    cost = _output_cost(network, casadi.vertcat(x["pg"], x["qg"]), cost_scale)
-    for declared in declarations.variables:
-        if np.any(declared.price):
-            cost += casadi.dot(x[declared.name], declared.each(declared.price))
-    return AcModel(variables, constraints, cost, declarations)
+        constraints |= _storage_constraints(network, x, terms)
+    steep = network.cost_polynomials
+    priced = np.append(x["pg"], x["qg"])[steep.priced(len(units))]
+    terms.add(formulas.polynomial, [priced], list(steep.coefficients.T), 1, 1 / cost_scale)
+    return AcModel(variables, list(terms), constraints, declarations)
 
 
-def _expression(linear: Linear, x: dict[str, Any]) -> Any:
-    terms = (_constant(matrix) @ x[name] for name, matrix in linear.used_terms().items())
-    return sum(terms, casadi.MX(linear.height, 1))
-
-
-def _output_cost(network: Network, output: Any, cost_scale: float) -> Any:
-    """Return the polynomial costs of `[pg, qg]`, without the constants of quadratic ones."""
-    units, polynomials = network.generators, network.cost_polynomials
-    _, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T / cost_scale
-    cost = casadi.dot(output * quadratic + linear, output)
-    if len(polynomials):
-        priced, value = pick(output, polynomials.priced(len(units))), 0
-        for coefficient in polynomials.coefficients.T[::-1] / cost_scale:
-            value = priced * value + coefficient
-        cost += casadi.sum1(value)
-    return cost
-
-
-def _storage_constraints(network: Network, x: dict[str, Any]) -> dict[str, Limited]:
-    """Write storage's ratings and currents. `LocalSolver` stops charging while discharging."""
-    storage = network.storage
-    power_squared = pick(x["pg"], storage.unit) ** 2 + pick(x["qg"], storage.unit) ** 2
-    metered = np.flatnonzero(has_current(storage))
-    voltage = pick(x["vm"], network.bus_of("storage", metered))
-    current_squared = pick(x["stored"], CURRENT * len(storage) + metered)
-    unexplained = pick(power_squared, metered) / voltage**2 - current_squared
-    rating = np.where(storage.rating, storage.rating, np.inf)
-    return {
-        "storage currents": Limited(unexplained, 0.0, 0.0),
-        "storage ratings": _squared_limit(power_squared, rating),
+def _variables(
+    network: Network, ties: Ties, declarations: Declarations, cost_scale: float
+) -> dict[str, Variables]:
+    """List the variables with their costs. The constants of quadratic costs are left out."""
+    buses, units = network.buses, network.generators
+    va_limits = (np.where(buses.is_reference, buses.va, end) for end in (-np.inf, np.inf))
+    variables = {
+        "vm": Variables(buses.vm_min, buses.vm_max),
+        "va": Variables(*va_limits),
     }
+    lower, upper = _output_limits(network, ties)
+    for kind, (name, cost) in enumerate((("pg", units.p_cost), ("qg", units.q_cost))):
+        _, linear, quadratic = cost.T / cost_scale
+        variables[name] = Variables(lower[kind], upper[kind], linear=linear, quadratic=quadratic)
+    open_limit = np.full(2 * len(ties.rows), np.inf)
+    variables["tie flows"] = Variables(-open_limit, open_limit)
+    for declared in declarations.variables:
+        variables[declared.name] = Variables(*declared.limits, linear=declared.price)
+    return variables
 
 
-def _output_limits(network: Network) -> Floats:
-    """Return the outputs' limits. Open units that can trade would make Ipopt's matrix singular.
+def _output_limits(network: Network, ties: Ties) -> Floats:
+    """Return the outputs' limits. Open units that can trade would make the Newton matrix singular.
 
     They get limits well outside the relaxation's box, which holds an optimum, so none has a price.
     """
     units = network.generators
     limits = np.array([[units.p_min, units.q_min], [units.p_max, units.q_max]])
-    is_open = np.isinf(limits)
-    node = Ties.of(network).root[units.bus]
+    is_open, node = np.isinf(limits), ties.root[units.bus]
     shares_bus = [np.bincount(node, open_side)[node] > 1 for open_side in is_open.any(axis=0)]
+    if not (may_trade := is_open & shares_bus).any():
+        return limits
     box = output_box(network).reshape(limits.shape)
-    beyond_box = box + np.sign(limits) * (np.abs(box) + 1)
-    return np.where(is_open & shares_bus, beyond_box, limits)
+    return np.where(may_trade, box + np.sign(limits) * (np.abs(box) + 1), limits)
 
 
-def _polar_flows(network: Network, v_near: Any, v_far: Any, angle: Any) -> tuple[Any, Any, Any]:
-    """Equation 25: P and Q into each branch end, and the squared drop. Nothing large cancels."""
-    level, across = network.branches.end_admittances()
-    bend = 2 * v_near * v_far * casadi.sin(angle / 2) ** 2
-    lead_real, lag = v_near * (v_near - v_far) + bend, v_near * v_far * casadi.sin(angle)
-    p = v_near**2 * level.real + lead_real * across.real - lag * across.imag
-    q = -(v_near**2) * level.imag - lead_real * across.imag - lag * across.real
-    drop_squared = (v_near - v_far) ** 2 + 2 * bend
-    return p, q, drop_squared
-
-
-def _through_ties(
-    network: Network, vm: Any, va: Any, flows: Any
-) -> tuple[Any, Any, dict[str, Limited]]:
-    """Return the P and Q that series flows add at each branch end, and Ohm's law for those flows.
-
-    Terms in the square of a tie's impedance are below rounding, and are left out.
-    """
-    ties = Ties.of(network)
-    tie_rows, (p, q) = ties.branches, casadi.vertsplit(flows, len(ties.rows))
-    r, x, behind_tap = (
-        tie_rows.impedance.real,
-        tie_rows.impedance.imag,
-        pick(vm, tie_rows.from_bus) / tie_rows.tap,
+def _branch_ends(
+    network: Network, ties: Ties, x: dict[str, Ints], terms: _TermList
+) -> tuple[AtEnd, dict[str, Rows]]:
+    """Return the columns of what all from ends and then all to ends have, and the ties' rows."""
+    branches = network.branches
+    (near, far), (level, across) = branches.end_buses(), branches.end_admittances()
+    voltages = np.array([x["vm"][near], x["vm"][far], x["va"][near], x["va"][far]])
+    rates_q = np.full(len(near), network.flow_limit != "real")
+    parameters = np.array([level.real, level.imag, across.real, across.imag, rates_q])
+    is_tie, columns = np.tile(branches.is_tie, 2), np.zeros((6, len(near)), np.int64)
+    columns[:, ~is_tie] = terms.add(
+        formulas.branch_end, [*voltages[:, ~is_tie]], [*parameters[:, ~is_tie]], 6
     )
-    current_squared = (p**2 + q**2) / behind_tap**2
-    ends = np.concatenate([ties.rows, ties.rows + len(network.branches)])
-    at_ends = _constant(sparse.eye_array(2 * len(network.branches), format="csr")[ends].T)
-    drop = behind_tap - pick(vm, tie_rows.to_bus) - (p * r + q * x) / behind_tap
-    angle = pick(va, tie_rows.from_bus) - pick(va, tie_rows.to_bus) - tie_rows.shift
-    angle -= (p * x - q * r) / behind_tap**2
+    if not (count := len(ties.rows)):
+        return AtEnd(*columns), {}
+    flows, impedance = x["tie flows"].reshape(2, -1), ties.branches.impedance
+    of_tie = np.tile([impedance.real, impedance.imag, ties.branches.tap], 2)
+    *columns[:, is_tie], drop, angle = terms.add(
+        formulas.tie_end,
+        [*voltages[:, is_tie], *np.tile(flows, 2)],
+        [*parameters[[0, 1, 4]][:, is_tie], np.repeat([0.0, 1.0], count), *of_tie],
+        8,
+    )
+    return AtEnd(*columns), {"ties": _ohms_law(network, ties, x["tie flows"], drop, angle)}
+
+
+def _ohms_law(network: Network, ties: Ties, flows: Ints, drop: Ints, angle: Ints) -> Rows:
+    """Hold the drop and the angle of each tie in the forest, and the flows around each loop."""
+    buses, branches = network.buses, ties.branches
     # Between two fixed values, the drop is a matter for the check's tolerance.
-    buses, forest = network.buses, ties.in_forest
     drops, angles = (
-        np.flatnonzero(forest & ~(fixed[tie_rows.from_bus] & fixed[tie_rows.to_bus]))
+        np.flatnonzero(ties.in_forest & ~(fixed[branches.from_bus] & fixed[branches.to_bus]))
         for fixed in (buses.vm_min == buses.vm_max, buses.is_reference)
     )
-    real, imaginary = _constant(ties.loops.real), _constant(ties.loops.imag)
-    laws = casadi.vertcat(
-        pick(drop, drops), pick(angle, angles), real @ p - imaginary @ q, imaginary @ p + real @ q
-    )
-    return (
-        at_ends @ casadi.vertcat(p, current_squared * r - p),
-        at_ends @ casadi.vertcat(q, current_squared * x - q),
-        {"ties": Limited(laws, 0.0, 0.0)},
-    )
+    real, imaginary = ties.loops.real, ties.loops.imag
+    loops = sparse.block_array([[real, -imaginary], [imaginary, real]], format="coo")
+    held = np.append(drop[drops], angle[angles])
+    sides = np.pad(branches.shift[angles], (len(drops), loops.shape[0]))
+    entries = [one_per_row(held), (len(held) + loops.row, flows[loops.col], loops.data)]
+    return Rows(entries, sides, sides)
 
 
-def _network_constraints(network: Network, x: dict[str, Any]) -> tuple[dict[str, Limited], Any]:
-    """Return the power balance and the branches' limits, and the P that enters each branch end."""
-    vm, va, pg, qg = x["vm"], x["va"], x["pg"], x["qg"]
-    buses, branches = network.buses, network.branches
-    near, far = branches.end_buses()
-    v_near, v_far, angle = pick(vm, near), pick(vm, far), pick(va, near) - pick(va, far)
-    p, q, drop_squared = _polar_flows(network, v_near, v_far, angle)
-    further: dict[str, Limited] = {}
-    if branches.is_tie.any():
-        more_p, more_q, further = _through_ties(network, vm, va, x["tie flows"])
-        p, q = p + more_p, q + more_q
+def _balances(network: Network, x: dict[str, Ints], w: Ints, ends: AtEnd) -> dict[str, Rows]:
+    buses, near, at = network.buses, network.branches.end_buses()[0], network.generators.bus
+    return {
+        name: Rows([(near, entering, 1.0), one_per_row(w, shunt), (at, output, -1.0)], -load, -load)
+        for name, entering, shunt, output, load in (
+            ("p_balance", ends.p, buses.shunt.real, x["pg"], buses.load.real),
+            ("q_balance", ends.q, -buses.shunt.imag, x["qg"], buses.load.imag),
+        )
+    }
+
+
+def _branch_limits(network: Network, ends: AtEnd) -> dict[str, Rows]:
+    branches = network.branches
+    rated = ends.current_squared if network.flow_limit == "current" else ends.flow_squared
+    limited = np.flatnonzero(np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max))
+    angle_limits = branches.angle_min[limited], branches.angle_max[limited]
+    limits = {
+        "flow": _squared_limit(rated, network.reachable_ratings()),
+        "angle": Rows([one_per_row(ends.angle[limited])], *angle_limits, limited, len(branches)),
+        "voltage_difference": _squared_limit(ends.drop_squared, branches.max_voltage_difference),
+    }
     if not network.has_no_current_ratings:
         most = np.tile(branches.current_rating, 2)
-        further["current"] = _squared_limit((p**2 + q**2) / v_near**2, most)
+        limits["current"] = _squared_limit(ends.current_squared, most)
+    return limits
 
-    at_bus = sparse.eye_array(len(buses), format="csr")
-    ends_at, units_at = _constant(at_bus[near].T), _constant(at_bus[network.generators.bus].T)
-    rating = network.reachable_ratings()
-    flow_squared = p**2 if network.flow_limit == "real" else p**2 + q**2
-    if network.flow_limit == "current":
-        flow_squared /= v_near**2
-    limited = np.flatnonzero(np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max))
-    constraints = {
-        "p_balance": Limited(
-            ends_at @ p + vm**2 * buses.shunt.real - units_at @ pg + buses.load.real, 0.0, 0.0
+
+def _declared(network: Network, rows: LinearRows, x: dict[str, Ints]) -> Rows:
+    matrices = {name: matrix.tocoo() for name, matrix in rows.value.used_terms().items()}
+    entries = [(matrix.row, x[name][matrix.col], matrix.data) for name, matrix in matrices.items()]
+    lower, upper = rows.limits
+    return Rows(entries, lower, upper, rows.element, len(getattr(network, rows.table)))
+
+
+def _storage_constraints(network: Network, x: dict[str, Ints], terms: _TermList) -> dict[str, Rows]:
+    """Write storage's ratings and currents. `LocalSolver` stops charging while discharging."""
+    storage, unit = network.storage, network.storage.unit
+    inputs = [x["pg"][unit], x["qg"][unit], x["vm"][network.generators.bus[unit]]]
+    power_squared, current_squared = terms.add(formulas.power_and_current, inputs, [], 2)
+    metered = np.flatnonzero(has_current(storage))
+    stated, zero = x["stored"][CURRENT * len(storage) + metered], np.zeros(len(metered))
+    rating = np.where(storage.rating, storage.rating, np.inf)
+    return {
+        "storage currents": Rows(
+            [one_per_row(current_squared[metered]), one_per_row(stated, -1.0)], zero, zero
         ),
-        "q_balance": Limited(
-            ends_at @ q - vm**2 * buses.shunt.imag - units_at @ qg + buses.load.imag, 0.0, 0.0
-        ),
-        "flow": _squared_limit(flow_squared, rating),
-        "angle": Limited(
-            pick(angle, limited),
-            branches.angle_min[limited],
-            branches.angle_max[limited],
-            limited,
-            len(branches),
-        ),
-        "voltage_difference": _squared_limit(drop_squared, branches.max_voltage_difference),
+        "storage ratings": _squared_limit(power_squared, rating),
     }
-    return constraints | further, p
 
 
-def _squared_limit(squares: Any, limit: Floats) -> Limited:
+def _squared_limit(squares: Ints, limit: Floats) -> Rows:
     """Limit a square. It is scaled so that the multiplier is the price of the limit itself."""
     finite = np.flatnonzero(np.isfinite(limit))
-    return Limited(
-        pick(squares, finite) / (2 * limit[finite]), -np.inf, limit[finite] / 2, finite, len(limit)
-    )
+    entries = [one_per_row(squares[finite], 1 / (2 * limit[finite]))]
+    return Rows(entries, np.full(len(finite), -np.inf), limit[finite] / 2, finite, len(limit))
 
 
 def flat_point(network: Network) -> OperatingPoint:
@@ -259,11 +224,3 @@ def flat_point(network: Network) -> OperatingPoint:
         middle(units.q_min, units.q_max),
         np.zeros(network.branches.is_tie.sum(), complex),
     )
-
-
-def pick(vector: Any, rows: Ints) -> Any:
-    return vector[rows.tolist(), 0] if len(rows) else casadi.MX(0, 1)
-
-
-def _constant(matrix: sparse.sparray) -> Any:
-    return casadi.DM(sparse.csc_matrix(matrix))

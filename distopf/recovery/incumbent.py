@@ -2,7 +2,7 @@
 
 from distopf.arrays import Floats
 from distopf.network.model import Dispatch, OperatingPoint
-from distopf.recovery.ac_model import flat_point
+from distopf.recovery.ac_model import ac_model, flat_point
 from distopf.recovery.local_solver import Attempt, LocalSolver
 from distopf.recovery.period_blocks import (
     LIKELY_TO_BIND,
@@ -10,13 +10,14 @@ from distopf.recovery.period_blocks import (
     joined_periods,
     polish_by_blocks,
 )
-from distopf.recovery.polish import Polished
+from distopf.recovery.polish import IPOPT, NATIVE, SOLVER_NAMES, Polished, Polisher
 from distopf.runtime.journal import Countdown, Journal
 from distopf.studies.study import Study
 from distopf.workers.pool import Pool, SerialPool
 
 FLAT_START = "a flat start"
 _SAME_COST = 1e-7
+_QUICK_ITERATIONS = 50
 _GRACE_SECONDS = 10.0  # for a run that must stop and has no dispatch yet
 
 
@@ -58,10 +59,11 @@ class Incumbent:
             self._journal.record(
                 None, cost=cost if verdict.feasible else None, primal_residual=verdict.max_violation
             )
+        if near and polished.solver == IPOPT:
+            self._journal.note(f"The engine's polish did not converge from {source}, so Ipopt ran.")
         if not verdict.feasible:
-            self.failures.append(
-                f"from {source}, Ipopt ended with '{polished.message}' and the {verdict}"
-            )
+            ending = f"{SOLVER_NAMES[polished.solver]} ended with '{polished.message}'"
+            self.failures.append(f"from {source}, {ending} and the {verdict}")
             return False
         # On a tie the later start wins, which is NOA's point and not the early local solution.
         slack = (
@@ -70,7 +72,8 @@ class Incumbent:
             * (1 if near and polished.converged and not strictly_better else -1)
         )
         self._keep_if_best(
-            Dispatch(polished.point, polished.prices(cost_scale), cost, source), slack
+            Dispatch(polished.point, polished.prices(cost_scale), cost, source, polished.solver),
+            slack,
         )
         return polished.converged
 
@@ -79,6 +82,18 @@ class Incumbent:
         if scaled not in self._flat_starts:
             self.polish(flat_point(self._live), FLAT_START, near=False, scaled=scaled)
             self._flat_starts.add(scaled)
+
+    def try_flat_start_quickly(self) -> None:
+        """Let the engine alone try a flat start. It may well fail, and then nothing is kept."""
+        live, scale = self._live, self._cost_scale
+        with self._journal.phase("polish"):
+            model, must_stop = ac_model(live, scale), Countdown(self._seconds_left).is_over
+            polisher = Polisher(live, model, _QUICK_ITERATIONS, True, must_stop)
+            polished = polisher.polish(flat_point(live), may_fall_back=False)
+            cost = self._study.cost(polished.point)
+            if polished.converged and self._study.check(polished.point).feasible:
+                found = Dispatch(polished.point, polished.prices(scale), cost, FLAT_START, NATIVE)
+                self._keep_if_best(found, -_SAME_COST * abs(cost))
 
     def _solve(self, attempt: Attempt) -> Polished:
         live = self._live

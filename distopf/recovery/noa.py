@@ -18,6 +18,8 @@ _ELASTIC_PRICE = 0.5  # of stretching a tracking row, as a share of the penalty
 # Once the penalty is this share of the cost, the rank defect must fall by a tenth in so many
 # stages.
 _PRESSING, _PATIENCE = 0.1, 3
+# From so many bags on, the polish settles the last ones far sooner than solves of the whole grid.
+_LARGE_GRID, _LEFTOVER, _FIRST_PENALTY_IF_LARGE = 1000, 0.1, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,20 +27,26 @@ class NoaIterate:
     iteration: int  # zero is the relaxation itself
     x: Floats
     defects: Floats
+    leaves_some: bool  # it is the last because few bags are left above rank one
 
 
 def noa_iterates(
     method: Method[Any], settings: Settings, journal: Journal, first: int = 0
 ) -> Iterator[NoaIterate]:
-    """Yield NOA's iterates from the method's present one, `first`, until all bags have rank one."""
+    """Yield NOA's iterates from the present one, `first`, until enough bags have rank one."""
     relaxation, patience = method.relaxation, _PATIENCE * settings.noa_stage_length
     scale, defect_sums = relaxation.cost_scale, []
+    leftover = _leftover(method, settings)
+    first_penalty = _FIRST_PENALTY_IF_LARGE if leftover else _FIRST_PENALTY
+    first_penalty = settings.noa_penalty / scale if settings.noa_penalty else first_penalty
     steps_back = 0  # in the schedule of penalties
     for iteration in range(first, max(first, settings.noa_iterations) + 1):
         journal.noa_iteration = iteration
-        weights = _weights(iteration - steps_back, settings, scale)
+        weights = _weights(iteration - steps_back, settings, first_penalty)
         if iteration > first:
-            status = method.solve_penalised(weights, _may_be_rough(iteration, settings))
+            # Only an accurate solve shows how many bags are left.
+            is_rough = _is_plain(settings) and iteration < settings.noa_iterations and not leftover
+            status = method.solve_penalised(weights, is_rough)
             if status is SolverStatus.INTERRUPTED:
                 return
             if status is not SolverStatus.SOLVED:
@@ -58,7 +66,8 @@ def noa_iterates(
             rank_defect=defect_sums[-1],
             rank_one_bags=int(tracked.sum()),
         )
-        yield NoaIterate(iteration, x, defects)
+        leaves_some = iteration > 0 and 0 < np.mean(~tracked) <= leftover
+        yield NoaIterate(iteration, x, defects, bool(leaves_some))
         if tracked.all() and method.is_held_back() and not journal.stop_cause():
             # New eigenvectors free the point. The penalty is eased the first time, then held.
             steps_back += 1 if steps_back else 2
@@ -69,18 +78,25 @@ def noa_iterates(
             and len(defect_sums) > patience
             and defect_sums[-1] > 0.9 * defect_sums[-1 - patience]
         )
-        if tracked.all() or stalled or journal.stop_cause():
+        if tracked.all() or leaves_some or stalled or journal.stop_cause():
             return
 
 
-def _may_be_rough(iteration: int, settings: Settings) -> bool:
-    """Allow a rough solve, unless it is the last, or hard rows or a falling cost rest on it."""
-    plain = settings.noa_tracking != "hard" and settings.noa_stage_length == 1
-    return plain and settings.noa_matrix == "scaled" and iteration < settings.noa_iterations
+def _is_plain(settings: Settings) -> bool:
+    """Say whether no hard rows and no falling cost rest on a solve, as they do in the paper."""
+    is_elastic = settings.noa_tracking != "hard" and settings.noa_stage_length == 1
+    return is_elastic and settings.noa_matrix == "scaled"
 
 
-def _weights(iteration: int, settings: Settings, cost_scale: float) -> Weights:
-    first = settings.noa_penalty / cost_scale if settings.noa_penalty else _FIRST_PENALTY
+def _leftover(method: Method[Any], settings: Settings) -> float:
+    """Return the share of the bags that may be left to the polish."""
+    if settings.noa_leftover is not None:
+        return settings.noa_leftover
+    is_large = len(method.relaxation.bags) >= _LARGE_GRID
+    return _LEFTOVER * (is_large and method.SOLVES_ACCURATELY and _is_plain(settings))
+
+
+def _weights(iteration: int, settings: Settings, first: float) -> Weights:
     mu = first * settings.noa_growth ** (max(iteration - 1, 0) // settings.noa_stage_length)
     tracked = {
         # A tracking row's value is never negative, so an elastic row is a price on that value.

@@ -12,6 +12,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from distopf.arrays import Bools, Floats, Ints
 from distopf.model.devices import declare
 from distopf.network.model import Dispatch, Network, OperatingPoint
 from distopf.recovery.local_solver import Attempt, LocalSolver
-from distopf.recovery.polish import Polished
+from distopf.recovery.polish import IPOPT, NATIVE, Polished
 from distopf.runtime.journal import Countdown
 from distopf.workers.pool import Pool
 
@@ -144,6 +145,7 @@ def polish_by_blocks(
     workers = pool.create(BlockWorker, [(iterations,)] * pool.workers)
     point, solved = deepcopy(attempt.start), set[PeriodBlock]()
     multipliers: dict[str, Floats] = {}
+    solvers = set()
     joined = joined | (np.arange(len(joined)) % -(-len(joined) // _MOST_BLOCKS) > 0)
     while blocks := [block for block in PeriodBlock.all_of(live, joined) if block not in solved]:
         for shares in _turns(blocks, workers.size):
@@ -151,13 +153,19 @@ def polish_by_blocks(
             for share, replies in zip(shares, workers.call(BlockWorker.solve, tasks), strict=True):
                 for block, polished in zip(share, replies, strict=True):
                     block.put(polished.point, polished.multipliers, point, multipliers)
+                    solvers.add(polished.solver)
                     if not polished.converged:
                         return replace(polished, point=point, multipliers=multipliers)
         solved.update(blocks)
         joined = joined | joined_periods(live, point, 1.0)
         if attempt.guess is not None:
             attempt = replace(attempt, start=deepcopy(point), guess=dict(multipliers))
-    return Polished(point, {}, multipliers, True, polished.message)
+    return Polished(point, {}, multipliers, True, polished.message, either(solvers))
+
+
+def either(solvers: set[Any]) -> str:
+    """Name the solver of a whole horizon. It is the engine only if that solved every block."""
+    return NATIVE if solvers == {NATIVE} else IPOPT
 
 
 def _task(block: PeriodBlock, attempt: Attempt) -> tuple[Network, Attempt]:
@@ -196,4 +204,4 @@ def best_of_both(live: Network, one: Dispatch, other: Dispatch) -> Dispatch | No
         )
     is_new = other.source not in one.source
     source = f"{one.source} and, for some periods, {other.source}" if is_new else one.source
-    return Dispatch(point, prices, live.cost(point), source)
+    return Dispatch(point, prices, live.cost(point), source, either({one.solver, other.solver}))

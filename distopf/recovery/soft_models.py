@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
-import casadi
 import numpy as np
 
 from distopf.network.elements import CostPolynomials
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.prices import typical_price
 from distopf.network.states import with_costs_times
-from distopf.recovery.ac_model import AcModel, Limited, ac_model, pick, variable
+from distopf.nonlinear.program import Rows, Variables, columns_by_name, one_per_row
+from distopf.recovery.ac_model import AcModel, ac_model
 from distopf.recovery.changes import (
     changeable_outputs,
     easing_weights,
@@ -35,11 +35,13 @@ def nearest_point(
     iterations: int,
     must_stop: Callable[[], bool],
     soft: Iterable[str] | None = None,
+    accuracy: float = 0.0,
 ) -> Polished:
     """Find the point nearest to feasibility. Ipopt takes far longer to give up on hard limits.
 
     All families are soft unless some are named. With no cost, an interior-point method ends far
     from the limits that it need not meet. With several states it would wander, so it is held back.
+    With one, the violation may be wanted only to this relative `accuracy`.
     """
     pull, near = (_PULL, _NEAR_WITH_OUTAGES) if live.outages else (0.0, NEAR)
 
@@ -49,12 +51,22 @@ def nearest_point(
         else:
             model = _with_slacks(limited, _plain_model(limited), soft, None)
         first = last.point if last else start
-        for name in ("vm", "va", "pg", "qg") if pull else ():
-            moved = casadi.sumsqr(model.variables[name].values - getattr(first, name))
-            model = replace(model, cost=model.cost + pull * moved)
-        return Polisher(limited, model, iterations, False, must_stop).polish(first)
+        model = _pulled_towards(model, first, pull)
+        return Polisher(limited, model, iterations, True, must_stop, cost_accuracy=accuracy).polish(
+            first
+        )
 
     return screened(with_costs_times(live, 0.0), limits_reached(live, start, near), solve)
+
+
+def _pulled_towards(model: AcModel, point: OperatingPoint, pull: float) -> AcModel:
+    """Add `pull` times the squared distance from the point to the cost."""
+    variables = dict(model.variables)
+    for name in ("vm", "va", "pg", "qg"):
+        family = variables[name]
+        linear = family.linear - 2 * pull * getattr(point, name)
+        variables[name] = replace(family, linear=linear, quadratic=family.quadratic + pull)
+    return replace(model, variables=variables)
 
 
 def soft_links(live: Network, earlier: Polished | None) -> AcModel:
@@ -63,22 +75,25 @@ def soft_links(live: Network, earlier: Polished | None) -> AcModel:
 
 
 def soft_model(live: Network, earlier: Polished | None, on_loads: float = 1.0) -> AcModel:
+    """Turn the limits of voltages and outputs into rows, and make all limits soft."""
     model, buses = _plain_model(live), live.buses
-    vm = model.variables["vm"].values
-    wide = Limited(
-        vm, np.minimum(buses.vm_min, _VOLTAGE_RANGE[0]), np.maximum(buses.vm_max, _VOLTAGE_RANGE[1])
+    variables, constraints = dict(model.variables), dict(model.constraints)
+    x, (lowest, highest) = columns_by_name(variables), _VOLTAGE_RANGE
+    constraints["vm_limit"] = Rows([one_per_row(x["vm"])], buses.vm_min, buses.vm_max)
+    variables["vm"] = replace(
+        variables["vm"],
+        lower=np.minimum(buses.vm_min, lowest),
+        upper=np.maximum(buses.vm_max, highest),
     )
-    variables = model.variables | {"vm": wide}
-    constraints = model.constraints | {"vm_limit": Limited(vm, buses.vm_min, buses.vm_max)}
     for name, may_change in changeable_outputs(live).items():
-        outputs, units = model.variables[name], np.flatnonzero(may_change)
-        lower, upper = np.broadcast_arrays(outputs.lower, outputs.upper)
+        lower, upper = variables[name].lower, variables[name].upper
+        entries = [one_per_row(x[name][may_change])]
+        constraints[f"{name}_limit"] = Rows(entries, lower[may_change], upper[may_change])
         least = np.minimum(lower, 0) if name == "pg" else -np.inf  # no unit becomes a load
-        variables[name] = Limited(
-            outputs.values, np.where(may_change, least, lower), np.where(may_change, np.inf, upper)
-        )
-        constraints[f"{name}_limit"] = Limited(
-            pick(outputs.values, units), lower[units], upper[units]
+        variables[name] = replace(
+            variables[name],
+            lower=np.where(may_change, least, lower),
+            upper=np.where(may_change, np.inf, upper),
         )
     widened = replace(model, variables=variables, constraints=constraints)
     return _with_slacks(live, widened, easing_weights(model.declarations), earlier, on_loads)
@@ -98,29 +113,33 @@ def _with_slacks(
     on_loads: float = 1.0,
 ) -> AcModel:
     """Give these families priced slacks. `on_loads` is a factor on the balances' weights."""
-    variables, constraints = dict(model.variables), dict(model.constraints)
-    weights = easing_weights(model.declarations)
+    weights, constraints = easing_weights(model.declarations), dict(model.constraints)
     on_cost = _COST_WEIGHT if live.state_count == 1 else _SCHEDULES_COST_WEIGHT
-    cost = on_cost * model.cost
-    for declared in model.declarations.variables:
-        if np.any(declared.reluctance):
-            cost += casadi.dot(variables[declared.name].values, declared.each(declared.reluctance))
-    for name in names:
-        if not (rows := constraints.get(name)):
-            continue
-        sheddable = reducible_load(live) if name == "p_balance" else np.inf
-        less, more = variable(rows.size, 0.0, sheddable), variable(rows.size, 0.0, np.inf)
-        constraints[name] = replace(rows, values=rows.values - less.values + more.values)
-        for label, slack in ((f"less {name}", less), (f"more {name}", more)):
-            variables[label] = slack
-            emphasis = (
-                np.ones(rows.size)
-                if earlier is None
-                else 1 / np.sqrt(np.abs(earlier.values[label]) + 1e-3)
-            )
+    reluctance = {declared.name: declared.reluctance for declared in model.declarations.variables}
+    variables = {
+        name: replace(
+            family,
+            linear=on_cost * family.linear + reluctance.get(name, 0.0),
+            quadratic=on_cost * family.quadratic,
+        )
+        for name, family in model.variables.items()
+    }
+    count = sum(family.size for family in variables.values())
+    for name in filter(constraints.get, names):
+        rows = constraints[name]
+        entries, unlimited = list(rows.entries), np.full(rows.size, np.inf)
+        sheddable = reducible_load(live) if name == "p_balance" else unlimited
+        for label, sign, most in (
+            (f"less {name}", -1.0, sheddable),
+            (f"more {name}", 1.0, unlimited),
+        ):
+            emphasis = 1 / np.sqrt(np.abs(earlier.values[label]) + 1e-3) if earlier else 1.0
             weight = slack_weight(label, weights) * (on_loads if name.endswith("balance") else 1)
-            cost += casadi.dot(slack.values, weight * emphasis)
-    return replace(model, variables=variables, constraints=constraints, cost=cost)
+            variables[label] = Variables(np.zeros(rows.size), most, linear=weight * emphasis)
+            entries.append(one_per_row(count + np.arange(rows.size), sign))
+            count += rows.size
+        constraints[name] = replace(rows, entries=entries)
+    return replace(model, variables=variables, constraints=constraints)
 
 
 def weighted_slack(polished: Polished, weights: Mapping[str, float]) -> float:

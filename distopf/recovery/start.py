@@ -1,8 +1,6 @@
 """A start for the polish from the relaxation's solution: an operating point, and multipliers."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from distopf.arrays import Floats
 from distopf.network.merged import MergedNetwork
@@ -18,23 +16,18 @@ def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
     # The point is exact at rank one, except with star bags.
     network, coordinates = relaxation.network, relaxation.coordinates
     products, outputs = np.split(x, [coordinates.size])
-    roots = network.roots(network.islands())
-    # One more node joins the islands' roots, so that one search covers them all.
-    top, tree = len(network.buses), minimum_spanning_tree(network.adjacency().power(-1))
-    tree.resize((top + 1, top + 1))
-    tree += sparse.csr_array((np.ones(len(roots)), (np.full(len(roots), top), roots)), tree.shape)
-    order, parent = breadth_first_order(tree, top, directed=False)
-    buses = order[1 + len(roots) :].astype(np.int64)
-    ahead = np.angle(coordinates.products(buses, parent[buses].astype(np.int64)) @ products)
-    va = network.buses.va.copy()
-    for bus, angle in zip(buses, ahead, strict=True):
-        va[bus] = va[parent[bus]] + angle
+    va = network.buses.va.tolist()
+    buses, parents, across = relaxation.stiffest_tree
+    for bus, parent, angle in zip(
+        buses, parents, np.angle(across @ products).tolist(), strict=True
+    ):
+        va[bus] = va[parent] + angle
     vm = np.sqrt(np.maximum(products[: coordinates.bus_count], 0))
     pg, qg = (relaxation.outputs.value_of(name, outputs) for name in ("pg", "qg"))
     decisions = {
         name: relaxation.outputs.value_of(name, outputs) for name in network.decision_tables()
     }
-    point = OperatingPoint(vm, va, pg, qg, decisions=decisions)
+    point = OperatingPoint(vm, np.array(va), pg, qg, decisions=decisions)
     if isinstance(network, MergedNetwork):
         return network.unmerged(point, free_tie_flows(network, relaxation.outputs) @ outputs)
     return point

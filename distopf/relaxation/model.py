@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from distopf.arrays import Floats, Ints, middle, offsets
 from distopf.conic.cones import Cones
@@ -77,6 +78,22 @@ class Relaxation:
         """How large each variable can be."""
         products = self.coordinates.extents(self.network.buses.vm_max)
         return np.concatenate([products, np.abs(self.outputs.box).max(axis=0)])
+
+    @cached_property
+    def stiffest_tree(self) -> tuple[list[int], list[int], sparse.csr_array]:
+        """The buses outwards from the references, their parents, and the products of each pair."""
+        network = self.network
+        roots = network.roots(network.islands())
+        # One more node joins the islands' roots, so that one search covers them all.
+        top, tree = len(network.buses), minimum_spanning_tree(network.adjacency().power(-1))
+        tree.resize((top + 1, top + 1))
+        tree += sparse.csr_array(
+            (np.ones(len(roots)), (np.full(len(roots), top), roots)), tree.shape
+        )
+        order, parent = breadth_first_order(tree, top, directed=False)
+        buses = order[1 + len(roots) :].astype(np.int64)
+        parents = parent[buses].astype(np.int64)
+        return buses.tolist(), parents.tolist(), self.coordinates.products(buses, parents)
 
     def flat_start(self) -> Floats:
         """Put every voltage at one per unit, and every output in the middle of its range."""

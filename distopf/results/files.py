@@ -21,7 +21,7 @@ from distopf.runtime import archive
 from distopf.runtime.folder import Content, Folder
 from distopf.studies.study import Study
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 SUMMARY, SOLVED_CASE, CERTIFICATE, REPORT = (
     "summary.json",
     "solved.m",

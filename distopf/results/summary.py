@@ -40,6 +40,7 @@ class Summary:
     absolute_tolerance: float | None = field(default=None, repr=False)
     max_violation: float | None
     dispatch_source: str | None = field(repr=False)
+    polish_solver: str | None = field(default=None, repr=False)
     model: str
     soft_limits: bool = field(repr=False)
     diagnosis: dict[str, Any] | None = field(repr=False)

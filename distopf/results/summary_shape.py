@@ -38,6 +38,7 @@ _SHAPE: dict[str, dict[str, _Key]] = {
         **dict.fromkeys(("workers", "clusters", "bags"), _COUNT),
         **dict.fromkeys(("noa", "seconds", "usage", "settings", "versions", "case"), _TABLE),
         "dispatch_source": _Key((str,), True),
+        "polish_solver": _Key((str,), True, since=9),
         "soft_limits": _FLAG,
         "diagnosis": _Key((dict,), True),
         "notes": _LIST,

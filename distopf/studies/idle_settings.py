@@ -12,7 +12,7 @@ from distopf.settings import Settings
 _OF_ADMM = ("admm_tolerance", "admm_rounds")
 _OF_NOA = (
     *("noa_iterations", "noa_penalty", "noa_growth", "noa_stage_length"),
-    *("noa_tracking", "noa_matrix", "rank_tolerance", "polish_iterations"),
+    *("noa_tracking", "noa_matrix", "noa_leftover", "rank_tolerance", "polish_iterations"),
 )
 _OF_THE_AC_MODEL = (
     *("max_voltage_difference", "branch_voltage_difference"),

@@ -1,6 +1,9 @@
 """Holding every BLAS library to one thread. Their idle threads would spin on the solve's cores."""
 
+import sys
+from contextlib import AbstractContextManager
 from functools import cache
+from typing import Any
 
 import threadpoolctl
 
@@ -22,15 +25,26 @@ class _IpoptsOpenBlas(threadpoolctl.LibController):
         return None
 
 
-def one_blas_thread() -> threadpoolctl.threadpool_limits:
+def one_blas_thread() -> AbstractContextManager[Any]:
     """Set the limit now. As a context, it gives the caller's own limits back at its end."""
-    _load_ipopt()  # a limit reaches only the libraries that are loaded
-    return threadpoolctl.threadpool_limits(1)
+    return _libraries("scipy.linalg" in sys.modules).limit(limits=1)
+
+
+def one_thread_for_ipopt() -> AbstractContextManager[Any]:
+    """Do the same for Ipopt, which is loaded only when it is needed."""
+    return _ipopts_library().limit(limits=1)
 
 
 @cache
-def _load_ipopt() -> None:
+def _libraries(_with_scipys: bool) -> threadpoolctl.ThreadpoolController:
+    """Find the libraries that are loaded, which is too slow to do for every solve."""
+    return threadpoolctl.ThreadpoolController()
+
+
+@cache
+def _ipopts_library() -> threadpoolctl.ThreadpoolController:
     import casadi
 
     threadpoolctl.register(_IpoptsOpenBlas)
     casadi.doc_nlpsol("ipopt")  # unlike `load_nlpsol`, it is silent if Ipopt is loaded already
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")

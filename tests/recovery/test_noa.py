@@ -33,12 +33,26 @@ def test_noa_alone_reaches_a_nearly_feasible_optimum(case):
     assert result.noa["objective"] == pytest.approx(result.objective, rel=2e-3)
 
 
-def test_a_polish_grid(data):
+@pytest.mark.parametrize("leftover", [0, None])
+def test_a_polish_grid(data, leftover):
     case = "cases/polish-5.1/case2383wp.m"
-    result, row = distopf.solve(data / case), reference_rows(data / "reference.csv")[case]
+    result = distopf.solve(data / case, noa_leftover=leftover)
+    row = reference_rows(data / "reference.csv")[case]
     assert result.objective == pytest.approx(float(row["best_known"]), rel=1e-6)
     assert result.lower_bound == pytest.approx(float(row["chordal_bound_with_cuts"]), rel=1e-6)
-    assert result.noa["rank_one_bags"] == result.bags
+    assert (result.dispatch_source, result.polish_solver) == ("NOA's point", "native")
+    if leftover == 0:
+        assert result.noa["rank_one_bags"] == result.bags
+    else:
+        assert result.noa["rank_one_bags"] >= 0.9 * result.bags and result.noa["iterations"] == 1
+
+
+def test_noa_stops_once_few_enough_bags_are_left():
+    whole = distopf.solve("pglib_opf_case179_goc")
+    early = distopf.solve("pglib_opf_case179_goc", noa_leftover=0.3)
+    assert 0.7 * early.bags <= early.noa["rank_one_bags"] < early.bags
+    assert 1 <= early.noa["iterations"] < whole.noa["iterations"]
+    assert early.objective == pytest.approx(whole.objective, rel=1e-7)
 
 
 def test_star_bags_at_rank_one_are_not_a_dispatch():

@@ -31,7 +31,7 @@ PRICES = (
 )
 NAMES = r"\w+\.(\w*name|area|zone|elements),|summary\.(case\.(name|path|sha256)|\w+\.source)"
 RECORD = (
-    r"iterations|summary\.(stop_reason|dispatch_source|diagnosis|method|backend|workers|clusters"
+    r"iterations|summary\.(stop_reason|dispatch_source|polish_solver|diagnosis|method|backend|workers|clusters"
     r"|threads|bags|decomposition|noa|notes|seconds|usage|versions|security\.(binding|conflict"
     r"|rounds|intact_objective))"
 )

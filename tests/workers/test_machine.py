@@ -15,21 +15,17 @@ def test_a_process_does_not_count_its_parents_memory():
 
 
 IN_A_USERS_PROGRAM = """
-import ctypes, glob, logging, os, casadi, distopf
+import ctypes, glob, casadi, distopf
+from distopf.nonlinear.ipopt import Ipopt
 
 def threads():
     (library,) = glob.glob(f"{casadi.__path__[0]}/libcasadi-tp-openblas.so.0")
     return ctypes.CDLL(library).openblas_get_num_threads()
 
-class Watch(logging.Handler):
-    def emit(self, record):
-        if getattr(record, "phase", "") == "polish":
-            print(threads())
-
-logging.getLogger("distopf").addHandler(Watch())
-logging.getLogger("distopf").setLevel(logging.DEBUG)
-distopf.solve("pglib_opf_case14_ieee")
-print(threads())
+seen, solve = set(), Ipopt.solve
+Ipopt.solve = lambda *arguments: seen.add(threads()) or solve(*arguments)
+distopf.solve("pglib_opf_case5_pjm")  # its gap is open, so Ipopt tries a flat start
+print(*seen, threads())
 """
 
 

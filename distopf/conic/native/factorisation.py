@@ -31,8 +31,11 @@ from distopf.conic.native.schedule import (
 )
 from distopf.conic.native.substitution import backward, forward
 from distopf.conic.native.threads import together
+from distopf.recent import RecentResults
 
 _SOLVE_SECONDS_PER_ENTRY = 1e-9
+_BYTES_PER_VALUE = 12  # of an analysis
+_ANALYSES: RecentResults[tuple[Ints, Ints, Fronts, Schedule]] = RecentResults()
 
 
 class Factorisation:
@@ -50,11 +53,10 @@ class Factorisation:
         awaited: sparse.csr_array | None = None,
         stages: Ints | None = None,
     ) -> None:
-        self._order, self.value_start, self._fronts = analyse(
+        self._order, self.value_start, fronts, self._plan = _analysed(
             elements, negative, kept, awaited, stages
         )
-        fronts = self._fronts
-        self._plan = schedule(fronts.parent, np.diff(fronts.row_start), np.diff(fronts.pivot_start))
+        self._fronts = fronts
         self._interior = int((~kept).sum())
         # These two are read in runs, which may pass their ends.
         self._panels = np.zeros(fronts.panel_start[-1] + LANES)[:-LANES]
@@ -70,6 +72,10 @@ class Factorisation:
         together(plan.seconds, _factor, self._fronts, plan, *arrays)
         root = self._updates[plan.update_start[-1] :][: kept * kept]
         return root.reshape(kept, kept)[~np.tri(kept, k=-1, dtype=bool)]
+
+    def has_expected_signs(self) -> bool:
+        """Say whether each pivot had its node's sign. Ask before the first substitution."""
+        return bool(self._by_row.min(initial=0) >= 0)
 
     def forward(self, right_side: Floats) -> Floats:
         """Eliminate the interior. Returns the right side of the kept nodes' system."""
@@ -88,6 +94,26 @@ class Factorisation:
     def _substitute(self, direction: Callable[..., None]) -> None:
         arguments = (self._fronts, self._plan, self._panels, self._eliminated, self._by_row)
         together(_SOLVE_SECONDS_PER_ENTRY * len(self._panels), direction, *arguments)
+
+
+def _analysed(
+    elements: sparse.csr_array,
+    negative: Bools,
+    kept: Bools,
+    awaited: sparse.csr_array | None,
+    stages: Ints | None,
+) -> tuple[Ints, Ints, Fronts, Schedule]:
+    """Analyse a pattern, unless it was seen lately: in another state or scenario of the grid."""
+
+    def analysis() -> tuple[Ints, Ints, Fronts, Schedule]:
+        order, value_start, fronts = analyse(elements, negative, kept, awaited, stages)
+        sizes = np.diff(fronts.row_start), np.diff(fronts.pivot_start)
+        return order, value_start, fronts, schedule(fronts.parent, *sizes)
+
+    waits = () if awaited is None else (awaited.indptr, awaited.indices)
+    pattern = (elements.indptr, elements.indices, negative, kept, stages, *waits)
+    values = (np.diff(elements.indptr).astype(np.int64) ** 2).sum() // 2
+    return _ANALYSES.get(pattern, analysis, _BYTES_PER_VALUE * values)
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The dense work on one front, on any range of its columns and rows.
 
 A front is a panel of its pivots' columns, and a square update for its parent. Each of its rows has
-an entry in `subtracted`: the sum of the squares of that row of the factor so far.
+an entry in `subtracted`: the sum of the squares of that row of the factor so far. It becomes -1
+if the row's pivot has the wrong sign.
 Unsigned indices spare the inner loops Numba's test for negative ones.
 """
 
@@ -123,8 +124,10 @@ def _factor_triangle(
     for column in range(left, right):
         start = column * height
         least = max(_RELATIVE_PIVOT * subtracted[column], _PIVOT_FLOOR)
-        root = panel[start + column] = np.sqrt(max(abs(panel[start + column]), least))
         sign = 1.0 if column < positive else -1.0
+        if not sign * panel[start + column] > 0:
+            subtracted[column] = -1.0
+        root = panel[start + column] = np.sqrt(max(abs(panel[start + column]), least))
         inverse = sign / root
         for row in range(column + 1, right):
             panel[np.uint64(start + row)] *= inverse

@@ -144,13 +144,9 @@ def _group_columns(row_start: Ints, columns: Ints, interior: int) -> tuple[Ints,
         above = front[parent[column]]
         front[column] = above
         if not merged[column]:
-            pivot_count = front[column] = next_free[above]
+            new = front[column] = next_free[above]
             next_free[above] -= fronts_below[column] + 1
-            next_free[pivot_count], front_parent[pivot_count], front_height[pivot_count] = (
-                pivot_count - 1,
-                above,
-                height[column],
-            )
+            next_free[new], front_parent[new], front_height[new] = new - 1, above, height[column]
     return front[:size], front_parent, front_height
 
 

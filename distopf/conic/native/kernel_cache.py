@@ -23,8 +23,8 @@ class _InThePackage(caching.InTreeCacheLocator):
         return os.path.join(super().get_cache_path(), _engine_digest())
 
     def get_source_stamp(self) -> str:
-        """Older Numbas would go by the file's time, which is new in every upload."""
-        return _engine_digest()
+        """Go by the content of the kernel's file. Its time is new in every upload."""
+        return _engine_digest() + _file_digest(self._py_file)
 
 
 class _BesideTheCode(_InThePackage):
@@ -77,6 +77,11 @@ def cache_on_disk(dispatcher: Any) -> None:
             "so every run compiles the engine.",
             stacklevel=1,
         )
+
+
+@cache
+def _file_digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:16]
 
 
 @cache

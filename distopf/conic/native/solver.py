@@ -101,6 +101,8 @@ class InteriorPoint:
 def _least_squares(gram: Floats, products: Floats) -> Floats:
     if not (np.isfinite(gram).all() and np.isfinite(products).all()):
         return np.zeros(len(products))
+    if len(products) == 1:  # the usual case
+        return products / max(gram[0, 0], 1e-300)
     scale = 1 / np.sqrt(np.maximum(gram.diagonal(), 1e-300))
     return scale * np.linalg.lstsq(gram * scale * scale[:, None], scale * products, rcond=1e-12)[0]
 

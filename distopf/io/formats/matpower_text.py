@@ -6,6 +6,10 @@ from distopf.arrays import Floats
 from distopf.io.tables.columns import name_field
 
 _HEADINGS = {"branch_currents": "%column_names% c_rating_a"}  # as PowerModels reads it
+_SPELLINGS = (
+    *((".0,", ","), (".0]", "]"), ("], [", ";\n\t"), ("]", ";"), (", ", "\t")),
+    *(("inf", "Inf"), ("nan", "NaN")),
+)
 
 
 def case_text(
@@ -27,21 +31,20 @@ def case_text(
         if field == "time_elapsed":
             lines += ["", f"mpc.{field} = {table.flat[0].item()!r};"]
             continue
-        rows = [
-            "\t" + "\t".join(repr(value).removesuffix(".0") for value in row) + ";"
-            for row in table.tolist()
-        ]
+        rows = repr(table.tolist())[2:-1]  # far quicker than a number at a time
+        for python, matlab in _SPELLINGS:
+            rows = rows.replace(python, matlab)
         lines += [
             "",
             *([_HEADINGS[field]] if field in _HEADINGS else []),
             f"mpc.{field} = [",
-            *(row.replace("inf", "Inf").replace("nan", "NaN") for row in rows),
+            f"\t{rows}",
             "];",
         ]
     for field, given in (names or {}).items():
         if given:
-            rows = list(_name_rows(given, len(tables[field]) if field in tables else None))
-            lines += ["", f"mpc.{name_field(field)} = {{", *rows, "};"]
+            cells = list(_name_rows(given, len(tables[field]) if field in tables else None))
+            lines += ["", f"mpc.{name_field(field)} = {{", *cells, "};"]
     return "\n".join(lines) + "\n"
 
 
