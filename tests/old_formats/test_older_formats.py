@@ -230,11 +230,14 @@ def test_a_checkpoint_from_before_interfaces_and_reserves_goes_on_without_them(t
         assert "reserves are left out" in " ".join(result.notes) and distopf.verify(case, tmp_path)
 
 
-@pytest.mark.parametrize("folder", ["day", "dc", "secure", "zone"])
-def test_results_of_format_version_8_verify_with_nothing_trusted(folder):
-    assert distopf.verify(VERSION_8 / "limits.m", VERSION_8 / folder, strict=True)
+@pytest.mark.parametrize("folder", ["8/day", "8/dc", "8/secure", "8/zone", "9/day", "9/secure"])
+def test_results_from_format_version_8_on_verify_with_nothing_trusted(folder):
+    saved = FIXTURES / f"format_version_{folder}"
+    assert distopf.verify(VERSION_8 / "limits.m", saved, strict=True)
+    assert distopf.read_result(saved).polish_solver == ("native" if "9" in folder else None)
 
 
+@pytest.mark.parametrize("version", [8, 9])
 @pytest.mark.parametrize(
     ("folder", "settings"),
     [
@@ -242,8 +245,9 @@ def test_results_of_format_version_8_verify_with_nothing_trusted(folder):
         ("secure", {"contingencies": "branches", "shed_price": 22}),
     ],
 )
-def test_checkpoints_of_format_version_8_resume(tmp_path, folder, settings):
-    case, out = VERSION_8 / "limits.m", shutil.copytree(VERSION_8 / folder, tmp_path / "out")
+def test_checkpoints_from_format_version_8_on_resume(tmp_path, version, folder, settings):
+    saved = FIXTURES / f"format_version_{version}" / folder
+    case, out = VERSION_8 / "limits.m", shutil.copytree(saved, tmp_path / "out")
     result = distopf.solve(case, out=out, resume=True, **settings)
     assert any(note.startswith("Resumed") for note in result.notes) and distopf.verify(case, out)
-    assert result.objective == pytest.approx(distopf.read_result(VERSION_8 / folder).objective)
+    assert result.objective == pytest.approx(distopf.read_result(saved).objective)
