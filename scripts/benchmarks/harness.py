@@ -4,6 +4,7 @@ A measurement is kept under `results/benchmarks`, so a benchmark that was stoppe
 it was. Delete that folder to measure again.
 """
 
+import compileall
 import csv
 import json
 import math
@@ -14,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,6 +63,13 @@ def kept(label: Iterable[str], measure: Callable[[], dict[str, Any]]) -> dict[st
     return dict(json.loads(path.read_text()))
 
 
+@cache
+def _as_installed(code: Path) -> None:
+    """Write Python's bytecode, as an installation does, so that no run is timed compiling it."""
+    for package in ("distopf", "scripts"):
+        compileall.compile_dir(code / package, quiet=1)
+
+
 def run(
     module: str, *arguments: str, one_core: bool = False, memory: bool = True, code: Path = ROOT
 ) -> dict[str, Any]:
@@ -68,6 +77,7 @@ def run(
 
     Memory is the peak over its whole process tree. Watching it slows a run that uses every core.
     """
+    _as_installed(code)
     with tempfile.TemporaryFile("w+") as output:
         began, peak, own_peak = time.perf_counter(), 0, 0
         command = [sys.executable, "-m", module, *arguments]

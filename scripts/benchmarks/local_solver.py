@@ -35,6 +35,12 @@ def _ipopt(network: Network) -> dict[str, Any]:
     return {"cost": live.cost(found.point), "solved": found.converged}
 
 
+def _pyoptinterface(network: Network) -> dict[str, Any]:
+    from scripts.benchmarks.pyoptinterface_model import solve_by_pyoptinterface
+
+    return solve_by_pyoptinterface(network.energised())
+
+
 def _posed(case: Network, settings: str) -> Network:
     from distopf.settings import Settings
     from distopf.studies.posing import pose
@@ -43,6 +49,6 @@ def _posed(case: Network, settings: str) -> Network:
 
 
 if __name__ == "__main__":
-    solver = {"pypower": _pypower, "ipopt": _ipopt}[sys.argv[1]]
+    solver = {"pypower": _pypower, "ipopt": _ipopt, "pyoptinterface": _pyoptinterface}[sys.argv[1]]
     case = read_case(sys.argv[2])
     print(json.dumps(solver(_posed(case, sys.argv[3]) if sys.argv[3:] else case)))

@@ -4,7 +4,9 @@ Arguments name the functions to run; without any, all do.
 """
 
 import json
+import os
 import sys
+from collections.abc import Callable
 from functools import partial
 from statistics import median
 from typing import Any
@@ -30,7 +32,9 @@ from scripts.benchmarks.harness import (
 
 LARGE = "pglib_opf_case9241_pegase"
 REPEATS, TURNS = 3, 5
+LOCAL_SOLVERS = ("Ipopt", "PyOptInterface")
 CAPS, CAPPED = "3468", ("pglib_opf_case1354_pegase", polish_case("2383wp"), LARGE)
+AGAINST_LOCAL = ("4661_sdet", "6468_rte", "9241_pegase", "13659_pegase", "19402_goc")
 SIZES = (
     "118_ieee",
     "300_ieee",
@@ -90,26 +94,38 @@ def _local(solver: str, case: str) -> dict[str, Any]:
     return measured | json.loads(measured["output"].splitlines()[-1])
 
 
+def _against_local_solvers(case: str, turns: int, *ours: Callable[[], dict[str, Any]]) -> list[str]:
+    """Time the runs, and each local solver, in turns. The ratios are to the faster of those."""
+    solvers = ["ipopt", *["pyoptinterface"] * ("DISTOPF_IPOPT" in os.environ)]
+    measures = *ours, *(partial(_local, solver, case) for solver in solvers)
+    runs = in_turn(["command", short(case), *solvers], turns, *measures)
+    seconds = [median(each["wall"] for each in own) for own in runs]
+    has_solved = [own[0].get("solved", own[0].get("objective")) for own in runs]
+    local = [time for time, ok in zip(seconds, has_solved, strict=True) if ok][len(ours) :]
+    cells = [
+        f"{time:.1f}" + " (failed)" * (not ok) for time, ok in zip(seconds, has_solved, strict=True)
+    ]
+    ratios = [f"{time / min(local):.2f}" if local else "" for time in seconds[: len(ours)]]
+    return [short(case), *cells, *["not timed"] * (len(solvers) == 1), *ratios]
+
+
 def whole_command() -> None:
-    rows = []
-    for case in map(polish_case, POLISH):
-        ours, ipopt = in_turn(
-            ["command", short(case)],
-            REPEATS,
-            partial(solve_once, case, one_core=True),
-            partial(_local, "ipopt", case),
-        )
-        seconds = [median(each["wall"] for each in runs) for runs in (ours, ipopt)]
-        rows.append(
-            [
-                short(case),
-                f"{seconds[0]:.1f}",
-                f"{seconds[1]:.1f}" + " (failed)" * (not ipopt[0]["solved"]),
-                f"{seconds[0] / seconds[1]:.1f}",
-            ]
-        )
-    header = ["Case", "distopf, bound and dispatch", "Ipopt", "distopf / Ipopt"]
+    rows = [
+        _against_local_solvers(case, REPEATS, partial(solve_once, case, one_core=True))
+        for case in map(polish_case, POLISH)
+    ]
+    header = ["Case", "distopf, bound and dispatch", *LOCAL_SOLVERS, "distopf / the faster"]
     publish("speed.md", "command", header, rows)
+
+
+def large_command() -> None:
+    """Each run takes long enough to even out the machine's speed, so there is one turn."""
+    rows = []
+    for case in (f"pglib_opf_case{name}" for name in AGAINST_LOCAL):
+        ours = (partial(solve_once, case, one_core=one, memory=False) for one in (True, False))
+        rows.append(_against_local_solvers(case, 1, *ours))
+    header = ["Case", "One core", "Two cores", *LOCAL_SOLVERS, "Ratio on one", "On two"]
+    publish("speed.md", "large-command", header, rows)
 
 
 def pypower() -> None:
@@ -194,7 +210,7 @@ def start_up() -> None:
 
 
 if __name__ == "__main__":
-    tables = (start_up, whole_command, two_cores, accuracy, sizes, caps, relaxation, pypower)
-    for benchmark in tables:
+    commands = (start_up, whole_command, large_command, sizes, pypower)
+    for benchmark in (*commands, two_cores, accuracy, caps, relaxation):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             benchmark()

@@ -21,6 +21,11 @@ def _misses(found: dict[str, Any], cost: str, soc_gap: str) -> list[str]:
     return [name for name, missed in tests.items() if missed]
 
 
+def _needs_no_ipopt(found: dict[str, Any]) -> bool:
+    has_fallen_back = any("Ipopt ran" in note for note in found["notes"])
+    return found["polish_solver"] == "native" and not has_fallen_back
+
+
 def main() -> None:
     groups: dict[str, list[tuple[bool, dict[str, Any]]]] = {
         "typical": [],
@@ -47,6 +52,7 @@ def main() -> None:
             sum(found["objective"] is not None for _, found in runs),
             sum(met for met, _ in runs),
             sum(found["status"] == "optimal" for _, found in runs),
+            sum(_needs_no_ipopt(found) for _, found in runs),
             f"{max(found['wall'] for _, found in runs):.0f}",
         ]
         for name, runs in groups.items()
@@ -57,6 +63,7 @@ def main() -> None:
         "Feasible",
         "Meet all three",
         "Gap within 0.01%",
+        "Polished without Ipopt",
         "Slowest, seconds",
     ]
     publish("accuracy.md", "sweep", header, totals)
