@@ -97,8 +97,8 @@ def _local(solver: str, case: str) -> dict[str, Any]:
 def _against_local_solvers(case: str, turns: int, *ours: Callable[[], dict[str, Any]]) -> list[str]:
     """Time the runs, and each local solver, in turns. The ratios are to the faster of those."""
     solvers = ["ipopt", *["pyoptinterface"] * ("DISTOPF_IPOPT" in os.environ)]
-    measures = *ours, *(partial(_local, solver, case) for solver in solvers)
-    runs = in_turn(["command", short(case), *solvers], turns, *measures)
+    theirs = (partial(_local, solver, case) for solver in solvers)
+    runs = in_turn(["command", short(case), *solvers], turns, *ours, *theirs)
     seconds = [median(each["wall"] for each in own) for own in runs]
     has_solved = [own[0].get("solved", own[0].get("objective")) for own in runs]
     local = [time for time, ok in zip(seconds, has_solved, strict=True) if ok][len(ours) :]
