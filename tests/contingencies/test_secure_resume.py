@@ -51,6 +51,7 @@ def test_it_goes_on_from_its_checkpoint(tmp_path, phase, time):
 
 
 def test_states_are_written_as_they_come_and_not_tested_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(steps, "_MOST_PER_TASK", 4)
     tested, test = [], Screener.test
 
     def counted(self, hints, left):
@@ -75,6 +76,7 @@ def test_states_are_written_as_they_come_and_not_tested_again(tmp_path, monkeypa
 def test_states_leave_the_memory_however_rare_checkpoints_are(tmp_path, monkeypatch):
     monkeypatch.setattr(supervisor, "_SHARE_FOR_CHECKPOINTS", 1e-9)
     monkeypatch.setattr(steps, "_MOST_BUSES_UNWRITTEN", 1)
+    monkeypatch.setattr(steps, "_MOST_PER_TASK", 4)
     held, test = [], Screener.test
     gc.collect()
 

@@ -20,16 +20,20 @@ def test_requests_that_cannot_be_met_are_noted():
 @pytest.mark.parametrize(
     ("case", "options", "plan"),
     [
-        ("pglib_opf_case2383wp_k", {}, Plan("central", "serial", 1, 1, 2)),
-        ("pglib_opf_case2383wp_k", {"method": "admm"}, Plan("admm", "ray", 2, 2, 1)),
-        ("pglib_opf_case118_ieee", {"method": "admm"}, Plan("admm", "serial", 1, 2, 2)),
-        ("pglib_opf_case9241_pegase", {}, Plan("central", "serial", 1, 1, 2)),
-        ("pglib_opf_case9241_pegase", {"workers": 2}, Plan("newton", "ray", 2, 2, 1)),
-        ("pglib_opf_case2383wp_k", {"gap": 1e-4}, Plan("central", "serial", 1, 1, 2)),
-        ("pglib_opf_case2383wp_k", {"gap": 1e-4, "workers": 2}, Plan("newton", "ray", 2, 2, 1)),
-        ("case9", {"threads": 1}, Plan("central", "serial", 1, 1, 1)),
-        ("case9", {"threads": 64}, Plan("central", "serial", 1, 1, 2)),
-        ("case9", {"backend": "ray", "workers": 64, "clusters": 4}, Plan("newton", "ray", 2, 4, 1)),
+        ("pglib_opf_case2383wp_k", {}, Plan("central", "serial", 1, 1, 2, 2)),
+        ("pglib_opf_case2383wp_k", {"method": "admm"}, Plan("admm", "ray", 2, 2, 1, 2)),
+        ("pglib_opf_case118_ieee", {"method": "admm"}, Plan("admm", "serial", 1, 2, 2, 2)),
+        ("pglib_opf_case9241_pegase", {}, Plan("central", "serial", 1, 1, 2, 2)),
+        ("pglib_opf_case9241_pegase", {"workers": 2}, Plan("newton", "ray", 2, 2, 1, 2)),
+        ("pglib_opf_case2383wp_k", {"gap": 1e-4}, Plan("central", "serial", 1, 1, 2, 2)),
+        ("pglib_opf_case2383wp_k", {"gap": 1e-4, "workers": 2}, Plan("newton", "ray", 2, 2, 1, 2)),
+        ("case9", {"threads": 1}, Plan("central", "serial", 1, 1, 1, 1)),
+        ("case9", {"threads": 64}, Plan("central", "serial", 1, 1, 2, 2)),
+        (
+            "case9",
+            {"backend": "ray", "workers": 64, "clusters": 4},
+            Plan("newton", "ray", 2, 4, 1, 2),
+        ),
     ],
 )
 def test_the_automatic_choices_on_two_cores(monkeypatch, case, options, plan):

@@ -7,6 +7,7 @@ from hypothesis import given, settings, strategies
 import distopf
 from distopf import InputError
 from distopf.pipeline import bag_choice, steps
+from distopf.recent import RecentResults
 from tests.days import FIVE, by_period, ipopt_day, ipopt_for, random_day, scaled, with_battery
 from tests.grids import rich_grid
 from tests.support import cli, is_verified, tables
@@ -171,6 +172,7 @@ def test_the_grid_is_decomposed_once(monkeypatch):
         return eliminate(adjacency, *more)
 
     monkeypatch.setattr(bag_choice, "eliminate", noted)
+    monkeypatch.setattr(bag_choice, "_RECENT_BAGS", RecentResults())
     result = distopf.solve("pglib_opf_case14_ieee", periods=FIVE, bound_only=True)
     assert (sizes, result.bags) == ([14], 5 * 12)
 
