@@ -3,7 +3,6 @@
 It shows whether a change has moved a cost, a bound or a time. The table is only printed.
 """
 
-import compileall
 import hashlib
 import json
 import os
@@ -74,8 +73,7 @@ def main(revision: str) -> None:
         subprocess.run(["tar", "-x", "-C", earlier], input=files, check=True)
         copies = ROOT, Path(earlier)
         pair = [_digest(code) for code in copies]  # so that runs of other code are not reused
-        for code in copies:  # as after an install and a first run, all is compiled
-            compileall.compile_dir(code / "distopf", quiet=1)
+        for code in copies:  # as after a first run, the engine is compiled
             run("distopf", "solve", "pglib_opf_case300_ieee", "--method", "admm", code=code)
         for name, measure in _measures().items():
             measures = (partial(measure, code=code) for code in copies)

@@ -67,7 +67,8 @@ def kept(label: Iterable[str], measure: Callable[[], dict[str, Any]]) -> dict[st
 def _as_installed(code: Path) -> None:
     """Write Python's bytecode, as an installation does, so that no run is timed compiling it."""
     for package in ("distopf", "scripts"):
-        compileall.compile_dir(code / package, quiet=1)
+        if (code / package).is_dir():  # an earlier revision's copy has no scripts
+            compileall.compile_dir(code / package, quiet=1)
 
 
 def run(
