@@ -101,7 +101,7 @@ def _against_local_solvers(case: str, turns: int, *ours: Callable[[], dict[str, 
     runs = in_turn(["command", short(case), *solvers], turns, *ours, *theirs)
     seconds = [median(each["wall"] for each in own) for own in runs]
     has_solved = [own[0].get("solved", own[0].get("objective")) for own in runs]
-    local = [time for time, ok in zip(seconds, has_solved, strict=True) if ok][len(ours) :]
+    local = [seconds[own] for own in range(len(ours), len(runs)) if has_solved[own]]
     cells = [
         f"{time:.1f}" + " (failed)" * (not ok) for time, ok in zip(seconds, has_solved, strict=True)
     ]
