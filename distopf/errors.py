@@ -9,9 +9,8 @@ class DistopfError(Exception):
     """A failure with a message written for the user."""
 
     def __init__(self, *parts: object) -> None:
-        super().__init__(
-            *(without_secrets(part) if isinstance(part, str) else part for part in parts)
-        )
+        hidden = (without_secrets(part) if isinstance(part, str) else part for part in parts)
+        super().__init__(*hidden)
 
 
 class InputError(DistopfError, ValueError):

@@ -56,9 +56,8 @@ class Rule:
 def limits_by_row(name: str, value: object) -> dict[int, object]:
     try:
         if isinstance(value, str):
-            value = {
-                row: float(limit) for row, limit in (item.split("=") for item in value.split(","))
-            }
+            pairs = (item.split("=") for item in value.split(","))
+            value = {row: float(limit) for row, limit in pairs}
         limits = {int(str(row)): limit for row, limit in value.items()}  # type: ignore[attr-defined]
     except (AttributeError, ValueError):
         raise InputError(
@@ -72,9 +71,8 @@ def path_or_table(name: str, value: Any) -> str | dict[str, list[Any]]:
     if isinstance(value, str | os.PathLike):
         return str(Rule(str, "").accept(name, value))
     try:
-        columns = {
-            str(heading): [*map(_plain, cells)] for heading, cells in _columns(value).items()
-        }
+        given = _columns(value).items()
+        columns = {str(heading): [*map(_plain, cells)] for heading, cells in given}
     except (AttributeError, TypeError, ValueError):
         columns = {}
     if len({len(cells) for cells in columns.values()}) != 1:
@@ -96,9 +94,7 @@ def _columns(table: Any) -> Mapping[Any, Any]:
             frame = frame.reset_index(names=FRAME_INDEX) if frame.index.nlevels == 1 else frame
         return dict(frame.astype(object).where(frame.notna(), None).items())
     if isinstance(table, Mapping):
-        return {
-            heading: () if isinstance(cells, str) else cells for heading, cells in table.items()
-        }
+        return {name: () if isinstance(cells, str) else cells for name, cells in table.items()}
     rows = [row if isinstance(row, Mapping) else {"load_scale": _scale(row)} for row in table]
     headings = dict.fromkeys(heading for row in rows for heading in row)
     return {heading: [row.get(heading) for row in rows] for heading in headings}

@@ -1,6 +1,7 @@
 """Filesystem URIs, which may hold keys before their host and options after their path."""
 
 import re
+from itertools import filterfalse
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
@@ -35,9 +36,8 @@ class Uri(NamedTuple):
     def whole(self) -> str:
         """Return the URI with its secrets, for pyarrow alone."""
         keys = ":".join(quote(unquote(key), safe="") for key in self.keys.split(":", 1))
-        return (
-            self.scheme + f"{keys}@" * bool(keys) + self.path + f"?{self.query}" * bool(self.query)
-        )
+        query = f"?{self.query}" * bool(self.query)
+        return self.scheme + f"{keys}@" * bool(keys) + self.path + query
 
     def public(self) -> "Uri":
         """Drop the keys, and any option not known to be harmless. Some are signatures."""
@@ -73,13 +73,10 @@ class Uri(NamedTuple):
     def hidden_in(self, text: str) -> str:
         """Remove this URI's secrets, in any spelling, from a library's message."""
         text = text.replace(self.whole(), str(self))
-        options = (
-            option for option in self.query.split("&") if not _PUBLIC_OPTION.fullmatch(option)
-        )
+        options = filterfalse(_PUBLIC_OPTION.fullmatch, self.query.split("&"))
         secret = self.keys.partition(":")[2]
-        for secret_text in filter(
-            None, (secret, unquote(secret), quote(secret, safe=""), *options)
-        ):
+        spellings = secret, unquote(secret), quote(secret, safe="")
+        for secret_text in filter(None, (*spellings, *options)):
             text = text.replace(secret_text, "***")
         return text
 

@@ -12,9 +12,8 @@ def print_columns(rows: Sequence[Mapping[str, object]], names: Sequence[str]) ->
     ]
     widths = [max(map(len, column)) for column in columns]
     for line in zip(*columns, strict=True):
-        print(
-            "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
-        )
+        padded = (cell.ljust(width) for cell, width in zip(line, widths, strict=True))
+        print("  ".join(padded).rstrip())
 
 
 def _text(name: str, value: object) -> str:

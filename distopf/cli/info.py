@@ -68,7 +68,6 @@ def _lines(facts: dict[str, Any], indent: str = "") -> list[str]:
         elif key == "notes":
             lines += [f"{'note':<24}{note}" for note in value]
         else:
-            lines.append(
-                f"{label:<24}{value:.8g}" if isinstance(value, float) else f"{label:<24}{value}"
-            )
+            text = f"{value:.8g}" if isinstance(value, float) else value
+            lines.append(f"{label:<24}{text}")
     return lines

@@ -66,10 +66,8 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="distopf",
-        description=(
-            "AC optimal power flow with a checked dispatch and a "
-            "certified gap to the global optimum."
-        ),
+        description="AC optimal power flow with a checked dispatch and a certified gap to the "
+        "global optimum.",
         epilog="Exit codes: 0 result obtained, 1 not obtained, 2 bad input, 3 proved infeasible.",
     )
     parser.add_argument("--version", action="version", version=f"distopf {VERSION}")
@@ -132,9 +130,8 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     for topic, names in TOPICS.items():
         group = parser.add_argument_group(topic)
         for name in names.split():
-            group.add_argument(
-                f"--{name.replace('_', '-')}", **_flag(name, getattr(defaults, name))
-            )
+            flag = "--" + name.replace("_", "-")
+            group.add_argument(flag, **_flag(name, getattr(defaults, name)))
 
 
 def _flag(name: str, default: object) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from distopf.runtime.journal import Round, logger
 
@@ -17,11 +18,8 @@ _NEWSWORTHY = 0.9  # a gap that has fallen to this share of the last one gets a 
 def shown_progress(quiet: bool = False) -> Iterator[None]:
     with ExitStack() as stack:
         if not quiet:
-            handler = (
-                _live(stack)
-                if sys.stderr.isatty()
-                else _Display(lambda line: print(line, file=sys.stderr, flush=True))
-            )
+            write = partial(print, file=sys.stderr, flush=True)
+            handler = _live(stack) if sys.stderr.isatty() else _Display(write)
             stack.callback(logger.setLevel, logger.level)
             stack.callback(logger.removeHandler, handler)
             logger.addHandler(handler)

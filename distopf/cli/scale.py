@@ -11,19 +11,8 @@ from distopf.io.files import as_file
 from distopf.runtime.folder import Folder
 from distopf.uris import shown
 
-_SHOWN = (
-    "experiment",
-    "case",
-    "tiles",
-    "periods",
-    "outages",
-    "method",
-    "clusters",
-    "workers",
-    "status",
-    "rounds",
-    "seconds_solve",
-)
+_SHOWN = ("experiment", "case", "tiles", "periods", "outages", "method", "clusters", "workers")
+_FIGURES = ("status", "rounds", "seconds_solve", "projected_from_one")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -34,7 +23,7 @@ def run(arguments: argparse.Namespace) -> int:
     for row in measured:
         if row["workers"] > 1 and _problem(row) in alone:
             row["projected_from_one"] = projected_seconds(alone[_problem(row)], row["workers"])
-    print_columns(rows, (*_SHOWN, "projected_from_one"))
+    print_columns(rows, (*_SHOWN, *_FIGURES))
     print(f"The table and the plots are in {shown(arguments.out)}")
     return OBTAINED if len(measured) == len(rows) else NOT_OBTAINED
 

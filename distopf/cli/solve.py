@@ -13,30 +13,16 @@ from distopf.results.description import summary_lines
 from distopf.results.result import Result, tables_of
 from distopf.settings import RULES, Settings
 
-_EXIT_CODES = {
-    "optimal": OBTAINED,
-    "feasible": OBTAINED,
-    "bound_only": OBTAINED,
-    "infeasible": INFEASIBLE,
-}
-_BATCH_COLUMNS = (
-    "case",
-    "scenario",
-    "model",
-    "status",
-    "objective",
-    "lower_bound",
-    "gap",
-    "seconds",
-)
+_EXIT_CODES = dict.fromkeys(("optimal", "feasible", "bound_only"), OBTAINED)
+_EXIT_CODES["infeasible"] = INFEASIBLE
+_FIGURES = ("objective", "lower_bound", "gap", "seconds")
+_BATCH_COLUMNS = ("case", "scenario", "model", "status", *_FIGURES)
 
 
 def run(arguments: argparse.Namespace) -> int:
     config = as_file(arguments.config) if arguments.config else None
     values = settings_in(read_toml(config), config) if config else {}
-    flags = {
-        name: getattr(arguments, name) for name in RULES if getattr(arguments, name) is not None
-    }
+    flags = {name: value for name in RULES if (value := getattr(arguments, name)) is not None}
     settings = Settings(**values | flags)
     if len(arguments.cases) > 1 or arguments.scenarios:
         return _run_batch(arguments, settings)

@@ -7,12 +7,7 @@ from distopf.verification.verdict import verify
 
 
 def run(arguments: argparse.Namespace) -> int:
-    verification = verify(
-        arguments.case,
-        arguments.folder,
-        periods=arguments.periods,
-        contingencies=arguments.contingencies,
-        strict=arguments.strict,
-    )
+    tables = {"periods": arguments.periods, "contingencies": arguments.contingencies}
+    verification = verify(arguments.case, arguments.folder, strict=arguments.strict, **tables)
     print(verification)
     return OBTAINED if verification else NOT_OBTAINED

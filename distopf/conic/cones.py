@@ -49,9 +49,8 @@ class Cones:
         groups = []
         for size in np.unique(self.block_sizes[blocks]).tolist():
             chosen = blocks[self.block_sizes[blocks] == size]
-            groups.append(
-                SizeGroup(size, chosen, self.block_starts[chosen, None] + np.arange(size**2))
-            )
+            rows = self.block_starts[chosen, None] + np.arange(size**2)
+            groups.append(SizeGroup(size, chosen, rows))
         return groups
 
     def project_dual(self, y: Floats) -> Floats:

@@ -28,23 +28,14 @@ def second_order_form(problem: ConicProblem) -> SecondOrderForm:
     identity = sparse.eye_array(len(problem.b), format="csr")
     scalars = np.concatenate([np.arange(cones.scalar), starts[sizes == 1]])
     pairs = starts[sizes == 2]
-    rotated = sparse.csr_array(
-        sparse.kron(sparse.eye_array(len(pairs)), _ROTATION)
-        @ identity[ranges(pairs, np.full(len(pairs), 4))]
-    )
+    of_pairs = identity[ranges(pairs, np.full(len(pairs), 4))]
+    rotated = sparse.csr_array(sparse.kron(sparse.eye_array(len(pairs)), _ROTATION) @ of_pairs)
     # Where the two diagonal entries are always equal, the cone has only three dimensions.
     needed = np.ones((len(pairs), 4), bool)
     difference = abs(problem.A[pairs] - problem.A[pairs + 3]).sum(axis=1)
     needed[:, 3] = (difference != 0) | (problem.b[pairs] != problem.b[pairs + 3])
     large = sizes > 2
-    rotation = sparse.vstack(
-        [
-            identity[scalars],
-            rotated[needed.ravel()],
-            identity[ranges(starts[large], sizes[large] ** 2)],
-        ],
-        format="csr",
-    )
-    return SecondOrderForm(
-        rotation, len(scalars) - cones.zero, needed.sum(axis=1).tolist(), sizes[large]
-    )
+    of_large = identity[ranges(starts[large], sizes[large] ** 2)]
+    rotation = sparse.vstack([identity[scalars], rotated[needed.ravel()], of_large], format="csr")
+    second_order = needed.sum(axis=1).tolist()
+    return SecondOrderForm(rotation, len(scalars) - cones.zero, second_order, sizes[large])

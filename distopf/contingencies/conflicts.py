@@ -84,11 +84,8 @@ def _local_conflict(
 
     If the whole model turns out to have one, a feasible point of it is returned instead.
     """
-    security, whole, periods = (
-        security_of(run.study),
-        run.study.network,
-        run.study.live.period_count,
-    )
+    security, whole = security_of(run.study), run.study.network
+    periods = run.study.live.period_count
     soft = None if security.is_preventive else link_families(declare(run.study.live))
 
     def must_stop() -> bool:

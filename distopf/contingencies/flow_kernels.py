@@ -45,11 +45,8 @@ def solve_linearised(
     work_angle, work_size = np.empty_like(voltage), np.empty_like(voltage)
     per_size = 1 / np.abs(voltage)
     for bus in range(len(voltage)):
-        first, middle, end = (
-            pattern.row_start[bus],
-            pattern.diagonal[bus],
-            pattern.row_start[bus + 1],
-        )
+        first, end = pattern.row_start[bus], pattern.row_start[bus + 1]
+        middle = pattern.diagonal[bus]
         for entry in range(first, end):
             other = pattern.column[entry]
             term = voltage[bus] * (admittance[entry] * voltage[other]).conjugate()
@@ -94,7 +91,5 @@ def _times(left: complex, right: complex, vector: complex) -> complex:
 @helper
 def _inverse(left: complex, right: complex) -> tuple[complex, complex]:
     scale = 1 / (left.real * right.imag - right.real * left.imag)
-    return (
-        complex(scale * right.imag, -scale * left.imag),
-        complex(-scale * right.real, scale * left.real),
-    )
+    first_column = complex(scale * right.imag, -scale * left.imag)
+    return first_column, complex(-scale * right.real, scale * left.real)

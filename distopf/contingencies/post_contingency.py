@@ -34,9 +34,8 @@ def with_emergency_ratings(state: Network, factor: float | None) -> Network:
     branches = state.branches
     if factor:
         rating, current_rating = factor * branches.rating, factor * branches.current_rating
-        return replace(
-            state, branches=replace(branches, rating=rating, current_rating=current_rating)
-        )
+        eased = replace(branches, rating=rating, current_rating=current_rating)
+        return replace(state, branches=eased)
     for name in ("RATE_B", "RATE_C"):
         given = state.source.tables["branch"][:, column_number("branch", name)]
         rating = np.where(given > 0, as_ratings(given, state.base_mva), branches.rating)
@@ -91,9 +90,8 @@ class Response(Table):
         share = np.divide(weight, weight[leader], np.zeros(len(held)), where=weight > 0)
         is_still, kept = ~may_move[held], self.take(held)
         leader[is_still], share[is_still] = np.flatnonzero(is_still), 1
-        return ramps, Holds(
-            kept.in_service, held, held, leader, share, kept.keeps_voltage, kept.keeps_q
-        )
+        holds = Holds(kept.in_service, held, held, leader, share, kept.keeps_voltage, kept.keeps_q)
+        return ramps, holds
 
 
 class CutOff(NamedTuple):
@@ -134,9 +132,7 @@ def de_energised(state: Network, dead: Ints) -> Network:
     buses, branches = state.buses, state.branches
     is_live = buses.in_service.copy()
     is_live[dead] = False
-    smaller = replace(
-        state,
-        buses=replace(buses, in_service=is_live, is_reference=buses.is_reference & is_live),
-        branches=replace(branches, in_service=branches.in_service & is_live[branches.from_bus]),
-    )
+    live_buses = replace(buses, in_service=is_live, is_reference=buses.is_reference & is_live)
+    live_branches = replace(branches, in_service=branches.in_service & is_live[branches.from_bus])
+    smaller = replace(state, buses=live_buses, branches=live_branches)
     return replace(smaller, buses=with_reference_in_each_island(smaller))

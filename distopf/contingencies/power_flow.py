@@ -27,14 +27,11 @@ class FlowPattern:
         row = np.repeat(np.arange(count), [len(rest) for rest in later.values()])
         column = self.place[np.fromiter(chain.from_iterable(later.values()), np.int64)]
         on_diagonal = np.arange(count) * (count + 1)
-        self._keys = np.sort(
-            np.concatenate([row * count + column, column * count + row, on_diagonal])
-        )
-        self.entries = Pattern(
-            offsets(np.bincount(self._keys // count)),
-            self._keys % count,
-            np.searchsorted(self._keys, on_diagonal),
-        )
+        above, below = row * count + column, column * count + row
+        self._keys = np.sort(np.concatenate([above, below, on_diagonal]))
+        row_start = offsets(np.bincount(self._keys // count))
+        diagonal = np.searchsorted(self._keys, on_diagonal)
+        self.entries = Pattern(row_start, self._keys % count, diagonal)
 
     def _across(self, grid: Network) -> tuple[Ints, Ints]:
         """Return the key of each branch end, and the entry at which it belongs."""

@@ -98,17 +98,13 @@ class SecurityConstraints:
 
     def _as_after(self, state: Network) -> Network:
         free = with_costs_times(_without_stored_energy(state), 0.0)
-        lifted = {
-            name: replace(table, in_service=np.zeros(len(table), bool))
-            for name, table in free.tables().items()
-            if not table.HOLDS_AFTER_OUTAGE
-        }
+        tables = free.tables().items()
+        lifted = {name: rows.switched_off() for name, rows in tables if not rows.HOLDS_AFTER_OUTAGE}
         return with_emergency_ratings(free.with_tables(lifted), self.emergency_rating)
 
     def response(self, period: int, after: Network) -> Response:
-        return Response.of(
-            self.case, self.before(period), after, self.is_preventive, self.redispatch
-        )
+        before = self.before(period)
+        return Response.of(self.case, before, after, self.is_preventive, self.redispatch)
 
     def state(self, number: int) -> OutageState:
         outage, after = self.outage(number), self.after(number)
@@ -140,9 +136,7 @@ class SecurityConstraints:
 
     def _linked(self, intact: Network, states: Sequence[OutageState]) -> Network:
         outages = [state.outage for state in states]
-        links = [
-            state.response.links(self.before(state.outage.period), state.after) for state in states
-        ]
+        links = [rule.links(self.before(outage.period), after) for outage, after, rule in states]
         ramps, holds = zip(*links, strict=True)
         outages = outages if intact.periods else [outage._replace(period=0) for outage in outages]
         count = len(self.case.generators)
@@ -178,9 +172,8 @@ class SecurityConstraints:
             key += has_something_on_it(before).tobytes()
             if key not in known:
                 islands, numbers = before.islands(), range(period * count, (period + 1) * count)
-                known[key] = [
-                    cut_off(before, islands, self._with_changes(number)) for number in numbers
-                ]
+                states = map(self._with_changes, numbers)
+                known[key] = [cut_off(before, islands, after) for after in states]
             cuts += known[key]
         return cuts
 
@@ -213,9 +206,7 @@ def _require_same_shedding(
 
 def _without_stored_energy(state: Network) -> Network:
     """Switch off storage's energy. Its terminals stay, as plain units."""
-    return replace(
-        state, storage=replace(state.storage, in_service=np.zeros(len(state.storage), bool))
-    )
+    return replace(state, storage=state.storage.switched_off())
 
 
 def secured(

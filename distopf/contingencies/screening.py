@@ -94,14 +94,8 @@ class Screener:
 
     def _nearest_state(self, allowed: Network, start: OperatingPoint) -> Polished:
         first = _on_live_rows(allowed, start)
-        return nearest_point(
-            allowed.energised(),
-            first,
-            self._iterations,
-            self._left.is_over,
-            _SOFT,
-            _SHORTFALL_ACCURACY,
-        )
+        live, must_stop = allowed.energised(), self._left.is_over
+        return nearest_point(live, first, self._iterations, must_stop, _SOFT, _SHORTFALL_ACCURACY)
 
 
 def _within_reach(after: Network, before: OperatingPoint, response: Response) -> Network:

@@ -82,14 +82,12 @@ class SecurabilityTest:
         journal, open_nodes, selection = Journal(silent=True), OpenNodes(), Selection.empty()
         if alone.merged is alone.live:
             near = limits_reached(alone.live, nearest, 0.9)
-            selection = selection.joined(
-                rated=np.flatnonzero(near.rating), angled=np.flatnonzero(near.angle)
-            )
+            rated, angled = np.flatnonzero(near.rating), np.flatnonzero(near.angle)
+            selection = selection.joined(rated=rated, angled=angled)
         within = Countdown(lambda: min(left.seconds_left(), seconds - journal.elapsed()))
         search = Refutation(alone.merged, open_nodes, journal, lambda: None, within)
-        search.run(
-            SerialPool(), Leaf(selection=selection, bound=-np.inf), 1, self._cap, self._memory
-        )
+        root = Leaf(selection=selection, bound=-np.inf)
+        search.run(SerialPool(), root, 1, self._cap, self._memory)
         if open_nodes.bound <= cost_ceiling(alone.merged):
             return None
         return list(open_nodes.certificate(alone.merged)["search"])

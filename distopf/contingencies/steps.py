@@ -126,9 +126,7 @@ def worst_securable(run: Run, record: ScreeningRecord, screening: Screening) -> 
     def questions() -> Iterator[_Question]:
         """Ask one at a time, since each answer may bring the next failure of its cause forward."""
         asked: set[int] = set()
-        while due := [
-            failure for failure in _to_examine(run, record, screening) if failure not in asked
-        ]:
+        while due := [new for new in _to_examine(run, record, screening) if new not in asked]:
             asked.add(number := due[0])
             before, after = states[security.outage(number).period], screening.outcomes[number].point
             yield _Question(number, joined_point([before, after]), over_horizon=False)

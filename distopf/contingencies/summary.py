@@ -44,9 +44,8 @@ def secured_outages(record: ScreeningRecord) -> list[int]:
 
 def left_out(record: ScreeningRecord) -> list[int]:
     """List the outages for which no dispatch was found, even alone."""
-    return sorted(
-        set(filter(record.is_ruled_out, record.securability)) - set(secured_outages(record))
-    )
+    ruled_out = set(filter(record.is_ruled_out, record.securability))
+    return sorted(ruled_out - set(secured_outages(record)))
 
 
 def outage_name(security: SecurityConstraints, number: int) -> str:
@@ -140,10 +139,8 @@ def status_with_outages(
     doubtful = [number for number in left_out(record) if number not in record.unsecurable]
     if findings.dispatch:
         if doubtful and status == Status.OPTIMAL:  # the optimum may have to secure them
-            status, reason = (
-                Status.FEASIBLE,
-                "The dispatch is feasible, and its gap meets the target.",
-            )
+            status = Status.FEASIBLE
+            reason = "The dispatch is feasible, and its gap meets the target."
         for kind, numbers in (("proved unsecurable", record.unsecurable), ("unresolved", doubtful)):
             reason += f" Skipped as {kind}: {_named(security, numbers)}." if numbers else ""
     elif record.unsecurable and not settings.skip_unsecurable:

@@ -55,9 +55,8 @@ def binding_outages(
     by_outage = defaultdict(list)
     for row in limits.to_pylist() if limits else ():
         if row["contingency"]:
-            by_outage[(row.get("period", 1) - 1) * len(place) + place[row["contingency"]]].append(
-                row
-            )
+            number = (row.get("period", 1) - 1) * len(place) + place[row["contingency"]]
+            by_outage[number].append(row)
     return dict(sorted(by_outage.items(), key=lambda entry: -_worth(entry[1])))
 
 
@@ -98,20 +97,14 @@ def naming_columns(security: SecurityConstraints) -> dict[str, Any]:
     lost = [listed.lost(number) or {} for number in range(len(listed.labels))]
 
     def single(kind: str) -> pyarrow.Array:
-        rows = [
-            elements[kind][0]
-            if elements.get(kind) and sum(map(len, elements.values())) == 1
-            else None
-            for elements in lost
-        ]
+        is_one = [sum(map(len, elements.values())) == 1 for elements in lost]
+        pairs = zip(lost, is_one, strict=True)
+        rows = [elements[kind][0] if one and elements[kind] else None for elements, one in pairs]
         return arrow_columns.nullable_column(rows * periods, int)
 
     def words(elements: dict[str, list[int]]) -> str:
-        return ", ".join(
-            element(security.case, TABLE_OF[kind], row - 1)
-            for kind in elements
-            for row in elements[kind]
-        )
+        rows = ((TABLE_OF[kind], row - 1) for kind in elements for row in elements[kind])
+        return ", ".join(element(security.case, table, row) for table, row in rows)
 
     period = np.repeat(np.arange(1, periods + 1), len(lost))
     return ({"period": period} if security.intact.periods else {}) | {
@@ -170,30 +163,22 @@ class SecuredStates:
     def tables(self) -> dict[str, pyarrow.Table]:
         case, (vm, va), (pg, qg) = self._security.case, self._voltages, self._outputs
         unit_buses = case.buses.number[case.generators.bus[case.is_generator]]
-        return {
-            "contingency_buses": self._table(case.buses.number, vm_pu=vm, va_deg=va),
-            "contingency_generators": self._table(
-                unit_buses, pg_mw=pg, qg_mvar=qg, in_service=self._runs
-            ),
-        }
+        buses = self._table(case.buses.number, vm_pu=vm, va_deg=va)
+        units = self._table(unit_buses, pg_mw=pg, qg_mvar=qg, in_service=self._runs)
+        return {"contingency_buses": buses, "contingency_generators": units}
 
     def beyond_the_tables(self) -> dict[str, Complexes]:
         """Return the outputs of terminals, and the flows on ties."""
-        return {
-            "terminals": np.array(self._terminals),
-            "tie_flows": np.concatenate(self._tie_flows),
-        }
+        tie_flows = np.concatenate(self._tie_flows)
+        return {"terminals": np.array(self._terminals), "tie_flows": tie_flows}
 
     def _table(self, bus: Ints, **values: np.ndarray) -> pyarrow.Table:
         outages, columns = self._outages, {}
         if self._security.intact.periods:
             periods = [outage.period + 1 for outage in outages]
             columns["period"] = arrow_columns.repeated(periods, len(bus), int)
-        columns |= {
-            "contingency": arrow_columns.repeated(
-                [outage.label for outage in outages], len(bus), str
-            ),
-            "bus": pyarrow.chunked_array([arrow_columns.column(bus)] * len(outages), "int64"),
-            **{name: arrow_columns.wrapped(column.ravel()) for name, column in values.items()},
-        }
+        labels = [outage.label for outage in outages]
+        columns["contingency"] = arrow_columns.repeated(labels, len(bus), str)
+        columns["bus"] = pyarrow.chunked_array([arrow_columns.column(bus)] * len(outages), "int64")
+        columns |= {name: arrow_columns.wrapped(column.ravel()) for name, column in values.items()}
         return arrow_columns.table(columns)

@@ -61,9 +61,8 @@ class Admm(Method[AdmmCluster]):
                 self._offer_lagrangian_bound(bound)
             if bound.infeasible:
                 return SolverStatus.INFEASIBLE
-            if settled and abs(reached.cost - bound.value) <= _FINER * tolerance * abs(
-                reached.cost
-            ):
+            unconfirmed = abs(reached.cost - bound.value)
+            if settled and unconfirmed <= _FINER * tolerance * abs(reached.cost):
                 return SolverStatus.SOLVED
             if reached.cut_off:
                 return reached.cut_off
@@ -84,13 +83,10 @@ class Admm(Method[AdmmCluster]):
         self._is_held_back = rough and reached.cost - cost > _HELD_BACK * abs(cost)
         if at_rank_one and not self._is_held_back:
             last = reached.round + _FINISHING_ROUNDS
-            next(
-                step
-                for step in rounds
-                if step.residual <= _FINISHING_SHARE * tolerance
-                or step.round == last
-                or step.cut_off
-            )
+            settled = _FINISHING_SHARE * tolerance
+            for step in rounds:
+                if step.residual <= settled or step.round == last or step.cut_off:
+                    break
         return SolverStatus.SOLVED
 
     def is_held_back(self) -> bool:
@@ -100,19 +96,13 @@ class Admm(Method[AdmmCluster]):
     def snapshot(self) -> list[Snapshot]:
         driver, *clusters = super().snapshot()
         consensus = self._consensus
-        step_sizes = {
-            "values": consensus.values,
-            "multipliers": consensus.multipliers,
-            "steps": consensus.steps,
-        }
+        step_sizes = {name: getattr(consensus, name) for name in ("values", "multipliers", "steps")}
         return [driver | step_sizes, *clusters]
 
     def restore(self, saved: list[Snapshot]) -> None:
         super().restore(saved)
-        self._consensus.values, self._consensus.multipliers = (
-            saved[0]["values"],
-            saved[0]["multipliers"],
-        )
+        self._consensus.values = saved[0]["values"]
+        self._consensus.multipliers = saved[0]["multipliers"]
         self._consensus.set_steps(saved[0]["steps"])
 
     def take_over(self, earlier: Split, saved: list[Snapshot]) -> None:
@@ -138,9 +128,8 @@ class Admm(Method[AdmmCluster]):
 
     def _round(self, number: int) -> _RoundEnd:
         consensus = self._consensus
-        advances = self._solvers.call(
-            AdmmCluster.advance, [(terms,) for terms in consensus.linear_terms()]
-        )
+        terms = [(linear,) for linear in consensus.linear_terms()]
+        advances = self._solvers.call(AdmmCluster.advance, terms)
         primal, dual = consensus.update([advance.copies for advance in advances])
         primal = max(primal, *(advance.primal_residual for advance in advances))
         dual = max(dual, *(advance.dual_residual for advance in advances))
@@ -155,14 +144,12 @@ class Admm(Method[AdmmCluster]):
             SolverStatus.STALLED: any(advance.stuck for advance in advances),
             SolverStatus.ITERATION_LIMIT: number >= self._settings.admm_rounds,
         }
-        return _RoundEnd(
-            number, cost, max(primal, dual), next((end for end in endings if endings[end]), None)
-        )
+        cut_off = next((ending for ending, has_come in endings.items() if has_come), None)
+        return _RoundEnd(number, cost, max(primal, dual), cut_off)
 
     def _send_metric(self) -> None:
-        self._solvers.call(
-            AdmmCluster.set_metric, [(terms,) for terms in self._consensus.quadratic_terms()]
-        )
+        terms = [(quadratic,) for quadratic in self._consensus.quadratic_terms()]
+        self._solvers.call(AdmmCluster.set_metric, terms)
 
     def _offer_lagrangian_bound(self, bound: BestBound) -> None:
         with self._journal.phase("bound"):

@@ -68,9 +68,8 @@ class AdmmCluster(ClusterSolver):
         A limit that does not bind gets a tiny step, so that it does not drag on the iterate.
         """
         cones, (y, s) = self.problem.cones, self._earlier
-        dual, primal = (
-            np.sqrt(np.bincount(cones.cone_of_row, move**2)) for move in (self.y - y, self.s - s)
-        )
+        dual = np.sqrt(np.bincount(cones.cone_of_row, (self.y - y) ** 2))
+        primal = np.sqrt(np.bincount(cones.cone_of_row, (self.s - s) ** 2))
         least = np.full(len(self._steps), _LEAST_LIMIT_STEP)
         least[cones.scalar + self.cluster.blocks] = _LEAST_BAG_STEP
         wanted = dual / (primal + 1e-12)
@@ -79,9 +78,8 @@ class AdmmCluster(ClusterSolver):
 
     def solve_at_prices(self, prices: Floats) -> ConicSolution:
         """Solve the cluster's term of the Lagrangian bound accurately, with no penalty."""
-        return solve_native(
-            self._priced(self.cluster.problem, prices), _BOUND_TOLERANCE, self.cluster.start
-        )
+        priced = self._priced(self.cluster.problem, prices)
+        return solve_native(priced, _BOUND_TOLERANCE, self.cluster.start)
 
     def snapshot(self) -> Snapshot:
         return super().snapshot() | {"steps": self._without_tracking(self._steps)}

@@ -43,10 +43,8 @@ class Consensus:
         indices = split.shared_indices()
         held = [rows_within(metric, variables) for variables in indices]
         self._row = np.concatenate(held)
-        self._stacked = sparse.block_diag(
-            [metric[rows][:, variables] for rows, variables in zip(held, indices, strict=True)],
-            format="csr",
-        )
+        blocks = [metric[rows][:, variables] for rows, variables in zip(held, indices, strict=True)]
+        self._stacked = sparse.block_diag(blocks, format="csr")
         self._spread = sparse.eye_array(len(split.shared), format="csr")[np.concatenate(indices)]
         self._ends = np.cumsum([len(variables) for variables in indices])
         self.values = split.sums.with_sums(split.relaxation.flat_start())[split.shared]
@@ -63,9 +61,8 @@ class Consensus:
 
     def set_steps(self, steps: Floats) -> None:
         self.steps = steps
-        self._quadratic = sparse.csr_array(
-            self._stacked.T @ sparse.diags_array(steps[self._row]) @ self._stacked
-        )
+        weights = sparse.diags_array(steps[self._row])
+        self._quadratic = sparse.csr_array(self._stacked.T @ weights @ self._stacked)
         self._normal = splu(sparse.csc_array(self._spread.T @ self._quadratic @ self._spread))
         self._disagreement, self._movement = np.zeros((2, len(steps)))
 
@@ -100,11 +97,8 @@ class Consensus:
     def adapt(self, stiffness: float) -> None:
         """Stiffen the rows on which clusters disagree, and loosen those whose value drifts."""
         balance = np.sqrt((self._disagreement + 1e-24) / (self._movement + 1e-24))
-        self.set_steps(
-            approach(
-                self.steps, self.steps * balance, _LEAST_STEP * stiffness, _LARGEST_STEP * stiffness
-            )
-        )
+        least, most = _LEAST_STEP * stiffness, _LARGEST_STEP * stiffness
+        self.set_steps(approach(self.steps, self.steps * balance, least, most))
 
 
 def root_mean_square(values: Floats) -> float:

@@ -81,9 +81,8 @@ def solve_with_cvxpy(
     bags = [
         cp.reshape(embed @ slack(rows), (size, size), order="C") >> 0 for rows, embed, size in large
     ]
-    model = cp.Problem(
-        cp.Minimize(cost + problem.q @ x), [balances, limits, *ratings_and_pairs, *bags]
-    )
+    constraints = [balances, limits, *ratings_and_pairs, *bags]
+    model = cp.Problem(cp.Minimize(cost + problem.q @ x), constraints)
 
     y = np.zeros(len(b))
     try:

@@ -65,9 +65,8 @@ class ClusterSolver(ABC):
         self._applied_penalty = saved["penalty"]
 
     def _without_tracking(self, values: Floats) -> Floats:
-        return np.delete(
-            values, slice(self.cluster.problem.cones.scalar, self.problem.cones.scalar)
-        )
+        tracking_rows = slice(self.cluster.problem.cones.scalar, self.problem.cones.scalar)
+        return np.delete(values, tracking_rows)
 
 
 Solver = TypeVar("Solver", bound=ClusterSolver)
@@ -104,9 +103,8 @@ class Method(ABC, Generic[Solver]):
     def linearise(self) -> Floats:
         """Have the workers linearise at the last solution. Returns each bag's rank defect."""
         defects = np.zeros(len(self.relaxation.bags))
-        for cluster, of_cluster in zip(
-            self.split.clusters, self._solvers.each(ClusterSolver.linearise), strict=True
-        ):
+        by_cluster = self._solvers.each(ClusterSolver.linearise)
+        for cluster, of_cluster in zip(self.split.clusters, by_cluster, strict=True):
             defects[cluster.bags] = of_cluster
         return defects
 
@@ -115,10 +113,8 @@ class Method(ABC, Generic[Solver]):
 
     def snapshot(self) -> list[Snapshot]:
         """Copy the driver's part and then each cluster's: all that new workers need to go on."""
-        return [
-            {"rounds": np.array([self._rounds_done], float)},
-            *self._solvers.each(ClusterSolver.snapshot),
-        ]
+        of_driver = {"rounds": np.array([self._rounds_done], float)}
+        return [of_driver, *self._solvers.each(ClusterSolver.snapshot)]
 
     def restore(self, saved: list[Snapshot]) -> None:
         self._rounds_done = int(saved[0]["rounds"][0])
@@ -133,9 +129,8 @@ class Method(ABC, Generic[Solver]):
         dealt = [{"x": share} for share in self.split.scatter_variables(x)]
         for name in ("y", "s", "penalty"):
             whole = earlier.gather_multipliers([snapshot[name] for snapshot in saved])
-            for of_cluster, values in zip(
-                dealt, self.split.scatter_multipliers(whole), strict=True
-            ):
+            shares = self.split.scatter_multipliers(whole)
+            for of_cluster, values in zip(dealt, shares, strict=True):
                 of_cluster[name] = values
         return dealt
 

@@ -49,9 +49,8 @@ class Newton(Method[NewtonCluster]):
         arguments = [(cluster, settings) for cluster in split.clusters]
         solvers = pool.create(NewtonCluster, arguments, split.row_counts())
         super().__init__(split, solvers, settings, journal)
-        self._engine = InteriorPoint(
-            merged(solvers, split.shared_indices()), self.relaxation.problem.constant
-        )
+        whole = merged(solvers, split.shared_indices())
+        self._engine = InteriorPoint(whole, self.relaxation.problem.constant)
 
     def relax(self, bound: BestBound, mark: Callable[[], None]) -> SolverStatus:
         def observe(_: int, iterate: Iterate) -> bool:
@@ -98,10 +97,7 @@ class Newton(Method[NewtonCluster]):
         return defect * weights.untracked > _BARRIER_DEFECT * mu
 
     def _record(self, number: int, iterate: Iterate) -> bool:
-        self._journal.record(
-            number,
-            cost=self.relaxation.cost_scale * iterate.objective,
-            primal_residual=iterate.primal_error,
-            dual_residual=iterate.dual_error,
-        )
+        cost = self.relaxation.cost_scale * iterate.objective
+        primal, dual = iterate.primal_error, iterate.dual_error
+        self._journal.record(number, cost=cost, primal_residual=primal, dual_residual=dual)
         return bool(self._journal.stop_cause())

@@ -73,9 +73,8 @@ class RankPenalty:
         lengths = cones.block_sizes[blocks] ** 2 * self._tracked[blocks]
         rows = ranges(cones.block_starts[blocks], lengths)
         bags = np.repeat(np.arange(len(blocks)), lengths)
-        values = sparse.csr_array(
-            (self._complement[rows], (bags, rows)), shape=(len(blocks), len(problem.b))
-        )
+        shape = len(blocks), len(problem.b)
+        values = sparse.csr_array((self._complement[rows], (bags, rows)), shape)
         # Scaled like the entries of X: in W the rows are as small as the impedances.
         scale = 1 / np.maximum(abs(values).max(axis=1).toarray(), self._settings.rank_tolerance)
         tracking = sparse.diags_array(scale) @ values @ problem.A

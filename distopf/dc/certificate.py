@@ -66,9 +66,8 @@ class DcCertifier:
         flow = np.minimum(branches.rating, np.where(branches.is_tie, np.inf, widest / reactance))
         at_ends = np.bincount(branches.end_buses()[0], np.tile(flow, 2), len(buses))
         carried = at_ends * (1 + _ROUNDING) + _ROUNDING * np.abs(demand)
-        offered = [
-            np.bincount(units.bus, limit, len(buses)) for limit in (units.p_min, units.p_max)
-        ]
+        limits = units.p_min, units.p_max
+        offered = [np.bincount(units.bus, limit, len(buses)) for limit in limits]
         supply = np.clip([demand - carried, demand + carried], *offered).astype(float)
         # Branches lose nothing, so the buses of an island supply its demand.
         island, slack = network.islands(), _ROUNDING * np.abs(demand)

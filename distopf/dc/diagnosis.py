@@ -37,17 +37,13 @@ def least_dc_changes(study: Study, program: DcProgram, journal: Journal) -> Diag
 def _eased(
     study: Study, program: DcProgram, families: Iterable[str], journal: Journal
 ) -> Diagnosis | None:
-    most = {
-        f"{side} {name}": _most(program, side, name)
-        for name in families
-        for side in ("less", "more")
-    }
+    slack_names = ((side, name) for name in families for side in ("less", "more"))
+    most = {f"{side} {name}": _most(program, side, name) for side, name in slack_names}
     x = solve_by_clarabel(_with_slacks(program, most), journal, recorded=False).x
     if x is None:
         return None
-    unslacked, *slacks = np.split(
-        x, len(program.q) + offsets(np.array([*map(len, most.values())]))[:-1]
-    )
+    starts = len(program.q) + offsets(np.array([*map(len, most.values())]))[:-1]
+    unslacked, *slacks = np.split(x, starts)
     point = program.point(unslacked)
     changes = checked_changes(study, point, dict(zip(most, slacks, strict=True)))
     dispatch = Dispatch(point, None, study.cost(point), "soft limits")
@@ -74,9 +70,8 @@ def _with_slacks(program: DcProgram, most: dict[str, Floats]) -> DcProgram:
     for slack in most:
         side, family = slack.split(" ", 1)
         columns.append((-1 if side == "less" else 1) * every[:, rows[_ROWS_OF.get(family, family)]])
-    weights = np.concatenate(
-        [np.full(len(room), slack_weight(name, by_family)) for name, room in most.items()]
-    )
+    of_slacks = [np.full(len(room), slack_weight(name, by_family)) for name, room in most.items()]
+    weights = np.concatenate(of_slacks)
     q, none = _COST_WEIGHT * program.q, np.zeros(len(weights))
     shed = np.arange(len(q))[program.columns_of["pg"]][program.network.shedding.unit]
     q[shed] = np.minimum(q[shed], _COST_WEIGHT * DEAREST_SHEDDING)

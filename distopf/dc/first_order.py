@@ -53,9 +53,8 @@ def solve_by_osqp(program: DcProgram, journal: Journal) -> DcSolution:
             return DcSolution("OSQP", status, None, y)
         y[rows], x, number = answer.y, program.with_power_flow(answer.x), number + 1
         excess = np.maximum(program.lower - A @ x, A @ x - program.upper)
-        journal.record(
-            number, cost=program.network.cost(program.point(x)), primal_residual=excess.max()
-        )
+        cost = program.network.cost(program.point(x))
+        journal.record(number, cost=cost, primal_residual=excess.max())
         excess[rows] = excess[determining] = 0
         worst = np.argsort(-excess)[:_ROWS_PER_ROUND]
         added = worst[excess[worst] > _VIOLATED]

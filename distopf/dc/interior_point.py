@@ -18,10 +18,8 @@ def solve_by_clarabel(program: DcProgram, journal: Journal, recorded: bool = Tru
     """Solve by Clarabel. Its iterations are not `recorded` if their objective is no cost."""
     lower, upper = program.lower, program.upper
     equal = lower == upper
-    sides = [
-        np.flatnonzero(marks)
-        for marks in (equal, ~equal & (upper < np.inf), ~equal & (lower > -np.inf))
-    ]
+    has_upper, has_lower = ~equal & (upper < np.inf), ~equal & (lower > -np.inf)
+    sides = [np.flatnonzero(marks) for marks in (equal, has_upper, has_lower)]
     rows, sign = np.concatenate(sides), np.repeat([1.0, 1.0, -1.0], [len(side) for side in sides])
     solver = clarabel.DefaultSolver(
         sparse.csc_matrix(sparse.diags_array(program.curvature)),

@@ -130,10 +130,8 @@ class DcProgram:
     @cached_property
     def power_flow_rows(self) -> Ints:
         """The equalities that determine angles and flows: all but the reference buses' balances."""
-        return np.setdiff1d(
-            np.arange(self.rows_of["reference"].stop),
-            np.flatnonzero(self.network.buses.is_reference),
-        )
+        references = np.flatnonzero(self.network.buses.is_reference)
+        return np.setdiff1d(np.arange(self.rows_of["reference"].stop), references)
 
     @cached_property
     def power_flow(self) -> SuperLU:
@@ -153,9 +151,8 @@ class DcProgram:
     def completed(self, y: Floats) -> Floats:
         """Correct the power flow's multipliers, so that angles and flows have no slope."""
         y = y.copy()
-        y[self.power_flow_rows] -= self.power_flow.solve(
-            (y @ self.A)[: self.power_flow_size], trans="T"
-        )
+        slope = (y @ self.A)[: self.power_flow_size]
+        y[self.power_flow_rows] -= self.power_flow.solve(slope, trans="T")
         return y
 
 

@@ -70,9 +70,8 @@ class Bags:
         by_size = []
         for bags, buses in self.by_size():
             one, other = np.triu_indices(buses.shape[1], k=1)
-            by_size.append(
-                [np.repeat(bags, len(one)), buses[:, one].ravel(), buses[:, other].ravel()]
-            )
+            pairs = [np.repeat(bags, len(one)), buses[:, one].ravel(), buses[:, other].ravel()]
+            by_size.append(pairs)
         bag, lower, higher = np.hstack(by_size)
         return bag, lower, higher
 

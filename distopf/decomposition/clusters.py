@@ -92,16 +92,11 @@ def _partition_bag_graph(bags: Bags, work: Floats, count: int) -> Ints:
     overlap.eliminate_zeros()
     if len(bags) < _LEAST_BAGS_FOR_METIS * count:
         return np.argsort(reverse_cuthill_mckee(overlap)) * count // len(bags)
-    cluster = np.array(
-        pymetis.part_graph(
-            count,
-            pymetis.CSRAdjacency(overlap.indptr.tolist(), overlap.indices.tolist()),
-            vweights=np.ceil(10 * work / work.min()).astype(int).tolist(),
-            eweights=overlap.data.tolist() or None,
-            options=pymetis.Options(seed=0),
-        )[1],
-        np.int64,
-    )
+    graph = pymetis.CSRAdjacency(overlap.indptr.tolist(), overlap.indices.tolist())
+    vweights = np.ceil(10 * work / work.min()).astype(int).tolist()
+    eweights, options = overlap.data.tolist() or None, pymetis.Options(seed=0)
+    cut = pymetis.part_graph(count, graph, vweights=vweights, eweights=eweights, options=options)
+    cluster = np.array(cut[1], np.int64)
     for empty in np.setdiff1d(np.arange(count), cluster):  # METIS does not rule this out
         cluster[np.flatnonzero(cluster == np.bincount(cluster).argmax())[-1]] = empty
     return cluster

@@ -31,10 +31,8 @@ def paths_through_bags(
         size, k, m = buses.shape[1], buses[:, :, None], buses[:, None, :]
         sides = np.searchsorted(keys, np.minimum(k, m) * count + np.maximum(k, m))
         sides = np.where(k == m, len(keys), sides)
-        holders = sparse.csr_array(
-            (np.ones(sides.size), (sides.ravel(), np.arange(sides.size) // size**2)),
-            shape=(len(length), len(buses)),
-        )
+        places = sides.ravel(), np.arange(sides.size) // size**2
+        holders = sparse.csr_array((np.ones(sides.size), places), (len(length), len(buses)))
         groups.append((sides, holders.indptr, np.diff(holders.indptr), holders.indices))
 
     changed = linked

@@ -40,11 +40,9 @@ def maximal_cliques(elimination: Elimination) -> Bags:
     openers = sorted(last_bus, key=lambda bus: step[last_bus[bus]])
     index_of = {bus: index for index, bus in enumerate(openers)}
     tops = [last_bus[bus] for bus in openers]
-    return Bags(
-        members=[np.array(sorted({bus, *later[bus]})) for bus in openers],
-        kind="chordal",
-        parent=np.array([index_of[opener[successor[top]]] if later[top] else -1 for top in tops]),
-    )
+    members = [np.array(sorted({bus, *later[bus]})) for bus in openers]
+    parent = np.array([index_of[opener[successor[top]]] if later[top] else -1 for top in tops])
+    return Bags(members, kind="chordal", parent=parent)
 
 
 def capped_bags(adjacency: sparse.csr_array, order: list[int], cap: int) -> Bags:

@@ -30,6 +30,8 @@ from distopf.workers import machine, tasks
 
 _BUSES_THAT_REPAY_RAY = 8000  # in all the runs together
 _SHARE_FOR_TABLES = 0.1  # of the time: a long batch's table is not written after every run
+# The settings that may differ when a finished run is kept.
+_WHERE_IT_RUNS = ("threads", "backend", "address", "workers", "worker_wait", "out")
 _TEXT, _NUMBER = pyarrow.string(), pyarrow.float64()
 _FIGURES = ("objective", "lower_bound", "gap", "max_violation")
 _SCHEMA = pyarrow.schema(
@@ -85,11 +87,10 @@ def run_batch(
         raise InputError("a batch needs at least one case")
     if scenarios and len(cases) > 1:
         raise InputError("a table of scenarios goes with one case")
-    runs = list(
-        _scenario_runs(cases[0], scenarios, settings)
-        if scenarios
-        else (_case_run(case, settings) for case in cases)
-    )
+    if scenarios:
+        runs = list(_scenario_runs(cases[0], scenarios, settings))
+    else:
+        runs = [_case_run(case, settings) for case in cases]
     if not any(run.network for run in runs):
         raise InputError("\n".join(run.outcome["stop_reason"] for run in runs))
     out = Folder(settings.out) if settings.out else None
@@ -110,11 +111,8 @@ def _solve_runs(
     of_each_run = replace(
         settings, backend="serial", address=None, workers=None, out=None, resume=False
     )
-    pending = {
-        index: partial(_solve_one, run.network, of_each_run)
-        for index, run in enumerate(runs)
-        if run.network
-    }
+    networks = {index: run.network for index, run in enumerate(runs) if run.network}
+    pending = {index: partial(_solve_one, networks[index], of_each_run) for index in networks}
     journal = Journal()
 
     def so_far() -> Batch:
@@ -181,24 +179,13 @@ def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
     except InputError:
         return
     used = Settings(**earlier.settings)
-    asked = replace(
-        used,
-        bags="auto" if settings.bags == "auto" else used.bags,
-        threads=settings.threads,
-        backend=settings.backend,
-        address=settings.address,
-        workers=settings.workers,
-        worker_wait=settings.worker_wait,
-        out=settings.out,
-        resume=True,
-    )
+    bags = "auto" if settings.bags == "auto" else used.bags
+    where = {name: getattr(settings, name) for name in _WHERE_IT_RUNS}
+    asked = replace(used, bags=bags, resume=True, **where)
     finished = not earlier.stop_reason.startswith("Stopped")
-    if (
-        run.network
-        and finished
-        and as_saved(asked) == as_saved(settings)
-        and earlier.case["fingerprint"] == pose(run.network(), settings).fingerprint
-    ):
+    if not (run.network and finished and as_saved(asked) == as_saved(settings)):
+        return
+    if earlier.case["fingerprint"] == pose(run.network(), settings).fingerprint:
         run.network, run.outcome, run.result = None, _outcome(earlier), earlier
 
 
@@ -209,11 +196,8 @@ def _results(
     wanted = settings.workers or len(pending)
     cpus = wanted if machine.is_connected_to_ray() else min(wanted, machine.cpu_count())
     repays = cpus > 1 and buses > _BUSES_THAT_REPAY_RAY
-    if (
-        not pending
-        or settings.backend == "serial"
-        or not (settings.backend == "ray" or attached or repays)
-    ):
+    wants_ray = settings.backend == "ray" or attached or repays
+    if not pending or settings.backend == "serial" or not wants_ray:
         logger.info("Runs to solve: %d, in this process.", len(pending))
         return tasks.run_here(pending, journal.stop_cause)
     from distopf.workers.ray_session import ray_session
@@ -243,10 +227,8 @@ def _failure(error: Exception) -> dict[str, Any]:
 
 
 def _not_run() -> dict[str, Any]:
-    return {
-        "status": "not_run",
-        "stop_reason": "The batch ended before this run; use --resume to go on.",
-    }
+    reason = "The batch ended before this run; use --resume to go on."
+    return {"status": "not_run", "stop_reason": reason}
 
 
 def _save_table(runs: Sequence[_Run], out: Folder, settings: Settings) -> None:
@@ -257,13 +239,8 @@ def _save_table(runs: Sequence[_Run], out: Folder, settings: Settings) -> None:
 
 
 def _table(runs: Sequence[_Run]) -> pyarrow.Table:
-    rows = [
-        run.outcome
-        | {
-            "case": run.case,
-            "scenario": run.scenario,
-            "folder": run.folder if "seconds" in run.outcome else None,
-        }
-        for run in runs
-    ]
+    rows = []
+    for run in runs:
+        folder = run.folder if "seconds" in run.outcome else None
+        rows.append(run.outcome | {"case": run.case, "scenario": run.scenario, "folder": folder})
     return pyarrow.Table.from_pylist(rows, _SCHEMA)

@@ -36,9 +36,8 @@ class Run:
     def key(self) -> str:
         """What makes two runs the same, when an experiment is resumed."""
         changed = _changed(as_saved(self.settings)) | _changed(self.network)
-        return json.dumps(
-            [self.experiment, shown(self.case), self.tiles, self.repeat, changed], sort_keys=True
-        )
+        identity = [self.experiment, shown(self.case), self.tiles, self.repeat, changed]
+        return json.dumps(identity, sort_keys=True)
 
 
 def _changed(values: Settings | Interconnect) -> dict[str, Any]:
@@ -58,15 +57,13 @@ class _Point(NamedTuple):
 
 def read_design(path: File) -> list[Run]:
     config = read_toml(path)
-    common, weak, network = tables = [
-        config.pop(name, {}) for name in ("settings", "weak", "network")
-    ]
+    tables = [config.pop(name, {}) for name in ("settings", "weak", "network")]
+    common, weak, network = tables
     if not all(isinstance(table, dict) for table in tables):
         raise InputError(f"{path}: settings, weak and network must be tables")
     common = {"backend": "ray"} | settings_in(common, path)
-    common |= {
-        name: near(common[name], path) for name in _TABLES if isinstance(common.get(name), str)
-    }
+    paths = [name for name in _TABLES if isinstance(common.get(name), str)]
+    common |= {name: near(common[name], path) for name in paths}
     try:
         owned = _OWNED_BY_THE_GRID + ("period_range",) * ("periods" in weak)
         if clashing := [name for name in owned if name in common]:
@@ -118,9 +115,7 @@ def _run(point: _Point, common: dict[str, Any], network: Interconnect, repeat: i
 def _interconnect(table: dict[str, Any]) -> Interconnect:
     if unknown := [name for name in table if name not in _NETWORK]:
         raise InputError(f"{unknown[0]} is unknown; a network has {' and '.join(_NETWORK)}")
-    values: dict[str, Any] = {
-        name: _NETWORK[name].accept(name, value) for name, value in table.items()
-    }
+    values: dict[str, Any] = {name: _NETWORK[name].accept(name, table[name]) for name in table}
     return Interconnect(**values)
 
 
@@ -132,8 +127,5 @@ def _grid(table: dict[str, Any], *counts: str) -> list[tuple[Any, ...]]:
                 f"{name} is unknown, missing or empty; "
                 f"an experiment needs the lists {', '.join(axes)}"
             )
-    return list(
-        itertools.product(
-            *([rule.accept(name, value) for value in table[name]] for name, rule in axes.items())
-        )
-    )
+    values = ([rule.accept(name, value) for value in table[name]] for name, rule in axes.items())
+    return list(itertools.product(*values))

@@ -18,9 +18,8 @@ def measured_solve(case: CaseLike, settings: Settings, network: Interconnect) ->
     with traced(_SHARED_PHASES) as trace:
         result = solve(case, settings)
     usage, seconds, workers = result.usage, result.seconds, result.usage["workers"]
-    rounds = (
-        [row for row in result.iterations.to_pylist() if row["round"]] if result.iterations else []
-    )
+    rows = result.iterations.to_pylist() if result.iterations else []
+    rounds = [row for row in rows if row["round"]]
     relaxing = [row for row in rounds if row["phase"] == "relaxation"]
     counts = sorted({*PROJECTED_WORKERS, result.workers})
     projected = [projected_phases(seconds, trace, count, network) for count in counts]

@@ -14,9 +14,8 @@ Rows: TypeAlias = Sequence[dict[str, Any]]
 
 
 def scaling_plots(rows: Rows) -> dict[str, bytes]:
-    strong, weak = (
-        [row for row in rows if row["experiment"] == kind] for kind in ("strong", "weak")
-    )
+    strong = [row for row in rows if row["experiment"] == "strong"]
+    weak = [row for row in rows if row["experiment"] == "weak"]
     plots = {
         "strong_scaling": (_strong, strong),
         "weak_scaling": (_weak, weak),
@@ -26,9 +25,8 @@ def scaling_plots(rows: Rows) -> dict[str, bytes]:
 
 
 def projected_seconds(row: dict[str, Any], workers: int) -> float | None:
-    return dict(zip(row["projected_workers"], row["projected_seconds_solve"], strict=True)).get(
-        workers
-    )
+    by_workers = dict(zip(row["projected_workers"], row["projected_seconds_solve"], strict=True))
+    return by_workers.get(workers)
 
 
 def _drawn(draw: Any, rows: Rows) -> bytes:
@@ -62,12 +60,8 @@ def _measured(axes: Any, rows: Rows, label: str) -> Any:
 def _strong(axes: Any, rows: Rows) -> None:
     for label, series in _series(rows, "case", "method", "clusters"):
         widest = max(series, key=lambda row: row["workers"])
-        axes.plot(
-            widest["projected_workers"],
-            widest["projected_seconds_solve"],
-            "--",
-            color=_measured(axes, series, label),
-        )
+        colour = _measured(axes, series, label)
+        axes.plot(widest["projected_workers"], widest["projected_seconds_solve"], "--", c=colour)
     _label_workers(axes, "Strong scaling", rows)
 
 
@@ -75,12 +69,8 @@ def _weak(axes: Any, rows: Rows) -> None:
     for label, series in _series(rows, "case", "method"):
         colour = _measured(axes, [row for row in series if row["workers"] == _size(row)], label)
         projected = {_size(row): projected_seconds(row, _size(row)) for row in series}
-        axes.plot(
-            sorted(projected),
-            [projected[size] for size in sorted(projected)],
-            "x--",
-            color=colour,
-        )
+        sizes = sorted(projected)
+        axes.plot(sizes, [projected[size] for size in sizes], "x--", color=colour)
     _label_workers(axes, "Weak scaling, one tile or period per worker", rows)
 
 
@@ -93,17 +83,12 @@ def _label_workers(axes: Any, title: str, rows: Rows) -> None:
     projection = ", for ".join(["projection", *networks])
     axes.set_xscale("log", base=2)
     axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
-    axes.set(
-        title=f"{title}\nsolid: measured; dashed: {projection}",
-        xlabel="workers",
-        ylabel="seconds in the SDP solves and on outages",
-        ylim=(0, None),
-    )
+    axes.set(title=f"{title}\nsolid: measured; dashed: {projection}", xlabel="workers")
+    axes.set(ylabel="seconds in the SDP solves and on outages", ylim=(0, None))
 
 
 def _convergence(axes: Any, rows: Rows) -> None:
     for label, series in _series(rows, "case", "method", "clusters"):
-        axes.semilogy(
-            range(1, 1 + len(series[0]["residuals"])), series[0]["residuals"], label=label
-        )
+        residuals = series[0]["residuals"]
+        axes.semilogy(range(1, 1 + len(residuals)), residuals, label=label)
     axes.set(title="Convergence of the relaxation", xlabel="round", ylabel="the larger residual")

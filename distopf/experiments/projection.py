@@ -85,10 +85,8 @@ class _Replay:
     def _visit(self, place: int, batch: list[int], arrival: float) -> tuple[float, int]:
         """Return when the answer is back, and its size."""
         steps = [self._steps[node] for node in batch]
-        size_in, size_out = (
-            sum(step.bytes_in for step in steps),
-            sum(step.bytes_out for step in steps),
-        )
+        size_in = sum(step.bytes_in for step in steps)
+        size_out = sum(step.bytes_out for step in steps)
         began = max(arrival, self._free_at.get(place, 0.0)) + _handling(size_in)
         self._free_at[place] = self.run(place, batch, began) + _handling(size_out)
         return self._free_at[place] + self._network.delay, size_out

@@ -25,9 +25,8 @@ from distopf.studies.posing import pose
 def run_experiment(config: File, out: Folder) -> pyarrow.Table:
     """Do the runs that the folder's table lacks, and try the failed ones again."""
     runs = read_design(config)
-    networks = {
-        case: read_case(near(case, config)) for case in dict.fromkeys(run.case for run in runs)
-    }
+    cases = dict.fromkeys(run.case for run in runs)
+    networks = {case: read_case(near(case, config)) for case in cases}
     for run in runs:
         pose(networks[run.case], run.settings)
     with out.reserved():
@@ -49,15 +48,8 @@ def _measure_missing(
             if known.get("fingerprint") == identity["fingerprint"] and known["status"] != "error":
                 continue
             settings = run.settings
-            logger.info(
-                "Run %d of %d: %s, %s, clusters: %d, workers: %d.",
-                number,
-                len(runs),
-                network.name,
-                settings.method,
-                settings.clusters,
-                settings.workers,
-            )
+            how = f"{settings.method}, clusters: {settings.clusters}, workers: {settings.workers}"
+            logger.info("Run %d of %d: %s, %s.", number, len(runs), network.name, how)
             row = identity | _measure_apart(network, run)
             if journal.stop_cause():
                 raise KeyboardInterrupt  # a run that was cut short is no measurement

@@ -42,9 +42,8 @@ def tiled(network: Network, copies: int) -> Network:
     devices += (devices > 0) * devices.max(initial=0) * copy_of_row
     tables |= _limits_of_each_copy(source, copies)
     if len(source["gencost"]) > len(source["gen"]):
-        tables["gencost"] = np.vstack(
-            [repeated("gencost", half) for half in np.split(source["gencost"], 2)]
-        )
+        halves = np.split(source["gencost"], 2)
+        tables["gencost"] = np.vstack([repeated("gencost", half) for half in halves])
     reference = int(buses.is_reference.argmax())
     tables["bus"][reference, Bus.TYPE] = REFERENCE_BUS
     tables["bus"][reference + len(buses) :: len(buses), Bus.TYPE] = _GENERATOR_BUS

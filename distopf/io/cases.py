@@ -33,9 +33,8 @@ def read_case(case: CaseLike) -> Case:
     if isinstance(case, Network):
         return Case.of(case)
     if isinstance(case, Mapping):
-        return Case.of(
-            build_network(_read_mapping(case, str(case.get("name") or "case"), "<memory>"))
-        )
+        title = str(case.get("name") or "case")
+        return Case.of(build_network(_read_mapping(case, title, "<memory>")))
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"a case is a path, a name or a dictionary, not {type(case).__name__}")
     path = locate_case(case)

@@ -18,10 +18,8 @@ def with_cost_table(network: Network, path: File) -> Network:
     gen = network.source.tables["gen"]
     finder, every_row = ElementFinder(network, "generator"), np.arange(1, len(gen) + 1)
     layout = Layout(_COLUMNS, older_reading=network.source.older_reading)
-    cost, priced = (
-        np.tile([POLYNOMIAL, 0, 0, 3, 0.0, 0, 0], (len(gen), 1)),
-        np.zeros(len(gen), bool),
-    )
+    cost = np.tile([POLYNOMIAL, 0, 0, 3, 0.0, 0, 0], (len(gen), 1))
+    priced = np.zeros(len(gen), bool)
     for row in read_rows(path, layout):
         matches = [gen[:, Gen.BUS] == row.number("bus")] if "bus" in row.cells else []
         if "generator" in row.cells:

@@ -75,9 +75,8 @@ def read_rows(path: File, layout: Layout) -> list[Row]:
     is_workbook = data.startswith(b"PK\x03\x04")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an .xls or an encrypted workbook; save it as .xlsx or CSV")
-    tables = list(
-        _sheet_tables(path, data, layout) if is_workbook else _text_tables(path, data, columns)
-    )
+    found = _sheet_tables(path, data, layout) if is_workbook else _text_tables(path, data, columns)
+    tables = list(found)
     if not tables:
         raise InputError(f"{path}: no header line names any of the columns {', '.join(columns)}")
     if len(tables) > 1:
@@ -91,9 +90,8 @@ def given_rows(name: str, table: Mapping[str, list[Any]], layout: Layout) -> lis
         table = {heading: cells for heading, cells in table.items() if heading != FRAME_INDEX}
     elif FRAME_INDEX in table:
         layout = replace(layout, columns=(*layout.columns, FRAME_INDEX))
-    records = enumerate(
-        ([*map(cell_text, cells)] for cells in zip(*table.values(), strict=True)), 1
-    )
+    rows = zip(*table.values(), strict=True)
+    records = enumerate(([*map(cell_text, cells)] for cells in rows), 1)
     return _rows(name, (f"{name}, row", ",", list(table), records), layout, None)
 
 
@@ -101,11 +99,8 @@ def _rows(path: str, table: _Table, layout: Layout, data: bytes | None) -> list[
     """Check and build the rows. `data` is that of a text file, whose code page may be mistaken."""
     (place, separator, header, records), columns = table, layout.columns
     names = [_key(cell) for cell in header]
-    if unknown := [
-        name
-        for name in names
-        if name and (name not in (*columns, *_REMARKS) or names.count(name) > 1)
-    ]:
+    known = (*columns, *_REMARKS)
+    if unknown := [name for name in names if name and (name not in known or names.count(name) > 1)]:
         raise InputError(
             f"{path}: unknown or repeated column {unknown[0]!r}; "
             f"the columns are {', '.join(columns)}"
@@ -128,9 +123,7 @@ def _rows(path: str, table: _Table, layout: Layout, data: bytes | None) -> list[
         raise InputError(f"{path}: has no rows under its header")
     if not layout.older_reading:
         _require_calculated(rows, columns)
-    texts = {
-        cell: where for where, cells in rows for name, cell in cells.items() if name in columns
-    }
+    texts = {cells[name]: where for where, cells in rows for name in cells if name in columns}
     if data and (garbled := doubtful(texts, data)):
         raise InputError(f"{texts[garbled]}: {OTHER_CODE_PAGE}")
     typed = [cell for cell in texts if not isinstance(cell, NumberCell)]
@@ -150,9 +143,8 @@ def _require_calculated(rows: list[tuple[str, dict[str, str]]], columns: Collect
 
 def _header(records: _Records, columns: Collection[str]) -> tuple[int, list[str]] | None:
     """Return the header's line and its cells."""
-    return next(
-        (record for record in records if any(_key(cell) in columns for cell in record[1])), None
-    )
+    headers = (record for record in records if any(_key(cell) in columns for cell in record[1]))
+    return next(headers, None)
 
 
 def _text_tables(path: File, data: bytes, columns: Collection[str]) -> Iterator[_Table]:
@@ -191,9 +183,7 @@ def _fill_merged_cells(
         raise InputError(f"{place}s: merged cells cover more than the limit of {MOST_LINES:,} rows")
     for first_column, first_row, last_column, last_row in merged:
         value = [*rows.get(first_row, [])[first_column - 1 :], ""][0]
-        covered = [
-            heading for heading in map(_key, header[first_column - 1 : last_column]) if heading
-        ]
+        covered = list(filter(None, map(_key, header[first_column - 1 : last_column])))
         if not (value and set(covered) & set(columns)):
             continue
         if len(covered) > 1:
@@ -226,10 +216,7 @@ def _key(heading: str) -> str:
 
 def _decimal_mark(cells: list[str], separator: str) -> str:
     """Return the mark that the file's unambiguous numbers use, or nothing if none tells."""
-    clear = [
-        cell
-        for cell in cells
-        if _NUMBER.fullmatch(cell.replace(",", ".")) and not _GROUPED.fullmatch(cell)
-    ]
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell.replace(",", "."))]
+    clear = [number for number in numbers if not _GROUPED.fullmatch(number)]
     marks = [mark for mark in ".," if any(mark in cell for cell in clear)]
     return marks[0] if len(marks) == 1 else "." if separator != ";" and not marks else ""

@@ -12,15 +12,8 @@ from distopf.errors import InputError
 from distopf.io import text
 from distopf.io.files import File
 
-DAMAGE = (
-    OSError,
-    EOFError,
-    ValueError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-)
+_DAMAGED_ARCHIVE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+DAMAGE = (OSError, EOFError, ValueError, RuntimeError, *_DAMAGED_ARCHIVE)
 _STREAMED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack without a limit
 
 
@@ -35,10 +28,8 @@ def unpacked(path: File, data: bytes, suffixes: Collection[str]) -> tuple[PurePo
             archive = zipfile.ZipFile(io.BytesIO(data))
             member = _only_case(archive, path, suffixes)
             require_streamed([member], path)
-            name, data = (
-                PurePosixPath(member.filename),
-                archive.open(member).read(text.MOST_BYTES + 1),
-            )
+            name = PurePosixPath(member.filename)
+            data = archive.open(member).read(text.MOST_BYTES + 1)
     except InputError:
         raise
     except DAMAGE as error:

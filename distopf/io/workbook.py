@@ -78,9 +78,8 @@ def _merged_cells(parts: dict[str, bytes]) -> dict[str, list[Merged]]:
     for sheet in ElementTree.fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet"):
         link = next(value for key, value in sheet.items() if key.endswith("}id"))
         ranges = _MERGED.findall(parts[posixpath.normpath(file_of[link]).lstrip("/")])
-        by_title[sheet.attrib["name"]] = [
-            Merged(*range_boundaries(area.decode())) for area in ranges
-        ]
+        merged = [Merged(*range_boundaries(area.decode())) for area in ranges]
+        by_title[sheet.attrib["name"]] = merged
     return by_title
 
 
@@ -91,10 +90,8 @@ def _unpacked(path: File, data: bytes) -> dict[str, bytes]:
     if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:
         limit = f"the limit of {_MOST_UNPACKED // 10**6} MB"
         raise InputError(f"{path}: unpacks to more than {limit}; save it as CSV")
-    return {
-        member.filename: archive.open(member).read(member.file_size)
-        for member in archive.infolist()
-    }
+    members = archive.infolist()
+    return {member.filename: archive.open(member).read(member.file_size) for member in members}
 
 
 def _rows(
@@ -140,13 +137,9 @@ def _to_the_second(value: object) -> object:
 
 
 def cell_text(value: object) -> str:
-    return (
-        ""
-        if value is None
-        else NumberCell(value)
-        if isinstance(value, float)
-        else str(value).strip()
-    )
+    if isinstance(value, float):
+        return NumberCell(value)
+    return "" if value is None else str(value).strip()
 
 
 class NumberCell(str):

@@ -63,9 +63,8 @@ class Quantities:
     def __init__(self, grid: Network, variables: Iterable[Variable]) -> None:
         self._sizes = dict.fromkeys(("pg", "qg", "w_at_units"), len(grid.generators))
         # Where tied buses are merged, other tables still refer to the branches as they were.
-        self._sizes["p_from"] = len(
-            (grid.live if isinstance(grid, MergedNetwork) else grid).branches
-        )
+        unmerged = grid.live if isinstance(grid, MergedNetwork) else grid
+        self._sizes["p_from"] = len(unmerged.branches)
         self._sizes |= {variable.name: len(variable.element) for variable in variables}
 
     def __getitem__(self, name: str) -> Linear:

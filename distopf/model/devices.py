@@ -46,11 +46,9 @@ def declare(live: Network, cost_scale: float = 1.0) -> Declarations:
     devices = devices_of(with_costs_times(live, 1 / cost_scale))
     variables = [variable for device in devices for variable in device.variables()]
     x = Quantities(live, variables)
-    return Declarations(
-        live,
-        [variable for variable in variables if len(variable.element)],
-        [rows for device in devices for rows in device.rows(x) if len(rows.element)],
-    )
+    families = [rows for device in devices for rows in device.rows(x) if len(rows.element)]
+    used = [variable for variable in variables if len(variable.element)]
+    return Declarations(live, used, families)
 
 
 def linked_outputs(network: Network) -> Bools:

@@ -62,9 +62,8 @@ class CostCurveModel(Device):
     def variables(self) -> Iterator[Variable]:
         unit_count = len(self.grid.generators)
         priced, _ = self.grid.cost_segments.curves(unit_count)
-        yield Variable(
-            "curve costs", price=1, table="generators", element=priced % unit_count, box=self._box
-        )
+        unit = priced % unit_count
+        yield Variable("curve costs", price=1, table="generators", element=unit, box=self._box)
 
     def rows(self, x: Quantities) -> Iterator[LinearRows]:
         """Equation 6: the cost of a curve lies above each of its lines."""

@@ -35,9 +35,8 @@ class InterfaceModel(Device):
         if not len(interfaces):
             return
         signed_flows = members.sign * x.p_from[members.branch]
-        limited = np.flatnonzero(
-            np.isfinite([interfaces.flow_min, interfaces.flow_max]).any(axis=0)
-        )
+        has_limit = np.isfinite(interfaces.flow_min) | np.isfinite(interfaces.flow_max)
+        limited = np.flatnonzero(has_limit)
         yield LinearRows(
             "interface limits",
             signed_flows.summed_by(members.interface, len(interfaces))[limited],

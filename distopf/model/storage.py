@@ -198,12 +198,11 @@ def stored_limits(storage: Storage) -> Floats:
     """
     passed, zero = 2 * storage.max_energy / storage.hours, np.zeros(len(storage))
     is_free, is_metered = np.isnan(storage.final_energy), has_current(storage)
-    least_energy, most_energy = np.where(
-        is_free, [storage.min_energy, storage.max_energy], storage.final_energy
-    )
-    most_charge, most_discharge = (
-        np.where(np.isfinite(rating), rating, passed / storage.charge_efficiency)
-        for rating in (storage.max_charge, storage.max_discharge)
+    energy_limits = [storage.min_energy, storage.max_energy]
+    least_energy, most_energy = np.where(is_free, energy_limits, storage.final_energy)
+    ratings = np.array([storage.max_charge, storage.max_discharge])
+    most_charge, most_discharge = np.where(
+        np.isfinite(ratings), ratings, passed / storage.charge_efficiency
     )
     most_current = np.where(is_metered, storage.current_rating**2, 0)
     lower = [zero, zero, least_energy, np.where(is_metered, -np.inf, 0)]
@@ -225,9 +224,7 @@ def with_directions(
     is_held = may_do_both & ((np.minimum(charge, discharge) > _WASTEFUL) | is_last_round)
     taken = at_start.charge - at_start.discharge
     charges = np.where(np.abs(taken) > _IDLE, taken, charge - discharge) > 0
-    held = replace(
-        storage,
-        max_charge=np.where(is_held & ~charges, 0, storage.max_charge),
-        max_discharge=np.where(is_held & charges, 0, storage.max_discharge),
-    )
+    max_charge = np.where(is_held & ~charges, 0, storage.max_charge)
+    max_discharge = np.where(is_held & charges, 0, storage.max_discharge)
+    held = replace(storage, max_charge=max_charge, max_discharge=max_discharge)
     return replace(network, storage=held)

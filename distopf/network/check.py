@@ -85,10 +85,8 @@ def rated_flows(network: Network, point: OperatingPoint, kind: str | None = None
 
 def loadings(network: Network, point: OperatingPoint) -> Floats:
     """Return the largest share of a rating that each branch uses."""
-    return np.maximum(
-        rated_flows(network, point) / network.branches.rating,
-        rated_flows(network, point, "current") / network.branches.current_rating,
-    )
+    of_current = rated_flows(network, point, "current") / network.branches.current_rating
+    return np.maximum(rated_flows(network, point) / network.branches.rating, of_current)
 
 
 def check(network: Network, point: OperatingPoint) -> Verdict:
@@ -182,12 +180,8 @@ def _worst(
     by_branch: dict[str, Floats],
 ) -> _Violation:
     """Find the worst of these violations, and of those that the AC and DC problems share."""
-    buses, units, branches, lines = (
-        network.buses,
-        network.generators,
-        network.branches,
-        network.dc_lines,
-    )
+    buses, units = network.buses, network.generators
+    branches, lines = network.branches, network.dc_lines
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]
     sent, received = -point.pg[lines.from_unit], point.pg[lines.to_unit]
     by_bus["reference angle"] = np.where(buses.is_reference, np.abs(point.va - buses.va), 0)

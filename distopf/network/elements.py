@@ -57,9 +57,8 @@ class Table:
     @classmethod
     def none(cls) -> Self:
         dtypes = {Bools: bool, Ints: np.int64, Floats: float, Complexes: complex}
-        return cls(
-            **{name: np.zeros(0, dtypes[kind]) for name, (kind, _) in cls._columns().items()}
-        )
+        columns = cls._columns().items()
+        return cls(**{name: np.zeros(0, dtypes[kind]) for name, (kind, _) in columns})
 
     @classmethod
     @cache
@@ -93,6 +92,9 @@ class Table:
 
     def take(self, rows: Bools | Ints) -> Self:
         return type(self)(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    def switched_off(self) -> Self:
+        return replace(self, in_service=np.zeros(len(self), bool))
 
     def live(self) -> Self:
         return self.take(self.in_service)
@@ -238,9 +240,8 @@ class Branches(Table):
 
     def end_buses(self) -> tuple[Ints, Ints]:
         """Return the near and the far bus of all from ends and then all to ends."""
-        return np.concatenate([self.from_bus, self.to_bus]), np.concatenate(
-            [self.to_bus, self.from_bus]
-        )
+        near = np.concatenate([self.from_bus, self.to_bus])
+        return near, np.concatenate([self.to_bus, self.from_bus])
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,9 +59,8 @@ def inner_flows(live: Network, ties: Ties, node: Ints, unrated: Ints | None = No
     itself = sparse.eye_array(len(near), format="csr")[end][:, outer_ends]
     free = ties.branches.take(ties.is_free)
     vm_max = live.buses.vm_max[free.from_bus]
-    most = np.minimum(
-        free.rating * (vm_max if live.flow_limit == "current" else 1), free.current_rating * vm_max
-    )
+    per_rating = vm_max if live.flow_limit == "current" else 1
+    most = np.minimum(free.rating * per_rating, free.current_rating * vm_max)
     return InnerFlows(
         node=node[near[end]],
         rating=np.where(is_current, rating * ties.scale[near[end]], rating),
@@ -123,7 +122,6 @@ def _shares(ties: Ties, node: Ints, wanted: Ints) -> tuple[sparse.csr_array, spa
         return sparse.csr_array((shares[equation, place_in_node], places), (count, width))
 
     leaves, free = ties.leaves, np.flatnonzero(ties.is_free)
-    return (
-        gathered(solved[: len(leaves)], node[leaves], leaves, len(node)),
-        gathered(solved[count - len(free) :], node_of_tie[free], np.arange(len(free)), len(free)),
-    )
+    by_bus = gathered(solved[: len(leaves)], node[leaves], leaves, len(node))
+    of_free = solved[count - len(free) :]
+    return by_bus, gathered(of_free, node_of_tie[free], np.arange(len(free)), len(free))

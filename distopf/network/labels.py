@@ -45,13 +45,11 @@ def label_columns(network: Network, table: str) -> dict[str, Any]:
     given = names(network, table, rows)
     if table in _GROUPS:  # one that has no name goes by its number
         numbers = getattr(network, _GROUPS[table]).number
-        return {
-            "name": np.array([name or str(numbers[row]) for row, name in enumerate(given)], str)
-        }
+        called = [name or str(numbers[row]) for row, name in enumerate(given)]
+        return {"name": np.array(called, str)}
     columns, ends = {"name": np.array(given, str)}, buses_of(network, table, rows)
-    headings = {"bus": [], "gen": ["bus_name"], "storage": ["bus_name"]}.get(
-        table, ["from_name", "to_name"]
-    )
+    of_one_bus = {"bus": [], "gen": ["bus_name"], "storage": ["bus_name"]}
+    headings = of_one_bus.get(table, ["from_name", "to_name"])
     for heading, buses in zip(headings, ends, strict=False):
         columns[heading] = np.array(names(network, "bus", buses), str)
     return columns | regions(network, ends[0])

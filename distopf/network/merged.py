@@ -87,9 +87,8 @@ def _with_idle_spur(grid: MergedNetwork) -> MergedNetwork:
     for column in (buses.number, buses.is_reference, buses.load, buses.shunt):
         column[count] = 0
     bare: dict[str, Any] = dict.fromkeys(("shunt_from", "shunt_to"), 0j)
-    bare |= dict.fromkeys(
-        ("rating", "current_rating", "angle_max", "max_voltage_difference"), np.inf
-    )
+    no_limits = ("rating", "current_rating", "angle_max", "max_voltage_difference")
+    bare |= dict.fromkeys(no_limits, np.inf)
     bare |= {"from_bus": 0, "to_bus": count, "impedance": 0.1 + 0.1j, "tap": 1.0, "shift": 0.0}
     bare |= {"angle_min": -np.inf, "in_service": True, "is_tie": False}
     spur = Branches(**{name: np.array([value]) for name, value in bare.items()})
@@ -138,11 +137,8 @@ def _between_nodes(branches: Branches, ties: Ties, node: Ints, rates_current: bo
 
 def _behind_taps(storage: Storage, scale: Floats) -> Storage:
     """Restate storage with its current as it is at the voltage of its node."""
-    return replace(
-        storage,
-        impedance=storage.impedance / scale**2,
-        current_rating=storage.current_rating * scale,
-    )
+    impedance, current_rating = storage.impedance / scale**2, storage.current_rating * scale
+    return replace(storage, impedance=impedance, current_rating=current_rating)
 
 
 def _at_nodes(live: Network, node: Ints, inner: InnerFlows) -> Generators:

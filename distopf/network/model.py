@@ -150,9 +150,8 @@ class Network:
         digest = hashlib.sha256(self.flow_limit.encode())
         for table in self.tables().values():
             # Ties follow from the impedances, and older formats knew no current ratings.
-            unsaid = ["is_tie", "state"] + ["current_rating"] * (
-                table is self.branches and self.has_no_current_ratings
-            )
+            is_unrated = table is self.branches and self.has_no_current_ratings
+            unsaid = ["is_tie", "state"] + ["current_rating"] * is_unrated
             for column in (member for member in fields(table) if member.name not in unsaid):
                 # Single precision, so that the last digit of a division or a sine does not matter.
                 values = np.nan_to_num(getattr(table, column.name).astype(np.complex64), nan=-1e30)
@@ -175,9 +174,8 @@ class Network:
         is_live = self.live_rows()
         new_rows = {name: np.cumsum(marks) - 1 for name, marks in is_live.items()}
         tables = {name: table for name, table in self.tables().items() if len(table)}
-        return self.with_tables(
-            {name: table.take(is_live[name]).renumbered(new_rows) for name, table in tables.items()}
-        )
+        live = {name: table.take(is_live[name]) for name, table in tables.items()}
+        return self.with_tables({name: table.renumbered(new_rows) for name, table in live.items()})
 
     def keeping_limits(self, rating: Bools, angle: Bools) -> Network:
         """Return a copy with ratings, and angle limits, on these branches only."""
@@ -193,27 +191,19 @@ class Network:
     def with_all_rows(self, point: OperatingPoint) -> OperatingPoint:
         """Spread a point of the energised network over all rows, with zeros for the others."""
         buses, units = self.buses, self.generators
-        return OperatingPoint(
-            buses.spread(point.vm),
-            buses.spread(point.va),
-            units.spread(point.pg),
-            units.spread(point.qg),
-            point.tie_flows,
-            {
-                name: table.spread(point.decisions.get(name, 0.0))
-                for name, table in self.decision_tables().items()
-            },
-        )
+        vm, va = buses.spread(point.vm), buses.spread(point.va)
+        pg, qg = units.spread(point.pg), units.spread(point.qg)
+        tables = self.decision_tables().items()
+        decisions = {name: table.spread(point.decisions.get(name, 0.0)) for name, table in tables}
+        return OperatingPoint(vm, va, pg, qg, point.tie_flows, decisions)
 
     def with_live_rows(self, point: OperatingPoint) -> OperatingPoint:
         """Cut a point with all rows down to those in service."""
         bus, unit = self.buses.in_service, self.generators.in_service
-        decisions = {
-            name: values[getattr(self, name).in_service] for name, values in point.decisions.items()
-        }
-        return OperatingPoint(
-            point.vm[bus], point.va[bus], point.pg[unit], point.qg[unit], point.tie_flows, decisions
-        )
+        decided = point.decisions.items()
+        decisions = {name: values[getattr(self, name).in_service] for name, values in decided}
+        vm, va, pg, qg = point.vm[bus], point.va[bus], point.pg[unit], point.qg[unit]
+        return OperatingPoint(vm, va, pg, qg, point.tie_flows, decisions)
 
     def cost(self, point: OperatingPoint) -> float:
         return float(self.costs_by_state(point).sum())
@@ -245,29 +235,22 @@ class Network:
     def adjacency(self) -> sparse.csr_array:
         """Return, for each pair of joined buses, the summed size of their series admittances."""
         live = self.branches.live()
-        one_way = sparse.coo_array(
-            (
-                1 / np.where(live.is_tie, TIE_IMPEDANCE, np.abs(live.impedance)),
-                (live.from_bus, live.to_bus),
-            ),
-            shape=(len(self.buses), len(self.buses)),
-        )
+        admittance = 1 / np.where(live.is_tie, TIE_IMPEDANCE, np.abs(live.impedance))
+        shape = len(self.buses), len(self.buses)
+        one_way = sparse.coo_array((admittance, (live.from_bus, live.to_bus)), shape)
         return sparse.csr_array(one_way + one_way.T)
 
     def largest_currents(self) -> Floats:
         """Return, for each branch end, a current that no voltages within their limits exceed."""
         (level, across), (near, far) = self.branches.end_admittances(), self.branches.end_buses()
-        return (
-            np.abs(level + across) * self.buses.vm_max[near]
-            + np.abs(across) * self.buses.vm_max[far]
-        )
+        vm_max = self.buses.vm_max
+        return np.abs(level + across) * vm_max[near] + np.abs(across) * vm_max[far]
 
     def reachable_ratings(self) -> Floats:
         """Return the rating of each branch end; infinite where it can never bind."""
         rating, near = np.tile(self.branches.rating, 2), self.branches.end_buses()[0]
-        most = self.largest_currents() * (
-            1 if self.flow_limit == "current" else self.buses.vm_max[near]
-        )
+        voltage = 1 if self.flow_limit == "current" else self.buses.vm_max[near]
+        most = self.largest_currents() * voltage
         return np.where((rating < most) | np.tile(self.branches.is_tie, 2), rating, np.inf)
 
     def islands(self) -> Ints:

@@ -108,9 +108,8 @@ def require_bounded_cost(
                     fault += ", nor with this response to outages" * bool(network.outages)
                 elif sink.curvature == source.curvature == 0 and sink.slope + source.slope < 0:
                     fault = f"the cost is unbounded below: {both}, and each MVA between them pays"
-                    if np.isin(
-                        [sink.unit, source.unit], steep.unit[steep.reactive == reactive]
-                    ).any():
+                    steep_units = steep.unit[steep.reactive == reactive]
+                    if sink.unit in steep_units or source.unit in steep_units:
                         fault = f"{both}, which is not supported with a cost of degree above 2"
                 else:
                     continue

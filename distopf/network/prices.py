@@ -1,5 +1,7 @@
 """Sizes that follow from the costs: scales and tolerances, and limits on the optimum."""
 
+from functools import partial
+
 import numpy as np
 
 from distopf.arrays import Floats
@@ -76,14 +78,15 @@ def _merit_order_price(network: Network, prices: Floats) -> float:
     return float(prices[order[min(last, len(order) - 1)]])
 
 
+def _output_costs(network: Network, outputs: Floats) -> Floats:
+    """Return the cost of each entry of `[pg, qg]`, which needs no voltages."""
+    pg, qg = np.split(outputs, 2)
+    return network.output_costs(OperatingPoint(np.zeros(0), np.zeros(0), pg, qg))
+
+
 def least_cost(network: Network, box: Floats) -> float:
     """Estimate the least that `[pg, qg]` can cost within these finite limits, with no grid."""
-    none = np.zeros(0)
-
-    def costs(outputs: Floats) -> Floats:
-        pg, qg = np.split(outputs, 2)
-        return network.output_costs(OperatingPoint(none, none, pg, qg))
-
+    costs = partial(_output_costs, network)
     units, (low, high) = network.generators, box
     if not len(network.cost_segments) + len(network.cost_polynomials):
         _, linear, quadratic = np.vstack([units.p_cost, units.q_cost]).T
@@ -100,11 +103,7 @@ def least_cost(network: Network, box: Floats) -> float:
 def cost_ceiling(network: Network) -> float:
     """Return a cost that the best dispatch cannot exceed. A bound above it proves there is none."""
     # Every cost is convex, and so largest at an end of the box that holds an optimum.
-    none = np.zeros(0)
-    at_ends = [
-        network.output_costs(OperatingPoint(none, none, pg, qg))
-        for pg, qg in output_box(network).reshape(2, 2, -1)
-    ]
+    at_ends = [_output_costs(network, outputs) for outputs in output_box(network)]
     decided = sum(table.price @ table.most for table in network.decision_tables().values())
     margin = _MARGIN * (np.abs(at_ends).sum() + decided + typical_price(network))
     return float(np.max(at_ends, axis=0).sum() + decided + margin)

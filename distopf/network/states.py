@@ -51,9 +51,8 @@ def stacked(tables: Sequence[_Rows], starts: Mapping[str, Ints]) -> _Rows:
 def _concatenated(columns: list[np.ndarray]) -> np.ndarray:
     """Join columns. Polynomials of lower degree are padded with zeros."""
     if columns[0].ndim == 2 and len(widths := {column.shape[1] for column in columns}) > 1:
-        columns = [
-            np.pad(column, [(0, 0), (0, max(widths) - column.shape[1])]) for column in columns
-        ]
+        widest = max(widths)
+        columns = [np.pad(column, [(0, 0), (0, widest - column.shape[1])]) for column in columns]
     return np.concatenate(columns)
 
 

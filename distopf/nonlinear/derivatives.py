@@ -60,15 +60,13 @@ class Evaluator:
         on_variables, on_terms = program.matrices()
         self._on_variables, self._on_terms = on_variables.tocsr(), on_terms.tocsr()
         self._by_term = self._on_terms.T
-        self._prices = np.repeat(
-            [terms.price for terms in self.terms], np.diff(self._output_starts)
-        )
+        prices = [terms.price for terms in self.terms]
+        self._prices = np.repeat(prices, np.diff(self._output_starts))
         height, width = on_variables.shape
 
         # The slopes of each output lie `count` apart, one for each input.
-        slope_starts = offsets(
-            np.array([terms.outputs * terms.inputs.size for terms in self.terms])
-        )
+        slope_counts = [terms.outputs * terms.inputs.size for terms in self.terms]
+        slope_starts = offsets(np.array(slope_counts))
         is_shared = np.bincount(on_variables.col, minlength=width) > 1
         parts = []
         for number, terms in enumerate(self.terms):

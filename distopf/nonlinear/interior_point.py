@@ -85,9 +85,8 @@ class InteriorPoint:
             message, steps = self._iterate(goal, must_stop)
         on_limits = -self._on_variables(self._z)
         on_variables = np.where(self._moves, on_limits, -self._pull)[: self._size]
-        return Outcome(
-            Iterate(self._x[: self._size], on_variables, self._y), not message, message, steps
-        )
+        iterate = Iterate(self._x[: self._size], on_variables, self._y)
+        return Outcome(iterate, not message, message, steps)
 
     def _begin(self, guess: Iterate, start: Start) -> None:
         """Keep the point where it is, since moving a voltage inwards would upset a stiff branch.
@@ -120,16 +119,13 @@ class InteriorPoint:
         settled_steps = tiny_steps = 0
         for number in range(goal.iterations):
             errors, least_barrier = self._errors(), self._least_barrier(goal)
-            is_centred, looser = (
-                errors.product <= 10 * least_barrier,
-                least_barrier / _LEAST_BARRIER,
-            )
+            is_centred = errors.product <= 10 * least_barrier
+            looser = least_barrier / _LEAST_BARRIER
             is_stationary = is_centred and errors.dual <= looser * _DUAL_TOLERANCE
             if is_stationary and errors.violation <= goal.violation:
                 return "", number
-            is_settled = (
-                errors.product <= 100 * least_barrier and errors.dual <= looser * _ROUGH_DUAL
-            )
+            is_settled = errors.product <= 100 * least_barrier
+            is_settled &= errors.dual <= looser * _ROUGH_DUAL
             settled_steps = (settled_steps + 1) * is_settled
             if settled_steps > _ROUGH_STEPS and errors.violation <= _ROUGH_VIOLATION:
                 return "", number
@@ -192,9 +188,8 @@ class InteriorPoint:
         self._pull[self._private] += self._coefficient * self._y[self._row]
 
     def _on_variables(self, of_limits: Floats) -> Floats:
-        return np.bincount(self._limited, self._sign * of_limits, len(self._x)).astype(
-            float, copy=False
-        )
+        summed = np.bincount(self._limited, self._sign * of_limits, len(self._x))
+        return summed.astype(float, copy=False)
 
     def _on_rows(self, of_private: Floats) -> Floats:
         sums = np.bincount(self._row, self._coefficient * of_private, len(self._y))
@@ -241,9 +236,8 @@ class InteriorPoint:
             primal /= 2
         self._gap, self._overhang = self._gap + primal * step.gap, (1 - primal) * self._overhang
         self._y, centre = self._y + primal * step.y, self._barrier / self._gap
-        self._z = np.clip(
-            self._z + dual * step.z, centre / _FAR_FROM_CENTRE, centre * _FAR_FROM_CENTRE
-        )
+        lowest, highest = centre / _FAR_FROM_CENTRE, centre * _FAR_FROM_CENTRE
+        self._z = np.clip(self._z + dual * step.z, lowest, highest)
         return primal
 
 

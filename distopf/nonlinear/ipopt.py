@@ -36,16 +36,12 @@ class Ipopt:
         }
 
     def solve(self, start: Iterate) -> Outcome:
-        solution = self._solver(
-            x0=start.x, lam_x0=start.on_variables, lam_g0=start.on_rows, **self._limits
-        )
+        multipliers = {"lam_x0": start.on_variables, "lam_g0": start.on_rows}
+        solution = self._solver(x0=start.x, **multipliers, **self._limits)
         stats = self._solver.stats()
-        return Outcome(
-            Iterate(*(solution[name].full().ravel() for name in ("x", "lam_x", "lam_g"))),
-            stats["success"],
-            stats["return_status"].replace("_", " ").lower(),
-            stats.get("iter_count", 0),
-        )
+        iterate = Iterate(*(solution[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
+        message = stats["return_status"].replace("_", " ").lower()
+        return Outcome(iterate, stats["success"], message, stats.get("iter_count", 0))
 
 
 def expressions(program: Program) -> dict[str, Any]:

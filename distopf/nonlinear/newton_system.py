@@ -132,9 +132,8 @@ def _distinct_sets(
     by_node = np.argsort(node[start[first]], kind="stable")
     first, place = first[by_node], np.argsort(by_node)
     kept = node[ranges(start[first], length[first])]
-    elements = sparse.csr_array(
-        (np.ones(len(kept)), kept, offsets(length[first])), (len(first), node_count)
-    )
+    shape = len(first), node_count
+    elements = sparse.csr_array((np.ones(len(kept)), kept, offsets(length[first])), shape)
     return elements, np.split(place[kind], offsets(np.array([*map(len, lengths)]))[1:-1])
 
 

@@ -41,11 +41,8 @@ def _keep_what_is_proved(content: dict[str, Any], live: Network) -> None:
     saved, nodes = progress["search"]["proof"], progress["search"]["nodes"]
     is_narrowed = bool(saved and MomentProof(**saved).narrowed_ranges(live))
     if saved and not is_narrowed:
-        search.older_format = {
-            "bound": MomentProof(**saved).bound(live),
-            "proof": saved,
-            "nodes": 0,
-        }
+        bound = MomentProof(**saved).bound(live)
+        search.older_format = {"bound": bound, "proof": saved, "nodes": 0}
     if is_narrowed or nodes:
         content["notes"].append(
             f"The checkpoint's bound of {progress['search']['bound']:.2f} rests on steps whose "

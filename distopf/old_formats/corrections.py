@@ -39,10 +39,8 @@ def study_to_resume(case: Network, settings: Settings, saved: Mapping[str, Any] 
 
 def corrections(older: Study, today: Study, settings: Settings) -> Iterator[str]:
     """Say what makes the older study another problem. Both have the same changes by period."""
-    if not all(
-        np.allclose(getattr(older.intact.buses, name), getattr(today.intact.buses, name), 0, 1e-9)
-        for name in ("load", "shunt")
-    ):
+    then, now = older.intact.buses, today.intact.buses
+    if not np.allclose([then.load, then.shunt], [now.load, now.shunt], 0, 1e-9):
         yield "periods change fixed generation with the load, or leave admittance loads as they are"
     if older.periods and not _follow_their_labels(older, settings):
         yield "the periods do not have the order or the length that their labels give"

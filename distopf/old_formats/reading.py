@@ -35,11 +35,8 @@ def without_newer_limits(
     case: Network, saved: Mapping[str, Any] | None
 ) -> tuple[Network, tuple[str, ...]]:
     """Drop, and name, the limits of a case that were ignored when it was saved."""
-    ignored = tuple(
-        table
-        for table in STRUCT_OF_LIMITS
-        if saved is not None and saved.get(table) is None and len(getattr(case, table))
-    )
+    unknown = [name for name in STRUCT_OF_LIMITS if saved is not None and saved.get(name) is None]
+    ignored = tuple(table for table in unknown if len(getattr(case, table)))
     for table in ignored:
         case = without_struct(case, STRUCT_OF_LIMITS[table])
     notes = (*case.source.reader_notes, *(ignored_limits(table) for table in ignored))

@@ -81,9 +81,8 @@ def make_result(findings: Findings, settings: Settings, journal: Journal) -> Res
         from distopf.contingencies.tables import with_outages
 
         result = with_outages(result, study.security, findings.record)
-    return replace(
-        result, usage=_usage(findings), seconds={"total": journal.elapsed(), **journal.seconds}
-    )
+    seconds = {"total": journal.elapsed(), **journal.seconds}
+    return replace(result, usage=_usage(findings), seconds=seconds)
 
 
 def _usage(findings: Findings) -> dict[str, Any]:

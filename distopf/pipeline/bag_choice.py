@@ -50,10 +50,8 @@ def choose_bags(
         return capped_bags(grid.adjacency(), order, cap).repeated(count)
     crowded_out = False
     for candidate, seconds in _candidates(grid, least_estimate(network).memory <= memory):
-        bags, is_quick = (
-            candidate.repeated(count),
-            estimate(grid, candidate).round_seconds <= seconds,
-        )
+        bags = candidate.repeated(count)
+        is_quick = estimate(grid, candidate).round_seconds <= seconds
         if is_quick and estimate(network, bags, settings.solver).memory <= memory:
             if crowded_out:
                 note(

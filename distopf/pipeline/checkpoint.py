@@ -19,16 +19,8 @@ if TYPE_CHECKING:
 
 FILE, FORMAT_VERSION = "checkpoint.npz", 9
 # The settings that decide what the saved numbers mean.
-_BINDING = (
-    "cuts",
-    "objective",
-    "max_voltage_difference",
-    "branch_voltage_difference",
-    "solver",
-    "flow_limit",
-    "dc_lines",
-    "dispatchable_loads",
-)
+_LIMITS = ("flow_limit", "max_voltage_difference", "branch_voltage_difference")
+_BINDING = ("cuts", "objective", "solver", "dc_lines", "dispatchable_loads", *_LIMITS)
 
 
 def save_checkpoint(
@@ -36,16 +28,15 @@ def save_checkpoint(
 ) -> None:
     record = progress.record
     parts = _record_files(folder) if record else None
+    state = {name: value for name, value in vars(progress).items() if name != "record"}
+    state["bags"] = progress.bags.packed()
+    state["dispatch"] = progress.dispatch and asdict(progress.dispatch)
+    state["search"] = progress.search and progress.search.packed()
+    state["ledger"] = parts.packed(record) if parts and record else None
     content = {
         "case": study_facts(study),
         "settings": _binding(settings),
-        "state": {name: value for name, value in vars(progress).items() if name != "record"}
-        | {
-            "bags": progress.bags.packed(),
-            "dispatch": progress.dispatch and asdict(progress.dispatch),
-            "search": progress.search and progress.search.packed(),
-            "ledger": parts.packed(record) if parts and record else None,
-        },
+        "state": state,
         "elapsed": journal.elapsed(),
         "seconds": journal.seconds,
         "rounds": [vars(row) for row in journal.rounds],
@@ -85,15 +76,10 @@ def load_checkpoint(
         migrate(content, study.merged)
     progress = _unpacked(content["state"], folder)
     # A choice that is left open now is the one that was made then.
-    made = {
-        "method": progress.method,
-        "clusters": progress.clusters,
-        "bags": progress.bags.kind,
-        "bag_cap": progress.bags.cap,
-    }
-    asked = {
-        name: value for name in made if (value := getattr(settings, name)) not in (None, "auto")
-    }
+    made = {"method": progress.method, "clusters": progress.clusters}
+    made |= {"bags": progress.bags.kind, "bag_cap": progress.bags.cap}
+    given = {name: getattr(settings, name) for name in made}
+    asked = {name: value for name, value in given.items() if value not in (None, "auto")}
     _require_same(folder, made, asked)
     journal.continue_from(content["elapsed"])
     journal.seconds.update(content["seconds"])
@@ -126,11 +112,8 @@ def _record_files(folder: Folder) -> "RecordFiles":
 
 
 def _require_same(folder: Folder, saved: dict[str, Any], asked: dict[str, Any]) -> None:
-    if clashes := [
-        f"{name} {saved[name]}, not {value}"
-        for name, value in asked.items()
-        if saved[name] != value
-    ]:
+    differing = [name for name in asked if saved[name] != asked[name]]
+    if clashes := [f"{name} {saved[name]}, not {asked[name]}" for name in differing]:
         raise InputError(
             f"{folder / FILE}: cannot resume: it was written with {'; '.join(clashes)}"
         )

@@ -139,18 +139,15 @@ def _needs(solver: str, findings: Findings, certifier: DcCertifier) -> bool:
     costs_bend = program.curvature.any() or len(program.network.cost_polynomials)
     if solver == "highs" and costs_bend and findings.dispatch:
         can_be_bounded = bool(np.isfinite(certifier.box).all())
-        return can_be_bounded and not findings.study.target.is_met(
-            findings.dispatch.cost, findings.bound
-        )
+        is_met = findings.study.target.is_met(findings.dispatch.cost, findings.bound)
+        return can_be_bounded and not is_met
     return not _is_settled(findings)
 
 
 def _best_of(earlier: Findings, later: Findings) -> Findings:
     both = later, earlier
     with_bound = max(both, key=lambda findings: findings.bound)
-    cheapest = min(
-        both, key=lambda findings: findings.dispatch.cost if findings.dispatch else np.inf
-    )
+    cheapest = min(both, key=lambda found: found.dispatch.cost if found.dispatch else np.inf)
     return replace(
         later if _is_settled(later) else cheapest,
         bound=with_bound.bound,
@@ -211,7 +208,5 @@ def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Fin
 def _open_units(network: Network, box: Floats) -> str:
     rows = np.flatnonzero(network.generators.in_service)[np.isinf(box).any(axis=0)]
     named = ", ".join(short_name(network, "unit", row) for row in rows[:10].tolist())
-    return named and (
-        f"neither a limit nor a rating holds back the power between {named}; "
-        "give them finite limits"
-    )
+    cause = f"neither a limit nor a rating holds back the power between {named}"
+    return named and f"{cause}; give them finite limits"

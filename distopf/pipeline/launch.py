@@ -45,9 +45,8 @@ def launch(request: Request, study: Study, record: ScreeningRecord | None = None
     resources.enter_context(one_blas_thread())
     resources.enter_context(engine_threads(plan.driver_threads))
     _announce(plan, wanted, bags, settings, journal)
-    return Run(
-        request, study, relaxation, resumed or _first_progress(plan, bags, record), plan, pool
-    )
+    progress = resumed or _first_progress(plan, bags, record)
+    return Run(request, study, relaxation, progress, plan, pool)
 
 
 def relaunch(run: Run, request: Request, study: Study, record: ScreeningRecord | None) -> Run:
@@ -108,22 +107,17 @@ def _announce(plan: Plan, wanted: Plan, bags: Bags, settings: Settings, journal:
         f"bags: {len(bags)} of up to {bags.sizes.max()} buses ({bags.kind})."
     )
     if plan.clusters < (settings.clusters or 0):
-        journal.note(
-            f"{settings.clusters} clusters were asked for, but the number of bags is {len(bags)}."
-        )
+        asked = f"{settings.clusters} clusters were asked for"
+        journal.note(f"{asked}, but the number of bags is {len(bags)}.")
     if plan.threads < (settings.threads or 0):
-        journal.note(
-            f"{settings.threads} threads were asked for, but the solve uses {plan.threads}."
-        )
+        asked = f"{settings.threads} threads were asked for"
+        journal.note(f"{asked}, but the solve uses {plan.threads}.")
     if plan.workers < (settings.workers or 0):
-        cause = (
-            "it runs in one process"
-            if plan.backend == "serial"
-            else "Ray has given no more yet, and others join as they start"
-            if plan.workers < wanted.workers
-            else "there are no more CPUs or clusters"
-        )
-        journal.note(
-            f"{settings.workers} workers were asked for, "
-            f"but the solve uses {plan.workers}: {cause}."
-        )
+        if plan.backend == "serial":
+            cause = "it runs in one process"
+        elif plan.workers < wanted.workers:
+            cause = "Ray has given no more yet, and others join as they start"
+        else:
+            cause = "there are no more CPUs or clusters"
+        asked = f"{settings.workers} workers were asked for"
+        journal.note(f"{asked}, but the solve uses {plan.workers}: {cause}.")

@@ -55,13 +55,9 @@ def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0
     # Outages are tested in processes, since each is too small to share among threads.
     testing = _TESTING_SECONDS_PER_BUS * outages * len(network.buses) / network.state_count
     repays = repays or (cpus > 1 and testing > _SECONDS_THAT_REPAY_RAY)
-    backend = (
-        settings.backend
-        if settings.backend != "auto"
-        else "ray"
-        if attached or repays
-        else "serial"
-    )
+    backend = settings.backend
+    if backend == "auto":
+        backend = "ray" if attached or repays else "serial"
 
     clusters = settings.clusters
     split = (clusters > 1 if clusters else backend == "ray") and not central

@@ -41,9 +41,7 @@ class Progress:
     noa: dict[str, Any] | None = None
     dispatch: Dispatch | None = None  # `Run.incumbent`'s, as last saved
     search: OpenNodes | None = None
-    record: ScreeningRecord | None = (
-        None  # with contingencies; the rest is then of its present model
-    )
+    record: ScreeningRecord | None = None  # with contingencies; the rest is of its present model
 
     @property
     def clusters(self) -> int:

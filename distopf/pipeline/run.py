@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from distopf.arrays import Floats
 from distopf.coordination.by_name import make_method
+from distopf.coordination.method import Method
 from distopf.errors import DistopfError
 from distopf.network.merged import MergedNetwork
 from distopf.network.model import Diagnosis
@@ -44,30 +46,24 @@ class Run:
         self.request, self.plan = request, plan
         self.began = journal.elapsed() if study.network.outages else 0.0
         self.bound = BestBound(relaxation, journal)
-        self.incumbent = Incumbent(
-            study, relaxation.cost_scale, settings.polish_iterations, journal, pool
-        )
-        self.supervisor = Supervisor(
-            progress,
-            pool,
-            journal,
-            lambda: make_method(
-                progress.method, relaxation, progress.cluster_of_bag, pool, settings, journal
-            ),
-            partial(_save, request, progress, self.bound, self.incumbent),
-            partial(clusters_for_arrivals, progress, pool, request),
-        )
+        iterations = settings.polish_iterations
+        self.incumbent = Incumbent(study, relaxation.cost_scale, iterations, journal, pool)
+
+        def method() -> Method[Any]:
+            clusters = progress.cluster_of_bag
+            return make_method(progress.method, relaxation, clusters, pool, settings, journal)
+
+        save = partial(_save, request, progress, self.bound, self.incumbent)
+        regroup = partial(clusters_for_arrivals, progress, pool, request)
+        self.supervisor = Supervisor(progress, pool, journal, method, save, regroup)
         self.incumbent.dispatch = progress.dispatch
         if progress.multipliers is not None:
             self.bound.offer(progress.multipliers)
 
     def is_proved_infeasible(self) -> bool:
         search = self.progress.search
-        is_refuted = (
-            search
-            and self.study.network.is_linked
-            and search.bound > cost_ceiling(self.study.merged)
-        )
+        is_linked = self.study.network.is_linked
+        is_refuted = search and is_linked and search.bound > cost_ceiling(self.study.merged)
         return self.bound.infeasible or bool(is_refuted)
 
     def finish(self, diagnosis: Diagnosis | None) -> Findings:

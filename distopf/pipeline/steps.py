@@ -83,10 +83,8 @@ def solve_relaxation(run: Run) -> Relaxed:
                 return status is not SolverStatus.INTERRUPTED
             run.progress.defects = method.linearise()
             if status is not SolverStatus.SOLVED:
-                run.journal.note(
-                    f"The relaxation ended short of its tolerance ({status.value}), "
-                    "so the bound may be weak."
-                )
+                ending = f"The relaxation ended short of its tolerance ({status.value})"
+                run.journal.note(f"{ending}, so the bound may be weak.")
         return True
 
     run.supervisor.attend(solve, [Stage.RELAXATION], leads_to=Stage.NOA)

@@ -145,9 +145,8 @@ class Supervisor:
                 self._losses += 1
                 if self._losses == _MOST_LOSSES:
                     last = self._pool.last_error()
-                    return journal.interrupt(
-                        f"the loss of {_MOST_LOSSES} workers (the last one's error: {last})"
-                    )
+                    cause = f"the loss of {_MOST_LOSSES} workers (the last one's error: {last})"
+                    return journal.interrupt(cause)
             except WorkersUnavailable as error:
                 return journal.interrupt(f"the loss of every worker ({error})")
 

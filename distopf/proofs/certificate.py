@@ -39,9 +39,8 @@ class Certifier:
         boxes = np.zeros(len(relaxation.problem.b), bool)
         for name in _BOXES:
             kept[relaxation.rows_of(name)], boxes[relaxation.rows_of(name)] = False, True
-        part = relaxation.problem.restrict(
-            np.flatnonzero(kept), np.arange(len(relaxation.problem.q))
-        )
+        every_variable = np.arange(len(relaxation.problem.q))
+        part = relaxation.problem.restrict(np.flatnonzero(kept), every_variable)
         self._problem, self._rows, self._box_rows = part.problem, part.rows, np.flatnonzero(boxes)
         # These rows alone are scaled by distances, which depend on the bags.
         unit, differences = np.ones(len(boxes)), relaxation.rows_of("voltage differences")
@@ -81,9 +80,8 @@ class Certifier:
         problem, count = self._model.relaxation.problem, self._coordinates.bus_count
         on_w = (y[self._box_rows] @ problem.A[self._box_rows])[:count]
         with np.errstate(over="ignore"):
-            saved: Floats = np.concatenate([on_w, y[self._rows] * self._unit]).astype(
-                self._precision
-            )
+            on_rows = y[self._rows] * self._unit
+            saved: Floats = np.concatenate([on_w, on_rows]).astype(self._precision)
         if not is_usable(saved):
             return saved, -np.inf
         on_w, _, slope, *_ = self._lagrangian(saved, cost_weight, limit)
@@ -115,24 +113,18 @@ class Certifier:
     def _matrix(self, slope: Floats, on_w: Floats) -> tuple[sparse.csr_array, Floats]:
         """Z with `V^H Z V = slope @ products + on_w @ w`, and the size of its diagonal's terms."""
         coordinates, count = self._coordinates, self._coordinates.bus_count
-        on_diagonal, on_d, on_b = np.split(
-            slope[: coordinates.size], [count, count + len(coordinates.first)]
-        )
+        first_b = count + len(coordinates.first)
+        on_diagonal, on_d, on_b = np.split(slope[: coordinates.size], [count, first_b])
         used = np.flatnonzero((on_d != 0) | (on_b != 0))
-        first, second, z = (
-            coordinates.first[used],
-            coordinates.second[used],
-            coordinates.distance[used],
-        )
+        first, second = coordinates.first[used], coordinates.second[used]
+        z = coordinates.distance[used]
         drop = on_d[used] / z
         above = -drop + 0.5j * on_b[used] / np.sqrt(z)
         ends, every = np.concatenate([first, second]), np.arange(count)
         diagonal = on_diagonal + on_w + np.bincount(ends, np.tile(drop, 2), count)
-        sizes = (
-            np.abs(on_diagonal) + np.abs(on_w) + np.bincount(ends, np.tile(np.abs(drop), 2), count)
-        )
+        of_drops = np.bincount(ends, np.tile(np.abs(drop), 2), count)
+        sizes = np.abs(on_diagonal) + np.abs(on_w) + of_drops
         places = np.concatenate([ends, every]), np.concatenate([second, first, every])
-        Z = sparse.csr_array(
-            (np.concatenate([above, above.conj(), diagonal]), places), (count, count)
-        )
+        entries = np.concatenate([above, above.conj(), diagonal])
+        Z = sparse.csr_array((entries, places), (count, count))
         return Z, sizes.astype(float)

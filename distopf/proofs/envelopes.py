@@ -80,15 +80,9 @@ class Envelopes:
         corner, kept = np.nonzero([usable, usable & varies[0] & (varies[1] | varies[2])])
         largest_power_squared = (limits[:, 1:] ** 2).max(axis=0).sum(axis=0)
         scale = 1 / np.maximum(largest_power_squared, stiffness)
-        return cls(
-            near[kept],
-            far[kept],
-            quantities[:, kept],
-            limits[..., kept],
-            corner,
-            current_squared[kept],
-            scale[kept],
-        )
+        quantities, limits = quantities[:, kept], limits[..., kept]
+        current_squared, scale = current_squared[kept], scale[kept]
+        return cls(near[kept], far[kept], quantities, limits, corner, current_squared, scale)
 
     def rows(self, quantities: Affine) -> Affine:
         """Return the plane less the squared current, which is not negative."""

@@ -83,17 +83,14 @@ class Ranges:
         supply = output_box(network).reshape(2, 2, -1)
         injections = []
         for kind, (load, most) in enumerate(((buses.load.real, most_p), (buses.load.imag, most_q))):
-            offered = np.array(
-                [np.bincount(units.bus, limits, len(buses)) for limits in supply[:, kind]]
-            )
+            by_side = [np.bincount(units.bus, limits, len(buses)) for limits in supply[:, kind]]
+            offered = np.array(by_side)
             taken = np.bincount(near, most, len(buses)) + np.abs(buses.shunt) * buses.vm_max**2
             injections.append(np.clip([-taken, taken], *(offered - load)))
         flows = np.outer([-1, 1], np.concatenate([most_p[:count], most_q[:count]]))
         most = stored_limits(network.storage)[UPPER]
-        of_storage = (
-            *supply[..., network.storage.unit].swapaxes(0, 1),
-            [-most[DISCHARGE], most[CHARGE]],
-        )
+        net_charge = [-most[DISCHARGE], most[CHARGE]]
+        of_storage = (*supply[..., network.storage.unit].swapaxes(0, 1), net_charge)
         return cls(np.hstack([[buses.vm_min**2, buses.vm_max**2], *injections, flows, *of_storage]))
 
     @property
@@ -126,15 +123,13 @@ def quantity_rows(
     (output, fixed), unit = outputs.quantity("outputs"), network.storage.unit
     powers = np.concatenate([unit, unit + len(network.generators)])
     charge, discharge = (stored_rows(outputs, part)[0] for part in (CHARGE, DISCHARGE))
-    rows = sparse.block_array(
-        [
-            [sparse.eye_array(count, coordinates.size), None],
-            [None, supply @ output],
-            [sparse.vstack([power.real, power.imag]), None],
-            [None, sparse.vstack([output[powers], charge - discharge])],
-        ],
-        format="csr",
-    )
+    blocks = [
+        [sparse.eye_array(count, coordinates.size), None],
+        [None, supply @ output],
+        [sparse.vstack([power.real, power.imag]), None],
+        [None, sparse.vstack([output[powers], charge - discharge])],
+    ]
+    rows = sparse.block_array(blocks, format="csr")
     rows.eliminate_zeros()
     injected = supply @ fixed - np.concatenate([buses.load.real, buses.load.imag])
     of_grid = np.pad(injected, (count, 2 * len(network.branches)))

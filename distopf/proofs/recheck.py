@@ -54,9 +54,8 @@ def _own_bound(index: int, node: Node, ranges: Ranges, network: Network) -> floa
     model = Strengthened(network, ranges, node.selection, least_bags(network, node.selection.cut))
     certifier, scale = Certifier(model), model.relaxation.cost_scale
     for step in node.steps:
-        least = certifier.least(
-            np.asarray(step.multipliers), step.cost_weight, (step.quantity, step.side)
-        )
+        limit = step.quantity, step.side
+        least = certifier.least(np.asarray(step.multipliers), step.cost_weight, limit)
         proved = proved_limit(least, step.cost_weight, node.cutoff / scale, step.side)
         if not inwards(step.side) * (proved - step.value) >= 0:
             raise FalseStep(f"node {index} has a narrowed limit that its multipliers do not prove")

@@ -40,9 +40,8 @@ class Selection:
         """Return the quantities whose ranges the rows depend on."""
         on_branches = at_branches(network, np.concatenate([self.enveloped, self.angled]))
         every_w = np.arange(len(network.buses))
-        return np.concatenate(
-            [every_w, *at_buses(network, self.cut), *on_branches, *at_storage(network)]
-        )
+        on_buses = at_buses(network, self.cut)
+        return np.concatenate([every_w, *on_buses, *on_branches, *at_storage(network)])
 
     def require_fit(self, network: Network) -> None:
         for member in fields(self):

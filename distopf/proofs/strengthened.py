@@ -63,13 +63,11 @@ class Strengthened:
             "branch envelopes": Envelopes.at_branches(network, selection.enveloped, ranges, ends),
         }
         if len(network.storage):
-            self.envelopes["storage envelopes"] = Envelopes.at_storage(
-                network, ranges, coordinates, outputs
-            )
+            of_storage = Envelopes.at_storage(network, ranges, coordinates, outputs)
+            self.envelopes["storage envelopes"] = of_storage
             least, most = ranges.limits[:, at_storage(network)[-1]]
-            yield charge_or_discharge(
-                network, outputs, np.maximum([most, -least], 0), "one direction"
-            )
+            most_of_each = np.maximum([most, -least], 0)
+            yield charge_or_discharge(network, outputs, most_of_each, "one direction")
         for name, envelopes in self.envelopes.items():
             yield family(name, envelopes.near, envelopes.far, envelopes.rows(self.quantities))
         yield family("ranges", *self._range_rows(ends))

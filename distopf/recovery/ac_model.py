@@ -82,10 +82,7 @@ def _variables(
     """List the variables with their costs. The constants of quadratic costs are left out."""
     buses, units = network.buses, network.generators
     va_limits = (np.where(buses.is_reference, buses.va, end) for end in (-np.inf, np.inf))
-    variables = {
-        "vm": Variables(buses.vm_min, buses.vm_max),
-        "va": Variables(*va_limits),
-    }
+    variables = {"vm": Variables(buses.vm_min, buses.vm_max), "va": Variables(*va_limits)}
     lower, upper = _output_limits(network, ties)
     for kind, (name, cost) in enumerate((("pg", units.p_cost), ("qg", units.q_cost))):
         _, linear, quadratic = cost.T / cost_scale
@@ -196,12 +193,9 @@ def _storage_constraints(network: Network, x: dict[str, Ints], terms: _TermList)
     metered = np.flatnonzero(has_current(storage))
     stated, zero = x["stored"][CURRENT * len(storage) + metered], np.zeros(len(metered))
     rating = np.where(storage.rating, storage.rating, np.inf)
-    return {
-        "storage currents": Rows(
-            [one_per_row(current_squared[metered]), one_per_row(stated, -1.0)], zero, zero
-        ),
-        "storage ratings": _squared_limit(power_squared, rating),
-    }
+    currents = [one_per_row(current_squared[metered]), one_per_row(stated, -1.0)]
+    ratings = _squared_limit(power_squared, rating)
+    return {"storage currents": Rows(currents, zero, zero), "storage ratings": ratings}
 
 
 def _squared_limit(squares: Ints, limit: Floats) -> Rows:
@@ -217,10 +211,6 @@ def flat_point(network: Network) -> OperatingPoint:
     reference_angle = np.zeros(len(buses))
     reference_angle[island[buses.is_reference]] = buses.va[buses.is_reference]
     vm = np.where(buses.vm_min > 0, middle(buses.vm_min, buses.vm_max), np.minimum(buses.vm_max, 1))
-    return OperatingPoint(
-        vm,
-        reference_angle[island],
-        middle(units.p_min, units.p_max),
-        middle(units.q_min, units.q_max),
-        np.zeros(network.branches.is_tie.sum(), complex),
-    )
+    pg, qg = middle(units.p_min, units.p_max), middle(units.q_min, units.q_max)
+    tie_flows = np.zeros(network.branches.is_tie.sum(), complex)
+    return OperatingPoint(vm, reference_angle[island], pg, qg, tie_flows)

@@ -87,9 +87,8 @@ def _widened(study: Study, live_point: OperatingPoint, slack: dict[str, Floats])
 
     def load_change(balance: str) -> Floats:
         none = np.zeros(len(live_point.vm))
-        change = buses.spread(
-            slack.get(f"more {balance}", none) - slack.get(f"less {balance}", none)
-        )
+        more, less = slack.get(f"more {balance}", none), slack.get(f"less {balance}", none)
+        change = buses.spread(more - less)
         return change * (np.abs(change) > NEGLIGIBLE)
 
     solution = Solution(point, study.branch_flows(point)[0].real)
@@ -144,10 +143,8 @@ def _changeable_limits(grid: Network) -> Iterator[ChangeableLimit]:
     for device in devices_of(grid):
         yield from device.changeable_limits()
     base, buses, branches = grid.base_mva, grid.buses, grid.branches
-    units, load = (
-        grid.generators.take(grid.is_generator),
-        base * buses.load + fixed_generation(grid),
-    )
+    units = grid.generators.take(grid.is_generator)
+    load = base * buses.load + fixed_generation(grid)
     yield from starmap(
         ChangeableLimit,
         [

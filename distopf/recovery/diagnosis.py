@@ -53,8 +53,5 @@ def _attempts(
         earlier = Polisher(live, soften(live, earlier), iterations, False, must_stop).polish(start)
         start, changes = earlier.point, checked_changes(study, earlier.point, earlier.values)
         dispatch = Dispatch(start, None, live.cost(start), "soft limits")
-        yield (
-            None
-            if changes is None
-            else (Diagnosis(changes, dispatch), weighted_slack(earlier, weights))
-        )
+        size = weighted_slack(earlier, weights)
+        yield None if changes is None else (Diagnosis(changes, dispatch), size)

@@ -112,11 +112,8 @@ class Incumbent:
             best, candidate = candidate, best or candidate
         has_blocks = len(self._live.periods) > 1 and not self._live.outages
         mixed = best_of_both(self._live, best, candidate) if has_blocks else None
-        if (
-            mixed
-            and mixed.cost < best.cost - abs(slack)
-            and self._study.check(mixed.point).feasible
-        ):
+        is_cheaper = mixed and mixed.cost < best.cost - abs(slack)
+        if mixed and is_cheaper and self._study.check(mixed.point).feasible:
             best = mixed
         self.dispatch = best
 

@@ -50,10 +50,8 @@ def noa_iterates(
             if status is SolverStatus.INTERRUPTED:
                 return
             if status is not SolverStatus.SOLVED:
-                journal.note(
-                    f"The SDP of NOA's iteration {iteration} ended short of its "
-                    f"tolerance: {status.value}."
-                )
+                sdp = f"The SDP of NOA's iteration {iteration}"
+                journal.note(f"{sdp} ended short of its tolerance: {status.value}.")
         x, defects = method.variables(), method.linearise()
         cost, tracked = relaxation.cost(x), defects <= settings.rank_tolerance
         defect_sums.append(float(defects.sum()))
@@ -73,11 +71,8 @@ def noa_iterates(
             steps_back += 1 if steps_back else 2
             continue
         pressing = scale * weights.untracked * defect_sums[-1] > _PRESSING * abs(cost)
-        stalled = (
-            pressing
-            and len(defect_sums) > patience
-            and defect_sums[-1] > 0.9 * defect_sums[-1 - patience]
-        )
+        earlier = defect_sums[-1 - patience] if len(defect_sums) > patience else np.inf
+        stalled = pressing and defect_sums[-1] > 0.9 * earlier
         if tracked.all() or leaves_some or stalled or journal.stop_cause():
             return
 

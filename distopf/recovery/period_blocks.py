@@ -45,9 +45,9 @@ def _multiplier_rows(live: Network) -> dict[str, tuple[str, Ints]]:
         for family, table in tables.items()
         for ends in [2 if family in ("flow", "current") else 1]
     }
-    return by_rows | {
-        variable.name: (variable.table, variable.element) for variable in declarations.variables
-    }
+    for variable in declarations.variables:
+        by_rows[variable.name] = variable.table, variable.element
+    return by_rows
 
 
 def joined_periods(live: Network, point: OperatingPoint, share: float) -> Bools:
@@ -199,9 +199,8 @@ def best_of_both(live: Network, one: Dispatch, other: Dispatch) -> Dispatch | No
         return None
     point, prices = deepcopy((one.point, one.multipliers))
     for block in better:
-        block.put(
-            block.of_point(other.point), block.of_multipliers(other.multipliers), point, prices
-        )
+        its_point, its_prices = block.of_point(other.point), block.of_multipliers(other.multipliers)
+        block.put(its_point, its_prices, point, prices)
     is_new = other.source not in one.source
     source = f"{one.source} and, for some periods, {other.source}" if is_new else one.source
     return Dispatch(point, prices, live.cost(point), source, either({one.solver, other.solver}))

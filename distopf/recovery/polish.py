@@ -29,11 +29,10 @@ _PRICED_START = {
     "warm_start_init_point": "yes",
     "mu_init": 1e-6,
     "warm_start_mult_bound_push": 1e-3,
-    **{
-        f"warm_start_{limit}_{measure}": 1e-3
-        for limit in ("bound", "slack_bound")
-        for measure in ("push", "frac")
-    },
+    "warm_start_bound_push": 1e-3,
+    "warm_start_bound_frac": 1e-3,
+    "warm_start_slack_bound_push": 1e-3,
+    "warm_start_slack_bound_frac": 1e-3,
 }
 # Each step is as short as the worst period allows, so a schedule starts further from its limits.
 _PRICED_SCHEDULE = _PRICED_START | {"mu_init": 1e-4}
@@ -53,11 +52,9 @@ class Polished:
 
     def prices(self, cost_scale: float) -> dict[str, Floats] | None:
         """Return the multipliers in $/h per unit. They mean nothing unless the solver converged."""
-        return (
-            {name: cost_scale * multipliers for name, multipliers in self.multipliers.items()}
-            if self.converged
-            else None
-        )
+        if not self.converged:
+            return None
+        return {name: cost_scale * multipliers for name, multipliers in self.multipliers.items()}
 
 
 class Polisher:

@@ -59,10 +59,8 @@ def limits_reached(network: Network, point: OperatingPoint, share: float = NEAR)
     """Mark the limits of which the point uses this share or more."""
     branches, ramps = network.branches, network.ramps
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]
-    lower, upper = (
-        np.maximum(branches.angle_min, share * branches.angle_min),
-        np.minimum(branches.angle_max, share * branches.angle_max),
-    )
+    lower = np.maximum(branches.angle_min, share * branches.angle_min)
+    upper = np.minimum(branches.angle_max, share * branches.angle_max)
     return Screen(
         # A tie's rating decides whether its flow is free, and so which rows the model has.
         rating=(loadings(network, point) >= share) | branches.is_tie,

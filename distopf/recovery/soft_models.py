@@ -52,9 +52,8 @@ def nearest_point(
             model = _with_slacks(limited, _plain_model(limited), soft, None)
         first = last.point if last else start
         model = _pulled_towards(model, first, pull)
-        return Polisher(limited, model, iterations, True, must_stop, cost_accuracy=accuracy).polish(
-            first
-        )
+        polisher = Polisher(limited, model, iterations, True, must_stop, cost_accuracy=accuracy)
+        return polisher.polish(first)
 
     return screened(with_costs_times(live, 0.0), limits_reached(live, start, near), solve)
 
@@ -80,21 +79,15 @@ def soft_model(live: Network, earlier: Polished | None, on_loads: float = 1.0) -
     variables, constraints = dict(model.variables), dict(model.constraints)
     x, (lowest, highest) = columns_by_name(variables), _VOLTAGE_RANGE
     constraints["vm_limit"] = Rows([one_per_row(x["vm"])], buses.vm_min, buses.vm_max)
-    variables["vm"] = replace(
-        variables["vm"],
-        lower=np.minimum(buses.vm_min, lowest),
-        upper=np.maximum(buses.vm_max, highest),
-    )
+    vm_min, vm_max = np.minimum(buses.vm_min, lowest), np.maximum(buses.vm_max, highest)
+    variables["vm"] = replace(variables["vm"], lower=vm_min, upper=vm_max)
     for name, may_change in changeable_outputs(live).items():
         lower, upper = variables[name].lower, variables[name].upper
         entries = [one_per_row(x[name][may_change])]
         constraints[f"{name}_limit"] = Rows(entries, lower[may_change], upper[may_change])
         least = np.minimum(lower, 0) if name == "pg" else -np.inf  # no unit becomes a load
-        variables[name] = replace(
-            variables[name],
-            lower=np.where(may_change, least, lower),
-            upper=np.where(may_change, np.inf, upper),
-        )
+        lower, upper = np.where(may_change, least, lower), np.where(may_change, np.inf, upper)
+        variables[name] = replace(variables[name], lower=lower, upper=upper)
     widened = replace(model, variables=variables, constraints=constraints)
     return _with_slacks(live, widened, easing_weights(model.declarations), earlier, on_loads)
 
@@ -116,14 +109,10 @@ def _with_slacks(
     weights, constraints = easing_weights(model.declarations), dict(model.constraints)
     on_cost = _COST_WEIGHT if live.state_count == 1 else _SCHEDULES_COST_WEIGHT
     reluctance = {declared.name: declared.reluctance for declared in model.declarations.variables}
-    variables = {
-        name: replace(
-            family,
-            linear=on_cost * family.linear + reluctance.get(name, 0.0),
-            quadratic=on_cost * family.quadratic,
-        )
-        for name, family in model.variables.items()
-    }
+    variables = {}
+    for name, family in model.variables.items():
+        linear = on_cost * family.linear + reluctance.get(name, 0.0)
+        variables[name] = replace(family, linear=linear, quadratic=on_cost * family.quadratic)
     count = sum(family.size for family in variables.values())
     for name in filter(constraints.get, names):
         rows = constraints[name]
@@ -143,10 +132,8 @@ def _with_slacks(
 
 
 def weighted_slack(polished: Polished, weights: Mapping[str, float]) -> float:
-    return float(
-        sum(
-            weight * (polished.values[f"less {name}"] + polished.values[f"more {name}"]).sum()
-            for name, weight in weights.items()
-            if f"less {name}" in polished.values
-        )
-    )
+    values, total = polished.values, 0.0
+    for name, weight in weights.items():
+        if f"less {name}" in values:
+            total += weight * float((values[f"less {name}"] + values[f"more {name}"]).sum())
+    return total

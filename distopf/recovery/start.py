@@ -18,15 +18,13 @@ def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
     products, outputs = np.split(x, [coordinates.size])
     va = network.buses.va.tolist()
     buses, parents, across = relaxation.stiffest_tree
-    for bus, parent, angle in zip(
-        buses, parents, np.angle(across @ products).tolist(), strict=True
-    ):
+    angles = np.angle(across @ products).tolist()
+    for bus, parent, angle in zip(buses, parents, angles, strict=True):
         va[bus] = va[parent] + angle
     vm = np.sqrt(np.maximum(products[: coordinates.bus_count], 0))
     pg, qg = (relaxation.outputs.value_of(name, outputs) for name in ("pg", "qg"))
-    decisions = {
-        name: relaxation.outputs.value_of(name, outputs) for name in network.decision_tables()
-    }
+    decided = network.decision_tables()
+    decisions = {name: relaxation.outputs.value_of(name, outputs) for name in decided}
     point = OperatingPoint(vm, np.array(va), pg, qg, decisions=decisions)
     if isinstance(network, MergedNetwork):
         return network.unmerged(point, free_tie_flows(network, relaxation.outputs) @ outputs)

@@ -78,9 +78,8 @@ def _least(
 
 
 def least_over_boxes(curvature: Floats, slope: Floats, lower: Floats, upper: Floats) -> Floats:
-    vertex = np.divide(
-        -slope, curvature, out=np.where(slope > 0, lower, upper), where=curvature > 0
-    )
+    cheaper_end = np.where(slope > 0, lower, upper)
+    vertex = np.divide(-slope, curvature, out=cheaper_end, where=curvature > 0)
     best = np.clip(vertex, lower, upper)
     return (curvature * best / 2 + slope) * best
 

@@ -29,11 +29,10 @@ class Coordinates:
         together = sparse.csr_array(sparse.triu(incidence.T @ incidence, k=1))
         together.sort_indices()
         first, second = (index.astype(np.int64) for index in together.tocoo().coords)
-        distance = (
-            paths_through_grid(adjacency, together)
-            if bags.whole_grid_paths
-            else paths_through_bags(adjacency, bags, first, second)
-        )
+        if bags.whole_grid_paths:
+            distance = paths_through_grid(adjacency, together)
+        else:
+            distance = paths_through_bags(adjacency, bags, first, second)
         return cls(adjacency.shape[0], first, second, distance)
 
     @property

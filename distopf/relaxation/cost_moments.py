@@ -37,12 +37,9 @@ class CostMoments:
         demand = np.abs(network.buses.load).sum() - units.p_min[units.p_max <= 0].clip(-100).sum()
         reach = 2 * demand / network.state_count + 1
         limits = np.array([lower[priced], upper[priced]])
-        ends = np.array(
-            [
-                np.maximum(limits[0], np.minimum(-reach, limits[1] - reach)),
-                np.minimum(limits[1], np.maximum(reach, limits[0] + reach)),
-            ]
-        )
+        lowest = np.maximum(limits[0], np.minimum(-reach, limits[1] - reach))
+        highest = np.minimum(limits[1], np.maximum(reach, limits[0] + reach))
+        ends = np.array([lowest, highest])
         degree = (steep.coefficients.shape[1] - 1) | 1
         costs = np.zeros((len(steep), degree + 1))
         for row, rising in enumerate(steep.coefficients):
@@ -51,10 +48,8 @@ class CostMoments:
             terms = Polynomial(np.abs(rising))(np.abs(ends[:, row]).max())
             costs[row, 0] -= 8 * EPSILON * degree**2 * terms
         side, exceeding = np.nonzero(ends != limits)
-        sign, slopes = (
-            np.where(side, 1.0, -1.0),
-            np.array([steep.at(end, derivative=1) for end in ends]),
-        )
+        sign = np.where(side, 1.0, -1.0)
+        slopes = np.array([steep.at(end, derivative=1) for end in ends])
         middle, half = ends.mean(axis=0), (ends[1] - ends[0]) / 2
         return cls(priced, middle, half, costs, exceeding, sign, sign * slopes[side, exceeding])
 
@@ -65,10 +60,8 @@ class CostMoments:
     def most_excess(self, box: Floats) -> Floats:
         exceeding = self.exceeding
         outermost = box[(self.sign > 0).astype(int), self.priced[exceeding]]
-        return (
-            np.maximum(self.sign * (outermost - self.middle[exceeding]) - self.half[exceeding], 0)
-            + 1e-9
-        )
+        beyond = self.sign * (outermost - self.middle[exceeding]) - self.half[exceeding]
+        return np.maximum(beyond, 0) + 1e-9
 
 
 @cache

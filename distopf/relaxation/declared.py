@@ -79,9 +79,8 @@ def _sides(
         kind = Kind.ZERO if (lower == upper).all() else Kind.NONNEGATIVE
         return [(rows.name, kind, np.arange(len(upper)), -np.ones(len(upper)))]
     has_products, has_outputs = _has_entries(value.products), _has_entries(value.outputs)
-    rising, falling = (
-        value.outputs.multiply(side).tocsr() for side in (value.outputs > 0, value.outputs < 0)
-    )
+    rising = value.outputs.multiply(value.outputs > 0).tocsr()
+    falling = value.outputs.multiply(value.outputs < 0).tocsr()
     least = value.constant + rising @ outputs.lower + falling @ outputs.upper
     most = value.constant + rising @ outputs.upper + falling @ outputs.lower
     least[has_products], most[has_products] = -np.inf, np.inf
@@ -137,10 +136,8 @@ def variable_stages(
 ) -> Ints:
     """Return each variable's state from 1 if a row joins it to another state, or else 0."""
     pairs, stages = np.tile(coordinates.first, 2), []
-    for bus, blocks in (
-        (np.concatenate([np.arange(coordinates.bus_count), pairs]), "products"),
-        (outputs.bus, "outputs"),
-    ):
+    of_products = np.concatenate([np.arange(coordinates.bus_count), pairs])
+    for bus, blocks in ((of_products, "products"), (outputs.bus, "outputs")):
         state, stage = network.buses.state[bus], np.zeros(len(bus), np.int64)
         for family in families:
             if (block := getattr(family, blocks)) is not None:

@@ -42,14 +42,9 @@ def estimate(network: Network, bags: Bags, solver: str = "native") -> Estimate:
     factor_entries += _ENTRIES_PER_LINK_PAIR * links**2 * (network.state_count - 1)
     operations += _OPERATIONS_PER_LINK_TRIPLE * links**3 * (network.state_count - 1)
     blocks = 12 * np.sum(size**4) + 8 * factor_entries
-    return Estimate(
-        round_seconds=least.round_seconds
-        + float(work_of_bags(bags, "newton").sum())
-        + operations / 12e9,
-        memory=least.memory
-        + 1000 * np.sum(size**2)
-        + blocks * (1 if solver == "native" else _OTHER_SOLVERS),
-    )
+    seconds = least.round_seconds + float(work_of_bags(bags, "newton").sum()) + operations / 12e9
+    blocks *= 1 if solver == "native" else _OTHER_SOLVERS
+    return Estimate(seconds, least.memory + 1000 * np.sum(size**2) + blocks)
 
 
 def work_of_bags(bags: Bags, method: str) -> Floats:

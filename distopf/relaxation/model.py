@@ -50,11 +50,8 @@ class Relaxation:
 
     def by_family(self, y: Floats) -> dict[str, Floats]:
         """Split multipliers by family, without the families that have no rows."""
-        return {
-            family.name: y[self.rows_of(family.name)]
-            for family in self.families
-            if len(family.constant)
-        }
+        names = [family.name for family in self.families if len(family.constant)]
+        return {name: y[self.rows_of(name)] for name in names}
 
     def from_families(self, saved: Mapping[str, Floats]) -> Floats:
         y = np.zeros(len(self.problem.b))
@@ -87,9 +84,8 @@ class Relaxation:
         # One more node joins the islands' roots, so that one search covers them all.
         top, tree = len(network.buses), minimum_spanning_tree(network.adjacency().power(-1))
         tree.resize((top + 1, top + 1))
-        tree += sparse.csr_array(
-            (np.ones(len(roots)), (np.full(len(roots), top), roots)), tree.shape
-        )
+        to_roots = np.full(len(roots), top), roots
+        tree += sparse.csr_array((np.ones(len(roots)), to_roots), tree.shape)
         order, parent = breadth_first_order(tree, top, directed=False)
         buses = order[1 + len(roots) :].astype(np.int64)
         parents = parent[buses].astype(np.int64)
@@ -197,6 +193,5 @@ def _essential_entries(
     bus = np.concatenate([family.near for family in families if family.kind == Kind.ZERO])
     entries = A[: len(bus)].tocoo()
     kept = (entries.col >= bus_count) | (entries.col == bus[entries.row])
-    return sparse.csr_array(
-        (entries.data[kept], (entries.row[kept], entries.col[kept])), shape=entries.shape
-    )
+    places = entries.row[kept], entries.col[kept]
+    return sparse.csr_array((entries.data[kept], places), entries.shape)

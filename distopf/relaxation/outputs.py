@@ -125,12 +125,9 @@ def _blocks(
 ) -> Iterator[_Block]:
     units, box, unlimited = network.generators, output_box(network), (-np.inf, np.inf)
     p_box, q_box = np.hsplit(box, 2)
-    yield _Block(
-        "pg", units.bus, units.p_min, units.p_max, *p_box, *units.p_cost.T[1:] / cost_scale
-    )
-    yield _Block(
-        "qg", units.bus, units.q_min, units.q_max, *q_box, *units.q_cost.T[1:] / cost_scale
-    )
+    p_cost, q_cost = units.p_cost.T[1:] / cost_scale, units.q_cost.T[1:] / cost_scale
+    yield _Block("pg", units.bus, units.p_min, units.p_max, *p_box, *p_cost)
+    yield _Block("qg", units.bus, units.q_min, units.q_max, *q_box, *q_cost)
     declared = [_declared_block(network, variable, box) for variable in declarations.variables]
     yield from (block for block in declared if block.name in _SAVED_FIRST)
 

@@ -60,10 +60,9 @@ def owned(relaxation: Relaxation, cluster_of_bag: Ints) -> Ownership:
     owner[apart] = _first_largest(holders)[coordinates.pair(near[apart], far[apart])]
     owner[relaxation.problem.cones.scalar + relaxation.block_of_bag] = cluster_of_bag
     payer, variables = owner_of_bus[relaxation.outputs.bus], len(relaxation.problem.q)
-    return Ownership(
-        marks(owner, np.arange(len(owner)), (count, len(owner))),
-        marks(payer, np.arange(coordinates.size, variables), (count, variables)),
-    )
+    cones = marks(owner, np.arange(len(owner)), (count, len(owner)))
+    costs = marks(payer, np.arange(coordinates.size, variables), (count, variables))
+    return Ownership(cones, costs)
 
 
 def _first_largest(matrix: sparse.csr_array) -> Ints:

@@ -55,9 +55,8 @@ class PartialSums:
         definitions = sparse.hstack([terms, sparse.csr_array((count, count))], "csr") - sums
         reach = abs(terms) @ relaxation.extents + _ROOM
         limits = [(sums, reach), (-sums, reach)] if limited else []
-        with_sums, is_limit = replace(problem.extended(count, [], [])[0], A=A).extended(
-            0, limits, []
-        )
+        wider = replace(problem.extended(count, [], [])[0], A=A)
+        with_sums, is_limit = wider.extended(0, limits, [])
 
         zero = problem.cones.zero
         essential = [with_sums.essential_entries(), abs(definitions) + _last(relaxation, terms)]

@@ -44,10 +44,8 @@ class Split:
 
     def shared_indices(self) -> list[Ints]:
         """Return, for each cluster, where its shared variables stand in `shared`."""
-        return [
-            np.searchsorted(self.shared, cluster.variables[cluster.is_shared])
-            for cluster in self.clusters
-        ]
+        copied = (cluster.variables[cluster.is_shared] for cluster in self.clusters)
+        return [np.searchsorted(self.shared, variables) for variables in copied]
 
     def row_counts(self) -> list[int]:
         """Count each cluster's rows, as a measure of its work."""
@@ -142,23 +140,13 @@ def _assemble(
     clusters = []
     for index, part in enumerate(parts):
         bags = np.flatnonzero(cluster_of_bag == index)
-        blocks = np.searchsorted(
-            part.rows[part.problem.cones.block_starts[:-1]], first_row_of_bag[bags]
-        )
+        first_rows = part.rows[part.problem.cones.block_starts[:-1]]
+        blocks = np.searchsorted(first_rows, first_row_of_bag[bags])
         is_shared = holders[part.variables] > 1
         bases = {group.size: T[cluster_of_bag[group.bags] == index] for group, T in matrices}
-        clusters.append(
-            Cluster(
-                part.problem,
-                part.rows,
-                part.variables,
-                is_shared,
-                start[part.variables],
-                bags,
-                blocks,
-                bases,
-            )
-        )
+        problem, rows, variables = part.problem, part.rows, part.variables
+        x = start[variables]
+        clusters.append(Cluster(problem, rows, variables, is_shared, x, bags, blocks, bases))
     return Split(relaxation, sums, clusters, np.flatnonzero(holders > 1))
 
 

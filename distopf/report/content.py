@@ -72,12 +72,10 @@ def plain(columns: Columns) -> Columns:
 
 
 def _rounded(values: list[Any]) -> list[Any]:
-    return [
-        (float(f"{value:.6g}") if math.isfinite(value) else None)
-        if isinstance(value, float)
-        else value
-        for value in values
-    ]
+    def rounded(value: float) -> float | None:
+        return float(f"{value:.6g}") if math.isfinite(value) else None
+
+    return [rounded(value) if isinstance(value, float) else value for value in values]
 
 
 def grid(result: Result) -> dict[str, Any]:
@@ -134,6 +132,5 @@ def _has_gap_to_blame(result: Result) -> bool:
     rows = result.iterations.select(["phase", "lower_bound"]).to_pylist()
     bounds = [row["lower_bound"] for row in rows if row["phase"] != "tightening"]
     first = max((bound for bound in bounds if bound is not None), default=-math.inf)
-    return bool(
-        result.objective - first > max(1e-6 * abs(result.objective), result.absolute_tolerance or 0)
-    )
+    rounding = max(1e-6 * abs(result.objective), result.absolute_tolerance or 0)
+    return bool(result.objective - first > rounding)

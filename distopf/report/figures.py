@@ -29,47 +29,32 @@ def _columns(table: Any) -> dict[str, Any]:
 def convergence(result: Result) -> Figure:
     rows = _columns(result.iterations)
     figure, (residuals, ranks, gap) = panels(3)
-    rounds = ~np.isnan(rows["round"].astype(float)) & np.isin(
-        rows["phase"], ["relaxation", "noa", "dc"]
-    )
+    is_solver = np.isin(rows["phase"], ["relaxation", "noa", "dc"])
+    rounds = ~np.isnan(rows["round"].astype(float)) & is_solver
     for column, colour in (("primal_residual", BLUE), ("dual_residual", ORANGE)):
         values = np.maximum(rows[column][rounds], 1e-16)
-        residuals.plot(
-            1 + np.arange(len(values)), values, color=colour, label=column.replace("_", " ")
-        )
+        label = column.replace("_", " ")
+        residuals.plot(1 + np.arange(len(values)), values, color=colour, label=label)
     for start in np.flatnonzero(np.diff(rows["noa_iteration"][rounds])):
         residuals.axvline(start + 1.5, color=GREY, linestyle=":")
-    residuals.set(
-        title="Residuals (dotted: NOA step)",
-        xlabel="round",
-        yscale="log",
-        ylim=(1e-13, 1e3) if result.method != "admm" else None,
-    )
+    residuals.set(title="Residuals (dotted: NOA step)", xlabel="round", yscale="log")
+    residuals.set(ylim=(1e-13, 1e3) if result.method != "admm" else None)
     figure.legend(frameon=False, ncols=2, loc="outside lower left")
 
     outer = ~np.isnan(rows["rank_defect"])
     above = result.bags - rows["rank_one_bags"][outer]
     ranks.bar_label(ranks.bar(rows["noa_iteration"][outer], above, color=BLUE), fontsize=8)
-    ranks.set(
-        title="Bags above rank one",
-        xlabel="NOA iteration",
-        ylim=(0, 1.15 * max(1, above.max(initial=1))),
-    )
+    highest = 1.15 * max(1, above.max(initial=1))
+    ranks.set(title="Bags above rank one", xlabel="NOA iteration", ylim=(0, highest))
     for axis in (ranks.xaxis, ranks.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
     bounded = ~np.isnan(rows["lower_bound"])
     if result.objective and bounded.any():
-        share = np.maximum(
-            100 * (result.objective - rows["lower_bound"][bounded]) / abs(result.objective), 1e-7
-        )
-        gap.step(
-            [*rows["seconds"][bounded], result.seconds["total"]],
-            [*share, share[-1]],
-            ".-",
-            where="post",
-            color=BLUE,
-        )
+        open_gap = result.objective - rows["lower_bound"][bounded]
+        share = np.maximum(100 * open_gap / abs(result.objective), 1e-7)
+        seconds = [*rows["seconds"][bounded], result.seconds["total"]]
+        gap.step(seconds, [*share, share[-1]], ".-", where="post", color=BLUE)
         gap.set(yscale="log", ylim=(share.min() / 4, share.max() * 4), xlim=(0, None))
     gap.set(title="Gap of the best bound, %", xlabel="seconds")
     for axes, has_data in ((ranks, outer.any()), (gap, bool(gap.lines))):
@@ -82,22 +67,13 @@ def operating_point(result: Result) -> Figure:
     live, raster = buses["in_service"], len(buses["bus"]) > _MOST_VECTOR_BUSES
     figure, (voltages, loadings, prices) = panels(3)
     order = np.argsort(buses["vm_pu"][live])
-    for column, colour, size in (
-        ("vm_min_pu", GREY, 1.5),
-        ("vm_max_pu", GREY, 1.5),
-        ("vm_pu", BLUE, 3),
-    ):
-        voltages.plot(
-            buses[column][live][order], ".", color=colour, markersize=size, rasterized=raster
-        )
+    series = ("vm_min_pu", GREY, 1.5), ("vm_max_pu", GREY, 1.5), ("vm_pu", BLUE, 3)
+    for column, colour, size in series:
+        values = buses[column][live][order]
+        voltages.plot(values, ".", color=colour, markersize=size, rasterized=raster)
     voltages.set(title="Voltage and its limits, p.u.", xlabel="buses, sorted")
-    loadings.plot(
-        np.sort(100 * branches["loading"][branches["in_service"]]),
-        ".",
-        color=BLUE,
-        markersize=3,
-        rasterized=raster,
-    )
+    loading = np.sort(100 * branches["loading"][branches["in_service"]])
+    loadings.plot(loading, ".", color=BLUE, markersize=3, rasterized=raster)
     loadings.axhline(100, color=_RED, linewidth=1)
     loadings.set(title="Loading, % of rating", xlabel="branches, sorted")
     prices.plot(np.sort(buses["lmp_p"][live]), ".", color=BLUE, markersize=3, rasterized=raster)

@@ -81,20 +81,17 @@ def _sections(result: Result, data: dict[str, Any], period: int | None) -> Itera
         data["tables"][key] = list(columns.items())
         return f'<h2>{title}</h2>{text and f"<p>{text}</p>"}<div class="table" id="{key}"></div>'
 
+    def warning(text: str) -> str:
+        return f"<p class=warning>{text}</p>"
+
     if result.model == "dc":
-        yield (
-            "<p class=warning>This is the DC approximation. It is not an AC-feasible dispatch.</p>"
-        )
+        yield warning("This is the DC approximation. It is not an AC-feasible dispatch.")
     if result.soft_limits:
-        yield (
-            "<p class=warning>Soft limits: this dispatch is feasible only "
-            "after the changes below.</p>"
-        )
+        yield warning("Soft limits: this dispatch is feasible only after the changes below.")
     yield summary_html(result, tables_of(result))
     if result.diagnosis and (changes := result.diagnosis["changes"]):
-        shown = [
-            {key: change[key] for key in change if key not in ("row", "name")} for change in changes
-        ]
+        hidden = ("row", "name")
+        shown = [{key: change[key] for key in change if key not in hidden} for change in changes]
         yield table("changes", "Changes that allow a dispatch", content.from_rows(shown))
     if result.security:
         yield from _outage_sections(result, table)

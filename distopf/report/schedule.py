@@ -89,16 +89,14 @@ def generation(result: Result) -> Figure:
 def stored_energy(result: Result) -> Figure:
     energy = _by_period(result, "storage", "energy_mwh")
     rating = _by_period(result, "storage", "energy_rating_mwh")[0]
-    figure, axes, _ = _over_time(
-        "Energy at the end of each period, and its rating, MWh", len(energy)
-    )
+    title = "Energy at the end of each period, and its rating, MWh"
+    figure, axes, _ = _over_time(title, len(energy))
     live = np.flatnonzero(_by_period(result, "storage", "in_service")[0])
     order = live[np.argsort(-rating[live], kind="stable")]
     series = [(energy[:, row], rating[row], f"storage {row + 1}") for row in order[:_NAMED_SERIES]]
     if len(others := order[_NAMED_SERIES:]):
-        series.append(
-            (energy[:, others].sum(axis=1), rating[others].sum(), f"{len(others)} others")
-        )
+        together = energy[:, others].sum(axis=1), rating[others].sum()
+        series.append((*together, f"{len(others)} others"))
     for values, most, label in series:
         (line,) = axes.plot(1 + np.arange(len(values)), values, ".-", label=label)
         axes.axhline(most, color=line.get_color(), linestyle=":", linewidth=1)
@@ -108,11 +106,8 @@ def stored_energy(result: Result) -> Figure:
 def prices(result: Result) -> Figure:
     least, median, most = _prices(result)
     figure, axes, edges = _over_time(f"Nodal prices, {rate_unit(result)} per MW", len(least))
-    for values, colour, label in (
-        (most, ORANGE, "dearest bus"),
-        (median, GREY, "median"),
-        (least, BLUE, "cheapest bus"),
-    ):
+    series = (most, ORANGE, "dearest bus"), (median, GREY, "median"), (least, BLUE, "cheapest bus")
+    for values, colour, label in series:
         axes.stairs(values, edges, baseline=None, color=colour, linewidth=1.5, label=label)
     return _with_legend(figure)
 
@@ -122,17 +117,12 @@ def period_table(result: Result) -> content.Columns:
     is_numbered = columns["label"] == [str(number) for number in columns["period"]]
     total = f"{'cost' if result.settings['objective'] == 'cost' else 'losses'}, {cost_unit(result)}"
     headings = ("least price", "median price", "highest price")
-    return content.plain(
-        {
-            "period": columns["period"],
-            **({} if is_numbered else {"label": columns["label"]}),
-            "load, MW": columns["load_mw"],
-            "generation, MW": columns["generation_mw"],
-            **({"into storage, MW": columns["storage_mw"]} if result.storage else {}),
-            total: columns["cost"],
-            **dict(zip(headings, _prices(result).tolist(), strict=True)),
-        }
-    )
+    shown = {"period": columns["period"]} | ({} if is_numbered else {"label": columns["label"]})
+    shown |= {"load, MW": columns["load_mw"], "generation, MW": columns["generation_mw"]}
+    if result.storage:
+        shown["into storage, MW"] = columns["storage_mw"]
+    shown[total] = columns["cost"]
+    return content.plain(shown | dict(zip(headings, _prices(result).tolist(), strict=True)))
 
 
 def timetable(result: Result, table: str, column: str) -> content.Columns:

@@ -34,12 +34,9 @@ def wrapped(values: np.ndarray, known: Bools | None = None) -> pyarrow.Array:
         buffers = [ends, b"".join(texts)]
     else:
         buffers = [_bits(values) if values.dtype == bool else values]
-    return pyarrow.Array.from_buffers(
-        pyarrow.from_numpy_dtype(values.dtype),
-        len(values),
-        [None if known is None else pyarrow.py_buffer(_bits(known))]
-        + [pyarrow.py_buffer(data) for data in buffers],
-    )
+    validity = None if known is None else pyarrow.py_buffer(_bits(known))
+    kind, data = pyarrow.from_numpy_dtype(values.dtype), map(pyarrow.py_buffer, buffers)
+    return pyarrow.Array.from_buffers(kind, len(values), [validity, *data])
 
 
 def repeated(values: Sequence[Any], times: int, kind: type) -> pyarrow.ChunkedArray:

@@ -36,7 +36,6 @@ def _cell(value: object) -> object:
     """Write one cell. Text that a spreadsheet would run as a formula gets a quote in front."""
     if isinstance(value, list):
         return " ".join(map(str, value))
-    is_risky = isinstance(value, str) and value.lstrip(" ").startswith(
-        ("=", "+", "-", "@", "\t", "\r")
-    )
+    formula_starts = ("=", "+", "-", "@", "\t", "\r")
+    is_risky = isinstance(value, str) and value.lstrip(" ").startswith(formula_starts)
     return f"'{value}" if is_risky else value

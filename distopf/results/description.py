@@ -32,10 +32,8 @@ def summary_lines(
     if summary.security and summary.objective is not None:
         yield from _price_of_security(summary.security, amount)
     if summary.soft_limits and summary.diagnosis:
-        yield (
-            "soft limits",
-            f"{amount.format(summary.diagnosis['objective'])}, feasible only after those changes",
-        )
+        cost = amount.format(summary.diagnosis["objective"])
+        yield "soft limits", f"{cost}, feasible only after those changes"
     if summary.lower_bound is not None:
         yield "lower bound", amount.format(summary.lower_bound)
     if summary.gap is not None:
@@ -47,19 +45,12 @@ def summary_lines(
     if binding_limits := tables.get("binding_limits"):
         first = binding_limits.slice(0, 1).to_pylist()[0]
         price = f"{first['price']:.4g} {price_unit(summary, first['unit'])}"
-        yield (
-            "binding limits",
-            f"{len(binding_limits)}; dearest: {first['limit']} of {first['element']}, {price}",
-        )
+        dearest = f"{first['limit']} of {first['element']}, {price}"
+        yield "binding limits", f"{len(binding_limits)}; dearest: {dearest}"
     if None not in (noa := summary.noa).values():
-        ranks = (
-            f"{noa['rank_one_bags']} of {summary.bags} bags at rank one after "
-            f"iteration {noa['iterations']}"
-        )
-        yield (
-            "NOA",
-            f"{ranks}; {amount.format(noa['objective'])}, mismatch {noa['max_violation']:.1e} p.u.",
-        )
+        ranks = f"{noa['rank_one_bags']} of {summary.bags} bags at rank one"
+        point = f"{amount.format(noa['objective'])}, mismatch {noa['max_violation']:.1e} p.u."
+        yield "NOA", f"{ranks} after iteration {noa['iterations']}; {point}"
     if bags := summary.decomposition:
         yield "bags", f"{summary.bags} {bags['kind']} ones, of up to {bags['largest_bag']} buses"
     threads = f", threads: {summary.threads}" * (summary.threads > 1)
@@ -83,11 +74,9 @@ def horizon_text(summary: Summary) -> str:
     horizon, share = summary.horizon or {}, summary.settings.get("ramp")
     rule = "twice RAMP_30" if share is None else f"{share:g} (Pmax - Pmin)"
     limited, storage = horizon["ramp_limited"], summary.case.get("storage")
-    ramps = (
-        f"generators with a ramp limit of {rule} per hour: {limited}"
-        if limited
-        else "no ramp limits"
-    )
+    ramps = "no ramp limits"
+    if limited:
+        ramps = f"generators with a ramp limit of {rule} per hour: {limited}"
     stores = f"; storage units: {storage}" * bool(storage)
     return f"{horizon['periods']} of {horizon['hours']:g} h; {ramps}{stores}"
 
@@ -114,12 +103,10 @@ def _price_of_security(security: dict[str, Any], amount: str) -> Iterator[tuple[
 def response_text(summary: Summary) -> str:
     security = summary.security or {}
     share, factor = security["redispatch"], security["emergency_rating"]
-    moves = (
-        "units move by a common factor and keep their voltage"
-        if share is None
-        else "units move by at most "
-        + (share if isinstance(share, str) else f"{share:g} (Pmax - Pmin)")
-    )
+    moves = "units move by a common factor and keep their voltage"
+    if share is not None:
+        most = share if isinstance(share, str) else f"{share:g} (Pmax - Pmin)"
+        moves = f"units move by at most {most}"
     ratings = f"{factor:g} rateA" if factor else "rateC, else rateB, else rateA"
     return f"{security['response']}: {moves}; ratings are {ratings}"
 

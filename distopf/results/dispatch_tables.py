@@ -97,9 +97,8 @@ def _branch_columns(
     study: Study, solution: Solution, at_from: Complexes, at_to: Complexes
 ) -> dict[str, Any]:
     network, branches, base = study.network, study.network.branches, study.network.base_mva
-    loading = (
-        np.abs(at_from) / branches.rating if study.is_dc else loadings(network, solution.point)
-    )
+    point = solution.point
+    loading = np.abs(at_from) / branches.rating if study.is_dc else loadings(network, point)
     mu_sf, mu_st = (
         sum(solution.prices(rating, branches, base, end) for rating in ("flow", "current"))
         for end in (0, 1)
@@ -130,17 +129,15 @@ def _period_table(
     load = network.base_mva * buses.load.real * buses.in_service + fixed
     generation, is_storage = columns["generators"]["pg_mw"], np.zeros(len(units), bool)
     is_storage[network.storage.unit[network.storage.in_service]] = True
-    return arrow_columns.table(
-        {
-            "period": np.arange(1, network.state_count + 1),
-            "label": np.array(network.periods, str),
-            "load_mw": summed(load),
-            "generation_mw": summed(generation * ~is_storage[network.is_generator]) + summed(fixed),
-            "storage_mw": summed(columns.get("storage", {}).get("p_mw", 0 * load)),
-            **({"shed_mw": summed(columns["buses"]["shed_mw"])} if len(network.shedding) else {}),
-            "cost": network.costs_by_state(point),
-        }
-    )
+    table = {
+        "period": np.arange(1, network.state_count + 1),
+        "label": np.array(network.periods, str),
+        "load_mw": summed(load),
+        "generation_mw": summed(generation * ~is_storage[network.is_generator]) + summed(fixed),
+        "storage_mw": summed(columns.get("storage", {}).get("p_mw", 0 * load)),
+        **({"shed_mw": summed(columns["buses"]["shed_mw"])} if len(network.shedding) else {}),
+    }
+    return arrow_columns.table(table | {"cost": network.costs_by_state(point)})
 
 
 def _of_intact_states(network: Network, columns: dict[str, Any]) -> dict[str, Any]:
@@ -160,6 +157,5 @@ def _labelled(network: Network, name: str, columns: dict[str, Any]) -> pyarrow.T
     count, labels = network.state_count, label_columns(network, CASE_TABLES[name])
     period = np.repeat(np.arange(1, count + 1), len(labels["name"]))
     first = {"period": period} if network.periods or name == "storage" else {}
-    return arrow_columns.table(
-        first | columns | {key: np.tile(labels[key], count) for key in labels}
-    )
+    last = {heading: np.tile(values, count) for heading, values in labels.items()}
+    return arrow_columns.table(first | columns | last)

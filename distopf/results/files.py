@@ -22,12 +22,8 @@ from distopf.runtime.folder import Content, Folder
 from distopf.studies.study import Study
 
 FORMAT_VERSION = 9
-SUMMARY, SOLVED_CASE, CERTIFICATE, REPORT = (
-    "summary.json",
-    "solved.m",
-    "certificate.npz",
-    "report.html",
-)
+SUMMARY, CERTIFICATE = "summary.json", "certificate.npz"
+SOLVED_CASE, REPORT = "solved.m", "report.html"
 STEMS = {table: table for table in TABLES} | {"bag_table": "bags"}
 
 
@@ -62,12 +58,8 @@ def _write_files(folder: Folder, study: Study, result: Result) -> None:
             files |= table_files(stem, table, result.settings["format"])
     summary = {"format_version": FORMAT_VERSION, **result.summary()}
     files[SUMMARY] = json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n"
-    earlier = [
-        SOLVED_CASE,
-        CERTIFICATE,
-        REPORT,
-        *(f"{stem}.{kind}" for stem in STEMS.values() for kind in ("parquet", "csv")),
-    ]
+    tables = [f"{stem}.{kind}" for stem in STEMS.values() for kind in ("parquet", "csv")]
+    earlier = [SOLVED_CASE, CERTIFICATE, REPORT, *tables]
     folder.write(files, outdated=[SUMMARY, *(name for name in earlier if name not in files)])
 
 
@@ -108,10 +100,8 @@ def table_files(stem: str, table: pyarrow.Table, format: str = "parquet") -> dic
 def read_parquet(folder: Folder, name: str) -> pyarrow.Table | None:
     data = folder.read(name)
     try:
-        return (
-            None
-            if data is None
-            else parquet.ParquetFile(pyarrow.BufferReader(data)).read(use_threads=False)
-        )
+        if data is None:
+            return None
+        return parquet.ParquetFile(pyarrow.BufferReader(data)).read(use_threads=False)
     except (OSError, ValueError, pyarrow.ArrowException) as error:
         raise InputError(f"{folder / name}: not a readable Parquet file: {error}") from None

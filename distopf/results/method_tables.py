@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import pyarrow
@@ -18,28 +19,19 @@ def bag_table(
     live: Network, bags: Bags, cluster_of_bag: Ints, defects: Floats | None
 ) -> pyarrow.Table:
     state = live.buses.state[[buses[0] for buses in bags.members]]
-    return arrow_columns.table(
-        {
-            **({"period": 1 + live.period_of_state[state]} if live.periods else {}),
-            **({"contingency": contingency_labels(live)[state]} if live.outages else {}),
-            "buses": arrow_columns.list_column(
-                live.buses.number[np.concatenate(bags.members)], bags.sizes
-            ),
-            "cluster": cluster_of_bag,
-            "rank_defect": pyarrow.nulls(len(bags), pyarrow.float64())
-            if defects is None
-            else defects,
-        }
-    )
+    columns: dict[str, Any] = {"period": 1 + live.period_of_state[state]} if live.periods else {}
+    if live.outages:
+        columns["contingency"] = contingency_labels(live)[state]
+    numbers = live.buses.number[np.concatenate(bags.members)]
+    columns |= {"buses": arrow_columns.list_column(numbers, bags.sizes), "cluster": cluster_of_bag}
+    unknown = pyarrow.nulls(len(bags), pyarrow.float64())
+    return arrow_columns.table(columns | {"rank_defect": unknown if defects is None else defects})
 
 
 def iteration_table(rounds: Sequence[Round]) -> pyarrow.Table:
     kinds = {"phase": str} | dict.fromkeys(("noa_iteration", "round", "rank_one_bags"), int)
-    return arrow_columns.table(
-        {
-            name: arrow_columns.nullable_column(
-                [getattr(row, name) for row in rounds], kinds.get(name, float)
-            )
-            for name in (column.name for column in fields(Round))
-        }
-    )
+    columns = {}
+    for name in (column.name for column in fields(Round)):
+        values = [getattr(row, name) for row in rounds]
+        columns[name] = arrow_columns.nullable_column(values, kinds.get(name, float))
+    return arrow_columns.table(columns)

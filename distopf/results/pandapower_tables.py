@@ -40,20 +40,12 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
     solved = converted.live | {"success": True, "et": summary.seconds["total"]}
     solved["f"] = np.nan if summary.objective is None else summary.objective
     circuits = device_rows(study.network.source.tables, BranchDevice.CIRCUIT_OF)
+    of_buses = {"VM": "vm_pu", "VA": "va_deg", "LAM_P": "lmp_p", "LAM_Q": "lmp_q"}
+    of_branches = {"PF": "pf_mw", "QF": "qf_mvar", "PT": "pt_mw", "QT": "qt_mvar"}
     for kind, table, indices, columns in (
-        (
-            "bus",
-            "buses",
-            idx_bus,
-            {"VM": "vm_pu", "VA": "va_deg", "LAM_P": "lmp_p", "LAM_Q": "lmp_q"},
-        ),
+        ("bus", "buses", idx_bus, of_buses),
         ("gen", "generators", idx_gen, {"PG": "pg_mw", "QG": "qg_mvar"}),
-        (
-            "branch",
-            "branches",
-            idx_brch,
-            {"PF": "pf_mw", "QF": "qf_mvar", "PT": "pt_mw", "QT": "qt_mvar"},
-        ),
+        ("branch", "branches", idx_brch, of_branches),
     ):
         for theirs, ours in columns.items():
             values = floats(tables[table][ours]).copy()
@@ -63,9 +55,8 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
     filled = converted.net
     filled._options["ac"] = summary.model == "ac"
     results.init_results(filled, "opf")
-    results._extract_results(
-        filled, results._copy_results_ppci_to_ppc(solved, converted.whole, "opf")
-    )
+    with_all_rows = results._copy_results_ppci_to_ppc(solved, converted.whole, "opf")
+    results._extract_results(filled, with_all_rows)
 
     answer = copy.deepcopy(net)
     answer.update({key: value for key, value in filled.items() if key.startswith("res_")})
@@ -84,15 +75,12 @@ def _add_dc_lines(net: Any, converted: Conversion, table: Any) -> None:
         if len(lines):
             ends = [floats(table[f"{quantity}{end}_{unit}"]) for end in "ft"]
             entering = np.array([sent * ends[0], received * ends[1]])
-        for end, values in zip(
-            ("from", "to"), np.where(lines.p_mw >= 0, entering, entering[::-1]), strict=True
-        ):
+        at_ends = np.where(lines.p_mw >= 0, entering, entering[::-1])
+        for end, values in zip(("from", "to"), at_ends, strict=True):
             results[f"{quantity}_{end}_{unit}"] = 0.0
             results.loc[lines.index, f"{quantity}_{end}_{unit}"] = values
     results["pl_mw"] = results.p_from_mw + results.p_to_mw
     for end in ("from", "to"):
         at = net.res_bus.loc[net.dcline[f"{end}_bus"]]
-        results[f"vm_{end}_pu"], results[f"va_{end}_degree"] = (
-            at.vm_pu.to_numpy(),
-            at.va_degree.to_numpy(),
-        )
+        results[f"vm_{end}_pu"] = at.vm_pu.to_numpy()
+        results[f"va_{end}_degree"] = at.va_degree.to_numpy()

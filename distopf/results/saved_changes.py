@@ -36,9 +36,8 @@ def saved_periods(result: Result) -> Periods | None:
     if facts is None or table is None:
         raise ValueError("the changes of its periods are missing")
     changes = _changes(table, "period", len(facts["labels"]))
-    return Periods(
-        facts["source"], facts["labels"], changes, facts["by_zone"], hours=facts["hours"]
-    )
+    labels, hours = facts["labels"], facts["hours"]
+    return Periods(facts["source"], labels, changes, facts["by_zone"], hours=hours)
 
 
 def saved_contingencies(result: Result) -> Contingencies | None:

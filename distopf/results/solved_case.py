@@ -12,16 +12,8 @@ from distopf.results.result import Result
 
 _BUS_RESULTS = ("lmp_p", "lmp_q", "mu_vmax", "mu_vmin")
 _GEN_RESULTS = ("mu_pmax", "mu_pmin", "mu_qmax", "mu_qmin")
-_BRANCH_RESULTS = (
-    "pf_mw",
-    "qf_mvar",
-    "pt_mw",
-    "qt_mvar",
-    "mu_sf",
-    "mu_st",
-    "mu_angmin",
-    "mu_angmax",
-)
+_FLOWS = ("pf_mw", "qf_mvar", "pt_mw", "qt_mvar")
+_BRANCH_RESULTS = (*_FLOWS, "mu_sf", "mu_st", "mu_angmin", "mu_angmax")
 # Where each table holds the solution: the results are its last columns.
 SOLUTION_COLUMNS = {
     "bus": [Bus.VM, Bus.VA, *range(-len(_BUS_RESULTS), 0)],
@@ -46,9 +38,8 @@ def solved_case(network: Network, result: Result) -> str:
         bus[:, [Bus.PD, Bus.QD]] -= _columns(result.buses, ("shed_mw", "shed_mvar"))
     if result.dc_lines is not None:
         line = tables["dcline"] = tables["dcline"].copy()
-        line[:, DcLine.PF : DcLine.VF] = _columns(
-            result.dc_lines, ("pf_mw", "pt_mw", "qf_mvar", "qt_mvar")
-        )
+        flows = _columns(result.dc_lines, ("pf_mw", "pt_mw", "qf_mvar", "qt_mvar"))
+        line[:, DcLine.PF : DcLine.VF] = flows
         line[:, [DcLine.VF, DcLine.VT]] = set_points[len(gen) :][: 2 * len(line)].reshape(2, -1).T
         line[~network.dc_lines.in_service, DcLine.STATUS] = 0
     if result.storage is None:
@@ -58,9 +49,8 @@ def solved_case(network: Network, result: Result) -> str:
         storage[:, [Store.PS, Store.QS]] = _columns(result.storage, ("p_mw", "q_mvar"))
         tables["time_elapsed"] = network.storage.hours[:1, None]
     _move_end_shunts_to_buses(network, tables.pop("end_shunts"), bus)
-    caveat = (
-        "A DC approximation, not an AC solution." if result.model == "dc" else "Written by distopf."
-    )
+    is_dc = result.model == "dc"
+    caveat = "A DC approximation, not an AC solution." if is_dc else "Written by distopf."
     if result.soft_limits:
         caveat = (
             "Soft limits: this point is feasible only after the changes listed in summary.json."
@@ -74,9 +64,8 @@ def _move_end_shunts_to_buses(network: Network, shunts: Floats, bus: Floats) -> 
     branches = network.branches
     if len(shunts):
         live = network.base_mva * shunts * branches.in_service[:, None]
-        np.add.at(
-            bus[:, Bus.GS : Bus.BS + 1], branches.from_bus, live[:, :2] / branches.tap[:, None] ** 2
-        )
+        behind_taps = live[:, :2] / branches.tap[:, None] ** 2
+        np.add.at(bus[:, Bus.GS : Bus.BS + 1], branches.from_bus, behind_taps)
         np.add.at(bus[:, Bus.GS : Bus.BS + 1], branches.to_bus, live[:, 2:])
 
 

@@ -114,10 +114,8 @@ def case_facts(network: Network, fingerprint: str) -> dict[str, Any]:
 def element_counts(network: Network) -> dict[str, int]:
     rows = {name: len(getattr(network, name)) for name in CASE_TABLES}
     rows["generators"] = network.generator_count
-    return {
-        **{name: count // network.state_count for name, count in rows.items()},
-        "ties": int((network.branches.is_tie & network.branches.in_service).sum()),
-    }
+    ties = int((network.branches.is_tie & network.branches.in_service).sum())
+    return {name: count // network.state_count for name, count in rows.items()} | {"ties": ties}
 
 
 def decomposition_facts(bags: Bags) -> dict[str, Any]:

@@ -17,9 +17,8 @@ def graceful_signals(interrupt: Callable[[str], None]) -> Iterator[None]:
             _running.append(interrupt)
             stack.callback(_running.pop)
             for number in _NAMES:
-                stack.callback(
-                    signal.signal, number, signal.signal(number, _wind_up) or signal.SIG_DFL
-                )
+                earlier = signal.signal(number, _wind_up) or signal.SIG_DFL
+                stack.callback(signal.signal, number, earlier)
         yield
 
 

@@ -3,22 +3,11 @@
 import sys
 
 VERSION = "0.1.0"
-_LIBRARIES = (
-    "numpy",
-    "scipy",
-    "numba",
-    "scs",
-    "casadi",
-    "cvxpy",
-    "osqp",
-    "clarabel",
-    "pyarrow",
-    "ray",
-)
+_SOLVERS = ("scs", "casadi", "cvxpy", "osqp", "clarabel")
+_LIBRARIES = ("numpy", "scipy", "numba", *_SOLVERS, "pyarrow", "ray")
 
 
 def loaded_versions() -> dict[str, str]:
-    loaded = {
-        name: str(sys.modules[name].__version__) for name in _LIBRARIES if name in sys.modules
-    }
+    names = [name for name in _LIBRARIES if name in sys.modules]
+    loaded = {name: str(sys.modules[name].__version__) for name in names}
     return {"distopf": VERSION, "python": sys.version.split()[0], **loaded}

@@ -68,9 +68,8 @@ def pose(
         from distopf.io.changes.contingencies import read_contingencies
 
         listed = contingencies or read_contingencies(settings.contingencies, case, cases)
-        security = secured(
-            case, network, cases, partial(_as_set, settings=settings), listed, settings
-        )
+        as_set = partial(_as_set, settings=settings)
+        security = secured(case, network, cases, as_set, listed, settings)
         network = security.intact
     live, is_dc = network.energised(), settings.model == "dc"
     require_bounded_cost(network, not is_dc, linked_outputs)
@@ -103,11 +102,8 @@ def _without_dc_lines(network: Network) -> Network:
     units, lines = network.generators, network.dc_lines
     in_service = units.in_service.copy()
     in_service[lines.from_unit] = in_service[lines.to_unit] = False
-    return replace(
-        network,
-        generators=replace(units, in_service=in_service),
-        dc_lines=replace(lines, in_service=np.zeros(len(lines), bool)),
-    )
+    units = replace(units, in_service=in_service)
+    return replace(network, generators=units, dc_lines=lines.switched_off())
 
 
 def _without_reactive_power(network: Network) -> Network:
@@ -141,9 +137,8 @@ def _with_lossless_storage(network: Network) -> Network:
         impedance=none.astype(complex),
         standby=standby.astype(complex),
     )
-    return replace(
-        network, storage=lossless, generators=replace(units, p_min=limits[0], p_max=limits[1])
-    )
+    limited = replace(units, p_min=limits[0], p_max=limits[1])
+    return replace(network, storage=lossless, generators=limited)
 
 
 def _with_losses_as_cost(network: Network) -> Network:

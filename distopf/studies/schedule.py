@@ -36,11 +36,9 @@ def schedule(
     hours = period_hours(case, settings, periods)
     of_states = (note for grid in (case, *states) for note in grid.source.notes)
     notes = dict.fromkeys([*of_states, *periods.notes, *_notes(case, periods, settings)])
-    network = replace(
-        side_by_side([with_costs_times(state, hours) for state in states]),
-        periods=tuple(periods.labels),
-        source=replace(case.source, notes=tuple(notes)),
-    )
+    network = side_by_side([with_costs_times(state, hours) for state in states])
+    source = replace(case.source, notes=tuple(notes))
+    network = replace(network, periods=tuple(periods.labels), source=source)
     per_hour = np.concatenate([_ramp_rates(case, state, settings.ramp) for state in states])
     return replace(network, ramps=_ramps(network, hours * per_hour))
 

@@ -35,9 +35,8 @@ def _wasted_in_storage(model: Strengthened, x: Floats) -> Floats:
     relaxation, storage = model.relaxation, model.network.storage
     kinds = (CHARGE, DISCHARGE, CURRENT)
     rows = (stored_rows(relaxation.outputs, kind) for kind in kinds)
-    charge, discharge, current = (
-        picked @ x[relaxation.coordinates.size :] + at for picked, at in rows
-    )
+    outputs = x[relaxation.coordinates.size :]
+    charge, discharge, current = (picked @ outputs + fixed for picked, fixed in rows)
     (matrix, offset), quantities = model.quantities, at_storage(model.network)
     w, p, q, _ = (matrix @ x + offset)[quantities]
     in_series = np.abs(storage.impedance) * (current - (p**2 + q**2) / np.maximum(w, 1e-9))
@@ -63,9 +62,8 @@ def blame_of_quantities(
 def _breaks_wide_angle_limits(model: Strengthened, x: Floats) -> Bools:
     """Find broken limits that have no wedge until the flows put the angle within half a turn."""
     branches, coordinates = model.network.branches, model.relaxation.coordinates
-    angle = np.angle(
-        coordinates.products(branches.from_bus, branches.to_bus) @ x[: coordinates.size]
-    )
+    W = coordinates.products(branches.from_bus, branches.to_bus) @ x[: coordinates.size]
+    angle = np.angle(W)
     least, most = angle_ranges(model.network)
     is_wide = (most - least > np.pi) & np.isfinite(most - least)
     is_wide[model.wedges.branch[model.wedges.branch >= 0]] = False
@@ -78,9 +76,8 @@ def _chord_errors(model: Strengthened, x: Floats, y: Floats) -> Floats:
     matrix, offset = model.quantities
     values, blame = matrix @ x + offset, np.zeros(len(offset))
     for name, envelopes in model.envelopes.items():
-        np.add.at(
-            blame, envelopes.quantities, envelopes.errors(values) * y[relaxation.rows_of(name)]
-        )
+        worth = envelopes.errors(values) * y[relaxation.rows_of(name)]
+        np.add.at(blame, envelopes.quantities, worth)
 
     wedges = model.wedges
     W = relaxation.coordinates.products(wedges.near, wedges.far) @ x[: relaxation.coordinates.size]

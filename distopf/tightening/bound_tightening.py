@@ -68,9 +68,8 @@ class BoundTightener:
         y = y / weight
         cost_weight = self._under_cutoff.cost_multiplier(y)
         with self._lock:
-            saved, least = self._certifier.condensed(
-                y[self._under_cutoff.is_old_row], cost_weight, limit
-            )
+            on_rows = y[self._under_cutoff.is_old_row]
+            saved, least = self._certifier.condensed(on_rows, cost_weight, limit)
         value = proved_limit(least, cost_weight, self._cutoff, side) - sign * _PADDING
         gain = sign * (value - present) / width
         self._emptied |= bool(gain > 1)

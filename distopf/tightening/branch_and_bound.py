@@ -74,17 +74,15 @@ class BranchAndBound:
             if dead_end := open_nodes.leaves[0].dead_end:
                 self._journal.note(f"The search for a tighter bound has ended: {dead_end}.")
                 return
-            goal = Goal(
-                open_nodes.cutoff, self._target.allowance(self._cost()), cap, memory, self._REFUTES
-            )
+            allowance = self._target.allowance(self._cost())
+            goal = Goal(open_nodes.cutoff, allowance, cap, memory, self._REFUTES)
             self._take_turns(pool, goal, clusters)
 
     def _take_turns(self, pool: Pool, goal: Goal, clusters: int) -> None:
         open_nodes = self._open_nodes
         leaves = [leaf for leaf in open_nodes.leaves if not leaf.dead_end][: pool.workers]
-        ranges = [
-            ranges_under(open_nodes.nodes, leaf.parent, leaf.side, self._whole) for leaf in leaves
-        ]
+        nodes = open_nodes.nodes
+        ranges = [ranges_under(nodes, leaf.parent, leaf.side, self._whole) for leaf in leaves]
         if 1 < len(leaves) == pool.workers:
             shared = replace(goal, memory=goal.memory / len(leaves))
             workers = pool.create(LeafWorker, [(self._network, shared)] * len(leaves))
@@ -115,9 +113,8 @@ class BranchAndBound:
         has_time = journal.seconds.get("polish", 0.0) < _SHARE_FOR_POLISH * journal.elapsed()
         is_due = move.near_rank_one or (self._open_nodes.solves.bit_count() <= 2 and has_time)
         if is_due and self._is_open() and move.leaf.bound < self._cutoff():
-            self._incumbent.polish(
-                move.point, "a tightened relaxation's point", strictly_better=True
-            )
+            source = "a tightened relaxation's point"
+            self._incumbent.polish(move.point, source, strictly_better=True)
             if self._cost() < cost:
                 self._report()
 
@@ -182,6 +179,5 @@ class Refutation(BranchAndBound):
         return self._above
 
     def _report(self) -> None:
-        self._journal.record(
-            None, lower_bound=self._bound if self._bound <= self._ceiling else None
-        )
+        bound = self._bound if self._bound <= self._ceiling else None
+        self._journal.record(None, lower_bound=bound)

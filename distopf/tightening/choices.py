@@ -38,12 +38,9 @@ def limits_in_reach(
     W = relaxation.coordinates.products(branches.from_bus, branches.to_bus) @ products
     (least, most), angle = angle_ranges(network), np.angle(W)
     lower, upper = np.maximum(least, share * least), np.minimum(most, share * most)
-    return {
-        "rated": np.flatnonzero(
-            current >= share * np.minimum(branches.rating, branches.current_rating)
-        ),
-        "angled": np.flatnonzero((angle <= lower) | (angle >= upper)),
-    }
+    is_loaded = current >= share * np.minimum(branches.rating, branches.current_rating)
+    is_wide = (angle <= lower) | (angle >= upper)
+    return {"rated": np.flatnonzero(is_loaded), "angled": np.flatnonzero(is_wide)}
 
 
 def limits_to_narrow(

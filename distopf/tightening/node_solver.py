@@ -103,12 +103,9 @@ class NodeSolver:
         grown = selection.joined(cut=buses, **choices.limits_in_reach(network, relaxation, x))
         broken = choices.limits_in_reach(network, relaxation, x, share=1.0)
         leaf = replace(leaf, bound=max(leaf.bound, bound), selection=grown)
-        move = Move(
-            Node(selection=selection, multipliers=multipliers, bound=bound),
-            leaf,
-            recover_point(relaxation, x),
-            near_rank_one=relaxation.cost_scale * spurious.sum() < self._gap(leaf, model),
-        )
+        node = Node(selection=selection, multipliers=multipliers, bound=bound)
+        near_rank_one = relaxation.cost_scale * spurious.sum() < self._gap(leaf, model)
+        move = Move(node, leaf, recover_point(relaxation, x), near_rank_one)
         return move, share > _CUTS_FIRST or not selection.holds(**broken)
 
     def _narrow(
@@ -136,22 +133,16 @@ class NodeSolver:
     ) -> Move:
         network, gap = self._network, self._gap(leaf, model)
         steps = tuple(attempt.step for attempt in narrowed if attempt.step)
-        tried = {
-            attempt.limit: gap * (1 if attempt.step else _AFTER_NO_GAIN) for attempt in narrowed
-        }
-        selection = leaf.selection.joined(
-            enveloped=branches_of(network, [step.quantity for step in steps])
-        )
+        tried = {limit: gap * (1 if step else _AFTER_NO_GAIN) for limit, step, _ in narrowed}
+        enveloped = branches_of(network, [step.quantity for step in steps])
+        selection = leaf.selection.joined(enveloped=enveloped)
         for outcome in narrowed:
-            selection = selection.joined(
-                **choices.limits_in_reach(network, model.relaxation, outcome.x)
-            )
+            reached = choices.limits_in_reach(network, model.relaxation, outcome.x)
+            selection = selection.joined(**reached)
         node = Node(selection=model.selection, cutoff=self._goal.cutoff, steps=steps)
         gap_before = gap if is_whole else np.inf
-        return Move(
-            replace(node, emptied=node.narrowed(model.ranges).is_empty),
-            replace(leaf, selection=selection, tried=leaf.tried | tried, gap_before=gap_before),
-        )
+        leaf = replace(leaf, selection=selection, tried=leaf.tried | tried, gap_before=gap_before)
+        return Move(replace(node, emptied=node.narrowed(model.ranges).is_empty), leaf)
 
     def _splitting(self, leaf: Leaf, model: Strengthened, x: Floats, blame: Floats) -> Move:
         matrix, offset = model.quantities

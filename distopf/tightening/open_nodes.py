@@ -62,16 +62,11 @@ class OpenNodes:
         return {"search": tree.packed(self._best_proof(network))}
 
     def packed(self) -> dict[str, Any]:
-        leaves = [
+        leaves = []
+        for leaf in self.leaves:
+            plain = {"selection": leaf.selection.packed(), "tried": list(leaf.tried.items())}
             # A later run may have more memory, so it meets a dead end for itself.
-            vars(leaf)
-            | {
-                "selection": leaf.selection.packed(),
-                "tried": list(leaf.tried.items()),
-                "dead_end": "",
-            }
-            for leaf in self.leaves
-        ]
+            leaves.append(vars(leaf) | plain | {"dead_end": ""})
         proofs = {"nodes": tree.packed(self.nodes), "earlier": tree.packed(self.earlier)}
         return vars(self) | proofs | {"leaves": leaves}
 
@@ -81,12 +76,8 @@ class OpenNodes:
             by_limit = {(quantity, side): gap for (quantity, side), gap in tried}
             return Leaf(selection=Selection.unpacked(selection), tried=by_limit, **rest)
 
-        return cls(
-            nodes=tree.unpacked(nodes),
-            earlier=tree.unpacked(earlier),
-            leaves=[leaf(**entry) for entry in leaves],
-            **rest,
-        )
+        nodes, earlier = tree.unpacked(nodes), tree.unpacked(earlier)
+        return cls(nodes=nodes, earlier=earlier, leaves=[leaf(**entry) for entry in leaves], **rest)
 
 
 def _bound_of(nodes: list[Node]) -> float:

@@ -70,9 +70,8 @@ def solve_by_clusters(
     """Solve only as accurately as the gap needs, which spares the iterations that would stall."""
     bags, scale = relaxation.bags, relaxation.cost_scale
     split = split_relaxation(relaxation, choose_clusters(bags, "newton", clusters))
-    parts = pool.create(
-        StrengthenedCluster, [(cluster,) for cluster in split.clusters], split.row_counts()
-    )
+    arguments = [(cluster,) for cluster in split.clusters]
+    parts = pool.create(StrengthenedCluster, arguments, split.row_counts())
     is_early, was_close = True, False
 
     def observe(_: int, iterate: Iterate) -> bool:
@@ -82,10 +81,9 @@ def solve_by_clusters(
             parts.each(StrengthenedCluster.mark_as_centred)
         left = goal.cutoff - scale * iterate.dual_objective
         is_resolved = duality_gap < _SHARE_OF_GAP * (left + goal.allowance)
-        is_done = iterate.dual_error < _FEASIBLE and (
-            (is_resolved and iterate.primal_error < _FEASIBLE)
-            or left < -_PAST_CUTOFF * goal.allowance
-        )
+        is_solved = is_resolved and iterate.primal_error < _FEASIBLE
+        is_past_cutoff = left < -_PAST_CUTOFF * goal.allowance
+        is_done = iterate.dual_error < _FEASIBLE and (is_solved or is_past_cutoff)
         if is_done:
             parts.each(Part.keep)
         # So near the end, a factorisation that breaks down is not recovered from.

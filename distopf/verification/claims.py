@@ -73,20 +73,16 @@ def _claims_on_the_answer(
 def status_claims(study: Study, settings: Settings, result: Result) -> Iterator[Claim]:
     cost, bound, stated = result.objective, result.lower_bound, result.absolute_tolerance
     target = replace(study.target, absolute=stated or 0.0)  # formats 1 and 2 had none
-    if not any(
-        agree(tolerance, stated, floor=0) for tolerance in _absolute_tolerances(study, settings)
-    ):
-        yield Claim(
-            False, f"the settings give an absolute tolerance of {study.target.absolute:.6g}"
-        )
+    allowed = _absolute_tolerances(study, settings)
+    if not any(agree(tolerance, stated, floor=0) for tolerance in allowed):
+        absolute = study.target.absolute
+        yield Claim(False, f"the settings give an absolute tolerance of {absolute:.6g}")
     if cost is not None and bound is not None and contradicts(study.live, cost, bound):
         yield Claim(False, "the lower bound is above the cost of a feasible dispatch")
     gap, got = target.gap(cost, bound, cost), target.gap(cost, bound, bound)
     is_fitting = result.status in _fitting_statuses(result, settings, target)
-    yield Claim(
-        agree(gap, result.gap) and agree(got, result.got) and is_fitting,
-        f"the gap and the status {result.status!r} follow from these",
-    )
+    holds = agree(gap, result.gap) and agree(got, result.got) and is_fitting
+    yield Claim(holds, f"the gap and the status {result.status!r} follow from these")
     if cost is not None and target.is_met(cost, bound) > study.target.is_met(cost, bound):
         text = "'optimal' rests on an older release's absolute tolerance; today's is"
         yield Claim(True, f"{text} {study.target.absolute:.3g}", trusted=True)

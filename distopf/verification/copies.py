@@ -52,9 +52,8 @@ def _solved_case_fault(network: Network, result: Result, saved: bytes) -> str | 
     if saved == expected:
         return None
     try:
-        theirs_read, wanted = (
-            read_program(program, "solved", SOLVED_CASE) for program in (saved, expected)
-        )
+        theirs_read = read_program(saved, "solved", SOLVED_CASE)
+        wanted = read_program(expected, "solved", SOLVED_CASE)
         same_grid = build_network(theirs_read).fingerprint() == build_network(wanted).fingerprint()
     except InputError as error:
         return f"cannot be read: {error}"

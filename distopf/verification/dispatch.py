@@ -24,26 +24,19 @@ def dispatch_claims(study: Study, result: Result) -> Iterator[Claim]:
     network, point = study.network, saved_point(study.network, result)
     verdict = study.check_all_rows(point)
     if result.soft_limits:
-        yield Claim(
-            result.objective is None and result.settings["soft_limits"],
-            f"the tables hold a soft-limit dispatch, which has the {verdict}",
-        )
+        is_asked_for = result.objective is None and result.settings["soft_limits"]
+        yield Claim(is_asked_for, f"the tables hold a soft-limit dispatch, which has the {verdict}")
     else:
         yield Claim(verdict.feasible, f"{result.model.upper()} feasibility: at worst, {verdict}")
-        yield Claim(
-            agree(network.cost(point), result.objective),
-            f"the dispatch costs {network.cost(point):.6f}",
-        )
+        cost = network.cost(point)
+        yield Claim(agree(cost, result.objective), f"the dispatch costs {cost:.6f}")
         yield from _gain_claims(study, point)
-    yield Claim(
-        agree(verdict.max_violation, result.max_violation, 100),
-        "the summary states that violation",
-    )
+    is_stated = agree(verdict.max_violation, result.max_violation, 100)
+    yield Claim(is_stated, "the summary states that violation")
     what = "flows, loadings and energies" if len(network.storage) else "flows and loadings"
     column = next(_other_columns(study, point, result), None)
-    yield Claim(
-        not column, f"the {what} follow from the voltages" + f", but not {column}" * bool(column)
-    )
+    exception = f", but not {column}" if column else ""
+    yield Claim(not column, f"the {what} follow from the voltages{exception}")
 
 
 def _gain_claims(study: Study, point: OperatingPoint) -> Iterator[Claim]:
@@ -110,11 +103,6 @@ def saved_point(network: Network, result: Result) -> OperatingPoint:
         decisions |= device.saved_decisions(
             lambda table, name: column(getattr(result, table), name)
         )
-    return OperatingPoint(
-        decisions=decisions,
-        tie_flows=entering[is_tie] / base - to_ground * (result.model == "ac"),
-        vm=vm,
-        va=np.radians(column(result.buses, "va_deg")),
-        pg=output.real / base,
-        qg=output.imag / base,
-    )
+    va = np.radians(column(result.buses, "va_deg"))
+    tie_flows = entering[is_tie] / base - to_ground * (result.model == "ac")
+    return OperatingPoint(vm, va, output.real / base, output.imag / base, tie_flows, decisions)

@@ -51,9 +51,8 @@ class OutageClaims:
         yield self._listing()
         islanding = self._with(ISLANDING)
         splits = np.flatnonzero(self._security.splits_the_grid).tolist()
-        yield Claim(
-            islanding == splits, f"outages that split the grid, and are not enforced: {len(splits)}"
-        )
+        text = f"outages that split the grid, and are not enforced: {len(splits)}"
+        yield Claim(islanding == splits, text)
         if self._result.objective is not None or SECURED in self._statuses:
             yield self._states()
         if UNSECURABLE in self._statuses:
@@ -78,9 +77,8 @@ class OutageClaims:
             and all(result.security[name] == value for name, value in stated.items())
             and agree(None if cost is None else cost - intact, result.security["cost_of_security"])
         )
-        return Claim(
-            holds, f"the table and the summary account for all {len(self._security)} outages"
-        )
+        text = f"the table and the summary account for all {len(self._security)} outages"
+        return Claim(holds, text)
 
     def _states(self) -> Claim:
         security, secured = self._security, self._with(SECURED)
@@ -104,18 +102,13 @@ class OutageClaims:
             raise ValueError("the tables of states do not have one for each secured outage")
         for place, number in enumerate(secured):
             (label, period), after = security.outage(number), security.after(number)
-            at_buses, of_units = (
-                table.slice(place * size, size)
-                for table, size in zip((buses, units), sizes, strict=True)
-            )
+            at_buses = buses.slice(place * sizes[0], sizes[0])
+            of_units = units.slice(place * sizes[1], sizes[1])
             for of_state in (at_buses, of_units):
-                periods = (
-                    of_state["period"].unique().to_pylist() if security.intact.periods else [1]
-                )
-                if (of_state["contingency"].unique().to_pylist(), periods) != (
-                    [label],
-                    [period + 1],
-                ):
+                has_periods = security.intact.periods
+                periods = of_state["period"].unique().to_pylist() if has_periods else [1]
+                labels = of_state["contingency"].unique().to_pylist()
+                if labels != [label] or periods != [period + 1]:
                     raise ValueError(
                         f"the state after {outage_name(security, number)} is out of place"
                     )
@@ -128,16 +121,14 @@ class OutageClaims:
                 )
             output = np.zeros(len(case.generators), complex)
             output[~case.is_generator] = self._saved["terminals"][place]
-            output[case.is_generator] = (
-                of_units["pg_mw"].to_numpy() + 1j * of_units["qg_mvar"].to_numpy()
-            ) / case.base_mva
+            output_mva = of_units["pg_mw"].to_numpy() + 1j * of_units["qg_mvar"].to_numpy()
+            output[case.is_generator] = output_mva / case.base_mva
             if output[~after.generators.in_service].any():
                 raise ValueError(
                     f"a unit that is out has an output after {outage_name(security, number)}"
                 )
-            own_ties, ties = np.split(
-                ties, [np.count_nonzero(after.branches.is_tie & after.branches.in_service)]
-            )
+            tie_count = np.count_nonzero(after.branches.is_tie & after.branches.in_service)
+            own_ties, ties = np.split(ties, [tie_count])
             vm, va = at_buses["vm_pu"].to_numpy(), np.radians(at_buses["va_deg"].to_numpy())
             yield OperatingPoint(vm, va, output.real, output.imag, own_ties)
 
@@ -153,9 +144,8 @@ class OutageClaims:
             if not bound > cost_ceiling(grid):
                 name = outage_name(self._security, number)
                 return Claim(False, f"no certificate proves that the outage {name} is unsecurable")
-        return Claim(
-            True, f"outages that, by their certificates, no dispatch survives: {len(unsecurable)}"
-        )
+        text = f"outages that, by their certificates, no dispatch survives: {len(unsecurable)}"
+        return Claim(True, text)
 
     def _enforced_in_the_bound(self) -> Claim:
         """Check that a dispatch survives each outage of the bound that might have been skipped."""

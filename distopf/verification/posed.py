@@ -53,9 +53,8 @@ class SavedProblem:
             yield Claim(False, "the summary says other things of outages than the settings do")
         present = set(tables_of(result))
         if stray := sorted(present ^ self._expected_tables()):
-            text = ", ".join(
-                f"{name} is {'extra' if name in present else 'missing'}" for name in stray
-            )
+            faults = (f"{name} is {'extra' if name in present else 'missing'}" for name in stray)
+            text = ", ".join(faults)
             yield Claim(False, f"the tables are not those of such a result: {text}")
         for table in sorted(STRUCT_OF_LIMITS.keys() & study.left_out):
             text = f"an older release posed another problem: it ignored the case's {table}"

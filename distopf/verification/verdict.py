@@ -58,9 +58,8 @@ def verify(
     With `strict`, nothing that an older release saved is taken on trust.
     """
     given = {"periods": periods, "contingencies": contingencies}
-    tables = {
-        name: RULES[name].accept(name, table) for name, table in given.items() if table is not None
-    }
+    names = [name for name in given if given[name] is not None]
+    tables = {name: RULES[name].accept(name, given[name]) for name in names}
     network, folder = read_case(case), None
     if isinstance(result, Result):
         require_shape(result.summary(), 1, "the result")
@@ -80,9 +79,8 @@ def verify(
     if strict:
         claims = [*map(_without_trust, claims), *strict_bound_claims(claims, result)]
     for claim in claims:
-        lines.append(
-            f"{'TRUSTED' if claim.trusted else 'ok' if claim.holds else 'FAILED':<9}{claim.text}"
-        )
+        mark = "TRUSTED" if claim.trusted else "ok" if claim.holds else "FAILED"
+        lines.append(f"{mark:<9}{claim.text}")
     return Verification(claims, "\n".join([*lines, _conclusion(result, claims)]))
 
 
@@ -118,11 +116,8 @@ def problem_lines(
     yield "objective", f"{settings.objective}, in {unit}"
     yield "model", "DC approximation, which says nothing of AC feasibility" if dc else "AC"
     absolute = result.absolute_tolerance
-    yield (
-        "target gap",
-        f"{100 * settings.target_gap:g}%"
-        + (f", or an absolute tolerance of {absolute:.3g} {unit}" if absolute else ""),
-    )
+    or_absolute = f", or an absolute tolerance of {absolute:.3g} {unit}" if absolute else ""
+    yield "target gap", f"{100 * settings.target_gap:g}%{or_absolute}"
     rated = "real" if dc else settings.flow_limit or case.flow_limit
     yield "flow_limit", f"{rated}: ratings limit {_RATED[rated]}"
     if result.horizon:

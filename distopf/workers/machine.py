@@ -21,9 +21,8 @@ def is_connected_to_ray() -> bool:
 
 
 def cpu_count() -> int:
-    allowed = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    has_affinity = hasattr(os, "sched_getaffinity")
+    allowed = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     return max(1, min([allowed, *cpu_limits()]))
 
 
@@ -49,9 +48,8 @@ def peak_memory() -> int:
     # On Linux, `ru_maxrss` begins at the size of the process that started this one.
     with suppress(OSError, IndexError), open("/proc/self/status", "rb") as status:
         return 1024 * int(status.read().split(b"VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def memory_limits() -> list[int]:

@@ -69,6 +69,4 @@ def scatter(post: Post, order: Order, places: Mapping[int, int]) -> dict[int, An
     for node, arguments in order.batch.items():
         if node in places:
             batches.setdefault(places[node], {})[node] = arguments
-    return {
-        place: post.send(place, order._replace(batch=batch)) for place, batch in batches.items()
-    }
+    return {place: post.send(place, order._replace(batch=batches[place])) for place in batches}

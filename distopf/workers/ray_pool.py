@@ -73,12 +73,8 @@ class RayPool(Pool):
             self._by_process[actor.node, actor.pid] = actor
             self.usage.workers.append(WorkerUsage(actor.node, actor.pid))
             self.most_workers = max(self.most_workers, len(super()._alive()))
-            logger.info(
-                "A worker started: process %d on node %s.",
-                actor.pid,
-                actor.node[:8],
-                extra={"worker_pid": actor.pid},
-            )
+            text = f"A worker started: process {actor.pid} on node {actor.node[:8]}."
+            logger.info(text, extra={"worker_pid": actor.pid})
 
     def _alive(self) -> list[WorkerUsage]:
         self._take_in(0.0)
@@ -98,9 +94,8 @@ class RayPool(Pool):
         return ray_host.receive(receipt)
 
     def _send_layout(self, place: int, layout: Layout) -> Receipt:
-        return ray_host.send_layout(
-            [self._actor(member).handle for member in self.crew], place, layout
-        )
+        handles = [self._actor(member).handle for member in self.crew]
+        return ray_host.send_layout(handles, place, layout)
 
     def _first_done(self, receipts: Collection[Any]) -> Receipt | None:
         by_call = {receipt.call: receipt for receipt in receipts}

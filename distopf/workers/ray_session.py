@@ -52,10 +52,7 @@ def ray_session(address: str | None, cpus: int) -> Iterator[None]:
 
 
 def no_worker_started(wanted: int, seconds: float) -> WorkersUnavailable:
-    total, free = (
-        resources.get("CPU", 0)
-        for resources in (ray.cluster_resources(), ray.available_resources())
-    )
+    total, free = ray.cluster_resources().get("CPU", 0), ray.available_resources().get("CPU", 0)
     return WorkersUnavailable(
         f"no Ray worker started in {seconds:.0f} s: {wanted} CPUs were asked for, and {free:g} of "
         f"the Ray cluster's {total:g} are free. If it is slow to grow, raise --worker-wait"
@@ -82,10 +79,8 @@ def _unpack_working_directory() -> None:
     if crowded and ray.get_runtime_context().runtime_env.get("working_dir"):
         touch = ray.remote(num_cpus=0)(lambda: None)
         for node in crowded:
-            ray.wait(
-                [touch.options(label_selector={"ray.io/node-id": node}).remote()],
-                timeout=_UNPACK_SECONDS,
-            )
+            on_node = touch.options(label_selector={"ray.io/node-id": node})
+            ray.wait([on_node.remote()], timeout=_UNPACK_SECONDS)
 
 
 @contextmanager
@@ -158,9 +153,7 @@ def _runs_a_node(head_port: str) -> bool:
     The head's host is not compared, since one machine can go by many names.
     """
     commands = (process.info["cmdline"] for process in psutil.process_iter(["cmdline"]))
-    return any(
-        word.startswith("--gcs-address=") and word.endswith(f":{int(head_port)}")
-        for command in commands
-        if command and "raylet" in os.path.basename(command[0])
-        for word in " ".join(command).split()
-    )
+    raylets = (words for words in commands if words and "raylet" in os.path.basename(words[0]))
+    flags = (flag for words in raylets for flag in " ".join(words).split())
+    port = f":{int(head_port)}"
+    return any(flag.startswith("--gcs-address=") and flag.endswith(port) for flag in flags)

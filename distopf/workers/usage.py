@@ -58,9 +58,8 @@ class Usage:
         self._add(wall, crew, busy, loads)
 
     def _counts(self, crew: Sequence[WorkerUsage]) -> set[int]:
-        return {*PROJECTED_WORKERS, len(crew), sum(not worker.lost for worker in self.workers)} - {
-            0
-        }
+        alive = sum(not worker.lost for worker in self.workers)
+        return {*PROJECTED_WORKERS, len(crew), alive} - {0}
 
     def _add(
         self,
@@ -74,9 +73,8 @@ class Usage:
             worker.compute_seconds += seconds
             worker.waiting_seconds += wall - seconds
         for count, of_workers in loads.items():
-            self.critical_path_seconds[count] = self.critical_path_seconds.get(count, 0) + max(
-                of_workers
-            )
+            so_far = self.critical_path_seconds.get(count, 0)
+            self.critical_path_seconds[count] = so_far + max(of_workers)
 
 
 def _loads(places: Sequence[int], steps: Mapping[int, Step]) -> list[float]:

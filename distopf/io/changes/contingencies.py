@@ -29,10 +29,9 @@ class Contingencies(LabelledChanges):
     def lost(self, number: int) -> dict[str, list[int]] | None:
         """Return the rows, from 1, that one takes out, by kind. None if it changes more."""
         changes = set(self.changes[number])
+        losses = [change for change in changes if change.row]
         by_kind = {
-            kind: sorted(
-                change.row for change in changes if change.row and change == _loss(kind, change.row)
-            )
+            kind: sorted(change.row for change in losses if change == _loss(kind, change.row))
             for kind in _STATUS
         }
         return by_kind if sum(map(len, by_kind.values())) == len(changes) else None

@@ -39,9 +39,8 @@ class LabelledChanges:
         return cls(source, list(rows), changes, table.by_zone)
 
     def applied(self, number: int, case: Network) -> Network:
-        return changed_by(
-            case, self.changes[number], self.by_zone, self.source, self.labels[number]
-        )
+        changes, label = self.changes[number], self.labels[number]
+        return changed_by(case, changes, self.by_zone, self.source, label)
 
 
 def located(given: str) -> File:
@@ -83,10 +82,7 @@ def read_scenarios(path: File, case: Network) -> dict[str, list[Change]]:
         require_one_spelling(name, spellings, row, "scenario")
         scenarios.setdefault(name, []).append(row)
     reader = RowReader(case)
-    return {
-        name: reader.changes(of_scenario, may_repeat=True)
-        for name, of_scenario in scenarios.items()
-    }
+    return {name: reader.changes(scenarios[name], may_repeat=True) for name in scenarios}
 
 
 def require_one_spelling(name: str, spellings: dict[str, str], row: Row, column: str) -> None:
@@ -109,9 +105,8 @@ def rows_by_name(rows: Iterable[Row], column: str, taken: Iterable[str]) -> dict
 
 def stated_once(rows: Sequence[Row], column: str, default: float) -> float:
     """Return a value that any of these rows may give. Those that do must agree."""
-    stated = [
-        (row.factor(column) if "share" in column else row.number(column), row) for row in rows
-    ]
+    read = Row.factor if "share" in column else Row.number
+    stated = [(read(row, column), row) for row in rows]
     given = [(value, row) for value, row in stated if value is not None]
     for value, row in given:
         if value != given[0][0]:

@@ -113,15 +113,13 @@ class ChangeTable:
             elif table == "gencost":
                 width = tables[table].shape[1]
                 columns = [WHOLE_COST, COST_AXIS, *range(1, width + 1)] if count else []
-                tests.append(
-                    ("chgtype", "cannot move a cost curve", here & (column < 0) & (kind == REPLACE))
-                )
+                replaces_curve = here & (column < 0) & (kind == REPLACE)
+                tests.append(("chgtype", "cannot move a cost curve", replaces_curve))
             else:
                 function, names = _CHANGEABLE[table]
                 columns = [INDEX_FUNCTIONS[function][name] for name in names.split()]
-            tests.append(
-                ("col", "cannot be changed in that table", here & ~np.isin(column, columns))
-            )
+            is_fixed = here & ~np.isin(column, columns)
+            tests.append(("col", "cannot be changed in that table", is_fixed))
         return tests
 
 
@@ -136,8 +134,7 @@ def notes_on_idle_changes(periods: list[list[Change]], case: Network) -> Iterato
         for changes in periods:
             of_one = [change for change in changes if change.scope == scope and change.row]
             switched = {change.row for change in of_one if change.column == status}
-            idle |= {
-                change.row for change in of_one if not elements.in_service[change.row - 1]
-            } - switched
+            changed = {change.row for change in of_one}
+            idle |= {row for row in changed - switched if not elements.in_service[row - 1]}
         text = f"Changes without effect, since these {TABLE_OF[scope]} rows are out of service"
         yield from listed(text, sorted(idle))

@@ -135,9 +135,7 @@ def _timeline(by_label: dict[str, list[Row]], column: str) -> Timeline | None:
 def _require_one_order(by_label: dict[str, list[Row]], rows: list[Row]) -> None:
     """Check that all that the file sets runs through the labels in one order, if they are words."""
     labels = list(by_label)
-    place_of = {
-        id(row): place for place, of_label in enumerate(by_label.values()) for row in of_label
-    }
+    place_of = {id(row): place for place, label in enumerate(labels) for row in by_label[label]}
     reached: dict[tuple[str | None, ...], int] = {}
     for row in rows:
         series = row.cells.get("bus"), row.cells.get("generator"), *filter(row.cells.get, VALUES)

@@ -169,9 +169,8 @@ class RowReader:
                 "a dispatchable load; its size is pmin_mw"
             )
         if is_load:
-            new |= {
-                side: gen_row[side] * least / gen_row[Gen.PMIN] for side in (Gen.QMIN, Gen.QMAX)
-            }
+            for q_limit in (Gen.QMIN, Gen.QMAX):
+                new[q_limit] = gen_row[q_limit] * least / gen_row[Gen.PMIN]
         elif least < 0 == most and (gen_row[Gen.QMIN] == 0) != (gen_row[Gen.QMAX] == 0):
             new[Gen.PMAX] = JUST_ABOVE_ZERO
         for column, limit in new.items():

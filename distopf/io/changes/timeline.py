@@ -73,12 +73,9 @@ def instants(labels: Sequence[str]) -> list[float] | None:
         for days in [[_day(match, order) for match in matched]]
     ]
     if not (whole := [reading for reading in readings if len(reading) == len(labels)]):
-        order = _orders(matched[0])[
-            max(range(len(readings)), key=lambda reading: len(readings[reading]))
-        ]
-        faulty = next(
-            label for label, at in zip(labels, matched, strict=True) if not _day(at, order)
-        )
+        order = _orders(matched[0])[readings.index(max(readings, key=len))]
+        dates = zip(labels, matched, strict=True)
+        faulty = next(label for label, match in dates if not _day(match, order))
         raise UnclearTimes(faulty, "is no date of the calendar")
     return _likeliest(whole, labels[0])
 
@@ -214,8 +211,7 @@ def _refuse_numbers_sorted_as_text(labels: Sequence[str]) -> None:
     numbered = [match for label in labels if (match := _NUMBERED_WORD.fullmatch(label))]
     is_one_series = len(numbered) == len(labels) and len({match[1] for match in numbered}) == 1
     if is_one_series and list(labels) == sorted(labels):
-        for label, step in zip(
-            labels[1:], steps([int(match[2]) for match in numbered]), strict=True
-        ):
+        numbers = [int(match[2]) for match in numbered]
+        for label, step in zip(labels[1:], steps(numbers), strict=True):
             if step < 0:
                 raise UnclearTimes(label, f"seems to be sorted as text; {_OUT_OF_ORDER}")

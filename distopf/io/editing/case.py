@@ -44,10 +44,8 @@ class Case(Network):
 
     def to_pandas(self) -> dict[str, Any]:
         """Return each table as a DataFrame, indexed by bus number, or by row counted from 1."""
-        return {
-            name: self.table(name).to_pandas().set_index(changes.key_of(name))
-            for name in changes.TABLES
-        }
+        frames = {name: self.table(name).to_pandas() for name in changes.TABLES}
+        return {name: frame.set_index(changes.key_of(name)) for name, frame in frames.items()}
 
     def changed(self, table: str, which: Any = None, /, **columns: Any) -> Case:
         """Return a copy with new values in some rows, validated as a file is.
@@ -72,9 +70,8 @@ class Case(Network):
         if file.suffix != ".m":
             raise InputError(f"{path}: a case is saved as a .m file")
         function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", file.stem, flags=re.ASCII))
-        tables = {
-            name: table for name, table in self.source.tables.items() if table.any() or "." in name
-        }
+        given = self.source.tables.items()
+        tables = {name: table for name, table in given if table.any() or "." in name}
         comment = f"{self.name}, written by distopf."
         text = case_text(function, self.base_mva, tables, comment, self.source.names)
         if self.flow_limit != "apparent":

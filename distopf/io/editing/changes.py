@@ -56,9 +56,8 @@ def change(draft: Draft, table: str, which: Any, values: Mapping[str, Any]) -> N
             before = column.read(draft)
             new_values = [value(before[row]) for row in rows]
         else:
-            new_values = _one_each(
-                name, value, [keys[row] for row in rows], isinstance(column, (Curve, *LIST_COLUMNS))
-            )
+            is_a_list = isinstance(column, (Curve, *LIST_COLUMNS))
+            new_values = _one_each(name, value, [keys[row] for row in rows], is_a_list)
         for row, new_value in zip(rows, new_values, strict=True):
             _write(draft, column, row, new_value, f"{table}, {key_of(table)} {keys[row]}: {name}")
     _require_whole_costs(draft)
@@ -66,10 +65,8 @@ def change(draft: Draft, table: str, which: Any, values: Mapping[str, Any]) -> N
 
 def add(draft: Draft, table: str, values: Mapping[str, Any]) -> None:
     needed, defaults = _known("table that takes new rows", table, _NEW)
-    owner, columns = (
-        _OWNER[table],
-        TABLES[table] | (TABLES["costs"] if table == "generators" else {}),
-    )
+    owner = _OWNER[table]
+    columns = TABLES[table] | (TABLES["costs"] if table == "generators" else {})
     for name in values:
         _known(f"column of {table}", name, columns)
     missing = [name for name in needed if name not in values]
@@ -146,9 +143,8 @@ def _chosen(draft: Draft, table: str, which: Any) -> list[int]:
         return list(range(len(keys)))
     wanted = [which] if (several := _as_list(which)) is None else several
     if wanted and all(isinstance(key, bool | np.bool_) for key in wanted):
-        return np.flatnonzero(
-            _one_each("the mask", which if several else wanted, keys, False)
-        ).tolist()
+        mask = _one_each("the mask", which if several else wanted, keys, False)
+        return np.flatnonzero(mask).tolist()
     # For each label, the rows of every element that has it. Only a whole device has several.
     rows_of: dict[Any, list[list[int]]] = {}
     for row, labels in enumerate(zip(keys, Name(_OWNER[table]).read(draft), strict=True)):

@@ -94,10 +94,8 @@ class Ohms(Number):
 
 class Status(Number):
     def read(self, draft: Draft) -> list[Any]:
-        return [
-            value > 0 or (value < 0 and self.table in ("branch", "storage"))
-            for value in super().read(draft)
-        ]
+        may_be_negative = self.table in ("branch", "storage")
+        return [value > 0 or (value < 0 and may_be_negative) for value in super().read(draft)]
 
     def write(self, draft: Draft, row: int, value: Any) -> None:
         super().write(draft, row, int(_as_flag(value)))
@@ -144,9 +142,7 @@ def _as_flag(value: Any) -> bool:
 def _numbers(
     table: str, kind: type[Number] = Number, whole: bool = False, **places: str
 ) -> dict[str, Column]:
-    return {
-        name: kind(table, column_number(table, heading), whole) for name, heading in places.items()
-    }
+    return {name: kind(table, column_number(table, places[name]), whole) for name in places}
 
 
 def _bus_shares(are_parts: bool, *names: str) -> dict[str, Column]:

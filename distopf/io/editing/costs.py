@@ -36,19 +36,14 @@ class Curve:
         table = draft.tables["gencost"] = np.pad(table, [(0, max(rows, 0)), (0, max(width, 0))])
         table[max(count, len(table) - max(rows, 0)) :, Cost.MODEL] = POLYNOMIAL  # Q is free
         cost_row = table[self.block * count + row]
-        cost_row[Cost.MODEL], cost_row[Cost.NCOST], cost_row[Cost.FIRST :] = (
-            self.model,
-            len(data),
-            0,
-        )
+        cost_row[Cost.MODEL], cost_row[Cost.NCOST] = self.model, len(data)
+        cost_row[Cost.FIRST :] = 0
         cost_row[Cost.FIRST :][: data.size] = data.ravel()
 
     def _checked(self, value: Any) -> Floats:
         is_points = self.model == PIECEWISE_LINEAR
         try:
-            items = [
-                [as_number(number) for number in (item if is_points else [item])] for item in value
-            ]
+            items = [[*map(as_number, item if is_points else [item])] for item in value]
             return np.array(items).reshape(len(items), 1 + is_points)
         except (TypeError, ValueError):
             raise ValueError(

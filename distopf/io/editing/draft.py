@@ -31,24 +31,13 @@ class Draft:
 
     def built(self) -> Network:
         network, source = self.original, self.original.source
-        used = {
-            name: table
-            for name, table in self.tables.items()
-            if name not in OWNER_OF or table.any()
-        }
+        tables = self.tables.items()
+        used = {name: table for name, table in tables if name not in OWNER_OF or table.any()}
         path = source.path if source.path.endswith(_EDITED) else source.path + _EDITED
         fields = {"baseMVA": network.base_mva, **used}
-        return build_network(
-            RawCase(
-                network.name,
-                path,
-                fields,
-                None,
-                source.reader_notes,
-                network.flow_limit,
-                names=self.names,
-            )
-        )
+        notes, rated = source.reader_notes, network.flow_limit
+        raw = RawCase(network.name, path, fields, notes=notes, flow_limit=rated, names=self.names)
+        return build_network(raw)
 
 
 def as_number(value: object) -> float:

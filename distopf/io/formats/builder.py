@@ -45,9 +45,8 @@ class TableBuilder:
         """Add a point inside a device, numbered after all other buses. Its limits are wide."""
         labels = {key: self.of_bus(beside, key) for key in ("AREA", "ZONE")}
         number, kind = self._last_bus + 1, 1 if in_service else 4
-        self.add_bus(
-            name, BUS_I=number, TYPE=kind, VM=1, VMAX=1.5, VMIN=0.5, BASE_KV=base_kv, **labels
-        )
+        voltages = {"VM": 1, "VMAX": 1.5, "VMIN": 0.5, "BASE_KV": base_kv}
+        self.add_bus(name, BUS_I=number, TYPE=kind, **voltages, **labels)
         self.note("Buses added for points inside devices", f"{number:.0f}")
         return number
 

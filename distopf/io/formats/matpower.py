@@ -29,27 +29,20 @@ def read_program(data: bytes, name: str, path: str) -> RawCase:
         variable_of = dict(zip(_VERSION_ONE, outputs, strict=False))
     else:
         prefix = f"{outputs[0]}."
-        variable_of = {
-            key.removeprefix(prefix): key for key in workspace.variables if key.startswith(prefix)
-        }
-    fields = {
-        field: workspace.variables[key]
-        for field, key in variable_of.items()
-        if key in workspace.variables
-    }
+        keys = [key for key in workspace.variables if key.startswith(prefix)]
+        variable_of = {key.removeprefix(prefix): key for key in keys}
+    variables = workspace.variables
+    fields = {field: variables[key] for field, key in variable_of.items() if key in variables}
 
     def locate(table: str, row: int | None) -> tuple[int | None, str]:
         if table not in variable_of:  # it was put together from others
             return by_row(table, row)
         origin, element = workspace.origins[variable_of[table]], by_row(table, row)[1]
-        line = (
-            origin.row_lines[row]
-            if row is not None and row < len(origin.row_lines)
-            else origin.line
-        )
-        return line, element + (
-            f" (its table was changed on line {origin.changed_on})" if origin.changed_on else ""
-        )
+        line = origin.line
+        if row is not None and row < len(origin.row_lines):
+            line = origin.row_lines[row]
+        changed = f" (its table was changed on line {origin.changed_on})"
+        return line, element + changed * bool(origin.changed_on)
 
     lines = {field: workspace.origins[variable_of[field]].line for field in fields}
     case = RawCase(name, path, fields, locate=locate, column_names=_column_names(text, lines))
@@ -73,11 +66,8 @@ def mat_variables(data: bytes, path: str) -> dict[str, Any]:
     from scipy.io import loadmat
 
     try:
-        return {
-            key: value
-            for key, value in loadmat(io.BytesIO(data), simplify_cells=True).items()
-            if key[0] != "_"
-        }
+        variables = loadmat(io.BytesIO(data), simplify_cells=True)
+        return {name: value for name, value in variables.items() if name[0] != "_"}
     except NotImplementedError:
         raise InputError(f"{path}: is a version 7.3 .mat file; save it again with '-v7'") from None
     except Exception as error:  # SciPy raises all kinds on a damaged file
@@ -142,21 +132,15 @@ def _versioned(case: RawCase, loose: bool) -> RawCase:
             f"{case.path}{f', line {line}' if line else ''}: version must be '1' or '2'"
         )
     if version == "2":
-        unstated = (
-            ()
-            if "version" in case.fields
-            else ("The case states no version, and is read as version 2.",)
-        )
+        note = "The case states no version, and is read as version 2."
+        unstated = () if "version" in case.fields else (note,)
         return replace(case, notes=unstated)
     fields = dict(case.fields)
     for table, width in (("gen", 10), ("branch", 11)):
         if isinstance(fields.get(table), np.ndarray | list):
             fields[table] = [row[:width] for row in np.atleast_2d(np.array(fields[table], object))]
-    return replace(
-        case,
-        fields=fields,
-        notes=("A version 1 case: it has no angle limits or capability curves.",),
-    )
+    note = "A version 1 case: it has no angle limits or capability curves."
+    return replace(case, fields=fields, notes=(note,))
 
 
 def _starts_at_zero(bus: Any) -> bool:
@@ -169,8 +153,5 @@ def _counted_from_one(case: RawCase) -> RawCase:
         if np.ndim(fields.get(table, 0)) == 2 and np.shape(fields[table])[1] > 1:
             fields[table] = np.array(fields[table])
             fields[table][:, columns] += 1
-    return replace(
-        case,
-        fields=fields,
-        notes=(*case.notes, "Bus numbers start at 0, so each was raised by one."),
-    )
+    note = "Bus numbers start at 0, so each was raised by one."
+    return replace(case, fields=fields, notes=(*case.notes, note))

@@ -19,12 +19,8 @@ def case_text(
     comment: str,
     names: Mapping[str, Mapping[int, str]] | None = None,
 ) -> str:
-    lines = [
-        f"function mpc = {name}",
-        f"% {_on_one_line(comment)}",
-        "mpc.version = '2';",
-        f"mpc.baseMVA = {base_mva!r};",
-    ]
+    lines = [f"function mpc = {name}", f"% {_on_one_line(comment)}"]
+    lines += ["mpc.version = '2';", f"mpc.baseMVA = {base_mva!r};"]
     for field, table in tables.items():
         if not len(table):
             continue
@@ -34,13 +30,8 @@ def case_text(
         rows = repr(table.tolist())[2:-1]  # far quicker than a number at a time
         for python, matlab in _SPELLINGS:
             rows = rows.replace(python, matlab)
-        lines += [
-            "",
-            *([_HEADINGS[field]] if field in _HEADINGS else []),
-            f"mpc.{field} = [",
-            f"\t{rows}",
-            "];",
-        ]
+        heading = [_HEADINGS[field]] if field in _HEADINGS else []
+        lines += ["", *heading, f"mpc.{field} = [", f"\t{rows}", "];"]
     for field, given in (names or {}).items():
         if given:
             cells = list(_name_rows(given, len(tables[field]) if field in tables else None))

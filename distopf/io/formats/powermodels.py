@@ -75,10 +75,8 @@ class _Reader:
             if table in _MODELLED or not (isinstance(items, Mapping | list) and items):
                 continue
             for key, item in items.items() if isinstance(items, Mapping) else enumerate(items, 1):
-                columns, self._out.element = (
-                    item if isinstance(item, Mapping) else {},
-                    f"{table} {key}",
-                )
+                columns = item if isinstance(item, Mapping) else {}
+                self._out.element = f"{table} {key}"
                 if (kind := unmodelled_kind(table, columns)) and _number(columns, "status", 1):
                     raise ValueError(f"it {kind}, which is not supported")
             self._out.note(_NO_PART, table)
@@ -135,24 +133,19 @@ class _Reader:
                 self._out.add_row("gencost", self._cost(unit), "the cost of ")
 
     def _cost(self, item: Mapping[str, Any]) -> list[float]:
-        model, cost = (
-            _number(item, "model"),
-            [_number({"cost": value}, "cost") for value in item["cost"]],
-        )
+        model = _number(item, "model")
+        cost = [_number({"cost": value}, "cost") for value in item["cost"]]
         if model == POLYNOMIAL:
-            data = [
-                value / self._power ** (len(cost) - 1 - place) for place, value in enumerate(cost)
-            ]
+            degree = len(cost) - 1
+            data = [value / self._power ** (degree - place) for place, value in enumerate(cost)]
         else:
             data = [value * (1 if place % 2 else self._power) for place, value in enumerate(cost)]
         return [model, 0, 0, len(cost) / (1 if model == POLYNOMIAL else 2), *data, 0]
 
     def _branches(self) -> None:
         for branch in self._each("branch"):
-            near, far = (
-                complex(_number(branch, f"g_{end}", 0), _number(branch, f"b_{end}", 0))
-                for end in ("fr", "to")
-            )
+            near = complex(_number(branch, "g_fr", 0), _number(branch, "b_fr", 0))
+            far = complex(_number(branch, "g_to", 0), _number(branch, "b_to", 0))
             self._out.add_branch(
                 _name(branch),
                 (near, far),

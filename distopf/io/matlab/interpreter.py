@@ -93,9 +93,8 @@ class _Interpreter:
             self._store(target, np.full((1, 1), float(result)), Origin(self.line))
 
     def _do_if(self, *branches: tuple[Syntax, list[Syntax]]) -> bool:
-        return self.run(
-            next((body for test, body in branches if values.is_true(self._value(test))), [])
-        )
+        taken = (body for test, body in branches if values.is_true(self._value(test)))
+        return self.run(next(taken, []))
 
     def _do_for(self, name: str, over: Syntax, body: list[Syntax]) -> bool:
         table, outer, origin = matrix(self._value(over)).copy(), self._passes, Origin(self.line)
@@ -132,12 +131,8 @@ class _Interpreter:
             changed = values.deleted(target, indices)
         else:
             changed = values.written(target, indices, value)
-        touched = np.prod(
-            [
-                length if index is None else index.size
-                for index, length in zip(indices, target.shape[-len(indices) :], strict=True)
-            ]
-        )
+        axes = zip(indices, target.shape[-len(indices) :], strict=True)
+        touched = np.prod([length if index is None else index.size for index, length in axes])
         self._spend(int(touched) if changed is target and len(indices) == 2 else changed.size)
         origin = self.origins.get(name, Origin(self.line))
         same_rows = origin.row_lines if len(changed) >= len(target) else ()
@@ -193,11 +188,8 @@ class _Interpreter:
                 f"{name or 'this'} is neither a variable nor one of the supported functions"
             )
         operands = [matrix(self._value(argument)) for argument in arguments]
-        self._spend(
-            sum(operand.size for operand in operands)
-            if name not in ("size", "length", "numel")
-            else 0
-        )
+        reads_values = name not in ("size", "length", "numel")
+        self._spend(sum(operand.size for operand in operands) if reads_values else 0)
         try:
             return FUNCTIONS[name](*operands)
         except TypeError:
@@ -214,9 +206,8 @@ class _Interpreter:
         if len(arguments) not in (1, 2):
             raise Refusal("an array takes one or two indices")
         indices = []
-        for argument, end in zip(
-            arguments, source.shape if len(arguments) == 2 else [source.size], strict=True
-        ):
+        ends = source.shape if len(arguments) == 2 else [source.size]
+        for argument, end in zip(arguments, ends, strict=True):
             self._ends.append(end)
             indices.append(None if argument.kind == "all" else matrix(self._value(argument)))
             self._ends.pop()

@@ -81,9 +81,8 @@ def _find(table: Matrix) -> Matrix:
 
 
 def _size(table: Matrix, dimension: Matrix | None = None) -> Matrix:
-    return np.array(
-        [table.shape if dimension is None else [table.shape[_axis(table, dimension)]]], float
-    )
+    sizes = table.shape if dimension is None else [table.shape[_axis(table, dimension)]]
+    return np.array([sizes], float)
 
 
 def _repmat(table: Matrix, *counts: Matrix) -> Matrix:
@@ -115,16 +114,8 @@ _OF_ONE_NUMBER: dict[str, Callable[..., Matrix]] = {
     **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "fix": np.trunc},
     "round": lambda x: np.trunc(x + np.copysign(0.5, x)),
 }
-_FILLERS = {
-    "zeros": 0.0,
-    "ones": 1.0,
-    "Inf": np.inf,
-    "inf": np.inf,
-    "NaN": np.nan,
-    "nan": np.nan,
-    "true": True,
-    "false": False,
-}
+_FILLERS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False}
+_FILLERS |= {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 FUNCTIONS: dict[str, Callable[..., Matrix]] = {
     **{name: partial(_real, function) for name, function in _OF_ONE_NUMBER.items()},
     **{name: partial(_filled, value) for name, value in _FILLERS.items()},

@@ -6,25 +6,11 @@ from distopf.io.matlab.tokens import Refusal, Token, tokens
 
 MOST_NESTING = 50
 _MOST_TOKENS = 5_000_000
-_PRECEDENCE = {
-    symbol: level
-    for level, symbols in enumerate(
-        ("||", "&&", "|", "&", "< <= > >= == ~= !=", ":", "+ -", "* / .* ./")
-    )
-    for symbol in symbols.split()
-}
+_LEVELS = ("||", "&&", "|", "&", "< <= > >= == ~= !=", ":", "+ -", "* / .* ./")  # the loosest first
+_PRECEDENCE = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol in symbols.split()}
 _BLOCK_ENDS = ("end", "endif", "endfor", "endfunction", "else", "elseif")
-_UNSUPPORTED = (
-    "while",
-    "switch",
-    "try",
-    "function",
-    "global",
-    "persistent",
-    "parfor",
-    "break",
-    "continue",
-)
+_UNSUPPORTED_BLOCKS = ("while", "switch", "try", "function", "parfor")
+_UNSUPPORTED = (*_UNSUPPORTED_BLOCKS, "global", "persistent", "break", "continue")
 _SEPARATORS = (";", ",", "\n")
 
 
@@ -63,9 +49,8 @@ class _Parser:
 
     def _header(self) -> list[str]:
         line = self._take().line
-        outputs = (
-            self._output_names(self._primary(False)) if self._token.kind in ("[", "name") else None
-        )
+        may_name_outputs = self._token.kind in ("[", "name")
+        outputs = self._output_names(self._primary(False)) if may_name_outputs else None
         if not outputs or self._take().kind != "=":
             raise Refusal("the function must return the case, as in 'function mpc = name'", line)
         while self._token.kind not in (*_SEPARATORS, "(", "end"):
@@ -130,23 +115,18 @@ class _Parser:
         self._descend()
         left = self._unary(listed)
         while _PRECEDENCE.get(self._token.kind, -1) >= level:
-            if (
-                listed
-                and self._token.kind in "+-"
-                and self._token.spaced
-                and not self._ahead.spaced
-            ):
+            is_sign = self._token.kind in "+-" and self._token.spaced
+            if listed and is_sign and not self._ahead.spaced:
                 break
             symbol = self._take().kind
             operands = [left, self._expression(listed, _PRECEDENCE[symbol] + 1)]
             if symbol == ":" and self._token.kind == ":":
                 self._take()
                 operands.append(self._expression(listed, _PRECEDENCE[symbol] + 1))
-            left = (
-                Syntax("range", left.line, tuple(operands))
-                if symbol == ":"
-                else Syntax("binary", left.line, (symbol, *operands))
-            )
+            if symbol == ":":
+                left = Syntax("range", left.line, tuple(operands))
+            else:
+                left = Syntax("binary", left.line, (symbol, *operands))
             self._descend()  # a long chain is as deep a tree as nested brackets are
         self._depth = depth
         return left
@@ -161,9 +141,8 @@ class _Parser:
             node = self._postfix(listed)
             while not exponent and self._token.kind in ("^", ".^"):
                 self._descend()
-                node = Syntax(
-                    "binary", node.line, (self._take().kind, node, self._unary(listed, True))
-                )
+                parts = self._take().kind, node, self._unary(listed, True)
+                node = Syntax("binary", node.line, parts)
         self._depth = depth
         return node
 
@@ -195,11 +174,8 @@ class _Parser:
             self._expect(")")
             return inner
         if kind in ("[", "{"):
-            return Syntax(
-                "matrix" if kind == "[" else "cell",
-                line,
-                self._rows("]" if kind == "[" else "}", line),
-            )
+            name, closing = ("matrix", "]") if kind == "[" else ("cell", "}")
+            return Syntax(name, line, self._rows(closing, line))
         return Syntax(kind, line, (value,))
 
     def _rows(self, closing: str, line: int) -> tuple[list[Syntax], ...]:
@@ -231,11 +207,8 @@ class _Parser:
     @staticmethod
     def _output_names(node: Syntax) -> list[str] | None:
         items = node.parts[0] if node.kind == "matrix" and len(node.parts) == 1 else [node]
-        return (
-            [item.parts[0] for item in items]
-            if all(item.kind == "name" for item in items)
-            else None
-        )
+        are_names = all(item.kind == "name" for item in items)
+        return [item.parts[0] for item in items] if are_names else None
 
     def _take(self) -> Token:
         self._taken += 1
@@ -265,7 +238,6 @@ class _Parser:
 
     def _unexpected(self) -> Refusal:
         kind, value, line, _ = self._token
-        what = {"end": "end of the file", "\n": "end of the line", "table": "table"}.get(
-            kind
-        ) or repr(value[:40])
+        words = {"end": "end of the file", "\n": "end of the line", "table": "table"}
+        what = words.get(kind) or repr(value[:40])
         return Refusal(f"unexpected {what}", line)

@@ -46,17 +46,11 @@ def tokens(text: str) -> Iterator[Token]:
     code = _without_comments(text)
     position, line = 0, 1
     while match := _TOKEN.match(code, position):
-        kind, line, position = (
-            str(match.lastgroup),
-            line + match["space"].count(_CONTINUED),
-            match.end(),
-        )
+        kind, position = str(match.lastgroup), match.end()
+        line += match["space"].count(_CONTINUED)
         value: Any = match[kind]
-        if (
-            value == "["
-            and (body := _BRACKETED.match(code, position - 1))
-            and (table := _table(body[1], line))
-        ):
+        body = _BRACKETED.match(code, position - 1) if value == "[" else None
+        if body and (table := _table(body[1], line)):
             yield Token("table", table, line, bool(match["space"]))
             position, line = body.end(), line + body[1].count("\n") + body[1].count(_CONTINUED)
             continue
@@ -97,8 +91,5 @@ def _table(body: str, line: int) -> Table | None:
 
 
 def uneven_rows(columns: int, line: int, expected: int, first_line: int) -> Refusal:
-    return Refusal(
-        f"this row has {columns} columns, but the table's first, on line {first_line}, "
-        f"has {expected}",
-        line,
-    )
+    first = f"the table's first, on line {first_line}, has {expected}"
+    return Refusal(f"this row has {columns} columns, but {first}", line)

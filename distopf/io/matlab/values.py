@@ -15,13 +15,8 @@ MOST_ELEMENTS = 20_000_000
 _ELEMENTWISE: dict[str, Callable[..., Matrix]] = {
     **{"+": np.add, "-": np.subtract, ".*": np.multiply, "./": np.divide, ".^": np.power},
     **{"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal},
-    **{
-        "==": np.equal,
-        "~=": np.not_equal,
-        "!=": np.not_equal,
-        "&": np.logical_and,
-        "|": np.logical_or,
-    },
+    **{"==": np.equal, "~=": np.not_equal, "!=": np.not_equal},
+    **{"&": np.logical_and, "|": np.logical_or},
 }
 
 
@@ -115,11 +110,8 @@ def read(source: Matrix, indices: Sequence[Matrix | None]) -> Matrix:
         return source[rows[:, None], columns]
     (index,) = indices
     picked = source.T.flat[_positions(index, source.size)]
-    if (
-        index is None
-        or index.dtype == bool
-        or (min(source.shape) == 1 < source.size and 1 in index.shape)
-    ):
+    is_vector = min(source.shape) == 1 < source.size
+    if index is None or index.dtype == bool or (is_vector and 1 in index.shape):
         return picked[None, :] if index is not None and source.shape[0] == 1 else picked[:, None]
     return picked.reshape(index.shape, order="F")
 
@@ -137,14 +129,11 @@ def written(target: Matrix, indices: Sequence[Matrix | None], value: Matrix) -> 
         _positions(index, length, True) for index, length in zip(indices, lengths, strict=True)
     )
     fitted = _fitted(value, allowed(len(rows), len(columns)))
-    shape = allowed(
-        max(rows.max(initial=-1) + 1, target.shape[0]),
-        max(columns.max(initial=-1) + 1, target.shape[1]),
-    )
+    height, width = rows.max(initial=-1) + 1, columns.max(initial=-1) + 1
+    shape = allowed(max(height, target.shape[0]), max(width, target.shape[1]))
     if shape != target.shape:
-        target = np.pad(
-            target, [(0, new - old) for new, old in zip(shape, target.shape, strict=True)]
-        )
+        growth = [(0, new - old) for new, old in zip(shape, target.shape, strict=True)]
+        target = np.pad(target, growth)
     target[rows[:, None], columns] = fitted
     return target
 

@@ -46,12 +46,8 @@ def build_network(case: RawCase) -> Network:
     faults.raise_any()
     network = network.with_tables(read_interfaces(network) | read_reserves(network))
     referenced = with_reference_in_each_island(network)
-    long_names = [
-        name[:20]
-        for of_table in case.names.values()
-        for name in of_table.values()
-        if len(name) > _LONGEST_NAME
-    ]
+    given_names = (name for of_table in case.names.values() for name in of_table.values())
+    long_names = [name[:20] for name in given_names if len(name) > _LONGEST_NAME]
     cut = listed(f"Names that are cut to {_LONGEST_NAME} characters", list(map(ascii, long_names)))
     on_file = (*case.notes, *_unused_fields(case), *cut)
     on_limits = (*interface_notes(network), *reserve_notes(network))
@@ -156,11 +152,8 @@ def _branches(
     impedance = table[:, Branch.R] + 1j * table[:, Branch.X]
     low, high = table[:, Branch.ANGMIN], table[:, Branch.ANGMAX]
     unlimited = ((low == 0) & (high == 0)) | ((low <= -360) & (high >= 360))
-    extra = (
-        tables["end_shunts"]
-        if len(tables["end_shunts"]) == len(table)
-        else np.zeros((len(table), 4))
-    )
+    has_end_shunts = len(tables["end_shunts"]) == len(table)
+    extra = tables["end_shunts"] if has_end_shunts else np.zeros((len(table), 4))
     shunt_from, shunt_to = extra[:, ::2].T + 1j * (extra[:, 1::2].T + table[:, Branch.B] / 2)
     return Branches(
         in_service=(table[:, Branch.STATUS] != 0)
@@ -201,14 +194,10 @@ def _unused_fields(case: RawCase) -> Iterator[str]:
         for name in case.fields
         if name not in ("version", "baseMVA", *WIDTHS)
     )
-    yield from listed(
-        "Fields that play no part in the problem",
-        [name for name in others if name not in _NEEDS_TOGGLE],
-    )
-    yield from listed(
-        "Extensions that are ignored, as in MATPOWER without their toggle",
-        [name for name in others if name in _NEEDS_TOGGLE],
-    )
+    idle = [name for name in others if name not in _NEEDS_TOGGLE]
+    yield from listed("Fields that play no part in the problem", idle)
+    ignored = [name for name in others if name in _NEEDS_TOGGLE]
+    yield from listed("Extensions that are ignored, as in MATPOWER without their toggle", ignored)
 
 
 def _notes(network: Network, referenced: Buses) -> Iterator[str]:

@@ -26,9 +26,8 @@ def with_further_tables(case: RawCase) -> RawCase:
         count = _row_count(case.fields.get(table, []))
         for field, given in _columns(case, table, "name", name_field(table)):
             if len(given) == count:
-                names[table] = {
-                    row: text for row, value in enumerate(given) if (text := _text(value))
-                }
+                texts = map(_text, given)
+                names[table] = {row: text for row, text in enumerate(texts) if text}
             else:
                 notes.append(f"{field} has {len(given)} names for {count} rows, and is left out.")
             if field != table and len(case.column_names.get(field, ())) < 2:
@@ -118,9 +117,8 @@ def _complete_storage(fields: dict[str, Any], currents: Floats | None) -> None:
     if table.shape[1] == _OLDER_STORAGE_WIDTH:
         table = fields["storage"] = np.insert(table, [1, 1, _OLDER_STORAGE_WIDTH - 1], 0, axis=1)
     if currents is not None and table.shape[1] > Store.STATUS:
-        table = fields["storage"] = np.pad(
-            table, [(0, 0), (0, max(len(Store) - table.shape[1], 0))]
-        )
+        missing = max(len(Store) - table.shape[1], 0)
+        table = fields["storage"] = np.pad(table, [(0, 0), (0, missing)])
         table[:, Store.CURRENT_RATING] = currents
 
 
@@ -150,16 +148,12 @@ def _with_switches(case: RawCase, currents: Floats | None, faults: Faults) -> Ra
     if currents is not None:
         fields.setdefault("branch_currents", np.zeros((count, 1)))
     for name in FURTHER_BRANCH_TABLES:
-        if (further_table := as_numbers(fields.get(name, []))) is not None and further_table.shape[
-            1:
-        ] > (0,):
-            fields[name] = np.vstack(
-                [further_table, np.zeros((len(switch), further_table.shape[1]))]
-            )
+        further_table = as_numbers(fields.get(name, []))
+        if further_table is not None and further_table.shape[1:] > (0,):
+            fields[name] = np.pad(further_table, [(0, len(switch)), (0, 0)])
     if currents is not None:
-        fields["branch_currents"] = np.vstack(
-            [fields["branch_currents"][:count], currents[:, None]]
-        )
+        of_branches = fields["branch_currents"][:count]
+        fields["branch_currents"] = np.vstack([of_branches, currents[:, None]])
 
     def locate(table: str, row: int | None) -> tuple[int | None, str]:
         if table == "branch" and row is not None and row >= count:

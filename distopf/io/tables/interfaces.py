@@ -21,9 +21,8 @@ def find_interface_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
         faults.add(table, ~is_whole, "has interface number {}, which is not whole", numbers)
     is_repeated = ~np.isin(np.arange(len(number)), np.unique(number, return_index=True)[1])
     faults.add("if.lims", is_repeated, "repeats interface {}", number)
-    faults.add(
-        "if.lims", ~np.isin(number, mapped), "limits interface {}, which has no branch", number
-    )
+    is_unmapped = ~np.isin(number, mapped)
+    faults.add("if.lims", is_unmapped, "limits interface {}, which has no branch", number)
     faults.add("if.lims", least > most, "has a lower limit above its upper one")
 
 
@@ -49,11 +48,7 @@ def interface_notes(network: Network) -> Iterator[str]:
     interfaces, members = network.interfaces, network.interface_branches.live()
     mapped = network.source.tables["if.map"][:, 0].astype(np.int64)
     yield from listed("Interfaces in the model, unless --no-interfaces is given", interfaces.number)
-    yield from listed(
-        "Interfaces that have no row in if.lims, and so no limit",
-        np.setdiff1d(mapped, interfaces.number),
-    )
-    yield from listed(
-        "Interfaces whose branches are all out of service",
-        np.delete(interfaces.number, members.interface),
-    )
+    unlimited = np.setdiff1d(mapped, interfaces.number)
+    yield from listed("Interfaces that have no row in if.lims, and so no limit", unlimited)
+    idle = np.delete(interfaces.number, members.interface)
+    yield from listed("Interfaces whose branches are all out of service", idle)

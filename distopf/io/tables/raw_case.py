@@ -71,9 +71,8 @@ class Faults:
 
     def add_field(self, name: str, message: str, row: int | None = None) -> None:
         line, element = self._case.locate(name, row)
-        self._found.append(
-            (line or 0, f"{self._case.path}{f', line {line}' if line else ''}: {element} {message}")
-        )
+        place = f"{self._case.path}, line {line}" if line else self._case.path
+        self._found.append((line or 0, f"{place}: {element} {message}"))
 
     def is_named_by_row(self, table: str, row: int) -> bool:
         return self._case.locate(table, row)[1].startswith(by_row(table, row)[1])
@@ -83,9 +82,8 @@ class Faults:
         rows = np.flatnonzero(faulty)
         self._unlisted += len(rows[_MOST_SHOWN:])
         for row in rows[:_MOST_SHOWN].tolist():
-            self.add_field(
-                table, message if values is None else message.format(f"{values[row]:.12g}"), row
-            )
+            text = message if values is None else message.format(f"{values[row]:.12g}")
+            self.add_field(table, text, row)
 
     def raise_any(self) -> None:
         lines = [text for _, text in sorted(self._found, key=lambda fault: fault[0])]

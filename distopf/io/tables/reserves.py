@@ -31,11 +31,8 @@ def full_reserve_tables(tables: Mapping[str, Floats], faults: Faults) -> dict[st
     has_weights = np.asarray(~np.isin(zones, [0, 1]).all(axis=1))
     faults.add("reserves.zones", has_weights, "may hold only 0 and 1")
     full, is_member = {"reserves.zones": zones}, zones.any(axis=0)
-    for name, default in {
-        "reserves.req": 0.0,
-        "reserves.load_share": 0.0,
-        **OFFER_DEFAULTS,
-    }.items():
+    defaults = {"reserves.req": 0.0, "reserves.load_share": 0.0, **OFFER_DEFAULTS}
+    for name, default in defaults.items():
         given, is_offer = tables[name].ravel(), name in OFFER_DEFAULTS
         values = np.full(count if is_offer else len(zones), default)
         if min(tables[name].shape) > 1:
@@ -63,9 +60,8 @@ def read_reserves(network: Network) -> dict[str, Table]:
     load = (buses.load.real + fixed_generation(network).real / base)[buses.in_service].sum()
     required = tables["reserves.req"][:, 0] / base + tables["reserves.load_share"][:, 0] * load
     in_ten_minutes = tables["gen"][:, column_number("gen", "RAMP_10")]
-    most = np.minimum(
-        tables["reserves.qty"][:, 0], np.where(in_ten_minutes > 0, in_ten_minutes, np.inf)
-    )
+    reachable = np.where(in_ten_minutes > 0, in_ten_minutes, np.inf)
+    most = np.minimum(tables["reserves.qty"][:, 0], reachable)
     # More than any zone needs is of no use, and a certificate needs a finite limit.
     most = np.minimum(most / base, required.max(initial=0) + 1)
     can_hold = units.in_service & is_in.any(axis=0) & (most > 0) & (units.p_min < units.p_max)
@@ -83,7 +79,5 @@ def read_reserves(network: Network) -> dict[str, Table]:
 def reserve_notes(network: Network) -> Iterator[str]:
     zones = network.reserves
     yield from listed("Reserve zones in the model, unless --no-reserves is given", zones.number)
-    yield from listed(
-        "Reserve zones in which no generator can hold any reserve",
-        np.delete(zones.number, network.reserve_members.live().zone),
-    )
+    empty = np.delete(zones.number, network.reserve_members.live().zone)
+    yield from listed("Reserve zones in which no generator can hold any reserve", empty)

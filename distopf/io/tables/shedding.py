@@ -33,8 +33,6 @@ def with_shedding_terminals(case: Network) -> Network:
         p_cost=np.outer(prices * may_shed, [0, case.base_mva, 0]),
         q_cost=np.zeros((count, 3)),
     )
-    return replace(
-        case,
-        generators=stacked([case.generators.take(np.arange(units)), terminals], {}),
-        shedding=Shedding(may_shed, units + np.arange(count)),
-    )
+    generators = stacked([case.generators.take(np.arange(units)), terminals], {})
+    shedding = Shedding(may_shed, units + np.arange(count))
+    return replace(case, generators=generators, shedding=shedding)

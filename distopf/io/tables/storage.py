@@ -30,21 +30,18 @@ def find_storage_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
         if name.endswith(("ENERGY", "RATING")) or name in ("R", "X")
     }
     for name in ("CHARGE_EFFICIENCY", "DISCHARGE_EFFICIENCY"):
-        tests[f"has a {name} that is not above 0 and at most 1"] = (column[name] < 1e-6) | (
-            column[name] > 1
-        )
+        is_outside = (column[name] < 1e-6) | (column[name] > 1)
+        tests[f"has a {name} that is not above 0 and at most 1"] = is_outside
     for name in ("ENERGY", "MIN_ENERGY"):
         tests[f"has {name} above ENERGY_RATING"] = column[name] > column["ENERGY_RATING"]
     tests["has QMIN above QMAX"] = column["QMIN"] > column["QMAX"]
-    tests["has Q limits that lie beyond its THERMAL_RATING"] = (
-        np.maximum(column["QMIN"], -column["QMAX"]) > column["THERMAL_RATING"]
-    )
+    least_q = np.maximum(column["QMIN"], -column["QMAX"])
+    tests["has Q limits that lie beyond its THERMAL_RATING"] = least_q > column["THERMAL_RATING"]
     behind = column["GENERATOR"]
     exists = np.isin(behind, np.arange(len(gen) + 1))
     tests["has a GENERATOR that is no row of gen"] = ~exists
-    tests["is not at the bus of its GENERATOR"] = (exists & (behind != 0)) & (
-        column["BUS"] != gen[np.where(exists, behind, 0).astype(int) - 1, Gen.BUS]
-    )
+    is_elsewhere = column["BUS"] != gen[np.where(exists, behind, 0).astype(int) - 1, Gen.BUS]
+    tests["is not at the bus of its GENERATOR"] = exists & (behind != 0) & is_elsewhere
     rows, counts = np.unique(behind[is_on & (behind != 0)], return_counts=True)
     tests["shares its GENERATOR with another row"] = np.isin(behind, rows[counts > 1])
     least_voltage = dict(tables["bus"][:, [Bus.BUS_I, Bus.VMIN]].tolist())
@@ -64,17 +61,15 @@ def with_terminals(units: Floats, tables: Mapping[str, Floats]) -> tuple[Floats,
     table = table if is_modelled(table).any() else table[:0]
     behind = np.nan_to_num(table[:, Store.GENERATOR]).clip(0, len(tables["gen"])).astype(np.int64)
     terminals = np.zeros((np.count_nonzero(behind == 0), units.shape[1]))
-    terminals[:, [Gen.BUS, Gen.STATUS]] = np.column_stack(
-        [table[:, Store.BUS], is_modelled(table)]
-    )[behind == 0]
+    terminals[:, Gen.BUS] = table[behind == 0, Store.BUS]
+    terminals[:, Gen.STATUS] = is_modelled(table)[behind == 0]
     terminals[:, [Gen.PMIN, Gen.QMIN, Gen.PMAX, Gen.QMAX]] = -np.inf, -np.inf, np.inf, np.inf
     unit = np.where(behind == 0, len(units) + np.cumsum(behind == 0), behind) - 1
     units, modelled = np.vstack([units, terminals]), table[is_modelled(table)]
     rows, loose = unit[is_modelled(table)], _LOOSE * modelled[:, Store.THERMAL_RATING]
     standby = np.abs(modelled[:, Store.P_LOSS]) + 1
-    drawn = np.where(
-        modelled[:, Store.R] == 0, _LOOSE * (modelled[:, Store.CHARGE_RATING] + standby), np.inf
-    )
+    most_drawn = _LOOSE * (modelled[:, Store.CHARGE_RATING] + standby)
+    drawn = np.where(modelled[:, Store.R] == 0, most_drawn, np.inf)
     injected = _LOOSE * (modelled[:, Store.DISCHARGE_RATING] + standby)
     for lower, upper, limits in (
         (Gen.PMIN, Gen.PMAX, [-drawn, injected]),

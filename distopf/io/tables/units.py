@@ -23,29 +23,20 @@ def read_units(
 ) -> tuple[Generators, CostSegments, CostPolynomials, DcLines, Storage]:
     gen, line = tables["gen"], tables["dcline"]
     count = len(gen)
-    line_live = (line[:, DcLine.STATUS] > 0) & live_bus[
-        bus_rows(line[:, [DcLine.F_BUS, DcLine.T_BUS]])
-    ].all(axis=1)
+    are_ends_live = live_bus[bus_rows(line[:, [DcLine.F_BUS, DcLine.T_BUS]])].all(axis=1)
+    line_live = (line[:, DcLine.STATUS] > 0) & are_ends_live
     table = np.vstack([gen, *_terminals(line, line_live, base, gen.shape[1])])
     table, stores, store_unit = with_terminals(table, tables)
     bus = bus_rows(table[:, Gen.BUS])
     in_service = (table[:, Gen.STATUS] > 0) & live_bus[bus]
     p_min, p_max, q_min, q_max = table[:, [Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]].T / base
-    tied = (
-        looks_like_load(p_min, p_max)
-        & ((q_min == 0) != (q_max == 0))
-        & (np.arange(len(table)) < count)
-    )
+    is_one_sided = (q_min == 0) != (q_max == 0)
+    tied = looks_like_load(p_min, p_max) & is_one_sided & (np.arange(len(table)) < count)
 
     limits = np.hstack([gen[:, [Gen.PMIN, Gen.PMAX]].T, gen[:, [Gen.QMIN, Gen.QMAX]].T])
+    runs = np.tile(in_service[:count], 2)
     of_generators = read_costs(
-        "gencost",
-        tables["gencost"],
-        np.tile(in_service[:count], 2),
-        limits,
-        base,
-        faults,
-        older_reading,
+        "gencost", tables["gencost"], runs, limits, base, faults, older_reading
     )
     # A line's cost is on its flow, which is minus what its from terminal injects.
     flows = -table[count : count + 2 * len(line), [Gen.PMAX, Gen.PMIN]].T
@@ -76,13 +67,8 @@ def read_units(
         q_cost=q_cost,
     )
     from_unit = count + np.arange(len(line))
-    lines = DcLines(
-        line_live,
-        from_unit,
-        from_unit + len(line),
-        line[:, DcLine.LOSS0] / base,
-        line[:, DcLine.LOSS1],
-    )
+    fixed_loss, loss_share = line[:, DcLine.LOSS0] / base, line[:, DcLine.LOSS1]
+    lines = DcLines(line_live, from_unit, from_unit + len(line), fixed_loss, loss_share)
     hours = np.append(tables["time_elapsed"], 1.0)[0]
     return units, segments, steep, lines, read_storage(stores, store_unit, in_service, base, hours)
 
@@ -138,9 +124,8 @@ def _capability(table: Floats) -> tuple[Floats, Floats]:
 def note_on_ramp_units(case: Network, column: str, flag: str) -> Iterator[str]:
     """Note ramp rates that seem to be per minute. `RAMP_30` should be three times `RAMP_10`."""
     gen = case.source.tables["gen"]
-    per_minute, in_10, in_30 = (
-        gen[:, column_number("gen", name)] for name in ("RAMP_AGC", "RAMP_10", "RAMP_30")
-    )
+    ramp_columns = [column_number("gen", name) for name in ("RAMP_AGC", "RAMP_10", "RAMP_30")]
+    per_minute, in_10, in_30 = gen[:, ramp_columns].T
     if (in_30 > 0).any() and (in_10 == in_30).all() and (per_minute == in_30).all():
         minutes = column.removeprefix("RAMP_")
         yield (

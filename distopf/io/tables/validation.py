@@ -68,9 +68,8 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
     for name, columns in NAMED_COLUMNS.items():
         for column in columns:
             values = tables[name][:, column]
-            faulty = ~(np.abs(values) < _LARGEST) & (
-                values != _MAY_BE_INFINITE.get(name, {}).get(column.name, 0)
-            )
+            open_limit = _MAY_BE_INFINITE.get(name, {}).get(column.name, 0)
+            faulty = ~(np.abs(values) < _LARGEST) & (values != open_limit)
             faults.add(name, faulty & counts.get(name, True), f"has {{}} for {column.name}", values)
     number, kind = tables["bus"][:, [Bus.BUS_I, Bus.TYPE]].T
     improper = (number < 1) | (number > np.floor(number)) | (number > 2**53)
@@ -103,18 +102,13 @@ def find_table_faults(tables: Mapping[str, Floats], faults: Faults) -> None:
 
 def find_network_faults(network: Network, faults: Faults) -> None:
     """Record the faults of the elements in service."""
-    buses, units, branches, lines = (
-        network.buses,
-        network.generators,
-        network.branches,
-        network.dc_lines,
-    )
+    buses, units = network.buses, network.generators
+    branches, lines = network.branches, network.dc_lines
     gen = network.source.tables["gen"]
     curved = np.isfinite(units.capability_limit).any(axis=1)
     curve = np.pad(gen, [(0, len(units) - len(gen)), (0, 0)])
-    closed = (curve[:, Gen.QC1MAX] <= curve[:, Gen.QC1MIN]) & (
-        curve[:, Gen.QC2MAX] <= curve[:, Gen.QC2MIN]
-    )
+    closed = curve[:, Gen.QC1MAX] <= curve[:, Gen.QC1MIN]
+    closed &= curve[:, Gen.QC2MAX] <= curve[:, Gen.QC2MIN]
     tests = {
         "bus": {
             "has VMIN above VMAX": buses.vm_min > buses.vm_max,
@@ -142,13 +136,11 @@ def find_network_faults(network: Network, faults: Faults) -> None:
             ].any(axis=0),
         },
     }
-    for (table, messages), elements in zip(
-        tests.items(), (buses, units, branches, lines), strict=True
-    ):
+    of_tables = buses, units, branches, lines
+    for (table, messages), elements in zip(tests.items(), of_tables, strict=True):
         for message, faulty in messages.items():
-            faults.add(
-                table, (elements.in_service & faulty)[: len(network.source.tables[table])], message
-            )
+            case_rows = len(network.source.tables[table])
+            faults.add(table, (elements.in_service & faulty)[:case_rows], message)
     if not units.in_service[: len(gen)].any():
         faults.add_field("gen", "has no generator in service")
 

@@ -65,8 +65,6 @@ def _products(size: int) -> sparse.csr_array:
 def _vector_form(size: int) -> sparse.csr_array:
     """Return the unitary map from a Hermitian matrix's entries, by rows, to its vector form."""
     row, column, weight = layout(size)
-    places = (
-        np.tile(np.arange(size**2), 2),
-        np.concatenate([row * size + column, column * size + row]),
-    )
+    entries = np.concatenate([row * size + column, column * size + row])
+    places = np.tile(np.arange(size**2), 2), entries
     return sparse.csr_array((np.concatenate([weight, weight.conj()]) / 2, places))

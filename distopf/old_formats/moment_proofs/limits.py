@@ -37,11 +37,8 @@ class Limits:
         """Give the network these voltage limits, and the angle limits that the flows imply."""
         buses, branches, count = network.buses, network.branches, len(network.buses)
         changed = self.differ_from(Limits.of(network))
-        vm_min, vm_max = np.where(
-            changed[:count],
-            np.sqrt([self.lower[:count], self.upper[:count]]),
-            [buses.vm_min, buses.vm_max],
-        )
+        narrowed = np.sqrt([self.lower[:count], self.upper[:count]])
+        vm_min, vm_max = np.where(changed[:count], narrowed, [buses.vm_min, buses.vm_max])
 
         every = np.arange(len(branches))
         (least, most), least_real = angles_from_flows(network, every, self.at_branches(network))
@@ -52,11 +49,9 @@ class Limits:
         most = np.where(is_within_a_turn, np.minimum(most, branches.angle_max), most)
         angle_min = np.where(usable, least, branches.angle_min)
         angle_max = np.where(usable, most, branches.angle_max)
-        return replace(
-            network,
-            buses=replace(buses, vm_min=vm_min, vm_max=vm_max),
-            branches=replace(branches, angle_min=angle_min, angle_max=angle_max),
-        )
+        buses = replace(buses, vm_min=vm_min, vm_max=vm_max)
+        branches = replace(branches, angle_min=angle_min, angle_max=angle_max)
+        return replace(network, buses=buses, branches=branches)
 
 
 def quantities_of_branches(network: Network) -> Ints:

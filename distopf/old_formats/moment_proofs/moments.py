@@ -19,16 +19,9 @@ from distopf.relaxation.certificate import negative_part
 from distopf.relaxation.family import Kind
 from distopf.relaxation.model import Relaxation
 
-_MULTIPLIED = (
-    "power balance",
-    "fixed voltages",
-    "voltage limits",
-    "angle limits",
-    "voltage differences",
-    "flow limits",
-    "current cuts",
-    "flow ranges",
-)
+_OF_BUSES = ("power balance", "fixed voltages", "voltage limits")
+_OF_BRANCHES = ("angle limits", "voltage differences", "flow limits", "current cuts", "flow ranges")
+_MULTIPLIED = _OF_BUSES + _OF_BRANCHES
 # Equalities are widened by this much. Otherwise the problem has no interior, and the
 # interior-point method stalls long before the bound is any use.
 _WIDENING, _DISAGREEMENT = 1e-2, 1e-5
@@ -165,10 +158,8 @@ def _largest_xi(relaxation: Relaxation, basis: BagBases) -> Floats:
     network, ends, (buses,) = relaxation.network, relaxation.ends, basis.buses
     vm_min, vm_max = network.buses.vm_min, network.buses.vm_max
     level, across = np.abs(network.branches.end_admittances())
-    by_kind = {
-        "apparent": ends.rating / np.maximum(vm_min[ends.near], 1e-9),
-        "current": ends.rating,
-    }
+    at_least_voltage = ends.rating / np.maximum(vm_min[ends.near], 1e-9)
+    by_kind = {"apparent": at_least_voltage, "current": ends.rating}
     most_current = by_kind.get(network.flow_limit, np.inf)
     most_drop = (most_current + level * vm_max[ends.near]) / across  # by equation 1
     apart = vm_max[buses] + vm_max[buses, None]

@@ -50,15 +50,10 @@ class MomentRelaxation:
             return -np.inf
         new = self._moment_multipliers(y)
         pull = new @ self.problem.A
-        of_relaxation = least_lagrangian(
-            self.relaxation,
-            y[~self._is_new],
-            cost_weight,
-            pull[: len(self.relaxation.problem.q)],
-        )
-        extents = np.concatenate(
-            [self.relaxation.extents, *(moments.extents for moments in self.moments)]
-        )
+        slope = pull[: len(self.relaxation.problem.q)]
+        of_relaxation = least_lagrangian(self.relaxation, y[~self._is_new], cost_weight, slope)
+        of_moments = [moments.extents for moments in self.moments]
+        extents = np.concatenate([self.relaxation.extents, *of_moments])
         terms = [
             [of_relaxation, *(moments.least_over_y(pull) for moments in self.moments)],
             -self.problem.b * new,
@@ -70,11 +65,8 @@ class MomentRelaxation:
         """Return the multipliers without those of the cones on Y, which are minimised exactly."""
         cones = self.problem.cones
         new = cones.inside_dual(y * self._is_new, np.arange(len(cones.block_sizes)))
-        last_blocks = (
-            len(self.relaxation.problem.cones.block_sizes)
-            + np.cumsum([len(moments.blocks) for moments in self.moments], dtype=int)
-            - 1
-        )
+        counts = np.cumsum([len(moments.blocks) for moments in self.moments], dtype=int)
+        last_blocks = len(self.relaxation.problem.cones.block_sizes) + counts - 1
         new[np.isin(cones.cone_of_row, cones.scalar + last_blocks)] = 0
         return new
 
@@ -98,13 +90,11 @@ class MomentProof:
         members = [np.unique(buses) for buses in self.bags]
         bags = Bags(members, whole_grid_paths=self.whole_grid_paths)
         bags.require_cover(network.adjacency() + _links(network, self.sets))
-        return MomentRelaxation(
-            network, Limits(self.lower, self.upper), self.sets, bags
-        ).proven_bound(self.multipliers)
+        model = MomentRelaxation(network, Limits(self.lower, self.upper), self.sets, bags)
+        return model.proven_bound(self.multipliers)
 
 
 def _links(network: Network, sets: list[Ints]) -> sparse.csr_array:
-    pairs = np.array(
-        [pair for buses in sets for pair in itertools.permutations(buses, 2)], np.int64
-    ).reshape(-1, 2)
+    listed = [pair for buses in sets for pair in itertools.permutations(buses, 2)]
+    pairs = np.array(listed, np.int64).reshape(-1, 2)
     return sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(network.buses),) * 2)

@@ -57,9 +57,8 @@ def convert(net: Any, path: str) -> Conversion:
         for name in ("poly_cost", "pwl_cost"):
             keys = zip(prepared[name].et, prepared[name].element, strict=True)
             prepared[name] = prepared[name][np.array([key in live for key in keys], bool)]
-        if len(prepared.poly_cost) + len(prepared.pwl_cost) == len(net.poly_cost) + len(
-            net.pwl_cost
-        ):
+        kept = len(prepared.poly_cost) + len(prepared.pwl_cost)
+        if kept == len(net.poly_cost) + len(net.pwl_cost):
             return first
         again = _converted(prepared)
         if not len(prepared.poly_cost) + len(prepared.pwl_cost):  # then it prices every unit at 1
@@ -76,10 +75,8 @@ def convert(net: Any, path: str) -> Conversion:
 def _prepared(net: Any) -> Any:
     """Copy the network without DC lines and units' voltage limits, which the reader adds itself."""
     prepared = copy.deepcopy(net)
-    prepared.dcline, prepared.poly_cost = (
-        prepared.dcline.iloc[:0],
-        prepared.poly_cost[prepared.poly_cost.et != "dcline"],
-    )
+    prepared.dcline = prepared.dcline.iloc[:0]
+    prepared.poly_cost = prepared.poly_cost[prepared.poly_cost.et != "dcline"]
     prepared.gen = prepared.gen.drop(columns=["min_vm_pu", "max_vm_pu"], errors="ignore")
     prepared.ext_grid["controllable"] = True
     for kind in _MAY_BE_CONTROLLABLE:

@@ -12,9 +12,8 @@ from distopf.io.tables.columns import POLYNOMIAL, WIDTHS, DcLine
 
 def live_dc_lines(net: Any, converted: Conversion) -> Any:
     lines = survey.in_service(net, "dcline")
-    return lines[
-        (converted.bus_rows(lines.from_bus) >= 0) & (converted.bus_rows(lines.to_bus) >= 0)
-    ]
+    from_rows, to_rows = converted.bus_rows(lines.from_bus), converted.bus_rows(lines.to_bus)
+    return lines[(from_rows >= 0) & (to_rows >= 0)]
 
 
 def dc_line_tables(net: Any, converted: Conversion, lines: Any) -> dict[str, Floats]:

@@ -40,15 +40,12 @@ def read_pandapower_json(text: str, name: str, path: str) -> RawCase:
 def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
     from pandapower.pypower import idx_brch as more
 
-    bus, gen, branch = (
-        np.array(converted.live[key].real, float) for key in ("bus", "gen", "branch")
-    )
+    live = converted.live
+    bus, gen, branch = (np.array(live[key].real, float) for key in ("bus", "gen", "branch"))
     elements = {"gen": converted.generators(), "branch": converted.branches()}
     one_way = np.flatnonzero(branch[:, [more.BR_R_ASYM, more.BR_X_ASYM]].any(axis=1))
-    for fault in listed(
-        "With an impedance that differs by direction, which is not supported",
-        ["{} {}".format(*elements["branch"][row]) for row in one_way],
-    ):
+    text = "With an impedance that differs by direction, which is not supported"
+    for fault in listed(text, ["{} {}".format(*elements["branch"][row]) for row in one_way]):
         raise InputError(f"{path}: {fault}")
     g, g_to, b_to = branch[:, [more.BR_G, more.BR_G_ASYM, more.BR_B_ASYM]].T / 2
     bus[:, [Bus.VMIN, Bus.VMAX]] = _voltage_limits(net, converted, bus).T
@@ -74,9 +71,8 @@ def tables_of(net: Any, converted: Conversion, name: str, path: str) -> RawCase:
     origin = split_circuits(net, elements["branch"], tables, path).tolist()
     # The ties beside short circuits have no element.
     branches = {row: by_row["branch"].get(first) for row, first in enumerate(origin)}
-    by_row["branch"] = by_row["end_shunts"] = {
-        row: element for row, element in branches.items() if element
-    }
+    by_row["branch"] = {row: element for row, element in branches.items() if element}
+    by_row["end_shunts"] = by_row["branch"]
     if (parts := bus_parts(converted, len(tables["bus"]))).any():
         tables["bus_parts"] = parts
 
@@ -103,9 +99,8 @@ def _storage(
     percent, most, least = given.loc[[generators[row][1] for row in rows]].to_numpy(float).T
     table = np.zeros((len(rows), len(Store)))
     table[:, [Store.BUS, Store.GENERATOR]] = np.column_stack([gen[rows, Gen.BUS], np.add(rows, 1)])
-    table[:, [Store.ENERGY, Store.ENERGY_RATING, Store.MIN_ENERGY]] = np.column_stack(
-        [np.where(np.isfinite(most), percent / 100 * most, np.nan), most, np.nan_to_num(least)]
-    )
+    table[:, Store.ENERGY] = np.where(np.isfinite(most), percent / 100 * most, np.nan)
+    table[:, Store.ENERGY_RATING], table[:, Store.MIN_ENERGY] = most, np.nan_to_num(least)
     table[:, [Store.STATUS, Store.CHARGE_EFFICIENCY, Store.DISCHARGE_EFFICIENCY]] = 1
     table[:, [Store.CHARGE_RATING, Store.DISCHARGE_RATING, Store.THERMAL_RATING]] = np.inf
     table[:, [Store.QMIN, Store.QMAX]] = -np.inf, np.inf
@@ -132,10 +127,8 @@ def _voltage_limits(net: Any, converted: Conversion, bus: Floats) -> Floats:
 def _plain_limits(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     with np.errstate(invalid="ignore"):
         fixed, centre = np.abs(upper - lower) < _EQUAL, np.round((lower + upper) / 2, 12)
-    lower, upper = (
-        np.where(lower <= -NO_LIMIT, -np.inf, lower),
-        np.where(upper >= NO_LIMIT, np.inf, upper),
-    )
+    lower = np.where(lower <= -NO_LIMIT, -np.inf, lower)
+    upper = np.where(upper >= NO_LIMIT, np.inf, upper)
     return np.where(fixed, centre, lower), np.where(fixed, centre, upper)
 
 
@@ -168,10 +161,8 @@ def number_buses(net: Any, converted: Conversion, tables: dict[str, Floats]) -> 
 
 def names_of(net: Any, elements: dict[int, tuple[str, int]]) -> Iterator[tuple[int, str]]:
     """Yield the names. An element without one is called by its table and index."""
-    given = {
-        kind: net[kind].name.dropna().to_dict()
-        for kind in {element[0] for element in elements.values()}
-    }
+    kinds = {kind for kind, _ in elements.values()}
+    given = {kind: net[kind].name.dropna().to_dict() for kind in kinds}
     for row, (kind, index) in elements.items():
         if name := str(given[kind].get(index, "")).strip() or (kind != "bus") * f"{kind} {index}":
             yield row, name
@@ -185,7 +176,5 @@ def number_zones(net: Any, first_bus: dict[int, int], bus: Floats) -> dict[int, 
         bus[list(zones), ZONE] = list(zones.values())
         return {}
     number = {text: place for place, text in enumerate(sorted({*map(str, zones.values())}), 1)}
-    bus[:, ZONE] = [
-        number.get(str(zones[row]), 0) if row in zones else 0 for row in range(len(bus))
-    ]
+    bus[:, ZONE] = [number[str(zones[row])] if row in zones else 0 for row in range(len(bus))]
     return {place: text for text, place in number.items()}

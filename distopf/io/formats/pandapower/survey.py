@@ -38,9 +38,8 @@ def labels(kind: str, indices: Any) -> list[str]:
 def faults(net: Any) -> Iterator[str]:
     for kind in UNSUPPORTED:
         if kind in net:
-            yield from listed(
-                "Not supported, and in service", labels(kind, in_service(net, kind).index)
-            )
+            running = labels(kind, in_service(net, kind).index)
+            yield from listed("Not supported, and in service", running)
     for kind, columns in _LIMITS.items():
         if kind != "ext_grid" and (
             missing := [column for column in columns if column not in net[kind]]
@@ -71,14 +70,11 @@ def notes(net: Any, live_buses: Any) -> Iterator[str]:
     for kind in AT_BUSES:
         table = in_service(net, kind)
         if len(cut_off := table[~table.bus.isin(live_buses)]):
-            total = (
-                f" ({(cut_off.p_mw * cut_off.get('scaling', 1)).sum():.6g} MW)"
-                if "p_mw" in table
-                else ""
-            )
-            yield from listed(
-                f"Cut off from every slack, and left out{total}", labels(kind, cut_off.index)
-            )
+            total = ""
+            if "p_mw" in table:
+                total = f" ({(cut_off.p_mw * cut_off.get('scaling', 1)).sum():.6g} MW)"
+            left_out = labels(kind, cut_off.index)
+            yield from listed(f"Cut off from every slack, and left out{total}", left_out)
     for kind in LEFT_OUT:
         yield from listed("Left out, as by runopp", labels(kind, in_service(net, kind).index))
     idle = net.storage.index[net.storage.in_service.astype(bool) & ~is_controllable(net, "storage")]
@@ -89,19 +85,14 @@ def notes(net: Any, live_buses: Any) -> Iterator[str]:
     for kind, columns in _LIMITS.items():
         limits = net[kind].reindex(columns=list(columns))[is_controllable(net, kind)].isna()
         open_limits = ", ".join(limits.columns[limits.any()])
-        yield from listed(
-            f"Unlimited for lack of {open_limits}", labels(kind, limits.index[limits.any(axis=1)])
-        )
+        unlimited = labels(kind, limits.index[limits.any(axis=1)])
+        yield from listed(f"Unlimited for lack of {open_limits}", unlimited)
     limits = in_service(net, "bus").reindex(columns=["min_vm_pu", "max_vm_pu"]).isna()
-    yield from listed(
-        "Between 0 and 2 p.u. for lack of min_vm_pu or max_vm_pu",
-        labels("bus", limits.index[limits.any(axis=1)]),
-    )
+    open_buses = labels("bus", limits.index[limits.any(axis=1)])
+    yield from listed("Between 0 and 2 p.u. for lack of min_vm_pu or max_vm_pu", open_buses)
     switches = net.switch[net.switch.closed.astype(bool)]
-    yield from listed(
-        "Not held to in_ka, as by runopp",
-        labels("switch", switches.reindex(columns=["in_ka"]).dropna().index),
-    )
+    rated = switches.reindex(columns=["in_ka"]).dropna()
+    yield from listed("Not held to in_ka, as by runopp", labels("switch", rated.index))
     for kind in ("gen", "sgen"):
         flags = in_service(net, kind).reindex(columns=["reactive_capability_curve"]).dropna()
         curved = labels(kind, flags.index[flags.astype(bool).any(axis=1)])
@@ -116,20 +107,14 @@ def notes(net: Any, live_buses: Any) -> Iterator[str]:
 
 def _cost_notes(net: Any) -> Iterator[str]:
     for kind in ("sgen", "load", "storage"):
-        priced = [
-            *net.poly_cost.element[net.poly_cost.et == kind],
-            *net.pwl_cost.element[net.pwl_cost.et == kind],
-        ]
+        costs = net.poly_cost, net.pwl_cost
+        priced = [index for rows in costs for index in rows.element[rows.et == kind]]
         fixed = net[kind].index[net[kind].in_service.astype(bool) & ~is_controllable(net, kind)]
-        yield from listed(
-            "Not controllable, so that their cost is left out",
-            labels(kind, fixed[fixed.isin(priced)]),
-        )
+        unpriced = labels(kind, fixed[fixed.isin(priced)])
+        yield from listed("Not controllable, so that their cost is left out", unpriced)
     if len(net.pwl_cost) and net.poly_cost.filter(regex="^c(p0|q[01])_").to_numpy(float).any():
         yield "Beside a pwl_cost, only cp1_eur_per_mw of each poly_cost counts, as in runopp."
     consumers = net.poly_cost[net.poly_cost.et.isin(["load", "storage"])]
     negated = consumers[consumers.filter(regex="^c[pq][02]_").any(axis=1)]
-    yield from listed(
-        "Costs whose square and constant terms change sign, as in runopp",
-        [f"{kind} {index}" for kind, index in zip(negated.et, negated.element, strict=True)],
-    )
+    named = [f"{kind} {index}" for kind, index in zip(negated.et, negated.element, strict=True)]
+    yield from listed("Costs whose square and constant terms change sign, as in runopp", named)

@@ -77,9 +77,8 @@ def _converter_powers(
     line_voltage = converter.number("EBAS") * out.of_bus(converter.bus("IP"), "VMAX")
     highest_ratio = converter.number("TR", 1) / converter.number("TMN", 0.51)
     most = max(least, min(most, _BRIDGE * bridges * line_voltage * highest_ratio))
-    least, most = (
-        current * math.sqrt(voltage**2 - behind_resistance**2) for voltage in (least, most)
-    )
+    least = current * math.sqrt(least**2 - behind_resistance**2)
+    most = current * math.sqrt(most**2 - behind_resistance**2)
     return current * behind_resistance, least, most
 
 
@@ -100,9 +99,8 @@ def add_vsc_line(out: TableBuilder, line: Record) -> None:
 
     def loss(sent: Any) -> Any:  # of one flow or an array of them
         current = sent / voltage
-        return line.number("RDC") * current**2 + sum(
-            _vsc_loss(converter, current) for converter in line.parts
-        )
+        in_converters = sum(_vsc_loss(converter, current) for converter in line.parts)
+        return line.number("RDC") * current**2 + in_converters
 
     sender, receiver = (by_voltage, by_power) if schedule >= 0 else (by_power, by_voltage)
     ratings = [_vsc_ratings(out, converter) for converter in (sender, receiver)]

@@ -74,9 +74,8 @@ def _in_order(
 def _label(record: Record) -> str:
     if "NAME" in record.places and not record.places["NAME"]:
         return f"{record.kind} {record.text('NAME')!r}"
-    buses = "-".join(
-        number for key in "IJK" if (number := record.text(key).lstrip("-")) not in ("", "0")
-    )
+    numbers = (record.text(key).lstrip("-") for key in "IJK")
+    buses = "-".join(number for number in numbers if number not in ("", "0"))
     mark = record.text("CKT") or record.text("ID")
     return f"{record.kind} {buses}" + (f" {mark!r}" if mark else "")
 
@@ -200,11 +199,8 @@ def check_substation(out: TableBuilder, substation: Record) -> None:
         for kind in ("node", "node switch", "terminal")
     )
     place = {node.number("NI"): row for row, node in enumerate(nodes) if node.number("STAT", 1)}
-    pairs = [
-        (switch.number("NI"), switch.number("NJ"))
-        for switch in switches
-        if switch.number("STAT", 1)
-    ]
+    conducting = [switch for switch in switches if switch.number("STAT", 1)]
+    pairs = [(switch.number("NI"), switch.number("NJ")) for switch in conducting]
     closed = [[place[one], place[other]] for one, other in pairs if one in place and other in place]
     links = np.ones(len(closed)), tuple(np.array(closed, int).reshape(-1, 2).T)
     group = connected_components(sparse.csr_array(links, (len(nodes) + 1,) * 2), directed=False)[1]

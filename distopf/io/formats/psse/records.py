@@ -64,9 +64,8 @@ class Record:
 
     def text(self, name: str, default: str = "") -> str:
         cell = self._cell(name)
-        return (
-            cell[1:-1].replace("''", "'") if cell.startswith(("'", '"')) else cell
-        ).strip() or default
+        unquoted = cell[1:-1].replace("''", "'") if cell.startswith(("'", '"')) else cell
+        return unquoted.strip() or default
 
     def _cell(self, name: str) -> str:
         place = self.places.get(name, len(self.cells))

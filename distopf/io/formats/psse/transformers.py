@@ -29,9 +29,8 @@ def correction_tables(raw: RawFile) -> Corrections:
     tables, width = {}, 3 if raw.revision >= 34 else 2
     for table in raw.sections["impedance correction table"]:
         cells = [*table.cells[1:], *(cell for part in table.parts for cell in part.cells)]
-        values = np.array(
-            [as_number(cell or "0") for cell in cells + [""] * (-len(cells) % width)], float
-        )
+        padded = cells + [""] * (-len(cells) % width)
+        values = np.array([as_number(cell or "0") for cell in padded], float)
         points = values.reshape(-1, width)
         factors = points[:, 1:] @ np.array([1, 1j])[: width - 1]
         count = np.append(factors == 0, True).argmax()
@@ -85,12 +84,8 @@ def add_transformer(corrections: Corrections, out: TableBuilder, transformer: Re
 
 
 def _series_columns(winding: Record, impedance: complex, tap: float) -> dict[str, float]:
-    columns = {
-        "R": impedance.real,
-        "X": impedance.imag,
-        "TAP": tap,
-        "SHIFT": winding.number("ANG", 0),
-    }
+    columns = {"R": impedance.real, "X": impedance.imag, "TAP": tap}
+    columns["SHIFT"] = winding.number("ANG", 0)
     return columns | ratings(winding)
 
 
