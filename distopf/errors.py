@@ -1,5 +1,7 @@
 """The errors that callers are meant to catch."""
 
+import difflib
+from collections.abc import Iterable
 from typing import Any
 
 from distopf.uris import without_secrets
@@ -27,3 +29,9 @@ class ResultNotSaved(DistopfError):
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
+
+
+def spelling_hint(given: str, known: Iterable[str], most: int = 1) -> str:
+    """Ask whether a known name was meant. The answer is empty if none is close."""
+    close = difflib.get_close_matches(given, known, most)
+    return f"did you mean {' or '.join(close)}?" if close else ""

@@ -1,14 +1,11 @@
 """Every setting of a solve. The command line and the config file are both derived from this."""
 
-from __future__ import annotations
-
-import difflib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, TypedDict, get_args, get_type_hints
 
-from distopf.errors import InputError
+from distopf.errors import InputError, spelling_hint
 from distopf.setting_rules import Rule, limits_by_row, path_or_table, period_range
 from distopf.uris import shown
 
@@ -17,12 +14,13 @@ OBJECTIVE_UNITS = {"cost": ("$/h", "$"), "loss": ("MW", "MWh")}
 _DEFAULT_GAP = 1e-4
 
 
-def _setting(default: Any, kind: type, text: str, **limits: Any) -> Any:
-    return field(default=default, metadata={"rule": Rule(kind, text, **limits)})
+def _setting(default: Any, text: str, **limits: Any) -> Any:
+    """Declare a setting. Its `Rule` is made of these, and of the first type in its annotation."""
+    return field(default=default, metadata={"help": text, **limits})
 
 
 def _choice(text: str, *choices: str, **more: Any) -> Any:
-    return _setting(choices[0], str, text, choices=choices, **more)
+    return _setting(choices[0], text, choices=choices, **more)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,96 +28,77 @@ class Settings:
     """Immutable, and checked when made. `docs/settings.md` describes each field."""
 
     out: str | os.PathLike[str] | None = _setting(
-        None, str, "folder or filesystem URI for the result files"
+        None, "folder or filesystem URI for the result files"
     )
     format: str = _choice("csv also writes the tables as CSV", "parquet", "csv")
     method: str = _choice("how each SDP is solved", "auto", "admm", "newton", "central")
     backend: str = _choice("where the clusters run", "auto", "serial", "ray")
-    workers: int | None = _setting(
-        None, int, "Ray actors to ask for (default: from the case)", least=1
-    )
+    workers: int | None = _setting(None, "Ray actors to ask for (default: from the case)", least=1)
     worker_wait: float = _setting(
-        900.0, float, "seconds to wait while Ray gives no worker at all", since=7
+        900.0, "seconds to wait while Ray gives no worker at all", since=7
     )
     clusters: int | None = _setting(
-        None, int, "groups of bags (default: one per worker, at least 2)", least=1
+        None, "groups of bags (default: one per worker, at least 2)", least=1
     )
     threads: int | None = _setting(
-        None,
-        int,
-        "most threads for a solve in one process (default: one per CPU)",
-        least=1,
-        since=3,
+        None, "most threads for a solve in one process (default: one per CPU)", least=1, since=3
     )
-    address: str | None = _setting(None, str, "a Ray cluster to attach to")
+    address: str | None = _setting(None, "a Ray cluster to attach to")
     solver: str = _setting(
         "native",
-        str,
         "native; or a CVXPY solver for the central method; or for dc: osqp, clarabel, highs",
     )
     bags: str = _choice("the decomposition of the relaxation", "auto", "small", "chordal", "star")
     bag_cap: int | None = _setting(
-        None,
-        int,
-        "most buses in a small bag (default: 6; under auto, from the grid)",
-        least=3,
-        since=3,
+        None, "most buses in a small bag (default: 6; under auto, from the grid)", least=3, since=3
     )
-    cuts: bool = _setting(True, bool, "strengthen the relaxation with the current cut")
+    cuts: bool = _setting(True, "strengthen the relaxation with the current cut")
     objective: str = _choice("generation cost in $/h, or losses in MW", *OBJECTIVE_UNITS)
     model: str = _choice("the full problem, or the DC approximation", "ac", "dc")
     flow_limit: str | None = _setting(
         None,
-        str,
         "what branch ratings limit (default: apparent; for pandapower, current)",
         choices=("apparent", "current", "real"),
     )
     dc_lines: bool = _setting(
-        True, bool, "model the case's DC lines", poses="off: the case's DC lines are left out"
+        True, "model the case's DC lines", poses="off: the case's DC lines are left out"
     )
     dispatchable_loads: bool = _setting(
         True,
-        bool,
         "hold dispatchable loads at their power factor",
         poses="off: they need not keep their power factor",
     )
     cost_table: str | os.PathLike[str] | None = _setting(
         None,
-        str,
         "a CSV or .xlsx file of generator costs, in place of the case's",
         poses="the costs are those of {}, not the case's",
     )
     interfaces: bool = _setting(
         True,
-        bool,
         "enforce the case's interface limits",
         since=8,
         poses="off: the case's interface limits are left out",
     )
     interface_table: str | os.PathLike[str] | None = _setting(
         None,
-        str,
         "a CSV or .xlsx file of further interface limits",
         since=8,
         poses="those of {} are added",
     )
     reserves: bool = _setting(
         True,
-        bool,
         "hold the case's spinning reserves",
         since=8,
         poses="off: the case's reserves are left out",
     )
     reserve_table: str | os.PathLike[str] | None = _setting(
         None,
-        str,
         "a CSV or .xlsx file of further reserve zones, and of what reserve costs",
         since=8,
         poses="the zones and offers of {} are added",
     )
     reserve_share: float | None = _setting(
         None,
-        float,
         "a reserve zone of all generators, which needs this share of each period's load",
         least=0,
         since=8,
@@ -127,34 +106,26 @@ class Settings:
     )
     shed_price: float | None = _setting(
         None,
-        float,
         "any bus may shed load at this price, in $/MWh",
         since=8,
         poses="any bus may shed load at {:g} $/MWh",
     )
     periods: Any = _setting(
         None,
-        str,
         "a table of periods, or a MATPOWER change table: one linked solve over them all",
         read=path_or_table,
         since=6,
     )
     period_range: str | tuple[int, int] | None = _setting(
-        None,
-        str,
-        "only these of the table's periods, counted from 1: 6:9",
-        read=period_range,
-        since=6,
+        None, "only these of the table's periods, counted from 1: 6:9", read=period_range, since=6
     )
     period_hours: float | None = _setting(
         None,
-        float,
         "the length of a period (default: 1, or the time_elapsed of a case's storage)",
         since=6,
     )
     ramp: float | None = _setting(
         None,
-        float,
         "the share of Pmax - Pmin that a unit may move per hour (default: from RAMP_30)",
         least=0,
         since=6,
@@ -168,7 +139,6 @@ class Settings:
     )
     contingencies: Any = _setting(
         None,
-        str,
         "outages to secure against: branches, generators, all, a table, or a MATPOWER change table",
         read=path_or_table,
         since=7,
@@ -176,69 +146,61 @@ class Settings:
     response: str = _choice("how the units answer an outage", "corrective", "preventive", since=7)
     redispatch: float | None = _setting(
         None,
-        float,
         "the share of Pmax - Pmin that a unit may move after an outage (default: RAMP_10, or 0.1)",
         least=0,
         since=7,
     )
     emergency_rating: float | None = _setting(
-        None,
-        float,
-        "ratings after an outage, as a factor on rateA (default: rateC, B or A)",
-        since=7,
+        None, "ratings after an outage, as a factor on rateA (default: rateC, B or A)", since=7
     )
     skip_unsecurable: bool = _setting(
-        False, bool, "secure what can be secured, and list the rest", since=7
+        False, "secure what can be secured, and list the rest", since=7
     )
     soft_limits: bool = _setting(
-        False, bool, "if no dispatch is feasible, return the one that needs the least change"
+        False, "if no dispatch is feasible, return the one that needs the least change"
     )
     max_voltage_difference: float | None = _setting(
-        None, float, "limit on |V_from - V_to| of every branch, in p.u."
+        None, "limit on |V_from - V_to| of every branch, in p.u."
     )
     branch_voltage_difference: Mapping[int, float] | None = _setting(
-        None, dict, "that limit for single branches, by row: 3=0.05,7=0.1", read=limits_by_row
+        None, "that limit for single branches, by row: 3=0.05,7=0.1", read=limits_by_row
     )
-    bound_only: bool = _setting(False, bool, "stop after the lower bound")
+    bound_only: bool = _setting(False, "stop after the lower bound")
     gap: float | None = _setting(
-        None, float, "keep tightening until the relative gap is at most this", least=0
+        None, "keep tightening until the relative gap is at most this", least=0
     )
     absolute_tolerance: float | None = _setting(
         None,
-        float,
         "a gap in $/h or MW that counts as closed (default: the worth of 1e-6 p.u.)",
         least=0,
         since=4,
     )
-    time_limit: float | None = _setting(
-        None, float, "seconds after which the best so far is returned"
-    )
-    resume: bool = _setting(False, bool, "go on from the checkpoint in the output folder")
+    time_limit: float | None = _setting(None, "seconds after which the best so far is returned")
+    resume: bool = _setting(False, "go on from the checkpoint in the output folder")
     memory_limit: float | None = _setting(
-        None, float, "GB that the solve may need (default: what is free)"
+        None, "GB that the solve may need (default: what is free)"
     )
-    admm_tolerance: float = _setting(5e-4, float, "ADMM's target for both residuals")
-    admm_rounds: int = _setting(1000, int, "most ADMM rounds for one SDP", least=1)
-    noa_iterations: int = _setting(12, int, "most outer iterations of NOA", least=0)
+    admm_tolerance: float = _setting(5e-4, "ADMM's target for both residuals")
+    admm_rounds: int = _setting(1000, "most ADMM rounds for one SDP", least=1)
+    noa_iterations: int = _setting(12, "most outer iterations of NOA", least=0)
     noa_penalty: float | None = _setting(
-        None, float, "NOA's first penalty in $/h (default: from the costs)"
+        None, "NOA's first penalty in $/h (default: from the costs)"
     )
-    noa_growth: float = _setting(4.0, float, "factor on the penalty from stage to stage", least=1)
-    noa_stage_length: int = _setting(1, int, "outer iterations at each penalty", least=1)
+    noa_growth: float = _setting(4.0, "factor on the penalty from stage to stage", least=1)
+    noa_stage_length: int = _setting(1, "outer iterations at each penalty", least=1)
     noa_tracking: str = _choice("how bags that have rank one are held", "elastic", "hard", "off")
     noa_matrix: str = _choice(
         "whose rank NOA measures: the scaled block, or W itself", "scaled", "w"
     )
     noa_leftover: float | None = _setting(
         None,
-        float,
         "the share of bags that NOA may leave above rank one (default: 0.1 on a large grid)",
         least=0,
         since=9,
     )
-    rank_tolerance: float = _setting(1e-5, float, "the rank defect that counts as rank one")
+    rank_tolerance: float = _setting(1e-5, "the rank defect that counts as rank one")
     polish_iterations: int = _setting(
-        300, int, "most Ipopt iterations for one polish; the engine gets twice as many", least=1
+        300, "most Ipopt iterations for one polish; the engine gets twice as many", least=1
     )
 
     @property
@@ -253,9 +215,8 @@ class Settings:
         for setting in fields(self):
             value = getattr(self, setting.name)
             if value is not None or setting.default is not None:
-                object.__setattr__(
-                    self, setting.name, RULES[setting.name].accept(setting.name, value)
-                )
+                plain = RULES[setting.name].accept(setting.name, value)
+                object.__setattr__(self, setting.name, plain)
         central_only = self.solver != "native"
         one_piece = self.method == "central" or central_only
         for_outages = (
@@ -391,7 +352,8 @@ TOPICS = {
     "tuning": "admm_tolerance admm_rounds noa_iterations noa_penalty noa_growth noa_stage_length "
     "noa_tracking noa_matrix noa_leftover rank_tolerance polish_iterations",
 }
-RULES: dict[str, Rule] = {setting.name: setting.metadata["rule"] for setting in fields(Settings)}
+_KINDS = {name: (*get_args(hint), hint)[0] for name, hint in get_type_hints(Settings).items()}
+RULES = {member.name: Rule(_KINDS[member.name], **member.metadata) for member in fields(Settings)}
 TABLE_FILES = tuple(name for name in RULES if name.endswith("_table"))  # no result has a copy
 
 
@@ -409,6 +371,5 @@ def as_saved(settings: Settings) -> Settings:
 def check_names(values: Mapping[str, Any]) -> None:
     for name in values:
         if name not in RULES:
-            close = difflib.get_close_matches(name, RULES, n=1)
-            hint = f"did you mean {close[0]}?" if close else f"the settings are {', '.join(RULES)}"
+            hint = spelling_hint(name, RULES) or f"the settings are {', '.join(RULES)}"
             raise InputError(f"unknown setting {name!r}; {hint}")

@@ -1,13 +1,12 @@
 """Reading, changing and adding the rows of a draft, by the names that users give them."""
 
-import difflib
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from distopf.errors import InputError
+from distopf.errors import InputError, spelling_hint
 from distopf.io.editing.columns import COLUMNS, Column, Name
 from distopf.io.editing.costs import Curve, cost_columns
 from distopf.io.editing.draft import Draft
@@ -118,8 +117,7 @@ def _write(draft: Draft, column: Column, row: int, value: Any, where: str) -> No
 
 def _known(kind: str, name: Any, choices: Mapping[str, Any]) -> Any:
     if not (isinstance(name, str) and name in choices):
-        close = difflib.get_close_matches(str(name), choices, n=1)
-        hint = f"did you mean {close[0]}?" if close else f"they are {', '.join(choices)}"
+        hint = spelling_hint(str(name), choices) or f"they are {', '.join(choices)}"
         raise InputError(f"{name!r} is no {kind}; {hint}")
     return choices[name]
 
