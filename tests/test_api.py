@@ -65,17 +65,23 @@ def test_a_status_is_an_enum_and_its_own_text(tmp_path):
         assert type(result.summary()["status"]) is str
 
 
+OF_A_CASE = {"name", "base_mva", "notes", "table", "to_pandas", "changed", "added", "save"}
+
+
+def completions(code):
+    """What an editor offers at the end of this code, without running it."""
+    project = jedi.Project(Path(distopf.__file__).parents[1])
+    offered = jedi.Script(f"import distopf\n{code}", project=project).complete()
+    return {entry.name for entry in offered if not entry.name.startswith("_")}
+
+
+def test_an_editor_offers_no_internals_of_a_case():
+    assert completions("distopf.read_case('case9').") == OF_A_CASE
+    assert completions("distopf.read_case('case9').changed('buses', pd_mw=1).") == OF_A_CASE
+
+
 def test_a_case_offers_no_internals_and_keeps_them_working():
     case = distopf.read_case("case9")
-    offered = {name for name in dir(case) if not name.startswith("_")}
-    assert offered == {
-        "name",
-        "base_mva",
-        "notes",
-        "table",
-        "to_pandas",
-        "changed",
-        "added",
-        "save",
-    }
+    assert {name for name in dir(case) if not name.startswith("_")} == OF_A_CASE
+    assert distopf.Case.of(case) is case
     assert len(case.buses) == 9 and isinstance(case, distopf.Network)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -89,6 +89,13 @@ class Network:
     reserve_offers: ReserveOffers = _optional(ReserveOffers)
     reserve_members: ReserveMembers = _optional(ReserveMembers)
     shedding: Shedding = _optional(Shedding)
+
+    @classmethod
+    def of(cls, network: Network) -> Self:
+        """Return the same grid as one of this class, such as a `Case`."""
+        if isinstance(network, cls):
+            return network
+        return cls(**{member.name: getattr(network, member.name) for member in fields(Network)})
 
     @property
     def period_count(self) -> int:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -18,20 +17,19 @@ from distopf.network.model import Network
 from distopf.runtime.folder import Folder
 
 _DOCUMENTED = ("name", "base_mva", "notes", "table", "to_pandas", "changed", "added", "save")
+# Editors and type checkers cannot see through `Any`, so they offer none of a network's internals.
+_Network: Any = Network
 
 
-class Case(Network):
+class Case(_Network):
     """A grid to look at, change and solve. It never changes itself: each edit gives a copy."""
+
+    name: str
+    base_mva: float
 
     def __dir__(self) -> list[str]:
         """Offer only the documented members for completion. Those of `Network` still work."""
         return [*_DOCUMENTED, *(name for name in super().__dir__() if name.startswith("__"))]
-
-    @classmethod
-    def of(cls, network: Network) -> Case:
-        if isinstance(network, cls):
-            return network
-        return cls(**{member.name: getattr(network, member.name) for member in fields(Network)})
 
     @property
     def notes(self) -> list[str]:
