@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
+from distopf.io.text import on_one_line
+from distopf.results.description import gap_text
+
 
 def print_columns(rows: Sequence[Mapping[str, object]], names: Sequence[str]) -> None:
     """Print a table, without the columns that are empty throughout."""
@@ -18,9 +21,5 @@ def print_columns(rows: Sequence[Mapping[str, object]], names: Sequence[str]) ->
 
 def _text(name: str, value: object) -> str:
     if isinstance(value, float):
-        return f"{100 * value:.4f}%" if name == "gap" else f"{value:.2f}"
-    return (
-        "-"
-        if value is None
-        else "".join(character if character.isprintable() else " " for character in str(value))
-    )
+        return gap_text(value) if name == "gap" else f"{value:.2f}"
+    return "-" if value is None else on_one_line(str(value))

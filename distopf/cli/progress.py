@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
+from distopf.results.description import gap_text
 from distopf.runtime.journal import Round, logger
 
 _SECONDS_BETWEEN_LINES = 5.0
@@ -77,7 +78,7 @@ def _describe(row: Round) -> str:
         ("round {}", row.round),
         ("cost {:.2f}", row.cost),
         ("lower bound {:.2f}", row.lower_bound),
-        ("gap {:.4%}", gap),
+        ("gap {}", None if gap is None else gap_text(gap)),
         ("violation {:.1e}" if row.phase == "polish" else "primal {:.1e}", row.primal_residual),
         ("dual {:.1e}", row.dual_residual),
         ("{} bags at rank one", row.rank_one_bags),

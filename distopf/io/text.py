@@ -96,3 +96,10 @@ def is_western(name: str) -> bool:
     if is_alone or _ACCENTS_ONLY.search(lowered) or _CAPITAL_WITHIN.search(name):
         return False
     return _EXPLAINED.sub("", lowered).isascii()
+
+
+def on_one_line(text: str) -> str:
+    """Put a space in place of each line break, and of whatever else cannot be printed."""
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else " " for character in text)

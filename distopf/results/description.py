@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from html import escape
 from typing import Any
 
+import numpy as np
 import pyarrow
 
 from distopf.results.arrow_columns import floats
@@ -37,7 +38,7 @@ def summary_lines(
     if summary.lower_bound is not None:
         yield "lower bound", amount.format(summary.lower_bound)
     if summary.gap is not None:
-        yield "gap", f"{100 * summary.gap:.4f}%"
+        yield "gap", gap_text(summary.gap)
     elif summary.objective is not None and summary.lower_bound is not None:
         yield "gap", f"{summary.objective - summary.lower_bound:.2g} {unit}"
     if summary.max_violation is not None:
@@ -57,6 +58,11 @@ def summary_lines(
     sizes = f" (workers: {summary.workers}, clusters: {summary.clusters}{threads})"
     sizes *= bool(summary.clusters)
     yield "ran", f"{summary.method} on {summary.backend}{sizes} in {summary.seconds['total']:.1f} s"
+
+
+def gap_text(gap: float) -> str:
+    """Write a gap in per cent. It is rounded up, so that no more is claimed than is proved."""
+    return f"{np.ceil(round(1e6 * gap, 9)) / 1e4:.4f}%"
 
 
 def shed_buses(buses: pyarrow.Table) -> set[int]:

@@ -12,7 +12,7 @@ from distopf.io.cases import CaseLike, read_case
 from distopf.io.changes.contingencies import KINDS
 from distopf.network.model import Network
 from distopf.old_formats.reading import WITHOUT_ENERGY, ignored_limits
-from distopf.results.description import horizon_text, response_text
+from distopf.results.description import gap_text, horizon_text, response_text
 from distopf.results.files import CERTIFICATE, read_result
 from distopf.results.result import Result
 from distopf.results.summary import cost_unit, saved_settings
@@ -100,7 +100,7 @@ def _really_proved(result: Result, claims: list[Claim]) -> str:
     bound, cost = max(claim.proved_bound for claim in claims), result.objective
     if not (is_older_format(result) and math.isfinite(bound)):
         return ""
-    gap = f", a gap of {100 * max(cost - bound, 0) / abs(cost):.4f}%" if cost else ""
+    gap = f", a gap of {gap_text(max(cost - bound, 0) / abs(cost))}" if cost else ""
     return f" What is really proved is a lower bound of {bound:.6f} {cost_unit(result)}{gap}."
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import distopf
 from distopf.relaxation import certificate
+from distopf.results.description import gap_text
 from tests.support import is_verified, tables
 
 
@@ -56,3 +57,11 @@ def test_a_bound_below_what_the_limits_give_is_withheld(monkeypatch, method, bou
     result = distopf.solve("case9", method=method, bound_only=True)
     assert (result.status, result.lower_bound) == ("bound_only" if told else "no_solution", told)
     assert set(result.iterations["lower_bound"].to_pylist()) - {None} == {told} - {None}
+
+
+@pytest.mark.parametrize(
+    ("gap", "text"),
+    [(0.0, "0.0000%"), (1e-9, "0.0001%"), (1e-4, "0.0100%"), (1.0004e-4, "0.0101%")],
+)
+def test_a_printed_gap_is_never_smaller_than_the_proved_one(gap, text):
+    assert gap_text(gap) == text

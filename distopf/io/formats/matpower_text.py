@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from distopf.arrays import Floats
 from distopf.io.tables.columns import name_field
+from distopf.io.text import on_one_line
 
 _HEADINGS = {"branch_currents": "%column_names% c_rating_a"}  # as PowerModels reads it
 _SPELLINGS = (
@@ -19,7 +20,7 @@ def case_text(
     comment: str,
     names: Mapping[str, Mapping[int, str]] | None = None,
 ) -> str:
-    lines = [f"function mpc = {name}", f"% {_on_one_line(comment)}"]
+    lines = [f"function mpc = {name}", f"% {on_one_line(comment)}"]
     lines += ["mpc.version = '2';", f"mpc.baseMVA = {base_mva!r};"]
     for field, table in tables.items():
         if not len(table):
@@ -42,13 +43,5 @@ def case_text(
 def _name_rows(given: Mapping[int, str], count: int | None) -> Iterator[str]:
     """Write a name for each of so many rows, or else each name with its number."""
     for key in sorted(given) if count is None else range(count):
-        quoted = "'" + _on_one_line(given.get(key, "")).replace("'", "''") + "'"
+        quoted = "'" + on_one_line(given.get(key, "")).replace("'", "''") + "'"
         yield f"\t{key}\t{quoted};" if count is None else f"\t{quoted};"
-
-
-def _on_one_line(text: str) -> str:
-    return (
-        text
-        if text.isprintable()
-        else "".join(character if character.isprintable() else " " for character in text)
-    )
