@@ -50,7 +50,7 @@ def solve_opf(run: Run) -> OpfSolution:
     if is_in_doubt and steps.prove_infeasibility(run, relaxed):
         return _without_dispatch(run, relaxed)
 
-    # Ipopt polishes NOA's point, which is then checked (8).
+    # A local solver polishes NOA's point, which is then checked (8).
     if dispatch := steps.polish(run, relaxed, rank_one):
         return OpfSolution(relaxed, dispatch)
     return _without_dispatch(run, relaxed)

@@ -2,7 +2,7 @@
 
 from distopf.arrays import Floats
 from distopf.network.model import Dispatch, OperatingPoint
-from distopf.recovery.ac_model import ac_model, flat_point
+from distopf.recovery.ac_model import flat_point
 from distopf.recovery.local_solver import Attempt, LocalSolver
 from distopf.recovery.period_blocks import (
     LIKELY_TO_BIND,
@@ -10,19 +10,19 @@ from distopf.recovery.period_blocks import (
     joined_periods,
     polish_by_blocks,
 )
-from distopf.recovery.polish import IPOPT, NATIVE, SOLVER_NAMES, Polished, Polisher
+from distopf.recovery.polish import IPOPT, SOLVER_NAMES, Polished
 from distopf.runtime.journal import Countdown, Journal
 from distopf.studies.study import Study
 from distopf.workers.pool import Pool, SerialPool
 
-FLAT_START = "a flat start"
+FLAT_START, FELL_BACK = "a flat start", "so Ipopt ran."
 _SAME_COST = 1e-7
 _QUICK_ITERATIONS = 50
 _GRACE_SECONDS = 10.0  # for a run that must stop and has no dispatch yet
 
 
 class Incumbent:
-    """It is offered starts, and polishes each."""
+    """Polishes each start that it is offered, and keeps the best dispatch."""
 
     def __init__(
         self,
@@ -60,21 +60,14 @@ class Incumbent:
                 None, cost=cost if verdict.feasible else None, primal_residual=verdict.max_violation
             )
         if near and polished.solver == IPOPT:
-            self._journal.note(f"The engine's polish did not converge from {source}, so Ipopt ran.")
+            self._journal.note(f"The engine's polish did not converge from {source}, {FELL_BACK}")
         if not verdict.feasible:
             ending = f"{SOLVER_NAMES[polished.solver]} ended with '{polished.message}'"
             self.failures.append(f"from {source}, {ending} and the {verdict}")
             return False
         # On a tie the later start wins, which is NOA's point and not the early local solution.
-        slack = (
-            _SAME_COST
-            * abs(cost)
-            * (1 if near and polished.converged and not strictly_better else -1)
-        )
-        self._keep_if_best(
-            Dispatch(polished.point, polished.prices(cost_scale), cost, source, polished.solver),
-            slack,
-        )
+        wins_ties = near and polished.converged and not strictly_better
+        self._keep_if_best(polished, cost_scale, source, wins_ties)
         return polished.converged
 
     def polish_flat_start(self, scaled: bool = True) -> None:
@@ -85,15 +78,12 @@ class Incumbent:
 
     def try_flat_start_quickly(self) -> None:
         """Let the engine alone try a flat start. It may well fail, and then nothing is kept."""
-        live, scale = self._live, self._cost_scale
+        solver = LocalSolver(self._live, _QUICK_ITERATIONS, Countdown(self._seconds_left).is_over)
+        attempt = Attempt(flat_point(self._live), self._cost_scale, near=True, may_fall_back=False)
         with self._journal.phase("polish"):
-            model, must_stop = ac_model(live, scale), Countdown(self._seconds_left).is_over
-            polisher = Polisher(live, model, _QUICK_ITERATIONS, True, must_stop)
-            polished = polisher.polish(flat_point(live), may_fall_back=False)
-            cost = self._study.cost(polished.point)
+            polished = solver.solve(attempt)
             if polished.converged and self._study.check(polished.point).feasible:
-                found = Dispatch(polished.point, polished.prices(scale), cost, FLAT_START, NATIVE)
-                self._keep_if_best(found, -_SAME_COST * abs(cost))
+                self._keep_if_best(polished, self._cost_scale, FLAT_START, wins_ties=False)
 
     def _solve(self, attempt: Attempt) -> Polished:
         live = self._live
@@ -106,13 +96,18 @@ class Incumbent:
         left = Countdown(self._seconds_left)
         return polish_by_blocks(live, attempt, joined, self._iterations, pool, left)
 
-    def _keep_if_best(self, candidate: Dispatch, slack: float) -> None:
-        best = self.dispatch
-        if best is None or candidate.cost <= best.cost + slack:
+    def _keep_if_best(
+        self, polished: Polished, cost_scale: float, source: str, wins_ties: bool
+    ) -> None:
+        """Offer a point that has passed the check. A day may take the best periods of each."""
+        cost, prices = self._study.cost(polished.point), polished.prices(cost_scale)
+        candidate = Dispatch(polished.point, prices, cost, source, polished.solver)
+        best, tie = self.dispatch, _SAME_COST * abs(cost)
+        if best is None or cost <= best.cost + (tie if wins_ties else -tie):
             best, candidate = candidate, best or candidate
         has_blocks = len(self._live.periods) > 1 and not self._live.outages
         mixed = best_of_both(self._live, best, candidate) if has_blocks else None
-        is_cheaper = mixed and mixed.cost < best.cost - abs(slack)
+        is_cheaper = mixed and mixed.cost < best.cost - tie
         if mixed and is_cheaper and self._study.check(mixed.point).feasible:
             best = mixed
         self.dispatch = best

@@ -1,7 +1,7 @@
-"""A local optimum of one network from one start, in as many Ipopt solves as that takes."""
+"""A local optimum of one network from one start, in as many local solves as that takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distopf.arrays import Floats
 from distopf.model.storage import DIRECTION_ROUNDS, with_directions
@@ -18,6 +18,7 @@ class Attempt:
     cost_scale: float
     near: bool  # to an optimum
     guess: dict[str, Floats] | None = None  # of the multipliers
+    may_fall_back: bool = True  # on Ipopt, where the engine fails from a start that is near
 
 
 class LocalSolver:
@@ -32,22 +33,22 @@ class LocalSolver:
             if not polished.converged or is_feasible(self._live, polished.point):
                 break
             network = with_directions(network, polished.values["stored"], attempt.start, number)
-            polished = self._solve(network, Attempt(polished.point, attempt.cost_scale, near=True))
+            again = replace(attempt, start=polished.point, near=True, guess=None)
+            polished = self._solve(network, again)
         return polished
 
     def _solve(self, network: Network, attempt: Attempt) -> Polished:
         if attempt.guess is not None:
             return self._from_guess(network, attempt, attempt.guess)
-        if network is not self._live:
-            return self._polisher(network, attempt).polish(attempt.start)
-        if (kind := (attempt.near, attempt.cost_scale)) not in self._polishers:
-            self._polishers[kind] = self._polisher(network, attempt)
-        return self._polishers[kind].polish(attempt.start)
+        kept = self._polishers if network is self._live else {}
+        if (kind := (attempt.near, attempt.cost_scale)) not in kept:
+            kept[kind] = self._polisher(network, attempt)
+        return kept[kind].polish(attempt.start, may_fall_back=attempt.may_fall_back)
 
     def _from_guess(self, network: Network, attempt: Attempt, guess: dict[str, Floats]) -> Polished:
         def solve(limited: Network, last: Polished | None) -> Polished:
             start = (last.point, last.multipliers) if last else (attempt.start, guess)
-            return self._polisher(limited, attempt).polish(*start)
+            return self._polisher(limited, attempt).polish(*start, attempt.may_fall_back)
 
         return screened(network, first_screen(network, attempt.start, guess), solve)
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from distopf.recovery.incumbent import FELL_BACK
 from scripts.benchmarks.harness import percent, pglib_baseline, publish, relative, short, solve
 
 MOST_BUSES = 3400
@@ -22,7 +23,7 @@ def _misses(found: dict[str, Any], cost: str, soc_gap: str) -> list[str]:
 
 
 def _needs_no_ipopt(found: dict[str, Any]) -> bool:
-    has_fallen_back = any("Ipopt ran" in note for note in found["notes"])
+    has_fallen_back = any(note.endswith(FELL_BACK) for note in found["notes"])
     return found["polish_solver"] == "native" and not has_fallen_back
 
 
