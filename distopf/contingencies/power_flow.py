@@ -7,8 +7,7 @@ import numpy as np
 from distopf.arrays import Bools, Complexes, Floats, Ints, offsets
 from distopf.contingencies.flow_kernels import Pattern, leaving_powers, solve_linearised
 from distopf.decomposition.elimination import WIDEST_BY_MINIMUM_FILL, eliminate
-from distopf.network.losses import at_nodes
-from distopf.network.merged import MergedNetwork, merged
+from distopf.network.merged import MergedNetwork, at_nodes, merged
 from distopf.network.model import Network, OperatingPoint
 
 _MOST_STEPS, _MOST_SWITCHES = 12, 5
@@ -33,25 +32,20 @@ class FlowPattern:
         diagonal = np.searchsorted(self._keys, on_diagonal)
         self.entries = Pattern(row_start, self._keys % count, diagonal)
 
-    def _across(self, grid: Network) -> tuple[Ints, Ints]:
-        """Return the key of each branch end, and the entry at which it belongs."""
-        near, far = grid.branches.end_buses()
-        keys = self.place[near] * len(self.place) + self.place[far]
-        return keys, np.searchsorted(self._keys, keys)
+    def _keys_of(self, rows: Ints, columns: Ints) -> Ints:
+        return self.place[rows] * len(self.place) + self.place[columns]
 
     def fits(self, grid: Network) -> bool:
         if not np.array_equal(grid.buses.number, self._numbers):
             return False
-        keys, entry = self._across(grid)
-        return np.array_equal(self._keys[entry], keys)
+        keys = self._keys_of(*grid.branches.end_buses())
+        return np.array_equal(self._keys[np.searchsorted(self._keys, keys)], keys)
 
     def admittances(self, grid: Network) -> Complexes:
         """Return the entries of the bus admittance matrix."""
-        _, entry = self._across(grid)
-        (level, across), near = grid.branches.end_admittances(), grid.branches.end_buses()[0]
-        matrix, diagonal = np.zeros(len(self._keys), complex), self.entries.diagonal[self.place]
-        matrix[diagonal] = grid.buses.shunt
-        np.add.at(matrix, np.append(diagonal[near], entry), np.append(level + across, -across))
+        rows, columns, terms = grid.bus_admittances()
+        matrix = np.zeros(len(self._keys), complex)
+        np.add.at(matrix, np.searchsorted(self._keys, self._keys_of(rows, columns)), terms)
         return matrix
 
 

@@ -1,44 +1,25 @@
 """Marginal losses, from the slopes of the power flow equations."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from distopf.arrays import Complexes, Floats, Ints
-from distopf.network.merged import MergedNetwork, merged
+from distopf.network.merged import MergedNetwork, at_nodes, merged
 from distopf.network.model import Network, OperatingPoint
 
 _AT_LIMIT = 1e-5  # per unit
 
 
-def _admittances(grid: Network) -> sparse.coo_array:
-    """Return the bus admittance matrix of a grid in service that has no ties."""
-    (level, across), (near, far) = grid.branches.end_admittances(), grid.branches.end_buses()
-    every = np.arange(len(grid.buses))
-    places = np.concatenate([near, near, every]), np.concatenate([near, far, every])
-    entries = np.concatenate([level + across, -across, grid.buses.shunt])
-    return sparse.csr_array((entries, places), (len(every),) * 2).tocoo()
-
-
-def _power_slopes(
-    Y: sparse.coo_array, voltage: Complexes
-) -> tuple[Ints, Ints, Complexes, Complexes]:
+def _power_slopes(grid: Network, point: OperatingPoint) -> tuple[Ints, Ints, Complexes, Complexes]:
     """Return how the power leaving each bus changes: rows, columns, by angle and by magnitude."""
+    voltage, (near, far, terms) = point.vm * np.exp(1j * point.va), grid.bus_admittances()
+    Y = sparse.csr_array((terms, (near, far))).tocoo()
     every, leaving = np.arange(len(voltage)), voltage * (Y @ voltage).conj()
     terms = voltage[Y.row] * (Y.data * voltage[Y.col]).conj()
     row, column = np.append(Y.row, every), np.append(Y.col, every)
     by_magnitude = np.append(terms, leaving) / np.abs(voltage)[column]
     return row, column, 1j * np.append(-terms, leaving), by_magnitude
-
-
-def at_nodes(grid: Network, point: OperatingPoint) -> OperatingPoint:
-    """Return the point with one voltage for each node, where tied buses are merged."""
-    if not isinstance(grid, MergedNetwork):
-        return point
-    roots = np.resize(np.unique(grid.ties.root), len(grid.buses))
-    return replace(point, vm=point.vm[roots], va=point.va[roots])
 
 
 def marginal_losses(live: Network, point: OperatingPoint) -> Floats:
@@ -55,9 +36,7 @@ def marginal_losses(live: Network, point: OperatingPoint) -> Floats:
     is_held[roots] |= np.bincount(islands, is_held) == 0
     # The unknowns are the other angles and magnitudes, and the equations their P and Q balances.
     is_free = np.concatenate([~np.isin(np.arange(count), roots), ~is_held])
-    row, column, by_angle, by_magnitude = _power_slopes(
-        _admittances(grid), point.vm * np.exp(1j * point.va)
-    )
+    row, column, by_angle, by_magnitude = _power_slopes(grid, point)
     places = np.tile(row, 2), np.append(column, count + column)
     slopes = sparse.csr_array((np.append(by_angle, by_magnitude), places), (count, 2 * count))
     jacobian = sparse.vstack([slopes.real, slopes.imag], format="csr")[:, is_free]

@@ -66,11 +66,13 @@ def merged(live: Network) -> Network:
     shunt = live.buses.shunt.copy()
     np.add.at(shunt, live.branches.end_buses()[0], admittances_within_nodes(live, ties, is_outer))
     inner = inner_flows(live, ties, node)
-    at_nodes = {name: table.renumbered({"buses": node}) for name, table in live.tables().items()}
-    attributes = {column.name: getattr(live, column.name) for column in fields(Network)} | at_nodes
+    renumbered = {name: table.renumbered({"buses": node}) for name, table in live.tables().items()}
+    attributes = {
+        column.name: getattr(live, column.name) for column in fields(Network)
+    } | renumbered
     attributes |= {
         "buses": _nodes(replace(live.buses, shunt=shunt), ties, roots, node),
-        "generators": _at_nodes(live, node, inner),
+        "generators": _units_at_nodes(live, node, inner),
         "storage": _behind_taps(live.storage, ties.scale[live.generators.bus[live.storage.unit]]),
         "branches": _between_nodes(
             live.branches.take(is_outer), ties, node, live.flow_limit == "current"
@@ -78,6 +80,14 @@ def merged(live: Network) -> Network:
     }
     grid = MergedNetwork(**attributes, live=live, ties=ties, node=node, inner=inner)
     return grid if is_outer.any() else _with_idle_spur(grid)
+
+
+def at_nodes(grid: Network, point: OperatingPoint) -> OperatingPoint:
+    """Return the point with one voltage for each node, where tied buses are merged."""
+    if not isinstance(grid, MergedNetwork):
+        return point
+    roots = np.resize(np.unique(grid.ties.root), len(grid.buses))
+    return replace(point, vm=point.vm[roots], va=point.va[roots])
 
 
 def _with_idle_spur(grid: MergedNetwork) -> MergedNetwork:
@@ -141,7 +151,7 @@ def _behind_taps(storage: Storage, scale: Floats) -> Storage:
     return replace(storage, impedance=impedance, current_rating=current_rating)
 
 
-def _at_nodes(live: Network, node: Ints, inner: InnerFlows) -> Generators:
+def _units_at_nodes(live: Network, node: Ints, inner: InnerFlows) -> Generators:
     """Move the units to their nodes. Those that a rating keeps from trading get `live`'s box."""
     units = live.generators
     limits = np.array([units.p_min, units.q_min, units.p_max, units.q_max])

@@ -247,6 +247,16 @@ class Network:
         one_way = sparse.coo_array((admittance, (live.from_bus, live.to_bus)), shape)
         return sparse.csr_array(one_way + one_way.T)
 
+    def bus_admittances(self) -> tuple[Ints, Ints, Complexes]:
+        """Return the rows, columns and terms that sum to the bus admittance matrix.
+
+        All branches must be in service, and none may be a tie.
+        """
+        (level, across), (near, far) = self.branches.end_admittances(), self.branches.end_buses()
+        every = np.arange(len(self.buses))
+        rows, columns = np.concatenate([every, near, near]), np.concatenate([every, near, far])
+        return rows, columns, np.concatenate([self.buses.shunt, level + across, -across])
+
     def largest_currents(self) -> Floats:
         """Return, for each branch end, a current that no voltages within their limits exceed."""
         (level, across), (near, far) = self.branches.end_admittances(), self.branches.end_buses()
