@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,7 @@ from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network, OperatingPoint
 
 NEGLIGIBLE = 2e-7  # per unit; the diagnosis reports no smaller change of a limit
+_Rows = TypeVar("_Rows", bound=Table)
 
 
 @dataclass(frozen=True, eq=False)
@@ -233,14 +234,15 @@ class Device:
         return {}
 
 
-def raised_to(limit: Floats, value: Floats, table: Table) -> Floats:
-    """Raise an upper limit to the value, where that is above it."""
-    return np.where(table.in_service & (value > limit + NEGLIGIBLE), value, limit)
-
-
-def lowered_to(limit: Floats, value: Floats, table: Table) -> Floats:
-    """Lower a lower limit to the value, where that is below it."""
-    return -raised_to(-limit, -value, table)
+def widened(table: _Rows, values: Floats, lower: str = "", upper: str = "") -> _Rows:
+    """Return the table with these columns of limits moved just far enough to hold the values."""
+    moved: dict[str, Any] = {}
+    for column, sign in ((lower, -1), (upper, 1)):
+        if column:
+            limit = getattr(table, column)
+            is_broken = table.in_service & (sign * values > sign * limit + NEGLIGIBLE)
+            moved[column] = np.where(is_broken, values, limit)
+    return replace(table, **moved)
 
 
 def both_sides(

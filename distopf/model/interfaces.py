@@ -1,7 +1,6 @@
 """Interface limits: on the summed flow of several branches, such as all lines into a city."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,8 +14,7 @@ from distopf.model.declaration import (
     Quantities,
     Solution,
     both_sides,
-    lowered_to,
-    raised_to,
+    widened,
 )
 from distopf.network.elements import Table
 
@@ -53,13 +51,8 @@ class InterfaceModel(Device):
         return np.bincount(members.interface, signed_flows, len(self.grid.interfaces)).astype(float)
 
     def eased(self, solution: Solution) -> dict[str, Table]:
-        interfaces, flows = self.grid.interfaces, self._flows(solution)
-        widened = replace(
-            interfaces,
-            flow_min=lowered_to(interfaces.flow_min, flows, interfaces),
-            flow_max=raised_to(interfaces.flow_max, flows, interfaces),
-        )
-        return {"interfaces": widened}
+        flows = self._flows(solution)
+        return {"interfaces": widened(self.grid.interfaces, flows, "flow_min", "flow_max")}
 
     def changeable_limits(self) -> Iterator[ChangeableLimit]:
         interfaces, base = self.grid.interfaces, self.grid.base_mva

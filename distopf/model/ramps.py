@@ -1,7 +1,6 @@
 """What ties a unit to an earlier state: ramp limits, and the response to a contingency."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +14,7 @@ from distopf.model.declaration import (
     Quantities,
     Solution,
     both_sides,
-    raised_to,
+    widened,
 )
 from distopf.network.elements import Holds, Table
 from distopf.network.ties import Ties
@@ -49,7 +48,7 @@ class RampModel(Device):
     def eased(self, solution: Solution) -> dict[str, Table]:
         ramps, point = self.grid.ramps, solution.point
         move = np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier])
-        return {"ramps": replace(ramps, most=raised_to(ramps.most, move, ramps))}
+        return {"ramps": widened(ramps, move, upper="most")}
 
     def changeable_limits(self) -> Iterator[ChangeableLimit]:
         grid = self.grid

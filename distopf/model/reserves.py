@@ -1,7 +1,6 @@
 """Spinning reserves by zone, as MATPOWER's `toggle_reserves` poses them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +14,7 @@ from distopf.model.declaration import (
     Quantities,
     Solution,
     Variable,
-    lowered_to,
+    widened,
 )
 from distopf.network.elements import Table
 
@@ -63,9 +62,8 @@ class ReserveModel(Device):
         return np.bincount(members.zone, held, len(self.grid.reserves)).astype(float)
 
     def eased(self, solution: Solution) -> dict[str, Table]:
-        zones = self.grid.reserves
-        required = lowered_to(zones.required, self._held_by_zone(solution), zones)
-        return {"reserves": replace(zones, required=required)}
+        held = self._held_by_zone(solution)
+        return {"reserves": widened(self.grid.reserves, held, lower="required")}
 
     def changeable_limits(self) -> Iterator[ChangeableLimit]:
         zones, base = self.grid.reserves, self.grid.base_mva

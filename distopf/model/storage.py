@@ -21,8 +21,7 @@ from distopf.model.declaration import (
     Solution,
     Variable,
     both_sides,
-    lowered_to,
-    raised_to,
+    widened,
 )
 from distopf.network.check import storage_use
 from distopf.network.elements import Storage, Table
@@ -134,13 +133,9 @@ class StorageModel(Device):
     def eased(self, solution: Solution) -> dict[str, Table]:
         storage, energy = self.grid.storage, storage_use(self.grid, solution.point).energy
         misses_final = np.abs(energy - storage.final_energy) > NEGLIGIBLE
-        widened = replace(
-            storage,
-            min_energy=lowered_to(storage.min_energy, energy, storage),
-            max_energy=raised_to(storage.max_energy, energy, storage),
-            final_energy=np.where(misses_final, energy, storage.final_energy),
-        )
-        return {"storage": widened}
+        final_energy = np.where(misses_final, energy, storage.final_energy)
+        storage = widened(storage, energy, "min_energy", "max_energy")
+        return {"storage": replace(storage, final_energy=final_energy)}
 
     def changeable_limits(self) -> Iterator[ChangeableLimit]:
         storage = self.grid.storage

@@ -9,7 +9,7 @@ import numpy as np
 
 from distopf.arrays import Bools, Floats
 from distopf.io.tables.parts import fixed_generation
-from distopf.model.declaration import NEGLIGIBLE, ChangeableLimit, Solution, lowered_to, raised_to
+from distopf.model.declaration import NEGLIGIBLE, ChangeableLimit, Solution, widened
 from distopf.model.devices import Declarations, devices_of
 from distopf.network.check import rated_flows
 from distopf.network.labels import buses_of, element, names, regions
@@ -75,12 +75,12 @@ def checked_changes(
     study: Study, point: OperatingPoint, slack: dict[str, Floats]
 ) -> list[dict[str, Any]] | None:
     """List the changes that a point and its slacks need, if the check finds them enough."""
-    changed = _widened(study, point, slack)
+    changed = _eased(study, point, slack)
     is_enough = replace(study, network=changed).check(point).feasible
     return list(_changes(study.network, changed)) if is_enough else None
 
 
-def _widened(study: Study, live_point: OperatingPoint, slack: dict[str, Floats]) -> Network:
+def _eased(study: Study, live_point: OperatingPoint, slack: dict[str, Floats]) -> Network:
     """Return the network with its loads changed, and its limits widened to hold the point."""
     network, point = study.network, study.network.with_all_rows(live_point)
     buses, units, branches = network.buses, network.generators, network.branches
@@ -95,21 +95,9 @@ def _widened(study: Study, live_point: OperatingPoint, slack: dict[str, Floats])
     flows = np.abs(solution.p_from) if study.is_dc else rated_flows(network, point)
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]
     load = buses.load + load_change("p_balance") + 1j * load_change("q_balance")
-    changed = replace(
-        network,
-        buses=replace(buses, load=load),
-        generators=replace(
-            units,
-            p_min=lowered_to(units.p_min, point.pg, units),
-            p_max=raised_to(units.p_max, point.pg, units),
-        ),
-        branches=replace(
-            branches,
-            rating=raised_to(branches.rating, flows, branches),
-            angle_min=lowered_to(branches.angle_min, angle, branches),
-            angle_max=raised_to(branches.angle_max, angle, branches),
-        ),
-    )
+    buses, units = replace(buses, load=load), widened(units, point.pg, "p_min", "p_max")
+    branches = widened(widened(branches, flows, upper="rating"), angle, "angle_min", "angle_max")
+    changed = replace(network, buses=buses, generators=units, branches=branches)
     for device in devices_of(changed):
         changed = changed.with_tables(device.eased(solution))
     return changed if study.is_dc else _with_wider_ac_limits(changed, point)
@@ -119,24 +107,11 @@ def _with_wider_ac_limits(network: Network, point: OperatingPoint) -> Network:
     buses, units, branches = network.buses, network.generators, network.branches
     voltage, currents = point.vm * np.exp(1j * point.va), rated_flows(network, point, "current")
     drop = np.abs(voltage[branches.from_bus] - voltage[branches.to_bus])
-    return replace(
-        network,
-        buses=replace(
-            buses,
-            vm_min=lowered_to(buses.vm_min, point.vm, buses),
-            vm_max=raised_to(buses.vm_max, point.vm, buses),
-        ),
-        generators=replace(
-            units,
-            q_min=lowered_to(units.q_min, point.qg, units),
-            q_max=raised_to(units.q_max, point.qg, units),
-        ),
-        branches=replace(
-            branches,
-            current_rating=raised_to(branches.current_rating, currents, branches),
-            max_voltage_difference=raised_to(branches.max_voltage_difference, drop, branches),
-        ),
-    )
+    buses = widened(buses, point.vm, "vm_min", "vm_max")
+    units = widened(units, point.qg, "q_min", "q_max")
+    branches = widened(branches, currents, upper="current_rating")
+    branches = widened(branches, drop, upper="max_voltage_difference")
+    return replace(network, buses=buses, generators=units, branches=branches)
 
 
 def _changeable_limits(grid: Network) -> Iterator[ChangeableLimit]:
