@@ -1,6 +1,9 @@
 """The public names."""
 
+from pathlib import Path
 from typing import get_args, get_type_hints
+
+import jedi
 
 import distopf
 from distopf.settings import RULES, TOPICS, Keywords
