@@ -25,7 +25,7 @@ def _choice(text: str, *choices: str, **more: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Immutable, and checked when made. `docs/settings.md` describes each field."""
+    """The settings of a solve: immutable, and checked when made. See `docs/settings.md`."""
 
     out: str | os.PathLike[str] | None = _setting(
         None, "folder or filesystem URI for the result files"

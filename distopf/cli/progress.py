@@ -40,7 +40,7 @@ def _live(stack: ExitStack) -> logging.Handler:
 
 
 class _Display(logging.Handler):
-    """Without a status line, rounds are printed now and then."""
+    """Shows a run's log. Without a status line, rounds are printed now and then."""
 
     def __init__(
         self, write: Callable[[str], None], status: Callable[[str], None] | None = None

@@ -71,8 +71,9 @@ def power_flow(
 
 
 class _Newton:
-    """Each bus has two unknowns: its angle or its island's factor, and its voltage or its Q.
+    """One power flow's equations and Newton's steps on them.
 
+    Each bus has two unknowns: its angle or its island's factor, and its voltage or its Q.
     The buses are in the pattern's order here.
     """
 

@@ -90,6 +90,8 @@ class ModelBound:
 
 @dataclass
 class ScreeningRecord:
+    """All that screening has found so far, over every model and round."""
+
     modelled: list[int] = field(default_factory=list)  # the outages in the present model
     start: OperatingPoint | None = None  # for its first polish, until that has led somewhere
     suspects: list[list[int]] = field(default_factory=list)  # sets that seemed to conflict

@@ -25,7 +25,7 @@ _SHORTFALL_ACCURACY = 0.01  # it only ranks the failures
 
 
 class Screener:
-    """No outcome depends on another, so neither does any depend on the number of workers."""
+    """Tests a dispatch against outages. No outcome depends on another, or on the workers."""
 
     def __init__(
         self, security: SecurityConstraints, intact: list[OperatingPoint], iterations: int

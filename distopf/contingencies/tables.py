@@ -137,7 +137,7 @@ def _blamed(changes: list[dict[str, Any]], label: str) -> str:
 
 
 class SecuredStates:
-    """It reads each state once, since most come from the checkpoint's parts."""
+    """The states after the secured outages. Each is read once, since most are in the checkpoint."""
 
     def __init__(
         self,

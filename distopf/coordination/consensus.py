@@ -33,8 +33,9 @@ def approach(steps: Floats, wanted: Floats, least: Floats | float, most: float) 
 
 
 class Consensus:
-    """Disagreement is measured along the rows of a metric, each with its own step size.
+    """The values that the clusters agree on, and the prices of their disagreement.
 
+    Disagreement is measured along the rows of a metric, each with its own step size.
     A cluster's copies and multipliers are stacked, cluster after cluster, in one vector each.
     """
 

@@ -73,6 +73,8 @@ Solver = TypeVar("Solver", bound=ClusterSolver)
 
 
 class Method(ABC, Generic[Solver]):
+    """A way to solve the relaxation across the clusters: ADMM, Newton's method or CVXPY."""
+
     SOLVES_ACCURATELY: ClassVar[bool] = True  # so that one solve settles most bags for good
 
     def __init__(

@@ -25,7 +25,7 @@ class Weights:
 
 
 class RankPenalty:
-    """Hard tracking puts one row per bag after the cluster's own non-negative rows."""
+    """NOA's penalty on one cluster. Hard tracking adds a row per bag after the scalar rows."""
 
     def __init__(self, cluster: Cluster, settings: Settings) -> None:
         self._cluster, self._settings = cluster, settings

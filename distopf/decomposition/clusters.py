@@ -20,7 +20,7 @@ _LEAST_BAGS_FOR_METIS = 8  # per cluster; with fewer, it prints complaints to st
 
 
 class BagTree(NamedTuple):
-    """All bags that hold a bus lie under the last of them, where the bus is said to end."""
+    """The bags as a tree. A bus ends at the last bag that holds it, above all others that do."""
 
     parent: Ints  # it comes after its children; -1 at a root
     ending: Ints  # the pairs that end at each bag, with one of their buses

@@ -19,7 +19,7 @@ _SECONDS_PER_END, _SECONDS_PER_BYTE, _SECONDS_IN_RAY = 1.6e-4, 2.2e-9, 6.9e-4
 
 @dataclass(frozen=True)
 class Interconnect:
-    """Each process has a link of its own, on which a caller's messages take turns."""
+    """The network between workers. Each has its own link, on which its messages take turns."""
 
     gigabits_per_second: float = 10.0
     latency_ms: float = 0.1  # one way

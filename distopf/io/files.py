@@ -9,7 +9,7 @@ from distopf.uris import Uri
 
 
 class RemoteFile:
-    """It has a `Path`'s name, stem and suffix, and is shown without its secrets."""
+    """A file behind a URI, with a `Path`'s name, stem and suffix. It is shown without secrets."""
 
     def __init__(self, uri: Uri) -> None:
         self._uri, self.name = uri, uri.split()[1]

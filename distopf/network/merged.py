@@ -20,7 +20,7 @@ from distopf.network.ties import Ties
 
 @dataclass(frozen=True, eq=False)
 class MergedNetwork(Network):
-    """Its buses are the nodes, each with the number and the voltage of its root."""
+    """A grid whose buses are the nodes. Each has the number and the voltage of its root bus."""
 
     live: Network = field(repr=False)
     ties: Ties = field(repr=False)
@@ -67,10 +67,8 @@ def merged(live: Network) -> Network:
     np.add.at(shunt, live.branches.end_buses()[0], admittances_within_nodes(live, ties, is_outer))
     inner = inner_flows(live, ties, node)
     renumbered = {name: table.renumbered({"buses": node}) for name, table in live.tables().items()}
-    attributes = {
-        column.name: getattr(live, column.name) for column in fields(Network)
-    } | renumbered
-    attributes |= {
+    attributes = {column.name: getattr(live, column.name) for column in fields(Network)}
+    attributes |= renumbered | {
         "buses": _nodes(replace(live.buses, shunt=shunt), ties, roots, node),
         "generators": _units_at_nodes(live, node, inner),
         "storage": _behind_taps(live.storage, ties.scale[live.generators.bus[live.storage.unit]]),

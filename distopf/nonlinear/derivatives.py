@@ -12,7 +12,7 @@ from distopf.nonlinear.program import Formula, Program, Terms
 
 
 class Derivatives(NamedTuple):
-    """Those of one formula. The last axis of every array runs over the terms."""
+    """The derivatives of one formula. The last axis of every array runs over the terms."""
 
     # From the inputs and the parameters: the outputs, and the slopes by output and input.
     first: Callable[[Floats, Floats], tuple[Floats, Floats]]

@@ -49,7 +49,7 @@ class _Step(NamedTuple):
 
 
 class InteriorPoint:
-    """Each inequality gets a slack, which follows the program's variables in `x`.
+    """The engine's local solver. Each inequality gets a slack, after the variables in `x`.
 
     Each finite limit of a variable that can move has a `gap` to it, and a multiplier `z`.
     """

@@ -13,7 +13,7 @@ _ALWAYS = {"print_level": 0, "sb": "yes", "option_file_name": "", "bound_relax_f
 
 
 class Ipopt:
-    """Built once, for any number of starts. `must_stop` is asked after each iteration."""
+    """Ipopt on one program, for any number of starts. It asks `must_stop` after each iteration."""
 
     def __init__(
         self, program: Program, options: dict[str, Any], must_stop: Callable[[], bool]

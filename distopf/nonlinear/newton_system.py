@@ -21,7 +21,7 @@ _NOTHING = np.zeros(0)
 
 
 class NewtonSystem:
-    """It factorises `K = G + J' W J`, in which W is `1 / D` but never more than a large number.
+    """A step's matrix `K = G + J' W J`, in which W is `1 / D` but never more than a large number.
 
     K is positive definite if the problem is convex along its equalities. Conjugate gradients then
     make up for the limit on W.

@@ -26,7 +26,7 @@ class Stage(StrEnum):
 
 @dataclass
 class Progress:
-    """Checkpoints hold these fields by name, and `record` as `ledger`."""
+    """What the stages have found. Checkpoints hold these by name, and `record` as `ledger`."""
 
     method: str
     bags: Bags

@@ -29,7 +29,7 @@ _REPAIRS = np.array([0, *10.0 ** np.arange(-11, 1)])
 
 
 class Certifier:
-    """Its multipliers are a price on `w` at each bus, then one per row that is no box or bag."""
+    """Proves bounds from a price on `w` at each bus, then one per row that is no box or bag."""
 
     def __init__(self, model: Strengthened, precision: type = np.float64) -> None:
         relaxation, cones = model.relaxation, model.relaxation.problem.cones

@@ -71,6 +71,8 @@ def largest_flows(network: Network) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
+    """The range of every quantity, within which a node of the search holds."""
+
     limits: Floats  # a row of lower limits, and one of upper limits
 
     @classmethod

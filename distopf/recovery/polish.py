@@ -58,7 +58,7 @@ class Polished:
 
 
 class Polisher:
-    """Built once, for any number of starts. `must_stop` is asked after each iteration.
+    """Polishes any number of starts on one model. `must_stop` is asked after each iteration.
 
     Its starts may be `near` an optimum, and may also be `priced`: come with multipliers. The engine
     takes those that are near. Ipopt takes the others, and those from which the engine fails.

@@ -36,6 +36,8 @@ class Cluster:
 
 @dataclass(frozen=True, eq=False)
 class Split:
+    """The clusters, and the way between their vectors and those of the whole relaxation."""
+
     relaxation: Relaxation
     sums: PartialSums  # the clusters' rows and variables are numbered as in its problem
     clusters: list[Cluster]

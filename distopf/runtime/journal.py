@@ -14,7 +14,7 @@ logger = logging.getLogger("distopf")
 
 
 class Countdown:
-    """In the driver it also ends at Ctrl-C. A worker's copy counts on the worker's own clock."""
+    """The time that is left. In the driver it ends at Ctrl-C too; a worker's has its own clock."""
 
     def __init__(self, seconds_left: Callable[[], float]) -> None:
         self.seconds_left = seconds_left

@@ -35,7 +35,7 @@ class Narrowed(NamedTuple):
 
 
 class BoundTightener:
-    """Its solves start from one well centred point, and a thread's share one analysis."""
+    """Tightens limits. All solves start from one centred point; a thread's share an analysis."""
 
     def __init__(self, model: Strengthened, centred: ConicPoint, goal: Goal, gap: float) -> None:
         scale = model.relaxation.cost_scale

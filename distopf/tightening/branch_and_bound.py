@@ -43,7 +43,7 @@ def first_leaf(bound: BestBound, x: Floats | None) -> Leaf:
 
 
 class BranchAndBound:
-    """Every move leaves the open nodes valid, so it can go on from there with new workers."""
+    """The search. Every move leaves the open nodes valid, so it can go on with new workers."""
 
     _REFUTES = False
 

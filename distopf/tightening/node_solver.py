@@ -46,7 +46,7 @@ class Move:
 
 
 class NodeSolver:
-    """It keeps nothing between turns."""
+    """Takes one turn on an open node. It keeps nothing between turns."""
 
     def __init__(
         self, network: Network, goal: Goal, pool: Pool, clusters: int, countdown: Countdown
@@ -157,7 +157,7 @@ class NodeSolver:
 
 
 class LeafWorker:
-    """With a leaf for every worker, each takes whole turns."""
+    """A worker that takes whole turns, for when there is an open node for every worker."""
 
     def __init__(self, network: Network, goal: Goal) -> None:
         self._network, self._goal = network, goal

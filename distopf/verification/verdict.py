@@ -32,7 +32,7 @@ _RATED = {"apparent": "apparent power", "real": "real power", "current": "curren
 
 @dataclass(frozen=True, repr=False)
 class Verification:
-    """True if every claim holds. As text, it is what `distopf verify` prints."""
+    """A verdict: true if every claim holds. As text, it is what `distopf verify` prints."""
 
     claims: list[Claim]
     text: str

@@ -35,7 +35,7 @@ class Step(NamedTuple):
 
 @dataclass
 class Answer:
-    """It also reports on the hosts that were called in turn. With losses it lacks replies."""
+    """A host's replies, with its reports on the hosts that it called. With losses it lacks some."""
 
     replies: dict[int, Any] = field(default_factory=dict)
     steps: dict[int, Step] = field(default_factory=dict)

@@ -28,7 +28,7 @@ class WorkerLost(Exception):
 
 
 class Pool(ABC):
-    """It is the driver's post. A place is a worker's position in the crew."""
+    """The workers, and the driver's messages to them. A place is a position in the crew."""
 
     backend: str
 
@@ -212,7 +212,7 @@ class _Root:
 
 
 class SerialPool(Pool):
-    """Its one worker does an order when the answer is asked for."""
+    """This process as the only worker. It does an order when the answer is asked for."""
 
     backend = "serial"
 

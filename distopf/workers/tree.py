@@ -12,7 +12,7 @@ Branches: TypeAlias = tuple[tuple[int, ...], ...]  # the children of each joint
 
 @dataclass(frozen=True)
 class Tree:
-    """Its nodes are the members and then the joints, each of those after its children."""
+    """The order of a merging call. Its nodes are the members, then joints after their children."""
 
     members: int
     branches: Branches = ()

@@ -46,7 +46,7 @@ class BlockSet:
 
 
 class Blocks:
-    """G holds the inequality rows, and so do the vectors here."""
+    """A problem's cones, sorted for the kernels. G and all vectors hold the inequality rows."""
 
     def __init__(self, cones: Cones, G: sparse.csr_array) -> None:
         self.sizes = np.concatenate([np.ones(cones.nonnegative, np.int64), cones.block_sizes])
@@ -92,7 +92,7 @@ class Blocks:
 
 
 class Projection:
-    """Onto the cones. It is quickest for a vector near the last one."""
+    """The projection onto the cones. It is quickest for a vector near the last one."""
 
     def __init__(self, blocks: Blocks) -> None:
         self._bases = [(block_set, block_set.identities()) for block_set in blocks.sets]

@@ -39,7 +39,7 @@ _ANALYSES: RecentResults[tuple[Ints, Ints, Fronts, Schedule]] = RecentResults()
 
 
 class Factorisation:
-    """Analysed once and factored often. The kept nodes are not eliminated.
+    """Sparse Cholesky factors, analysed once and computed often. Kept nodes are not eliminated.
 
     The matrix is a sum of dense elements, and every node must be in one. An element's values are
     the lower triangle on its nodes, by columns.

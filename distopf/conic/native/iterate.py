@@ -12,7 +12,7 @@ from distopf.conic.native.part import Measures
 
 @dataclass(frozen=True)
 class Iterate:
-    """Errors are relative; each ray error is infinite unless the iterate points the right way."""
+    """An iterate's relative errors. A ray error is infinite unless it points the right way."""
 
     objective: float
     dual_objective: float

@@ -16,7 +16,7 @@ from distopf.workers.group import Merging
 
 
 class Joint:
-    """Its nodes are its children's shared variables, then each child's equalities on its border."""
+    """Several parts as one. Its nodes are their shared variables, then their border equalities."""
 
     def __init__(self, shared: Sequence[Ints], stays_shared: Bools) -> None:
         """Join two children. `shared` says where each one's shared variables stand among all."""

@@ -14,7 +14,7 @@ from distopf.conic.problem import ConicProblem
 
 
 class NewtonMatrix:
-    """Its nodes are the variables, then the equalities."""
+    """The matrix of an interior-point step. Its nodes are the variables, then the equalities."""
 
     def __init__(self, problem: ConicProblem, blocks: Blocks, kept: Bools) -> None:
         P, E = problem.P, problem.A[: problem.cones.zero]

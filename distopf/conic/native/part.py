@@ -49,6 +49,8 @@ class Reduction:
 
 
 class Part:
+    """One cluster's share of a conic problem, and of each step that solves it."""
+
     def __init__(self, problem: ConicProblem, shared: Bools) -> None:
         self.problem, self._shared = problem, shared
         self._variables, self._equalities = len(problem.q), problem.cones.zero

@@ -11,7 +11,7 @@ from distopf.conic.native.step_grid import length_at
 
 
 class Scaling:
-    """Vectors here hold the inequality rows only. Each list has one array per set of blocks."""
+    """Nesterov and Todd's scaling of the inequality rows. Lists have an array per set of blocks."""
 
     def __init__(self, blocks: Blocks) -> None:
         self._sets = blocks.sets

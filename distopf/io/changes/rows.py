@@ -24,7 +24,7 @@ _EXPLICIT_ROW = re.compile(r"row ?(\d{1,9})", re.ASCII | re.IGNORECASE)
 
 
 class ElementFinder:
-    """For the column `branch` or `generator`, whose cells hold a row number or a name."""
+    """Finds the `branch` or `generator` that a cell gives by row number or by name."""
 
     def __init__(self, case: Network, kind: str) -> None:
         self.kind, self._case_name = kind, case.name

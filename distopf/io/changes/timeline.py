@@ -34,7 +34,7 @@ _OUT_OF_ORDER = "put the rows in the order of their periods, or label them with 
 
 
 class UnclearTimes(ValueError):
-    """Its text says why, and how to settle it."""
+    """Labels that cannot be placed in time. The text says why, and how to settle it."""
 
     def __init__(self, label: str, text: str) -> None:
         super().__init__(text)

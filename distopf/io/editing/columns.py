@@ -55,7 +55,7 @@ class BusShare:
 
 
 class Rating(Number):
-    """MATPOWER writes 0 for none, which users would take for a limit of zero."""
+    """A rating. MATPOWER writes 0 for none, which users would take for a limit of zero."""
 
     def read(self, draft: Draft) -> list[Any]:
         return [abs(value) or np.inf for value in super().read(draft)]
@@ -72,7 +72,7 @@ class Tap(Number):
 
 
 class Ohms(Number):
-    """At the base voltage of the to end, on whose side of the tap the impedance is."""
+    """An impedance in ohms, at the base voltage of the to end, which is its side of the tap."""
 
     def read(self, draft: Draft) -> list[Any]:
         ohms = self._base(draft, slice(None)) * draft.tables["branch"][:, self.place]

@@ -53,7 +53,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Coefficient:
-    """Setting one keeps the others. A piecewise-linear curve gives way to a polynomial."""
+    """One coefficient of a cost. Setting it keeps the others, and replaces a piecewise curve."""
 
     block: int
     power: int

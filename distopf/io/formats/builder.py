@@ -10,7 +10,7 @@ JUST_ABOVE_ZERO = 1e-12
 
 
 class TableBuilder:
-    """Powers are in MW and angles in degrees. Each row remembers the element that it came from."""
+    """Collects rows, in MW and degrees. Each remembers the element that it came from."""
 
     def __init__(self, base_mva: float) -> None:
         self.base_mva = base_mva

@@ -14,7 +14,7 @@ from distopf.proofs.wedges import angles_from_flows
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """On w at each bus, then on P and then on Q at each branch's from end."""
+    """Limits on w at each bus, then on P and then on Q at each branch's from end."""
 
     lower: Floats
     upper: Floats

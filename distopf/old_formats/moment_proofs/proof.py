@@ -21,7 +21,7 @@ from distopf.relaxation.model import build_relaxation
 
 
 class MomentRelaxation:
-    """Valid for every feasible dispatch within the limits."""
+    """A relaxation that holds for every feasible dispatch within the limits."""
 
     def __init__(self, network: Network, limits: Limits, sets: list[Ints], bags: Bags) -> None:
         narrowed, changed = limits.applied_to(network), limits.differ_from(Limits.of(network))
