@@ -74,11 +74,16 @@ class DcCertifier:
         totals = np.array([np.bincount(island, demand + sign * slack) for sign in (-1, 1)], float)
         return real_box(network, left_by_others(supply, island, totals))
 
+    @property
+    def box_with_q(self) -> Floats:
+        """The same for `[pg, qg]`, of which the DC approximation holds every Q at zero."""
+        return np.hstack([self.box, np.zeros_like(self.box)])
+
     @cached_property
     def _extents(self) -> Floats:
         """A bound on the size of every variable, with each curve's cost on its curve."""
-        program, without_q = self.program, np.hstack([self.box, np.zeros_like(self.box)])
-        boxes = (variable.finite_limits(without_q) for variable in program.declarations.variables)
+        program, box = self.program, self.box_with_q
+        boxes = (variable.finite_limits(box) for variable in program.declarations.variables)
         outputs, *declared = (np.abs(box).max(axis=0) for box in (self.box, *boxes))
         on_ties = program.network.branches.rating[program.free_ties]
         others = np.concatenate([outputs, on_ties, *declared])

@@ -176,8 +176,7 @@ def _is_settled(findings: Findings) -> bool:
 
 def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Findings:
     program, bound = certifier.program, certifier.proven_bound(solution.y)
-    without_q = np.hstack([certifier.box, np.zeros_like(certifier.box)])
-    if np.isfinite(bound) and bound < least_telling_bound(program.network, without_q):
+    if np.isfinite(bound) and bound < least_telling_bound(program.network, certifier.box_with_q):
         bound = -np.inf
     findings = Findings(study, solution.solver.lower(), bound=bound)
     findings.certificate = {"multipliers": program.as_saved(solution.y)}

@@ -10,7 +10,7 @@ from distopf.network.model import Network
 from distopf.relaxation.bag_bases import BagBases
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.cost_moments import moment_blocks
-from distopf.relaxation.family import FIRST, LAST, Family, Kind, off_diagonal
+from distopf.relaxation.family import FIRST, LAST, Family, Kind, off_diagonal, power_blocks
 from distopf.relaxation.flows import BranchEnds
 from distopf.relaxation.outputs import Outputs, inner_powers
 
@@ -28,15 +28,9 @@ def power_balance(
     generation = sparse.block_diag([at_bus[network.generators.bus].T] * 2, format="csr")
     load = np.concatenate([buses.load.real, buses.load.imag])
     output, fixed_output = outputs.quantity("outputs")
-    return Family(
-        "power balance",
-        Kind.ZERO,
-        np.tile(bus, 2),
-        np.tile(bus, 2),
-        constant=generation @ fixed_output - load,
-        products=-sparse.vstack([leaving.real, leaving.imag], format="csr"),
-        outputs=generation @ output,
-    )
+    constant, owner = generation @ fixed_output - load, np.tile(bus, 2)
+    products = -sparse.vstack([leaving.real, leaving.imag], format="csr")
+    return Family("power balance", Kind.ZERO, owner, owner, constant, products, generation @ output)
 
 
 def cost_moments(network: Network, outputs: Outputs) -> Family:
@@ -119,15 +113,8 @@ def apparent_power_limits(ends: BranchEnds) -> Family:
     rated = np.flatnonzero(np.isfinite(ends.rating))
     scale = 1 / np.maximum(ends.rating[rated], 1)
     rating, S = scale * ends.rating[rated], times(scale) @ ends.power[rated]
-    return Family(
-        "flow limits",
-        Kind.SEMIDEFINITE,
-        ends.near[rated],
-        ends.far[rated],
-        constant=np.outer(rating, FIRST + LAST).ravel(),
-        products=off_diagonal(S),
-        block_size=2,
-    )
+    near, far, corners = ends.near[rated], ends.far[rated], np.outer(rating, FIRST + LAST).ravel()
+    return power_blocks("flow limits", near, far, corners, off_diagonal(S), None)
 
 
 def inner_ratings(
@@ -145,16 +132,8 @@ def inner_ratings(
     rating = scale * inner.rating
     corners = np.outer(rating * ~inner.is_current, FIRST) + np.outer(rating, LAST)
     on_w = sparse.kron(times(rating * inner.is_current) @ w, FIRST[:, None], "csr")
-    return Family(
-        "inner ratings",
-        Kind.SEMIDEFINITE,
-        inner.node,
-        inner.node,
-        constant=corners.ravel() + constant.toarray().ravel(),
-        products=on_products + on_w,
-        outputs=on_outputs,
-        block_size=2,
-    )
+    node, sides = inner.node, corners.ravel() + constant.toarray().ravel()
+    return power_blocks("inner ratings", node, node, sides, on_products + on_w, on_outputs)
 
 
 def real_power_limits(ends: BranchEnds) -> Family:
@@ -194,14 +173,9 @@ def current_cuts(network: Network, coordinates: Coordinates, ends: BranchEnds) -
     w_low, w_high = network.buses.vm_min[bus] ** 2, network.buses.vm_max[bus] ** 2
     chord_slope = rating_squared / (w_low * w_high)
     scale = 1 / np.maximum(rating_squared, ends.admittance[rated])
-    return Family(
-        "current cuts",
-        Kind.NONNEGATIVE,
-        bus,
-        ends.far[rated],
-        constant=scale * chord_slope * (w_low + w_high),
-        products=-times(scale) @ (times(chord_slope) @ w + current_squared),
-    )
+    constant = scale * chord_slope * (w_low + w_high)
+    rows = -times(scale) @ (times(chord_slope) @ w + current_squared)
+    return Family("current cuts", Kind.NONNEGATIVE, bus, ends.far[rated], constant, rows)
 
 
 def bag_cones(bases: BagBases, coordinates: Coordinates) -> Family:

@@ -37,6 +37,13 @@ class Family:
     block_size: int = 1
 
 
+def power_blocks(
+    name: str, near: Ints, far: Ints, constant: Floats, products: Rows | None, outputs: Rows | None
+) -> Family:
+    """Make a family of semidefinite 2-by-2 blocks, each of which limits a complex power."""
+    return Family(name, Kind.SEMIDEFINITE, near, far, constant, products, outputs, block_size=2)
+
+
 def off_diagonal(S: Rows) -> Rows:
     """Write each complex row as the four rows of a block `[[0, conj(S)], [S, 0]]`."""
     return sparse.kron(S.real, _OF_P[:, None], "csr") + sparse.kron(S.imag, _OF_Q[:, None], "csr")

@@ -10,7 +10,7 @@ from distopf.conic.rows import Affine, Rows
 from distopf.model.storage import CHARGE, CURRENT, DISCHARGE, has_current
 from distopf.network.model import Network
 from distopf.relaxation.coordinates import Coordinates
-from distopf.relaxation.family import FIRST, LAST, Family, Kind, off_diagonal
+from distopf.relaxation.family import FIRST, LAST, Family, Kind, off_diagonal, power_blocks
 from distopf.relaxation.outputs import Outputs, unit_powers
 
 
@@ -55,9 +55,7 @@ def storage_ratings(network: Network, outputs: Outputs) -> Family:
     scale, bus = 1 / np.maximum(rating[rated], 1), network.bus_of("storage", rated)
     S, constant = _power_entries(outputs, network.storage.unit[rated], scale)
     corners = np.outer(scale * rating[rated], FIRST + LAST).ravel()
-    return Family(
-        "storage ratings", Kind.SEMIDEFINITE, bus, bus, corners + constant, outputs=S, block_size=2
-    )
+    return power_blocks("storage ratings", bus, bus, corners + constant, None, S)
 
 
 def storage_currents(network: Network, coordinates: Coordinates, outputs: Outputs) -> Family:
@@ -66,16 +64,9 @@ def storage_currents(network: Network, coordinates: Coordinates, outputs: Output
     bus = network.bus_of("storage", metered)
     S, constant = _power_entries(outputs, network.storage.unit[metered], np.ones(len(metered)))
     current = stored_rows(outputs, CURRENT)[0][metered]
-    return Family(
-        "storage currents",
-        Kind.SEMIDEFINITE,
-        bus,
-        bus,
-        constant,
-        products=sparse.kron(coordinates.products(bus, bus).real, FIRST[:, None], "csr"),
-        outputs=S + sparse.kron(current, LAST[:, None], "csr"),
-        block_size=2,
-    )
+    on_products = sparse.kron(coordinates.products(bus, bus).real, FIRST[:, None], "csr")
+    on_outputs = S + sparse.kron(current, LAST[:, None], "csr")
+    return power_blocks("storage currents", bus, bus, constant, on_products, on_outputs)
 
 
 def _power_entries(outputs: Outputs, units: Ints, scale: Floats) -> tuple[Rows, Floats]:
