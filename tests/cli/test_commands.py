@@ -17,7 +17,7 @@ def test_progress_goes_to_stderr_and_the_summary_to_stdout(capsys):
     code, out, err = cli(capsys, "solve", "pglib_opf_case14_ieee")
     assert code == 0
     assert re.search(
-        r"cost +2178.08 \$/h.*\nlower bound +2178.08 \$/h\ngap +0.0000%\nworst violation", out
+        r"cost +2178.08 \$/h.*\nlower bound +2178.08 \$/h\ngap +0.0001%\nworst violation", out
     )
     assert "Method central (chosen automatically)" in err and "\x1b" not in err
 

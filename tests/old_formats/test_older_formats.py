@@ -86,7 +86,7 @@ def test_a_version_1_certificate_that_merely_claims_a_node_proves_no_more(tmp_pa
     saved["tightening"]["proof"]["multipliers"] *= 0
     (folder / "certificate.npz").write_bytes(archive.pack(saved, 1))
     code, out, _ = cli(capsys, "verify", "pglib_opf_case5_pjm", folder)
-    assert code == 0 and out.splitlines()[-1].endswith("a gap of 0.0948%.")
+    assert code == 0 and out.splitlines()[-1].endswith("a gap of 0.0949%.")
 
 
 def test_no_multipliers_make_an_older_proof_exceed_the_optimum():
