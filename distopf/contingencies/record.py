@@ -14,7 +14,7 @@ from distopf.decomposition.bags import Bags
 from distopf.network.model import Dispatch, OperatingPoint
 
 _Entry = TypeVar("_Entry")
-_WORTH_SCREENING = 1e-6  # a dispatch must save this share of the cost
+_WORTH_SCREENING = 1e-7  # a dispatch must save this share of the cost; less counts as a tie
 
 
 @dataclass(frozen=True, eq=False)
