@@ -10,10 +10,8 @@ from distopf.network.model import Network
 from distopf.settings import Settings
 
 _OF_ADMM = ("admm_tolerance", "admm_rounds")
-_OF_NOA = (
-    *("noa_iterations", "noa_penalty", "noa_growth", "noa_stage_length"),
-    *("noa_tracking", "noa_matrix", "noa_leftover", "rank_tolerance", "polish_iterations"),
-)
+_OF_NOAS_SOLVES = ("noa_penalty", "noa_growth", "noa_stage_length", "noa_tracking", "noa_leftover")
+_OF_NOA = ("noa_iterations", *_OF_NOAS_SOLVES, "noa_matrix", "rank_tolerance", "polish_iterations")
 _OF_THE_AC_MODEL = (
     *("max_voltage_difference", "branch_voltage_difference"),
     *("method", "clusters", "bags", "bag_cap", "cuts", *_OF_ADMM, *_OF_NOA),
@@ -45,6 +43,8 @@ def notes_on_idle_settings(case: Network, settings: Settings) -> Iterator[str]:
     for names, is_idle, cause in (
         (_OF_ADMM, not may_use_admm, "the method is not admm"),
         (_OF_NOA, settings.bound_only, "bound_only stops before NOA and the polish"),
+        (_OF_NOAS_SOLVES, not (settings.noa_iterations or settings.bound_only), "NOA is off"),
+        (("worker_wait",), settings.backend == "serial", "the backend is serial"),
         (("cost_table",), settings.objective == "loss", "the objective is loss"),
         (("memory_limit",), is_dc, "the DC model has no bags to fit"),
         (("resume",), is_dc, "a DC solve keeps no checkpoint"),

@@ -31,6 +31,8 @@ def test_one_that_would_pose_another_problem_or_method_is_refused(settings, mess
     [
         ({"admm_rounds": 7}, "since the method is not admm: admm_rounds."),
         ({"bound_only": True, "noa_iterations": 1}, "before NOA and the polish: noa_iterations."),
+        ({"noa_iterations": 0, "noa_growth": 2}, "since NOA is off: noa_growth."),
+        ({"backend": "serial", "worker_wait": 5}, "the backend is serial: worker_wait."),
         ({"model": "dc", "memory_limit": 1}, "no bags to fit: memory_limit."),
         ({"model": "dc", "workers": 2, "backend": "serial"}, "one process: workers."),
         ({"model": "dc", "flow_limit": "current"}, "DC flows are real power: flow_limit."),
