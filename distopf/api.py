@@ -48,12 +48,9 @@ def _posed(case: CaseLike, settings: Settings, folder: Folder | None, journal: J
     refuse_idle_settings(network, settings)
     if not (folder and settings.resume and settings.model == "ac"):
         return pose(network, settings)
-    from distopf.old_formats.corrections import GOES_ON_AS_READ_BEFORE, study_to_resume
+    from distopf.old_formats.corrections import study_to_resume
 
-    study = study_to_resume(network, settings, saved_case(folder))
-    if study.network.source.older_reading:
-        journal.note(GOES_ON_AS_READ_BEFORE)
-    return study
+    return study_to_resume(network, settings, saved_case(folder), journal.note)
 
 
 def _solved(request: Request) -> Findings:

@@ -70,6 +70,11 @@ def path_or_table(name: str, value: Any) -> str | dict[str, list[Any]]:
     """Accept a path, or turn a table into plain lists by column, which a summary can hold."""
     if isinstance(value, str | os.PathLike):
         return str(Rule(str, "").accept(name, value))
+    if name == "periods" and isinstance(value, set | frozenset):
+        raise InputError("setting periods must be a list or a table, since a set has no order")
+    levels = getattr(getattr(value, "index", None), "levels", ())  # of a frame with several
+    if any(level.dtype.kind in "mM" for level in levels) and not any(value.index.names):
+        raise InputError(f"setting {name} has times in its index; name the levels, one as time")
     try:
         given = _columns(value).items()
         columns = {str(heading): [*map(_plain, cells)] for heading, cells in given}

@@ -1,17 +1,21 @@
-"""A study as format versions 1 to 6 read it, beside the same study as it is read today."""
+"""A study as an earlier release read it, beside the same study as it is read today."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from distopf.errors import InputError
 from distopf.io.changes.timeline import UnclearTimes, steps, timeline
+from distopf.io.changes.unusual_stamps import hours_by_the_clock
 from distopf.network.model import Network
 from distopf.network.prices import typical_price
 from distopf.old_formats.reading import is_older_reading, read_today
 from distopf.settings import Settings
 from distopf.studies.posing import pose
+from distopf.studies.schedule import period_hours
 from distopf.studies.study import Study
 
 GOES_ON_AS_READ_BEFORE = (
@@ -20,11 +24,50 @@ GOES_ON_AS_READ_BEFORE = (
 )
 
 
-def study_to_resume(case: Network, settings: Settings, saved: Mapping[str, Any] | None) -> Study:
+def study_to_resume(
+    case: Network, settings: Settings, saved: Mapping[str, Any] | None, note: Callable[[str], None]
+) -> Study:
     """Pose the study that fits a checkpoint: by today's rules, wherever those give the same."""
+    if saved is None:
+        return pose(case, settings)
+    if is_older_reading(saved):
+        study = _of_versions_1_to_6(case, settings, saved)
+        is_as_before = study.network.source.older_reading
+    else:
+        study, is_as_before = _of_later_versions(case, settings, saved)
+    if is_as_before:
+        note(GOES_ON_AS_READ_BEFORE)
+    return study
+
+
+def _of_later_versions(
+    case: Network, settings: Settings, saved: Mapping[str, Any]
+) -> tuple[Study, bool]:
+    """Pose today's study, unless the checkpoint took unusual time stamps for words. Say if so."""
+    with suppress(InputError):
+        if (today := pose(case, settings, saved)).fingerprint == saved["fingerprint"]:
+            return today, False
+    if settings.periods is not None and not settings.period_hours:
+        usual = replace(settings, period_hours=period_hours(case, settings, None))
+        study = pose(case, usual, saved)
+        if study.fingerprint == saved["fingerprint"] and _has_other_clocks(study):
+            return study, True
+    return pose(case, settings, saved), False  # it is refused, or its checkpoint will be
+
+
+def _has_other_clocks(study: Study) -> bool:
+    """Say whether the labels are unusual time stamps that do not give the study's length."""
+    assert study.periods
+    try:
+        times = timeline(study.periods.labels)
+        hours = None if times and times.are_seconds else hours_by_the_clock(study.periods.labels)
+    except UnclearTimes:
+        return True
+    return hours not in (None, study.hours)
+
+
+def _of_versions_1_to_6(case: Network, settings: Settings, saved: Mapping[str, Any]) -> Study:
     study = pose(case, settings, saved)
-    if saved is None or not is_older_reading(saved):
-        return study
     try:
         today = pose(case, settings, read_today(saved))
     except InputError:

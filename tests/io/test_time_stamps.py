@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import distopf
 from distopf import InputError, read_case
+from distopf.old_formats.corrections import GOES_ON_AS_READ_BEFORE
 from distopf.settings import Settings
 from distopf.studies.posing import pose
 from tests.support import FAULTS, is_verified
@@ -94,6 +95,18 @@ def test_the_index_of_a_frame_gives_the_times():
         ("2030-05-06 08:14:59.999997|2030-05-06 08:30:00.000002", [1, 2], 0.25),
         ("47616.97917|47616.98958|47617", [1, 2, 3], 0.25),
         ("night|morning|evening", [1, 2, 3], 1),
+        ("morning 8:00|noon 12:00|evening 19:00", [1, 2, 3], 1),
+        ("t1 08:00|t2 09:00|t3 10:00", [1, 2, 3], 1),
+        ("6 Mai 2030 23:45|7 Mai 2030 00:00|7 Mai 2030 00:15", [1, 2, 3], 0.25),
+        ("06MAY2030:08:00:00|06MAY2030:08:30:00", [1, 2], 0.5),
+        ("Mon May 6 11:45 PM 2030|Tue May 7 12:00 AM 2030", [1, 2], 0.25),
+        ("2030-05-06T08:00+02:00[Europe/Paris]|2030-05-06T08:15+02:00[Europe/Paris]", [1, 2], 0.25),
+        ("2030-05-06T08:00Z/2030-05-06T08:30Z|2030-05-06T08:30Z/2030-05-06T09:00Z", [1, 2], 0.5),
+        ("8h00|8h15|8h30", [1, 2, 3], 0.25),
+        ("203005062345|203005070000", [1, 2], 0.25),
+        ("1904284800|1904285700|1904286600", [1, 2, 3], 0.25),
+        ("1904284800000|1904286600000", [1, 2], 0.5),
+        ("2030050622|2030050623|2030050700", [1, 2, 3], 1),
         ("1|10|2|3|4|5|6|7|8|9", [1, 3, 4, 5, 6, 7, 8, 9, 10, 2], 1),
         ("95|96|1|2", [1, 2, 3, 4], 1),
     ],
@@ -116,6 +129,10 @@ def test_labels_give_the_order_and_the_length(labels, order, hours):
         ("1|7|3|20", "row 3.* put the rows in the order of their periods"),
         ("10:00|11:00|9:00", "row 3.* or label them with dates and times"),
         ("0.25|0.5|0.75", "may be of hours or of days; write them as 08:15"),
+        ("05-06 08:30|05-06 08:00|05-06 08:15", "row 3.* no known form.* --period-hours"),
+        ("6 Mai 08:00|7 Mai 08:15", "row 2.* write the times as 2030-05-06"),
+        ("6 Mai 2030 08:00|8 Mai 2030 08:00", "row 2.* no known form"),
+        ("8h00|8h30|8h15", "row 3.* no known form"),
         ("t1|t10|t2", "row 3.* seems to be sorted as text"),
         ("2030-10-27 02:00|2030-10-27 02:00", "row 2: load_scale is set a second time"),
     ],
@@ -134,6 +151,23 @@ def test_hours_give_the_length_if_they_have_fractions_and_a_note_if_they_leap():
     assert posed(labelled("23.5|23.75|0|0.25", "hour")) == ([1, 2, 3, 4], 0.25)
     study = pose(GRID, Settings(periods=labelled("6|12|18", "hour")))
     assert study.hours == 1 and "are not 1 apart" in study.network.source.notes[-1]
+
+
+@pytest.mark.parametrize("settings", [{}, {"period_hours": 2}])
+def test_times_that_are_only_words_get_a_note(settings):
+    study = pose(GRID, Settings(periods=labelled("15 min|30 min"), **settings))
+    assert "only labels, and keep the table's order" in study.network.source.notes[-1]
+
+
+def test_a_checkpoint_that_took_unusual_stamps_for_words_goes_on_so(tmp_path):
+    """Those releases wrote what a length of 1 h writes today."""
+    labels = ["6 Mai 2030 08:00", "6 Mai 2030 08:15", "6 Mai 2030 08:30", "6 Mai 2030 08:45"]
+    study = {"periods": {"time": labels, "load_scale": SCALES}, "ramp": 0.4, "out": tmp_path}
+    for period_hours, cost in ((1, 7775.25), (None, 1955.24)):
+        distopf.solve(GRID, period_hours=period_hours, **study)
+        resumed = distopf.solve(GRID, resume=True, **study)
+        assert resumed.objective == pytest.approx(cost, abs=0.01) and distopf.verify(GRID, tmp_path)
+        assert (GOES_ON_AS_READ_BEFORE in resumed.notes) == bool(period_hours)
 
 
 def test_a_range_counts_periods_in_the_order_of_time():
@@ -177,3 +211,11 @@ def test_excels_times_are_read_to_the_second(tmp_path, first):
     book.save(tmp_path / "day.xlsx")
     study = pose(GRID, Settings(periods=tmp_path / "day.xlsx"))
     assert (study.periods.labels[0], study.hours) == (str(first)[:-3], 0.25)
+
+
+def test_periods_without_an_order_or_with_hidden_times_are_refused():
+    times = pandas.date_range("2030-05-06 08:00", periods=4, freq="15min")
+    with pytest.raises(InputError, match="a set has no order"):
+        posed(set(SCALES))
+    with pytest.raises(InputError, match="name the levels"):
+        posed(pandas.Series(SCALES, pandas.MultiIndex.from_arrays([times, [2] * 4])))

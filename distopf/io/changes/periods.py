@@ -9,6 +9,7 @@ from distopf.io.changes import matpower
 from distopf.io.changes.labelled import LabelledChanges, label_of, located, require_one_spelling
 from distopf.io.changes.rows import COLUMNS, VALUES, RowReader
 from distopf.io.changes.timeline import DAY, Timeline, UnclearTimes, steps, timeline
+from distopf.io.changes.unusual_stamps import hours_by_the_clock
 from distopf.io.delimited import Layout, Row, given_rows, read_rows
 from distopf.network.model import Network
 from distopf.setting_rules import FRAME_INDEX
@@ -78,15 +79,14 @@ def _from_rows(
     hours, notes = None, list(reader.notes(source))
     if times and times.places != sorted(times.places):
         notes.append(f"The rows of {source} are not in the order of time. The periods are.")
-    if times and not has_length:
-        if seconds := _seconds_in_a_step(times, str(time_column), source):
-            spanned = wanted if len(wanted) > 1 else _with_neighbour(periods, *wanted)
-            hours = _length(spanned, seconds)
-        elif column in ("hour", "time") and set(steps(sorted(times.places))) - {1}:
-            notes.append(
-                f"The {column}s of {source} are not 1 apart, and are only labels; "
-                "--period-hours gives a period's length."
-            )
+    spanned = wanted if len(wanted) > 1 else _with_neighbour(periods, *wanted)
+    seconds = times and not has_length and _seconds_in_a_step(times, str(time_column), source)
+    if seconds:
+        hours = _length(spanned, seconds)
+    elif is_ordered and not has_length and column != "scenario":
+        hours = _length_by_the_clock(spanned, str(column))
+    if is_ordered and column in ("hour", "time") and hours is None:
+        notes += _notes_on_labels(f"The {column}s of {source}", times, has_length)
     return Periods(source, list(wanted), changes, notes=tuple(notes), hours=hours)
 
 
@@ -193,6 +193,23 @@ def _length(periods: dict[str, _Period], seconds_in_a_step: int) -> float | None
                 "--period-hours how long every period lasts"
             )
     return apart[0] / 3600 if apart else None
+
+
+def _length_by_the_clock(periods: dict[str, _Period], column: str) -> float | None:
+    try:
+        return hours_by_the_clock(list(periods))
+    except UnclearTimes as fault:
+        where = periods[fault.label].rows[0].where
+        raise InputError(f"{where}: {column} {fault.label!r} {fault}") from None
+
+
+def _notes_on_labels(labels: str, times: Timeline | None, has_length: bool) -> Iterator[str]:
+    """Say what the labels do not give, where their heading suggests that they do."""
+    remedy = "." if has_length else "; --period-hours gives a period's length."
+    if not times:
+        yield f"{labels} are only labels, and keep the table's order{remedy}"
+    elif not (has_length or times.are_seconds) and set(steps(sorted(times.places))) - {1}:
+        yield f"{labels} are not 1 apart, and are only labels{remedy}"
 
 
 def _chosen(
