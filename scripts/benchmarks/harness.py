@@ -20,9 +20,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
+from llvmlite.binding import get_host_cpu_name
 from pyarrow import parquet
 
-from distopf.workers.machine import ONE_THREAD
+from distopf.workers.machine import ONE_THREAD, cpu_count
 
 ROOT = Path(__file__).parents[2]
 POLISH = ("2383wp", "2736sp", "2737sop", "2746wop", "2746wp", "3012wp", "3120sp")
@@ -183,9 +184,16 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines) * (len(lines) > 2)
 
 
+def _machine() -> str:
+    """Name the processor. A virtual machine's own name for it often leaves out the generation."""
+    known = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return f"{cpu_count()} cores of {known[1] if known else 'a CPU'} ({get_host_cpu_name()})"
+
+
 def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table, and put it between its two markers in a page of the measurements."""
-    table = markdown_table(header, rows)
+    """Print a table, and put it with its machine between two markers in a page of measurements."""
+    if table := markdown_table(header, rows):
+        table += f"\n*On {_machine()}.*\n"
     print(table)
     path = ROOT / "docs/measurements" / page
     before, marker, rest = path.read_text().partition(f"<!-- {name} -->\n")
