@@ -1,5 +1,6 @@
 """Projections for 64 workers, their error on two, and the relaxation against its clusters."""
 
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -51,6 +52,14 @@ POLISH = Work("2383wp", polish_case("2383wp"), {"bound_only": True})
 LARGE = Work("19402_goc", "pglib_opf_case19402_goc", {"bound_only": True})
 _SECURE = {"contingencies": "branches", "emergency_rating": 1.3, "skip_unsecurable": True}
 OUTAGES = Work("1354_pegase, all branches", PEGASE, _SECURE)
+_PROJECTIONS = [
+    "Seconds",
+    "On 2: measured / projected",
+    "Projected on 1",
+    "On 64",
+    "Projected speed-up",
+]
+_PREDICTIONS = ["Seconds", "Measured on 1", "Projected from that for 2", "Measured on 2", "Error"]
 
 
 def _row(label: str, seconds: float, projected: list[float], *more: str) -> list[str]:
@@ -78,36 +87,39 @@ def sixty_four() -> None:
                     relative(found["lower_bound"], alone["lower_bound"]),
                 )
             )
-    found = OUTAGES.measured("newton", 64)
-    for label, part in ((OUTAGES.label, "solve"), ("Its screening alone", "outages")):
-        rows.append(
-            _row(label, found[f"seconds_{part}"], found[f"projected_seconds_{part}"], "", "")
-        )
-    projected = ["On 2: measured / projected", "Projected on 1", "On 64", "Projected speed-up"]
-    header = ["Seconds", *projected, "`central`, one core", "Bound against its"]
+    header = [*_PROJECTIONS, "`central`, one core", "Bound against its"]
     publish("cluster.md", "sixty-four", header, rows)
+
+
+def _predicted(name: str, ones: list[dict[str, Any]], twos: list[dict[str, Any]]) -> list[str]:
+    one, two = (median(each["seconds_solve"] for each in runs) for runs in (ones, twos))
+    foreseen = median(projected_seconds(each, 2) or 0 for each in ones)
+    return [name, f"{one:.1f}", f"{foreseen:.1f}", f"{two:.1f}", f"{foreseen / two - 1:+.0%}"]
 
 
 def prediction() -> None:
     rows = []
-    for work, method, clusters, turns in (
-        (POLISH, "admm", 2, 3),
-        (POLISH, "newton", 2, 3),
-        (POLISH, "newton", 8, 3),
-        (day(8, 0.3), "newton", 8, 3),
-        (OUTAGES, "newton", 64, 1),
+    for work, method, clusters in (
+        (POLISH, "admm", 2),
+        (POLISH, "newton", 2),
+        (POLISH, "newton", 8),
+        (day(8, 0.3), "newton", 8),
     ):
         name = f"{work.label}, {method}, {clusters} clusters"
-        measure = work.once if turns > 1 else work.measured
-        measures = (partial(measure, method, clusters, count) for count in (1, 2))
-        ones, twos = in_turn(["scaling", name], turns, *measures)
-        one, two = (median(each["seconds_solve"] for each in runs) for runs in (ones, twos))
-        foreseen = median(projected_seconds(each, 2) or 0 for each in ones)
-        rows.append(
-            [name, f"{one:.1f}", f"{foreseen:.1f}", f"{two:.1f}", f"{foreseen / two - 1:+.0%}"]
-        )
-    header = ["Seconds", "Measured on 1", "Projected from that for 2", "Measured on 2", "Error"]
-    publish("cluster.md", "prediction", header, rows)
+        measures = (partial(work.once, method, clusters, count) for count in (1, 2))
+        rows.append(_predicted(name, *in_turn(["scaling", name], 3, *measures)))
+    publish("cluster.md", "prediction", _PREDICTIONS, rows)
+
+
+def outages() -> None:
+    one, two = (OUTAGES.measured("newton", 64, workers) for workers in (1, 2))
+    rows = [
+        _row(label, two[f"seconds_{part}"], two[f"projected_seconds_{part}"])
+        for label, part in ((OUTAGES.label, "solve"), ("Its screening alone", "outages"))
+    ]
+    publish("cluster.md", "outages", _PROJECTIONS, rows)
+    row = _predicted(OUTAGES.label, [one], [two])
+    publish("cluster.md", "outages-prediction", _PREDICTIONS, [row])
 
 
 def clusters() -> None:
@@ -132,6 +144,6 @@ def clusters() -> None:
 
 
 if __name__ == "__main__":
-    clusters()
-    prediction()
-    sixty_four()
+    for benchmark in (clusters, prediction, sixty_four, outages):
+        if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
+            benchmark()
