@@ -11,8 +11,20 @@ from distopf.io.files import as_file
 from distopf.runtime.folder import Folder
 from distopf.uris import shown
 
-_SHOWN = ("experiment", "case", "tiles", "periods", "outages", "method", "clusters", "workers")
-_FIGURES = ("status", "rounds", "seconds_solve", "projected_from_one")
+_SHOWN = (
+    "experiment",
+    "case",
+    "tiles",
+    "periods",
+    "outages",
+    "method",
+    "clusters",
+    "workers",
+    "status",
+    "rounds",
+    "seconds_solve",
+    "projected_from_one",
+)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -23,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     for row in measured:
         if row["workers"] > 1 and _problem(row) in alone:
             row["projected_from_one"] = projected_seconds(alone[_problem(row)], row["workers"])
-    print_columns(rows, (*_SHOWN, *_FIGURES))
+    print_columns(rows, _SHOWN)
     print(f"The table and the plots are in {shown(arguments.out)}")
     return OBTAINED if len(measured) == len(rows) else NOT_OBTAINED
 

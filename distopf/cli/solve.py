@@ -13,10 +13,22 @@ from distopf.results.description import summary_lines
 from distopf.results.result import Result, tables_of
 from distopf.settings import RULES, Settings
 
-_EXIT_CODES = dict.fromkeys(("optimal", "feasible", "bound_only"), OBTAINED)
-_EXIT_CODES["infeasible"] = INFEASIBLE
-_FIGURES = ("objective", "lower_bound", "gap", "seconds")
-_BATCH_COLUMNS = ("case", "scenario", "model", "status", *_FIGURES)
+_EXIT_CODES = {
+    "optimal": OBTAINED,
+    "feasible": OBTAINED,
+    "bound_only": OBTAINED,
+    "infeasible": INFEASIBLE,
+}
+_BATCH_COLUMNS = (
+    "case",
+    "scenario",
+    "model",
+    "status",
+    "objective",
+    "lower_bound",
+    "gap",
+    "seconds",
+)
 
 
 def run(arguments: argparse.Namespace) -> int:

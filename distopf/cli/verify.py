@@ -7,7 +7,12 @@ from distopf.verification.verdict import verify
 
 
 def run(arguments: argparse.Namespace) -> int:
-    tables = {"periods": arguments.periods, "contingencies": arguments.contingencies}
-    verification = verify(arguments.case, arguments.folder, strict=arguments.strict, **tables)
+    verification = verify(
+        arguments.case,
+        arguments.folder,
+        periods=arguments.periods,
+        contingencies=arguments.contingencies,
+        strict=arguments.strict,
+    )
     print(verification)
     return OBTAINED if verification else NOT_OBTAINED

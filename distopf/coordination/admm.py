@@ -96,7 +96,11 @@ class Admm(Method[AdmmCluster]):
     def snapshot(self) -> list[Snapshot]:
         driver, *clusters = super().snapshot()
         consensus = self._consensus
-        step_sizes = {name: getattr(consensus, name) for name in ("values", "multipliers", "steps")}
+        step_sizes = {
+            "values": consensus.values,
+            "multipliers": consensus.multipliers,
+            "steps": consensus.steps,
+        }
         return [driver | step_sizes, *clusters]
 
     def restore(self, saved: list[Snapshot]) -> None:

@@ -36,8 +36,9 @@ class Ipopt:
         }
 
     def solve(self, start: Iterate) -> Outcome:
-        multipliers = {"lam_x0": start.on_variables, "lam_g0": start.on_rows}
-        solution = self._solver(x0=start.x, **multipliers, **self._limits)
+        solution = self._solver(
+            x0=start.x, lam_x0=start.on_variables, lam_g0=start.on_rows, **self._limits
+        )
         stats = self._solver.stats()
         iterate = Iterate(*(solution[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
         message = stats["return_status"].replace("_", " ").lower()

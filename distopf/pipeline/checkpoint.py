@@ -76,8 +76,12 @@ def load_checkpoint(
         migrate(content, study.merged)
     progress = _unpacked(content["state"], folder)
     # A choice that is left open now is the one that was made then.
-    made = {"method": progress.method, "clusters": progress.clusters}
-    made |= {"bags": progress.bags.kind, "bag_cap": progress.bags.cap}
+    made = {
+        "method": progress.method,
+        "clusters": progress.clusters,
+        "bags": progress.bags.kind,
+        "bag_cap": progress.bags.cap,
+    }
     given = {name: getattr(settings, name) for name in made}
     asked = {name: value for name, value in given.items() if value not in (None, "auto")}
     _require_same(folder, made, asked)

@@ -114,8 +114,16 @@ _OF_ONE_NUMBER: dict[str, Callable[..., Matrix]] = {
     **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "fix": np.trunc},
     "round": lambda x: np.trunc(x + np.copysign(0.5, x)),
 }
-_FILLERS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False}
-_FILLERS |= {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
+_FILLERS = {
+    "zeros": 0.0,
+    "ones": 1.0,
+    "true": True,
+    "false": False,
+    "Inf": np.inf,
+    "inf": np.inf,
+    "NaN": np.nan,
+    "nan": np.nan,
+}
 FUNCTIONS: dict[str, Callable[..., Matrix]] = {
     **{name: partial(_real, function) for name, function in _OF_ONE_NUMBER.items()},
     **{name: partial(_filled, value) for name, value in _FILLERS.items()},

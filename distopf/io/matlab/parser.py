@@ -9,8 +9,17 @@ _MOST_TOKENS = 5_000_000
 _LEVELS = ("||", "&&", "|", "&", "< <= > >= == ~= !=", ":", "+ -", "* / .* ./")  # the loosest first
 _PRECEDENCE = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol in symbols.split()}
 _BLOCK_ENDS = ("end", "endif", "endfor", "endfunction", "else", "elseif")
-_UNSUPPORTED_BLOCKS = ("while", "switch", "try", "function", "parfor")
-_UNSUPPORTED = (*_UNSUPPORTED_BLOCKS, "global", "persistent", "break", "continue")
+_UNSUPPORTED = (
+    "while",
+    "switch",
+    "try",
+    "function",
+    "parfor",
+    "global",
+    "persistent",
+    "break",
+    "continue",
+)
 _SEPARATORS = (";", ",", "\n")
 
 

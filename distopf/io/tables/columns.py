@@ -110,8 +110,10 @@ WIDTHS = {
 STRUCTS = {name.partition(".")[0] for name in WIDTHS if "." in name}
 FURTHER_BRANCH_TABLES = ("end_shunts", "branch_currents", "branch_devices")
 # The tables that are either empty, or have a row for each row of this other one.
-OWNER_OF = dict.fromkeys(FURTHER_BRANCH_TABLES, "branch")
-OWNER_OF |= {"bus_parts": "bus", "shed_prices": "bus"}
+OWNER_OF = dict.fromkeys(FURTHER_BRANCH_TABLES, "branch") | {
+    "bus_parts": "bus",
+    "shed_prices": "bus",
+}
 
 
 def column_number(table: str, name: str) -> int:

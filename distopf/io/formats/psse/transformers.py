@@ -84,8 +84,12 @@ def add_transformer(corrections: Corrections, out: TableBuilder, transformer: Re
 
 
 def _series_columns(winding: Record, impedance: complex, tap: float) -> dict[str, float]:
-    columns = {"R": impedance.real, "X": impedance.imag, "TAP": tap}
-    columns["SHIFT"] = winding.number("ANG", 0)
+    columns = {
+        "R": impedance.real,
+        "X": impedance.imag,
+        "TAP": tap,
+        "SHIFT": winding.number("ANG", 0),
+    }
     return columns | ratings(winding)
 
 
