@@ -97,7 +97,8 @@ def solve_with_cvxpy(
             y[rows] = np.column_stack([head, np.reshape(tail, (-1, len(rows))).T])
         for (rows, embed, _), bag in zip(large, bags, strict=True):
             y[rows] = np.ravel(bag.dual_value) @ embed
-    return _STATUS.get(model.status, SolverStatus.STALLED), x.value, y @ form.rotation
+    solution = None if x.value is None else np.asarray(x.value, float)
+    return _STATUS.get(model.status, SolverStatus.STALLED), solution, y @ form.rotation
 
 
 class CvxpyCluster(ClusterSolver):

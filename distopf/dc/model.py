@@ -120,7 +120,14 @@ class DcProgram:
             name: np.clip(x[self.columns_of[name]], 0, table.most)
             for name, table in self.network.decision_tables().items()
         }
-        return OperatingPoint(np.ones(buses), x[:buses], pg, np.zeros(units), on_ties, decisions)
+        return OperatingPoint(
+            vm=np.ones(buses),
+            va=x[:buses],
+            pg=pg,
+            qg=np.zeros(units),
+            tie_flows=on_ties,
+            decisions=decisions,
+        )
 
     @property
     def power_flow_size(self) -> int:

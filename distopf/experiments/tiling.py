@@ -1,11 +1,9 @@
 """A larger connected grid from copies of a case, for weak scaling."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from distopf.arrays import Floats
-from distopf.io.tables.build import rebuilt
+from distopf.io.tables.build import limits_of_copies, rebuilt
 from distopf.io.tables.columns import (
     BUS_NUMBER_COLUMNS,
     FURTHER_BRANCH_TABLES,
@@ -40,7 +38,7 @@ def tiled(network: Network, copies: int) -> Network:
     devices = tables["branch_devices"]  # each copy's are its own
     copy_of_row = np.arange(copies).repeat(len(source["branch_devices"]))[:, None]
     devices += (devices > 0) * devices.max(initial=0) * copy_of_row
-    tables |= _limits_of_each_copy(source, copies)
+    tables |= limits_of_copies(source, copies)
     if len(source["gencost"]) > len(source["gen"]):
         halves = np.split(source["gencost"], 2)
         tables["gencost"] = np.vstack([repeated("gencost", half) for half in halves])
@@ -58,17 +56,3 @@ def tiled(network: Network, copies: int) -> Network:
         if len(source[name]):
             tables[name] = np.pad(tables[name], [(0, 2 * copies - 2), (0, 0)])
     return rebuilt(network, f"{network.name} x{copies}", **tables)
-
-
-def _limits_of_each_copy(source: Mapping[str, Floats], copies: int) -> dict[str, Floats]:
-    members, limits = (np.tile(source[name], (copies, 1, 1)) for name in ("if.map", "if.lims"))
-    copy, stride = np.arange(copies)[:, None], 2 * np.abs(members[..., 0]).max(initial=0) + 1
-    members[..., 0] += stride * copy
-    limits[..., 0] += stride * copy
-    members[..., 1] += np.sign(members[..., 1]) * len(source["branch"]) * copy
-    return {
-        "if.map": np.vstack(list(members)),
-        "if.lims": np.vstack(list(limits)),
-        "reserves.zones": np.kron(np.eye(copies), source["reserves.zones"]),
-        "reserves.load_share": np.tile(source["reserves.load_share"], (copies, 1)) / copies,
-    }

@@ -12,8 +12,15 @@ from distopf.errors import InputError
 from distopf.io import text
 from distopf.io.files import File
 
-_DAMAGED_ARCHIVE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-DAMAGE = (OSError, EOFError, ValueError, RuntimeError, *_DAMAGED_ARCHIVE)
+DAMAGE = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 _STREAMED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack without a limit
 
 

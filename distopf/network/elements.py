@@ -110,6 +110,8 @@ class Table:
 class Groups(Table):
     """Each row stands for several elements, such as the branches of an interface."""
 
+    SINCE_FORMAT: ClassVar[int]  # the first format version whose results count such rows
+
     bus: BusRows  # any bus in service near them. It decides the row's state and its cluster.
     number: Ints  # by which users know it
 
@@ -306,6 +308,7 @@ class Interfaces(Groups):
     """A limit on the sum of the real power that enters some branches at their from ends."""
 
     CASE_TABLE, NOUN, HOLDS_AFTER_OUTAGE = "if.lims", "interface", False
+    SINCE_FORMAT = 8
 
     flow_min: Floats
     flow_max: Floats
@@ -323,6 +326,7 @@ class ReserveZones(Groups):
     """Some generators must together hold a spinning reserve."""
 
     CASE_TABLE, NOUN, HOLDS_AFTER_OUTAGE = "reserves.req", "reserve zone", False
+    SINCE_FORMAT = 8
 
     required: Floats
 

@@ -16,7 +16,8 @@ _LISTED = {
 }
 CASE_TABLES: dict[str, str] = {name: kind.CASE_TABLE for name, kind in _LISTED.items()}
 _KINDS = {kind.CASE_TABLE: kind.NOUN for kind in _LISTED.values()}
-_GROUPS = {kind.CASE_TABLE: name for name, kind in _LISTED.items() if issubclass(kind, Groups)}
+GROUP_TABLES = {name: kind for name, kind in _LISTED.items() if issubclass(kind, Groups)}
+_GROUPS = {kind.CASE_TABLE: name for name, kind in GROUP_TABLES.items()}
 BUS_AREA, ZONE = 6, 10  # columns of MATPOWER's bus table
 
 

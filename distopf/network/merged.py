@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -67,8 +67,7 @@ def merged(live: Network) -> Network:
     np.add.at(shunt, live.branches.end_buses()[0], admittances_within_nodes(live, ties, is_outer))
     inner = inner_flows(live, ties, node)
     renumbered = {name: table.renumbered({"buses": node}) for name, table in live.tables().items()}
-    attributes = {column.name: getattr(live, column.name) for column in fields(Network)}
-    attributes |= renumbered | {
+    tables = renumbered | {
         "buses": _nodes(replace(live.buses, shunt=shunt), ties, roots, node),
         "generators": _units_at_nodes(live, node, inner),
         "storage": _behind_taps(live.storage, ties.scale[live.generators.bus[live.storage.unit]]),
@@ -76,7 +75,7 @@ def merged(live: Network) -> Network:
             live.branches.take(is_outer), ties, node, live.flow_limit == "current"
         ),
     }
-    grid = MergedNetwork(**attributes, live=live, ties=ties, node=node, inner=inner)
+    grid = MergedNetwork(**live._members() | tables, live=live, ties=ties, node=node, inner=inner)
     return grid if is_outer.any() else _with_idle_spur(grid)
 
 

@@ -95,7 +95,10 @@ class Network:
         """Return the same grid as one of this class, such as a `Case`."""
         if isinstance(network, cls):
             return network
-        return cls(**{member.name: getattr(network, member.name) for member in fields(Network)})
+        return cls(**network._members())
+
+    def _members(self) -> dict[str, Any]:
+        return {member.name: getattr(self, member.name) for member in fields(Network)}
 
     @property
     def period_count(self) -> int:
@@ -132,8 +135,7 @@ class Network:
 
     def tables(self) -> dict[str, Table]:
         """Return the tables of elements by name. Each refers only to itself and earlier ones."""
-        columns = {field.name: getattr(self, field.name) for field in fields(Network)}
-        return {name: table for name, table in columns.items() if isinstance(table, Table)}
+        return {name: table for name, table in self._members().items() if isinstance(table, Table)}
 
     def decision_tables(self) -> dict[str, Decisions]:
         """Return the tables whose rows a dispatch has values for."""

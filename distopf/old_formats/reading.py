@@ -15,15 +15,21 @@ from distopf.io.tables.build import rebuilt, without_struct
 from distopf.io.tables.columns import FURTHER_BRANCH_TABLES, BranchDevice
 from distopf.io.tables.parts import device_rows, scale_circuits, whole_name
 from distopf.network.elements import Storage
+from distopf.network.labels import GROUP_TABLES
 from distopf.network.model import Network
 
 WITHOUT_ENERGY = "No energy limits pandapower's storage, as in format versions up to 4."
-STRUCT_OF_LIMITS = {"interfaces": "if", "reserves": "reserves"}
+STRUCT_OF_LIMITS = {name: kind.CASE_TABLE.partition(".")[0] for name, kind in GROUP_TABLES.items()}
 
 
 def is_older_reading(saved_case: Mapping[str, Any]) -> bool:
     """Say whether a saved case was read by the older rules. Those versions did not have the key."""
     return bool(saved_case.get("older_reading", True))
+
+
+def has_price_parts(saved_case: Mapping[str, Any]) -> bool:
+    """Say whether a result is of version 8 or later, which also began to count groups."""
+    return any(name in saved_case for name in GROUP_TABLES)
 
 
 def read_today(saved_case: Mapping[str, Any]) -> dict[str, Any]:
@@ -48,7 +54,8 @@ def _noted(case: Network, notes: tuple[str, ...]) -> Network:
 
 
 def ignored_limits(table: str) -> str:
-    return f"The case's {table} are left out, as in format versions up to 7."
+    last_without = GROUP_TABLES[table].SINCE_FORMAT - 1
+    return f"The case's {table} are left out, as in format versions up to {last_without}."
 
 
 def as_read_before(case: Network) -> Network:

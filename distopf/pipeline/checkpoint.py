@@ -19,8 +19,16 @@ if TYPE_CHECKING:
 
 FILE, FORMAT_VERSION = "checkpoint.npz", 9
 # The settings that decide what the saved numbers mean.
-_LIMITS = ("flow_limit", "max_voltage_difference", "branch_voltage_difference")
-_BINDING = ("cuts", "objective", "solver", "dc_lines", "dispatchable_loads", *_LIMITS)
+_BINDING = (
+    "cuts",
+    "objective",
+    "solver",
+    "dc_lines",
+    "dispatchable_loads",
+    "flow_limit",
+    "max_voltage_difference",
+    "branch_voltage_difference",
+)
 
 
 def save_checkpoint(

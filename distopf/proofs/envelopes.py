@@ -80,9 +80,15 @@ class Envelopes:
         corner, kept = np.nonzero([usable, usable & varies[0] & (varies[1] | varies[2])])
         largest_power_squared = (limits[:, 1:] ** 2).max(axis=0).sum(axis=0)
         scale = 1 / np.maximum(largest_power_squared, stiffness)
-        quantities, limits = quantities[:, kept], limits[..., kept]
-        current_squared, scale = current_squared[kept], scale[kept]
-        return cls(near[kept], far[kept], quantities, limits, corner, current_squared, scale)
+        return cls(
+            near=near[kept],
+            far=far[kept],
+            quantities=quantities[:, kept],
+            limits=limits[..., kept],
+            corner=corner,
+            current_squared=current_squared[kept],
+            scale=scale[kept],
+        )
 
     def rows(self, quantities: Affine) -> Affine:
         """Return the plane less the squared current, which is not negative."""

@@ -55,7 +55,9 @@ class Strengthened:
             rows, constant = affine
             on_outputs = rows[:, coordinates.size :] if rows.shape[1] > coordinates.size else None
             products = rows[:, : coordinates.size]
-            return Family(name, Kind.NONNEGATIVE, near, far, constant, products, on_outputs)
+            return Family(
+                name, Kind.NONNEGATIVE, near, far, constant, products=products, outputs=on_outputs
+            )
 
         self.quantities = quantity_rows(network, coordinates, ends, outputs)
         self.envelopes = {

@@ -55,10 +55,10 @@ class Incumbent:
             self._began = self._journal.elapsed()
             cost_scale = self._cost_scale if scaled else 1.0
             polished = self._solve(Attempt(start, cost_scale, near, guess))
-            verdict, cost = self._study.check(polished.point), self._study.cost(polished.point)
-            self._journal.record(
-                None, cost=cost if verdict.feasible else None, primal_residual=verdict.max_violation
-            )
+            verdict = self._study.check(polished.point)
+            candidate = self._dispatch_of(polished, cost_scale, source)
+            cost = candidate.cost if verdict.feasible else None
+            self._journal.record(None, cost=cost, primal_residual=verdict.max_violation)
         if near and polished.solver == IPOPT:
             self._journal.note(f"The engine's polish did not converge from {source}, {FELL_BACK}")
         if not verdict.feasible:
@@ -67,7 +67,7 @@ class Incumbent:
             return False
         # On a tie the later start wins, which is NOA's point and not the early local solution.
         wins_ties = near and polished.converged and not strictly_better
-        self._keep_if_best(polished, cost_scale, source, wins_ties)
+        self._keep_if_best(candidate, wins_ties)
         return polished.converged
 
     def polish_flat_start(self, scaled: bool = True) -> None:
@@ -83,7 +83,8 @@ class Incumbent:
         with self._journal.phase("polish"):
             polished = solver.solve(attempt)
             if polished.converged and self._study.check(polished.point).feasible:
-                self._keep_if_best(polished, self._cost_scale, FLAT_START, wins_ties=False)
+                candidate = self._dispatch_of(polished, self._cost_scale, FLAT_START)
+                self._keep_if_best(candidate, wins_ties=False)
 
     def _solve(self, attempt: Attempt) -> Polished:
         live = self._live
@@ -96,14 +97,14 @@ class Incumbent:
         left = Countdown(self._seconds_left)
         return polish_by_blocks(live, attempt, joined, self._iterations, pool, left)
 
-    def _keep_if_best(
-        self, polished: Polished, cost_scale: float, source: str, wins_ties: bool
-    ) -> None:
-        """Offer a point that has passed the check. A day may take the best periods of each."""
+    def _dispatch_of(self, polished: Polished, cost_scale: float, source: str) -> Dispatch:
         cost, prices = self._study.cost(polished.point), polished.prices(cost_scale)
-        candidate = Dispatch(polished.point, prices, cost, source, polished.solver)
-        best, tie = self.dispatch, _SAME_COST * abs(cost)
-        if best is None or cost <= best.cost + (tie if wins_ties else -tie):
+        return Dispatch(polished.point, prices, cost, source, polished.solver)
+
+    def _keep_if_best(self, candidate: Dispatch, wins_ties: bool) -> None:
+        """Offer a dispatch that has passed the check. A day may take the best periods of each."""
+        best, tie = self.dispatch, _SAME_COST * abs(candidate.cost)
+        if best is None or candidate.cost <= best.cost + (tie if wins_ties else -tie):
             best, candidate = candidate, best or candidate
         has_blocks = len(self._live.periods) > 1 and not self._live.outages
         mixed = best_of_both(self._live, best, candidate) if has_blocks else None

@@ -160,7 +160,14 @@ def polish_by_blocks(
         joined = joined | joined_periods(live, point, 1.0)
         if attempt.guess is not None:
             attempt = replace(attempt, start=deepcopy(point), guess=dict(multipliers))
-    return Polished(point, {}, multipliers, True, polished.message, either(solvers))
+    return Polished(
+        point=point,
+        values={},
+        multipliers=multipliers,
+        converged=True,
+        message=polished.message,
+        solver=either(solvers),
+    )
 
 
 def either(solvers: set[Any]) -> str:

@@ -135,7 +135,9 @@ class Polisher:
             name: _moved_within(values[name], 0 * table.most, table.most)
             for name, table in self._network.decision_tables().items()
         }
-        point = OperatingPoint(values["vm"], values["va"], pg, qg, p + 1j * q, decisions)
+        point = OperatingPoint(
+            values["vm"], values["va"], pg, qg, tie_flows=p + 1j * q, decisions=decisions
+        )
         return Polished(point, values, multipliers, outcome.converged, outcome.message, solver)
 
 

@@ -30,7 +30,15 @@ def power_balance(
     output, fixed_output = outputs.quantity("outputs")
     constant, owner = generation @ fixed_output - load, np.tile(bus, 2)
     products = -sparse.vstack([leaving.real, leaving.imag], format="csr")
-    return Family("power balance", Kind.ZERO, owner, owner, constant, products, generation @ output)
+    return Family(
+        "power balance",
+        Kind.ZERO,
+        owner,
+        owner,
+        constant,
+        products=products,
+        outputs=generation @ output,
+    )
 
 
 def cost_moments(network: Network, outputs: Outputs) -> Family:
@@ -65,7 +73,9 @@ def fixed_voltages(network: Network, coordinates: Coordinates) -> Family:
     """Write equal limits as one equality, since two inequalities would leave no interior."""
     bus = np.flatnonzero(network.buses.vm_min == network.buses.vm_max)
     w = coordinates.products(bus, bus).real
-    return Family("fixed voltages", Kind.ZERO, bus, bus, -(network.buses.vm_max[bus] ** 2), w)
+    return Family(
+        "fixed voltages", Kind.ZERO, bus, bus, -(network.buses.vm_max[bus] ** 2), products=w
+    )
 
 
 def voltage_limits(network: Network, coordinates: Coordinates) -> Family:
@@ -77,7 +87,7 @@ def voltage_limits(network: Network, coordinates: Coordinates) -> Family:
     constant = np.concatenate([-w_low, w_high])
     both = np.tile(bus, 2)
     rows = sparse.vstack([w, -w], format="csr")
-    return Family("voltage limits", Kind.NONNEGATIVE, both, both, constant, rows)
+    return Family("voltage limits", Kind.NONNEGATIVE, both, both, constant, products=rows)
 
 
 def angle_limits(network: Network, coordinates: Coordinates) -> Family:
@@ -86,7 +96,7 @@ def angle_limits(network: Network, coordinates: Coordinates) -> Family:
     narrow = branches.take(branches.angle_max - branches.angle_min <= np.pi)
     near, far = np.tile(narrow.from_bus, 2), np.tile(narrow.to_bus, 2)
     rows = wedge_sides(coordinates.products(near, far), narrow.angle_min, narrow.angle_max)
-    return Family("angle limits", Kind.NONNEGATIVE, near, far, np.zeros(len(near)), rows)
+    return Family("angle limits", Kind.NONNEGATIVE, near, far, np.zeros(len(near)), products=rows)
 
 
 def wedge_sides(W: Rows, least: Floats, most: Floats) -> Rows:
@@ -105,7 +115,7 @@ def voltage_differences(network: Network, coordinates: Coordinates) -> Family:
     most_d = limited.max_voltage_difference**2 / z
     scale = 1 / np.maximum(most_d, 1)
     rows = -times(scale) @ d
-    return Family("voltage differences", Kind.NONNEGATIVE, near, far, scale * most_d, rows)
+    return Family("voltage differences", Kind.NONNEGATIVE, near, far, scale * most_d, products=rows)
 
 
 def apparent_power_limits(ends: BranchEnds) -> Family:
@@ -142,7 +152,7 @@ def real_power_limits(ends: BranchEnds) -> Family:
     rating, p = ends.rating[rated], ends.power[rated].real
     scale, sign = 1 / np.maximum(rating, 1), np.repeat([1, -1], len(rated) // 2)
     near, far, rows = ends.near[rated], ends.far[rated], times(scale * sign) @ p
-    return Family("flow limits", Kind.NONNEGATIVE, near, far, scale * rating, rows)
+    return Family("flow limits", Kind.NONNEGATIVE, near, far, scale * rating, products=rows)
 
 
 def current_limits(ends: BranchEnds, name: str = "flow limits") -> Family:
@@ -151,7 +161,7 @@ def current_limits(ends: BranchEnds, name: str = "flow limits") -> Family:
     rating_squared, current_squared = ends.rating[rated] ** 2, ends.current_squared[rated]
     scale = 1 / np.maximum(rating_squared, ends.admittance[rated])
     near, far, rows = ends.near[rated], ends.far[rated], -times(scale) @ current_squared
-    return Family(name, Kind.NONNEGATIVE, near, far, scale * rating_squared, rows)
+    return Family(name, Kind.NONNEGATIVE, near, far, scale * rating_squared, products=rows)
 
 
 FLOW_LIMITS = {
@@ -175,11 +185,11 @@ def current_cuts(network: Network, coordinates: Coordinates, ends: BranchEnds) -
     scale = 1 / np.maximum(rating_squared, ends.admittance[rated])
     constant = scale * chord_slope * (w_low + w_high)
     rows = -times(scale) @ (times(chord_slope) @ w + current_squared)
-    return Family("current cuts", Kind.NONNEGATIVE, bus, ends.far[rated], constant, rows)
+    return Family("current cuts", Kind.NONNEGATIVE, bus, ends.far[rated], constant, products=rows)
 
 
 def bag_cones(bases: BagBases, coordinates: Coordinates) -> Family:
     """Equation 15, for the bags of one size."""
     X, root = bases.cone_rows(coordinates), bases.buses[:, 0]
     name, zero = f"bags of {bases.size}", np.zeros(X.shape[0])
-    return Family(name, Kind.SEMIDEFINITE, root, root, zero, X, block_size=bases.size)
+    return Family(name, Kind.SEMIDEFINITE, root, root, zero, products=X, block_size=bases.size)

@@ -1,6 +1,6 @@
 """A family of constraints: rows of one kind, each with the buses that it belongs to."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -32,6 +32,7 @@ class Family:
     near: Ints
     far: Ints
     constant: Floats
+    _: KW_ONLY
     products: Rows | None = None
     outputs: Rows | None = None
     block_size: int = 1
@@ -41,7 +42,16 @@ def power_blocks(
     name: str, near: Ints, far: Ints, constant: Floats, products: Rows | None, outputs: Rows | None
 ) -> Family:
     """Make a family of semidefinite 2-by-2 blocks, each of which limits a complex power."""
-    return Family(name, Kind.SEMIDEFINITE, near, far, constant, products, outputs, block_size=2)
+    return Family(
+        name,
+        Kind.SEMIDEFINITE,
+        near,
+        far,
+        constant,
+        products=products,
+        outputs=outputs,
+        block_size=2,
+    )
 
 
 def off_diagonal(S: Rows) -> Rows:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -24,17 +24,22 @@ from distopf.relaxation.flows import BranchEnds
 _SAVED_FIRST = ("curve costs",)  # checkpoints have these before the relaxation's own variables
 
 
+_Range: TypeAlias = tuple[Floats | float, Floats | float] | Floats  # the lower and the upper end
+
+
 class _Block(NamedTuple):
     """One quantity. Each field after `bus` has a value per entry, or one for all."""
 
     name: str
     bus: Ints
-    lower: Floats | float
-    upper: Floats | float
-    box_lower: Floats | float
-    box_upper: Floats | float
+    limits: _Range
+    box: _Range  # finite, and holding an optimum
     linear: Floats | float = 0.0
     quadratic: Floats | float = 0.0
+
+    def columns(self) -> Floats:
+        values = self.bus, *self.limits, *self.box, self.linear, self.quadratic
+        return np.array(np.broadcast_arrays(*values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +69,8 @@ class Outputs:
         limits = np.hstack([[units.p_min, units.p_max], [units.q_min, units.q_max]])
         moments = CostMoments.of(network, *limits)
         blocks = list(_blocks(network, declarations, moments, cost_scale))
-        columns = np.hstack([np.broadcast_arrays(*block[1:]) for block in blocks])
-        lower, upper, linear, quadratic = columns[[1, 2, 5, 6]]
+        columns = np.hstack([block.columns() for block in blocks])
+        bus, lower, upper, box_lower, box_upper, linear, quadratic = columns
         is_free, ends = lower < upper, np.cumsum([len(block.bus) for block in blocks]).tolist()
         fixed = np.where(is_free, 0, lower)
         no_load_cost = (units.p_cost[:, 0].sum() + units.q_cost[:, 0].sum()) / cost_scale
@@ -77,11 +82,11 @@ class Outputs:
                 block.name: slice(end - len(block.bus), end)
                 for block, end in zip(blocks, ends, strict=True)
             },
-            limits=columns[1:3],
-            bus=columns[0, is_free].astype(np.int64),
+            limits=np.array([lower, upper]),
+            bus=bus[is_free].astype(np.int64),
             lower=lower[is_free],
             upper=upper[is_free],
-            box=(columns[3, is_free], columns[4, is_free]),
+            box=(box_lower[is_free], box_upper[is_free]),
             quadratic=quadratic[is_free],
             linear=linear[is_free],
             constant=float(no_load_cost + (quadratic * fixed + linear) @ fixed),
@@ -126,20 +131,22 @@ def _blocks(
     units, box, unlimited = network.generators, output_box(network), (-np.inf, np.inf)
     p_box, q_box = np.hsplit(box, 2)
     p_cost, q_cost = units.p_cost.T[1:] / cost_scale, units.q_cost.T[1:] / cost_scale
-    yield _Block("pg", units.bus, units.p_min, units.p_max, *p_box, *p_cost)
-    yield _Block("qg", units.bus, units.q_min, units.q_max, *q_box, *q_cost)
+    yield _Block("pg", units.bus, (units.p_min, units.p_max), p_box, *p_cost)
+    yield _Block("qg", units.bus, (units.q_min, units.q_max), q_box, *q_cost)
     declared = [_declared_block(network, variable, box) for variable in declarations.variables]
     yield from (block for block in declared if block.name in _SAVED_FIRST)
 
     # For each cost of higher degree: its moments from the second up, and its excesses.
     bus = np.tile(units.bus, 2)[moments.priced]
     prices = moments.costs[:, 2:].ravel() / cost_scale
-    yield _Block("moments", np.repeat(bus, moments.degree - 1), *unlimited, -1.0, 1.0, prices)
+    yield _Block(
+        "moments", np.repeat(bus, moments.degree - 1), unlimited, box=(-1.0, 1.0), linear=prices
+    )
     most, prices = moments.most_excess(box), moments.excess_cost / cost_scale
-    yield _Block("excesses", bus[moments.exceeding], 0.0, np.inf, 0.0, most, prices)
+    yield _Block("excesses", bus[moments.exceeding], (0.0, np.inf), box=(0.0, most), linear=prices)
 
     node, most = _free_ties(network)
-    yield _Block("free ties", node, *unlimited, -most, most)
+    yield _Block("free ties", node, unlimited, box=(-most, most))
     yield from (block for block in declared if block.name not in _SAVED_FIRST)
 
 
@@ -149,7 +156,7 @@ def _declared_block(network: Network, variable: Variable, output_box: Floats) ->
         raise ValueError(f"the variable {variable.name!r} needs finite limits, or a box")
     upper = box[1] if variable.box_is_upper_limit else upper
     bus = network.bus_of(variable.table, variable.element)
-    return _Block(variable.name, bus, lower, upper, box[0], box[1], variable.price)
+    return _Block(variable.name, bus, (lower, upper), box, linear=variable.price)
 
 
 def _free_ties(network: Network) -> tuple[Ints, Floats]:

@@ -146,9 +146,17 @@ def _assemble(
         blocks = np.searchsorted(first_rows, first_row_of_bag[bags])
         is_shared = holders[part.variables] > 1
         bases = {group.size: T[cluster_of_bag[group.bags] == index] for group, T in matrices}
-        problem, rows, variables = part.problem, part.rows, part.variables
-        x = start[variables]
-        clusters.append(Cluster(problem, rows, variables, is_shared, x, bags, blocks, bases))
+        cluster = Cluster(
+            problem=part.problem,
+            rows=part.rows,
+            variables=part.variables,
+            is_shared=is_shared,
+            start=start[part.variables],
+            bags=bags,
+            blocks=blocks,
+            bases=bases,
+        )
+        clusters.append(cluster)
     return Split(relaxation, sums, clusters, np.flatnonzero(holders > 1))
 
 

@@ -60,9 +60,10 @@ def summary_lines(
     yield "ran", f"{summary.method} on {summary.backend}{sizes} in {summary.seconds['total']:.1f} s"
 
 
-def gap_text(gap: float) -> str:
+def gap_text(gap: float, decimals: int = 4) -> str:
     """Write a gap in per cent. It is rounded up, so that no more is claimed than is proved."""
-    return f"{np.ceil(round(1e6 * gap, 9)) / 1e4:.4f}%"
+    steps = 10**decimals
+    return f"{np.ceil(round(100 * steps * gap, 9)) / steps:.{decimals}f}%"
 
 
 def shed_buses(buses: pyarrow.Table) -> set[int]:

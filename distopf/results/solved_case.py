@@ -12,8 +12,16 @@ from distopf.results.result import Result
 
 _BUS_RESULTS = ("lmp_p", "lmp_q", "mu_vmax", "mu_vmin")
 _GEN_RESULTS = ("mu_pmax", "mu_pmin", "mu_qmax", "mu_qmin")
-_FLOWS = ("pf_mw", "qf_mvar", "pt_mw", "qt_mvar")
-_BRANCH_RESULTS = (*_FLOWS, "mu_sf", "mu_st", "mu_angmin", "mu_angmax")
+_BRANCH_RESULTS = (
+    "pf_mw",
+    "qf_mvar",
+    "pt_mw",
+    "qt_mvar",
+    "mu_sf",
+    "mu_st",
+    "mu_angmin",
+    "mu_angmax",
+)
 # Where each table holds the solution: the results are its last columns.
 SOLUTION_COLUMNS = {
     "bus": [Bus.VM, Bus.VA, *range(-len(_BUS_RESULTS), 0)],

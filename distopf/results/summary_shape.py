@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from distopf.errors import InputError
+from distopf.network.labels import GROUP_TABLES
 from distopf.results.summary import OUTAGE_STATUSES
 from distopf.settings import RULES, Settings, check_names
 
@@ -27,8 +28,14 @@ class _Key(NamedTuple):
 _NUMBER = (int, float)
 _TEXT, _COUNT, _FLAG, _LIST, _TABLE = (_Key((kind,)) for kind in (str, int, bool, list, dict))
 _FIGURE = _Key(_NUMBER, may_be_null=True)
-_KIND_NAMES = {str: "text", int: "a whole number", float: "a number", bool: "true or false"}
-_KIND_NAMES |= {list: "a list", dict: "a table of keys"}
+_KIND_NAMES = {
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    list: "a list",
+    dict: "a table of keys",
+}
 
 # A key that came within a format version is demanded from the next one on.
 _SHAPE: dict[str, dict[str, _Key]] = {
@@ -56,7 +63,7 @@ _SHAPE: dict[str, dict[str, _Key]] = {
         "base_mva": _Key(_NUMBER),
         "ties": _Key((int,), since=5),
         "storage": _Key((int,), True, since=6),
-        **dict.fromkeys(("interfaces", "reserves"), _Key((int,), True, since=8)),
+        **{name: _Key((int,), True, kind.SINCE_FORMAT) for name, kind in GROUP_TABLES.items()},
         "older_reading": _Key((bool,), since=7),
     },
     "horizon": {

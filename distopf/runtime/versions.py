@@ -3,8 +3,18 @@
 import sys
 
 VERSION = "0.1.0"
-_SOLVERS = ("scs", "casadi", "cvxpy", "osqp", "clarabel")
-_LIBRARIES = ("numpy", "scipy", "numba", *_SOLVERS, "pyarrow", "ray")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "scs",
+    "casadi",
+    "cvxpy",
+    "osqp",
+    "clarabel",
+    "pyarrow",
+    "ray",
+)
 
 
 def loaded_versions() -> dict[str, str]:

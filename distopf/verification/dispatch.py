@@ -11,6 +11,7 @@ import pyarrow
 from distopf.arrays import Floats
 from distopf.model.devices import devices_of
 from distopf.network.model import Dispatch, Network, OperatingPoint
+from distopf.old_formats.reading import has_price_parts
 from distopf.results.dispatch_tables import PRICE_PARTS, dispatch_tables
 from distopf.results.result import Result
 from distopf.studies.study import Study
@@ -69,7 +70,8 @@ def _other_columns(study: Study, point: OperatingPoint, result: Result) -> Itera
 
 def _may_lack(result: Result, network: Network, column: str) -> bool:
     """Say whether a result is older than this column of prices or names."""
-    return network.source.older_reading or (column in PRICE_PARTS and "reserves" not in result.case)
+    is_newer_column = column in PRICE_PARTS and not has_price_parts(result.case)
+    return network.source.older_reading or is_newer_column
 
 
 def _is_same(saved: pyarrow.ChunkedArray, again: pyarrow.ChunkedArray, base_mva: float) -> bool:
@@ -105,4 +107,5 @@ def saved_point(network: Network, result: Result) -> OperatingPoint:
         )
     va = np.radians(column(result.buses, "va_deg"))
     tie_flows = entering[is_tie] / base - to_ground * (result.model == "ac")
-    return OperatingPoint(vm, va, output.real / base, output.imag / base, tie_flows, decisions)
+    pg, qg = output.real / base, output.imag / base
+    return OperatingPoint(vm, va, pg, qg, tie_flows, decisions)

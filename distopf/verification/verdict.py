@@ -10,6 +10,7 @@ import numpy as np
 
 from distopf.io.cases import CaseLike, read_case
 from distopf.io.changes.contingencies import KINDS
+from distopf.network.labels import GROUP_TABLES
 from distopf.network.model import Network
 from distopf.old_formats.reading import WITHOUT_ENERGY, ignored_limits
 from distopf.results.description import gap_text, horizon_text, response_text
@@ -127,16 +128,16 @@ def problem_lines(
         yield "period_hours", f"{settings.period_hours:g}"
     if security := result.security:
         skipped = "; those that cannot be secured are skipped" * settings.skip_unsecurable
-        kind = settings.contingencies if settings.contingencies in list(KINDS) else None
-        yield "outages", f"{security['outages']}" + f", from {kind}" * bool(kind) + skipped
-        if not kind:
+        listed = settings.contingencies if settings.contingencies in list(KINDS) else None
+        yield "outages", f"{security['outages']}" + f", from {listed}" * bool(listed) + skipped
+        if not listed:
             yield "", _origin(security["source"], "contingencies", tables, None)
         yield "response", response_text(result)
     if len(case.storage) and result.case.get("storage") is None:
         yield "storage", WITHOUT_ENERGY
-    for table, what in (("interfaces", "with limits"), ("reserves", "zones")):
+    for table, kind in GROUP_TABLES.items():
         if count := result.case.get(table):
-            yield table, f"{count} {what}"
+            yield table, f"{count} {kind.NOUN}{'s' * (count > 1)}"
         elif count is None and len(getattr(case, table)):
             yield table, ignored_limits(table)
     if len(case.shedding):

@@ -7,7 +7,6 @@ it was. Delete that folder to measure again.
 import compileall
 import csv
 import json
-import math
 import os
 import re
 import subprocess
@@ -23,6 +22,7 @@ import psutil
 from llvmlite.binding import get_host_cpu_name
 from pyarrow import parquet
 
+from distopf.results.description import gap_text
 from distopf.workers.machine import ONE_THREAD, cpu_count
 
 ROOT = Path(__file__).parents[2]
@@ -174,8 +174,7 @@ def relative(value: float | None, reference: float | str) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Write a gap, rounded up so that no more is claimed than is proved."""
-    return "none" if share is None else f"{math.ceil(1e5 * share) / 1e3:.3f}%"
+    return "none" if share is None else gap_text(share, decimals=3)
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -217,7 +217,12 @@ def test_the_command_names_the_limits_and_verify_the_problem(tmp_path, capsys):
     code, out, _ = cli(capsys, "solve", LIMITED_RING, "--out", tmp_path, *flags)
     assert code == 0 and "load shed" in out and not (tmp_path / "interfaces.parquet").exists()
     code, out, _ = cli(capsys, "verify", LIMITED_RING, tmp_path)
-    for words in ("2 zones", "at 20 $/MWh", "0.05 times the load", "interface limits are left out"):
+    for words in (
+        "2 reserve zones",
+        "at 20 $/MWh",
+        "0.05 times the load",
+        "interface limits are left out",
+    ):
         assert code == 0 and words in out
 
 

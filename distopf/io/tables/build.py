@@ -19,9 +19,9 @@ from distopf.io.tables.columns import (
     Store,
 )
 from distopf.io.tables.costs import is_one_point
-from distopf.io.tables.interfaces import interface_notes, read_interfaces
+from distopf.io.tables.interfaces import interface_notes, interfaces_of_copies, read_interfaces
 from distopf.io.tables.raw_case import Faults, RawCase, listed
-from distopf.io.tables.reserves import read_reserves, reserve_notes
+from distopf.io.tables.reserves import read_reserves, reserve_notes, reserves_of_copies
 from distopf.io.tables.shedding import with_shedding_terminals
 from distopf.io.tables.storage import lacks_energy
 from distopf.io.tables.units import looks_like_load, read_units
@@ -71,6 +71,11 @@ def rebuilt(network: Network, name: str | None = None, **tables: Floats) -> Netw
     case = RawCase(name or network.name, source.path, fields, source.sha256, source.reader_notes)
     kept = replace(case, flow_limit=network.flow_limit, names=source.names)
     return build_network(replace(kept, older_reading=source.older_reading))
+
+
+def limits_of_copies(tables: Mapping[str, Floats], copies: int) -> dict[str, Floats]:
+    """Return those tables of an operator's limits that copies of a case cannot just repeat."""
+    return interfaces_of_copies(tables, copies) | reserves_of_copies(tables, copies)
 
 
 def without_struct(network: Network, struct: str) -> Network:

@@ -52,3 +52,13 @@ def interface_notes(network: Network) -> Iterator[str]:
     yield from listed("Interfaces that have no row in if.lims, and so no limit", unlimited)
     idle = np.delete(interfaces.number, members.interface)
     yield from listed("Interfaces whose branches are all out of service", idle)
+
+
+def interfaces_of_copies(tables: Mapping[str, Floats], copies: int) -> dict[str, Floats]:
+    """Give each copy of a grid its own interfaces, on its own branches."""
+    members, limits = (np.tile(tables[name], (copies, 1, 1)) for name in ("if.map", "if.lims"))
+    copy, stride = np.arange(copies)[:, None], 2 * np.abs(members[..., 0]).max(initial=0) + 1
+    members[..., 0] += stride * copy
+    limits[..., 0] += stride * copy
+    members[..., 1] += np.sign(members[..., 1]) * len(tables["branch"]) * copy
+    return {"if.map": np.vstack(list(members)), "if.lims": np.vstack(list(limits))}

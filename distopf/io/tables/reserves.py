@@ -81,3 +81,11 @@ def reserve_notes(network: Network) -> Iterator[str]:
     yield from listed("Reserve zones in the model, unless --no-reserves is given", zones.number)
     empty = np.delete(zones.number, network.reserve_members.live().zone)
     yield from listed("Reserve zones in which no generator can hold any reserve", empty)
+
+
+def reserves_of_copies(tables: Mapping[str, Floats], copies: int) -> dict[str, Floats]:
+    """Give each copy of a grid its own zones, which need their share of that copy's load."""
+    return {
+        "reserves.zones": np.kron(np.eye(copies), tables["reserves.zones"]).astype(float),
+        "reserves.load_share": np.tile(tables["reserves.load_share"], (copies, 1)) / copies,
+    }

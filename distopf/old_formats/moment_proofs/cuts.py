@@ -33,7 +33,7 @@ def limit_cuts(
         chosen = np.flatnonzero(np.resize(kept, len(constant)))
         one, other = (np.resize(bus, len(constant))[chosen] for bus in (near, far))
         rows, constant = (times(scale) @ rows)[chosen], (scale * constant)[chosen]
-        return Family(name, Kind.NONNEGATIVE, one, other, constant, rows)
+        return Family(name, Kind.NONNEGATIVE, one, other, constant, products=rows)
 
     within_ranges = [(p, -p_low), (-p, p_high), (q, -q_low), (-q, q_high)]
     yield family("flow ranges", within_ranges, kept=np.ones(len(branches), bool))

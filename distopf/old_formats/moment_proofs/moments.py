@@ -19,9 +19,16 @@ from distopf.relaxation.certificate import negative_part
 from distopf.relaxation.family import Kind
 from distopf.relaxation.model import Relaxation
 
-_OF_BUSES = ("power balance", "fixed voltages", "voltage limits")
-_OF_BRANCHES = ("angle limits", "voltage differences", "flow limits", "current cuts", "flow ranges")
-_MULTIPLIED = _OF_BUSES + _OF_BRANCHES
+_MULTIPLIED = (
+    "power balance",
+    "fixed voltages",
+    "voltage limits",
+    "angle limits",
+    "voltage differences",
+    "flow limits",
+    "current cuts",
+    "flow ranges",
+)
 # Equalities are widened by this much. Otherwise the problem has no interior, and the
 # interior-point method stalls long before the bound is any use.
 _WIDENING, _DISAGREEMENT = 1e-2, 1e-5
