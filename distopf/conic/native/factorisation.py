@@ -58,11 +58,11 @@ class Factorisation:
         )
         self._fronts = fronts
         self._interior = int((~kept).sum())
-        # These two are read in runs, which may pass their ends.
+        # These three are read in runs, which may pass their ends.
         self._panels = np.zeros(fronts.panel_start[-1] + LANES)[:-LANES]
         self._by_row = np.zeros(len(fronts.rows) + LANES)[:-LANES]  # what the fronts pass on
+        self._eliminated = np.zeros(len(kept) + LANES)[:-LANES]
         self._updates = np.zeros(self._plan.shared_space)
-        self._eliminated = np.zeros(len(kept))
 
     def factor(self, values: Floats) -> Floats:
         """Factorise, and return the Schur complement on the kept nodes, packed like an element."""
@@ -79,7 +79,7 @@ class Factorisation:
 
     def forward(self, right_side: Floats) -> Floats:
         """Eliminate the interior. Returns the right side of the kept nodes' system."""
-        self._eliminated = right_side[self._order]
+        np.take(right_side, self._order, out=self._eliminated, mode="clip")  # saves a copy
         self._substitute(forward)
         return self._eliminated[self._interior :] + self._by_row[self._fronts.row_start[-2] :]
 

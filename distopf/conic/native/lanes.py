@@ -186,6 +186,18 @@ def all_positive(_: Any, value: Any) -> Any:
     return _on_parts(types.boolean, emit, value)
 
 
+@intrinsic
+def first_lanes(_: Any, value: Any, count: Any) -> Any:
+    """Keep at most `count` lanes, and set the others to zero whatever they held."""
+
+    def lower(_: Any, builder: Any, __: Any, values: Any) -> ir.Value:
+        counts = _repeated(builder, values[1])
+        is_kept = builder.icmp_signed("<", ir.Constant(counts.type, list(range(LANES))), counts)
+        return builder.select(is_kept, values[0], ir.Constant(_VECTOR, None))
+
+    return _REAL(_REAL, types.intp), lower
+
+
 def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[ir.Value]:
     pointer, index = signature.args[:2]
     index = context.cast(builder, values[1], index, types.intp)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from distopf.arrays import Floats, Ints, distinct, offsets
 from distopf.conic.native.blocks import Blocks, Projection
+from distopf.conic.native.compiled import kernel
 from distopf.conic.native.factorisation import Factorisation
 from distopf.conic.native.vectors import RowProducts
 from distopf.conic.problem import ConicProblem
@@ -58,21 +59,19 @@ class Splitting:
         equalities, steps = self._problem.cones.zero, self._on_cones
         wanted, b = np.split(self._problem.b, [equalities])
         prices, slack = y[:equalities], s[equalities:]
-        scaled = y[equalities:] / steps
+        # The slack is the projection of `aim`, and the multiplier is their difference, stepped.
+        aim, forces = slack - y[equalities:] / steps, np.empty(len(slack))
         for _ in range(iterations):
-            pull = self._damping * x - q + self._columns @ (steps * (b - slack - scaled))
-            self._factorisation.forward(
-                np.concatenate([pull, wanted - prices / self._on_equalities])
-            )
+            _weigh_misses(steps, b, slack, aim, forces)
+            pull = self._damping * x - q + self._columns @ forces
+            missing = wanted - prices / self._on_equalities
+            self._factorisation.forward(np.concatenate([pull, missing]))
             solution = self._factorisation.backward(np.zeros(0))
-            x, prices = (
-                solution[: len(x)],
-                prices + _OVER_RELAXATION * (solution[len(x) :] - prices),
-            )
-            aim = slack - scaled + _OVER_RELAXATION * (b - self._rows @ x - slack)
+            x, new_prices = solution[: len(x)], solution[len(x) :]
+            prices = prices + _OVER_RELAXATION * (new_prices - prices)
+            _move_aim(b, self._rows @ x, slack, aim)
             slack = self._project(aim)
-            scaled = slack - aim
-        return x, np.concatenate([prices, steps * scaled]), np.pad(slack, (equalities, 0))
+        return x, np.concatenate([prices, steps * (slack - aim)]), np.pad(slack, (equalities, 0))
 
     def _keys(self, matrix: sparse.coo_array) -> Ints:
         return matrix.row.astype(np.int64) * sum(self._E.shape) + matrix.col
@@ -89,3 +88,15 @@ class Splitting:
             stages=self._problem.stages,
         )
         return entries
+
+
+@kernel
+def _weigh_misses(steps: Floats, b: Floats, slack: Floats, aim: Floats, forces: Floats) -> None:
+    for row in range(len(b)):
+        forces[row] = steps[row] * (b[row] - 2 * slack[row] + aim[row])
+
+
+@kernel
+def _move_aim(b: Floats, rows: Floats, slack: Floats, aim: Floats) -> None:
+    for row in range(len(b)):
+        aim[row] += _OVER_RELAXATION * (b[row] - rows[row] - slack[row])

@@ -6,6 +6,7 @@ from distopf.arrays import Floats, Ints
 from distopf.conic.native.compiled import claimed, helper, kernel, report_done, wait_until_done
 from distopf.conic.native.front_steps import shape
 from distopf.conic.native.fronts import Fronts
+from distopf.conic.native.lanes import LANES, first_lanes, read_run, write_run
 from distopf.conic.native.schedule import Schedule
 
 
@@ -46,15 +47,16 @@ def _forward_front(
 ) -> None:
     (height, width), first = shape(fronts, front), fronts.pivot_start[front]
     dense, panel = by_row[fronts.row_start[front] :], panels[fronts.panel_start[front] :]
-    for row in range(height):
-        dense[row] = vector[first + row] if row < width else 0.0
+    for row in range(0, height, LANES):
+        given = first_lanes(read_run(vector, first + min(row, width)), width - row)
+        write_run(dense, row, height - row, given)
     for child in fronts.children[fronts.child_start[front] : fronts.child_start[front + 1]]:
         start = fronts.row_start[child] + shape(fronts, child)[1]
         for at in range(np.uint64(start), np.uint64(fronts.row_start[child + 1])):
             dense[fronts.place_in_parent[at]] += by_row[at]
     for column in range(width):
         base = np.uint64(column * height)
-        value = dense[column] / panel[base + np.uint64(column)]
+        value = dense[np.uint64(column)] * (1 / panel[base + np.uint64(column)])
         for row in range(np.uint64(column + 1), np.uint64(height)):
             dense[row] -= value * panel[base + row]
         vector[first + column] = value if column < fronts.positive_count[front] else -value
@@ -72,5 +74,5 @@ def _backward_front(
         base, known = np.uint64(column * height), 0.0
         for row in range(np.uint64(column + 1), np.uint64(height)):
             known += dense[row] * panel[base + row]
-        dense[column] = (dense[column] - known) / panel[base + np.uint64(column)]
-        vector[rows[column]] = dense[column]
+        at = np.uint64(column)
+        dense[at] = vector[np.uint64(rows[at])] = (dense[at] - known) * (1 / panel[base + at])
