@@ -30,12 +30,17 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
-def helper(function: _Function) -> _Function:
+def helper(function: _Function, inline: bool = False) -> _Function:
     """Compile a function that only other compiled code calls."""
     # It may not allocate, and so need not count the references to every array that it is given.
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, **_OPTIONS}
     # Unlike `njit`, this does not compile the function again for each constant that it is passed.
-    return cast(_Function, register_jitable(**options)(function))
+    return cast(_Function, register_jitable(forceinline=inline, **options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a helper into its caller. A call would copy every field of its tuples of arrays."""
+    return helper(function, inline=True)
 
 
 @intrinsic
@@ -81,9 +86,7 @@ def _routine(library: str, name: str, argument_count: int) -> Any:
     )
 
 
-_dgemm = _routine("blas", "dgemm", 13)
 _zgemm = _routine("blas", "zgemm", 13)
-_dsyrk = _routine("blas", "dsyrk", 10)
 _zheev = _routine("lapack", "zheev", 10)
 
 _HEADER = 16  # doubles at the start of `work` that hold the arguments passed by reference
@@ -112,32 +115,6 @@ def _scalar(work: Floats, index: int, value: float) -> Any:
     """Return the address of a real or complex scalar."""
     work[index], work[index + 1] = value, 0.0
     return address(work, index)
-
-
-@helper
-def add_product(
-    m: int, n: int, k: int, sign: float, a: Any, b: Any, stride: int, c: Any, c_stride: int,
-    work: Floats,
-) -> None:  # fmt: skip
-    """Add `sign A B'` to C. They come by address, with the columns of A and B `stride` apart."""
-    apart = _integer(work, 0, stride)
-    _dgemm(
-        _integer(work, 1, PLAIN), _integer(work, 2, ADJOINT), _integer(work, 3, m),
-        _integer(work, 4, n), _integer(work, 5, k), _scalar(work, 8, sign), a, apart, b, apart,
-        _scalar(work, 10, 1.0), c, _integer(work, 6, c_stride),
-    )  # fmt: skip
-
-
-@helper
-def add_square(
-    n: int, k: int, sign: float, a: Any, stride: int, c: Any, c_stride: int, work: Floats
-) -> None:
-    """Add `sign A A'` to the lower triangle of C."""
-    _dsyrk(
-        _integer(work, 0, _LOWER), _integer(work, 1, PLAIN), _integer(work, 2, n),
-        _integer(work, 3, k), _scalar(work, 8, sign), a, _integer(work, 4, stride),
-        _scalar(work, 10, 1.0), c, _integer(work, 5, c_stride),
-    )  # fmt: skip
 
 
 @helper

@@ -9,19 +9,18 @@ from distopf.arrays import Bools, Floats, Ints
 from distopf.conic.native import front_steps
 from distopf.conic.native.compiled import (
     claimed,
-    helper,
+    inlined,
     kernel,
     report_done,
-    scratch_size,
     wait_until_done,
 )
+from distopf.conic.native.front_products import Span, Target, subtract_pivots
 from distopf.conic.native.front_steps import shape
 from distopf.conic.native.fronts import Fronts, analyse
 from distopf.conic.native.lanes import LANES
 from distopf.conic.native.schedule import (
     APPLY,
     ASSEMBLE,
-    BLOCK_WIDTH,
     FINISH,
     PIVOT,
     SUBTREE,
@@ -58,11 +57,11 @@ class Factorisation:
         )
         self._fronts = fronts
         self._interior = int((~kept).sum())
-        # These three are read in runs, which may pass their ends.
+        # These are read in runs, which may pass their ends.
         self._panels = np.zeros(fronts.panel_start[-1] + LANES)[:-LANES]
         self._by_row = np.zeros(len(fronts.rows) + LANES)[:-LANES]  # what the fronts pass on
         self._eliminated = np.zeros(len(kept) + LANES)[:-LANES]
-        self._updates = np.zeros(self._plan.shared_space)
+        self._updates = np.zeros(self._plan.shared_space + LANES)[:-LANES]
 
     def factor(self, values: Floats) -> Floats:
         """Factorise, and return the Schur complement on the kept nodes, packed like an element."""
@@ -121,50 +120,48 @@ def _factor(
     counters: Ints, fronts: Fronts, plan: Schedule, values: Floats, panels: Floats, shared: Floats,
     subtracted: Floats,
 ) -> None:  # fmt: skip
-    private, work = np.empty(plan.private_space), np.empty(scratch_size(0))
-    arrays = (values, panels, shared, private, subtracted, work)
+    arrays = (values, panels, shared, np.empty(plan.private_space + LANES), subtracted)
     for task in claimed(counters, len(plan.tasks), 1):
         wait_until_done(counters, plan.tasks[task, 0])
-        kind, front, first = plan.tasks[task, 1], plan.tasks[task, 2], plan.tasks[task, 3]
-        last, top, bottom = plan.tasks[task, 4], plan.tasks[task, 5], plan.tasks[task, 6]
-        if kind == SUBTREE:
-            for front in range(first, last):
-                _whole_front(fronts, plan, front, arrays)
-        else:
-            _step(fronts, plan, arrays, kind, front, first, last, top, bottom)
+        kind, front = plan.tasks[task, 1], plan.tasks[task, 2]
+        columns = plan.tasks[task, 3], plan.tasks[task, 4]
+        rows = plan.tasks[task, 5], plan.tasks[task, 6]
+        # A subtree is a range of fronts, each of which is done whole.
+        first, end = columns if kind == SUBTREE else (front, front + 1)
+        for front in range(first, end):
+            _work_on(fronts, plan, arrays, kind, front, columns, rows)
         report_done(counters)
 
 
-@helper
-def _whole_front(fronts: Fronts, plan: Schedule, front: int, arrays: tuple[Floats, ...]) -> None:
-    height, width = shape(fronts, front)
-    _step(fronts, plan, arrays, ASSEMBLE, front, 0, height, 0, 0)
-    for first in range(0, width, BLOCK_WIDTH):
-        last = min(first + BLOCK_WIDTH, width)
-        _step(fronts, plan, arrays, PIVOT, front, first, last, first, height)
-    _step(fronts, plan, arrays, UPDATE, front, width, height, 0, 0)
-
-
-@helper
-def _step(
-    fronts: Fronts, plan: Schedule, arrays: tuple[Floats, ...], kind: int, front: int, first: int,
-    last: int, top: int, bottom: int,
+@inlined
+def _work_on(
+    fronts: Fronts, plan: Schedule, arrays: tuple[Floats, ...], kind: int, front: int,
+    columns: Span, rows: Span,
 ) -> None:  # fmt: skip
-    values, panels, shared, private, subtracted, work = arrays
+    values, panels, shared, private, subtracted = arrays
     (height, width), positive = shape(fronts, front), fronts.positive_count[front]
-    panel = panels[fronts.panel_start[front] :]
+    panel, below = panels[fronts.panel_start[front] :], height - width
     update = (private if plan.is_private[front] else shared)[plan.update_start[front] :]
-    if kind == ASSEMBLE:
+    is_whole = kind == SUBTREE
+    if is_whole or kind == ASSEMBLE:
+        first, last = (0, height) if is_whole else columns
         front_steps.add_elements(fronts, front, first, last, values, panel, update)
         for child in fronts.children[fronts.child_start[front] : fronts.child_start[front + 1]]:
             source = (private if plan.is_private[child] else shared)[plan.update_start[child] :]
             front_steps.add_child(
                 fronts, front, child, first, last, source, panel, update, subtracted
             )
+    if is_whole:
+        columns, rows = (0, width), (0, height)
     if kind in (PIVOT, APPLY):
-        front_steps.apply_pivots(panel, height, positive, 0, first, last, top, bottom, work)
-    if kind in (PIVOT, FINISH):
+        itself = Target(panel, 0, height)
+        subtract_pivots(panel, height, positive, (0, columns[0]), columns, rows, itself)
+    if is_whole or kind in (PIVOT, FINISH):
         of_front = subtracted[fronts.row_start[front] :]
-        front_steps.finish_tile(panel, height, positive, first, last, top, bottom, of_front, work)
-    if kind == UPDATE:
-        front_steps.form_update(panel, height, width, positive, first, last, update, work)
+        front_steps.finish_tile(panel, height, positive, columns, rows, of_front)
+    if is_whole or kind == UPDATE:
+        first, last = (width, height) if is_whole else columns
+        for_parent = Target(update, -width * (below + 1), below)
+        subtract_pivots(
+            panel, height, positive, (0, width), (first, last), (first, height), for_parent
+        )

@@ -8,12 +8,23 @@ Unsigned indices spare the inner loops Numba's test for negative ones.
 
 import numpy as np
 
-from distopf.arrays import Floats
-from distopf.conic.native.compiled import add_product, add_square, address, helper
+from distopf.arrays import Floats, Ints
+from distopf.conic.native.compiled import helper, inlined
+from distopf.conic.native.front_products import Span, Target, subtract_pivots
 from distopf.conic.native.fronts import Fronts
-from distopf.conic.native.lanes import LANES, read_run, real_lanes, real_room, write_run
+from distopf.conic.native.lanes import (
+    LANES,
+    add_at,
+    gather,
+    prefetch,
+    read_run,
+    real_lanes,
+    real_room,
+    write_run,
+)
 
 _STRIP_WIDTH = 16
+_ENTRIES_AHEAD = 96  # from where values are fetched into the cache
 _TALL = 128  # rows from which it pays to clear only the lower triangle
 # A pivot is never smaller than this share of all that was subtracted from it, which is the
 # size of its rounding error, nor than the floor. Krylov steps make up for the change.
@@ -29,7 +40,7 @@ def shape(fronts: Fronts, front: int) -> tuple[int, int]:
     )
 
 
-@helper
+@inlined
 def add_elements(
     fronts: Fronts, front: int, first: int, last: int, values: Floats, panel: Floats,
     update: Floats,
@@ -37,14 +48,15 @@ def add_elements(
     """Set these columns to the sum of the front's elements."""
     height, width = shape(fronts, front)
     cut, of_update = fronts.entry_cut[front], (max(first - width, 0), max(last - width, 0))
-    _sum(fronts, fronts.entry_start[front], cut, values, panel, height, first, min(last, width))
-    _sum(fronts, cut, fronts.entry_start[front + 1], values, update, height - width, *of_update)
+    start, end, below = fronts.entry_start[front], fronts.entry_start[front + 1], height - width
+    _sum(fronts, start, cut, values, panel, height, width, first, min(last, width))
+    _sum(fronts, cut, end, values, update, below, below, *of_update)
 
 
-@helper
+@inlined
 def _sum(
-    fronts: Fronts, start: int, end: int, values: Floats, matrix: Floats, height: int, first: int,
-    last: int,
+    fronts: Fronts, start: int, end: int, values: Floats, matrix: Floats, height: int, width: int,
+    first: int, last: int,
 ) -> None:  # fmt: skip
     if first >= last:
         return
@@ -56,12 +68,18 @@ def _sum(
         for column in range(first, last):
             for at in range(np.uint64(column * (height + 1)), np.uint64((column + 1) * height)):
                 matrix[at] = 0.0
+    source, target = fronts.entry_source, fronts.entry_target
+    if first == 0 and last == width:  # no entry is for other columns
+        for entry in range(start, end - LANES + 1, LANES):
+            prefetch(values, source[min(entry + _ENTRIES_AHEAD, len(source) - 1)])
+            add_at(matrix, 0, target, entry, gather(values, 0, source, entry))
+        start = end - (end - start) % LANES
     for entry in range(np.uint64(start), np.uint64(end)):
-        if low <= fronts.entry_target[entry] < high:
-            matrix[fronts.entry_target[entry]] += values[fronts.entry_source[entry]]
+        if low <= target[entry] < high:
+            matrix[target[entry]] += values[source[entry]]
 
 
-@helper
+@inlined
 def add_child(
     fronts: Fronts, front: int, child: int, first: int, last: int, source: Floats, panel: Floats,
     update: Floats, subtracted: Floats,
@@ -72,46 +90,39 @@ def add_child(
     place = fronts.place_in_parent[start : fronts.row_start[child + 1]]
     count = len(place)
     for index in range(count):
-        column = np.int64(place[index])
+        column = int(place[index])
         if not first <= column < last:
             continue
         subtracted[fronts.row_start[front] + column] += subtracted[start + index]
-        read = np.uint64(index * count)
+        of_child = source[index * count :]
         if column < width:
-            base = np.uint64(column * height)
-            for row in range(np.uint64(index), np.uint64(count)):
-                panel[base + place[row]] += source[read + row]
+            _add_column(of_child, index, place, panel, column * height)
         else:
-            base = np.uint64((column - width) * (height - width) - width)
-            for row in range(np.uint64(index), np.uint64(count)):
-                update[base + place[row]] += source[read + row]
+            _add_column(of_child, index, place, update, (column - width) * (height - width) - width)
 
 
-@helper
-def apply_pivots(
-    panel: Floats, height: int, positive: int, since: int, first: int, last: int, top: int,
-    bottom: int, work: Floats,
-) -> None:  # fmt: skip
-    """Subtract the pivots from `since` to `first` from a tile of the columns that follow."""
-    turn = min(max(positive, since), first)
-    for start, end, sign in ((since, turn, -1.0), (turn, first, 1.0)):
-        if start < end:
-            add_product(
-                bottom - top, last - first, end - start, sign, address(panel, start * height + top),
-                address(panel, start * height + first), height,
-                address(panel, first * height + top), height, work,
-            )  # fmt: skip
+@inlined
+def _add_column(source: Floats, first: int, place: Ints, matrix: Floats, offset: int) -> None:
+    """Add `source[row]` to `matrix[offset + place[row]]`, for the rows from `first` on."""
+    row = first
+    while row + LANES <= len(place):
+        add_at(matrix, offset, place, row, read_run(source, row))
+        row += LANES
+    while row < len(place):
+        matrix[np.uint64(offset + place[np.uint64(row)])] += source[np.uint64(row)]
+        row += 1
 
 
 @helper
 def finish_tile(
-    panel: Floats, height: int, positive: int, first: int, last: int, top: int, bottom: int,
-    subtracted: Floats, work: Floats,
-) -> None:  # fmt: skip
+    panel: Floats, height: int, positive: int, columns: Span, rows: Span, subtracted: Floats
+) -> None:
     """Factor a tile to which all earlier pivots are applied. The one on the diagonal goes first."""
+    (first, last), (top, bottom), itself = columns, rows, Target(panel, 0, height)
     for left in range(first, last, _STRIP_WIDTH):
         right = min(left + _STRIP_WIDTH, last)
-        apply_pivots(panel, height, positive, first, left, right, max(top, left), bottom, work)
+        strip_rows = max(top, left), bottom
+        subtract_pivots(panel, height, positive, (first, left), (left, right), strip_rows, itself)
         if top == first:
             _factor_triangle(panel, height, positive, left, right, subtracted)
         _divide_rows(panel, height, positive, left, right, max(top, right), bottom, subtracted)
@@ -162,22 +173,3 @@ def _divide_rows(
             sign = 1.0 if column < positive else -1.0
             write_run(panel, column * height + row, count, sign * value)
         write_run(subtracted, row, count, squares)
-
-
-@helper
-def form_update(
-    panel: Floats, height: int, width: int, positive: int, first: int, last: int, update: Floats,
-    work: Floats,
-) -> None:  # fmt: skip
-    """Subtract all pivots from these columns of the front, which lie in its update."""
-    below, count = height - width, last - first
-    corner = (first - width) * (below + 1)
-    for start, end, sign in ((0, positive, -1.0), (positive, width, 1.0)):
-        if start < end and count:
-            rows = address(panel, start * height + first)
-            add_square(count, end - start, sign, rows, height, address(update, corner), below, work)
-            if last < height:
-                add_product(
-                    height - last, count, end - start, sign, address(panel, start * height + last),
-                    rows, height, address(update, corner + count), below, work,
-                )  # fmt: skip

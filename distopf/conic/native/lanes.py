@@ -187,6 +187,26 @@ def all_positive(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def lane(_: Any, value: Any, index: Any) -> Any:
+    def lower(_: Any, builder: Any, __: Any, values: Any) -> ir.Value:
+        return builder.extract_element(*values)
+
+    return types.float64(_REAL, types.intp), lower
+
+
+@intrinsic
+def lane_sum(_: Any, value: Any) -> Any:
+    def emit(builder: Any, x: ir.Value) -> ir.Value:
+        for width in (LANES // 2, LANES // 4, LANES // 8):
+            halves = (range(width), range(width, 2 * width))
+            picks = (ir.Constant(ir.VectorType(_INDEX, width), list(half)) for half in halves)
+            x = builder.fadd(*(builder.shuffle_vector(x, x, pick) for pick in picks))
+        return builder.extract_element(x, _INDEX(0))
+
+    return _on_parts(types.float64, emit, value)
+
+
+@intrinsic
 def first_lanes(_: Any, value: Any, count: Any) -> Any:
     """Keep at most `count` lanes, and set the others to zero whatever they held."""
 
@@ -267,7 +287,7 @@ real_room, complex_room = _on_stack(1), _on_stack(2)
 def _lane_addresses(builder: Any, start: ir.Value, places: ir.Value, first: ir.Value) -> Any:
     for lane in range(LANES):
         place = builder.load(builder.gep(places, [builder.add(first, first.type(lane))]))
-        yield _INDEX(lane), builder.gep(start, [place])
+        yield _INDEX(lane), builder.gep(start, [builder.zext(place, first.type)])
 
 
 @intrinsic
@@ -298,6 +318,21 @@ def scatter(_: Any, array: Any, offset: Any, places: Any, first: Any, value: Any
     return types.none(array, types.intp, places, types.intp, _REAL), lower
 
 
+@intrinsic
+def add_at(_: Any, array: Any, offset: Any, places: Any, first: Any, value: Any) -> Any:
+    """Add each lane to where `gather` reads it. Places may repeat."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
+        start = builder.gep(_start(context, builder, array, values[0]), [values[1]])
+        indices = _start(context, builder, places, values[2])
+        for lane, address in [*_lane_addresses(builder, start, indices, values[3])]:
+            total = builder.fadd(builder.load(address), builder.extract_element(values[4], lane))
+            builder.store(total, address)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, places, types.intp, _REAL), lower
+
+
 def _run_address(context: Any, builder: Any, array: Any, values: Any) -> ir.Value:
     return builder.gep(_start(context, builder, array, values[0]), [values[1]])
 
@@ -311,6 +346,27 @@ def read_run(_: Any, array: Any, first: Any) -> Any:
         return builder.load(builder.bitcast(start, _VECTOR.as_pointer()), align=8)
 
     return _REAL(array, types.intp), lower
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for an entry that will soon be read. The index may lie outside the array."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
+        place = builder.bitcast(_run_address(context, builder, array, values), cgutils.voidptr_t)
+        for_reading, into_every_cache, as_data = _INDEX(0), _INDEX(3), _INDEX(1)
+        _call(
+            builder,
+            "llvm.prefetch.p0",
+            ir.VoidType(),
+            place,
+            for_reading,
+            into_every_cache,
+            as_data,
+        )
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), lower
 
 
 @intrinsic
