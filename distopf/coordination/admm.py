@@ -8,7 +8,7 @@ import numpy as np
 from distopf.conic.problem import SolverStatus
 from distopf.coordination.admm_cluster import AdmmCluster
 from distopf.coordination.consensus import Consensus, adaptation_rounds
-from distopf.coordination.method import Method, Snapshot
+from distopf.coordination.method import Method, Snapshot, Wanted
 from distopf.coordination.rank_penalty import Weights
 from distopf.relaxation.certificate import BestBound
 from distopf.relaxation.split import Split
@@ -71,7 +71,7 @@ class Admm(Method[AdmmCluster]):
             if reached.residual <= target:
                 target = reached.residual / 3
 
-    def solve_penalised(self, weights: Weights, rough: bool) -> SolverStatus:
+    def solve_penalised(self, weights: Weights, wanted: Wanted) -> SolverStatus:
         tolerance = self._settings.admm_tolerance
         self._solvers.each(AdmmCluster.penalise, weights)
         rounds = self._rounds(1, stiffness=max(1.0, weights.untracked))
@@ -80,7 +80,8 @@ class Admm(Method[AdmmCluster]):
             return reached.cut_off
         at_rank_one = self.linearise().max() <= self._settings.rank_tolerance
         cost = self.relaxation.cost(self.variables())
-        self._is_held_back = rough and reached.cost - cost > _HELD_BACK * abs(cost)
+        may_go_on = wanted is Wanted.EIGENVECTORS
+        self._is_held_back = may_go_on and reached.cost - cost > _HELD_BACK * abs(cost)
         if at_rank_one and not self._is_held_back:
             last = reached.round + _FINISHING_ROUNDS
             settled = _FINISHING_SHARE * tolerance

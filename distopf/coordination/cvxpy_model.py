@@ -10,7 +10,7 @@ from distopf.arrays import Floats
 from distopf.conic.cones import real_embedding
 from distopf.conic.problem import ConicProblem, SolverStatus
 from distopf.conic.second_order import second_order_form
-from distopf.coordination.method import ClusterSolver, Method
+from distopf.coordination.method import ClusterSolver, Method, Wanted
 from distopf.coordination.rank_penalty import Weights
 from distopf.errors import InputError
 from distopf.relaxation.certificate import BestBound
@@ -126,7 +126,7 @@ class CvxpyMethod(Method[CvxpyCluster]):
         self._offer_multipliers(bound)
         return status
 
-    def solve_penalised(self, weights: Weights, rough: bool) -> SolverStatus:
+    def solve_penalised(self, weights: Weights, wanted: Wanted) -> SolverStatus:
         self._solvers.each(CvxpyCluster.penalise, weights)
         return self._solve()
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,6 +17,14 @@ from distopf.settings import Settings
 from distopf.workers.group import Group
 
 Snapshot: TypeAlias = dict[str, Floats]
+
+
+class Wanted(Enum):
+    """What NOA needs of a solve that leaves some bag above rank one. The less, the quicker."""
+
+    EIGENVECTORS = auto()
+    RANKS = auto()  # which bags have rank one
+    OPTIMUM = auto()
 
 
 class ClusterSolver(ABC):
@@ -89,11 +98,8 @@ class Method(ABC, Generic[Solver]):
         """Solve the relaxation and offer its multipliers. It calls `mark` now and then."""
 
     @abstractmethod
-    def solve_penalised(self, weights: Weights, rough: bool) -> SolverStatus:
-        """Apply the last linearisation, with weights in the problem's units, and solve again.
-
-        A rough solution will do where only its eigenvectors are wanted: if it is far from rank one.
-        """
+    def solve_penalised(self, weights: Weights, wanted: Wanted) -> SolverStatus:
+        """Apply the last linearisation, with weights in the problem's units, and solve again."""
 
     def is_held_back(self) -> bool:
         """Say whether the last solve still paid much of its penalty, so that NOA should go on.

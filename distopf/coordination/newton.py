@@ -9,7 +9,7 @@ from distopf.conic.native.merging import merged
 from distopf.conic.native.part import Part, Start
 from distopf.conic.native.solver import Ending, InteriorPoint
 from distopf.conic.problem import ConicProblem, SolverStatus
-from distopf.coordination.method import ClusterSolver, Method
+from distopf.coordination.method import ClusterSolver, Method, Wanted
 from distopf.coordination.rank_penalty import Weights
 from distopf.relaxation.certificate import BestBound
 from distopf.relaxation.split import Cluster, Split
@@ -18,8 +18,9 @@ from distopf.settings import Settings
 from distopf.workers.pool import Pool
 
 _TOLERANCE, _PENALISED_TOLERANCE, _USABLE_ERROR = 1e-7, 1e-6, 1e-3
-_ROUGH_TOLERANCES = (3e-3, 3e-5)  # at which a penalised solve looks at its rank defects
-_SLACK_SHIFT, _DUAL_SHIFT = 1e-2, 1e-3  # from the last solution, on the cones' boundary, inwards
+# The errors at which a penalised solve looks at its rank defects, to see whether it may stop.
+_LOOKS_AT = {Wanted.EIGENVECTORS: (3e-3, 3e-5), Wanted.RANKS: (3e-5,), Wanted.OPTIMUM: ()}
+_SLACK_SHIFT, _DUAL_SHIFT = 0.1, 0.02  # from the last solution, on the cones' boundary, inwards
 # The barrier alone gives a bag a defect whose price is a few times its own parameter.
 _BARRIER_DEFECT, _WELL_WITHIN = 100.0, 0.1
 _REPAIR_LOSS, _FINEST_TOLERANCE = 1e-6, 1e-11
@@ -69,14 +70,14 @@ class Newton(Method[NewtonCluster]):
             self._offer_multipliers(bound)
         return ending.status
 
-    def solve_penalised(self, weights: Weights, rough: bool) -> SolverStatus:
+    def solve_penalised(self, weights: Weights, wanted: Wanted) -> SolverStatus:
         rounds = itertools.count(1)
 
         def solve(tolerance: float) -> Ending:
             return self._engine.solve(tolerance, lambda _, now: self._record(next(rounds), now))
 
         self._solvers.each(NewtonCluster.penalise, weights)
-        for tolerance in _ROUGH_TOLERANCES * rough:
+        for tolerance in _LOOKS_AT[wanted]:
             ending = solve(tolerance)
             if ending.status is not SolverStatus.SOLVED:
                 break

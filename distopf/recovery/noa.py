@@ -8,7 +8,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.conic.problem import SolverStatus
-from distopf.coordination.method import Method
+from distopf.coordination.method import Method, Wanted
 from distopf.coordination.rank_penalty import Weights
 from distopf.runtime.journal import Journal
 from distopf.settings import Settings
@@ -44,9 +44,7 @@ def noa_iterates(
         journal.noa_iteration = iteration
         weights = _weights(iteration - steps_back, settings, first_penalty)
         if iteration > first:
-            # Only an accurate solve shows how many bags are left.
-            is_rough = _is_plain(settings) and iteration < settings.noa_iterations and not leftover
-            status = method.solve_penalised(weights, is_rough)
+            status = method.solve_penalised(weights, _wanted(iteration, settings, leftover))
             if status is SolverStatus.INTERRUPTED:
                 return
             if status is not SolverStatus.SOLVED:
@@ -81,6 +79,12 @@ def _is_plain(settings: Settings) -> bool:
     """Say whether no hard rows and no falling cost rest on a solve, as they do in the paper."""
     is_elastic = settings.noa_tracking != "hard" and settings.noa_stage_length == 1
     return is_elastic and settings.noa_matrix == "scaled"
+
+
+def _wanted(iteration: int, settings: Settings, leftover: float) -> Wanted:
+    if not _is_plain(settings) or iteration == settings.noa_iterations:
+        return Wanted.OPTIMUM
+    return Wanted.RANKS if leftover else Wanted.EIGENVECTORS
 
 
 def _leftover(method: Method[Any], settings: Settings) -> float:

@@ -23,7 +23,7 @@ class Start:
     """A perfectly centred first iterate: slacks at least `margin` inside, and `s z = mu`."""
 
     margin: float = 1.0
-    mu: float = 3.0
+    mu: float = 0.5
 
 
 @dataclass(frozen=True)

@@ -64,8 +64,8 @@ class InteriorPoint:
         accuracy = max(0.1 * iterate.residual, 0.1 * iterate.mu)
         primal, dual, change, _ = self._direction(begun[1], 100 * accuracy, limit=1.0)
         predicted = iterate.complementarity + change @ [primal, dual, primal * dual]
-        centring = float(np.clip(predicted / max(iterate.complementarity, 1e-300), 0, 1)) ** 2
-        fraction = 0.9 + 0.09 * min(primal, dual)
+        centring = float(np.clip(predicted / max(iterate.complementarity, 1e-300), 0, 1)) ** 3
+        fraction = 0.93 + 0.06 * min(primal, dual)
         corrected = self._whole.aim(centring * iterate.mu)
         primal, dual, _, bending = self._direction(corrected, accuracy, 1 / fraction)
         lags = iterate.dual_error > _LAGGING * iterate.complementarity / max(
