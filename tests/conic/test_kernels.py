@@ -14,6 +14,7 @@ from distopf.arrays import offsets
 from distopf.conic.cones import Cones, to_matrices, to_vectors
 from distopf.conic.native import ordering
 from distopf.conic.native.blocks import Blocks, Projection
+from distopf.conic.native.cone_elements import ConeElements
 from distopf.conic.native.factorisation import Factorisation
 from distopf.conic.native.newton_matrix import NewtonMatrix
 from distopf.conic.native.scaling import Scaling
@@ -64,7 +65,8 @@ def test_the_newton_matrix_is_that_of_the_nesterov_todd_scaling(seed):
         W = root @ np.linalg.inv(sqrtm(root @ S @ root)) @ root
         weighed.append(to_vectors(W @ np.array(columns) @ W))
     problem = ConicProblem(sparse.csr_array((7, 7)), np.zeros(7), G, s, cones)
-    packed = NewtonMatrix(problem, blocks, np.ones(7, bool)).factor(scaling.W)
+    elements = [ConeElements(blocks, block_set) for block_set in blocks.sets]
+    packed = NewtonMatrix(problem, blocks, elements, np.ones(7, bool)).factor(scaling.W)
     expected = np.hstack(weighed) @ G
     assert packed == pytest.approx(expected[np.triu_indices(7)], abs=1e-7 * expected.max())
     assert not scaling.update(s, z - 1e3 * blocks.identity())
@@ -81,6 +83,20 @@ def test_steps_end_just_inside_the_cone(seed):
     for length, point, step in zip(lengths, (s, z), (ds, dz), strict=True):
         least = min(eigh(D, P, eigvals_only=True)[0] for P, D in matrices(blocks, point, step))
         assert 0.997 < -least * length < 1 + 1e-6
+
+
+@given(seeds)
+def test_centring_lifts_each_product_to_the_floor(seed):
+    rng, cones, G, blocks = mixed_blocks(seed)
+    s, z, scaling = interior_point(cones, rng), interior_point(cones, rng), Scaling(blocks)
+    scaling.update(s, z)
+    spectrum, (ds, dz) = scaling.scale(s), rng.normal(size=(2, G.shape[0]))
+    change = scaling.centring(ds, spectrum + ds + dz, (0.3, 0.6), floor=2.0)
+    for L, dS, dZ, C in matrices(blocks, spectrum, ds, dz, change):
+        product = (L + 0.3 * dS) @ (L + 0.6 * dZ)
+        values, vectors = np.linalg.eigh((product + product.conj().T) / 2)
+        lacking = (vectors * np.maximum(2 - values, 0)) @ vectors.conj().T
+        assert pytest.approx(lacking, abs=0.02 * (2 + np.abs(values).max())) == (L @ C + C @ L) / 2
 
 
 @pytest.mark.parametrize("long_indices", [False, True])
@@ -105,6 +121,7 @@ def test_large_fronts_are_factored_in_tiles_alike_on_any_number_of_threads(
     factors, right, solutions = Factorisation(elements, negative, kept), rng.normal(size=size), []
     for threads in (1, 2, 5):
         with engine_threads(threads):
+            factors.factor(np.nan * np.concatenate(values))  # none of this may stay behind
             packed = factors.factor(np.concatenate(values))
             solutions.append(factors.backward(np.linalg.solve(complement, factors.forward(right))))
         assert packed == pytest.approx(complement[np.triu_indices(140)], abs=1e-6)

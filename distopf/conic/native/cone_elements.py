@@ -37,7 +37,10 @@ class Columns(NamedTuple):
 
 
 class ConeElements:
-    def __init__(self, blocks: Blocks, block_set: BlockSet, value_start: Ints) -> None:
+    """The elements of one set of blocks. Those of all blocks are the matrix's first values."""
+
+    def __init__(self, blocks: Blocks, block_set: BlockSet) -> None:
+        value_start = offsets(blocks.widths * (blocks.widths + 1) // 2)
         lanes, members = block_set.lanes, block_set.members
         slot = np.full(len(blocks.sizes), -1)
         slot[members[::-1]] = np.arange(len(members))[::-1]

@@ -69,6 +69,8 @@ class Factorisation:
         self._by_row[:] = 0
         arrays = (values, self._panels, self._updates, self._by_row)
         together(plan.seconds, _factor, self._fronts, plan, *arrays)
+        if not kept:
+            return np.zeros(0)
         root = self._updates[plan.update_start[-1] :][: kept * kept]
         return root.reshape(kept, kept)[~np.tri(kept, k=-1, dtype=bool)]
 

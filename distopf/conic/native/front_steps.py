@@ -24,7 +24,7 @@ from distopf.conic.native.lanes import (
 )
 
 _STRIP_WIDTH = 16
-_ENTRIES_AHEAD = 96  # from where values are fetched into the cache
+_ENTRIES_AHEAD = 800  # from where values are fetched into the cache
 _TALL = 128  # rows from which it pays to clear only the lower triangle
 # A pivot is never smaller than this share of all that was subtracted from it, which is the
 # size of its rounding error, nor than the floor. Krylov steps make up for the change.
@@ -71,7 +71,9 @@ def _sum(
     source, target = fronts.entry_source, fronts.entry_target
     if first == 0 and last == width:  # no entry is for other columns
         for entry in range(start, end - LANES + 1, LANES):
-            prefetch(values, source[min(entry + _ENTRIES_AHEAD, len(source) - 1)])
+            later = np.uint64(min(entry + _ENTRIES_AHEAD, len(source) - LANES))
+            for lane in range(0, LANES, 2):
+                prefetch(values, source[later + np.uint64(lane)])
             add_at(matrix, 0, target, entry, gather(values, 0, source, entry))
         start = end - (end - start) % LANES
     for entry in range(np.uint64(start), np.uint64(end)):
@@ -106,7 +108,11 @@ def _add_column(source: Floats, first: int, place: Ints, matrix: Floats, offset:
     """Add `source[row]` to `matrix[offset + place[row]]`, for the rows from `first` on."""
     row = first
     while row + LANES <= len(place):
-        add_at(matrix, offset, place, row, read_run(source, row))
+        top, run = place[np.uint64(row)], read_run(source, row)
+        if place[np.uint64(row + LANES - 1)] - top == LANES - 1:  # they are next to each other
+            write_run(matrix, offset + top, LANES, read_run(matrix, offset + top) + run)
+        else:
+            add_at(matrix, offset, place, row, run)
         row += LANES
     while row < len(place):
         matrix[np.uint64(offset + place[np.uint64(row)])] += source[np.uint64(row)]

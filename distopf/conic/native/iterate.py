@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from distopf.arrays import Floats
 from distopf.conic.native.part import Measures
+
+_RUNAWAY = 100.0  # times the cost
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,15 @@ class Iterate:
     def residual(self) -> float:
         return max(self.primal_residual, self.dual_residual)
 
-    @property
+    @cached_property
     def error(self) -> float:
         return float(np.max([self.gap, self.primal_error, self.dual_error]))
+
+    @property
+    def distance(self) -> float:
+        """How far it is from an answer. Multipliers on their way to a ray may already prove it."""
+        runs_away = self.dual_objective > _RUNAWAY * max(abs(self.objective), 1)
+        return min(self.error, self.infeasibility_error) if runs_away else self.error
 
     def signs_of_progress(self) -> Floats:
         """Return the measures of which one keeps falling while a solve is getting somewhere."""
@@ -47,7 +56,7 @@ class Iterate:
 
     @classmethod
     def of(cls, whole: Measures, constant: float) -> Iterate:
-        primal, dual, constraint, pull, curvature, b, q = whole.largest
+        primal, dual, constraint, pull, curvature, b, q = whole.largest.tolist()
         complementarity, quadratic = whole.complementarity, whole.quadratic
         linear, dual_linear = whole.linear, whole.dual_linear
         objective = quadratic / 2 + linear + constant

@@ -50,8 +50,8 @@ class Joint:
     def measure(self) -> Merging[Measures]:
         return self._summed((yield self._alike()))
 
-    def advance(self, primal: float, dual: float) -> Merging[Measures]:
-        return self._summed((yield self._alike(primal, dual)))
+    def advance(self, primal: float, dual: float, is_centred: bool) -> Merging[Measures]:
+        return self._summed((yield self._alike(primal, dual, is_centred)))
 
     def finish(self, is_best: bool) -> Merging[None]:
         yield self._alike(is_best)
@@ -66,9 +66,13 @@ class Joint:
             complement = self._factorisation.factor(complement)
         return complement, self._reduced(reductions)
 
-    def aim(self, mu: float | None) -> Merging[Reduction]:
+    def aim(self, mu: float | None, trust: float) -> Merging[Reduction]:
         self._images = []
-        return self._reduced((yield self._alike(mu)))
+        return self._reduced((yield self._alike(mu, trust)))
+
+    def centre(self, lengths: tuple[float, float], floor: float) -> Merging[Reduction]:
+        self._images = []
+        return self._reduced((yield self._alike(lengths, floor)))
 
     def extend(self, border_solution: Floats) -> Merging[tuple[Floats, Floats]]:
         factors = self._factorisation

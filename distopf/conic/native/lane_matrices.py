@@ -1,8 +1,11 @@
 """Compiled operations on a small complex matrix in each lane, flat and column-major."""
 
+import numpy as np
+
 from distopf.arrays import Floats, Ints
 from distopf.conic.native.compiled import helper
 from distopf.conic.native.lanes import (
+    LANES,
     LaneArray,
     Lanes,
     all_positive,
@@ -10,6 +13,7 @@ from distopf.conic.native.lanes import (
     conjugate,
     gather,
     imaginary_lanes,
+    prefetch,
     real_lanes,
     root,
     scatter,
@@ -22,9 +26,18 @@ _MOST_SWEEPS = 30
 
 
 @helper
+def _prefetch_next_batch(size: int, vector: Floats, starts: Ints, first: int) -> None:
+    """Fetch its blocks into the cache. They lie all over the vector."""
+    for lane in range(first + LANES, min(first + 2 * LANES, len(starts))):
+        for at in range(0, size * size + LANES - 1, LANES):
+            prefetch(vector, starts[np.uint64(lane)] + at)
+
+
+@helper
 def unpack(size: int, vector: Floats, starts: Ints, first: int, matrix: LaneArray) -> None:
     """Unpack the Hermitian matrices whose vector forms begin at `starts[first + lane]`."""
     at = 0
+    _prefetch_next_batch(size, vector, starts, first)
     for column in range(size):
         matrix[column * size + column] = complex_lanes(gather(vector, at, starts, first), 0.0)
         at += 1
@@ -40,6 +53,7 @@ def unpack(size: int, vector: Floats, starts: Ints, first: int, matrix: LaneArra
 def pack(size: int, matrix: LaneArray, vector: Floats, starts: Ints, first: int) -> None:
     """Write the vector forms, from the lower triangles."""
     at = 0
+    _prefetch_next_batch(size, vector, starts, first)
     for column in range(size):
         scatter(vector, at, starts, first, real_lanes(matrix[column * size + column]))
         at += 1

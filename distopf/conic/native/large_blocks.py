@@ -137,10 +137,48 @@ def raise_eigenvalues(
     for block in claimed(counters, len(blocks.sizes), 1):
         size, basis = blocks.sizes[block], bases[blocks.matrix_start[block] :]
         unpack(size, vector, blocks.starts[block], basis)
-        hermitian_eigen(size, basis, values, work)
+        _clip_eigenvalues(size, basis, floor, product, (weighed, values, work))
+        pack(size, product, result, blocks.starts[block])
+
+
+@helper
+def _clip_eigenvalues(
+    size: int, matrix: Complexes, floor: float, raised: Complexes,
+    room: tuple[Complexes, Floats, Floats],
+) -> None:  # fmt: skip
+    """Write the raised matrix, and overwrite the given one with its eigenvectors."""
+    weighed, values, work = room
+    hermitian_eigen(size, matrix, values, work)
+    for column in range(size):
+        for row in range(size):
+            at = column * size + row
+            weighed[at] = matrix[at] * max(values[column], floor)
+    complex_product(size, weighed, PLAIN, matrix, ADJOINT, raised, work)
+
+
+@kernel
+def centring(
+    counters: Ints, blocks: LargeBlocks, spectrum: Floats, step: Floats, aim: Floats,
+    primal: float, dual: float, floor: float, result: Floats,
+) -> None:  # fmt: skip
+    s, z, product, work = _room(blocks.largest)
+    eigenvalues = np.empty(blocks.largest)
+    for block in claimed(counters, len(blocks.sizes), 1):
+        size, values = blocks.sizes[block], spectrum[blocks.matrix_start[block] :]
+        unpack(size, step, blocks.starts[block], s)
+        _dual_step(size, aim, blocks.starts[block], s, values, z)
+        for at in range(size * size):
+            s[at], z[at] = primal * s[at], dual * z[at]
+        for column in range(size):
+            s[column * size + column] += values[column]
+            z[column * size + column] += values[column]
+        complex_product(size, s, PLAIN, z, PLAIN, product, work)
         for column in range(size):
             for row in range(size):
-                at = column * size + row
-                weighed[at] = basis[at] * max(values[column], floor)
-        complex_product(size, weighed, PLAIN, basis, ADJOINT, product, work)
+                both = product[column * size + row] + product[row * size + column].conjugate()
+                s[column * size + row] = floor * (row == column) - both / 2
+        _clip_eigenvalues(size, s, 0.0, product, (z, eigenvalues, work))
+        for column in range(size):
+            for row in range(size):
+                product[column * size + row] *= 2 / (values[row] + values[column])
         pack(size, product, result, blocks.starts[block])

@@ -16,7 +16,9 @@ from distopf.conic.problem import ConicProblem
 class NewtonMatrix:
     """The matrix of an interior-point step. Its nodes are the variables, then the equalities."""
 
-    def __init__(self, problem: ConicProblem, blocks: Blocks, kept: Bools) -> None:
+    def __init__(
+        self, problem: ConicProblem, blocks: Blocks, cones: list[ConeElements], kept: Bools
+    ) -> None:
         P, E = problem.P, problem.A[: problem.cones.zero]
         variables, nodes = P.shape[0], len(kept)
         widths = blocks.widths[blocks.widths > 0]
@@ -39,8 +41,7 @@ class NewtonMatrix:
         self._values = np.zeros(value_start[-1])
         self._values[value_start[len(widths) :][: coupling.nnz] + 1] = coupling.data
         self._values[len(self._values) - nodes :][:variables] = P.diagonal()
-        of_block = value_start[offsets(np.sign(blocks.widths))[:-1]]
-        self._cones = [ConeElements(blocks, block_set, of_block) for block_set in blocks.sets]
+        self._cones = cones
 
     def factor(self, W: list[Complexes]) -> Floats:
         """Factorise, and return the packed Schur complement on the kept nodes."""

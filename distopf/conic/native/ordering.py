@@ -126,18 +126,18 @@ def _approximate_minimum_fill(
         _count_overlap(members[element], 0, node_start, node_end, node_elements, size, overlap)
 
     score = np.zeros(count, np.int64)
-    heap = [(0, 0)][:0]
+    heap = [0][:0]  # of `score * count + node`, which is quicker than pairs
     for node in range(count):
         score[node] = _fill(node_elements[node_start[node] : node_end[node]], 0, size, overlap)
         if not kept[node]:
-            heapq.heappush(heap, (score[node], node))
+            heapq.heappush(heap, score[node] * count + node)
 
     step = np.full(count, count, np.int64)
     met_by = np.full(count, -1, np.int64)
     union = np.zeros(count, np.int64)
     steps = 0
     while heap:
-        fill, pivot = heapq.heappop(heap)
+        fill, pivot = divmod(heapq.heappop(heap), count)
         if step[pivot] < count or fill != score[pivot]:
             continue
         union[0], met_by[pivot], length = pivot, pivot, 1
@@ -177,7 +177,7 @@ def _approximate_minimum_fill(
                 node_elements[node_start[node] : node_end[node]], left, size, overlap
             )
             if not kept[node]:
-                heapq.heappush(heap, (score[node], node))
+                heapq.heappush(heap, score[node] * count + node)
         _count_overlap(rest, 0, node_start, node_end, node_elements, size, overlap)
     return step
 

@@ -6,16 +6,21 @@ only a `Joint` can complete, so each method reports the border apart from the in
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Bools, Floats
 from distopf.conic.native.blocks import Blocks, Projection
+from distopf.conic.native.cone_elements import ConeElements
 from distopf.conic.native.newton_matrix import NewtonMatrix
 from distopf.conic.native.scaling import Scaling
 from distopf.conic.native.vectors import RowProducts, added, dots, largest
 from distopf.conic.problem import ConicProblem
+from distopf.recent import RecentResults
+
+_OVERSHOOT = 2.0  # of a centring correction, of which a step takes only a part
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Start:
     """A perfectly centred first iterate: slacks at least `margin` inside, and `s z = mu`."""
 
     margin: float = 1.0
-    mu: float = 0.5
+    mu: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -48,20 +53,45 @@ class Reduction:
     reduced: Floats
 
 
+class _Structure(NamedTuple):
+    """What a problem's rows and cones decide, whatever its costs and constants."""
+
+    A: RowProducts
+    transpose: RowProducts
+    blocks: Blocks
+    identity: Floats
+    elements: list[ConeElements]
+
+
+_RECENT: RecentResults[_Structure] = RecentResults()
+_BYTES_PER_ENTRY = 150  # of A, in a structure
+
+
+def _structure(problem: ConicProblem) -> _Structure:
+    A, cones = problem.A, problem.cones
+
+    def analysed() -> _Structure:
+        blocks = Blocks(cones, A[cones.zero :])
+        elements = [ConeElements(blocks, block_set) for block_set in blocks.sets]
+        return _Structure(RowProducts(A), RowProducts(A.T), blocks, blocks.identity(), elements)
+
+    key = A.shape, A.indptr, A.indices, A.data, cones.zero, cones.nonnegative, cones.block_sizes
+    return _RECENT.get(key, analysed, _BYTES_PER_ENTRY * A.nnz)
+
+
 class Part:
     """One cluster's share of a conic problem, and of each step that solves it."""
 
     def __init__(self, problem: ConicProblem, shared: Bools) -> None:
         self.problem, self._shared = problem, shared
         self._variables, self._equalities = len(problem.q), problem.cones.zero
-        self._A, self._transpose = RowProducts(problem.A), RowProducts(problem.A.T)
+        self._A, self._transpose, blocks, self._identity, elements = _structure(problem)
         self._border = np.concatenate([shared, abs(problem.essential_entries()) @ shared > 0])
-        blocks = self._blocks = Blocks(problem.cones, problem.A[self._equalities :])
+        self._blocks, self._is_interior = blocks, ~self._border
         self._degree, self._scaling = int(blocks.sizes.sum()), Scaling(blocks)
         self._largest_b = largest(problem.b)
-        self._identity = blocks.identity()
         self._no_target = np.zeros(len(self._identity))
-        self._matrix = NewtonMatrix(problem, blocks, self._border)
+        self._matrix = NewtonMatrix(problem, blocks, elements, self._border)
 
     def waiting_equalities(self) -> sparse.csr_array:
         """Return the equalities on the border, by the shared variables that they wait for."""
@@ -97,7 +127,7 @@ class Part:
         self._primal_residual = added(constraint, -1, problem.b)
         self._dual_residual = curvature + problem.q + pull
         interior = (self._dual_residual, pull, curvature, problem.q)
-        dual, *terms, q = (largest(np.where(shared, 0, vector)) for vector in interior)
+        dual, *terms, q = np.abs(interior).max(axis=1, where=~shared, initial=0).tolist()
         primal, moved = largest(self._primal_residual), largest(constraint)
         complementarity, dual_linear = dots((self.s, self.y), (problem.b, self.y))
         return Measures(
@@ -126,14 +156,19 @@ class Part:
         self._affine_ds = -self._primal_residual
         return self._matrix.factor(self._scaling.W), self.aim(None)
 
-    def aim(self, mu: float | None) -> Reduction:
-        """Begin a Newton system: the predictor's, or given `mu`, the corrector's."""
+    def aim(self, mu: float | None, trust: float = 1.0) -> Reduction:
+        """Begin a Newton system: the predictor's, or given `mu`, the corrector's.
+
+        That takes the share `trust` of the predictor's second-order term.
+        """
         cone = slice(self._equalities, None)
         self._dx, self._ds = np.zeros(self._variables), self._affine_ds
         if mu is None:
             self._target, self._dy = self._no_target, self._affine_dy
         else:
-            self._target = self._scaling.corrected_target(self._scaled_ds, mu)
+            self._target = self._scaling.corrected_target(self._scaled_ds, mu / trust)
+            if trust < 1:
+                self._target *= trust
             self._dy = np.zeros(len(self.y))
             self._scaling.unscale_dual(self._target, out=self._dy[cone])
             added(self._dy, 1, self._affine_dy, out=self._dy)
@@ -144,6 +179,18 @@ class Part:
             ]
         )
         self._directions: list[tuple[Floats, Floats, Floats, Floats]] = []
+        return self._reduce()
+
+    def centre(self, lengths: tuple[float, float], floor: float) -> Reduction:
+        """Begin one more system, which corrects the concluded step so that it can be longer."""
+        self._uncentred = self._dx.copy(), self._ds, self._dy
+        change = self._scaling.centring(self._scaled_ds, self._target, lengths, floor)
+        self._target = added(self._target, _OVERSHOOT, change)
+        moved = np.zeros(len(self.y))
+        self._scaling.unscale_dual(change, out=moved[self._equalities :])
+        self._dy = added(self._dy, _OVERSHOOT, moved)
+        self._residual[: self._variables] -= _OVERSHOOT * (self._transpose @ moved)
+        self._directions = []
         return self._reduce()
 
     def extend(self, border_solution: Floats) -> tuple[Floats, Floats]:
@@ -160,7 +207,7 @@ class Part:
         self._scaling.weigh(moved[equalities:], out=dy[equalities:])
         image = np.concatenate([self.problem.P @ dx + self._transpose @ dy, moved[:equalities]])
         self._directions.append((dx, moved, dy, image))
-        interior = np.array([image, self._residual]) * ~self._border
+        interior = np.array([image, self._residual]) * self._is_interior
         with np.errstate(all="ignore"):  # the solver discards a direction that has overflowed
             return image[self._border], np.array(
                 [interior @ other for *_, other in self._directions]
@@ -179,9 +226,11 @@ class Part:
         products = dots((self._ds, self.y), (self.s, self._dy), (self._ds, self._dy))
         return np.array([*lengths, *products, largest(self.problem.P @ self._dx)])
 
-    def advance(self, primal: float, dual: float) -> Measures:
-        self.x, self.s = self.x + primal * self._dx, added(self.s, primal, self._ds)
-        self.y = added(self.y, dual, self._dy)
+    def advance(self, primal: float, dual: float, is_centred: bool) -> Measures:
+        """Take the step, with its last correction or without."""
+        dx, ds, dy = (self._dx, self._ds, self._dy) if is_centred else self._uncentred
+        self.x, self.s = self.x + primal * dx, added(self.s, primal, ds)
+        self.y = added(self.y, dual, dy)
         return self.measure()
 
     def _combine(self, weights: Floats) -> None:
@@ -192,6 +241,6 @@ class Part:
             self._residual -= weight * image
 
     def _reduce(self) -> Reduction:
-        interior = self._residual[~self._border]
+        interior = self._residual[self._is_interior]
         reduced = self._matrix.factorisation.forward(self._residual)
         return Reduction(float(interior @ interior), self._residual[self._border], reduced)

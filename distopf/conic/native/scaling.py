@@ -47,6 +47,16 @@ class Scaling:
             block_set.run(block_set.kernels.corrected_target, spectrum, slack_step, mu, result)
         return result
 
+    def centring(
+        self, slack_step: Floats, target: Floats, lengths: tuple[float, float], floor: float
+    ) -> Floats:
+        """Compute Gondzio's change of a target: what the blocks would lack at these lengths."""
+        result = np.zeros(len(slack_step))
+        for block_set, spectrum in zip(self._sets, self._spectrum, strict=True):
+            arguments = spectrum, slack_step, target, *lengths, floor
+            block_set.run(block_set.kernels.centring, *arguments, result)
+        return result
+
     def longest_steps(
         self, slack_step: Floats, target: Floats, limit: float
     ) -> tuple[float, float]:

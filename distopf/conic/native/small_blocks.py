@@ -15,6 +15,7 @@ from distopf.conic.native.lane_matrices import (
 from distopf.conic.native.lanes import (
     LANES,
     LaneArray,
+    complex_lanes,
     complex_room,
     lanes_at,
     real_lanes,
@@ -28,7 +29,7 @@ from distopf.conic.native.step_grid import notch_search
 LARGEST_SIZE = 8
 ENTRIES = LARGEST_SIZE**2
 BATCHES_AT_ONCE = 16  # that a thread claims
-_SCALING_COSINE, _PROJECTION_COSINE = 1e-5, 1e-6
+_SCALING_COSINE, _PROJECTION_COSINE, _CENTRING_COSINE = 1e-5, 1e-6, 1e-2
 
 _first_safe_notch = notch_search(cholesky)
 
@@ -146,29 +147,74 @@ def raise_eigenvalues(
 
     `bases` are unitary. They become the eigenvectors, which makes the next call quick.
     """
-    given, turned, product = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
-    values = real_room(LARGEST_SIZE)
+    given, product = complex_room(ENTRIES), complex_room(ENTRIES)
     for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
         size, basis = batches.sizes[batch], lanes_at(bases, batches.matrix_start[batch])
         unpack(size, vector, batches.starts, batch * LANES, given)
-        # Shifted until it is definite, a matrix has its eigenvalues as singular values.
-        shift = real_lanes(1e-30)
-        for at in range(size * size):
-            shift += squared_size(given[at])
-        shift = 1.5 * root(shift)
-        for column in range(size):
-            given[column * size + column] += shift
-        adjoint_product(size, given, basis, turned, 1)
-        orthogonalise(size, turned, values, _PROJECTION_COSINE)
-        for column in range(size):
-            length = root(values[column])
-            excess, inverse = length - shift - floor, 1.0 / length
-            values[column] = floor + 0.5 * (excess + with_sign(excess, 1.0))
-            for row in range(size):
-                basis[column * size + row] = turned[column * size + row] * inverse
-        adjoint(size, basis, turned)
-        for column in range(size):
-            for row in range(size):
-                given[column * size + row] = turned[column * size + row] * values[row]
-        adjoint_product(size, turned, given, product, 0)
+        _clip_eigenvalues(size, given, basis, floor, _PROJECTION_COSINE, product)
         pack(size, product, result, batches.starts, batch * LANES)
+
+
+@helper
+def _clip_eigenvalues(
+    size: int, matrix: LaneArray, basis: LaneArray, floor: float, cosine: float, raised: LaneArray
+) -> None:
+    """Write the lower triangles of the raised matrices. `matrix` is used up."""
+    turned, values = complex_room(ENTRIES), real_room(LARGEST_SIZE)
+    # Shifted until it is definite, a matrix has its eigenvalues as singular values.
+    shift = real_lanes(1e-30)
+    for at in range(size * size):
+        shift += squared_size(matrix[at])
+    shift = 1.5 * root(shift)
+    for column in range(size):
+        matrix[column * size + column] += shift
+    adjoint_product(size, matrix, basis, turned, 1)
+    orthogonalise(size, turned, values, cosine)
+    for column in range(size):
+        length = root(values[column])
+        excess, inverse = length - shift - floor, 1.0 / length
+        values[column] = floor + 0.5 * (excess + with_sign(excess, 1.0))
+        for row in range(size):
+            basis[column * size + row] = turned[column * size + row] * inverse
+    adjoint(size, basis, turned)
+    for column in range(size):
+        for row in range(size):
+            matrix[column * size + row] = turned[column * size + row] * values[row]
+    adjoint_product(size, turned, matrix, raised, 0)
+
+
+@kernel
+def centring(
+    counters: Ints, batches: Batches, spectrum: Floats, step: Floats, aim: Floats, primal: float,
+    dual: float, floor: float, result: Floats,
+) -> None:  # fmt: skip
+    """Find the change of the aim that lifts each block's product to the floor, at these lengths.
+
+    Blocks that need none may be left as they are in `result`.
+    """
+    s, z, lack = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
+    for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
+        size, values = batches.sizes[batch], lanes_at(spectrum, batches.matrix_start[batch])
+        unpack(size, step, batches.starts, batch * LANES, s)
+        _dual_step(size, aim, batches.starts, batch * LANES, s, values, z)
+        for at in range(size * size):
+            s[at], z[at] = primal * s[at], dual * z[at]
+        for column in range(size):
+            s[column * size + column] += values[column]
+            z[column * size + column] += values[column]
+        # `lack` becomes 1 less the product's Hermitian part, in units of the floor.
+        adjoint_product(size, s, z, lack, 1)
+        adjoint(size, lack, z)
+        for at in range(size * size):
+            lack[at] = (lack[at] + z[at]) * (-0.5 / floor)
+        for column in range(size):
+            lack[column * size + column] += 1.0
+        for at in range(size * size):
+            s[at], z[at] = -1.0 * lack[at], complex_lanes(1.0 * (at % (size + 1) == 0), 0.0)
+        if cholesky(size, s):
+            continue
+        _clip_eigenvalues(size, lack, z, 0.0, _CENTRING_COSINE, s)
+        for column in range(size):
+            for row in range(column, size):
+                s[column * size + row] *= 2 * floor / (values[row] + values[column])
+        pack(size, s, result, batches.starts, batch * LANES)

@@ -1,7 +1,9 @@
-"""The interior-point loop: Mehrotra's predictor and corrector."""
+"""The interior-point loop: Mehrotra's predictor and corrector, and one of Gondzio's correctors."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,12 @@ _MOST_ITERATIONS = 200
 _MOST_KRYLOV_STEPS = 8
 _PATIENCE = 8  # iterations without progress that count as a stall; thrice that far from the end
 _RAY_TOLERANCE, _LAGGING = 1e-8, 0.01
+_TRUSTED_LENGTH = 0.2  # of a predictor
+_LONGER, _TIMES_LONGER = (
+    0.4,
+    5.0,
+)  # the most by which a centring correction tries to lengthen a step
+_LEAST_PRODUCT, _LEAST_FALL = 0.5, 1e-6  # as a share of the next barrier; and that, of the last
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,15 @@ class Ending:
     status: SolverStatus
     iterations: int
     best: Iterate
+
+
+class _Direction(NamedTuple):
+    """What `Part.conclude` says of a step."""
+
+    primal: float  # the longest lengths that stay in the cones
+    dual: float
+    change: Floats  # of the complementarity: per primal length, per dual one, and per both
+    bending: float
 
 
 class InteriorPoint:
@@ -38,14 +55,14 @@ class InteriorPoint:
         records = np.full(4, np.inf)
         while iterations < _MOST_ITERATIONS:
             is_moving = idle < _PATIENCE * (1 if best.error < 1e-3 else 3)
-            lengths = self._step(iterate, iterate is best) if is_moving else None
-            if lengths is None:
+            step = self._step(iterate, iterate is best) if is_moving else None
+            if step is None:
                 status = SolverStatus.STALLED
                 break
-            iterate = Iterate.of(self._whole.advance(*lengths), self._constant)
+            iterate = Iterate.of(self._whole.advance(*step), self._constant)
             iterations += 1
             final = _final_status(iterate, tolerance)
-            if final or iterate.error < best.error:
+            if final or iterate.distance < best.distance:
                 best = iterate
             stop = observe(iterations, iterate)
             if final or stop:
@@ -57,32 +74,37 @@ class InteriorPoint:
         self._whole.finish(iterate is best)
         return Ending(status, iterations, best)
 
-    def _step(self, iterate: Iterate, is_best: bool) -> tuple[float, float] | None:
-        """Leave a step in the part and return its lengths; None if there is none."""
+    def _step(self, iterate: Iterate, is_best: bool) -> tuple[float, float, bool] | None:
+        """Leave a step in the part, and return the arguments of its `advance`; None if it fails."""
         if not (begun := self._whole.begin_step(is_best)):
             return None
         accuracy = max(0.1 * iterate.residual, 0.1 * iterate.mu)
+
+        # The predictor shows how far the barrier can fall.
         primal, dual, change, _ = self._direction(begun[1], 100 * accuracy, limit=1.0)
-        predicted = iterate.complementarity + change @ [primal, dual, primal * dual]
-        centring = float(np.clip(predicted / max(iterate.complementarity, 1e-300), 0, 1)) ** 3
-        fraction = 0.93 + 0.06 * min(primal, dual)
-        corrected = self._whole.aim(centring * iterate.mu)
-        primal, dual, _, bending = self._direction(corrected, accuracy, 1 / fraction)
-        lags = iterate.dual_error > _LAGGING * iterate.complementarity / max(
-            abs(iterate.objective), 1
-        )
+        predicted = iterate.complementarity + float(change @ [primal, dual, primal * dual])
+        left = min(max(predicted / max(iterate.complementarity, 1e-300), 0.0), 1.0)
+        mu, fraction = left**4 * iterate.mu, 0.93 + 0.06 * min(primal, dual)
+        # Far beyond the predictor's reach, its second-order term would swamp the step.
+        trust = min(max(min(primal, dual) / _TRUSTED_LENGTH, 1e-3), 1.0)
+        corrected = self._direction(self._whole.aim(mu, trust), accuracy, 1 / fraction)
+
+        # A few blocks keep that step short, so move them away from their boundaries.
+        longer = _longer(corrected.primal), _longer(corrected.dual)
+        floor = _LEAST_PRODUCT * max(mu, _LEAST_FALL * iterate.mu)
+        centred = self._direction(self._whole.centre(longer, floor), accuracy, 1 / fraction)
+        is_centred = centred.primal * centred.dual > corrected.primal * corrected.dual
+        primal, dual, _, bending = centred if is_centred else corrected
+
+        relative_gap = iterate.complementarity / max(abs(iterate.objective), 1)
+        lags = iterate.dual_error > _LAGGING * relative_gap
         if lags and abs(primal - dual) * bending > 0.1 * dual * iterate.dual_residual:
             # With a quadratic cost, unequal lengths leave a dual residual that never catches up.
             primal = dual = min(primal, dual)
-        return fraction * primal, fraction * dual
+        return fraction * primal, fraction * dual, is_centred
 
-    def _direction(
-        self, reduction: Reduction, accuracy: float, limit: float
-    ) -> tuple[float, float, Floats, float]:
-        """Solve one Newton system by minimal residuals, with the factors as preconditioner.
-
-        Returns what `Part.conclude` does.
-        """
+    def _direction(self, reduction: Reduction, accuracy: float, limit: float) -> _Direction:
+        """Solve one Newton system by minimal residuals, with the factors as preconditioner."""
         gram = np.zeros((_MOST_KRYLOV_STEPS, _MOST_KRYLOV_STEPS))
         for count in range(1, _MOST_KRYLOV_STEPS + 1):
             before = reduction.interior_norm_squared
@@ -95,11 +117,15 @@ class InteriorPoint:
                 break
             reduction = self._whole.refine(weights)
         ends = self._whole.conclude(weights, limit)
-        return ends[0], ends[1], ends[2:5], ends[5]
+        return _Direction(float(ends[0]), float(ends[1]), ends[2:5], float(ends[5]))
+
+
+def _longer(length: float) -> float:
+    return min(length + _LONGER, _TIMES_LONGER * length, 1.0)
 
 
 def _least_squares(gram: Floats, products: Floats) -> Floats:
-    if not (np.isfinite(gram).all() and np.isfinite(products).all()):
+    if not math.isfinite(gram.sum() + products.sum()):
         return np.zeros(len(products))
     if len(products) == 1:  # the usual case
         return products / max(gram[0, 0], 1e-300)

@@ -5,9 +5,11 @@ from scipy import sparse
 
 from distopf.arrays import Floats, Ints
 from distopf.conic.native.compiled import claimed, helper, kernel
+from distopf.conic.native.lanes import prefetch
 from distopf.conic.native.threads import together
 
 _ROWS_PER_PIECE = 4096
+_AHEAD = 64  # entries, for which the vector is fetched into the cache
 _SECONDS_PER_ENTRY = 1e-9
 _ALL_BUT_THE_SIGN = 2**63 - 1
 
@@ -17,7 +19,7 @@ class RowProducts:
         by_row = sparse.csr_array(matrix)
         self._arrays = (
             by_row.indptr.astype(np.uint64),
-            by_row.indices.astype(np.uint32),
+            np.pad(by_row.indices.astype(np.uint32), (0, _AHEAD)),
             by_row.data.astype(float),  # a copy, since SciPy sorts its rows in place at will
         )
 
@@ -98,6 +100,7 @@ def _multiply(
         for row in _rows(piece, len(result)):
             total, end = 0.0, start[row + np.uint64(1)]
             while entry < end:
+                prefetch(vector, column[entry + np.uint64(_AHEAD)])
                 total += value[entry] * vector[column[entry]]
                 entry += np.uint64(1)
             result[row] = total
