@@ -22,7 +22,7 @@ _BROKEN_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 def run_as_program() -> int:
     """Run `main` in a process that does nothing else."""
     # Imports make a million objects that all live on, and the collector would scan them often.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     try:
         try:
             code = main()

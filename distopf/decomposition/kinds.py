@@ -55,7 +55,7 @@ def capped_bags(adjacency: sparse.csr_array, order: list[int], cap: int) -> Bags
         parts = [set(neighbours)] if len(neighbours) < cap else _divide(neighbours, weights, cap)
         for part in parts:
             bag = part | {bus}
-            if not any(bag <= earlier for earlier in holding[bus]):
+            if not any(map(bag.issubset, holding[bus])):
                 members.append(bag)
                 for other in part:
                     holding[other].append(bag)
@@ -83,10 +83,12 @@ def _divide(neighbours: dict[int, float], weights: Weights, cap: int) -> list[se
     parts = []
     for groups_left in range(-(-len(rest) // (cap - 1 - hub_count)), 0, -1):
         size = -(-len(rest) // groups_left)
-        group = [rest.pop(0)]
+        group, links = [rest.pop(0)], dict.fromkeys(rest, 0)
         while len(group) < size:
             # Neighbours that are linked already add no new pair.
-            group.append(max(rest, key=lambda other: sum(other in weights[one] for one in group)))
+            for other in links.keys() & weights[group[-1]].keys():
+                links[other] += 1
+            group.append(max(rest, key=links.__getitem__))
             rest.remove(group[-1])
         parts.append({*hubs, *group})
     return parts

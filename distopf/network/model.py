@@ -157,13 +157,15 @@ class Network:
     def fingerprint(self) -> str:
         """Hash the model's data, whatever file or edits they came from."""
         digest = hashlib.sha256(self.flow_limit.encode())
-        for table in self.tables().values():
+        for table in filter(len, self.tables().values()):
             # Ties follow from the impedances, and older formats knew no current ratings.
             is_unrated = table is self.branches and self.has_no_current_ratings
             unsaid = ["is_tie", "state"] + ["current_rating"] * is_unrated
             for column in (member for member in fields(table) if member.name not in unsaid):
                 # Single precision, so that the last digit of a division or a sine does not matter.
-                values = np.nan_to_num(getattr(table, column.name).astype(np.complex64), nan=-1e30)
+                values = getattr(table, column.name).astype(np.complex64)
+                if not np.isfinite(values).all():
+                    values = np.nan_to_num(values, nan=-1e30)
                 digest.update((values + 0).tobytes())
         return digest.hexdigest()
 

@@ -17,7 +17,7 @@ def recover_point(relaxation: Relaxation, x: Floats) -> OperatingPoint:
     network, coordinates = relaxation.network, relaxation.coordinates
     products, outputs = np.split(x, [coordinates.size])
     va = network.buses.va.tolist()
-    buses, parents, across = relaxation.stiffest_tree
+    buses, parents, across = relaxation.lines.stiffest_tree
     angles = np.angle(across @ products).tolist()
     for bus, parent, angle in zip(buses, parents, angles, strict=True):
         va[bus] = va[parent] + angle

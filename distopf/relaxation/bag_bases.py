@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints, times
+from distopf.arrays import Floats, Ints
 from distopf.conic.cones import layout
 from distopf.decomposition.bags import Bags
 from distopf.relaxation.coordinates import Coordinates
@@ -39,20 +39,37 @@ class BagBases:
     def cone_rows(self, coordinates: Coordinates) -> sparse.csr_array:
         """Equation 17: the vector form of each X, bag after bag, as rows over the variables."""
         row, column, weight = layout(self.size)
-        parents = np.take_along_axis(self.buses, self.parent, axis=1)
+        is_real, bag = weight.imag == 0, np.arange(len(self.bags))[:, None]
+        k, m = self.buses[:, :, None], self.buses[:, None, :]
+        pair = coordinates.pair(k, m)
+        z = coordinates.distance[pair] * (k != m)
+        # By equation 16, a product's real part has `d` and its imaginary one `b`.
+        variable = np.array([coordinates.b_column(pair), coordinates.d_column(pair)])
+        factor = np.array([np.sign(m - k) * np.sqrt(z), -z / 2])
+
         # A row of T is a bus less its parent, and the root has none. An entry of X has two rows.
-        terms = ((1, self.buses), (-1, parents))
-        unscaled = sparse.csr_array((self.buses.size * self.size, coordinates.size), dtype=complex)
+        terms = ((1, np.indices(self.parent.shape)[1]), (-1, self.parent))
+        variables, values = [], []
         for (left_sign, left), (right_sign, right) in product(terms, terms):
             exists = ((left_sign > 0) | (row > 0)) & ((right_sign > 0) | (column > 0))
-            signs = np.tile(left_sign * right_sign * exists, len(self.bags)).astype(float)
-            W = coordinates.products(left[:, row].ravel(), right[:, column].ravel())
-            unscaled += times(signs) @ W
-        # Scaling comes last: until here the w terms are halves, and so cancel exactly.
-        scale = weight * self.weight[:, row] * self.weight[:, column]
-        X = sparse.csr_array((times(scale.ravel()) @ unscaled).real, copy=True)
+            place = 1 * is_real, bag, left[:, row], right[:, column]
+            variables.append(variable[place])
+            values.append(left_sign * right_sign * exists * factor[place])
+        # The halves of `w` cancel, except in the root's column.
+        on_w = is_real * (column == 0) / 2
+        parents = np.take_along_axis(self.buses, self.parent, axis=1)
+        variables += [self.buses[:, row], parents[:, row]]
+        values += [np.tile(share, (len(bag), 1)) for share in (on_w, np.where(row, -on_w, on_w))]
+
+        scale = np.abs(weight) * self.weight[:, row] * self.weight[:, column]
+        entries = (np.stack(values, -1) * scale[..., None]).ravel()
+        starts = np.arange(0, len(entries) + 1, len(values))
+        shape = scale.size, coordinates.size
+        X = sparse.csr_array((entries, np.stack(variables, -1).ravel(), starts), shape)
         X.eliminate_zeros()
-        return X
+        X.sum_duplicates()
+        X.eliminate_zeros()
+        return X.copy()  # without the room of the entries that have gone
 
 
 def bag_bases(bags: Bags, coordinates: Coordinates) -> list[BagBases]:

@@ -8,21 +8,22 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from distopf.arrays import Floats, Ints, middle, offsets
 from distopf.conic.cones import Cones
 from distopf.conic.problem import ConicProblem
+from distopf.conic.rows import stacked_rows
 from distopf.decomposition.bags import Bags
 from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
 from distopf.network.prices import typical_price
 from distopf.relaxation import constraints
-from distopf.relaxation.bag_bases import BagBases, bag_bases
+from distopf.relaxation.bag_bases import BagBases
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.declared import declared_families, variable_stages
 from distopf.relaxation.family import Family, Kind
 from distopf.relaxation.flows import BranchEnds
+from distopf.relaxation.lines import LineModel, line_model
 from distopf.relaxation.outputs import Outputs
 from distopf.relaxation.storage import storage_families
 
@@ -36,12 +37,22 @@ class Relaxation:
 
     network: Network
     bags: Bags
-    coordinates: Coordinates
-    bases: list[BagBases]
-    ends: BranchEnds
+    lines: LineModel
     outputs: Outputs
     families: list[Family]
     problem: ConicProblem
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self.lines.coordinates
+
+    @property
+    def bases(self) -> list[BagBases]:
+        return self.lines.bases
+
+    @property
+    def ends(self) -> BranchEnds:
+        return self.lines.ends
 
     @property
     def cost_scale(self) -> float:
@@ -76,21 +87,6 @@ class Relaxation:
         products = self.coordinates.extents(self.network.buses.vm_max)
         return np.concatenate([products, np.abs(self.outputs.box).max(axis=0)])
 
-    @cached_property
-    def stiffest_tree(self) -> tuple[list[int], list[int], sparse.csr_array]:
-        """The buses outwards from the references, their parents, and the products of each pair."""
-        network = self.network
-        roots = network.roots(network.islands())
-        # One more node joins the islands' roots, so that one search covers them all.
-        top, tree = len(network.buses), minimum_spanning_tree(network.adjacency().power(-1))
-        tree.resize((top + 1, top + 1))
-        to_roots = np.full(len(roots), top), roots
-        tree += sparse.csr_array((np.ones(len(roots)), to_roots), tree.shape)
-        order, parent = breadth_first_order(tree, top, directed=False)
-        buses = order[1 + len(roots) :].astype(np.int64)
-        parents = parent[buses].astype(np.int64)
-        return buses.tolist(), parents.tolist(), self.coordinates.products(buses, parents)
-
     def flat_start(self) -> Floats:
         """Put every voltage at one per unit, and every output in the middle of its range."""
         box, is_open = self.outputs.box, np.isinf(self.outputs.upper - self.outputs.lower)
@@ -107,33 +103,26 @@ def build_relaxation(
     network: Network, bags: Bags, cuts: bool = True, more: MoreFamilies = lambda *_: ()
 ) -> Relaxation:
     """Build the relaxation of a network whose elements are all in service."""
-    coordinates = Coordinates.for_bags(bags, network.adjacency())
-    bases = bag_bases(bags, coordinates)
-    ends = BranchEnds.of(network, coordinates)
+    lines = line_model(network, bags, cuts)
+    coordinates, ends = lines.coordinates, lines.ends
     outputs = Outputs.of(network, typical_price(network))
-    with_cuts = cuts and network.flow_limit == "apparent"
     declared = list(declared_families(network, coordinates, ends, outputs))
     families = [
         constraints.power_balance(network, coordinates, ends, outputs),
         *(family for family in declared if family.comes_first),
         constraints.generator_limits(outputs),
-        constraints.fixed_voltages(network, coordinates),
-        constraints.voltage_limits(network, coordinates),
-        constraints.angle_limits(network, coordinates),
-        constraints.voltage_differences(network, coordinates),
-        constraints.FLOW_LIMITS[network.flow_limit](ends),
-        *([constraints.current_cuts(network, coordinates, ends)] if with_cuts else []),
+        *lines.limits,
         *_seldom_needed(network, coordinates, ends, outputs),
         *(family for family in declared if not family.comes_first),
         *storage_families(network, coordinates, outputs),
         *more(coordinates, ends, outputs),
-        *(constraints.bag_cones(group, coordinates) for group in bases),
+        *lines.bag_cones,
     ]
     families.sort(key=lambda family: family.kind)
     problem = _conic_problem(families, coordinates, outputs)
     if network.state_count > 1:
         problem = replace(problem, stages=variable_stages(network, declared, coordinates, outputs))
-    return Relaxation(network, bags, coordinates, bases, ends, outputs, families, problem)
+    return Relaxation(network, bags, lines, outputs, families, problem)
 
 
 def _seldom_needed(
@@ -153,15 +142,10 @@ def _conic_problem(
 ) -> ConicProblem:
     product_count = coordinates.size
 
-    def side_by_side(family: Family) -> sparse.csr_array:
-        parts = ((family.products, product_count), (family.outputs, outputs.size))
-        height = len(family.constant)
-        filled = [
-            sparse.csr_array((height, width)) if rows is None else rows for rows, width in parts
-        ]
-        return sparse.hstack(filled, format="csr")
-
-    A = -sparse.vstack([side_by_side(family) for family in families], format="csr")
+    heights = [len(family.constant) for family in families]
+    on_products = stacked_rows([family.products for family in families], heights, product_count)
+    on_outputs = stacked_rows([family.outputs for family in families], heights, outputs.size)
+    A = -sparse.hstack([on_products, on_outputs], format="csr")
     A.eliminate_zeros()
     A.sort_indices()
     kinds = np.concatenate([np.full(len(family.near), family.kind) for family in families])

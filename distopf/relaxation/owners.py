@@ -45,6 +45,19 @@ class Ownership(NamedTuple):
 
 
 def owned(relaxation: Relaxation, cluster_of_bag: Ints) -> Ownership:
+    products, variables = relaxation.coordinates.size, len(relaxation.problem.q)
+    count, cone_count = cluster_of_bag.max() + 1, sum(len(of.near) for of in relaxation.families)
+    owner, payer = np.zeros(cone_count, np.int64), np.zeros(variables - products, np.int64)
+    if count > 1:
+        owner, payer = _owners_and_payers(relaxation, cluster_of_bag)
+    return Ownership(
+        cones=marks(owner, np.arange(cone_count), (count, cone_count)),
+        costs=marks(payer, np.arange(products, variables), (count, variables)),
+    )
+
+
+def _owners_and_payers(relaxation: Relaxation, cluster_of_bag: Ints) -> tuple[Ints, Ints]:
+    """Return the cluster of each cone, and that of each output."""
     coordinates, ends = relaxation.coordinates, relaxation.ends
     holders = held_pairs(relaxation, cluster_of_bag).T.tocsr()
     buses, count = coordinates.bus_count, holders.shape[1]
@@ -59,10 +72,7 @@ def owned(relaxation: Relaxation, cluster_of_bag: Ints) -> Ownership:
     owner, apart = owner_of_bus[near], near != far
     owner[apart] = _first_largest(holders)[coordinates.pair(near[apart], far[apart])]
     owner[relaxation.problem.cones.scalar + relaxation.block_of_bag] = cluster_of_bag
-    payer, variables = owner_of_bus[relaxation.outputs.bus], len(relaxation.problem.q)
-    cones = marks(owner, np.arange(len(owner)), (count, len(owner)))
-    costs = marks(payer, np.arange(coordinates.size, variables), (count, variables))
-    return Ownership(cones, costs)
+    return owner, owner_of_bus[relaxation.outputs.bus]
 
 
 def _first_largest(matrix: sparse.csr_array) -> Ints:

@@ -126,6 +126,9 @@ def _touched(problem: ConicProblem) -> sparse.csr_array:
 def _restricted(
     problem: ConicProblem, cones: sparse.csr_array, costs: sparse.csr_array
 ) -> list[Restriction]:
+    if cones.shape[0] == 1:
+        rows, variables = map(np.arange, problem.A.shape)
+        return [Restriction(replace(problem, constant=0.0), rows, variables)]
     by_cluster = (
         np.split(owners.sorted_indices().indices, owners.indptr[1:-1]) for owners in (cones, costs)
     )
