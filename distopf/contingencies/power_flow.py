@@ -4,7 +4,7 @@ from itertools import chain
 
 import numpy as np
 
-from distopf.arrays import Bools, Complexes, Floats, Ints, offsets
+from distopf.arrays import Bools, Complexes, Floats, offsets
 from distopf.contingencies.flow_kernels import Pattern, leaving_powers, solve_linearised
 from distopf.decomposition.elimination import WIDEST_BY_MINIMUM_FILL, eliminate
 from distopf.network.merged import MergedNetwork, at_nodes, merged
@@ -32,20 +32,22 @@ class FlowPattern:
         diagonal = np.searchsorted(self._keys, on_diagonal)
         self.entries = Pattern(row_start, self._keys % count, diagonal)
 
-    def _keys_of(self, rows: Ints, columns: Ints) -> Ints:
-        return self.place[rows] * len(self.place) + self.place[columns]
-
     def fits(self, grid: Network) -> bool:
-        if not np.array_equal(grid.buses.number, self._numbers):
-            return False
-        keys = self._keys_of(*grid.branches.end_buses())
-        return np.array_equal(self._keys[np.searchsorted(self._keys, keys)], keys)
+        return self.admittances(grid) is not None
 
-    def admittances(self, grid: Network) -> Complexes:
-        """Return the entries of the bus admittance matrix."""
+    def admittances(self, grid: Network) -> Complexes | None:
+        """Return the entries of the bus admittance matrix, or None if the pattern lacks some."""
+        if not np.array_equal(grid.buses.number, self._numbers):
+            return None
         rows, columns, terms = grid.bus_admittances()
+        rows, columns = self.place[rows], self.place[columns]
+        entries, apart = self.entries.diagonal[rows], np.flatnonzero(rows != columns)
+        keys = rows[apart] * len(self.place) + columns[apart]
+        entries[apart] = np.searchsorted(self._keys, keys)
+        if not np.array_equal(self._keys[entries[apart]], keys):
+            return None
         matrix = np.zeros(len(self._keys), complex)
-        np.add.at(matrix, np.searchsorted(self._keys, self._keys_of(rows, columns)), terms)
+        np.add.at(matrix, entries, terms)
         return matrix
 
 
@@ -85,10 +87,13 @@ class _Newton:
         regulates: Bools,
         pattern: FlowPattern | None,
     ) -> None:
-        pattern = pattern if pattern and pattern.fits(grid) else FlowPattern(grid)
+        if not pattern or (admittances := pattern.admittances(grid)) is None:
+            pattern = FlowPattern(grid)
+            admittances = pattern.admittances(grid)
+        assert admittances is not None
         units, count, islands = grid.generators, len(grid.buses), grid.islands()
         self._grid, self._start, self._pattern = grid, start, pattern
-        self._Y = pattern.admittances(grid)
+        self._Y = admittances
         self._island, self._root = islands[pattern.order], pattern.place[grid.roots(islands)]
         self._is_root = np.bincount(self._root, minlength=count) > 0
         bus = self._bus = pattern.place[units.bus]

@@ -128,11 +128,21 @@ class SecurityConstraints:
         return self.with_outages([number]) if over_horizon else self.pair(number)
 
     def checker(
-        self, state: OutageState, before: OperatingPoint
+        self, state: OutageState, before: OperatingPoint, with_intact: bool = True
     ) -> Callable[[OperatingPoint], Verdict]:
         """Return a check of the state after an outage, with its links. Points have all rows."""
-        pair = self._linked(self.before(state.outage.period), [state])
+        intact = self.before(state.outage.period) if with_intact else self._unchecked
+        pair = self._linked(intact, [state])
+        before = before if with_intact else replace(before, tie_flows=before.tie_flows[:0])
         return lambda after: check(pair, joined_point([before, after]))
+
+    @cached_property
+    def _unchecked(self) -> Network:
+        """An intact state with nothing in service, which only gives the links their other end."""
+        intact = self.before(0)
+        return intact.with_tables(
+            {name: rows.switched_off() for name, rows in intact.tables().items()}
+        )
 
     def _linked(self, intact: Network, states: Sequence[OutageState]) -> Network:
         outages = [state.outage for state in states]

@@ -7,10 +7,13 @@ Screening finds the outages that its dispatch fails, and the worst of them join 
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from distopf.arrays import Floats
 from distopf.contingencies import steps
 from distopf.contingencies.conflicts import narrowed_to_conflict
 from distopf.contingencies.record import ScreeningRecord
-from distopf.network.model import Diagnosis
+from distopf.network.model import Diagnosis, Network
 from distopf.network.states import joined_point, state_points
 from distopf.pipeline.bag_choice import require_room_for_states
 from distopf.pipeline.launch import launch, relaunch
@@ -51,6 +54,11 @@ def solve_scopf(request: Request) -> Findings:
         relaxed, dispatch, diagnosis = solve_opf(run)
         if run.settings.gap is not None and not record.awaits_screening(dispatch):
             dispatch = branch_and_bound(run, relaxed)
+        # An outage that the dispatch survives may still rule out the relaxation's point.
+        may_narrow = not record.awaits_screening(dispatch) and steps.may_narrow_gap(run, record)
+        if may_narrow and (worst := steps.worst_for_the_relaxation(run, record, relaxed)):
+            run = _with_more_outages(run, record, worst, is_secure=True)
+            continue
         if run.journal.stop_cause() or not record.awaits_screening(dispatch):
             return _findings(run, record, diagnosis)
 
@@ -65,11 +73,15 @@ def _record_to_go_on_from(request: Request) -> ScreeningRecord:
     return record
 
 
-def _with_more_outages(run: Run, record: ScreeningRecord, more: list[int]) -> Run:
+def _with_more_outages(
+    run: Run, record: ScreeningRecord, more: list[int], is_secure: bool = False
+) -> Run:
+    """Enlarge the model. Unless its dispatch survives the new outages, it is polished again."""
     assert record.latest
     steps.keep_bound(run, record)
-    states_after = [record.latest.outcomes[number].point for number in more]
-    record.start = joined_point([*steps.dispatched_states(run), *states_after])
+    if not is_secure:
+        states_after = [record.latest.outcomes[number].point for number in more]
+        record.start = joined_point([*steps.dispatched_states(run), *states_after])
     record.modelled = [*record.modelled, *more]
     larger = relaunch(run, run.request, steps.model_of(run.study, record.modelled), record)
     if secure := record.secure:  # it is a dispatch of any model
@@ -99,16 +111,25 @@ def _findings(run: Run, record: ScreeningRecord, diagnosis: Diagnosis | None) ->
     bound, secure, study = record.bound, record.secure, run.request.study
     assert bound
     is_infeasible = bool(record.unsecurable) and not run.settings.skip_unsecurable
-    grid_of_bound = steps.model_of(study, bound.modelled).merged
+    of_bound = steps.model_of(study, bound.modelled)
+    shown = steps.model_of(study, secure.modelled if secure else [])
     return replace(
         of_last_model,
-        study=steps.model_of(study, secure.modelled if secure else []),
+        study=shown,
         dispatch=secure.dispatch if secure else None,
         bound=math.inf if is_infeasible else bound.value,
         certificate=bound.certificate,
         bags=bound.bags,
-        bag_table=bag_table(grid_of_bound, bound.bags, bound.cluster_of_bag, bound.defects),
+        bag_table=bag_table(of_bound.merged, bound.bags, bound.cluster_of_bag, bound.defects),
         noa=bound.noa,
-        blame=bound.blame if secure and secure.modelled == bound.modelled else None,
+        blame=None if bound.blame is None else _moved(bound.blame, of_bound.network, shown.network),
         record=record,
     )
+
+
+def _moved(blame: Floats, model: Network, other: Network) -> Floats:
+    """Restate the branches' blame for a model with other outages. Each period takes its states'."""
+    by_state = model.branches.spread(blame).reshape(model.state_count, -1)
+    moved = np.zeros((other.state_count, by_state.shape[1]))
+    np.add.at(moved, model.period_of_state, by_state)
+    return moved.ravel()[other.branches.in_service]

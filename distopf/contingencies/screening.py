@@ -30,7 +30,7 @@ class Screener:
     def __init__(
         self, security: SecurityConstraints, intact: list[OperatingPoint], iterations: int
     ) -> None:
-        """Prepare to screen the dispatch of each period."""
+        """Prepare to screen the dispatch of each period, which is not itself checked here."""
         self._security, self._intact, self._iterations = security, intact, iterations
         self._centres: dict[int, OperatingPoint] = {}
         self._patterns: dict[int, FlowPattern] = {}
@@ -51,7 +51,7 @@ class Screener:
         security, state = self._security, self._security.state(number)
         (label, period), after, response = state
         before = self._intact[period]
-        check, pattern = security.checker(state, before), self._pattern(period)
+        check, pattern = security.checker(state, before, with_intact=False), self._pattern(period)
 
         def checked(point: OperatingPoint, shortfall: float | None = None) -> OutageResult:
             verdict = check(point)

@@ -1,5 +1,6 @@
 """The steps that `scopf.py` adds to those of any solve. Most are shared among the workers."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -9,14 +10,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distopf.contingencies.problem import SecurityConstraints
-from distopf.contingencies.record import ModelBound, Screening, ScreeningRecord
+from distopf.contingencies.record import (
+    ByOutage,
+    ModelBound,
+    OutageResult,
+    Screening,
+    ScreeningRecord,
+)
 from distopf.contingencies.screening import Screener
 from distopf.contingencies.securability import SecurabilityTest
 from distopf.network.model import Dispatch, OperatingPoint
 from distopf.network.states import joined_point, state_points
 from distopf.pipeline.bag_choice import tightening_cap
 from distopf.pipeline.run import Run
+from distopf.pipeline.steps import Relaxed
 from distopf.recovery.ac_model import flat_point
+from distopf.recovery.start import recover_point
 from distopf.runtime.journal import logger
 from distopf.settings import Settings
 from distopf.studies.study import Study
@@ -26,6 +35,8 @@ _SECONDS_BETWEEN_NEWS = 5.0
 # A task must be worth its message, but the longest one ends a round.
 _BUSES_PER_TASK, _MOST_PER_TASK = 20_000, 16
 _FEWEST_TO_ADD = 6
+# Outages join the model for the bound's sake above this gap, while each round leaves this share.
+_WIDE_GAP, _WORTHWHILE_SHARE = 0.01, 0.75
 _MOST_BUSES_UNWRITTEN = 200_000  # over the states that wait for the next checkpoint
 
 
@@ -50,8 +61,11 @@ def model_of(study: Study, modelled: list[int]) -> Study:
 def dispatched_states(run: Run) -> list[OperatingPoint]:
     """Split the model's dispatch into its states, each with all the case's rows."""
     assert run.incumbent.dispatch
-    network = run.study.network
-    return state_points(network, network.with_all_rows(run.incumbent.dispatch.point))
+    return _states_of(run, run.incumbent.dispatch.point)
+
+
+def _states_of(run: Run, live_point: OperatingPoint) -> list[OperatingPoint]:
+    return state_points(run.study.network, run.study.network.with_all_rows(live_point))
 
 
 def polish_last_dispatch(run: Run, record: ScreeningRecord) -> Dispatch | None:
@@ -77,7 +91,7 @@ def screen(run: Run, record: ScreeningRecord, dispatch: Dispatch | None) -> Scre
     screening = record.screening_of(dispatch)
     if _untested(run, record, screening) and not run.journal.stop_cause():
         with run.journal.phase("outages"):
-            run.supervisor.guard(lambda: _screen_the_rest(run, record, screening))
+            run.supervisor.guard(lambda: _screen_the_rest(run, record, screening, record.hints))
     return None if _untested(run, record, screening) else screening
 
 
@@ -86,20 +100,24 @@ def _untested(run: Run, record: ScreeningRecord, screening: Screening) -> list[i
     return sorted(set(enforced).difference(screening.outcomes, record.unsecurable))
 
 
-def _screen_the_rest(run: Run, record: ScreeningRecord, screening: Screening) -> None:
-    security, states = security_of(run.study), dispatched_states(run)
+def _screen_the_rest(
+    run: Run, record: ScreeningRecord, screening: Screening, hints: ByOutage[OutageResult]
+) -> None:
+    """Screen against the outages that are left. Each hint is dropped once it is used."""
+    security, states = security_of(run.study), _states_of(run, screening.dispatch.point)
     periods, buses = security.intact.period_count, len(security.case.buses)
     in_the_model = dict(zip(record.modelled, states[periods:], strict=True))
     untested = _untested(run, record, screening)
     total = len(screening.outcomes) + len(untested)
 
     def likely_state(number: int) -> OperatingPoint | None:
-        earlier = record.hints.get(number)
+        earlier = hints.get(number)
         return in_the_model.get(number) or (earlier.point if earlier else None)
 
     def news() -> str:
         tested, failed = len(screening.outcomes), len(screening.failing())
-        model = f"Round {record.rounds}, with {len(screening.modelled)} in the model"
+        what = f"Round {record.rounds}" if screening is record.latest else "The relaxation's point"
+        model = f"{what}, with {len(screening.modelled)} in the model"
         return f"{model}: {tested} of {total} outages tested, {failed} fail."
 
     per_task = min(max(_BUSES_PER_TASK // buses, 1), _MOST_PER_TASK)
@@ -113,10 +131,10 @@ def _screen_the_rest(run: Run, record: ScreeningRecord, screening: Screening) ->
     for count, outcomes in enumerate(replies, 1):
         screening.outcomes.update(outcomes)
         for number in outcomes:
-            record.hints.pop(number, None)
+            hints.pop(number, None)
         if count % tasks_per_part == 0:
             run.supervisor.mark()
-    record.hints.clear()
+    hints.clear()
 
 
 def worst_securable(run: Run, record: ScreeningRecord, screening: Screening) -> list[int]:
@@ -136,6 +154,35 @@ def worst_securable(run: Run, record: ScreeningRecord, screening: Screening) -> 
     if run.journal.stop_cause() or _is_proved_infeasible(run, record):
         return []
     return _worst_of_each_cause(run, record, _open_failures(record, screening))
+
+
+def may_narrow_gap(run: Run, record: ScreeningRecord) -> bool:
+    """Say whether to look for outages that raise the bound. `--gap` has its own means."""
+    assert record.secure
+    cost, bound, earlier = record.secure.dispatch.cost, run.bound.value, record.bound
+    if run.settings.gap is not None or run.journal.stop_cause():
+        return False
+    is_wide = cost - bound > max(_WIDE_GAP * abs(cost), run.study.target.allowance(cost))
+    if earlier and len(record.modelled) > len(record.secure.modelled):
+        return is_wide and cost - bound < _WORTHWHILE_SHARE * (cost - earlier.value)
+    return is_wide
+
+
+def worst_for_the_relaxation(run: Run, record: ScreeningRecord, relaxed: Relaxed) -> list[int]:
+    """Screen the relaxation's outputs, and choose among the secured outages that they fail."""
+    assert record.secure
+    if relaxed.x is None or not np.isfinite(relaxed.x).all():
+        return []
+    secured = record.secure.outcomes
+    point = recover_point(run.relaxation, relaxed.x)
+    screening = Screening(record.modelled, Dispatch(point, None, relaxed.bound.value, "relaxation"))
+    with run.journal.phase("outages"):
+        run.supervisor.guard(lambda: _screen_the_rest(run, record, screening, copy.copy(secured)))
+    if run.journal.stop_cause():
+        return []
+    failures = _open_failures(record, screening)
+    causes = {number: failures[number] for number in failures if secured[number].is_secured}
+    return _worst_of_each_cause(run, record, causes)
 
 
 def _is_proved_infeasible(run: Run, record: ScreeningRecord) -> bool:

@@ -76,7 +76,13 @@ def _unexplained_drops(network: Network, point: OperatingPoint) -> Floats:
 
 def rated_flows(network: Network, point: OperatingPoint, kind: str | None = None) -> Floats:
     """Return each branch's flow at its larger end: of this kind, or of the one that is rated."""
-    flows, kind = np.array(branch_flows(network, point)), kind or network.flow_limit
+    return _larger_end(network, point, np.array(branch_flows(network, point)), kind)
+
+
+def _larger_end(
+    network: Network, point: OperatingPoint, flows: Complexes, kind: str | None = None
+) -> Floats:
+    kind = kind or network.flow_limit
     if kind == "current":
         voltage = np.abs(point.vm[[network.branches.from_bus, network.branches.to_bus]])
         flows = flows / np.maximum(voltage, 1e-12)
@@ -85,8 +91,9 @@ def rated_flows(network: Network, point: OperatingPoint, kind: str | None = None
 
 def loadings(network: Network, point: OperatingPoint) -> Floats:
     """Return the largest share of a rating that each branch uses."""
-    of_current = rated_flows(network, point, "current") / network.branches.current_rating
-    return np.maximum(rated_flows(network, point) / network.branches.rating, of_current)
+    flows, branches = np.array(branch_flows(network, point)), network.branches
+    of_current = _larger_end(network, point, flows, "current") / branches.current_rating
+    return np.maximum(_larger_end(network, point, flows) / branches.rating, of_current)
 
 
 def check(network: Network, point: OperatingPoint) -> Verdict:
@@ -101,7 +108,8 @@ def is_feasible(network: Network, point: OperatingPoint) -> bool:
 
 def _worst_in_ac(network: Network, point: OperatingPoint) -> _Violation:
     buses, units, branches = network.buses, network.generators, network.branches
-    at_from, at_to = branch_flows(network, point)
+    at_from, at_to = flows = np.array(branch_flows(network, point))
+    currents = _larger_end(network, point, flows, "current")
     surplus = bus_surplus(network, point.pg + 1j * point.qg, at_from, at_to)
     surplus -= np.conj(buses.shunt) * point.vm**2
     voltage = point.vm * np.exp(1j * point.va)
@@ -127,8 +135,8 @@ def _worst_in_ac(network: Network, point: OperatingPoint) -> _Violation:
             "capability curve": (outward - units.capability_limit).max(axis=1),
         },
         by_branch={
-            "flow limit": rated_flows(network, point) - branches.rating,
-            "current limit": rated_flows(network, point, "current") - branches.current_rating,
+            "flow limit": _larger_end(network, point, flows) - branches.rating,
+            "current limit": currents - branches.current_rating,
             "voltage across the tie": _unexplained_drops(network, point),
             "one-sided angle limit": np.where(is_one_sided, _excess(lead, least, most), 0),
             "voltage difference limit": drop - branches.max_voltage_difference,

@@ -411,3 +411,13 @@ def test_skipping_leaves_a_random_day_infeasible_only_by_a_conflict(seed):
     if result.status == "infeasible" and distopf.solve(case, **day).objective is not None:
         assert len(result.security["conflict"]) > 1
     assert is_verified(case, result)
+
+
+def test_outages_that_only_the_relaxation_fails_join_the_model_for_the_bound():
+    """The seven outages that make the dispatch secure leave a gap of 2.6% on their own."""
+    options = {"emergency_rating": 1.3, "skip_unsecurable": True, "backend": "serial"}
+    result = distopf.solve("case_ACTIVSg500", contingencies="contab_ACTIVSg500", **options)
+    assert result.objective == pytest.approx(79721.00, abs=0.02)
+    assert result.lower_bound == pytest.approx(79375.83, abs=0.1)
+    assert sum(result.branches["gap_blame"].to_pylist()) == pytest.approx(1)
+    assert is_verified("case_ACTIVSg500", result)
