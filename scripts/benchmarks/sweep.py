@@ -3,9 +3,21 @@
 from typing import Any
 
 from distopf.recovery.incumbent import FELL_BACK
-from scripts.benchmarks.harness import percent, pglib_baseline, publish, relative, short, solve
+from scripts.benchmarks.harness import (
+    Baseline,
+    percent,
+    pglib_baseline,
+    publish,
+    relative,
+    short,
+    solve,
+)
 
 MOST_BUSES = 3400
+
+
+def swept_cases() -> dict[str, Baseline]:
+    return {case: known for case, known in pglib_baseline().items() if known.buses <= MOST_BUSES}
 
 
 def _misses(found: dict[str, Any], cost: str, soc_gap: str) -> list[str]:
@@ -34,9 +46,7 @@ def main() -> None:
         "small-angle": [],
     }
     misses = []
-    for case, (buses, cost, soc_gap) in pglib_baseline().items():
-        if buses > MOST_BUSES:
-            continue
+    for case, (_, cost, soc_gap) in swept_cases().items():
         found = solve(case, "--threads", "1")
         missed = _misses(found, cost, soc_gap)
         group = {"api": "congested", "sad": "small-angle"}.get(case[-3:], "typical")
