@@ -24,7 +24,7 @@ _SLACK_SHIFT, _DUAL_SHIFT = 0.1, 0.02  # from the last solution, on the cones' b
 # The barrier alone gives a bag a defect whose price is a few times its own parameter.
 _BARRIER_DEFECT, _WELL_WITHIN = 100.0, 0.1
 _REPAIR_LOSS, _FINEST_TOLERANCE = 1e-6, 1e-11
-_ITERATIONS_BETWEEN_MARKS = 10
+_ITERATIONS_BETWEEN_MARKS = 6
 
 
 class NewtonCluster(Part, ClusterSolver):

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -140,7 +141,11 @@ distopf.solve("{CASE}", workers=2, out="{tmp_path}")
     with job("python", "-c", f"exec(open('{tmp_path}/program.py').read())") as process:
         assert any(line.strip() == "paused" for line in process.stdout)
         status = ["ray", "status", "--address", f"127.0.0.1:{environment['PORT']}"]
-        demand = subprocess.check_output(status, env=environment, text=True)
+        for _ in range(20):  # the autoscaler renews its report only every few seconds
+            demand = subprocess.check_output(status, env=environment, text=True)
+            if "1+ pending" in demand:
+                break
+            time.sleep(1)
         subprocess.run([SCRIPT, "join", state], env=environment, check=True)
         process.communicate(timeout=400)
     assert "{'CPU': 1.0}: 1+ pending" in demand

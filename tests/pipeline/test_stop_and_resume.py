@@ -36,7 +36,7 @@ def die():
     ("method", "phase", "number"),
     [
         ("admm", "relaxation", 25),
-        ("newton", "relaxation", 12),
+        ("newton", "relaxation", 9),
         ("admm", "noa", 3),
         ("newton", "noa", 3),
         ("central", "polish", None),
@@ -54,7 +54,8 @@ def test_a_solve_goes_on_from_its_checkpoint(tmp_path, monkeypatch, method, phas
     with listening(lambda record: new_rounds.append(getattr(record, "round", None))):
         result = distopf.solve(CASE, out=tmp_path, resume=True, gap=gap)
     relaxing = [row.round for row in new_rounds if row and row.phase == "relaxation"]
-    assert relaxing[:1] == ([number // 10 * 10 + 1] if phase == "relaxation" else [])
+    after_last_copy = 21 if method == "admm" else 7
+    assert relaxing[:1] == ([after_last_copy] if phase == "relaxation" else [])
     assert (result.method, round(result.objective, 2)) == (method, COST)
     assert BOUND * (1 - 1e-4) < result.lower_bound <= result.objective
     assert is_verified(CASE, result)
@@ -104,7 +105,7 @@ def test_a_checkpoint_goes_on_with_its_own_bags(tmp_path, method):
     ("method", "phase", "number"),
     [
         ("admm", "relaxation", 25),
-        ("newton", "relaxation", 12),
+        ("newton", "relaxation", 7),
         ("newton", "noa", 3),
         ("central", "polish", None),
         ("central", "tightening", None),
@@ -162,7 +163,8 @@ def test_missing_and_damaged_checkpoints(tmp_path):
 @pytest.mark.parametrize("phase", ["relaxation", "noa"])
 def test_ctrl_c_keeps_a_dispatch_and_a_bound_and_can_be_resumed(tmp_path, method, phase):
     handler = signal.getsignal(signal.SIGINT)
-    with at_round(phase, 7, lambda: signal.raise_signal(signal.SIGINT)):
+    number = 3 if (method, phase) == ("newton", "noa") else 7
+    with at_round(phase, number, lambda: signal.raise_signal(signal.SIGINT)):
         stopped = distopf.solve(CASE, method=method, out=tmp_path)
     assert (stopped.status, signal.getsignal(signal.SIGINT)) == ("feasible", handler)
     assert "Ctrl-C" in stopped.stop_reason and is_verified(CASE, stopped)

@@ -80,10 +80,11 @@ def test_an_operators_limits_span_the_workers(private_ray, method):
     ],
 )
 def test_a_solve_outlives_its_workers(private_ray, method, phase, victims):
-    def in_round_7(record):
-        return (row := getattr(record, "round", None)) and (row.phase, row.round) == (phase, 7)
+    def in_a_round(record):
+        due = phase, 3 if (method, phase) == ("newton", "noa") else 7
+        return (row := getattr(record, "round", None)) and (row.phase, row.round) == due
 
-    is_due = in_round_7 if phase in ("relaxation", "noa") else entering(phase)
+    is_due = in_a_round if phase in ("relaxation", "noa") else entering(phase)
     gap = 1e-4 if phase == "tightening" else None
     with killing(is_due, victims) as killed:
         result = distopf.solve(CASE, method=method, backend="ray", workers=2, gap=gap)
