@@ -16,6 +16,7 @@ from distopf.contingencies.record import (
     OutageResult,
     Screening,
     ScreeningRecord,
+    Securability,
 )
 from distopf.contingencies.screening import Screener
 from distopf.contingencies.securability import SecurabilityTest
@@ -182,7 +183,20 @@ def worst_for_the_relaxation(run: Run, record: ScreeningRecord, relaxed: Relaxed
         return []
     failures = _open_failures(record, screening)
     causes = {number: failures[number] for number in failures if secured[number].is_secured}
-    return _worst_of_each_cause(run, record, causes)
+    worst = _worst_of_each_cause(run, record, causes)
+    _record_as_securable(run, record, worst)
+    return worst
+
+
+def _record_as_securable(run: Run, record: ScreeningRecord, secured: list[int]) -> None:
+    """Keep the secure dispatch as their witness, which each outage of a model must have."""
+    assert record.secure
+    security = security_of(run.study)
+    model = security.with_outages(record.secure.modelled)
+    states = state_points(model, model.with_all_rows(record.secure.dispatch.point))
+    for number in sorted(set(secured).difference(record.securability)):
+        pair = states[security.outage(number).period], record.secure.outcomes[number].point
+        record.securability[number] = Securability(witness=joined_point(pair))
 
 
 def _is_proved_infeasible(run: Run, record: ScreeningRecord) -> bool:

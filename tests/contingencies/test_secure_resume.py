@@ -12,7 +12,7 @@ from distopf.contingencies import steps
 from distopf.contingencies.record import OutageResult
 from distopf.contingencies.screening import Screener
 from distopf.pipeline import supervisor
-from tests.secure import rows_with, two_rival_units
+from tests.secure import random_study, rows_with, two_rival_units
 from tests.support import is_verified, listening
 
 CASE, COST = "pglib_opf_case14_ieee", 2443.81
@@ -138,3 +138,33 @@ def test_only_its_own_parts_are_removed_and_a_missing_one_is_named(tmp_path):
     min(parts.iterdir()).unlink()
     with pytest.raises(InputError, match="this part is missing"):
         distopf.solve(CASE, out=tmp_path, resume=True, **STUDY)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4, 6])  # grids that have such outages
+@pytest.mark.parametrize("day", [{}, {"periods": [0.95, 1], "ramp": 0.3}])
+def test_a_model_that_has_grown_for_its_bound_is_resumed(tmp_path, monkeypatch, seed, day):
+    """These grids have no wide gap, so any two secured outages stand in for the worst."""
+    case, study = random_study(seed)
+    plain, added = distopf.solve(case, **study, **day), []
+
+    def some_secured(run, record, relaxed):
+        assert set(worst(run, record, relaxed)) <= set(record.secure.outcomes)
+        secured = (number for number, state in record.secure.outcomes.items() if state.is_secured)
+        added.extend([number for number in secured if number not in record.modelled][:2])
+        steps._record_as_securable(run, record, added)
+        return added
+
+    def die_once_grown(record):
+        if added and getattr(record, "phase", None) == "noa":
+            raise Killed
+
+    worst = steps.worst_for_the_relaxation
+    monkeypatch.setattr(steps, "may_narrow_gap", lambda *_: not added)
+    monkeypatch.setattr(steps, "worst_for_the_relaxation", some_secured)
+    with pytest.raises(Killed), listening(die_once_grown):
+        distopf.solve(case, out=tmp_path, **study, **day)
+    result = distopf.solve(case, out=tmp_path, resume=True, **study, **day)
+    assert result.objective == pytest.approx(plain.objective, rel=1e-5)
+    assert result.lower_bound > plain.lower_bound * (1 - 1e-6) and is_verified(case, tmp_path)
+    distopf.solve(case, out=tmp_path, resume=True, **study | {"skip_unsecurable": False}, **day)
+    assert is_verified(case, tmp_path)
