@@ -20,6 +20,7 @@ _LARGEST_VIOLATION = 1.0  # that a step may cause
 _LEAST_CURVATURE = 1e-12  # of a private variable
 _FIRST_SHIFT, _LEAST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-5, 1e12  # of the diagonal, for convexity
 _FIRST_DAMPING, _LARGEST_DAMPING = 1e-2, 1e2
+_JAMMED, _FIRST_RESTRAINT, _LEAST_RESTRAINT = 0.01, 0.1, 1e-7
 _FAR_FROM_CENTRE = 1e10  # no product of a gap and its multiplier differs more from the barrier
 
 
@@ -117,6 +118,7 @@ class InteriorPoint:
     def _iterate(self, goal: Goal, must_stop: Callable[[], bool]) -> tuple[str, int]:
         """Return why the solve failed, or nothing, and the number of steps."""
         settled_steps = tiny_steps = 0
+        restraint = 0.0
         for number in range(goal.iterations):
             errors, least_barrier = self._errors(), self._least_barrier(goal)
             is_centred = errors.product <= 10 * least_barrier
@@ -139,9 +141,13 @@ class InteriorPoint:
             # Where many points are equally good, steps along the rows would violate them anew.
             needs_damping = settled_steps > 1 and errors.violation > goal.violation
             damping = min(_FIRST_DAMPING * 10.0 ** (settled_steps - 2), _LARGEST_DAMPING)
-            if not self._factor(damping * needs_damping):
+            if not self._factor(damping * needs_damping + restraint):
                 return "no convex step", number
-            length = self._advance(self._predicted_and_corrected(errors, least_barrier))
+            step = self._predicted_and_corrected(errors, least_barrier)
+            length = self._advance(step)
+            restraint = _next_restraint(
+                restraint, length, np.abs(step.x[self._shared]).max(initial=0)
+            )
             tiny_steps = (tiny_steps + 1) * (length < _TINY_STEP)
             self._linearise()
         return "maximum iterations exceeded", goal.iterations
@@ -239,6 +245,15 @@ class InteriorPoint:
         lowest, highest = centre / _FAR_FROM_CENTRE, centre * _FAR_FROM_CENTRE
         self._z = np.clip(self._z + dual * step.z, lowest, highest)
         return primal
+
+
+def _next_restraint(restraint: float, length: float, reach: float) -> float:
+    """Damp the next step if this one aimed far along a flat valley, and so was cut to nothing."""
+    if length < _JAMMED and reach > 1:
+        return min(max(4 * restraint, _FIRST_RESTRAINT), _LARGEST_DAMPING)
+    if length > 0.5:
+        return restraint / 4 * (restraint > _LEAST_RESTRAINT)
+    return restraint
 
 
 def _longest(values: Floats, step: Floats, share: float) -> float:
