@@ -140,30 +140,36 @@ def _work_on(
     fronts: Fronts, plan: Schedule, arrays: tuple[Floats, ...], kind: int, front: int,
     columns: Span, rows: Span,
 ) -> None:  # fmt: skip
-    values, panels, shared, private, subtracted = arrays
+    _, panels, shared, private, subtracted = arrays
     (height, width), positive = shape(fronts, front), fronts.positive_count[front]
-    panel, below = panels[fronts.panel_start[front] :], height - width
-    update = (private if plan.is_private[front] else shared)[plan.update_start[front] :]
-    is_whole = kind == SUBTREE
-    if is_whole or kind == ASSEMBLE:
-        first, last = (0, height) if is_whole else columns
-        front_steps.add_elements(fronts, front, first, last, values, panel, update)
-        for child in fronts.children[fronts.child_start[front] : fronts.child_start[front + 1]]:
-            source = (private if plan.is_private[child] else shared)[plan.update_start[child] :]
-            front_steps.add_child(
-                fronts, front, child, first, last, source, panel, update, subtracted
-            )
+    panel, is_whole = panels[fronts.panel_start[front] :], kind == SUBTREE
+    itself = Target(panel, 0, height, False)
     if is_whole:
         columns, rows = (0, width), (0, height)
+    if is_whole or kind == ASSEMBLE:
+        front_steps.clear(panel, height, columns)
+        _assemble(fronts, plan, arrays, front, columns, itself)
     if kind in (PIVOT, APPLY):
-        itself = Target(panel, 0, height)
         subtract_pivots(panel, height, positive, (0, columns[0]), columns, rows, itself)
     if is_whole or kind in (PIVOT, FINISH):
         of_front = subtracted[fronts.row_start[front] :]
         front_steps.finish_tile(panel, height, positive, columns, rows, of_front)
     if is_whole or kind == UPDATE:
-        first, last = (width, height) if is_whole else columns
-        for_parent = Target(update, -width * (below + 1), below)
-        subtract_pivots(
-            panel, height, positive, (0, width), (first, last), (first, height), for_parent
-        )
+        columns, below = (width, height) if is_whole else columns, height - width
+        update = (private if plan.is_private[front] else shared)[plan.update_start[front] :]
+        for_parent, rows = Target(update, -width * (below + 1), below, True), (columns[0], height)
+        subtract_pivots(panel, height, positive, (0, width), columns, rows, for_parent)
+        _assemble(fronts, plan, arrays, front, columns, for_parent)
+
+
+@inlined
+def _assemble(
+    fronts: Fronts, plan: Schedule, arrays: tuple[Floats, ...], front: int, columns: Span,
+    target: Target,
+) -> None:  # fmt: skip
+    """Add the front's elements and its children's updates to these columns."""
+    values, _, shared, private, subtracted = arrays
+    front_steps.add_elements(fronts, front, columns, values, target.values)
+    for child in fronts.children[fronts.child_start[front] : fronts.child_start[front + 1]]:
+        source = (private if plan.is_private[child] else shared)[plan.update_start[child] :]
+        front_steps.add_child(fronts, front, child, columns, source, target, subtracted)

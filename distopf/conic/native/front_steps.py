@@ -41,37 +41,31 @@ def shape(fronts: Fronts, front: int) -> tuple[int, int]:
 
 
 @inlined
-def add_elements(
-    fronts: Fronts, front: int, first: int, last: int, values: Floats, panel: Floats,
-    update: Floats,
-) -> None:  # fmt: skip
-    """Set these columns to the sum of the front's elements."""
-    height, width = shape(fronts, front)
-    cut, of_update = fronts.entry_cut[front], (max(first - width, 0), max(last - width, 0))
-    start, end, below = fronts.entry_start[front], fronts.entry_start[front + 1], height - width
-    _sum(fronts, start, cut, values, panel, height, width, first, min(last, width))
-    _sum(fronts, cut, end, values, update, below, below, *of_update)
+def clear(panel: Floats, height: int, columns: Span) -> None:
+    if height < _TALL:
+        for at in range(np.uint64(columns[0] * height), np.uint64(columns[1] * height)):
+            panel[at] = 0.0
+    else:
+        for column in range(*columns):
+            for at in range(np.uint64(column * (height + 1)), np.uint64((column + 1) * height)):
+                panel[at] = 0.0
 
 
 @inlined
-def _sum(
-    fronts: Fronts, start: int, end: int, values: Floats, matrix: Floats, height: int, width: int,
-    first: int, last: int,
-) -> None:  # fmt: skip
-    if first >= last:
-        return
+def add_elements(fronts: Fronts, front: int, columns: Span, values: Floats, matrix: Floats) -> None:
+    """Add the front's elements to these columns, which are all of its panel or of its update."""
+    (height, width), (first, last) = shape(fronts, front), columns
+    start, end = fronts.entry_start[front], fronts.entry_cut[front]
+    if first >= width:
+        start, end, first, last = end, fronts.entry_start[front + 1], first - width, last - width
+        height = width = height - width
     low, high = np.uint64(first * height), np.uint64(last * height)
-    if height < _TALL:
-        for at in range(low, high):
-            matrix[at] = 0.0
-    else:
-        for column in range(first, last):
-            for at in range(np.uint64(column * (height + 1)), np.uint64((column + 1) * height)):
-                matrix[at] = 0.0
     source, target = fronts.entry_source, fronts.entry_target
     if first == 0 and last == width:  # no entry is for other columns
         for entry in range(start, end - LANES + 1, LANES):
             later = np.uint64(min(entry + _ENTRIES_AHEAD, len(source) - LANES))
+            prefetch(source, entry + 2 * _ENTRIES_AHEAD)
+            prefetch(target, entry + _ENTRIES_AHEAD)
             for lane in range(0, LANES, 2):
                 prefetch(values, source[later + np.uint64(lane)])
             add_at(matrix, 0, target, entry, gather(values, 0, source, entry))
@@ -83,24 +77,20 @@ def _sum(
 
 @inlined
 def add_child(
-    fronts: Fronts, front: int, child: int, first: int, last: int, source: Floats, panel: Floats,
-    update: Floats, subtracted: Floats,
+    fronts: Fronts, front: int, child: int, columns: Span, source: Floats, target: Target,
+    subtracted: Floats,
 ) -> None:  # fmt: skip
     """Add what a child's update has for these columns."""
-    height, width = shape(fronts, front)
     start = fronts.row_start[child] + shape(fronts, child)[1]
     place = fronts.place_in_parent[start : fronts.row_start[child + 1]]
-    count = len(place)
-    for index in range(count):
+    for index in range(len(place)):
         column = int(place[index])
-        if not first <= column < last:
-            continue
-        subtracted[fronts.row_start[front] + column] += subtracted[start + index]
-        of_child = source[index * count :]
-        if column < width:
-            _add_column(of_child, index, place, panel, column * height)
-        else:
-            _add_column(of_child, index, place, update, (column - width) * (height - width) - width)
+        if column >= columns[1]:
+            return
+        if column >= columns[0]:
+            subtracted[fronts.row_start[front] + column] += subtracted[start + index]
+            offset = target.origin + column * target.stride
+            _add_column(source[index * len(place) :], index, place, target.values, offset)
 
 
 @inlined
@@ -124,7 +114,7 @@ def finish_tile(
     panel: Floats, height: int, positive: int, columns: Span, rows: Span, subtracted: Floats
 ) -> None:
     """Factor a tile to which all earlier pivots are applied. The one on the diagonal goes first."""
-    (first, last), (top, bottom), itself = columns, rows, Target(panel, 0, height)
+    (first, last), (top, bottom), itself = columns, rows, Target(panel, 0, height, False)
     for left in range(first, last, _STRIP_WIDTH):
         right = min(left + _STRIP_WIDTH, last)
         strip_rows = max(top, left), bottom

@@ -284,53 +284,48 @@ def _on_stack(parts: int) -> Any:
 real_room, complex_room = _on_stack(1), _on_stack(2)
 
 
-def _lane_addresses(builder: Any, start: ir.Value, places: ir.Value, first: ir.Value) -> Any:
+def _lane_addresses(
+    context: Any, builder: Any, signature: Any, values: Any
+) -> list[tuple[ir.Value, ir.Value]]:
+    """List each lane with its address, for the first four arguments of `gather`."""
+    start, first = _run_address(context, builder, signature.args[0], values), values[3]
+    places, addresses = _start(context, builder, signature.args[2], values[2]), []
     for lane in range(LANES):
         place = builder.load(builder.gep(places, [builder.add(first, first.type(lane))]))
-        yield _INDEX(lane), builder.gep(start, [builder.zext(place, first.type)])
+        addresses.append((_INDEX(lane), builder.gep(start, [builder.zext(place, first.type)])))
+    return addresses
 
 
 @intrinsic
 def gather(_: Any, array: Any, offset: Any, places: Any, first: Any) -> Any:
     """Read `array[offset + places[first + lane]]` into each lane."""
 
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
-        start = builder.gep(_start(context, builder, array, values[0]), [values[1]])
-        indices, gathered = _start(context, builder, places, values[2]), ir.Constant(_VECTOR, None)
-        for lane, address in _lane_addresses(builder, start, indices, values[3]):
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+        gathered = ir.Constant(_VECTOR, None)
+        for lane, address in _lane_addresses(context, builder, signature, values):
             gathered = builder.insert_element(gathered, builder.load(address), lane)
         return gathered
 
     return _REAL(array, types.intp, places, types.intp), lower
 
 
-@intrinsic
-def scatter(_: Any, array: Any, offset: Any, places: Any, first: Any, value: Any) -> Any:
-    """Write each lane to where `gather` reads it."""
+def _scattering(adds: bool) -> Any:
+    @intrinsic
+    def write(_: Any, array: Any, offset: Any, places: Any, first: Any, value: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+            for lane, address in _lane_addresses(context, builder, signature, values):
+                given = builder.extract_element(values[4], lane)
+                total = builder.fadd(builder.load(address), given) if adds else given
+                builder.store(total, address)
+            return context.get_dummy_value()
 
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
-        start = builder.gep(_start(context, builder, array, values[0]), [values[1]])
-        indices = _start(context, builder, places, values[2])
-        for lane, address in [*_lane_addresses(builder, start, indices, values[3])]:
-            builder.store(builder.extract_element(values[4], lane), address)
-        return context.get_dummy_value()
+        return types.none(array, types.intp, places, types.intp, _REAL), lower
 
-    return types.none(array, types.intp, places, types.intp, _REAL), lower
+    return write
 
 
-@intrinsic
-def add_at(_: Any, array: Any, offset: Any, places: Any, first: Any, value: Any) -> Any:
-    """Add each lane to where `gather` reads it. Places may repeat."""
-
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
-        start = builder.gep(_start(context, builder, array, values[0]), [values[1]])
-        indices = _start(context, builder, places, values[2])
-        for lane, address in [*_lane_addresses(builder, start, indices, values[3])]:
-            total = builder.fadd(builder.load(address), builder.extract_element(values[4], lane))
-            builder.store(total, address)
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, places, types.intp, _REAL), lower
+# They write each lane, or add it, to where `gather` reads it. To `add_at`, places may repeat.
+scatter, add_at = _scattering(adds=False), _scattering(adds=True)
 
 
 def _run_address(context: Any, builder: Any, array: Any, values: Any) -> ir.Value:
@@ -355,15 +350,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, _: Any, values: Any) -> ir.Value:
         place = builder.bitcast(_run_address(context, builder, array, values), cgutils.voidptr_t)
         for_reading, into_every_cache, as_data = _INDEX(0), _INDEX(3), _INDEX(1)
-        _call(
-            builder,
-            "llvm.prefetch.p0",
-            ir.VoidType(),
-            place,
-            for_reading,
-            into_every_cache,
-            as_data,
-        )
+        hints = for_reading, into_every_cache, as_data
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, *hints)
         return context.get_dummy_value()
 
     return types.none(array, types.intp), lower

@@ -80,15 +80,14 @@ def _first_descendants(parent: Ints) -> Ints:
 
 
 def _stages(front: int, height: int, width: int) -> Iterator[list[_Task]]:
-    yield [(ASSEMBLE, front, *columns, 0, 0) for columns in _tiles(0, height, triangle=True)]
+    yield [(ASSEMBLE, front, *columns, 0, 0) for columns in _tiles(0, width, triangle=False)]
     for first in range(0, width, BLOCK_WIDTH):
         last = min(first + BLOCK_WIDTH, width)
         below = _tiles(last, height, triangle=False)
         applied = [(APPLY, front, first, last, *rows) for rows in below] if first else []
         yield [(PIVOT, front, first, last, first, last), *applied]
         yield [(FINISH, front, first, last, *rows) for rows in below]
-    if width:
-        yield [(UPDATE, front, *columns, 0, 0) for columns in _tiles(width, height, triangle=True)]
+    yield [(UPDATE, front, *columns, 0, 0) for columns in _tiles(width, height, triangle=True)]
 
 
 def _tiles(first: int, last: int, triangle: bool) -> list[tuple[int, int]]:
