@@ -16,7 +16,9 @@ times = sparse.diags_array  # `times(factors) @ rows` multiplies each row by its
 
 def offsets(lengths: Ints) -> Ints:
     """Return where each of several consecutive runs starts, and where the last one ends."""
-    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    starts[1:] = np.add.accumulate(lengths)
+    return starts
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
@@ -29,6 +31,12 @@ def distinct(values: Ints) -> Ints:
     """Sort and drop repeats. `np.unique` hashes integers, and so takes many times longer."""
     rising = np.sort(values)
     return rising[np.diff(rising, prepend=rising[:1] - 1) != 0]
+
+
+def ranked(keys: Ints) -> tuple[Ints, Ints]:
+    """Return the distinct keys and where each key is among them, if they are nearly sorted."""
+    values, _, places = np.unique(keys, True, True)  # with the first places, it sorts by merging
+    return values, places
 
 
 def middle(lower: Floats, upper: Floats) -> Floats:

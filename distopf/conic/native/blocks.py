@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Complexes, Floats, Ints, offsets, ranges
+from distopf.arrays import Complexes, Floats, Ints, offsets, ranges, ranked
 from distopf.conic.cones import Cones
 from distopf.conic.native import large_blocks, small_blocks
 from distopf.conic.native.lanes import LANES
@@ -27,7 +28,7 @@ class BlockSet:
     members: Ints  # the block in each lane of each batch; a large block is a batch of one lane
     lanes: int
 
-    @property
+    @cached_property
     def entries(self) -> int:
         return self.lanes * int(self.layout.matrix_start[-1])
 
@@ -53,7 +54,7 @@ class Blocks:
         self.starts = offsets(self.sizes**2)
         count, entries = len(self.sizes), G.tocoo()
         block = np.repeat(np.arange(count), self.sizes**2)[entries.row]
-        keys, key_of = np.unique(block * G.shape[1] + entries.col, return_inverse=True)
+        keys, key_of = ranked(block * G.shape[1] + entries.col)
         self.widths = np.bincount(keys // G.shape[1], minlength=count)
         self.variables = keys % G.shape[1]  # of each block in turn, rising
         # Each entry of G, by its block and its row and column there.
@@ -85,7 +86,9 @@ class Blocks:
         ends = np.append(np.flatnonzero(differs) + 1, len(blocks))
         repeats = np.ones(len(blocks), np.int64)
         repeats[ends - 1] += -np.diff(ends, prepend=0) % LANES
-        members = np.repeat(blocks, repeats)
+        by_batch = np.repeat(blocks, repeats).reshape(-1, LANES)
+        # In this order a kernel passes through the vectors once, and not once for each pattern.
+        members = by_batch[np.argsort(by_batch[:, LANES // 2])].ravel()
         sizes = self.sizes[members[::LANES]]
         layout = small_blocks.Batches(sizes, self.starts[members], offsets(sizes**2))
         return BlockSet(small_blocks, layout, members, LANES)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopf.arrays import Complexes, Floats, Ints, offsets
+from distopf.arrays import Complexes, Floats, Ints, offsets, ranked
 from distopf.conic.cones import layout
 from distopf.conic.native import large_blocks
 from distopf.conic.native.blocks import Blocks, BlockSet
@@ -17,13 +17,15 @@ from distopf.conic.native.lanes import (
     conjugate,
     imaginary_lanes,
     lanes_at,
+    prefetch,
     real_lanes,
     real_room,
     scatter,
 )
-from distopf.conic.native.small_blocks import BATCHES_AT_ONCE, ENTRIES, Batches
+from distopf.conic.native.small_blocks import BATCHES_AT_ONCE, ENTRIES, Batches, matrices_at
 
 _SQUARED_ENTRIES = ENTRIES**2
+_VALUES_AHEAD = 1024  # from where G is fetched into the cache
 
 
 class Columns(NamedTuple):
@@ -49,7 +51,7 @@ class ConeElements:
         batch, lane = np.divmod(slot[block], lanes)
         column_start = offsets(blocks.widths[members[::lanes]])
         height = int(block_set.layout.sizes.max()) ** 2
-        keys, entry = np.unique((column_start[batch] + column) * height + row, return_inverse=True)
+        keys, entry = ranked((column_start[batch] + column) * height + row)
         values = np.bincount(entry * lanes + lane, value, len(keys) * lanes).astype(float)
         # A repeated block writes the same element again.
         source = slot[members].reshape(-1, lanes) % lanes
@@ -89,11 +91,12 @@ def _small_elements(
     for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
         size, last, write = batches.sizes[batch], columns.column_start[batch + 1], 0
         height = size * size
-        _weighing_matrix(size, lanes_at(W, batches.matrix_start[batch]), H)
+        _weighing_matrix(size, matrices_at(W, batches, batch), H)
         for j in range(columns.column_start[batch], last):
             for at in range(height):
                 image[at] = real_lanes(0.0)
             for entry in range(entry_start[j], entry_start[j + 1]):
+                prefetch(columns.value, LANES * entry + _VALUES_AHEAD)
                 factor, start = G[entry], row[entry] * height
                 for at in range(height):
                     image[at] += factor * H[start + at]

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from distopf.arrays import Bools, Floats, Ints, offsets
 from distopf.conic.native.factorisation import Factorisation
-from distopf.conic.native.part import Measures, Reduction
+from distopf.conic.native.part import Measures, Reach, Reduction
 from distopf.workers.group import Merging
 
 
@@ -75,9 +75,7 @@ class Joint:
         return self._reduced((yield self._alike(lengths, floor)))
 
     def extend(self, border_solution: Floats) -> Merging[tuple[Floats, Floats]]:
-        factors = self._factorisation
-        solution = factors.backward(border_solution) if factors else border_solution
-        images, products = zip(*(yield [(solution[nodes],) for nodes in self._nodes]), strict=True)
+        images, products = zip(*(yield self._substituted(border_solution)), strict=True)
         image = self._total(images)
         self._images.append(image[~self._border])
         with np.errstate(all="ignore"):
@@ -87,9 +85,17 @@ class Joint:
     def refine(self, weights: Floats) -> Merging[Reduction]:
         return self._reduced((yield self._alike(weights)))
 
-    def conclude(self, weights: Floats, limit: float) -> Merging[Floats]:
-        ends = np.array((yield self._alike(weights, limit)))
-        return np.array([*ends[:, :2].min(axis=0), *ends[:, 2:5].sum(axis=0), ends[:, 5].max()])
+    def conclude(self, weights: Floats, limit: float) -> Merging[Reach]:
+        return _common((yield self._alike(weights, limit)))
+
+    def predict_at_once(self, border_solution: Floats) -> Merging[Reach]:
+        return _common((yield self._substituted(border_solution)))
+
+    def _substituted(self, border_solution: Floats) -> list[tuple[Floats]]:
+        """Solve for the joint's own nodes, and return each child's share."""
+        factors = self._factorisation
+        solution = factors.backward(border_solution) if factors else border_solution
+        return [(solution[nodes],) for nodes in self._nodes]
 
     def _alike(self, *arguments: Any) -> list[tuple[Any, ...]]:
         return [arguments] * len(self._shared)
@@ -129,3 +135,8 @@ class Joint:
             largest=np.max(largest, axis=0),
             border=totals[:, self._stays_shared],
         )
+
+
+def _common(theirs: Sequence[Reach]) -> Reach:
+    primal, dual, slope, square, bending = np.array(theirs).T
+    return Reach(primal.min(), dual.min(), slope.sum(), square.sum(), bending.max())

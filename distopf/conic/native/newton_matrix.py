@@ -19,12 +19,14 @@ class NewtonMatrix:
     def __init__(
         self, problem: ConicProblem, blocks: Blocks, cones: list[ConeElements], kept: Bools
     ) -> None:
-        P, E = problem.P, problem.A[: problem.cones.zero]
+        P, E = problem.P.tocoo(), problem.A[: problem.cones.zero].tocoo()
         variables, nodes = P.shape[0], len(kept)
         widths = blocks.widths[blocks.widths > 0]
-        coupling = sparse.coo_array(sparse.vstack([sparse.tril(P, k=-1), E]))
-        members = [blocks.variables, np.column_stack(coupling.coords).ravel(), np.arange(nodes)]
-        lengths = np.concatenate([widths, np.full(coupling.nnz, 2), np.ones(nodes, np.int64)])
+        is_below = P.row > P.col
+        coupling = np.append(P.data[is_below], E.data)
+        ends = np.append(P.row[is_below], variables + E.row), np.append(P.col[is_below], E.col)
+        members = [blocks.variables, np.column_stack(ends).ravel(), np.arange(nodes)]
+        lengths = np.concatenate([widths, np.full(len(coupling), 2), np.ones(nodes, np.int64)])
         elements = sparse.csr_array(
             (np.ones(lengths.sum()), np.concatenate(members), offsets(lengths)),
             shape=(len(lengths), nodes),
@@ -39,8 +41,8 @@ class NewtonMatrix:
 
         value_start = self.factorisation.value_start
         self._values = np.zeros(value_start[-1])
-        self._values[value_start[len(widths) :][: coupling.nnz] + 1] = coupling.data
-        self._values[len(self._values) - nodes :][:variables] = P.diagonal()
+        self._values[value_start[len(widths) :][: len(coupling)] + 1] = coupling
+        self._values[len(self._values) - nodes :][:variables] = problem.P.diagonal()
         self._cones = cones
 
     def factor(self, W: list[Complexes]) -> Floats:

@@ -53,6 +53,16 @@ class Reduction:
     reduced: Floats
 
 
+class Reach(NamedTuple):
+    """How far a step can go, and what else the solver needs to know of it."""
+
+    primal: float  # the longest lengths that stay in the cones
+    dual: float
+    slope: float = 0.0  # of a predictor: ds'y, and the squared length of the scaled ds
+    square: float = 0.0
+    bending: float = 0.0  # of a corrector: the largest entry of P dx
+
+
 class _Structure(NamedTuple):
     """What a problem's rows and cones decide, whatever its costs and constants."""
 
@@ -121,8 +131,7 @@ class Part:
 
     def measure(self) -> Measures:
         problem, shared = self.problem, self._shared
-        constraint, pull = self._A @ self.x, self._transpose @ self.y
-        added(constraint, 1, self.s, out=constraint)
+        constraint, pull = self._A.added_to(self.s, 1.0, self.x), self._transpose @ self.y
         curvature = problem.P @ self.x
         self._primal_residual = added(constraint, -1, problem.b)
         self._dual_residual = curvature + problem.q + pull
@@ -174,7 +183,7 @@ class Part:
             added(self._dy, 1, self._affine_dy, out=self._dy)
         self._residual = -np.concatenate(
             [
-                self._dual_residual + self._transpose @ self._dy,
+                self._transpose.added_to(self._dual_residual, 1.0, self._dy),
                 self._primal_residual[: self._equalities],
             ]
         )
@@ -205,7 +214,8 @@ class Part:
         dy = np.empty(len(moved))
         dy[:equalities] = direction[self._variables :]
         self._scaling.weigh(moved[equalities:], out=dy[equalities:])
-        image = np.concatenate([self.problem.P @ dx + self._transpose @ dy, moved[:equalities]])
+        stationarity = self._transpose.added_to(self.problem.P @ dx, 1.0, dy)
+        image = np.concatenate([stationarity, moved[:equalities]])
         self._directions.append((dx, moved, dy, image))
         interior = np.array([image, self._residual]) * self._is_interior
         with np.errstate(all="ignore"):  # the solver discards a direction that has overflowed
@@ -217,14 +227,26 @@ class Part:
         self._combine(weights)
         return self._reduce()
 
-    def conclude(self, weights: Floats, limit: float) -> Floats:
-        """Finish the step. Returns its two lengths, `ds'y`, `s'dy`, `ds'dy` and `max |P dx|`."""
+    def conclude(self, weights: Floats, limit: float) -> Reach:
+        """Finish the step."""
         self._combine(weights)
+        return self._reach(limit)
+
+    def predict_at_once(self, border_solution: Floats) -> Reach:
+        """Finish the predictor from the factors alone. Then nothing needs its dual step."""
+        self._dx = self._matrix.factorisation.backward(border_solution)[: self._variables]
+        self._ds = self._A.added_to(self._affine_ds, -1.0, self._dx)
+        return self._reach(1.0)
+
+    def _reach(self, limit: float) -> Reach:
+        cone = slice(self._equalities, None)
         self._ds[: self._equalities] = 0
-        self._scaled_ds = self._scaling.scale(self._ds[self._equalities :])
-        lengths = self._scaling.longest_steps(self._scaled_ds, self._target, limit)
-        products = dots((self._ds, self.y), (self.s, self._dy), (self._ds, self._dy))
-        return np.array([*lengths, *products, largest(self.problem.P @ self._dx)])
+        scaled = self._scaled_ds = self._scaling.scale(self._ds[cone])
+        lengths = self._scaling.longest_steps(scaled, self._target, limit)
+        if self._target is self._no_target:
+            slope, square = dots((self._ds[cone], self.y[cone]), (scaled, scaled))
+            return Reach(*lengths, slope=slope, square=square)
+        return Reach(*lengths, bending=largest(self.problem.P @ self._dx))
 
     def advance(self, primal: float, dual: float, is_centred: bool) -> Measures:
         """Take the step, with its last correction or without."""

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from distopf.arrays import Complexes, Floats, Ints
-from distopf.conic.native.compiled import claimed, helper, kernel
+from distopf.conic.native.compiled import claimed, helper, inlined, kernel
 from distopf.conic.native.lane_matrices import (
     adjoint,
     adjoint_product,
@@ -18,6 +18,7 @@ from distopf.conic.native.lanes import (
     complex_lanes,
     complex_room,
     lanes_at,
+    prefetch,
     real_lanes,
     real_room,
     root,
@@ -28,7 +29,8 @@ from distopf.conic.native.step_grid import notch_search
 
 LARGEST_SIZE = 8
 ENTRIES = LARGEST_SIZE**2
-BATCHES_AT_ONCE = 16  # that a thread claims
+BATCHES_AT_ONCE = 64  # that a thread claims
+_ENTRIES_AHEAD, _ENTRIES_PER_LINE = 256, 4  # complex ones; a line of the cache
 _SCALING_COSINE, _PROJECTION_COSINE, _CENTRING_COSINE = 1e-5, 1e-6, 1e-2
 
 _first_safe_notch = notch_search(cholesky)
@@ -42,6 +44,15 @@ class Batches(NamedTuple):
     matrix_start: Ints  # of each batch in the arrays of matrices, counted in sets of lanes
 
 
+@inlined
+def matrices_at(array: Complexes, batches: Batches, batch: int) -> LaneArray:
+    """Return a batch's matrices, and fetch as many from further on into the cache."""
+    start, end = batches.matrix_start[batch], batches.matrix_start[batch + 1]
+    for entry in range(LANES * start, LANES * end, _ENTRIES_PER_LINE):
+        prefetch(array, entry + _ENTRIES_AHEAD)
+    return lanes_at(array, start)
+
+
 @kernel
 def update(
     counters: Ints, batches: Batches, s: Floats, z: Floats, R: Complexes, W: Complexes,
@@ -50,7 +61,8 @@ def update(
     dual, slack, mixed = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
     for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
         size, at = batches.sizes[batch], batches.matrix_start[batch]
-        own_r, own_w, values = lanes_at(R, at), lanes_at(W, at), lanes_at(spectrum, at)
+        own_r, own_w = matrices_at(R, batches, batch), matrices_at(W, batches, batch)
+        values = lanes_at(spectrum, at)
         unpack(size, z, batches.starts, batch * LANES, dual)
         unpack(size, s, batches.starts, batch * LANES, slack)
         if not (cholesky(size, dual) and cholesky(size, slack)):
@@ -77,7 +89,7 @@ def congruence(
     """Compute `M V M^H` for each block, or `M^H V M` if not `plain`."""
     given, half, turned = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
     for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
-        size, matrix = batches.sizes[batch], lanes_at(matrices, batches.matrix_start[batch])
+        size, matrix = batches.sizes[batch], matrices_at(matrices, batches, batch)
         if plain:
             adjoint(size, matrix, turned)
             matrix = turned
@@ -149,7 +161,7 @@ def raise_eigenvalues(
     """
     given, product = complex_room(ENTRIES), complex_room(ENTRIES)
     for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
-        size, basis = batches.sizes[batch], lanes_at(bases, batches.matrix_start[batch])
+        size, basis = batches.sizes[batch], matrices_at(bases, batches, batch)
         unpack(size, vector, batches.starts, batch * LANES, given)
         _clip_eigenvalues(size, given, basis, floor, _PROJECTION_COSINE, product)
         pack(size, product, result, batches.starts, batch * LANES)

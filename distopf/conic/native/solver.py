@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
-from distopf.conic.native.part import Part, Reduction, Start
+from distopf.conic.native.part import Part, Reach, Reduction, Start
 from distopf.conic.problem import ConicProblem, ConicSolution, SolverStatus
 
 _MOST_ITERATIONS = 200
@@ -17,10 +16,8 @@ _MOST_KRYLOV_STEPS = 8
 _PATIENCE = 8  # iterations without progress that count as a stall; thrice that far from the end
 _RAY_TOLERANCE, _LAGGING = 1e-8, 0.01
 _TRUSTED_LENGTH = 0.2  # of a predictor
-_LONGER, _TIMES_LONGER = (
-    0.4,
-    5.0,
-)  # the most by which a centring correction tries to lengthen a step
+# The most by which a centring correction tries to lengthen a step.
+_LONGER, _TIMES_LONGER = 0.4, 5.0
 _LEAST_PRODUCT, _LEAST_FALL = 0.5, 1e-6  # as a share of the next barrier; and that, of the last
 
 
@@ -31,20 +28,12 @@ class Ending:
     best: Iterate
 
 
-class _Direction(NamedTuple):
-    """What `Part.conclude` says of a step."""
-
-    primal: float  # the longest lengths that stay in the cones
-    dual: float
-    change: Floats  # of the complementarity: per primal length, per dual one, and per both
-    bending: float
-
-
 class InteriorPoint:
     """Solves a part that shares nothing, perhaps `merged` from many. It is left at the best."""
 
     def __init__(self, whole: Part, constant: float = 0.0) -> None:
         self._whole, self._constant = whole, constant
+        self._were_factors_enough = False  # for the last corrector, without more Krylov steps
 
     def solve(
         self, tolerance: float, observe: Callable[[int, Iterate], bool] = lambda *_: False
@@ -81,20 +70,28 @@ class InteriorPoint:
         accuracy = max(0.1 * iterate.residual, 0.1 * iterate.mu)
 
         # The predictor shows how far the barrier can fall.
-        primal, dual, change, _ = self._direction(begun[1], 100 * accuracy, limit=1.0)
-        predicted = iterate.complementarity + float(change @ [primal, dual, primal * dual])
+        if self._were_factors_enough:
+            primal, dual, slope, square, _ = self._whole.predict_at_once(np.zeros(0))
+        else:
+            primal, dual, slope, square, _ = self._direction(begun[1], 100 * accuracy, 1.0)[0]
+        # This is `(s + primal ds)'(y + dual dy)`, since the scaled ds and dy add up to minus s.
+        predicted = (1 - dual) * iterate.complementarity + (primal - dual) * slope
+        predicted -= primal * dual * (slope + square)
         left = min(max(predicted / max(iterate.complementarity, 1e-300), 0.0), 1.0)
         mu, fraction = left**4 * iterate.mu, 0.93 + 0.06 * min(primal, dual)
         # Far beyond the predictor's reach, its second-order term would swamp the step.
         trust = min(max(min(primal, dual) / _TRUSTED_LENGTH, 1e-3), 1.0)
-        corrected = self._direction(self._whole.aim(mu, trust), accuracy, 1 / fraction)
+        corrected, krylov_steps = self._direction(
+            self._whole.aim(mu, trust), accuracy, 1 / fraction
+        )
+        self._were_factors_enough = krylov_steps == 1
 
         # A few blocks keep that step short, so move them away from their boundaries.
         longer = _longer(corrected.primal), _longer(corrected.dual)
         floor = _LEAST_PRODUCT * max(mu, _LEAST_FALL * iterate.mu)
-        centred = self._direction(self._whole.centre(longer, floor), accuracy, 1 / fraction)
+        centred, _ = self._direction(self._whole.centre(longer, floor), accuracy, 1 / fraction)
         is_centred = centred.primal * centred.dual > corrected.primal * corrected.dual
-        primal, dual, _, bending = centred if is_centred else corrected
+        primal, dual, *_, bending = centred if is_centred else corrected
 
         relative_gap = iterate.complementarity / max(abs(iterate.objective), 1)
         lags = iterate.dual_error > _LAGGING * relative_gap
@@ -103,7 +100,7 @@ class InteriorPoint:
             primal = dual = min(primal, dual)
         return fraction * primal, fraction * dual, is_centred
 
-    def _direction(self, reduction: Reduction, accuracy: float, limit: float) -> _Direction:
+    def _direction(self, reduction: Reduction, accuracy: float, limit: float) -> tuple[Reach, int]:
         """Solve one Newton system by minimal residuals, with the factors as preconditioner."""
         gram = np.zeros((_MOST_KRYLOV_STEPS, _MOST_KRYLOV_STEPS))
         for count in range(1, _MOST_KRYLOV_STEPS + 1):
@@ -116,8 +113,7 @@ class InteriorPoint:
             if count == _MOST_KRYLOV_STEPS or not accuracy**2 < after < 0.9 * before:
                 break
             reduction = self._whole.refine(weights)
-        ends = self._whole.conclude(weights, limit)
-        return _Direction(float(ends[0]), float(ends[1]), ends[2:5], float(ends[5]))
+        return self._whole.conclude(weights, limit), count
 
 
 def _longer(length: float) -> float:

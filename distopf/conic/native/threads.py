@@ -33,10 +33,9 @@ def engine_threads(count: int) -> Iterator[None]:
 def together(seconds: float, kernel: Callable[..., _Reply], *arguments: Any) -> list[_Reply]:
     """Call `kernel(counters, *arguments)`, which takes about so long, and list the replies."""
     counters = np.zeros(2, np.int64)
-    executor, count = _helpers.get() or (None, 0)
-    count = min(count, int(seconds / _SECONDS_PER_THREAD) - 1)
-    if executor is None or count < 1:
+    if seconds < 2 * _SECONDS_PER_THREAD or not (helpers := _helpers.get()):
         return [kernel(counters, *arguments)]
+    executor, count = helpers[0], min(helpers[1], int(seconds / _SECONDS_PER_THREAD) - 1)
     started = [executor.submit(kernel, counters, *arguments) for _ in range(count)]
     here = kernel(counters, *arguments)
     return [here, *(helper.result() for helper in started if not helper.cancel())]

@@ -1,32 +1,53 @@
 """Operations on long vectors, on the engine's threads."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints
+from distopf.arrays import Floats, Ints, offsets
 from distopf.conic.native.compiled import claimed, helper, kernel
-from distopf.conic.native.lanes import prefetch
+from distopf.conic.native.lanes import LANES, gather, prefetch, read_run, real_lanes, scatter
 from distopf.conic.native.threads import together
 
 _ROWS_PER_PIECE = 4096
-_AHEAD = 64  # entries, for which the vector is fetched into the cache
+_BATCHES_PER_PIECE = _ROWS_PER_PIECE // LANES
+_AHEAD = 512  # entries; the processor does not fetch them into its cache early enough by itself
 _SECONDS_PER_ENTRY = 1e-9
 _ALL_BUT_THE_SIGN = 2**63 - 1
+_NOTHING = np.zeros(0)
+
+
+class _RowBatches(NamedTuple):
+    """A matrix's rows, one to a lane. Those of a batch are filled up with zeros to one length."""
+
+    rows: np.ndarray  # by batch and lane
+    entry_start: Ints  # of each batch
+    column: np.ndarray  # by entry and lane
+    value: Floats
 
 
 class RowProducts:
+    """A sparse matrix for products. Its rows are so short that one at a time would be slow."""
+
     def __init__(self, matrix: sparse.sparray) -> None:
         by_row = sparse.csr_array(matrix)
-        self._arrays = (
-            by_row.indptr.astype(np.uint64),
-            np.pad(by_row.indices.astype(np.uint32), (0, _AHEAD)),
-            by_row.data.astype(float),  # a copy, since SciPy sorts its rows in place at will
-        )
+        self._height, starts = by_row.shape[0], by_row.indptr.astype(np.int64)
+        lengths, piece = np.diff(starts), np.arange(self._height) // _ROWS_PER_PIECE
+        rows = np.argsort(piece * (1 + by_row.nnz) + lengths, kind="stable").astype(np.uint32)
+        rows = np.append(rows, rows[-1:].repeat(-len(rows) % LANES))
+        entry_start = LANES * offsets(lengths[rows[LANES - 1 :: LANES]])
+        columns, values = np.zeros(entry_start[-1], np.uint32), np.zeros(entry_start[-1])
+        self._batches = _RowBatches(rows, entry_start, columns, values)
+        _deal_entries(self._batches, starts, by_row.indices.astype(np.uint32), 1.0 * by_row.data)
 
     def __matmul__(self, vector: Floats) -> Floats:
-        result = np.empty(len(self._arrays[0]) - 1)
-        seconds = _SECONDS_PER_ENTRY * len(self._arrays[1])
-        together(seconds, _multiply, *self._arrays, vector, result)
+        return self.added_to(_NOTHING, 1.0, vector)
+
+    def added_to(self, other: Floats, weight: float, vector: Floats) -> Floats:
+        """Compute `other + weight * matrix @ vector`."""
+        result, seconds = np.empty(self._height), _SECONDS_PER_ENTRY * len(self._batches.value)
+        together(seconds, _multiply, self._batches, other, weight, vector, result)
         return result
 
 
@@ -91,16 +112,29 @@ def _largest_unsigned(counters: Ints, bits: Ints) -> int:
 
 
 @kernel
+def _deal_entries(batches: _RowBatches, starts: Ints, columns: np.ndarray, values: Floats) -> None:
+    for place, row in enumerate(batches.rows):
+        at = batches.entry_start[place // LANES] + place % LANES
+        for entry in range(starts[row], starts[row + 1]):
+            batches.column[at], batches.value[at] = columns[entry], values[entry]
+            at += LANES
+
+
+@kernel
 def _multiply(
-    counters: Ints, start: np.ndarray, column: np.ndarray, value: Floats, vector: Floats,
+    counters: Ints, batches: _RowBatches, other: Floats, weight: float, vector: Floats,
     result: Floats,
 ) -> None:  # fmt: skip
+    rows, entry_start, column, value = batches
     for piece in claimed(counters, _piece_count(len(result)), 1):
-        entry = start[_ROWS_PER_PIECE * piece]
-        for row in _rows(piece, len(result)):
-            total, end = 0.0, start[row + np.uint64(1)]
-            while entry < end:
-                prefetch(vector, column[entry + np.uint64(_AHEAD)])
-                total += value[entry] * vector[column[entry]]
-                entry += np.uint64(1)
-            result[row] = total
+        first = piece * _BATCHES_PER_PIECE
+        for batch in range(first, min(first + _BATCHES_PER_PIECE, len(entry_start) - 1)):
+            total = real_lanes(0.0)
+            for entry in range(entry_start[batch], entry_start[batch + 1], LANES):
+                prefetch(value, entry + _AHEAD)
+                prefetch(column, entry + 2 * _AHEAD)
+                total += read_run(value, entry) * gather(vector, 0, column, entry)
+            total *= weight
+            if len(other):
+                total += gather(other, 0, rows, batch * LANES)
+            scatter(result, 0, rows, batch * LANES, total)
