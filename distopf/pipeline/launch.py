@@ -27,6 +27,8 @@ from distopf.workers.pool import Pool, SerialPool
 if TYPE_CHECKING:
     from distopf.contingencies.record import ScreeningRecord
 
+_FEW_BAGS = 1000  # whose relaxation is not worth a thread
+
 
 def launch(request: Request, study: Study, record: ScreeningRecord | None = None) -> Run:
     """Choose the bags and the plan, and write the relaxation while the workers start."""
@@ -36,10 +38,11 @@ def launch(request: Request, study: Study, record: ScreeningRecord | None = None
     fixed = replace(settings, method=resumed.method) if resumed else settings
     wanted = make_plan(study.merged, bags, fixed, len(study.security or ()))
     request.accept()
+    build = partial(build_relaxation, study.merged, bags, settings.cuts)
     with journal.phase("start"), ThreadPoolExecutor(1) as background:
-        building = background.submit(build_relaxation, study.merged, bags, settings.cuts)
+        building = background.submit(build) if len(bags) > _FEW_BAGS else None
         pool = _start_workers(wanted, request)
-        relaxation = building.result()
+        relaxation = building.result() if building else build()
     plan = replace(for_workers(wanted, pool.workers, settings), backend=pool.backend)
     plan = replace(plan, clusters=resumed.clusters) if resumed else plan
     resources.enter_context(one_blas_thread())

@@ -109,7 +109,7 @@ def drive_to_rank_one(run: Run) -> RankOne:
                     "objective": run.relaxation.cost(latest.x),
                     "max_violation": run.study.check(point).max_violation,
                 }
-                run.supervisor.mark()
+                run.supervisor.mark_in_passing()
         return not run.journal.stop_cause()
 
     run.supervisor.attend(iterate, [Stage.NOA], leads_to=Stage.POLISH)

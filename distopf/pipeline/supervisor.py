@@ -81,10 +81,8 @@ class Supervisor:
     def mark_in_passing(self) -> None:
         """Mark a point, but write the checkpoint only as often as its cost allows."""
         self._remember()
-        began = self._journal.elapsed()
-        if began >= self._next_save or self._journal.stop_cause():
+        if self._journal.elapsed() >= self._next_save or self._journal.stop_cause():
             self._save()
-            self._next_save = began + (self._journal.elapsed() - began) / _SHARE_FOR_CHECKPOINTS
         self._take_in_arrivals()
 
     def finish(self) -> None:
@@ -93,7 +91,9 @@ class Supervisor:
             self._save()
 
     def _save(self) -> None:
+        began = self._journal.elapsed()
         self._write()
+        self._next_save = began + (self._journal.elapsed() - began) / _SHARE_FOR_CHECKPOINTS
         self._has_saved = True
 
     def _remember(self) -> None:

@@ -11,13 +11,13 @@ from distopf.workers.messages import Answer, Layout, Order, Post, Step, scatter
 
 class Host:
     def __init__(self) -> None:
-        self._members: dict[int, Any] = {}
+        self.members: dict[int, Any] = {}
         self.layout = Layout({}, {})
 
     def run(self, order: Order, post: Post) -> Answer:
         """Pass the order down through its joints, send on what is not here, and work back up."""
         if not isinstance(order.action, str):
-            self._members, self.layout = {}, Layout({}, {})
+            self.members, self.layout = {}, Layout({}, {})
         answer, away = Answer(), self.layout.away
         begun = dict(self._descend(order))
         receipts = scatter(post, order, away)
@@ -53,8 +53,8 @@ class Host:
 
     def _act(self, order: Order, node: int) -> Any:
         if isinstance(order.action, str):
-            return getattr(self._members[node], order.action)(*order.batch[node])
-        self._members[node] = order.action(*order.batch[node])
+            return getattr(self.members[node], order.action)(*order.batch[node])
+        self.members[node] = order.action(*order.batch[node])
         return None
 
 

@@ -1,5 +1,6 @@
 """What this process may use of the machine, and whether it is attached to Ray."""
 
+import ctypes
 import os
 import resource
 import sys
@@ -8,7 +9,20 @@ from pathlib import Path, PurePosixPath
 
 # The matrices are too small for BLAS's threads, and idle ones spin on the workers' cores.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MOST_FREED_BYTES = 500_000_000  # at the end of the heap
 _MOUNT, _MEMBERSHIPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse freed memory. It would return it, and pay for fresh pages at each step.
+
+    This holds for the whole process, so it is only for one that does nothing but solve.
+    """
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        trim_threshold, most_mappings, most_arenas = -1, -4, -8  # their numbers in malloc.h
+        libc.mallopt(trim_threshold, _MOST_FREED_BYTES)
+        libc.mallopt(most_mappings, 0)
+        libc.mallopt(most_arenas, 1)
 
 
 def inside_ray_job() -> bool:

@@ -221,6 +221,17 @@ class SerialPool(Pool):
         self._host = Host()
         self.usage.workers.append(WorkerUsage("driver", os.getpid()))
 
+    def run(
+        self, action: Action, nodes: Sequence[int], arguments: Sequence[tuple[Any, ...]]
+    ) -> list[Any]:
+        """Call a lone member directly. On a small grid, an order takes as long as its work."""
+        if not isinstance(action, str) or self._tree.members > 1 or self._trace():
+            return super().run(action, nodes, arguments)
+        began = perf_counter()
+        reply = getattr(self._host.members[0], action)(*arguments[0])
+        self.usage.add_lone_call(perf_counter() - began)
+        return [reply]
+
     def send(self, place: int, order: Order) -> Callable[[], Answer]:
         return lambda: self._host.run(order, self)
 

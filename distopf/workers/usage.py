@@ -40,6 +40,13 @@ class Usage:
         self.calls += 1
         self._add(wall, crew, loads[len(crew)], loads)
 
+    def add_lone_call(self, seconds: float) -> None:
+        """Record a call of the only member, on the only worker."""
+        self.calls, self.call_seconds = self.calls + 1, self.call_seconds + seconds
+        self.workers[0].compute_seconds += seconds
+        for count in PROJECTED_WORKERS:
+            self.critical_path_seconds[count] = self.critical_path_seconds.get(count, 0) + seconds
+
     def add_tasks(
         self,
         wall: float,
