@@ -47,7 +47,7 @@ class Cones:
         if blocks is None:
             blocks = np.arange(len(self.block_sizes))
         groups = []
-        for size in np.unique(self.block_sizes[blocks]).tolist():
+        for size in np.flatnonzero(np.bincount(self.block_sizes[blocks])).tolist():
             chosen = blocks[self.block_sizes[blocks] == size]
             rows = self.block_starts[chosen, None] + np.arange(size**2)
             groups.append(SizeGroup(size, chosen, rows))
@@ -97,13 +97,20 @@ def to_vectors(matrices: Complexes | Floats) -> Floats:
 
 def to_matrices(vectors: Floats) -> Complexes:
     size = round(vectors.shape[-1] ** 0.5)
+    source, factor = _matrix_entries(size)
+    parts = np.take(vectors, source, axis=-1) * factor
+    return parts.view(complex).reshape(*vectors.shape[:-1], size, size)
+
+
+@cache
+def _matrix_entries(size: int) -> tuple[Ints, Floats]:
+    """Say which entry of the vector gives each real and imaginary part, and with what factor."""
     row, column, weight = layout(size)
-    half = vectors * weight.conj() / 2
-    real = weight.imag == 0
-    lower = np.zeros((*vectors.shape[:-1], size, size), complex)
-    lower[..., row[real], column[real]] = half[..., real]
-    lower[..., row[~real], column[~real]] += half[..., ~real]
-    return lower + lower.conj().mT
+    part, half = 1 * (weight.imag != 0), np.where(row == column, 1, np.abs(weight) / 2)
+    source, factor = np.zeros((size, size, 2), np.int64), np.zeros((size, size, 2))
+    source[row, column, part] = source[column, row, part] = np.arange(size**2)
+    factor[row, column, part], factor[column, row, part] = half, np.where(part, -half, half)
+    return source.ravel(), factor.ravel()
 
 
 @cache

@@ -20,8 +20,9 @@ def rows_within(rows: Rows, columns: Ints) -> Ints:
 
 
 def stacked_rows(parts: Sequence[Rows | None], heights: Sequence[int], width: int) -> Rows:
-    """Stack rows as `sparse.vstack` does. None stands for rows without entries."""
+    """Stack rows. None stands for rows without entries, which `sparse.vstack` would need built."""
     given = [rows.tocsr() for rows in parts if rows is not None]
+    assert all(rows.shape[1] == width for rows in given)
     lengths = np.zeros(sum(heights), np.int64)
     is_given = np.repeat([rows is not None for rows in parts], heights)
     lengths[is_given] = np.concatenate([np.diff(rows.indptr) for rows in given])

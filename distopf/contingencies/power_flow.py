@@ -4,7 +4,7 @@ from itertools import chain
 
 import numpy as np
 
-from distopf.arrays import Bools, Complexes, Floats, offsets
+from distopf.arrays import Bools, Complexes, Floats, Ints, offsets
 from distopf.contingencies.flow_kernels import Pattern, leaving_powers, solve_linearised
 from distopf.decomposition.elimination import WIDEST_BY_MINIMUM_FILL, eliminate
 from distopf.network.merged import MergedNetwork, at_nodes, merged
@@ -33,22 +33,25 @@ class FlowPattern:
         self.entries = Pattern(row_start, self._keys % count, diagonal)
 
     def fits(self, grid: Network) -> bool:
-        return self.admittances(grid) is not None
+        return self._places(grid, grid.branches.from_bus, grid.branches.to_bus) is not None
 
     def admittances(self, grid: Network) -> Complexes | None:
         """Return the entries of the bus admittance matrix, or None if the pattern lacks some."""
-        if not np.array_equal(grid.buses.number, self._numbers):
-            return None
         rows, columns, terms = grid.bus_admittances()
-        rows, columns = self.place[rows], self.place[columns]
-        entries, apart = self.entries.diagonal[rows], np.flatnonzero(rows != columns)
-        keys = rows[apart] * len(self.place) + columns[apart]
-        entries[apart] = np.searchsorted(self._keys, keys)
-        if not np.array_equal(self._keys[entries[apart]], keys):
+        if (entries := self._places(grid, rows, columns)) is None:
             return None
         matrix = np.zeros(len(self._keys), complex)
         np.add.at(matrix, entries, terms)
         return matrix
+
+    def _places(self, grid: Network, rows: Ints, columns: Ints) -> Ints | None:
+        if not np.array_equal(grid.buses.number, self._numbers):
+            return None
+        rows, columns = self.place[rows], self.place[columns]
+        entries, apart = self.entries.diagonal[rows], np.flatnonzero(rows != columns)
+        keys = rows[apart] * len(self.place) + columns[apart]
+        entries[apart] = np.searchsorted(self._keys, keys)
+        return entries if np.array_equal(self._keys[entries[apart]], keys) else None
 
 
 def power_flow(

@@ -14,7 +14,7 @@ from distopf.contingencies import steps
 from distopf.contingencies.conflicts import narrowed_to_conflict
 from distopf.contingencies.record import ScreeningRecord
 from distopf.network.model import Diagnosis, Network
-from distopf.network.states import joined_point, state_points
+from distopf.network.states import joined_point, state_points, summed_by_period
 from distopf.pipeline.bag_choice import require_room_for_states
 from distopf.pipeline.launch import launch, relaunch
 from distopf.pipeline.outline import solve_opf
@@ -85,10 +85,8 @@ def _with_more_outages(
     record.modelled = [*record.modelled, *more]
     larger = relaunch(run, run.request, steps.model_of(run.study, record.modelled), record)
     if secure := record.secure:  # it is a dispatch of any model
-        network = steps.security_of(run.study).with_outages(secure.modelled)
-        states = state_points(network, network.with_all_rows(secure.dispatch.point))
         after = [secure.outcomes[number].point for number in record.modelled]
-        point = joined_point(states[: network.period_count] + after)
+        point = joined_point(steps.screened_periods(run, secure) + after)
         live_point = larger.study.network.with_live_rows(point)
         larger.incumbent.dispatch = replace(secure.dispatch, point=live_point, multipliers=None)
     return larger
@@ -129,7 +127,5 @@ def _findings(run: Run, record: ScreeningRecord, diagnosis: Diagnosis | None) ->
 
 def _moved(blame: Floats, model: Network, other: Network) -> Floats:
     """Restate the branches' blame for a model with other outages. Each period takes its states'."""
-    by_state = model.branches.spread(blame).reshape(model.state_count, -1)
-    moved = np.zeros((other.state_count, by_state.shape[1]))
-    np.add.at(moved, model.period_of_state, by_state)
-    return moved.ravel()[other.branches.in_service]
+    by_period = summed_by_period(model, model.branches.spread(blame))
+    return np.pad(by_period, (0, len(other.branches) - len(by_period)))[other.branches.in_service]

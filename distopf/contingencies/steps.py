@@ -69,6 +69,12 @@ def _states_of(run: Run, live_point: OperatingPoint) -> list[OperatingPoint]:
     return state_points(run.study.network, run.study.network.with_all_rows(live_point))
 
 
+def screened_periods(run: Run, screening: Screening) -> list[OperatingPoint]:
+    """Return the intact states of a screened dispatch, which may be of an earlier model."""
+    model = security_of(run.study).with_outages(screening.modelled)
+    return state_points(model, model.with_all_rows(screening.dispatch.point))[: model.period_count]
+
+
 def polish_last_dispatch(run: Run, record: ScreeningRecord) -> Dispatch | None:
     """Look for a dispatch of the present model near that of the model before."""
     if record.start and not run.journal.stop_cause():
@@ -191,9 +197,7 @@ def worst_for_the_relaxation(run: Run, record: ScreeningRecord, relaxed: Relaxed
 def _record_as_securable(run: Run, record: ScreeningRecord, secured: list[int]) -> None:
     """Keep the secure dispatch as their witness, which each outage of a model must have."""
     assert record.secure
-    security = security_of(run.study)
-    model = security.with_outages(record.secure.modelled)
-    states = state_points(model, model.with_all_rows(record.secure.dispatch.point))
+    security, states = security_of(run.study), screened_periods(run, record.secure)
     for number in sorted(set(secured).difference(record.securability)):
         pair = states[security.outage(number).period], record.secure.outcomes[number].point
         record.securability[number] = Securability(witness=joined_point(pair))

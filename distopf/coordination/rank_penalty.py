@@ -32,6 +32,11 @@ class RankPenalty:
         self._cones = cluster.problem.cones
         self._complement = np.zeros(len(cluster.problem.b))  # I - u u^H, on each bag's rows
         self._tracked = np.zeros(len(self._cones.block_sizes), bool)
+        self._pieces = [
+            (group, slice(first, first + _BAGS_AT_ONCE))
+            for group in self._cones.size_groups(cluster.blocks)
+            for first in range(0, len(group.blocks), _BAGS_AT_ONCE)
+        ]
 
     def linearise(self, slack: Floats) -> Floats:
         """Take new leading eigenvectors and a new tracking set. Returns each bag's rank defect."""
@@ -50,12 +55,7 @@ class RankPenalty:
             defects[group.blocks[some]] = of_size
             self._complement[group.rows[some]] = to_vectors(complement)
 
-        pieces = [
-            (group, slice(first, first + _BAGS_AT_ONCE))
-            for group in self._cones.size_groups(self._cluster.blocks)
-            for first in range(0, len(group.blocks), _BAGS_AT_ONCE)
-        ]
-        share_out(_SECONDS_PER_BAG * len(self._cluster.blocks), linearise_some, pieces)
+        share_out(_SECONDS_PER_BAG * len(self._cluster.blocks), linearise_some, self._pieces)
         self._tracked = defects <= self._settings.rank_tolerance
         return defects[self._cluster.blocks]
 

@@ -212,6 +212,8 @@ def _worst(
     worst = _Violation(0.0)
     for table, in_service, violations in families:
         for name, excess in violations.items():
+            if not len(excess) or excess.max() <= worst.excess:  # NaN goes on
+                continue
             excess = np.where(in_service, np.where(np.isnan(excess), np.inf, excess), 0)
             if excess.max(initial=0) > worst.excess:
                 worst = _Violation(float(excess.max()), name, table, int(excess.argmax()))

@@ -12,12 +12,12 @@ _AT_LIMIT = 1e-5  # per unit
 
 
 def _power_slopes(grid: Network, point: OperatingPoint) -> tuple[Ints, Ints, Complexes, Complexes]:
-    """Return how the power leaving each bus changes: rows, columns, by angle and by magnitude."""
+    """Return the terms of the leaving powers' slopes: rows, columns, by angle and by magnitude."""
     voltage, (near, far, terms) = point.vm * np.exp(1j * point.va), grid.bus_admittances()
-    Y = sparse.csr_array((terms, (near, far))).tocoo()
-    every, leaving = np.arange(len(voltage)), voltage * (Y @ voltage).conj()
-    terms = voltage[Y.row] * (Y.data * voltage[Y.col]).conj()
-    row, column = np.append(Y.row, every), np.append(Y.col, every)
+    terms = voltage[near] * (terms * voltage[far]).conj()
+    every, leaving = np.arange(len(voltage)), np.zeros_like(voltage)
+    np.add.at(leaving, near, terms)
+    row, column = np.append(near, every), np.append(far, every)
     by_magnitude = np.append(terms, leaving) / np.abs(voltage)[column]
     return row, column, 1j * np.append(-terms, leaving), by_magnitude
 
@@ -37,12 +37,16 @@ def marginal_losses(live: Network, point: OperatingPoint) -> Floats:
     # The unknowns are the other angles and magnitudes, and the equations their P and Q balances.
     is_free = np.concatenate([~np.isin(np.arange(count), roots), ~is_held])
     row, column, by_angle, by_magnitude = _power_slopes(grid, point)
-    places = np.tile(row, 2), np.append(column, count + column)
-    slopes = sparse.csr_array((np.append(by_angle, by_magnitude), places), (count, 2 * count))
-    jacobian = sparse.vstack([slopes.real, slopes.imag], format="csr")[:, is_free]
+    slopes = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
+    equation = np.concatenate([row, row, count + row, count + row])
+    unknown, place = np.tile(np.append(column, count + column), 2), np.cumsum(is_free) - 1
+    of_root = is_free[unknown] & ~is_free[equation] & (equation < count)
+    kept, size = is_free[unknown] & is_free[equation], is_free.sum()
+    entries = slopes[kept], (place[unknown[kept]], place[equation[kept]])
+    at_roots = np.bincount(place[unknown[of_root]], slopes[of_root], size).astype(float)
     supplied = np.ones(2 * count)  # by the reference, per unit of load
     try:
-        supplied[is_free] = -splu(jacobian[is_free].T).solve(jacobian[roots].sum(axis=0))
+        supplied[is_free] = -splu(sparse.csc_array(entries, (size, size))).solve(at_roots)
     except RuntimeError:  # it is singular
         supplied[is_free] = np.nan
     return supplied[grid.node if isinstance(grid, MergedNetwork) else np.arange(count)] - 1

@@ -75,7 +75,7 @@ def merged(live: Network) -> Network:
             live.branches.take(is_outer), ties, node, live.flow_limit == "current"
         ),
     }
-    grid = MergedNetwork(**live._members() | tables, live=live, ties=ties, node=node, inner=inner)
+    grid = MergedNetwork(**live.members() | tables, live=live, ties=ties, node=node, inner=inner)
     return grid if is_outer.any() else _with_idle_spur(grid)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from distopf.arrays import Bools, Complexes, Floats, Ints, max_by_group
+from distopf.arrays import Bools, Complexes, Floats, Ints, max_by_group, offsets
 from distopf.network.elements import (
     TIE_IMPEDANCE,
     Branches,
@@ -95,9 +95,10 @@ class Network:
         """Return the same grid as one of this class, such as a `Case`."""
         if isinstance(network, cls):
             return network
-        return cls(**network._members())
+        return cls(**network.members())
 
-    def _members(self) -> dict[str, Any]:
+    def members(self) -> dict[str, Any]:
+        """Return the fields of a `Network` by name, without those of a subclass."""
         return {member.name: getattr(self, member.name) for member in fields(Network)}
 
     @property
@@ -135,7 +136,7 @@ class Network:
 
     def tables(self) -> dict[str, Table]:
         """Return the tables of elements by name. Each refers only to itself and earlier ones."""
-        return {name: table for name, table in self._members().items() if isinstance(table, Table)}
+        return {name: table for name, table in self.members().items() if isinstance(table, Table)}
 
     def decision_tables(self) -> dict[str, Decisions]:
         """Return the tables whose rows a dispatch has values for."""
@@ -278,7 +279,8 @@ class Network:
         """Return a label per bus, equal for buses that are connected."""
         branches, count = self.branches, len(self.buses)
         ends = branches.from_bus[branches.in_service], branches.to_bus[branches.in_service]
-        links = sparse.csr_array((np.ones(len(ends[0])), ends), (count, count))
+        starts, order = offsets(np.bincount(ends[0], minlength=count)), np.argsort(ends[0])
+        links = sparse.csr_array((np.ones(len(order)), ends[1][order], starts), (count, count))
         return connected_components(links, directed=False)[1].astype(np.int64)
 
     def roots(self, islands: Ints) -> Ints:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from distopf.arrays import Ints, distinct, offsets
+from distopf.arrays import Floats, Ints, distinct, offsets
 from distopf.network.elements import Holds, Ramps, Storage, Table
 from distopf.network.model import Network, OperatingPoint
 
@@ -67,6 +67,14 @@ def state_points(network: Network, point: OperatingPoint) -> list[OperatingPoint
         for state in range(count)
     ]
     return [OperatingPoint(*parts) for parts in zip(*columns, on_ties, decisions, strict=True)]
+
+
+def summed_by_period(network: Network, values: Floats) -> Floats:
+    """Add the rows of each state after an outage to those of its period, and keep the periods."""
+    by_state = values.reshape(network.state_count, -1)
+    sums = np.zeros((network.period_count, by_state.shape[1]))
+    np.add.at(sums, network.period_of_state, by_state)
+    return sums.ravel()
 
 
 def joined_point(points: Sequence[OperatingPoint]) -> OperatingPoint:

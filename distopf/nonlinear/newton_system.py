@@ -4,6 +4,8 @@ G is the Lagrangian's Hessian with the barrier's. D is how far each row gives wa
 multiplier, through its private variables. It is zero for a plain equality.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy import sparse
 
@@ -18,6 +20,7 @@ _LEAST_SOFTNESS = 1e-7  # of the factors', so that equalities may repeat each ot
 _MOST_CORRECTIONS = 25
 _ELEMENTS_AT_ONCE, _SECONDS_PER_VALUE = 256, 2e-9
 _NOTHING = np.zeros(0)
+_pairs = cache(np.triu_indices)  # of a term's inputs
 
 
 class NewtonSystem:
@@ -59,7 +62,7 @@ class NewtonSystem:
         self._values = np.zeros(start[-1])
 
     def _pair_moves(self, inputs: Ints) -> Floats:
-        one, other = np.triu_indices(len(inputs))
+        one, other = _pairs(len(inputs))
         return np.asarray(self._moves[inputs[one]] * self._moves[inputs[other]])
 
     def largest_slopes(self) -> tuple[Floats, Floats]:
@@ -140,7 +143,7 @@ def _distinct_sets(
 def _packed_places(inputs: Ints) -> Ints:
     """Return where each pair of a term's inputs lies in its element, whose nodes are sorted."""
     rank, size = (inputs[:, None] > inputs).sum(axis=1), len(inputs)
-    one, other = (rank[side] for side in np.triu_indices(size))
+    one, other = (rank[side] for side in _pairs(size))
     column, row = np.minimum(one, other), np.maximum(one, other)
     return np.asarray(column * (2 * size - column - 1) // 2 + row)
 

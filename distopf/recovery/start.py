@@ -47,6 +47,7 @@ def recover_multipliers(
 
     on_limits = np.zeros((2, outputs.size))
     on_limits[np.isfinite([outputs.lower, outputs.upper])] = of("generator limits")
+    on_outputs = on_limits[1] - on_limits[0]
     variables = ["pg", "qg", *(variable.name for variable in outputs.declarations.variables)]
 
     on_angle = np.zeros(len(branches))
@@ -55,7 +56,7 @@ def recover_multipliers(
 
     p_balance, q_balance = np.split(of("power balance"), 2)
     return {
-        **{name: outputs.quantity(name)[0] @ (on_limits[1] - on_limits[0]) for name in variables},
+        **{name: outputs.value_of(name, on_outputs, with_fixed=False) for name in variables},
         **_of_declared_rows(relaxation, y),
         "vm": 2 * point.vm * on_w,
         "p_balance": p_balance,

@@ -40,19 +40,14 @@ class BagBases:
         """Equation 17: the vector form of each X, bag after bag, as rows over the variables."""
         row, column, weight = layout(self.size)
         is_real, bag = weight.imag == 0, np.arange(len(self.bags))[:, None]
-        k, m = self.buses[:, :, None], self.buses[:, None, :]
-        pair = coordinates.pair(k, m)
-        z = coordinates.distance[pair] * (k != m)
-        # By equation 16, a product's real part has `d` and its imaginary one `b`.
-        variable = np.array([coordinates.b_column(pair), coordinates.d_column(pair)])
-        factor = np.array([np.sign(m - k) * np.sqrt(z), -z / 2])
+        variable, factor = coordinates.parts(self.buses[:, :, None], self.buses[:, None, :])
 
         # A row of T is a bus less its parent, and the root has none. An entry of X has two rows.
         terms = ((1, np.indices(self.parent.shape)[1]), (-1, self.parent))
         variables, values = [], []
         for (left_sign, left), (right_sign, right) in product(terms, terms):
             exists = ((left_sign > 0) | (row > 0)) & ((right_sign > 0) | (column > 0))
-            place = 1 * is_real, bag, left[:, row], right[:, column]
+            place = 1 - is_real, bag, left[:, row], right[:, column]
             variables.append(variable[place])
             values.append(left_sign * right_sign * exists * factor[place])
         # The halves of `w` cancel, except in the root's column.

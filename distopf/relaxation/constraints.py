@@ -20,16 +20,21 @@ def power_balance(
 ) -> Family:
     """Equation 4: all real rows, then all reactive ones."""
     buses, bus = network.buses, np.arange(len(network.buses))
-    at_bus = sparse.eye_array(len(buses), format="csr")
-    w = coordinates.products(bus, bus)
-    into_branches = at_bus[ends.near].T @ ends.power
-    into_shunt = times(buses.shunt.conj()) @ w
-    leaving = into_branches + into_shunt
-    generation = sparse.block_diag([at_bus[network.generators.bus].T] * 2, format="csr")
-    load = np.concatenate([buses.load.real, buses.load.imag])
+    # A branch end's flow leaves its bus, and so does what the shunt takes. The `w` come first.
+    flows, unit_bus = ends.power.tocoo(), network.generators.bus
+    row, column = np.append(ends.near[flows.row], bus), np.append(flows.col, bus)
+    leaving, owner = np.append(flows.data, buses.shunt.conj()), np.tile(bus, 2)
+    places, shape = (
+        (np.append(row, len(bus) + row), np.tile(column, 2)),
+        (len(owner), flows.shape[1]),
+    )
+    products = sparse.csr_array((-np.append(leaving.real, leaving.imag), places), shape)
+    products.eliminate_zeros()
     output, fixed_output = outputs.quantity("outputs")
-    constant, owner = generation @ fixed_output - load, np.tile(bus, 2)
-    products = -sparse.vstack([leaving.real, leaving.imag], format="csr")
+    balance = np.append(unit_bus, len(bus) + unit_bus)  # of each entry of `[pg, qg]`
+    entries = np.ones(len(balance)), balance, np.arange(len(balance) + 1)
+    generation = sparse.csc_array(entries, (len(owner), len(balance))).tocsr()
+    constant = generation @ fixed_output - np.append(buses.load.real, buses.load.imag)
     return Family(
         "power balance",
         Kind.ZERO,
@@ -61,12 +66,12 @@ def cost_moments(network: Network, outputs: Outputs) -> Family:
 
 def generator_limits(outputs: Outputs) -> Family:
     """Equation 7: the lower limits, then the upper ones."""
-    output = sparse.eye_array(outputs.size, format="csr")
     constant = np.concatenate([-outputs.lower, outputs.upper])
-    finite = np.isfinite(constant)
-    bus = np.tile(outputs.bus, 2)[finite]
-    rows = sparse.vstack([output, -output], format="csr")[finite]
-    return Family("generator limits", Kind.NONNEGATIVE, bus, bus, constant[finite], outputs=rows)
+    side, output = np.nonzero(np.isfinite(constant).reshape(2, -1))
+    entries = 1.0 - 2 * side, output, np.arange(len(output) + 1)
+    rows, bus = sparse.csr_array(entries, (len(output), outputs.size)), outputs.bus[output]
+    finite = constant[np.isfinite(constant)]
+    return Family("generator limits", Kind.NONNEGATIVE, bus, bus, finite, outputs=rows)
 
 
 def fixed_voltages(network: Network, coordinates: Coordinates) -> Family:

@@ -54,13 +54,21 @@ class Coordinates:
     def b_column(self, pair: Ints) -> Ints:
         return self.bus_count + len(self.first) + pair
 
-    def products(self, k: Ints, m: Ints) -> sparse.csr_array:
-        """Equation 16: the entries `W[k, m]`, as complex rows over the variables."""
+    def parts(self, k: Ints, m: Ints) -> tuple[Ints, Floats]:
+        """Equation 16: `W[k, m]` is `(w[k] + w[m]) / 2`, plus a real and an imaginary term.
+
+        Returns the variables of those two, `d` and `b`, and their factors.
+        """
         pair = self.pair(k, m)
         z = self.distance[pair] * (k != m)
-        on_w, on_d, on_b = np.full(len(k), 0.5), -z / 2, 1j * np.sign(m - k) * np.sqrt(z)
-        values = np.concatenate([on_w, on_w, on_d, on_b])
-        columns = np.concatenate([k, m, self.d_column(pair), self.b_column(pair)])
+        variables = np.array([self.d_column(pair), self.b_column(pair)])
+        return variables, np.array([-z / 2, np.sign(m - k) * np.sqrt(z)])
+
+    def products(self, k: Ints, m: Ints) -> sparse.csr_array:
+        """Return the entries `W[k, m]`, as complex rows over the variables."""
+        (d, b), (on_d, on_b) = self.parts(k, m)
+        values = np.concatenate([np.full(2 * len(k), 0.5), on_d, 1j * on_b])
+        columns = np.concatenate([k, m, d, b])
         rows = np.tile(np.arange(len(k)), 4)
         matrix = sparse.csr_array((values, (rows, columns)), shape=(len(k), self.size))
         matrix.eliminate_zeros()

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Complexes, Floats, Ints, times
+from distopf.arrays import Bools, Complexes, Floats, Ints, offsets, times
 from distopf.conic.rows import Affine, Rows
 from distopf.model.declaration import Variable
 from distopf.model.devices import Declarations, declare
@@ -105,16 +105,23 @@ class Outputs:
 
     def quantity(self, name: str) -> Affine:
         """Return a quantity as a function of the variables. `"outputs"` is all of `[pg, qg]`."""
+        is_free, variables, fixed = self._parts(name)
+        entries = np.ones(len(variables)), variables, offsets(1 * is_free)
+        return sparse.csr_array(entries, (len(is_free), self.size)), fixed
+
+    def value_of(self, name: str, variables: Floats, with_fixed: bool = True) -> Floats:
+        is_free, own, fixed = self._parts(name)
+        values = fixed * with_fixed
+        values[is_free] = variables[own]
+        return values
+
+    def _parts(self, name: str) -> tuple[Bools, Ints, Floats]:
+        """Return which of a quantity's entries are variables, those, and the others' values."""
         entries = slice(self.entries["qg"].stop) if name == "outputs" else self.entries[name]
         is_free = self.limits[0] < self.limits[1]
         first, is_free = int(is_free[: entries.start or 0].sum()), is_free[entries]
-        places = np.flatnonzero(is_free), first + np.arange(is_free.sum())
-        rows = sparse.csr_array((np.ones(len(places[0])), places), (len(is_free), self.size))
-        return rows, np.where(is_free, 0, self.limits[0, entries])
-
-    def value_of(self, name: str, variables: Floats) -> Floats:
-        rows, fixed = self.quantity(name)
-        return np.asarray(rows @ variables + fixed)
+        fixed = np.where(is_free, 0, self.limits[0, entries])
+        return is_free, first + np.arange(is_free.sum()), fixed
 
     def first_moments(self) -> Affine:
         """Return the `t` of each cost of higher degree."""

@@ -13,7 +13,7 @@ from distopf.network.check import loadings
 from distopf.network.labels import CASE_TABLES, label_columns
 from distopf.network.losses import marginal_losses
 from distopf.network.model import Dispatch, Network, OperatingPoint
-from distopf.network.states import joined_point, state_points
+from distopf.network.states import joined_point, state_points, summed_by_period
 from distopf.results import arrow_columns
 from distopf.results.binding_limits import binding_limits
 from distopf.studies.study import Study
@@ -144,12 +144,10 @@ def _of_intact_states(network: Network, columns: dict[str, Any]) -> dict[str, An
     """Keep the intact states' rows. A load is in every state, so its price is their sum."""
     of_intact = {}
     for name, values in columns.items():
-        by_state = np.array(values).reshape(network.state_count, -1)
-        intact, after = np.split(by_state, [network.period_count])
         if name in ("lmp_p", "lmp_q", "gap_blame"):
-            np.add.at(intact, [outage.period for outage in network.outages], after)
-        if not name.startswith("mu_redispatch"):
-            of_intact[name] = intact.ravel()
+            of_intact[name] = summed_by_period(network, values)
+        elif not name.startswith("mu_redispatch"):
+            of_intact[name] = values[: len(values) // network.state_count * network.period_count]
     return of_intact
 
 
