@@ -3,6 +3,7 @@
 They travel as bytes, which can be counted and which unpack to writable arrays.
 """
 
+import gc
 import os
 import pickle
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from ray.exceptions import RayError, RayTaskError
 
 from distopf.workers.blas import one_blas_thread
 from distopf.workers.host import Host
-from distopf.workers.machine import peak_memory
+from distopf.workers.machine import keep_freed_memory, peak_memory
 from distopf.workers.messages import Answer, Layout, Loss, Order
 from distopf.workers.ray_internals import error_log
 
@@ -66,6 +67,8 @@ class RemoteHost:
     def warm_up(self, load_solvers: Callable[[], object]) -> None:
         load_solvers()
         one_blas_thread()
+        keep_freed_memory()
+        gc.freeze()  # what the imports made lives on, so the collector need not scan it
 
     def arrange(self, layout: bytes, peers: dict[int, Any]) -> bytes:
         self._host.layout, self._peers = pickle.loads(layout), peers
