@@ -6,15 +6,27 @@ form a clique tree, as the blocks of a chordal decomposition do, the order has n
 
 import heapq
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from distopf.arrays import Bools, Ints
-from distopf.conic.native.compiled import helper, kernel
+from distopf.conic.native.compiled import inlined, kernel
 
 _LEAST_PIECE = 10  # elements; smaller pieces are ordered together
+
+
+class _Graph(NamedTuple):
+    """The elements that are left, as each node sees them."""
+
+    start: Ints  # of each node's list of elements
+    end: Ints
+    elements: Ints
+    weight: Ints  # of each node
+    size: Ints  # of each element, by weight; zero once it is absorbed
+    overlap: Ints  # of each element with the nodes that were counted last
 
 
 def elimination_order(
@@ -46,8 +58,16 @@ def elimination_order(
 
 
 def _steps(elements: sparse.csr_array, kept: Bools) -> Ints:
-    elements = elements[np.diff(elements.indptr) > 1]
-    return 1 + _approximate_minimum_fill(*_lists(elements), *_lists(elements.tocsc()), kept)
+    """Order the nodes. Twins, which are in just the same elements, count as one heavier node."""
+    by_node = elements[np.diff(elements.indptr) > 1].tocsc()
+    keys = np.random.PCG64(0).random_raw(by_node.shape[0])  # other sets' sums meet once in 2^64
+    so_far = np.cumsum(np.append(np.uint64(0), keys[by_node.indices]))
+    sums = np.diff(so_far[by_node.indptr]) + kept.astype(np.uint64)
+    _, first, kind = np.unique(sums, True, True)
+    leaders, twin_of = np.unique(first[kind], return_inverse=True)
+    by_node, weight = by_node[:, leaders], np.bincount(twin_of)
+    lists = *_lists(by_node.tocsr()), *_lists(by_node)
+    return 1 + _approximate_minimum_fill(*lists, kept[leaders], weight)[twin_of]
 
 
 def _steps_by_stages(elements: sparse.csr_array, kept: Bools, stages: Ints) -> Ints:
@@ -104,31 +124,29 @@ def _lists(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Ints]:
 
 @kernel
 def _approximate_minimum_fill(
-    element_start: Ints, element_nodes: Ints, node_start: Ints, node_elements: Ints, kept: Bools
-) -> Ints:
+    element_start: Ints, element_nodes: Ints, node_start: Ints, node_elements: Ints, kept: Bools,
+    weight: Ints,
+) -> Ints:  # fmt: skip
     """Return the step at which each node goes. Eliminating one merges its elements."""
     count, given = len(kept), len(element_start) - 1
     members = [element_nodes[element_start[e] : element_start[e + 1]] for e in range(given)]
-    size = np.zeros(given + count, np.int64)  # zero once an element is absorbed
+    size = np.zeros(given + count, np.int64)
     overlap = np.zeros(given + count, np.int64)
     node_end = node_start[1:].copy()
+    graph = _Graph(node_start, node_end, node_elements, weight, size, overlap)
     for element in range(given):
-        size[element] = len(members[element])
+        size[element] = _weight_of(graph, members[element])
     for element in range(given):
-        _count_overlap(members[element], 1, node_start, node_end, node_elements, size, overlap)
-        if size[element]:
-            element_size = size[element]
-            size[element] = 0
-            if not _is_covered(
-                members[element], node_start, node_end, node_elements, size, overlap
-            ):
-                size[element] = element_size
-        _count_overlap(members[element], 0, node_start, node_end, node_elements, size, overlap)
+        _count_overlap(graph, members[element], 1)
+        element_size, size[element] = size[element], 0
+        if element_size and not _is_covered(graph, members[element], element_size):
+            size[element] = element_size
+        _count_overlap(graph, members[element], 0)
 
     score = np.zeros(count, np.int64)
     heap = [0][:0]  # of `score * count + node`, which is quicker than pairs
     for node in range(count):
-        score[node] = _fill(node_elements[node_start[node] : node_end[node]], 0, size, overlap)
+        score[node] = _fill(graph, node, 0)
         if not kept[node]:
             heapq.heappush(heap, score[node] * count + node)
 
@@ -148,7 +166,7 @@ def _approximate_minimum_fill(
                     if met_by[node] != pivot:
                         union[length], met_by[node] = node, pivot
                         length += 1
-        _count_overlap(union[:length], 1, node_start, node_end, node_elements, size, overlap)
+        _count_overlap(graph, union[:length], 1)
 
         # A node whose elements all lie within the union goes with the pivot, at no extra cost.
         left = 0
@@ -166,60 +184,65 @@ def _approximate_minimum_fill(
                 step[node] = steps
                 steps += 1
         rest = union[:left].copy()
-        if left and not _is_covered(rest, node_start, node_end, node_elements, size, overlap):
-            size[len(members)] = overlap[len(members)] = left
+        rest_size = _weight_of(graph, rest)
+        if left and not _is_covered(graph, rest, rest_size):
+            size[len(members)] = overlap[len(members)] = rest_size
             for node in rest:
                 node_elements[node_end[node]] = len(members)
                 node_end[node] += 1
             members.append(rest)
         for node in rest:
-            score[node] = _fill(
-                node_elements[node_start[node] : node_end[node]], left, size, overlap
-            )
-            if not kept[node]:
+            before, score[node] = score[node], _fill(graph, node, rest_size)
+            if score[node] != before and not kept[node]:
                 heapq.heappush(heap, score[node] * count + node)
-        _count_overlap(rest, 0, node_start, node_end, node_elements, size, overlap)
+        _count_overlap(graph, rest, 0)
     return step
 
 
-@helper
-def _count_overlap(
-    nodes: Ints, add: int, start: Ints, end: Ints, elements: Ints, size: Ints, overlap: Ints
-) -> None:
-    """Count how many of the nodes each element holds, or with `add` zero, clear the counts.
+@inlined
+def _weight_of(graph: _Graph, nodes: Ints) -> int:
+    total = 0
+    for node in nodes:
+        total += graph.weight[node]
+    return total
+
+
+@inlined
+def _count_overlap(graph: _Graph, nodes: Ints, add: int) -> None:
+    """Count how much of the nodes each element holds, or with `add` zero, clear the counts.
 
     Absorbed elements are dropped from the nodes' lists on the way.
     """
+    start, end, elements, weight, size, overlap = graph
     for node in nodes:
         write = start[node]
         for read in range(start[node], end[node]):
             element = elements[read]
             if size[element]:
-                overlap[element] = overlap[element] + 1 if add else 0
+                overlap[element] = overlap[element] + weight[node] if add else 0
                 elements[write] = element
                 write += 1
         end[node] = write
 
 
-@helper
-def _is_covered(
-    nodes: Ints, start: Ints, end: Ints, elements: Ints, size: Ints, overlap: Ints
-) -> bool:
-    for element in elements[start[nodes[0]] : end[nodes[0]]]:
-        if size[element] and overlap[element] == len(nodes):
+@inlined
+def _is_covered(graph: _Graph, nodes: Ints, weight: int) -> bool:
+    for element in graph.elements[graph.start[nodes[0]] : graph.end[nodes[0]]]:
+        if graph.size[element] and graph.overlap[element] == weight:
             return True
     return False
 
 
-@helper
-def _fill(elements: Ints, counted: int, size: Ints, overlap: Ints) -> int:
-    """Estimate from above how many entries eliminating a node with these elements would add.
+@inlined
+def _fill(graph: _Graph, node: int, counted: int) -> int:
+    """Estimate from above how many entries eliminating a node would add.
 
     A node that stands alone scores lowest of all, so that no equality has to wait for it.
     """
     degree, largest = counted, 0
-    for element in elements:
-        if size[element]:
-            degree += size[element] - overlap[element]
-            largest = max(largest, size[element])
+    for element in graph.elements[graph.start[node] : graph.end[node]]:
+        size = graph.size[element]
+        if size:
+            degree += size - graph.overlap[element]
+            largest = max(largest, size)
     return degree * degree - largest * largest if largest > 1 else -1

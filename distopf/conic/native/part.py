@@ -159,7 +159,7 @@ class Part:
         cone = slice(self._equalities, None)
         if not self._scaling.update(self.s[cone], self.y[cone]):
             return None
-        self._affine_dy = np.zeros(len(self.y))
+        self._affine_dy = self._room_for_cones()
         self._scaling.weigh(self._primal_residual[cone], out=self._affine_dy[cone])
         added(self._affine_dy[cone], -1, self.y[cone], out=self._affine_dy[cone])
         self._affine_ds = -self._primal_residual
@@ -178,7 +178,7 @@ class Part:
             self._target = self._scaling.corrected_target(self._scaled_ds, mu / trust)
             if trust < 1:
                 self._target *= trust
-            self._dy = np.zeros(len(self.y))
+            self._dy = self._room_for_cones()
             self._scaling.unscale_dual(self._target, out=self._dy[cone])
             added(self._dy, 1, self._affine_dy, out=self._dy)
         self._residual = -np.concatenate(
@@ -195,7 +195,7 @@ class Part:
         self._uncentred = self._dx.copy(), self._ds, self._dy
         change = self._scaling.centring(self._scaled_ds, self._target, lengths, floor)
         self._target = added(self._target, _OVERSHOOT, change)
-        moved = np.zeros(len(self.y))
+        moved = self._room_for_cones()
         self._scaling.unscale_dual(change, out=moved[self._equalities :])
         self._dy = added(self._dy, _OVERSHOOT, moved)
         self._residual[: self._variables] -= _OVERSHOOT * (self._transpose @ moved)
@@ -254,6 +254,12 @@ class Part:
         self.x, self.s = self.x + primal * dx, added(self.s, primal, ds)
         self.y = added(self.y, dual, dy)
         return self.measure()
+
+    def _room_for_cones(self) -> Floats:
+        """Return a vector of all rows that is zero on the equalities, and not set elsewhere."""
+        vector = np.empty(len(self.y))
+        vector[: self._equalities] = 0
+        return vector
 
     def _combine(self, weights: Floats) -> None:
         # The dual step is summed, not recomputed from dx, so that the residual is the true one.
