@@ -16,7 +16,7 @@ SUBTREE, ASSEMBLE, PIVOT, APPLY, FINISH, UPDATE = range(6)
 BLOCK_WIDTH = 128  # pivots that are brought up to date together
 _SUBTREES = 24  # at least; each has at most this share of the work
 _LEAST_SUBTREE_CYCLES = 1e6
-_TILES, _LEAST_TILE = 8, 64
+_TILES, _LEAST_TILE, _LEAST_ASSEMBLED = 8, 64, 8
 _CYCLES_PER_SECOND = 2.5e9
 
 _Task = tuple[int, int, int, int, int, int]
@@ -26,8 +26,9 @@ class Schedule(NamedTuple):
     # A row per task: how many must be done first, its kind, its front, and the ranges of its
     # columns and rows. A subtree has the range of its fronts in place of columns.
     tasks: Ints
-    subtree_count: int  # these tasks come first
-    top: Ints  # the fronts above the subtrees, in order
+    # For substitution, a row per subtree and per front above those, level by level: how many lie
+    # on the lower levels and how many on the higher ones, and the range of the fronts.
+    ranges: Ints
     is_private: Ints  # whether a front's update lies in its thread's own memory
     update_start: Ints
     private_space: int
@@ -62,14 +63,27 @@ def schedule(parent: Ints, height: Ints, pivots: Ints) -> Schedule:
             tasks += [(earlier, *task) for task in stage]
     return Schedule(
         tasks=np.array(tasks, np.int64).reshape(-1, 7),
-        subtree_count=len(roots),
-        top=top,
+        ranges=_by_levels(parent, [(int(first[root]), root + 1) for root in by_work], top),
         is_private=is_private.astype(np.int64),
         update_start=update_start,
         private_space=private_space,
         shared_space=top_space + int(sizes[roots].sum()),
         seconds=float(so_far[-1] / _CYCLES_PER_SECOND),
     )
+
+
+def _by_levels(parent: Ints, subtrees: list[tuple[int, int]], top: Ints) -> Ints:
+    """Put each front of the top as high as it can be, so that those of a level are independent."""
+    depth = {-1: -1}
+    for front in top[::-1].tolist():
+        depth[front] = depth[parent[front]] + 1
+    rising = sorted(top.tolist(), key=depth.__getitem__, reverse=True)
+    level = np.array([-len(parent)] * len(subtrees) + [-depth[front] for front in rising])
+    lower, higher = (
+        np.searchsorted(level, level),
+        len(level) - np.searchsorted(level, level, "right"),
+    )
+    return np.column_stack([lower, higher, subtrees + [(front, front + 1) for front in rising]])
 
 
 def _first_descendants(parent: Ints) -> Ints:
@@ -80,7 +94,9 @@ def _first_descendants(parent: Ints) -> Ints:
 
 
 def _stages(front: int, height: int, width: int) -> Iterator[list[_Task]]:
-    yield [(ASSEMBLE, front, *columns, 0, 0) for columns in _tiles(0, width, triangle=False)]
+    yield [
+        (ASSEMBLE, front, *columns, 0, 0) for columns in _tiles(0, width, False, _LEAST_ASSEMBLED)
+    ]
     for first in range(0, width, BLOCK_WIDTH):
         last = min(first + BLOCK_WIDTH, width)
         below = _tiles(last, height, triangle=False)
@@ -90,9 +106,11 @@ def _stages(front: int, height: int, width: int) -> Iterator[list[_Task]]:
     yield [(UPDATE, front, *columns, 0, 0) for columns in _tiles(width, height, triangle=True)]
 
 
-def _tiles(first: int, last: int, triangle: bool) -> list[tuple[int, int]]:
+def _tiles(
+    first: int, last: int, triangle: bool, least: int = _LEAST_TILE
+) -> list[tuple[int, int]]:
     """Cut columns into ranges of equal work, which in a triangle falls from column to column."""
-    count = min(_TILES, 2 * ((last - first) // (2 * _LEAST_TILE))) or 1
+    count = min(_TILES, 2 * ((last - first) // (2 * least))) or 1
     share: Floats = np.arange(count + 1) / count
     if triangle:
         share = 1 - np.sqrt(1 - share)

@@ -1,4 +1,4 @@
-"""Solving with the factors: the subtrees side by side, and the fronts above them in turn.
+"""Solving with the factors: the subtrees side by side, and the fronts above them by levels.
 
 A front is taken in strips of as many columns as there are lanes. The loops over a strip have a
 fixed length, so that the compiler keeps its values in registers.
@@ -31,30 +31,24 @@ def forward(
     counters: Ints, fronts: Fronts, plan: Schedule, panels: Floats, vector: Floats, by_row: Floats
 ) -> None:
     """Substitute forwards. What the root's rows get is left in `by_row`."""
-    for task in claimed(counters, plan.subtree_count + 1, 1):
-        if task < plan.subtree_count:
-            for front in range(plan.tasks[task, 3], plan.tasks[task, 4]):
-                _forward_front(fronts, front, panels, vector, by_row)
-            report_done(counters)
-        else:
-            wait_until_done(counters, task)
-            for front in plan.top:
-                _forward_front(fronts, front, panels, vector, by_row)
+    for task in claimed(counters, len(plan.ranges), 1):
+        wait_until_done(counters, plan.ranges[task, 0])
+        for front in range(plan.ranges[task, 2], plan.ranges[task, 3]):
+            _forward_front(fronts, front, panels, vector, by_row)
+        report_done(counters)
 
 
 @kernel
 def backward(
     counters: Ints, fronts: Fronts, plan: Schedule, panels: Floats, vector: Floats, by_row: Floats
 ) -> None:
-    for task in claimed(counters, plan.subtree_count + 1, 1):
-        if task == 0:
-            for index in range(len(plan.top) - 1, -1, -1):
-                _backward_front(fronts, plan.top[index], panels, vector, by_row)
-            report_done(counters)
-        else:
-            wait_until_done(counters, 1)
-            for front in range(plan.tasks[task - 1, 4] - 1, plan.tasks[task - 1, 3] - 1, -1):
-                _backward_front(fronts, front, panels, vector, by_row)
+    for from_last in claimed(counters, len(plan.ranges), 1):
+        lower, higher = plan.ranges[-1 - from_last, 0], plan.ranges[-1 - from_last, 1]
+        task = lower + from_last - higher  # so a level's longest work still goes first
+        wait_until_done(counters, higher)
+        for front in range(plan.ranges[task, 3] - 1, plan.ranges[task, 2] - 1, -1):
+            _backward_front(fronts, front, panels, vector, by_row)
+        report_done(counters)
 
 
 @inlined
