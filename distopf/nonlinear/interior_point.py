@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distopf.arrays import Floats
+from distopf.nonlinear.damping import Damping
 from distopf.nonlinear.derivatives import Derivatives, Evaluation, Evaluator
 from distopf.nonlinear.newton_system import NewtonSystem
 from distopf.nonlinear.program import Formula, Iterate, Outcome, Program
@@ -19,8 +20,6 @@ _TINY_STEP, _MOST_TINY_STEPS = 1e-3, 25
 _LARGEST_VIOLATION = 1.0  # that a step may cause
 _LEAST_CURVATURE = 1e-12  # of a private variable
 _FIRST_SHIFT, _LEAST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-5, 1e12  # of the diagonal, for convexity
-_FIRST_DAMPING, _LARGEST_DAMPING = 1e-2, 1e2
-_JAMMED, _FIRST_RESTRAINT, _LEAST_RESTRAINT = 0.01, 0.1, 1e-7
 _FAR_FROM_CENTRE = 1e10  # no product of a gap and its multiplier differs more from the barrier
 
 
@@ -118,7 +117,7 @@ class InteriorPoint:
     def _iterate(self, goal: Goal, must_stop: Callable[[], bool]) -> tuple[str, int]:
         """Return why the solve failed, or nothing, and the number of steps."""
         settled_steps = tiny_steps = 0
-        restraint = 0.0
+        damping = Damping()
         for number in range(goal.iterations):
             errors, least_barrier = self._errors(), self._least_barrier(goal)
             is_centred = errors.product <= 10 * least_barrier
@@ -138,16 +137,11 @@ class InteriorPoint:
             ):
                 if has_failed:
                     return cause, number
-            # Where many points are equally good, steps along the rows would violate them anew.
-            needs_damping = settled_steps > 1 and errors.violation > goal.violation
-            damping = min(_FIRST_DAMPING * 10.0 ** (settled_steps - 2), _LARGEST_DAMPING)
-            if not self._factor(damping * needs_damping + restraint):
+            if not self._factor(damping.size(settled_steps * (errors.violation > goal.violation))):
                 return "no convex step", number
             step = self._predicted_and_corrected(errors, least_barrier)
             length = self._advance(step)
-            restraint = _next_restraint(
-                restraint, length, np.abs(step.x[self._shared]).max(initial=0)
-            )
+            damping.note_step(length, reach=np.abs(step.x[self._shared]).max(initial=0))
             tiny_steps = (tiny_steps + 1) * (length < _TINY_STEP)
             self._linearise()
         return "maximum iterations exceeded", goal.iterations
@@ -245,15 +239,6 @@ class InteriorPoint:
         lowest, highest = centre / _FAR_FROM_CENTRE, centre * _FAR_FROM_CENTRE
         self._z = np.clip(self._z + dual * step.z, lowest, highest)
         return primal
-
-
-def _next_restraint(restraint: float, length: float, reach: float) -> float:
-    """Damp the next step if this one aimed far along a flat valley, and so was cut to nothing."""
-    if length < _JAMMED and reach > 1:
-        return min(max(4 * restraint, _FIRST_RESTRAINT), _LARGEST_DAMPING)
-    if length > 0.5:
-        return restraint / 4 * (restraint > _LEAST_RESTRAINT)
-    return restraint
 
 
 def _longest(values: Floats, step: Floats, share: float) -> float:

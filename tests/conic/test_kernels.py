@@ -1,10 +1,11 @@
 """The compiled kernels against dense linear algebra, and on several threads."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.linalg import eigh, sqrtm
@@ -17,11 +18,12 @@ from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.cone_elements import ConeElements
 from distopf.conic.native.factorisation import Factorisation
 from distopf.conic.native.newton_matrix import NewtonMatrix
+from distopf.conic.native.part import Part, Start
 from distopf.conic.native.scaling import Scaling
 from distopf.conic.native.solver import solve_native
 from distopf.conic.native.splitting import Splitting
 from distopf.conic.native.threads import engine_threads, share_out, together
-from distopf.conic.native.vectors import largest
+from distopf.conic.native.vectors import RowProducts, largest
 from distopf.conic.problem import ConicProblem
 from tests.conic.test_native import interior_point, random_problem
 
@@ -97,6 +99,50 @@ def test_centring_lifts_each_product_to_the_floor(seed):
         values, vectors = np.linalg.eigh((product + product.conj().T) / 2)
         lacking = (vectors * np.maximum(2 - values, 0)) @ vectors.conj().T
         assert pytest.approx(lacking, abs=0.02 * (2 + np.abs(values).max())) == (L @ C + C @ L) / 2
+
+
+@given(seeds)
+def test_the_predictor_tells_the_complementarity_without_its_dual_step(seed):
+    problem = random_problem(2 * seed + 1)
+    size, cone = len(problem.q), slice(problem.cones.zero, None)
+    problem = replace(problem, P=sparse.csr_array(problem.P + sparse.eye_array(size)))
+    assume(np.linalg.matrix_rank(problem.A[: cone.start].toarray()) == cone.start)
+    part = Part(problem, np.zeros(size, bool))
+    part.start(np.zeros(size), Start())
+    part.measure()
+    part.begin_step(False)
+    reach, s, y = part.predict_at_once(np.zeros(0)), part.s[cone], part.y[cone]
+    part.aim(None)
+    part.extend(np.zeros(0))
+    assert part.conclude(np.ones(1), 1.0) == pytest.approx(reach, rel=1e-9)
+    part.advance(1.0, 1.0, True)
+    ds, dy = part.s[cone] - s, part.y[cone] - y
+    expected = [reach.slope, -s @ y - reach.slope, -reach.slope - reach.square]
+    assert [ds @ y, s @ dy, ds @ dy] == pytest.approx(expected, abs=1e-8 * (1 + reach.square))
+
+
+@pytest.mark.parametrize("height", [0, 1, 8, 13, 4096, 9001])
+def test_row_products_agree_with_scipy_on_empty_short_and_long_rows(height):
+    rng = np.random.default_rng(height)
+    density = rng.choice([0, 0.05, 0.2, 1], (height, 1), p=[0.2, 0.4, 0.39, 0.01])
+    matrix = sparse.csr_array(rng.normal(size=(height, 40)) * (rng.random((height, 40)) < density))
+    rows, vector, other = RowProducts(matrix), rng.normal(size=40), rng.normal(size=height)
+    assert rows @ vector == pytest.approx(matrix @ vector, abs=1e-12)
+    assert rows.added_to(other, -2.0, vector) == pytest.approx(other - 2 * matrix @ vector)
+    assert RowProducts(matrix.T) @ other == pytest.approx(other @ matrix, abs=1e-10)
+
+
+def test_twins_in_a_tree_of_cliques_are_ordered_without_fill():
+    rng, cliques, count = np.random.default_rng(0), [np.arange(6)], 6
+    for _ in range(60):
+        passed, new = rng.permutation(cliques[rng.integers(len(cliques))])[:3], rng.integers(1, 4)
+        cliques.append(np.append(passed, count + np.arange(new)))
+        count += new
+    starts = offsets(np.array([len(clique) for clique in cliques]))
+    elements = sparse.csr_array((np.ones(starts[-1]), np.concatenate(cliques), starts))
+    order = ordering.elimination_order(elements, *np.zeros((2, count), bool), None, None)
+    matrix = ((elements.T @ elements).toarray() + np.eye(count))[np.ix_(order, order)]
+    assert not np.linalg.cholesky(matrix)[matrix == 0].any()
 
 
 @pytest.mark.parametrize("long_indices", [False, True])

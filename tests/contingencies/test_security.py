@@ -413,9 +413,12 @@ def test_skipping_leaves_a_random_day_infeasible_only_by_a_conflict(seed):
     assert is_verified(case, result)
 
 
-def test_outages_that_only_the_relaxation_fails_join_the_model_for_the_bound():
+@pytest.mark.parametrize("backend", ["serial", "ray"])
+def test_outages_that_only_the_relaxation_fails_join_the_model_for_the_bound(request, backend):
     """The seven outages that make the dispatch secure leave a gap of 2.6% on their own."""
-    options = {"emergency_rating": 1.3, "skip_unsecurable": True, "backend": "serial"}
+    if backend == "ray":
+        request.getfixturevalue("private_ray")
+    options = {"emergency_rating": 1.3, "skip_unsecurable": True, "backend": backend}
     result = distopf.solve("case_ACTIVSg500", contingencies="contab_ACTIVSg500", **options)
     assert result.objective == pytest.approx(79721.00, abs=0.02)
     assert result.lower_bound == pytest.approx(79375.83, abs=0.1)

@@ -1,4 +1,5 @@
 import os
+import platform
 import subprocess
 import sys
 
@@ -12,6 +13,28 @@ def test_a_process_does_not_count_its_parents_memory():
     parent = "import subprocess, sys; held = b'1' * 400_000_000; subprocess.run(sys.argv[1:])"
     command = [sys.executable, "-c", parent, sys.executable, "-c", child]
     assert 1e6 < int(subprocess.check_output(command, cwd=ROOT)) < 3e8
+
+
+_FAULTS = """
+import resource, sys
+from distopf.workers.machine import keep_freed_memory
+if sys.argv[1] == "keep":
+    keep_freed_memory()
+faults = []
+for _ in range(3):
+    b"1" * 50_000_000
+    faults.append(resource.getrusage(resource.RUSAGE_SELF).ru_minflt)
+print(faults[2] - faults[1])
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it sets glibc's allocator")
+def test_freed_memory_is_used_again_without_fresh_pages():
+    kept, returned = (
+        int(subprocess.check_output([sys.executable, "-c", _FAULTS, how], cwd=ROOT))
+        for how in ("keep", "return")
+    )
+    assert kept < 20 <= returned
 
 
 IN_A_USERS_PROGRAM = """
