@@ -120,7 +120,8 @@ class InteriorPoint:
         damping = Damping()
         for number in range(goal.iterations):
             errors, least_barrier = self._errors(), self._least_barrier(goal)
-            is_centred = errors.product <= 10 * least_barrier
+            # What is left of the barrier stays in the cost, and would differ from start to start.
+            is_centred = errors.product <= (10 if goal.cost_accuracy else 2) * least_barrier
             looser = least_barrier / _LEAST_BARRIER
             is_stationary = is_centred and errors.dual <= looser * _DUAL_TOLERANCE
             if is_stationary and errors.violation <= goal.violation:

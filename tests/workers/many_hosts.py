@@ -4,11 +4,13 @@ import pickle
 
 from distopf.workers.host import Host
 from distopf.workers.messages import Answer, Loss
-from distopf.workers.pool import SerialPool
+from distopf.workers.pool import Pool, SerialPool
 from distopf.workers.usage import WorkerUsage
 
 
 class ManyHosts(SerialPool):
+    run = Pool.run  # with an order for every call
+
     def __init__(self, workers):
         super().__init__()
         self.usage.workers = [WorkerUsage("here", pid) for pid in range(workers)]
