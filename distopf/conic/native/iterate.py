@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,7 +40,8 @@ class Iterate:
 
     @cached_property
     def error(self) -> float:
-        return float(np.max([self.gap, self.primal_error, self.dual_error]))
+        errors = self.gap, self.primal_error, self.dual_error
+        return math.nan if math.isnan(sum(errors)) else max(errors)
 
     @property
     def distance(self) -> float:

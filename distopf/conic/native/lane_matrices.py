@@ -3,7 +3,7 @@
 import numpy as np
 
 from distopf.arrays import Floats, Ints
-from distopf.conic.native.compiled import helper
+from distopf.conic.native.compiled import helper, inlined
 from distopf.conic.native.lanes import (
     LANES,
     LaneArray,
@@ -23,11 +23,14 @@ from distopf.conic.native.lanes import (
 
 ROOT_HALF = 0.5**0.5
 _MOST_SWEEPS = 30
+_LEAST_SCATTERED = 3  # smaller blocks have few patterns, and so lie near those of their batch
 
 
-@helper
+@inlined
 def _prefetch_next_batch(size: int, vector: Floats, starts: Ints, first: int) -> None:
     """Fetch its blocks into the cache. They lie all over the vector."""
+    if size < _LEAST_SCATTERED:
+        return
     for lane in range(first + LANES, min(first + 2 * LANES, len(starts))):
         for at in range(0, size * size + LANES - 1, LANES):
             prefetch(vector, starts[np.uint64(lane)] + at)
@@ -64,7 +67,7 @@ def pack(size: int, matrix: LaneArray, vector: Floats, starts: Ints, first: int)
             at += 2
 
 
-@helper
+@inlined
 def column_product(size: int, a: LaneArray, one: int, b: LaneArray, other: int) -> Lanes:
     """Entry (one, other) of `A^H B`."""
     total = conjugate(a[one * size]) * b[other * size]

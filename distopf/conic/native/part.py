@@ -16,7 +16,14 @@ from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.cone_elements import ConeElements
 from distopf.conic.native.newton_matrix import NewtonMatrix
 from distopf.conic.native.scaling import Scaling
-from distopf.conic.native.vectors import RowProducts, added, dots, largest
+from distopf.conic.native.vectors import (
+    RowProducts,
+    added,
+    dots,
+    largest,
+    masked_dot,
+    masked_largest,
+)
 from distopf.conic.problem import ConicProblem
 from distopf.recent import RecentResults
 
@@ -93,11 +100,12 @@ class Part:
     """One cluster's share of a conic problem, and of each step that solves it."""
 
     def __init__(self, problem: ConicProblem, shared: Bools) -> None:
-        self.problem, self._shared = problem, shared
+        self.problem, self._shared = problem, np.flatnonzero(shared)
         self._variables, self._equalities = len(problem.q), problem.cones.zero
         self._A, self._transpose, blocks, self._identity, elements = _structure(problem)
         self._border = np.concatenate([shared, abs(problem.essential_entries()) @ shared > 0])
         self._blocks, self._is_interior = blocks, ~self._border
+        self._border_nodes = np.flatnonzero(self._border)
         self._degree, self._scaling = int(blocks.sizes.sum()), Scaling(blocks)
         self._largest_b = largest(problem.b)
         self._no_target = np.zeros(len(self._identity))
@@ -136,7 +144,7 @@ class Part:
         self._primal_residual = added(constraint, -1, problem.b)
         self._dual_residual = curvature + problem.q + pull
         interior = (self._dual_residual, pull, curvature, problem.q)
-        dual, *terms, q = np.abs(interior).max(axis=1, where=~shared, initial=0).tolist()
+        dual, *terms, q = (masked_largest(self._is_interior, vector) for vector in interior)
         primal, moved = largest(self._primal_residual), largest(constraint)
         complementarity, dual_linear = dots((self.s, self.y), (problem.b, self.y))
         return Measures(
@@ -217,11 +225,11 @@ class Part:
         stationarity = self._transpose.added_to(self.problem.P @ dx, 1.0, dy)
         image = np.concatenate([stationarity, moved[:equalities]])
         self._directions.append((dx, moved, dy, image))
-        interior = np.array([image, self._residual]) * self._is_interior
-        with np.errstate(all="ignore"):  # the solver discards a direction that has overflowed
-            return image[self._border], np.array(
-                [interior @ other for *_, other in self._directions]
-            )
+        products = [
+            [masked_dot(self._is_interior, other, with_it) for with_it in (image, self._residual)]
+            for *_, other in self._directions
+        ]
+        return image[self._border_nodes], np.array(products)
 
     def refine(self, weights: Floats) -> Reduction:
         self._combine(weights)
@@ -269,6 +277,7 @@ class Part:
             self._residual -= weight * image
 
     def _reduce(self) -> Reduction:
-        interior = self._residual[self._is_interior]
-        reduced = self._matrix.factorisation.forward(self._residual)
-        return Reduction(float(interior @ interior), self._residual[self._border], reduced)
+        residual = self._residual
+        interior = masked_dot(self._is_interior, residual, residual)
+        reduced = self._matrix.factorisation.forward(residual)
+        return Reduction(interior, residual[self._border_nodes], reduced)

@@ -17,11 +17,13 @@ from distopf.conic.native.lanes import (
     LaneArray,
     complex_lanes,
     complex_room,
+    gather,
     lanes_at,
     prefetch,
     real_lanes,
     real_room,
     root,
+    scatter,
     squared_size,
     with_sign,
 )
@@ -90,6 +92,10 @@ def congruence(
     given, half, turned = complex_room(ENTRIES), complex_room(ENTRIES), complex_room(ENTRIES)
     for batch in claimed(counters, len(batches.sizes), BATCHES_AT_ONCE):
         size, matrix = batches.sizes[batch], matrices_at(matrices, batches, batch)
+        if size == 1:  # most blocks are
+            weighed = squared_size(matrix[0]) * gather(vector, 0, batches.starts, batch * LANES)
+            scatter(result, 0, batches.starts, batch * LANES, weighed)
+            continue
         if plain:
             adjoint(size, matrix, turned)
             matrix = turned

@@ -121,10 +121,11 @@ def _longer(length: float) -> float:
 
 
 def _least_squares(gram: Floats, products: Floats) -> Floats:
+    if len(products) == 1:  # the usual case
+        weight = products.item() / max(gram.item(), 1e-300)
+        return np.array([weight if math.isfinite(weight + gram.item()) else 0.0])
     if not math.isfinite(gram.sum() + products.sum()):
         return np.zeros(len(products))
-    if len(products) == 1:  # the usual case
-        return products / max(gram[0, 0], 1e-300)
     scale = 1 / np.sqrt(np.maximum(gram.diagonal(), 1e-300))
     return scale * np.linalg.lstsq(gram * scale * scale[:, None], scale * products, rcond=1e-12)[0]
 

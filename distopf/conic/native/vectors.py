@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints, offsets
+from distopf.arrays import Bools, Floats, Ints, offsets
 from distopf.conic.native.compiled import claimed, helper, kernel
 from distopf.conic.native.lanes import LANES, gather, prefetch, read_run, real_lanes, scatter
 from distopf.conic.native.threads import together
@@ -100,6 +100,24 @@ def _dot(counters: Ints, left: tuple[Floats, ...], right: tuple[Floats, ...], su
             for row in _rows(piece, len(one)):
                 total += one[row] * other[row]
             sums[piece, pair] = total
+
+
+@kernel
+def masked_dot(is_counted: Bools, one: Floats, other: Floats) -> float:
+    total = 0.0
+    for row in range(np.uint64(len(one))):
+        total += one[row] * other[row] if is_counted[row] else 0.0
+    return total
+
+
+@kernel
+def masked_largest(is_counted: Bools, vector: Floats) -> float:
+    """Return the largest size of a counted entry, or NaN if there is one."""
+    most = 0.0
+    for row in range(np.uint64(len(vector))):
+        size = abs(vector[row]) if is_counted[row] else 0.0
+        most = size if size > most or size != size else most
+    return most
 
 
 @kernel
