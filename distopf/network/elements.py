@@ -191,6 +191,8 @@ class CostPolynomials(Table):
 
     def at(self, outputs: Floats, derivative: int = 0) -> Floats:
         """Evaluate each polynomial at its own output."""
+        if not len(self):  # as in most cases
+            return np.zeros(0)
         rising = polynomial.polyder(self.coefficients.T, derivative)
         return np.asarray(polynomial.polyval(outputs, rising, tensor=False))
 

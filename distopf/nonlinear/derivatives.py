@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -129,7 +130,8 @@ class Evaluator:
 
     def curvatures(self, x: Floats, multipliers: Floats) -> list[Floats]:
         """Return the Hessian of the Lagrangian's terms, for each kind of term."""
-        weights = np.split(self._by_term @ multipliers + self._prices, self._output_starts[1:-1])
+        on_outputs = self._by_term @ multipliers + self._prices
+        weights = (on_outputs[first:end] for first, end in pairwise(self._output_starts.tolist()))
         return [
             derivatives.second(x[terms.inputs], terms.parameters, on.reshape(terms.outputs, -1))
             for terms, derivatives, on in zip(self.terms, self._derivatives, weights, strict=True)

@@ -238,7 +238,7 @@ class InteriorPoint:
         self._gap, self._overhang = self._gap + primal * step.gap, (1 - primal) * self._overhang
         self._y, centre = self._y + primal * step.y, self._barrier / self._gap
         lowest, highest = centre / _FAR_FROM_CENTRE, centre * _FAR_FROM_CENTRE
-        self._z = np.clip(self._z + dual * step.z, lowest, highest)
+        self._z = np.minimum(np.maximum(self._z + dual * step.z, lowest), highest)
         return primal
 
 

@@ -5,6 +5,7 @@ import os
 import resource
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 # The matrices are too small for BLAS's threads, and idle ones spin on the workers' cores.
@@ -81,12 +82,17 @@ def cpu_limits() -> list[int]:
 
 def _groups(controller: str) -> set[Path]:
     """List this process's groups and all above them. A container sees only the top."""
+    return _folders(_MOUNT, controller, _text(_MEMBERSHIPS))
+
+
+@cache  # every solve asks, and paths are slow to build
+def _folders(mount: Path, controller: str, memberships: str) -> set[Path]:
     folders = set[Path]()
-    for line in ["0::/", f"0:{controller}:/", *_text(_MEMBERSHIPS).splitlines()]:
+    for line in ["0::/", f"0:{controller}:/", *memberships.splitlines()]:
         _, controllers, path = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
             group = PurePosixPath(path.lstrip("/"))
-            top = _MOUNT / controller if controllers else _MOUNT
+            top = mount / controller if controllers else mount
             folders.update(top / folder for folder in (group, *group.parents))
     return folders
 
@@ -98,6 +104,7 @@ def _numbers(group: Path, *names: str) -> list[int]:
 
 def _text(path: Path) -> str:
     try:
-        return path.read_text(errors="replace")
+        with open(path, "rb", buffering=0) as file:
+            return file.read().decode(errors="replace")
     except OSError:
         return ""
