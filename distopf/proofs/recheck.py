@@ -9,6 +9,7 @@ from distopf.network.model import Network
 from distopf.proofs.bags import least_bags
 from distopf.proofs.certificate import Certifier
 from distopf.proofs.ranges import LOWER, UPPER, Ranges, inwards
+from distopf.proofs.selection import Selection
 from distopf.proofs.strengthened import Strengthened
 from distopf.proofs.tree import WHOLE, Node, proved_bounds, proved_limit
 
@@ -31,6 +32,11 @@ def recomputed_bound(nodes: list[Node], network: Network) -> float:
     return proved_bounds(checked)[0] if checked else -math.inf
 
 
+def checked_model(network: Network, ranges: Ranges, selection: Selection) -> Strengthened:
+    """Return the model on which a node is checked. It does not depend on the solver's bags."""
+    return Strengthened(network, ranges, selection, least_bags(network, selection.cut))
+
+
 def _require_numbers(index: int, node: Node, ranges: Ranges) -> None:
     limits = [(step.quantity, step.side, step.value) for step in node.steps]
     limits += [(node.split[0], LOWER, node.split[1])] if node.split else []
@@ -51,7 +57,7 @@ def _own_bound(index: int, node: Node, ranges: Ranges, network: Network) -> floa
     if node.selection is None:
         return -math.inf
     node.selection.require_fit(network)
-    model = Strengthened(network, ranges, node.selection, least_bags(network, node.selection.cut))
+    model = checked_model(network, ranges, node.selection)
     certifier, scale = Certifier(model), model.relaxation.cost_scale
     for step in node.steps:
         limit = step.quantity, step.side
