@@ -70,10 +70,8 @@ class Certifier:
         terms = [constants, dual_objective, over_box, over_w_limits, over_voltages]
         return safe_sum(np.concatenate([*terms, -slope_rounding, -matrix_rounding]))
 
-    def condensed(
-        self, y: Floats, cost_weight: float, limit: Limit | None = None
-    ) -> tuple[Floats, float]:
-        """Return the multipliers to save for a solver's, and what they prove.
+    def condensed(self, y: Floats, cost_weight: float, limit: Limit | None = None) -> Floats:
+        """Return the multipliers to save for a solver's. `least` says what they prove.
 
         If their matrix is not definite, the prices on `w` are raised until it is.
         """
@@ -83,7 +81,7 @@ class Certifier:
             on_rows = y[self._rows] * self._unit
             saved: Floats = np.concatenate([on_w, on_rows]).astype(self._precision)
         if not is_usable(saved):
-            return saved, -np.inf
+            return saved
         on_w, _, slope, *_ = self._lagrangian(saved, cost_weight, limit)
         Z, term_sizes = self._matrix(slope, on_w)
         typical_price = max(float(np.abs(saved[count : 2 * count]).mean()), cost_weight)
@@ -91,8 +89,8 @@ class Certifier:
             if is_definite(Z + sparse.diags_array(repair + _DEFINITE_BY * term_sizes)):
                 raised = on_w + repair + 2 * _DEFINITE_BY * term_sizes
                 saved[:count] = raised + np.finfo(self._precision).eps * np.abs(raised)
-                return saved, self.least(saved, cost_weight, limit)
-        return saved, -np.inf
+                break
+        return saved
 
     def _lagrangian(
         self, multipliers: Floats, cost_weight: float, limit: Limit | None

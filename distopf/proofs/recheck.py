@@ -32,8 +32,16 @@ def recomputed_bound(nodes: list[Node], network: Network) -> float:
     return proved_bounds(checked)[0] if checked else -math.inf
 
 
-def checked_model(network: Network, ranges: Ranges, selection: Selection) -> Strengthened:
-    """Return the model on which a node is checked. It does not depend on the solver's bags."""
+def checker_of(model: Strengthened) -> Certifier:
+    """Return the certifier with which `verify` will check what is proved on a solver's model.
+
+    The solver must claim no more than this one proves. Other bags round differently, and on a
+    nearly singular matrix by much.
+    """
+    return Certifier(_checked_model(model.network, model.ranges, model.selection))
+
+
+def _checked_model(network: Network, ranges: Ranges, selection: Selection) -> Strengthened:
     return Strengthened(network, ranges, selection, least_bags(network, selection.cut))
 
 
@@ -57,7 +65,7 @@ def _own_bound(index: int, node: Node, ranges: Ranges, network: Network) -> floa
     if node.selection is None:
         return -math.inf
     node.selection.require_fit(network)
-    model = checked_model(network, ranges, node.selection)
+    model = _checked_model(network, ranges, node.selection)
     certifier, scale = Certifier(model), model.relaxation.cost_scale
     for step in node.steps:
         limit = step.quantity, step.side

@@ -16,7 +16,7 @@ from distopf.conic.native.solver import InteriorPoint
 from distopf.conic.native.threads import side_by_side
 from distopf.proofs.certificate import Certifier
 from distopf.proofs.ranges import Limit, inwards
-from distopf.proofs.recheck import checked_model
+from distopf.proofs.recheck import checker_of
 from distopf.proofs.strengthened import Strengthened
 from distopf.proofs.tree import Step, proved_limit
 from distopf.runtime.journal import Countdown
@@ -41,7 +41,7 @@ class BoundTightener:
     def __init__(self, model: Strengthened, centred: ConicPoint, goal: Goal, gap: float) -> None:
         scale = model.relaxation.cost_scale
         self._model, self._certifier = model, Certifier(model, goal.precision)
-        self._checker = Certifier(checked_model(model.network, model.ranges, model.selection))
+        self._checker = checker_of(model)
         self._cutoff, self._gap = goal.cutoff / scale, gap / scale
         self._under_cutoff = UnderCutoff.of(model.widened.problem, centred, self._cutoff)
         self._of_thread = threading.local()
@@ -71,9 +71,8 @@ class BoundTightener:
         cost_weight = self._under_cutoff.cost_multiplier(y)
         with self._lock:
             on_rows = y[self._under_cutoff.is_old_row]
-            saved, least = self._certifier.condensed(on_rows, cost_weight, limit)
-            # Other bags round differently, on a nearly singular matrix by more than the padding.
-            least = min(least, self._checker.least(saved, cost_weight, limit))
+            saved = self._certifier.condensed(on_rows, cost_weight, limit)
+            least = self._checker.least(saved, cost_weight, limit)
         value = proved_limit(least, cost_weight, self._cutoff, side) - sign * _PADDING
         gain = sign * (value - present) / width
         self._emptied |= bool(gain > 1)

@@ -15,6 +15,7 @@ from distopf.network.model import Network, OperatingPoint
 from distopf.proofs.bags import bags_around
 from distopf.proofs.certificate import Certifier
 from distopf.proofs.ranges import Limit, Ranges, branches_of
+from distopf.proofs.recheck import checker_of
 from distopf.proofs.strengthened import Strengthened
 from distopf.proofs.tree import Node
 from distopf.recovery.start import recover_point
@@ -97,8 +98,8 @@ class NodeSolver:
     ) -> tuple[Move, bool]:
         """Return the move, and whether the rows that it adds matter too much to go on without."""
         network, relaxation, selection = self._network, model.relaxation, model.selection
-        multipliers, least = Certifier(model, self._goal.precision).condensed(y, 1.0)
-        bound = relaxation.cost_scale * least
+        multipliers = Certifier(model, self._goal.precision).condensed(y, 1.0)
+        bound = relaxation.cost_scale * checker_of(model).least(multipliers, 1.0)
         buses, share = choices.buses_to_cut(network, selection.cut, spurious)
         grown = selection.joined(cut=buses, **choices.limits_in_reach(network, relaxation, x))
         broken = choices.limits_in_reach(network, relaxation, x, share=1.0)

@@ -77,7 +77,8 @@ def test_narrow_ranges_give_nearly_the_cost_and_no_multipliers_give_more(number)
     model = model_around(network, point, 0.003, rng)
     certifier, scale = Certifier(model), model.relaxation.cost_scale
     y = solve_native(model.widened.problem, 1e-7, model.relaxation.flat_start()).y
-    best, least = certifier.condensed(y, 1.0)
+    best = certifier.condensed(y, 1.0)
+    least = certifier.least(best, 1.0)
     most = cost / scale + 1e-6
     assert most - 1e-3 * (1 + abs(most)) < least <= most
 
@@ -93,7 +94,8 @@ def test_narrow_ranges_give_nearly_the_cost_and_no_multipliers_give_more(number)
                 certifier.least(each, size, (quantity, UPPER))
                 <= size * most - values[quantity] + 1e-7
             )
-        assert certifier.condensed(y + size * rng.normal(size=len(y)), 1.0)[1] <= most
+        disturbed = certifier.condensed(y + size * rng.normal(size=len(y)), 1.0)
+        assert certifier.least(disturbed, 1.0) <= most
 
 
 def test_huge_multipliers_of_opposite_rows_hide_no_small_ones():
@@ -109,4 +111,4 @@ def test_huge_multipliers_of_opposite_rows_hide_no_small_ones():
         y = np.zeros(len(relaxation.problem.b))
         y[relaxation.rows_of("wedges")] = 2.0**power
         y[[0, 3]] = 2.0 ** (power - 60) * np.array([1, -1])
-        assert relaxation.cost_scale * certifier.condensed(y, 1.0)[1] <= cost
+        assert relaxation.cost_scale * certifier.least(certifier.condensed(y, 1.0), 1.0) <= cost
