@@ -49,9 +49,8 @@ def choose_bags(
         cap = settings.bag_cap or _DEFAULT_CAP
         return capped_bags(grid.adjacency(), order, cap).repeated(count)
     crowded_out = False
-    for candidate, seconds in _candidates(grid, least_estimate(network).memory <= memory):
+    for candidate, is_quick in _candidates(grid, least_estimate(network).memory <= memory):
         bags = candidate.repeated(count)
-        is_quick = estimate(grid, candidate).round_seconds <= seconds
         if is_quick and estimate(network, bags, settings.solver).memory <= memory:
             if crowded_out:
                 note(
@@ -63,7 +62,8 @@ def choose_bags(
     return bags
 
 
-def _candidates(network: Network, may_fit: bool) -> Iterator[tuple[Bags, float]]:
+def _candidates(network: Network, may_fit: bool) -> Iterator[tuple[Bags, bool]]:
+    """Yield ever smaller bags, each with whether a round on them is quick enough."""
     adjacency, least = network.adjacency(), least_estimate(network)
     elimination = cache(lambda: eliminate(adjacency, WIDEST_BY_MINIMUM_FILL))
     order = cache(lambda: elimination().order())
@@ -78,13 +78,15 @@ def _candidates(network: Network, may_fit: bool) -> Iterator[tuple[Bags, float]]
         key = cap, adjacency.indptr, adjacency.indices, adjacency.data
         return _RECENT_BAGS.get(key, lambda: found(cap), _BYTES_OF_BAGS * len(network.buses))
 
-    for cap, seconds in _LADDER:
+    per_entry = 0.0  # a round's seconds over cap^4, which smaller caps do not undercut
+    for cap, allowed in _LADDER:
         # The bags of real grids take several times the least.
-        if 4 * least.round_seconds > seconds or not may_fit:
-            continue
-        if bags := remembered(cap):
-            yield bags, seconds
-    yield capped_bags(adjacency, order(), LEAST_CAP), float("inf")
+        at_least = max(4 * least.round_seconds, per_entry * (cap or 0) ** 4)
+        if may_fit and at_least <= allowed and (bags := remembered(cap)):
+            seconds = estimate(network, bags).round_seconds
+            per_entry = seconds / cap**4 if cap else 0.0
+            yield bags, seconds <= allowed
+    yield capped_bags(adjacency, order(), LEAST_CAP), True
 
 
 def tightening_cap(first: Bags) -> int:
