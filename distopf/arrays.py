@@ -11,6 +11,8 @@ Complexes: TypeAlias = NDArray[np.complex128]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 
+_FEW_GAPS = 8  # with fewer possible keys than this per key, a table is quicker than sorting
+
 times = sparse.diags_array  # `times(factors) @ rows` multiplies each row by its own factor
 
 
@@ -33,8 +35,27 @@ def distinct(values: Ints) -> Ints:
     return rising[np.diff(rising, prepend=rising[:1] - 1) != 0]
 
 
+def equal_sets(members: Ints, starts: Ints, marks: Bools | None = None) -> tuple[Ints, Ints]:
+    """Find equal sets among consecutive runs of members. Sets with unequal marks count as unequal.
+
+    Returns the first set of each kind, rising, and the kind of every set.
+    """
+    # Each member has a random key. Two other sets have equal sums once in 2^64.
+    keys = np.random.PCG64(0).random_raw(members.max(initial=0) + 1)
+    sums = np.diff(np.cumsum(np.append(np.uint64(0), keys[members]))[starts])
+    _, first, kind = np.unique(sums if marks is None else sums + marks, True, True)
+    rising = np.argsort(first)
+    return first[rising], np.argsort(rising)[kind]
+
+
 def ranked(keys: Ints) -> tuple[Ints, Ints]:
-    """Return the distinct keys and where each key is among them, if they are nearly sorted."""
+    """Return the distinct keys, none of which is negative, and where each key is among them."""
+    if 0 < (span := keys.max(initial=-1) + 1) < _FEW_GAPS * len(keys):
+        is_key, place = np.zeros(span, bool), np.empty(span, np.int32)
+        is_key[keys] = True
+        values = np.flatnonzero(is_key)
+        place[values] = np.arange(len(values))
+        return values, place[keys].astype(np.int64)
     values, _, places = np.unique(keys, True, True)  # with the first places, it sorts by merging
     return values, places
 

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Bools, Floats, Ints, offsets, ranges
+from distopf.arrays import Bools, Floats, Ints, equal_sets, offsets, ranges
 from distopf.conic.native.compiled import claimed, kernel
 from distopf.conic.native.factorisation import Factorisation
 from distopf.conic.native.threads import together
@@ -129,9 +129,8 @@ def _distinct_sets(
     So the pattern is the same whichever ratings a model has, and its analysis can be used again.
     """
     node, length = np.concatenate(members).astype(np.int64), np.concatenate(lengths)
-    start = offsets(length)[:-1]
-    keys = np.random.PCG64(0).random_raw(node_count)  # two sets have equal sums once in 2^64
-    _, first, kind = np.unique(np.add.reduceat(keys[node], start), True, True)
+    start = offsets(length)
+    first, kind = equal_sets(node, start)
     by_node = np.argsort(node[start[first]], kind="stable")
     first, place = first[by_node], np.argsort(by_node)
     kept = node[ranges(start[first], length[first])]

@@ -68,7 +68,7 @@ def test_the_newton_matrix_is_that_of_the_nesterov_todd_scaling(seed):
         weighed.append(to_vectors(W @ np.array(columns) @ W))
     problem = ConicProblem(sparse.csr_array((7, 7)), np.zeros(7), G, s, cones)
     elements = [ConeElements(blocks, block_set) for block_set in blocks.sets]
-    packed = NewtonMatrix(problem, blocks, elements, np.ones(7, bool)).factor(scaling.W)
+    packed = NewtonMatrix(problem, blocks, np.ones(7, bool)).factor(elements, scaling.W)
     expected = np.hstack(weighed) @ G
     assert packed == pytest.approx(expected[np.triu_indices(7)], abs=1e-7 * expected.max())
     assert not scaling.update(s, z - 1e3 * blocks.identity())
@@ -114,7 +114,7 @@ def test_the_predictor_tells_the_complementarity_without_its_dual_step(seed):
     reach, s, y = part.predict_at_once(np.zeros(0)), part.s[cone], part.y[cone]
     part.aim(None)
     part.extend(np.zeros(0))
-    assert part.conclude(np.ones(1), 1.0) == pytest.approx(reach, rel=1e-9)
+    assert part.predict(np.ones(1)) == pytest.approx(reach, rel=1e-9)
     part.advance(1.0, 1.0, True)
     ds, dy = part.s[cone] - s, part.y[cone] - y
     expected = [reach.slope, -s @ y - reach.slope, -reach.slope - reach.square]

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from distopf.arrays import Bools, Floats, Ints, offsets
 from distopf.conic.native.factorisation import Factorisation
-from distopf.conic.native.part import Measures, Reach, Reduction
+from distopf.conic.native.part import Measures, Prediction, Reach, Reduction
 from distopf.workers.group import Merging
 
 
@@ -85,11 +85,15 @@ class Joint:
     def refine(self, weights: Floats) -> Merging[Reduction]:
         return self._reduced((yield self._alike(weights)))
 
-    def conclude(self, weights: Floats, limit: float) -> Merging[Reach]:
-        return _common((yield self._alike(weights, limit)))
+    def predict(self, weights: Floats) -> Merging[Prediction]:
+        return _predicted((yield self._alike(weights)))
 
-    def predict_at_once(self, border_solution: Floats) -> Merging[Reach]:
-        return _common((yield self._substituted(border_solution)))
+    def predict_at_once(self, border_solution: Floats) -> Merging[Prediction]:
+        return _predicted((yield self._substituted(border_solution)))
+
+    def conclude(self, weights: Floats, limit: float) -> Merging[Reach]:
+        primal, dual, bending = np.array((yield self._alike(weights, limit))).T
+        return Reach(primal.min(), dual.min(), bending.max())
 
     def _substituted(self, border_solution: Floats) -> list[tuple[Floats]]:
         """Solve for the joint's own nodes, and return each child's share."""
@@ -137,6 +141,6 @@ class Joint:
         )
 
 
-def _common(theirs: Sequence[Reach]) -> Reach:
-    primal, dual, slope, square, bending = np.array(theirs).T
-    return Reach(primal.min(), dual.min(), slope.sum(), square.sum(), bending.max())
+def _predicted(theirs: Sequence[Prediction]) -> Prediction:
+    primal, dual, slope, square = np.array(theirs).T
+    return Prediction(primal.min(), dual.min(), slope.sum(), square.sum())

@@ -16,9 +16,7 @@ from distopf.conic.problem import ConicProblem
 class NewtonMatrix:
     """The matrix of an interior-point step. Its nodes are the variables, then the equalities."""
 
-    def __init__(
-        self, problem: ConicProblem, blocks: Blocks, cones: list[ConeElements], kept: Bools
-    ) -> None:
+    def __init__(self, problem: ConicProblem, blocks: Blocks, kept: Bools) -> None:
         P, E = problem.P.tocoo(), problem.A[: problem.cones.zero].tocoo()
         variables, nodes = P.shape[0], len(kept)
         widths = blocks.widths[blocks.widths > 0]
@@ -43,10 +41,9 @@ class NewtonMatrix:
         self._values = np.zeros(value_start[-1])
         self._values[value_start[len(widths) :][: len(coupling)] + 1] = coupling
         self._values[len(self._values) - nodes :][:variables] = problem.P.diagonal()
-        self._cones = cones
 
-    def factor(self, W: list[Complexes]) -> Floats:
+    def factor(self, elements: list[ConeElements], W: list[Complexes]) -> Floats:
         """Factorise, and return the packed Schur complement on the kept nodes."""
-        for cones, scaling in zip(self._cones, W, strict=True):
+        for cones, scaling in zip(elements, W, strict=True):
             cones.write(scaling, self._values)
         return self.factorisation.factor(self._values)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from distopf.arrays import Bools, Ints
+from distopf.arrays import Bools, Ints, equal_sets
 from distopf.conic.native.compiled import inlined, kernel
 
 _LEAST_PIECE = 10  # elements; smaller pieces are ordered together
@@ -60,11 +60,7 @@ def elimination_order(
 def _steps(elements: sparse.csr_array, kept: Bools) -> Ints:
     """Order the nodes. Twins, which are in just the same elements, count as one heavier node."""
     by_node = elements[np.diff(elements.indptr) > 1].tocsc()
-    keys = np.random.PCG64(0).random_raw(by_node.shape[0])  # other sets' sums meet once in 2^64
-    so_far = np.cumsum(np.append(np.uint64(0), keys[by_node.indices]))
-    sums = np.diff(so_far[by_node.indptr]) + kept.astype(np.uint64)
-    _, first, kind = np.unique(sums, True, True)
-    leaders, twin_of = np.unique(first[kind], return_inverse=True)
+    leaders, twin_of = equal_sets(by_node.indices, by_node.indptr, kept)
     by_node, weight = by_node[:, leaders], np.bincount(twin_of)
     lists = *_lists(by_node.tocsr()), *_lists(by_node)
     return 1 + _approximate_minimum_fill(*lists, kept[leaders], weight)[twin_of]

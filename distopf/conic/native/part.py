@@ -5,7 +5,10 @@ variables and the equalities that wait for them. Residuals on the border are par
 only a `Joint` can complete, so each method reports the border apart from the interior.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +19,7 @@ from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.cone_elements import ConeElements
 from distopf.conic.native.newton_matrix import NewtonMatrix
 from distopf.conic.native.scaling import Scaling
+from distopf.conic.native.threads import both
 from distopf.conic.native.vectors import (
     RowProducts,
     added,
@@ -60,60 +64,83 @@ class Reduction:
     reduced: Floats
 
 
-class Reach(NamedTuple):
-    """How far a step can go, and what else the solver needs to know of it."""
+class Prediction(NamedTuple):
+    """How far the predictor can go, and how the complementarity falls on the way."""
 
     primal: float  # the longest lengths that stay in the cones
     dual: float
-    slope: float = 0.0  # of a predictor: ds'y, and the squared length of the scaled ds
-    square: float = 0.0
-    bending: float = 0.0  # of a corrector: the largest entry of P dx
+    slope: float  # ds'y
+    square: float  # the squared length of the scaled ds
 
 
-class _Structure(NamedTuple):
-    """What a problem's rows and cones decide, whatever its costs and constants."""
+class Reach(NamedTuple):
+    """How far a corrected step can go."""
+
+    primal: float
+    dual: float
+    bending: float  # the largest entry of P dx
+
+
+class _Rows(NamedTuple):
+    """A problem's rows as the kernels read them."""
 
     A: RowProducts
     transpose: RowProducts
-    blocks: Blocks
     identity: Floats
     elements: list[ConeElements]
 
+    @classmethod
+    def of(cls, A: sparse.csr_array, blocks: Blocks) -> _Rows:
+        elements = [ConeElements(blocks, block_set) for block_set in blocks.sets]
+        return cls(RowProducts(A), RowProducts(A.T), blocks.identity(), elements)
+
+
+class _Structure:
+    """What a problem's rows and cones decide, whatever its costs and constants."""
+
+    def __init__(self, problem: ConicProblem) -> None:
+        self._A, self.blocks = problem.A, Blocks(problem.cones, problem.A[problem.cones.zero :])
+
+    @cached_property
+    def rows(self) -> _Rows:
+        return _Rows.of(self._A, self.blocks)
+
 
 _RECENT: RecentResults[_Structure] = RecentResults()
-_BYTES_PER_ENTRY = 150  # of A, in a structure
+_BYTES_PER_ENTRY, _SECONDS_PER_ENTRY = 150, 1e-8  # of A, in a structure
 
 
-def _structure(problem: ConicProblem) -> _Structure:
+def _analysed(problem: ConicProblem, border: Bools) -> tuple[Blocks, _Rows, NewtonMatrix]:
     A, cones = problem.A, problem.cones
-
-    def analysed() -> _Structure:
-        blocks = Blocks(cones, A[cones.zero :])
-        elements = [ConeElements(blocks, block_set) for block_set in blocks.sets]
-        return _Structure(RowProducts(A), RowProducts(A.T), blocks, blocks.identity(), elements)
-
     key = A.shape, A.indptr, A.indices, A.data, cones.zero, cones.nonnegative, cones.block_sizes
-    return _RECENT.get(key, analysed, _BYTES_PER_ENTRY * A.nnz)
+    structure = _RECENT.get(key, lambda: _Structure(problem), _BYTES_PER_ENTRY * A.nnz)
+    blocks = structure.blocks
+    matrix, rows = both(
+        _SECONDS_PER_ENTRY * A.nnz,
+        lambda: NewtonMatrix(problem, blocks, border),
+        lambda: structure.rows,
+    )
+    return blocks, rows, matrix
 
 
 class Part:
     """One cluster's share of a conic problem, and of each step that solves it."""
 
     def __init__(self, problem: ConicProblem, shared: Bools) -> None:
-        self.problem, self._shared = problem, np.flatnonzero(shared)
-        self._variables, self._equalities = len(problem.q), problem.cones.zero
-        self._A, self._transpose, blocks, self._identity, elements = _structure(problem)
-        self._border = np.concatenate([shared, abs(problem.essential_entries()) @ shared > 0])
-        self._blocks, self._is_interior = blocks, ~self._border
-        self._border_nodes = np.flatnonzero(self._border)
-        self._degree, self._scaling = int(blocks.sizes.sum()), Scaling(blocks)
+        self.problem, self._variables, self._equalities = problem, len(shared), problem.cones.zero
+        border = np.concatenate([shared, abs(problem.essential_entries()) @ shared > 0])
+        self._shared, self._border_nodes = np.flatnonzero(shared), np.flatnonzero(border)
+        self._is_interior = ~border
+        self._blocks, rows, self._matrix = _analysed(problem, border)
+        self._A, self._transpose, self._identity, self._elements = rows
+        self._degree, self._scaling = int(self._blocks.sizes.sum()), Scaling(self._blocks)
         self._largest_b = largest(problem.b)
         self._no_target = np.zeros(len(self._identity))
-        self._matrix = NewtonMatrix(problem, blocks, elements, self._border)
 
     def waiting_equalities(self) -> sparse.csr_array:
         """Return the equalities on the border, by the shared variables that they wait for."""
-        return self.problem.essential_entries()[self._border[self._variables :]][:, self._shared]
+        waits = ~self._is_interior[self._variables :]
+        return self.problem.essential_entries()[waits][:, self._shared]
 
     def start(self, x: Floats, start: Start) -> None:
         slack, cone = self.problem.b - self._A @ x, slice(self._equalities, None)
@@ -171,7 +198,7 @@ class Part:
         self._scaling.weigh(self._primal_residual[cone], out=self._affine_dy[cone])
         added(self._affine_dy[cone], -1, self.y[cone], out=self._affine_dy[cone])
         self._affine_ds = -self._primal_residual
-        return self._matrix.factor(self._scaling.W), self.aim(None)
+        return self._matrix.factor(self._elements, self._scaling.W), self.aim(None)
 
     def aim(self, mu: float | None, trust: float = 1.0) -> Reduction:
         """Begin a Newton system: the predictor's, or given `mu`, the corrector's.
@@ -235,26 +262,31 @@ class Part:
         self._combine(weights)
         return self._reduce()
 
-    def conclude(self, weights: Floats, limit: float) -> Reach:
-        """Finish the step."""
+    def predict(self, weights: Floats) -> Prediction:
+        """Finish the predictor from its Krylov directions."""
         self._combine(weights)
-        return self._reach(limit)
+        return self._prediction()
 
-    def predict_at_once(self, border_solution: Floats) -> Reach:
+    def predict_at_once(self, border_solution: Floats) -> Prediction:
         """Finish the predictor from the factors alone. Then nothing needs its dual step."""
         self._dx = self._matrix.factorisation.backward(border_solution)[: self._variables]
         self._ds = self._A.added_to(self._affine_ds, -1.0, self._dx)
-        return self._reach(1.0)
+        return self._prediction()
 
-    def _reach(self, limit: float) -> Reach:
-        cone = slice(self._equalities, None)
+    def conclude(self, weights: Floats, limit: float) -> Reach:
+        """Finish a corrected step."""
+        self._combine(weights)
+        return Reach(*self._longest_steps(limit), largest(self.problem.P @ self._dx))
+
+    def _prediction(self) -> Prediction:
+        lengths, cone = self._longest_steps(1.0), slice(self._equalities, None)
+        scaled = self._scaled_ds
+        return Prediction(*lengths, *dots((self._ds[cone], self.y[cone]), (scaled, scaled)))
+
+    def _longest_steps(self, limit: float) -> tuple[float, float]:
         self._ds[: self._equalities] = 0
-        scaled = self._scaled_ds = self._scaling.scale(self._ds[cone])
-        lengths = self._scaling.longest_steps(scaled, self._target, limit)
-        if self._target is self._no_target:
-            slope, square = dots((self._ds[cone], self.y[cone]), (scaled, scaled))
-            return Reach(*lengths, slope=slope, square=square)
-        return Reach(*lengths, bending=largest(self.problem.P @ self._dx))
+        self._scaled_ds = self._scaling.scale(self._ds[self._equalities :])
+        return self._scaling.longest_steps(self._scaled_ds, self._target, limit)
 
     def advance(self, primal: float, dual: float, is_centred: bool) -> Measures:
         """Take the step, with its last correction or without."""

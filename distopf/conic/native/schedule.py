@@ -79,10 +79,8 @@ def _by_levels(parent: Ints, subtrees: list[tuple[int, int]], top: Ints) -> Ints
         depth[front] = depth[parent[front]] + 1
     rising = sorted(top.tolist(), key=depth.__getitem__, reverse=True)
     level = np.array([-len(parent)] * len(subtrees) + [-depth[front] for front in rising])
-    lower, higher = (
-        np.searchsorted(level, level),
-        len(level) - np.searchsorted(level, level, "right"),
-    )
+    lower = np.searchsorted(level, level)
+    higher = len(level) - np.searchsorted(level, level, "right")
     return np.column_stack([lower, higher, subtrees + [(front, front + 1) for front in rising]])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
-from distopf.conic.native.part import Part, Reach, Reduction, Start
+from distopf.conic.native.part import Part, Reduction, Start
 from distopf.conic.problem import ConicProblem, ConicSolution, SolverStatus
 
 _MOST_ITERATIONS = 200
@@ -71,9 +71,10 @@ class InteriorPoint:
 
         # The predictor shows how far the barrier can fall.
         if self._were_factors_enough:
-            primal, dual, slope, square, _ = self._whole.predict_at_once(np.zeros(0))
+            primal, dual, slope, square = self._whole.predict_at_once(np.zeros(0))
         else:
-            primal, dual, slope, square, _ = self._direction(begun[1], 100 * accuracy, 1.0)[0]
+            weights = self._krylov_weights(begun[1], 100 * accuracy)
+            primal, dual, slope, square = self._whole.predict(weights)
         # This is `(s + primal ds)'(y + dual dy)`, since the scaled ds and dy add up to minus s.
         predicted = (1 - dual) * iterate.complementarity + (primal - dual) * slope
         predicted -= primal * dual * (slope + square)
@@ -81,17 +82,17 @@ class InteriorPoint:
         mu, fraction = left**4 * iterate.mu, 0.93 + 0.06 * min(primal, dual)
         # Far beyond the predictor's reach, its second-order term would swamp the step.
         trust = min(max(min(primal, dual) / _TRUSTED_LENGTH, 1e-3), 1.0)
-        corrected, krylov_steps = self._direction(
-            self._whole.aim(mu, trust), accuracy, 1 / fraction
-        )
-        self._were_factors_enough = krylov_steps == 1
+        weights = self._krylov_weights(self._whole.aim(mu, trust), accuracy)
+        corrected = self._whole.conclude(weights, 1 / fraction)
+        self._were_factors_enough = len(weights) == 1
 
         # A few blocks keep that step short, so move them away from their boundaries.
         longer = _longer(corrected.primal), _longer(corrected.dual)
         floor = _LEAST_PRODUCT * max(mu, _LEAST_FALL * iterate.mu)
-        centred, _ = self._direction(self._whole.centre(longer, floor), accuracy, 1 / fraction)
+        weights = self._krylov_weights(self._whole.centre(longer, floor), accuracy)
+        centred = self._whole.conclude(weights, 1 / fraction)
         is_centred = centred.primal * centred.dual > corrected.primal * corrected.dual
-        primal, dual, *_, bending = centred if is_centred else corrected
+        primal, dual, bending = centred if is_centred else corrected
 
         relative_gap = iterate.complementarity / max(abs(iterate.objective), 1)
         lags = iterate.dual_error > _LAGGING * relative_gap
@@ -100,7 +101,7 @@ class InteriorPoint:
             primal = dual = min(primal, dual)
         return fraction * primal, fraction * dual, is_centred
 
-    def _direction(self, reduction: Reduction, accuracy: float, limit: float) -> tuple[Reach, int]:
+    def _krylov_weights(self, reduction: Reduction, accuracy: float) -> Floats:
         """Solve one Newton system by minimal residuals, with the factors as preconditioner."""
         gram = np.zeros((_MOST_KRYLOV_STEPS, _MOST_KRYLOV_STEPS))
         for count in range(1, _MOST_KRYLOV_STEPS + 1):
@@ -113,7 +114,7 @@ class InteriorPoint:
             if count == _MOST_KRYLOV_STEPS or not accuracy**2 < after < 0.9 * before:
                 break
             reduction = self._whole.refine(weights)
-        return self._whole.conclude(weights, limit), count
+        return weights
 
 
 def _longer(length: float) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 
 _Piece = TypeVar("_Piece")
 _Reply = TypeVar("_Reply")
+_Other = TypeVar("_Other")
 _SECONDS_PER_THREAD = 2e-4  # less work than this is done before a thread has woken
 
 _helpers: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("helpers", default=None)
@@ -45,6 +46,16 @@ def share_out(seconds: float, work: Callable[[_Piece], object], pieces: Sequence
     """Do the work on every piece. It must spend its time in calls that release the GIL."""
     left = iter(pieces)
     together(seconds, lambda _: [work(piece) for piece in left])
+
+
+def both(
+    seconds: float, one: Callable[[], _Reply], other: Callable[[], _Other]
+) -> tuple[_Reply, _Other]:
+    """Make two calls, at once if the shorter takes so many seconds that a thread is worth it."""
+    calls: list[Callable[[], Any]] = [one, other]
+    threads = 2 if seconds > _SECONDS_PER_THREAD else 1
+    of_one, of_other = side_by_side(lambda call: call(), calls, threads)
+    return of_one, of_other
 
 
 def side_by_side(
