@@ -55,7 +55,9 @@ class RankPenalty:
             defects[group.blocks[some]] = of_size
             self._complement[group.rows[some]] = to_vectors(complement)
 
-        share_out(_SECONDS_PER_BAG * len(self._cluster.blocks), linearise_some, self._pieces)
+        # Pieces that are not full spend their time in Python, where threads only hinder.
+        in_full_pieces = len(self._cluster.blocks) // _BAGS_AT_ONCE * _BAGS_AT_ONCE
+        share_out(_SECONDS_PER_BAG * in_full_pieces, linearise_some, self._pieces)
         self._tracked = defects <= self._settings.rank_tolerance
         return defects[self._cluster.blocks]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import (
     Annotated,
@@ -91,7 +91,7 @@ class Table:
         return replace(self, **scaled) if scaled else self
 
     def take(self, rows: Bools | Ints) -> Self:
-        return type(self)(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+        return type(self)(**{name: getattr(self, name)[rows] for name in self._columns()})
 
     def switched_off(self) -> Self:
         return replace(self, in_service=np.zeros(len(self), bool))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,8 @@ def merged(live: Network) -> Network:
             live.branches.take(is_outer), ties, node, live.flow_limit == "current"
         ),
     }
-    grid = MergedNetwork(**live.members() | tables, live=live, ties=ties, node=node, inner=inner)
+    members = {member.name: getattr(live, member.name) for member in fields(Network)}
+    grid = MergedNetwork(**members | tables, live=live, ties=ties, node=node, inner=inner)
     return grid if is_outer.any() else _with_idle_spur(grid)
 
 

@@ -95,9 +95,9 @@ class Network:
         """Return the same grid as one of this class, such as a `Case`."""
         if isinstance(network, cls):
             return network
-        return cls(**network.members())
+        return cls(**network._members())
 
-    def members(self) -> dict[str, Any]:
+    def _members(self) -> dict[str, Any]:
         """Return the fields of a `Network` by name, without those of a subclass."""
         return {member.name: getattr(self, member.name) for member in fields(Network)}
 
@@ -136,7 +136,7 @@ class Network:
 
     def tables(self) -> dict[str, Table]:
         """Return the tables of elements by name. Each refers only to itself and earlier ones."""
-        return {name: table for name, table in self.members().items() if isinstance(table, Table)}
+        return {name: table for name, table in self._members().items() if isinstance(table, Table)}
 
     def decision_tables(self) -> dict[str, Decisions]:
         """Return the tables whose rows a dispatch has values for."""

@@ -118,8 +118,10 @@ class _Forest:
 
 def _loop_rows(forest: _Forest, closing: Ints, referred: Complexes) -> sparse.csr_array:
     """Write that the drops around each loop cancel. Ties without impedance count as equal."""
-    rows = sparse.lil_array((len(closing), len(referred)), dtype=complex)
-    for row, last in enumerate(closing.tolist()):
-        for tie, sign in forest.loop(last).items():
-            rows[row, tie] = sign * (referred[tie] / referred[last] if referred[last] else 1)
-    return sparse.csr_array(rows)
+    values, columns, starts = list[complex](), list[int](), [0]
+    for last in closing.tolist():
+        for tie, sign in sorted(forest.loop(last).items()):
+            values.append(sign * (referred[tie] / referred[last] if referred[last] else 1))
+            columns.append(tie)
+        starts.append(len(columns))
+    return sparse.csr_array((values, columns, starts), (len(closing), len(referred)), complex)

@@ -56,7 +56,7 @@ def recover_multipliers(
 
     p_balance, q_balance = np.split(of("power balance"), 2)
     return {
-        **{name: outputs.value_of(name, on_outputs, with_fixed=False) for name in variables},
+        **{name: outputs.price_of(name, on_outputs) for name in variables},
         **_of_declared_rows(relaxation, y),
         "vm": 2 * point.vm * on_w,
         "p_balance": p_balance,

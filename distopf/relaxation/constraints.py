@@ -19,21 +19,24 @@ def power_balance(
     network: Network, coordinates: Coordinates, ends: BranchEnds, outputs: Outputs
 ) -> Family:
     """Equation 4: all real rows, then all reactive ones."""
-    buses, bus = network.buses, np.arange(len(network.buses))
-    # A branch end's flow leaves its bus, and so does what the shunt takes. The `w` come first.
-    flows, unit_bus = ends.power.tocoo(), network.generators.bus
-    row, column = np.append(ends.near[flows.row], bus), np.append(flows.col, bus)
-    leaving, owner = np.append(flows.data, buses.shunt.conj()), np.tile(bus, 2)
-    places, shape = (
-        (np.append(row, len(bus) + row), np.tile(column, 2)),
-        (len(owner), flows.shape[1]),
-    )
-    products = sparse.csr_array((-np.append(leaving.real, leaving.imag), places), shape)
+    buses, unit_bus = network.buses, network.generators.bus
+    bus, balances = np.arange(len(buses)), 2 * len(buses)
+    owner = np.tile(bus, 2)
+
+    # What leaves a bus: the flows at its branch ends, and what its shunt takes, on the bus's `w`.
+    flows = ends.power.tocoo()
+    at_bus, product = np.append(ends.near[flows.row], bus), np.append(flows.col, bus)
+    leaving = np.append(flows.data, buses.shunt.conj())
+    places = np.append(at_bus, len(buses) + at_bus), np.tile(product, 2)
+    values = -np.append(leaving.real, leaving.imag)
+    products = sparse.csr_array((values, places), (balances, flows.shape[1]))
     products.eliminate_zeros()
+
+    # What enters it: each entry of `[pg, qg]` is in one balance.
     output, fixed_output = outputs.quantity("outputs")
-    balance = np.append(unit_bus, len(bus) + unit_bus)  # of each entry of `[pg, qg]`
-    entries = np.ones(len(balance)), balance, np.arange(len(balance) + 1)
-    generation = sparse.csc_array(entries, (len(owner), len(balance))).tocsr()
+    balance = np.append(unit_bus, len(buses) + unit_bus)
+    by_column = np.ones(len(balance)), balance, np.arange(len(balance) + 1)
+    generation = sparse.csc_array(by_column, (balances, len(balance))).tocsr()
     constant = generation @ fixed_output - np.append(buses.load.real, buses.load.imag)
     return Family(
         "power balance",

@@ -109,11 +109,17 @@ class Outputs:
         entries = np.ones(len(variables)), variables, offsets(1 * is_free)
         return sparse.csr_array(entries, (len(is_free), self.size)), fixed
 
-    def value_of(self, name: str, variables: Floats, with_fixed: bool = True) -> Floats:
-        is_free, own, fixed = self._parts(name)
-        values = fixed * with_fixed
+    def value_of(self, name: str, variables: Floats) -> Floats:
+        is_free, own, values = self._parts(name)
         values[is_free] = variables[own]
         return values
+
+    def price_of(self, name: str, multipliers: Floats) -> Floats:
+        """Return a quantity's share of the variables' multipliers. Fixed entries have none."""
+        is_free, own, _ = self._parts(name)
+        prices = np.zeros(len(is_free))
+        prices[is_free] = multipliers[own]
+        return prices
 
     def _parts(self, name: str) -> tuple[Bools, Ints, Floats]:
         """Return which of a quantity's entries are variables, those, and the others' values."""

@@ -11,13 +11,13 @@ from distopf.workers.messages import Answer, Layout, Order, Post, Step, scatter
 
 class Host:
     def __init__(self) -> None:
-        self.members: dict[int, Any] = {}
+        self._members: dict[int, Any] = {}
         self.layout = Layout({}, {})
 
     def run(self, order: Order, post: Post) -> Answer:
         """Pass the order down through its joints, send on what is not here, and work back up."""
         if not isinstance(order.action, str):
-            self.members, self.layout = {}, Layout({}, {})
+            self._members, self.layout = {}, Layout({}, {})
         answer, away = Answer(), self.layout.away
         begun = dict(self._descend(order))
         receipts = scatter(post, order, away)
@@ -40,6 +40,9 @@ class Host:
             answer.add(post.receive(receipt))
         return answer
 
+    def call(self, member: int, method: str, arguments: tuple[Any, ...]) -> Any:
+        return getattr(self._members[member], method)(*arguments)
+
     def _descend(self, order: Order) -> Iterator[tuple[int, tuple[Merging[Any], float]]]:
         """Begin each joint's method, and add its children to the batch."""
         nodes = list(order.batch)
@@ -53,8 +56,8 @@ class Host:
 
     def _act(self, order: Order, node: int) -> Any:
         if isinstance(order.action, str):
-            return getattr(self.members[node], order.action)(*order.batch[node])
-        self.members[node] = order.action(*order.batch[node])
+            return self.call(node, order.action, order.batch[node])
+        self._members[node] = order.action(*order.batch[node])
         return None
 
 

@@ -228,7 +228,7 @@ class SerialPool(Pool):
         if not isinstance(action, str) or self._tree.members > 1 or self._trace():
             return super().run(action, nodes, arguments)
         began = perf_counter()
-        reply = getattr(self._host.members[0], action)(*arguments[0])
+        reply = self._host.call(0, action, arguments[0])
         self.usage.add_lone_call(perf_counter() - began)
         return [reply]
 
