@@ -6,10 +6,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from distopf.arrays import Floats, offsets
+from distopf.arrays import Floats
 from distopf.nonlinear.program import Formula, Program, Terms
+from distopf.nonlinear.sparsity import sparsity_of
 
 
 class Derivatives(NamedTuple):
@@ -48,63 +48,16 @@ class Evaluation(NamedTuple):
 
 
 class Evaluator:
-    """The Jacobian keeps one pattern. Its columns are the variables that are not private.
-
-    A private variable is in no term and in one row at most, such as a unit's Q or a slack.
-    """
+    """A program's rows and their derivatives at any point. The Jacobian keeps one pattern."""
 
     def __init__(self, program: Program, known: Mapping[Formula, Derivatives]) -> None:
-        self.terms = program.terms
+        self.terms, self.sparsity = program.terms, sparsity_of(program)
         self._derivatives = [_derivatives_of(terms, known) for terms in self.terms]
         self._output_starts = program.term_starts
         self.linear, self.quadratic = map(program.of_variables, ("linear", "quadratic"))
-        on_variables, on_terms = program.matrices()
-        self._on_variables, self._on_terms = on_variables.tocsr(), on_terms.tocsr()
-        self._by_term = self._on_terms.T
         prices = [terms.price for terms in self.terms]
         self._prices = np.repeat(prices, np.diff(self._output_starts))
-        height, width = on_variables.shape
-
-        # The slopes of each output lie `count` apart, one for each input.
-        slope_counts = [terms.outputs * terms.inputs.size for terms in self.terms]
-        slope_starts = offsets(np.array(slope_counts))
-        is_shared = np.bincount(on_variables.col, minlength=width) > 1
-        parts = []
-        for number, terms in enumerate(self.terms):
-            is_shared[terms.inputs] = True
-            place = on_terms.col - self._output_starts[number]
-            chosen = np.flatnonzero((place >= 0) & (place < terms.outputs * terms.count))
-            output, term = np.divmod(place[chosen].astype(np.int64), terms.count)
-            first = slope_starts[number] + output * terms.inputs.size + term
-            row, value = on_terms.row[chosen], on_terms.data[chosen]
-            parts += [
-                (row, variables[term], first + which * terms.count, value)
-                for which, variables in enumerate(terms.inputs)
-            ]
-        self._slope_starts = slope_starts
-        self.shared, self.private = np.flatnonzero(is_shared), np.flatnonzero(~is_shared)
-        self.node_of = np.cumsum(is_shared) - 1  # a shared variable's place among those
-
-        # A linear entry is a coefficient on one more slope, which is always 1.
-        is_linear = is_shared[on_variables.col]
-        entries = on_variables.row, on_variables.col, on_variables.data
-        row, column, value = (part[is_linear] for part in entries)
-        parts.append((row, column, np.full(len(row), slope_starts[-1]), value))
-        row, column, slope, value = map(np.concatenate, zip(*parts, strict=True))
-        keys = row.astype(np.int64) * len(self.shared) + self.node_of[column]
-        order = np.argsort(keys, kind="stable")
-        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        row, node = np.divmod(keys[order[firsts]], len(self.shared))
-        sums = value[order], slope[order], np.append(firsts, len(order))
-        self._from_slopes = sparse.csr_array(sums, (len(firsts), slope_starts[-1] + 1))
-        pattern = np.zeros(len(node)), node, offsets(np.bincount(row, minlength=height))
-        self.jacobian = sparse.csr_array(pattern, (height, len(self.shared)))
-
-        # A private variable that is in no row has the coefficient zero in the first.
-        row, column, value = (part[~is_linear] for part in entries)
-        row_of, coefficient = np.zeros(width, np.int64), np.zeros(width)
-        row_of[column], coefficient[column] = row, value
-        self.private_row, self.private_coefficient = row_of[self.private], coefficient[self.private]
+        self.jacobian = self.sparsity.pattern.copy()
 
     def at(self, x: Floats) -> Evaluation:
         pairs = [
@@ -113,15 +66,15 @@ class Evaluator:
         ]
         outputs = np.concatenate([values.ravel() for values, _ in pairs])
         return Evaluation(
-            rows=self._on_variables @ x + self._on_terms @ outputs,
+            rows=self.sparsity.on_variables @ x + self.sparsity.on_terms @ outputs,
             slopes=np.concatenate([*(slopes.ravel() for _, slopes in pairs), [1.0]]),
         )
 
     def linearise(self, x: Floats, at_x: Evaluation) -> Floats:
         """Bring `jacobian` up to date, and return the gradient of the cost."""
-        self.jacobian.data[:] = self._from_slopes @ at_x.slopes
+        self.jacobian.data[:] = self.sparsity.from_slopes @ at_x.slopes
         gradient = 2 * self.quadratic * x + self.linear
-        for start, terms in zip(self._slope_starts, self.terms, strict=False):
+        for start, terms in zip(self.sparsity.slope_starts, self.terms, strict=False):
             if terms.price:
                 slopes = at_x.slopes[start:][: terms.outputs * terms.inputs.size]
                 by_input = slopes.reshape(terms.outputs, *terms.inputs.shape).sum(axis=0)
@@ -130,7 +83,7 @@ class Evaluator:
 
     def curvatures(self, x: Floats, multipliers: Floats) -> list[Floats]:
         """Return the Hessian of the Lagrangian's terms, for each kind of term."""
-        on_outputs = self._by_term @ multipliers + self._prices
+        on_outputs = self.sparsity.by_term @ multipliers + self._prices
         weights = (on_outputs[first:end] for first, end in pairwise(self._output_starts.tolist()))
         return [
             derivatives.second(x[terms.inputs], terms.parameters, on.reshape(terms.outputs, -1))

@@ -66,10 +66,11 @@ class InteriorPoint:
         self._linear = np.pad(evaluator.linear, (0, slacks))
         self._bending = np.pad(2 * evaluator.quadratic, (0, slacks))
 
-        self._shared = evaluator.shared
-        self._private = np.append(evaluator.private, self._size + np.arange(slacks))
-        self._row = np.append(evaluator.private_row, self._slack_rows)
-        self._coefficient = np.append(evaluator.private_coefficient, -np.ones(slacks))
+        sparsity = evaluator.sparsity
+        self._shared = sparsity.shared
+        self._private = np.append(sparsity.private, self._size + np.arange(slacks))
+        self._row = np.append(sparsity.private_row, self._slack_rows)
+        self._coefficient = np.append(sparsity.private_coefficient, -np.ones(slacks))
         self._system = NewtonSystem(evaluator, ~self._moves[self._shared])
         self._transposed = evaluator.jacobian.T
 

@@ -14,13 +14,40 @@ from distopf.conic.native.compiled import claimed, kernel
 from distopf.conic.native.factorisation import Factorisation
 from distopf.conic.native.threads import together
 from distopf.nonlinear.derivatives import Evaluator
+from distopf.recent import RecentResults
 
 _STIFFNESS = 1e11  # of an equality in the factors, once its largest slope is scaled to 1
 _LEAST_SOFTNESS = 1e-7  # of the factors', so that equalities may repeat each other
 _MOST_CORRECTIONS = 25
 _ELEMENTS_AT_ONCE, _SECONDS_PER_VALUE = 256, 2e-9
+_BYTES_PER_SLOPE = 60  # of a layout
 _NOTHING = np.zeros(0)
 _pairs = cache(np.triu_indices)  # of a term's inputs
+
+
+class _Layout:
+    """The dense elements whose sum is K, and where the rows and the terms go in them."""
+
+    def __init__(self, J: sparse.csr_array, inputs: list[Ints], moves: Floats) -> None:
+        nodes, lengths = np.arange(J.shape[1]), np.diff(J.indptr)
+        rows = np.flatnonzero(lengths)
+        self.elements, (of_row, of_node, *of_terms) = _distinct_sets(
+            [J.indices, nodes, *(np.sort(each, axis=0).T.ravel() for each in inputs)],
+            [lengths[rows], np.ones_like(nodes), *(np.full(*each.shape[::-1]) for each in inputs)],
+            len(nodes),
+        )
+        sizes = np.diff(self.elements.indptr).astype(np.int64)
+        start = self.value_start = offsets(sizes * (sizes + 1) // 2)
+        self.rows = rows[np.argsort(of_row, kind="stable")]
+        self.row_start = offsets(np.bincount(of_row, minlength=len(sizes)))
+        self.entry_start, self.diagonal = J.indptr.astype(np.int64), start[of_node]
+        self.term_places = [
+            ((start[element] + _packed_places(each)).ravel(), _both_move(moves, each).ravel())
+            for each, element in zip(inputs, of_terms, strict=True)
+        ]
+
+
+_RECENT: RecentResults[_Layout] = RecentResults()
 
 
 class NewtonSystem:
@@ -34,36 +61,14 @@ class NewtonSystem:
         """Analyse the pattern. `is_fixed` is for the shared variables."""
         J = self._J = evaluator.jacobian
         self._transposed = J.T
-        self._moves = 1.0 * ~is_fixed
+        self._moves = (~is_fixed).astype(float)
         self._entry_moves = self._moves[J.indices]
-        nodes, lengths = np.arange(J.shape[1]), np.diff(J.indptr)
-        self._rows = np.flatnonzero(lengths)
-        inputs = [evaluator.node_of[terms.inputs] for terms in evaluator.terms]
-        elements, element_of = _distinct_sets(
-            [J.indices, nodes, *(np.sort(each, axis=0).T.ravel() for each in inputs)],
-            [
-                lengths[self._rows],
-                np.ones_like(nodes),
-                *(np.full(*each.shape[::-1]) for each in inputs),
-            ],
-            len(nodes),
-        )
-        none = np.zeros(len(nodes), bool)
-        self._factors = Factorisation(elements, none, none)
-        start = self._value_start = self._factors.value_start
-        of_row, of_node, *of_terms = element_of
-        self._rows = self._rows[np.argsort(of_row, kind="stable")]
-        self._row_start = offsets(np.bincount(of_row, minlength=elements.shape[0]))
-        self._indptr, self._diagonal = J.indptr.astype(np.int64), start[of_node]
-        self._term_places = [
-            ((start[element] + _packed_places(each)).ravel(), self._pair_moves(each).ravel())
-            for each, element in zip(inputs, of_terms, strict=True)
-        ]
-        self._values = np.zeros(start[-1])
-
-    def _pair_moves(self, inputs: Ints) -> Floats:
-        one, other = _pairs(len(inputs))
-        return np.asarray(self._moves[inputs[one]] * self._moves[inputs[other]])
+        inputs = [evaluator.sparsity.node_of[terms.inputs] for terms in evaluator.terms]
+        key, size = (J.indptr, J.indices, is_fixed, *inputs), _BYTES_PER_SLOPE * J.nnz
+        layout = self._layout = _RECENT.get(key, lambda: _Layout(J, inputs, self._moves), size)
+        none = np.zeros(len(is_fixed), bool)
+        self._factors = Factorisation(layout.elements, none, none)
+        self._values = np.zeros(layout.value_start[-1])
 
     def largest_slopes(self) -> tuple[Floats, Floats]:
         """Return the largest slope in each row and in each column, or 1 if that is more."""
@@ -78,16 +83,17 @@ class NewtonSystem:
         added = row_sizes**2 / _STIFFNESS
         self._weight = 1 / (softness + added)
         self._excess = added * (1 - _LEAST_SOFTNESS)
-        arrays = self._indptr, self._J.data * self._entry_moves, self._weight
-        places = self._row_start, self._rows, self._value_start
+        layout = self._layout
+        arrays = layout.entry_start, self._J.data * self._entry_moves, self._weight
+        places = layout.row_start, layout.rows, layout.value_start
         together(_SECONDS_PER_VALUE * len(self._values), _sum_rows, *arrays, *places, self._values)
-        for (place, moves), curvature in zip(self._term_places, curvatures, strict=True):
+        for (place, moves), curvature in zip(layout.term_places, curvatures, strict=True):
             _add_at(self._values, place, curvature.ravel(), moves)
-        self._own_diagonal = self._values[self._diagonal] + (1 - self._moves)
+        self._own_diagonal = self._values[layout.diagonal] + (1 - self._moves)
 
     def factor(self, diagonal: Floats) -> bool:
         """Factorise with this diagonal added to G, and say whether K is positive definite."""
-        self._values[self._diagonal] = self._own_diagonal + diagonal
+        self._values[self._layout.diagonal] = self._own_diagonal + diagonal
         self._factors.factor(self._values)
         return self._factors.has_expected_signs()
 
@@ -137,6 +143,11 @@ def _distinct_sets(
     shape = len(first), node_count
     elements = sparse.csr_array((np.ones(len(kept)), kept, offsets(length[first])), shape)
     return elements, np.split(place[kind], offsets(np.array([*map(len, lengths)]))[1:-1])
+
+
+def _both_move(moves: Floats, inputs: Ints) -> Floats:
+    one, other = _pairs(len(inputs))
+    return np.asarray(moves[inputs[one]] * moves[inputs[other]])
 
 
 def _packed_places(inputs: Ints) -> Ints:

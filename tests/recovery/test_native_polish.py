@@ -78,8 +78,10 @@ def test_a_models_rows_and_slopes_are_those_that_ipopt_gets(name):
     assert found.rows == pytest.approx(values.ravel(), abs=1e-10)
     assert evaluator.linearise(at, found) == pytest.approx(gradient.ravel(), abs=1e-10)
     ours = np.zeros(jacobian.shape)
-    ours[:, evaluator.shared] = evaluator.jacobian.toarray()
-    ours[evaluator.private_row, evaluator.private] = evaluator.private_coefficient
+    ours[:, evaluator.sparsity.shared] = evaluator.jacobian.toarray()
+    ours[evaluator.sparsity.private_row, evaluator.sparsity.private] = (
+        evaluator.sparsity.private_coefficient
+    )
     np.testing.assert_allclose(ours, jacobian, atol=1e-9)
 
 
