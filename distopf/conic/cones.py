@@ -58,10 +58,11 @@ class Cones:
         projected = y.copy()
         projected[self.zero : self.scalar] = np.maximum(y[self.zero : self.scalar], 0)
         for group in self.size_groups():
-            values, vectors = np.linalg.eigh(to_matrices(y[group.rows]))
-            outside = values[:, 0] < 0
-            kept = vectors[outside] * np.maximum(values[outside, None, :], 0)
-            projected[group.rows[outside]] = to_vectors(kept @ vectors[outside].conj().mT)
+            matrices = to_matrices(y[group.rows])
+            if (outside := np.linalg.eigvalsh(matrices)[:, 0] < 0).any():  # few are, as a rule
+                values, vectors = np.linalg.eigh(matrices[outside])
+                kept = vectors * np.maximum(values[:, None, :], 0)
+                projected[group.rows[outside]] = to_vectors(kept @ vectors.conj().mT)
         return projected
 
     def inside_dual(self, y: Floats, blocks: Ints) -> Floats:

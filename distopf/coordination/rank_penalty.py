@@ -1,6 +1,8 @@
 """One cluster's share of NOA: its bags' rank defects, linearisation and tracking set."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +26,11 @@ class Weights:
     tracked: float
 
 
+class _Piece(NamedTuple):
+    group: SizeGroup
+    bags: slice  # of that group
+
+
 class RankPenalty:
     """NOA's penalty on one cluster. Hard tracking adds a row per bag after the scalar rows."""
 
@@ -33,42 +40,54 @@ class RankPenalty:
         self._complement = np.zeros(len(cluster.problem.b))  # I - u u^H, on each bag's rows
         self._tracked = np.zeros(len(self._cones.block_sizes), bool)
         self._pieces = [
-            (group, slice(first, first + _BAGS_AT_ONCE))
+            _Piece(group, slice(first, first + _BAGS_AT_ONCE))
             for group in self._cones.size_groups(cluster.blocks)
             for first in range(0, len(group.blocks), _BAGS_AT_ONCE)
         ]
 
     def linearise(self, slack: Floats) -> Floats:
-        """Take new leading eigenvectors and a new tracking set. Returns each bag's rank defect."""
-        defects = np.zeros(len(self._tracked))
-        scaled = self._settings.noa_matrix == "scaled"
+        """Take a new point and its tracking set. Returns each bag's rank defect (equation 23)."""
+        self._slack, defects = slack, np.zeros(len(self._tracked))
 
-        def linearise_some(piece: tuple[SizeGroup, slice]) -> None:
-            group, some = piece
-            X = to_matrices(slack[group.rows[some]])
-            if scaled:
-                of_size, complement = _defects_and_complements(X, voltage_like=True)
-            else:
-                basis = np.linalg.inv(self._cluster.bases[group.size][some])
-                of_size, in_w = _defects_and_complements(basis @ X @ basis.mT, voltage_like=False)
-                complement = basis.mT @ in_w @ basis
-            defects[group.blocks[some]] = of_size
-            self._complement[group.rows[some]] = to_vectors(complement)
+        def measure(piece: _Piece) -> None:
+            values = np.linalg.eigvalsh(self._matrices(piece)[0])
+            defects[piece.group.blocks[piece.bags]] = np.abs(values[:, :-1]).sum(axis=1)
 
-        # Pieces that are not full spend their time in Python, where threads only hinder.
-        in_full_pieces = len(self._cluster.blocks) // _BAGS_AT_ONCE * _BAGS_AT_ONCE
-        share_out(_SECONDS_PER_BAG * in_full_pieces, linearise_some, self._pieces)
+        self._on_every_piece(measure)
         self._tracked = defects <= self._settings.rank_tolerance
         return defects[self._cluster.blocks]
 
     def penalised(self, weights: Weights) -> tuple[ConicProblem, Floats]:
         """Equation 24: the next problem, and the penalty as a vector on the cluster's own rows."""
         problem, tracking = self._cluster.problem, self._settings.noa_tracking
+        self._on_every_piece(self._find_complements)  # only now, since many points are just judged
         mu = np.where(self._tracked, weights.tracked, weights.untracked)
         penalty = self._complement.copy()
         penalty[self._cones.scalar :] *= np.repeat(mu, self._cones.block_sizes**2)
         problem = replace(problem, q=problem.q - penalty @ problem.A)
         return (self._with_tracking_rows(problem) if tracking == "hard" else problem), penalty
+
+    def _matrices(self, piece: _Piece) -> tuple[Complexes, Floats | None]:
+        """Return the matrices whose rank counts, and the bases if they are W and not X."""
+        X = to_matrices(self._slack[piece.group.rows[piece.bags]])
+        if self._settings.noa_matrix == "scaled":
+            return X, None
+        basis = np.linalg.inv(self._cluster.bases[piece.group.size][piece.bags])
+        return basis @ X @ basis.mT, basis.astype(float, copy=False)
+
+    def _find_complements(self, piece: _Piece) -> None:
+        matrices, basis = self._matrices(piece)
+        leading = np.linalg.eigh(matrices)[1][:, :, -1]
+        if basis is None:
+            leading = _voltage_like(leading, matrices)
+        complement = np.eye(piece.group.size) - leading[:, :, None] * leading[:, None, :].conj()
+        in_x = complement if basis is None else basis.mT @ complement @ basis
+        self._complement[piece.group.rows[piece.bags]] = to_vectors(in_x)
+
+    def _on_every_piece(self, work: Callable[[_Piece], None]) -> None:
+        # Pieces that are not full spend their time in Python, where threads only hinder.
+        in_full_pieces = len(self._cluster.blocks) // _BAGS_AT_ONCE * _BAGS_AT_ONCE
+        share_out(_SECONDS_PER_BAG * in_full_pieces, work, self._pieces)
 
     def _with_tracking_rows(self, problem: ConicProblem) -> ConicProblem:
         cones, blocks = self._cones, self._cluster.blocks
@@ -81,15 +100,6 @@ class RankPenalty:
         scale = 1 / np.maximum(abs(values).max(axis=1).toarray(), self._settings.rank_tolerance)
         tracking = sparse.diags_array(scale) @ values @ problem.A
         return problem.extended(0, [(tracking, scale * self._settings.rank_tolerance)], [])[0]
-
-
-def _defects_and_complements(X: Complexes, voltage_like: bool) -> tuple[Floats, Complexes]:
-    """Equation 23: each block's rank defect, and the complement of its leading eigenvector."""
-    values, vectors = np.linalg.eigh(X)
-    leading = _voltage_like(vectors[:, :, -1], X) if voltage_like else vectors[:, :, -1]
-    complement = np.eye(X.shape[-1]) - leading[:, :, None] * leading[:, None, :].conj()
-    defect = np.abs(values[:, :-1]).sum(axis=1)
-    return defect, complement.astype(complex, copy=False)
 
 
 def _voltage_like(leading: Complexes, X: Complexes) -> Complexes:

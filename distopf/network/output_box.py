@@ -23,11 +23,11 @@ _ROUNDING = 1e-12  # a box is widened by this share of the terms behind it
 
 def output_box(network: Network) -> Floats:
     """Return the least and the most of `[pg, qg]`."""
-    units = network.generators
-    real = real_box(*_pooled(network, reactive=False))
+    units, exchange = network.generators, _most_exchange(network)
+    real = real_box(*_pooled(network, exchange, reactive=False))
     limits = np.array([units.q_min, units.q_max])
     limits = np.where(np.isinf(limits), _under_capability_curves(network, real), limits)
-    pooled, supply = _pooled(network, reactive=True)
+    pooled, supply = _pooled(network, exchange, reactive=True)
     return np.hstack([real, _box(pooled, limits, supply, reactive=True)])
 
 
@@ -37,12 +37,12 @@ def real_box(network: Network, supply: Floats) -> Floats:
     return _box(network, np.array([units.p_min, units.p_max]), supply, reactive=False)
 
 
-def _pooled(network: Network, reactive: bool) -> tuple[Network, Floats]:
+def _pooled(network: Network, exchange: Floats, reactive: bool) -> tuple[Network, Floats]:
     """Pool the buses that unrated ties join. Also return the limits of each pool's total output."""
-    exchange, units = _most_exchange(network), network.generators
-    ties = network.branches.take(network.branches.in_service & network.branches.is_tie)
-    if not len(ties):
+    units, branches = network.generators, network.branches
+    if not (is_tie := branches.in_service & branches.is_tie).any():
         return network, np.outer([-1, 1], exchange)
+    ties = branches.take(is_tie)
     near, far = ties.end_buses()
     vm_max, kind = network.buses.vm_max[near], network.flow_limit
     factor = vm_max if kind == "current" else np.inf if kind == "real" and reactive else 1
@@ -50,7 +50,7 @@ def _pooled(network: Network, reactive: bool) -> tuple[Network, Floats]:
     unrated, count = np.isinf(carried), len(exchange)
     links = sparse.csr_array((np.ones(unrated.sum()), (near[unrated], far[unrated])), (count,) * 2)
     pool = connected_components(links, directed=False)[1].astype(np.int64)
-    exchange += np.bincount(near[~unrated], carried[~unrated], count)
+    exchange = exchange + np.bincount(near[~unrated], carried[~unrated], count)
     pooled = replace(network, generators=replace(units, bus=pool[units.bus]))
     return pooled, np.outer([-1.0, 1.0], np.bincount(pool, exchange).astype(float))
 
@@ -91,9 +91,11 @@ def require_bounded_cost(
     if ac:
         kinds.append(("Q", np.where(curved, 0, [units.q_min, units.q_max])))
     for symbol, limits in kinds:
+        if not np.isinf(limits).any():
+            continue
         reactive, steep = symbol == "Q", network.cost_polynomials
         with np.errstate(all="ignore"):  # the data of elements out of service may be anything
-            pooled, _ = _pooled(network, reactive)
+            pooled, _ = _pooled(network, _most_exchange(network), reactive)
         for _, sinks, sources in _trading_buses(pooled, limits, reactive):
             for sink, source in _pairs(sinks, sources):
                 both = (

@@ -11,7 +11,6 @@ from distopf.arrays import Bools, Complexes, Floats, Ints
 from distopf.conic.cones import to_matrices
 from distopf.conic.problem import ConicProblem
 from distopf.conic.rounding import eigenvalue_errors, is_usable, safe_sum, slope_errors
-from distopf.network.output_box import output_box
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.model import Relaxation
 from distopf.runtime.journal import Journal
@@ -152,5 +151,4 @@ class BestBound:
 
     @cached_property
     def _least_telling(self) -> float:
-        network = self.relaxation.network
-        return least_telling_bound(network, output_box(network))
+        return least_telling_bound(self.relaxation.network, self.relaxation.outputs.unit_box)

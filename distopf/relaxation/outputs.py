@@ -54,6 +54,7 @@ class Outputs:
     moments: CostMoments
     entries: dict[str, slice]  # of each quantity
     limits: Floats  # of each entry
+    unit_box: Floats  # the `output_box` of all `[pg, qg]`
     bus: Ints  # from here on, one value per variable
     lower: Floats
     upper: Floats
@@ -68,7 +69,8 @@ class Outputs:
         declarations = declare(network, cost_scale)
         limits = np.hstack([[units.p_min, units.p_max], [units.q_min, units.q_max]])
         moments = CostMoments.of(network, *limits)
-        blocks = list(_blocks(network, declarations, moments, cost_scale))
+        unit_box = output_box(network)
+        blocks = list(_blocks(network, declarations, moments, unit_box, cost_scale))
         columns = np.hstack([block.columns() for block in blocks])
         bus, lower, upper, box_lower, box_upper, linear, quadratic = columns
         is_free, ends = lower < upper, np.cumsum([len(block.bus) for block in blocks]).tolist()
@@ -83,6 +85,7 @@ class Outputs:
                 for block, end in zip(blocks, ends, strict=True)
             },
             limits=np.array([lower, upper]),
+            unit_box=unit_box,
             bus=bus[is_free].astype(np.int64),
             lower=lower[is_free],
             upper=upper[is_free],
@@ -139,9 +142,13 @@ class Outputs:
 
 
 def _blocks(
-    network: Network, declarations: Declarations, moments: CostMoments, cost_scale: float
+    network: Network,
+    declarations: Declarations,
+    moments: CostMoments,
+    box: Floats,
+    cost_scale: float,
 ) -> Iterator[_Block]:
-    units, box, unlimited = network.generators, output_box(network), (-np.inf, np.inf)
+    units, unlimited = network.generators, (-np.inf, np.inf)
     p_box, q_box = np.hsplit(box, 2)
     p_cost, q_cost = units.p_cost.T[1:] / cost_scale, units.q_cost.T[1:] / cost_scale
     yield _Block("pg", units.bus, (units.p_min, units.p_max), p_box, *p_cost)
