@@ -46,7 +46,7 @@ class RankPenalty:
         ]
 
     def linearise(self, slack: Floats) -> Floats:
-        """Take a new point and its tracking set. Returns each bag's rank defect (equation 23)."""
+        """Equation 23: take a new point and its tracking set. Returns each bag's rank defect."""
         self._slack, defects = slack, np.zeros(len(self._tracked))
 
         def measure(piece: _Piece) -> None:
