@@ -34,6 +34,9 @@ class Settings:
     method: str = _choice("how each SDP is solved", "auto", "admm", "newton", "central")
     backend: str = _choice("where the clusters run", "auto", "serial", "ray")
     workers: int | None = _setting(None, "Ray actors to ask for (default: from the case)", least=1)
+    worker_threads: int | None = _setting(
+        None, "CPUs and threads of each Ray worker (default: from the nodes)", least=1, since=10
+    )
     worker_wait: float = _setting(
         900.0, "seconds to wait while Ray gives no worker at all", since=7
     )
@@ -284,6 +287,7 @@ class Keywords(TypedDict, total=False):
     method: Literal["auto", "admm", "newton", "central"]
     backend: Literal["auto", "serial", "ray"]
     workers: int | None
+    worker_threads: int | None
     worker_wait: float
     clusters: int | None
     threads: int | None
@@ -347,7 +351,7 @@ TOPICS = {
     "multi-period OPF": "periods period_range period_hours ramp storage_final",
     "security-constrained OPF (N-1)": "contingencies response redispatch emergency_rating "
     "skip_unsecurable",
-    "where to solve": "backend workers address worker_wait threads memory_limit",
+    "where to solve": "backend workers worker_threads address worker_wait threads memory_limit",
     "the method": "method solver clusters bags bag_cap cuts",
     "tuning": "admm_tolerance admm_rounds noa_iterations noa_penalty noa_growth noa_stage_length "
     "noa_tracking noa_matrix noa_leftover rank_tolerance polish_iterations",
@@ -360,6 +364,10 @@ TABLE_FILES = tuple(name for name in RULES if name.endswith("_table"))  # no res
 def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
     check_names(overrides)
     return replace(settings, **overrides)
+
+
+def in_one_process(settings: Settings) -> Settings:
+    return replace(settings, backend="serial", address=None, workers=None, worker_threads=None)
 
 
 def as_saved(settings: Settings) -> Settings:

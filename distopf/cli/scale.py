@@ -5,7 +5,7 @@ import argparse
 from distopf.cli import NOT_OBTAINED, OBTAINED
 from distopf.cli.columns import print_columns
 from distopf.cli.progress import shown_progress
-from distopf.experiments.plots import projected_seconds
+from distopf.experiments.plots import projected
 from distopf.experiments.scaling import run_experiment
 from distopf.io.files import as_file
 from distopf.runtime.folder import Folder
@@ -24,6 +24,10 @@ _SHOWN = (
     "rounds",
     "seconds_solve",
     "projected_from_one",
+    "seconds_whole",
+    "speed_up",
+    "projected_on_64",
+    "driver_share",
 )
 
 
@@ -33,8 +37,11 @@ def run(arguments: argparse.Namespace) -> int:
     measured = [row for row in rows if row["status"] != "error"]
     alone = {_problem(row): row for row in measured if row["workers"] == 1}
     for row in measured:
+        row["projected_on_64"] = projected(row, "speed_up", 64)
         if row["workers"] > 1 and _problem(row) in alone:
-            row["projected_from_one"] = projected_seconds(alone[_problem(row)], row["workers"])
+            row["projected_from_one"] = projected(
+                alone[_problem(row)], "seconds_solve", row["workers"]
+            )
     print_columns(rows, _SHOWN)
     print(f"The table and the plots are in {shown(arguments.out)}")
     return OBTAINED if len(measured) == len(rows) else NOT_OBTAINED

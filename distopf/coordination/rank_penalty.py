@@ -9,10 +9,10 @@ from scipy import sparse
 
 from distopf.arrays import Complexes, Floats, ranges
 from distopf.conic.cones import SizeGroup, to_matrices, to_vectors
-from distopf.conic.native.threads import share_out
 from distopf.conic.problem import ConicProblem
 from distopf.relaxation.split import Cluster
 from distopf.settings import Settings
+from distopf.workers.threads import share_out
 
 _LEAST_ALIGNMENT = 0.9
 _BAGS_AT_ONCE, _SECONDS_PER_BAG = 512, 5e-6

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field, replace
@@ -22,7 +23,7 @@ from distopf.results.result import Result
 from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal, logger
 from distopf.runtime.signals import graceful_signals
-from distopf.settings import Keywords, Settings, as_saved, with_overrides
+from distopf.settings import Keywords, Settings, as_saved, in_one_process, with_overrides
 from distopf.studies.idle_settings import refuse_idle_settings
 from distopf.studies.posing import pose
 from distopf.uris import shown
@@ -31,7 +32,15 @@ from distopf.workers import machine, tasks
 _BUSES_THAT_REPAY_RAY = 8000  # in all the runs together
 _SHARE_FOR_TABLES = 0.1  # of the time: a long batch's table is not written after every run
 # The settings that may differ when a finished run is kept.
-_WHERE_IT_RUNS = ("threads", "backend", "address", "workers", "worker_wait", "out")
+_WHERE_IT_RUNS = (
+    "threads",
+    "backend",
+    "address",
+    "workers",
+    "worker_threads",
+    "worker_wait",
+    "out",
+)
 _TEXT, _NUMBER = pyarrow.string(), pyarrow.float64()
 _FIGURES = ("objective", "lower_bound", "gap", "max_violation")
 _SCHEMA = pyarrow.schema(
@@ -108,9 +117,7 @@ def _solve_runs(
     runs: list[_Run], settings: Settings, out: Folder | None, are_alike: bool, keep_results: bool
 ) -> Batch:
     """Solve the runs. A failed write ends the batch, with an error that holds what has finished."""
-    of_each_run = replace(
-        settings, backend="serial", address=None, workers=None, out=None, resume=False
-    )
+    of_each_run = replace(in_one_process(settings), out=None, resume=False)
     networks = {index: run.network for index, run in enumerate(runs) if run.network}
     pending = {index: partial(_solve_one, networks[index], of_each_run) for index in networks}
     journal = Journal()
@@ -194,17 +201,19 @@ def _results(
 ) -> Iterator[tuple[int, Result | Exception]]:
     attached = settings.address or machine.inside_ray_job()
     wanted = settings.workers or len(pending)
-    cpus = wanted if machine.is_connected_to_ray() else min(wanted, machine.cpu_count())
-    repays = cpus > 1 and buses > _BUSES_THAT_REPAY_RAY
+    limit = sys.maxsize if attached or machine.is_connected_to_ray() else machine.cpu_count()
+    threads = min(settings.worker_threads or 1, limit)
+    at_once = min(wanted, limit // threads)
+    repays = at_once > 1 and buses > _BUSES_THAT_REPAY_RAY
     wants_ray = settings.backend == "ray" or attached or repays
     if not pending or settings.backend == "serial" or not wants_ray:
         logger.info("Runs to solve: %d, in this process.", len(pending))
         return tasks.run_here(pending, journal.stop_cause)
     from distopf.workers.ray_session import ray_session
 
-    stack.enter_context(ray_session(settings.address, cpus))
+    stack.enter_context(ray_session(settings.address, at_once * threads))
     logger.info("Runs to solve: %d, on Ray.", len(pending))
-    return tasks.run_on_ray(pending, journal.stop_cause, wanted, settings.worker_wait)
+    return tasks.run_on_ray(pending, journal.stop_cause, wanted, settings.worker_wait, threads)
 
 
 def _accept(run: _Run, result: Result | Exception, out: Folder | None, settings: Settings) -> None:

@@ -4,7 +4,7 @@ import itertools
 import json
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from distopf.io.files import File
 from distopf.settings import RULES, TABLE_FILES, Rule, Settings, as_saved
 from distopf.uris import shown
 
-_COUNT, _POSITIVE = Rule(int, "", least=1), Rule(float, "")
+_COUNT, _POSITIVE, _FLAG = Rule(int, "", least=1), Rule(float, ""), Rule(bool, "")
 _EVERY_AXIS = {"cases": Rule(str, ""), "methods": RULES["method"]}
 _NETWORK = {"gigabits_per_second": _POSITIVE, "latency_ms": Rule(float, "", least=0)}
 _OWNED_BY_THE_GRID = ("out", "resume", "method", "clusters", "workers")
@@ -31,6 +31,7 @@ class Run:
     settings: Settings
     network: Interconnect
     repeat: int
+    is_compared: bool = True  # with `central` on one core
 
     @property
     def key(self) -> str:
@@ -69,9 +70,10 @@ def read_design(path: File) -> list[Run]:
         if clashing := [name for name in owned if name in common]:
             raise InputError(f"{clashing[0]} cannot be among the settings of an experiment")
         repeats = range(1, 1 + int(str(_COUNT.accept("repeats", config.pop("repeats", 1)))))
+        is_compared = bool(_FLAG.accept("central", config.pop("central", True)))
         points, interconnect = list(_points(config, weak)), _interconnect(network)
         runs = [
-            _run(point, common, interconnect, repeat)
+            replace(_run(point, common, interconnect, repeat), is_compared=is_compared)
             for repeat in repeats
             for point in points
             if point.workers <= point.clusters or "contingencies" in common

@@ -17,6 +17,7 @@ def scaling_plots(rows: Rows) -> dict[str, bytes]:
     strong = [row for row in rows if row["experiment"] == "strong"]
     weak = [row for row in rows if row["experiment"] == "weak"]
     plots = {
+        "speed_up": (_speed_up, [row for row in strong if row.get("speed_up")]),
         "strong_scaling": (_strong, strong),
         "weak_scaling": (_weak, weak),
         "convergence": (_convergence, strong or weak),
@@ -24,9 +25,10 @@ def scaling_plots(rows: Rows) -> dict[str, bytes]:
     return {f"{name}.png": _drawn(draw, chosen) for name, (draw, chosen) in plots.items() if chosen}
 
 
-def projected_seconds(row: dict[str, Any], workers: int) -> float | None:
-    by_workers = dict(zip(row["projected_workers"], row["projected_seconds_solve"], strict=True))
-    return by_workers.get(workers)
+def projected(row: dict[str, Any], column: str, workers: int) -> float | None:
+    """Return the projection of a column. Older tables lack some."""
+    values = row.get(f"projected_{column}") or ()
+    return dict(zip(row["projected_workers"], values, strict=False)).get(workers)
 
 
 def _drawn(draw: Any, rows: Rows) -> bytes:
@@ -49,12 +51,22 @@ def _series(rows: Rows, *keys: str) -> Iterator[tuple[str, Rows]]:
         yield f" {label}", [row for row in rows if tuple(row[key] for key in keys) == values]
 
 
-def _measured(axes: Any, rows: Rows, label: str) -> Any:
+def _measured(axes: Any, rows: Rows, label: str, column: str = "seconds_solve") -> Any:
     counts = sorted({row["workers"] for row in rows})
-    seconds = [
-        median(row["seconds_solve"] for row in rows if row["workers"] == count) for count in counts
-    ]
-    return axes.plot(counts, seconds, "o-", label=label)[0].get_color()
+    values = [median(row[column] for row in rows if row["workers"] == count) for count in counts]
+    return axes.plot(counts, values, "o-", label=label)[0].get_color()
+
+
+def _speed_up(axes: Any, rows: Rows) -> None:
+    for label, series in _series(rows, "case", "method", "clusters"):
+        widest = max(series, key=lambda row: row["workers"])
+        colour = _measured(
+            axes, series, f"{label}; driver {widest['driver_share']:.0%}", "speed_up"
+        )
+        axes.plot(widest["projected_workers"], widest["projected_speed_up"], "--", c=colour)
+    axes.axhline(1, color="grey", linewidth=0.8)
+    _label_workers(axes, "The whole solve", rows)
+    axes.set(ylabel="speed-up over central on one core")
 
 
 def _strong(axes: Any, rows: Rows) -> None:
@@ -68,9 +80,9 @@ def _strong(axes: Any, rows: Rows) -> None:
 def _weak(axes: Any, rows: Rows) -> None:
     for label, series in _series(rows, "case", "method"):
         colour = _measured(axes, [row for row in series if row["workers"] == _size(row)], label)
-        projected = {_size(row): projected_seconds(row, _size(row)) for row in series}
-        sizes = sorted(projected)
-        axes.plot(sizes, [projected[size] for size in sizes], "x--", color=colour)
+        seconds = {_size(row): projected(row, "seconds_solve", _size(row)) for row in series}
+        sizes = sorted(seconds)
+        axes.plot(sizes, [seconds[size] for size in sizes], "x--", color=colour)
     _label_workers(axes, "Weak scaling, one tile or period per worker", rows)
 
 

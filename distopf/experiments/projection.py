@@ -5,7 +5,7 @@ It plays the trace again. No measured time of a message goes into it.
 
 import heapq
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from distopf.workers.messages import Step
@@ -39,18 +39,16 @@ def _handling(size: int) -> float:
     return _SECONDS_PER_END + _SECONDS_PER_BYTE * size
 
 
-def projected_phases(
-    seconds: Mapping[str, float], trace: Trace, workers: int, network: Interconnect
-) -> dict[str, float]:
-    """Project each phase's seconds. The driver's own work stays as it was measured."""
-    phases = {phase: seconds.get(phase, 0.0) for phase in trace.phases}
+def projected_changes(trace: Trace, workers: int, network: Interconnect) -> dict[str, float]:
+    """Project how many seconds longer each phase would take. The driver's own work is the same."""
+    changes: dict[str, float] = defaultdict(float)
     for entry in trace.entries:
         if isinstance(entry, Call):
             lasts = _Replay(entry, workers, network).run(DRIVER, entry.nodes, 0.0)
         else:
             lasts = _dealing_seconds(entry, workers, network)
-        phases[entry.phase] += lasts - entry.wall
-    return phases
+        changes[entry.phase] += lasts - entry.wall
+    return dict(changes)
 
 
 class _Replay:

@@ -1,18 +1,24 @@
 """Running a scaling experiment into one table."""
 
 import multiprocessing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import pyarrow
 
 from distopf.errors import InputError
 from distopf.experiments.design import Run, near, read_design
-from distopf.experiments.measurement import measured_solve
+from distopf.experiments.measurement import (
+    against_central,
+    central_seconds,
+    measured_solve,
+    on_one_core,
+)
 from distopf.experiments.plots import scaling_plots
 from distopf.experiments.tiling import tiled
-from distopf.io.cases import read_case
+from distopf.io.cases import CaseLike, read_case
 from distopf.io.files import File, as_file
 from distopf.network.model import Network
 from distopf.results.files import read_parquet, table_files
@@ -30,27 +36,35 @@ def run_experiment(config: File, out: Folder) -> pyarrow.Table:
     for run in runs:
         pose(networks[run.case], run.settings)
     with out.reserved():
-        return _measure_missing(runs, networks, out)
+        return _measure_missing(runs, networks, config, out)
 
 
 def _measure_missing(
-    runs: list[Run], networks: Mapping[str, Network], out: Folder
+    runs: list[Run], networks: Mapping[str, Network], config: File, out: Folder
 ) -> pyarrow.Table:
     earlier = read_parquet(out, "scaling.parquet")
     if earlier is not None and "key" not in earlier.column_names:
         raise InputError(f"{out / 'scaling.parquet'}: not a table that distopf scale wrote")
     rows = {row["key"]: row for row in earlier.to_pylist()} if earlier else {}
-    journal = Journal()
+    journal, central = Journal(), dict[str, float | None]()  # its seconds, by problem
     with graceful_signals(journal.interrupt):
         for number, run in enumerate(runs, 1):
             network, known = tiled(networks[run.case], run.tiles), rows.get(run.key, {})
             identity = _identity(run, network)
+            problem = replace(run, settings=on_one_core(run.settings)).key
             if known.get("fingerprint") == identity["fingerprint"] and known["status"] != "error":
+                if known.get("seconds_central"):
+                    central[problem] = known["seconds_central"]
                 continue
             settings = run.settings
             how = f"{settings.method}, clusters: {settings.clusters}, workers: {settings.workers}"
             logger.info("Run %d of %d: %s, %s.", number, len(runs), network.name, how)
-            row = identity | _measure_apart(network, run)
+            case = network if run.tiles > 1 else near(run.case, config)  # to read it takes time too
+            row = identity | _measure_apart(case, run)
+            if run.is_compared and row["status"] != "error" and not journal.stop_cause():
+                if problem not in central:
+                    central[problem] = _central_apart(case, run)
+                row |= against_central(row, central[problem])
             if journal.stop_cause():
                 raise KeyboardInterrupt  # a run that was cut short is no measurement
             rows[run.key] = row
@@ -78,14 +92,30 @@ def _identity(run: Run, network: Network) -> dict[str, Any]:
     }
 
 
-def _measure_apart(network: Network, run: Run) -> dict[str, Any]:
+def _measure_apart(case: CaseLike, run: Run) -> dict[str, Any]:
+    try:
+        return dict(apart(measured_solve, case, run.settings, run.network))
+    except Exception as error:
+        logger.warning("The run failed: %s", error)
+        return {"status": "error", "stop_reason": str(error)}
+
+
+def _central_apart(case: CaseLike, run: Run) -> float | None:
+    logger.info("The same by central on one core.")
+    try:
+        seconds: float | None = apart(central_seconds, case, run.settings)
+    except Exception as error:  # such as a study that is too large for one machine
+        logger.warning("There is no speed-up, since central failed: %s", error)
+        return None
+    if seconds is None:
+        logger.warning("There is no speed-up, since central was stopped before its end.")
+    return seconds
+
+
+def apart(measure: Callable[..., Any], *arguments: Any) -> Any:
     """Measure in a new process, so that its peak memory and its failure are its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        try:
-            return process.submit(measured_solve, network, run.settings, run.network).result()
-        except Exception as error:
-            logger.warning("The run failed: %s", error)
-            return {"status": "error", "stop_reason": str(error)}
+        return process.submit(measure, *arguments).result()
 
 
 def _table(rows: dict[str, dict[str, Any]]) -> pyarrow.Table:

@@ -12,9 +12,9 @@ from scipy import sparse
 from distopf.arrays import Bools, Floats, Ints, equal_sets, offsets, ranges
 from distopf.conic.native.compiled import claimed, kernel
 from distopf.conic.native.factorisation import Factorisation
-from distopf.conic.native.threads import together
 from distopf.nonlinear.derivatives import Evaluator
 from distopf.recent import RecentResults
+from distopf.workers.threads import together
 
 _STIFFNESS = 1e11  # of an equality in the factors, once its largest slope is scaled to 1
 _LEAST_SOFTNESS = 1e-7  # of the factors', so that equalities may repeat each other

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from distopf.conic.native.threads import engine_threads
 from distopf.coordination.by_name import load_method, require_solver
 from distopf.decomposition.bags import Bags
 from distopf.errors import WorkersUnavailable
@@ -21,11 +21,15 @@ from distopf.relaxation.owners import choose_clusters
 from distopf.runtime.journal import Journal, logger
 from distopf.settings import Settings
 from distopf.studies.study import Study
+from distopf.workers import machine
 from distopf.workers.blas import one_blas_thread
 from distopf.workers.pool import Pool, SerialPool
+from distopf.workers.threads import engine_threads
+from distopf.workers.usage import current_trace, off_the_clock
 
 if TYPE_CHECKING:
     from distopf.contingencies.record import ScreeningRecord
+    from distopf.workers.ray_pool import RayPool
 
 _FEW_BAGS = 1000  # whose relaxation is not worth a thread
 
@@ -36,12 +40,14 @@ def launch(request: Request, study: Study, record: ScreeningRecord | None = None
     resumed = request.resumed
     bags = _decompose(request, study, resumed)
     fixed = replace(settings, method=resumed.method) if resumed else settings
-    wanted = make_plan(study.merged, bags, fixed, len(study.security or ()))
+    plan_for = partial(make_plan, study.merged, bags, fixed, len(study.security or ()))
     request.accept()
     build = partial(build_relaxation, study.merged, bags, settings.cuts)
+    # An experiment leaves out Ray's start, so nothing may hide behind it.
+    meanwhile = len(bags) > _FEW_BAGS and current_trace.get() is None
     with journal.phase("start"), ThreadPoolExecutor(1) as background:
-        building = background.submit(build) if len(bags) > _FEW_BAGS else None
-        pool = _start_workers(wanted, request)
+        building = background.submit(build) if meanwhile else None
+        wanted, pool = _start_workers(plan_for, request)
         relaxation = building.result() if building else build()
     plan = replace(for_workers(wanted, pool.workers, settings), backend=pool.backend)
     plan = replace(plan, clusters=resumed.clusters) if resumed else plan
@@ -78,28 +84,41 @@ def _first_progress(plan: Plan, bags: Bags, record: ScreeningRecord | None) -> P
     return Progress(plan.method, bags, clusters, record=record)
 
 
-def _start_workers(plan: Plan, request: Request) -> Pool:
-    settings, journal = request.settings, request.journal
-    if plan.backend == "serial":
+def _start_workers(plan_for: Callable[..., Plan], request: Request) -> tuple[Plan, Pool]:
+    plan, journal = plan_for(), request.journal
+    if plan.backend == "serial" or current_trace.get():
         load_method(plan.method)
-        return SerialPool(journal)
-    from distopf.workers.ray_pool import RayPool
-    from distopf.workers.ray_session import ray_session
+    if plan.backend == "serial":
+        return plan, SerialPool(journal)
+    with off_the_clock(and_at_the_end_of=request.resources):
+        plan, pool = _ask_ray(plan, plan_for, request)
+        load_method(plan.method)
+        try:
+            pool.start()
+        except WorkersUnavailable:
+            if not (cause := journal.stop_cause()):
+                raise
+            journal.note(
+                f"No Ray worker had started before {cause}, so the run winds up in the driver."
+            )
+            return replace(plan, threads=1), SerialPool(journal)
+    return plan, pool
 
-    request.resources.enter_context(ray_session(settings.address, plan.workers))
-    pool = RayPool(plan.workers, partial(load_method, plan.method), journal, settings.worker_wait)
-    request.resources.callback(pool.close)
-    load_method(plan.method)
-    try:
-        pool.start()
-    except WorkersUnavailable:
-        if not (cause := journal.stop_cause()):
-            raise
-        journal.note(
-            f"No Ray worker had started before {cause}, so the run winds up in the driver."
-        )
-        return SerialPool(journal)
-    return pool
+
+def _ask_ray(plan: Plan, plan_for: Callable[..., Plan], request: Request) -> tuple[Plan, RayPool]:
+    """Connect, fit the plan to the nodes of a Ray cluster, and ask for its workers."""
+    from distopf.workers.ray_pool import RayPool
+    from distopf.workers.ray_session import largest_node, ray_session
+
+    settings, resources = request.settings, request.resources
+    has_own_nodes = settings.address or machine.inside_ray_job() or machine.is_connected_to_ray()
+    resources.enter_context(ray_session(settings.address, plan.workers * plan.threads))
+    if has_own_nodes and (fitted := plan_for(largest_node())).backend == "ray":
+        plan = fitted
+    load = partial(load_method, plan.method)
+    pool = RayPool(plan.workers, load, request.journal, settings.worker_wait, plan.threads)
+    resources.callback(pool.close)
+    return plan, pool
 
 
 def _announce(plan: Plan, wanted: Plan, bags: Bags, settings: Settings, journal: Journal) -> None:
@@ -115,6 +134,10 @@ def _announce(plan: Plan, wanted: Plan, bags: Bags, settings: Settings, journal:
     if plan.threads < (settings.threads or 0):
         asked = f"{settings.threads} threads were asked for"
         journal.note(f"{asked}, but the solve uses {plan.threads}.")
+    each = plan.threads if plan.backend == "ray" else 0
+    if settings.backend != "serial" and each < (settings.worker_threads or 0):
+        cause = f"there are only {each} CPUs" if each else "the solve runs in one process"
+        journal.note(f"{settings.worker_threads} threads per worker were asked for, but {cause}.")
     if plan.workers < (settings.workers or 0):
         if plan.backend == "serial":
             cause = "it runs in one process"

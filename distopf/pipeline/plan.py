@@ -3,9 +3,12 @@
 They are made from the sizes of the bags, and again when more workers come.
 """
 
+from __future__ import annotations
+
 import math
 import sys
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from distopf.arrays import Ints
 from distopf.decomposition.bags import Bags
@@ -16,6 +19,7 @@ from distopf.relaxation.estimates import estimate, work_of_bags
 from distopf.relaxation.owners import choose_clusters
 from distopf.settings import Settings
 from distopf.workers import machine
+from distopf.workers.machine import NodeSize
 from distopf.workers.pool import Pool
 
 # Two workers save about a third of a solve, which has to repay some 5 s of Ray's start-up.
@@ -23,6 +27,7 @@ _SECONDS_THAT_REPAY_RAY = 30.0
 _ADMM_ROUNDS, _NEWTON_ROUNDS = 200, 70  # typical, with NOA's solves
 _TIGHTENING_FACTOR = 20
 _TESTING_SECONDS_PER_BUS = 4e-5  # of one outage, over all rounds
+_WORKERS_PER_NODE, _MOST_THREADS = 4, 8
 _LEAST_GAIN = 1.25  # in speed, since to set the solvers up again takes several rounds' time
 
 
@@ -36,47 +41,111 @@ class Plan:
     driver_threads: int = 1  # for the polish
 
 
-def make_plan(network: Network, bags: Bags, settings: Settings, outages: int = 0) -> Plan:
-    """Decide how to solve. It asks for no more workers than there are clusters or outages."""
-    central = settings.method == "central" or settings.solver != "native"
-    attached = bool(settings.address) or machine.inside_ray_job()
-    # Only a Ray that the solve starts itself is confined to this machine.
-    limit = sys.maxsize if attached or machine.is_connected_to_ray() else machine.cpu_count()
-    cpus = min(settings.workers or limit, limit)
-    parallel = min(cpus, settings.clusters or 2) > 1
-    if settings.method == "admm":
-        seconds = _ADMM_ROUNDS * work_of_bags(bags, "admm").sum()
-    else:
-        seconds = _NEWTON_ROUNDS * estimate(network, bags).round_seconds
-    seconds *= 1 if settings.gap is None else _TIGHTENING_FACTOR
-    # Threads share the work out as well as workers do, and start at once.
-    wants_workers = settings.method == "admm" or settings.workers
-    repays = wants_workers and not central and parallel and seconds > _SECONDS_THAT_REPAY_RAY
-    # Outages are tested in processes, since each is too small to share among threads.
-    testing = _TESTING_SECONDS_PER_BUS * outages * len(network.buses) / network.state_count
-    repays = repays or (cpus > 1 and testing > _SECONDS_THAT_REPAY_RAY)
-    backend = settings.backend
-    if backend == "auto":
-        backend = "ray" if attached or repays else "serial"
+class _Work(NamedTuple):
+    """Estimates for one process with one thread."""
 
-    clusters = settings.clusters
-    split = (clusters > 1 if clusters else backend == "ray") and not central
-    method = settings.method if settings.method != "auto" else "newton" if split else "central"
-    wanted = 1 if backend == "serial" else settings.workers or _useful_workers(seconds + testing)
-    own_cpus = machine.own_cpus() if backend == "serial" and settings.solver == "native" else 1
-    threads = min(settings.threads or own_cpus, own_cpus)
-    workers = min(wanted, limit)
-    clusters = 1 if method == "central" else min(clusters or max(2, workers), len(bags))
-    # The workers of a private Ray are idle during the polish, so the driver can have their CPUs.
-    is_private = backend == "ray" and limit < sys.maxsize
+    solving: float  # seconds
+    testing: float  # seconds, of the outages
+    memory: float  # bytes
+    falls_apart: bool  # into states or branches of a search, which share little
+
+    @classmethod
+    def of(cls, network: Network, bags: Bags, settings: Settings, outages: int) -> _Work:
+        needs = estimate(network, bags)
+        if settings.method == "admm":
+            solving = _ADMM_ROUNDS * work_of_bags(bags, "admm").sum()
+        else:
+            solving = _NEWTON_ROUNDS * needs.round_seconds
+        searches = settings.gap is not None
+        return cls(
+            solving * (_TIGHTENING_FACTOR if searches else 1),
+            _TESTING_SECONDS_PER_BUS * outages * len(network.buses) / network.state_count,
+            needs.memory,
+            falls_apart=network.state_count > 1 or outages > 0 or searches,
+        )
+
+    @property
+    def is_long(self) -> bool:
+        return max(self.solving, self.testing) > _SECONDS_THAT_REPAY_RAY
+
+    @property
+    def useful_cpus(self) -> int:
+        """Count the CPUs whose share of the work is longer than a worker's start."""
+        return max(2, int((self.solving + self.testing) / 5))
+
+
+def make_plan(
+    network: Network, bags: Bags, settings: Settings, outages: int = 0, node: NodeSize | None = None
+) -> Plan:
+    """Decide how to solve. It asks for no more workers than there are clusters or outages.
+
+    `node` is the largest of a Ray cluster, once that is known.
+    """
+    work = _Work.of(network, bags, settings, outages)
+    # Only a Ray that the solve starts itself is confined to this machine.
+    is_private = not (_is_attached(settings) or machine.is_connected_to_ray())
+    limit = machine.cpu_count() if is_private else sys.maxsize
+    backend = _backend(work, settings, limit) if settings.backend == "auto" else settings.backend
+    method = _method(work, settings, backend, node)
+    if backend == "serial":
+        own_cpus = machine.own_cpus() if settings.solver == "native" else 1
+        workers, threads = 1, min(settings.threads or own_cpus, own_cpus)
+    else:
+        node_cpus = limit if is_private else node.cpus if node else 1
+        usual = 1 if outages else _usual_threads(work, settings, method, node_cpus)
+        threads = min(settings.worker_threads or usual, limit)
+        workers = min(settings.workers or max(2, work.useful_cpus // threads), limit // threads)
+    clusters = 1 if method == "central" else min(settings.clusters or max(2, workers), len(bags))
     workers = min(workers, max(clusters, outages))
-    driver_threads = min(workers, settings.threads or workers) if is_private else threads
+    # The workers of a private Ray are idle during the polish, so the driver can have their CPUs.
+    of_driver = workers * threads if is_private or backend == "serial" else 1
+    driver_threads = min(of_driver, settings.threads or of_driver)
     return Plan(method, backend, workers, clusters, threads, driver_threads)
 
 
-def _useful_workers(seconds: float) -> int:
-    """Count the workers whose share of the solve is longer than their own start."""
-    return max(2, int(seconds / 5))
+def _is_attached(settings: Settings) -> bool:
+    return bool(settings.address) or machine.inside_ray_job()
+
+
+def _is_one_piece(settings: Settings) -> bool:
+    return settings.method == "central" or settings.solver != "native"
+
+
+def _backend(work: _Work, settings: Settings, limit: int) -> str:
+    if _is_attached(settings):
+        wishes = settings.address, settings.workers, settings.worker_threads
+        is_asked = any(wishes) or settings.method in ("admm", "newton") or settings.clusters
+        is_heavy = work.is_long or work.memory > machine.free_memory()
+        return "ray" if is_asked or is_heavy else "serial"
+    # Threads share a solve out as well as workers do, and start at once. Outages are tested in
+    # processes, since each is too small to share among threads.
+    cpus = min(settings.workers or limit, limit)
+    wants_workers = (settings.method == "admm" or settings.workers) and settings.clusters != 1
+    shared = work.solving if wants_workers and not _is_one_piece(settings) else 0.0
+    return "ray" if cpus > 1 and max(shared, work.testing) > _SECONDS_THAT_REPAY_RAY else "serial"
+
+
+def _method(work: _Work, settings: Settings, backend: str, node: NodeSize | None) -> str:
+    if settings.method != "auto" or _is_one_piece(settings):
+        return "central" if _is_one_piece(settings) else settings.method
+    if settings.clusters or backend == "serial":
+        return "newton" if (settings.clusters or 1) > 1 else "central"
+    # The borders within one grid are so wide that its clusters take longer than threads do.
+    is_asked = settings.backend == "ray" or settings.workers
+    is_too_large = work.memory > (node.memory if node else machine.free_memory())
+    pays = work.is_long and work.falls_apart
+    return "newton" if is_asked or is_too_large or pays else "central"
+
+
+def _usual_threads(work: _Work, settings: Settings, method: str, node_cpus: int) -> int:
+    """Give a large node a few workers with threads, since fewer clusters have fewer borders.
+
+    A worker takes only part of a node, so that it need not wait for one that is wholly free.
+    """
+    if settings.workers or method == "admm" or settings.solver != "native":
+        return 1  # `--workers` alone is then also the number of CPUs
+    share = node_cpus // (2 if method == "central" else _WORKERS_PER_NODE)
+    return max(1, min(share, work.useful_cpus // 2, _MOST_THREADS, settings.threads or share))
 
 
 def for_workers(plan: Plan, workers: int, settings: Settings) -> Plan:

@@ -9,10 +9,10 @@ import numpy as np
 
 from distopf.arrays import Floats, Ints
 from distopf.conic.native.compiled import claimed, helper, kernel
-from distopf.conic.native.threads import together
 from distopf.nonlinear.derivatives import Derivatives
 from distopf.nonlinear.program import Formula
 from distopf.recovery import formulas
+from distopf.workers.threads import together
 
 _ENDS_AT_ONCE, _SECONDS_PER_END = 512, 6e-8
 _WithSlopes = tuple[float, float, float, float]  # a value, and its slopes by near, far and angle

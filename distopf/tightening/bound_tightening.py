@@ -13,7 +13,6 @@ from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
 from distopf.conic.native.part import Part
 from distopf.conic.native.solver import InteriorPoint
-from distopf.conic.native.threads import side_by_side
 from distopf.proofs.certificate import Certifier
 from distopf.proofs.ranges import Limit, inwards
 from distopf.proofs.recheck import checker_of
@@ -22,6 +21,7 @@ from distopf.proofs.tree import Step, proved_limit
 from distopf.runtime.journal import Countdown
 from distopf.tightening.cutoff import UnderCutoff
 from distopf.tightening.solving import ConicPoint, Goal
+from distopf.workers.threads import side_by_side
 
 _PADDING = 1e-4  # keeps every range wide enough to have an interior
 # These four are shares of the range's width.

@@ -125,7 +125,7 @@ class NodeSolver:
         per_call = len(limits) if is_here else count * max(1, _BAGS_PER_CALL // len(bags))
         for first in range(0, len(limits), per_call):
             batch = limits[first : first + per_call]
-            tasks = [(batch[turn::count], left, copies) for turn in range(count)]
+            tasks = [(batch[turn::count], left, copies // count) for turn in range(count)]
             for reply in workers.call(BoundTightener.narrow, tasks):
                 yield from reply
 

@@ -7,11 +7,19 @@ import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 # The matrices are too small for BLAS's threads, and idle ones spin on the workers' cores.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _MOST_FREED_BYTES = 500_000_000  # at the end of the heap
 _MOUNT, _MEMBERSHIPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+class NodeSize(NamedTuple):
+    """What a machine can give to workers."""
+
+    cpus: int
+    memory: float  # bytes
 
 
 def keep_freed_memory() -> None:

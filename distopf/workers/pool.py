@@ -173,8 +173,7 @@ class Pool(ABC):
         return self._journal.present_phase if self._journal else ""
 
     def _trace(self) -> Trace | None:
-        trace = current_trace.get()
-        return trace if trace and self._phase() in trace.phases else None
+        return current_trace.get() if self._journal else None
 
     @abstractmethod
     def send(self, place: int, order: Order) -> Any: ...

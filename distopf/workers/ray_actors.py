@@ -29,9 +29,9 @@ class Actor:
 
 
 class Actors:
-    def __init__(self, count: int, load_solvers: Callable[[], object]) -> None:
-        self._load_solvers = load_solvers
-        self._class = ray.remote(num_cpus=1, **_ACTOR)(RemoteHost)
+    def __init__(self, count: int, threads: int, load_solvers: Callable[[], object]) -> None:
+        self._load_solvers, self._threads = load_solvers, threads
+        self._class = ray.remote(num_cpus=threads, **_ACTOR)(RemoteHost)
         self._starting: dict[Any, tuple[Any, Any]] = {}  # by warm-up: the handle, the introduction
         self._started: list[Actor] = []
         self._failed_starts = 0
@@ -73,7 +73,7 @@ class Actors:
             _end(actor.handle)
 
     def _ask(self) -> None:
-        handle: Any = self._class.remote()
+        handle: Any = self._class.remote(self._threads)
         introduction = handle.introduce.remote()
         self._starting[handle.warm_up.remote(self._load_solvers)] = handle, introduction
 

@@ -17,6 +17,7 @@ from distopf.workers.host import Host
 from distopf.workers.machine import keep_freed_memory, peak_memory
 from distopf.workers.messages import Answer, Layout, Loss, Order
 from distopf.workers.ray_internals import error_log
+from distopf.workers.threads import context_with_threads
 
 
 class Receipt(NamedTuple):
@@ -56,7 +57,8 @@ def _packed(value: object) -> bytes:
 
 
 class RemoteHost:
-    def __init__(self) -> None:
+    def __init__(self, threads: int) -> None:
+        self._context = context_with_threads(threads)
         self._peers: dict[int, Any] = {}
         self._host = Host()
 
@@ -75,7 +77,8 @@ class RemoteHost:
         return _packed((Answer(), peak_memory()))
 
     def answer(self, message: bytes) -> bytes:
-        return _packed((self._host.run(pickle.loads(message), self), peak_memory()))
+        answer = self._context.run(self._host.run, pickle.loads(message), self)
+        return _packed((answer, peak_memory()))
 
     def send(self, place: int, order: Order) -> Receipt:
         return send(self._peers[place], place, order)

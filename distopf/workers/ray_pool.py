@@ -1,4 +1,4 @@
-"""A pool of Ray actors, one CPU each. It takes them in as they start, and replaces the lost."""
+"""A pool of Ray actors. It takes them in as they start, and replaces the lost."""
 
 from collections.abc import Callable, Collection
 from typing import Any
@@ -23,18 +23,24 @@ class RayPool(Pool):
     backend = "ray"
 
     def __init__(
-        self, workers: int, load_solvers: Callable[[], object], journal: Journal, wait: float
+        self,
+        workers: int,
+        load_solvers: Callable[[], object],
+        journal: Journal,
+        wait: float,
+        threads: int = 1,
     ) -> None:
         """Ask for the actors and return at once. With none, it will `wait` so many seconds."""
         super().__init__(journal)
         self._wanted, self._wait, self._stop_cause = workers, wait, journal.stop_cause
-        self._actors = Actors(workers, load_solvers)
+        self._actors = Actors(workers, threads, load_solvers)
+        self._threads = threads
         self._by_process: dict[tuple[str, int], Actor] = {}
 
     def start(self) -> None:
         """Wait for one worker, and briefly for those that the Ray cluster has CPUs for now."""
         self.wait()
-        while (count := self.workers) < min(self._wanted, ray.cluster_resources().get("CPU", 0)):
+        while (count := self.workers) < min(self._wanted, self._room()):
             if not self._wait_for(count + 1, _GRACE_SECONDS):
                 return
 
@@ -49,13 +55,18 @@ class RayPool(Pool):
             return
         if error := not self._actors.awaited and self._actors.last_error():
             raise WorkersUnavailable(f"the Ray workers fail as they start: {error}")
-        raise no_worker_started(self._wanted, self._wait - left.seconds_left())
+        raise no_worker_started(self._wanted, self._threads, self._wait - left.seconds_left())
 
     def last_error(self) -> str:
         return self._actors.last_error() or super().last_error()
 
     def close(self) -> None:
         self._actors.close()
+
+    def _room(self) -> int:
+        """Count the workers that the nodes could hold."""
+        nodes = (node["Resources"] for node in ray.nodes() if node["Alive"])
+        return sum(int(node.get("CPU", 0)) // self._threads for node in nodes)
 
     def _wait_for(self, count: int, seconds: float) -> bool:
         left = Countdown.of(seconds)

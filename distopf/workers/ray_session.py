@@ -1,6 +1,7 @@
 """A connection to Ray: the caller's, a Ray cluster's, or a private one on loopback."""
 
 import logging
+import math
 import os
 import secrets
 import signal
@@ -19,7 +20,7 @@ import psutil
 import ray
 
 from distopf.errors import InputError, WorkersUnavailable
-from distopf.workers.machine import ONE_THREAD, inside_ray_job
+from distopf.workers.machine import ONE_THREAD, NodeSize, inside_ray_job
 from distopf.workers.ray_internals import (
     on_loopback_with_a_new_token,
     without_idle_services,
@@ -51,11 +52,22 @@ def ray_session(address: str | None, cpus: int) -> Iterator[None]:
         yield
 
 
-def no_worker_started(wanted: int, seconds: float) -> WorkersUnavailable:
+def largest_node() -> NodeSize | None:
+    """Describe the node with the most CPUs, with no more of them than the Ray cluster has free."""
+    offers = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+    nodes = [NodeSize(int(each.get("CPU", 0)), each.get("memory", math.inf)) for each in offers]
+    if not (largest := max(nodes, default=NodeSize(0, 0))).cpus:
+        return None
+    return largest._replace(cpus=min(largest.cpus, int(ray.available_resources().get("CPU", 0))))
+
+
+def no_worker_started(workers: int, threads: int, seconds: float) -> WorkersUnavailable:
     total, free = ray.cluster_resources().get("CPU", 0), ray.available_resources().get("CPU", 0)
+    on_one_node = f". Each worker needs {threads} on one node, which --worker-threads sets"
     return WorkersUnavailable(
-        f"no Ray worker started in {seconds:.0f} s: {wanted} CPUs were asked for, and {free:g} of "
-        f"the Ray cluster's {total:g} are free. If it is slow to grow, raise --worker-wait"
+        f"no Ray worker started in {seconds:.0f} s: {workers * threads} CPUs were asked for, and "
+        f"{free:g} of the Ray cluster's {total:g} are free{on_one_node * (threads > 1)}. "
+        "If it is slow to grow, raise --worker-wait"
     )
 
 

@@ -24,7 +24,7 @@ def run_here(tasks: Tasks, must_stop: Callable[[], object]) -> Iterator[tuple[in
 
 
 def run_on_ray(
-    tasks: Tasks, must_stop: Callable[[], object], at_once: int, wait: float
+    tasks: Tasks, must_stop: Callable[[], object], at_once: int, wait: float, threads: int = 1
 ) -> Iterator[tuple[int, Any]]:
     """Run the tasks on Ray, yielding as `run_here` does. One whose worker dies is tried again.
 
@@ -34,7 +34,8 @@ def run_on_ray(
 
     from distopf.workers.ray_session import no_worker_started
 
-    remote = ray.remote(num_cpus=1, max_retries=_RETRIES, scheduling_strategy="SPREAD")(_caught)
+    options: dict[str, Any] = {"max_retries": _RETRIES, "scheduling_strategy": "SPREAD"}
+    remote = ray.remote(num_cpus=threads, **options)(_caught)
     waiting = list(tasks)
     running: dict[Any, int] = {}
     first_in_line, left = remote.remote(bool), Countdown.of(wait)
@@ -44,7 +45,7 @@ def run_on_ray(
                 key = waiting.pop(0)
                 running[remote.remote(tasks[key])] = key
             if left.is_over() and not ray.wait([first_in_line], timeout=0)[0]:
-                raise no_worker_started(len(running), wait)
+                raise no_worker_started(len(running), threads, wait)
             for done in ray.wait(list(running), timeout=_POLL_SECONDS)[0]:
                 yield running.pop(done), _caught(lambda: ray.get(done))  # noqa: B023 (called at once)
     finally:

@@ -1,10 +1,11 @@
 """What the workers have done: the sums that a result reports, and a trace for projections."""
 
 import heapq
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from time import perf_counter, process_time
 
 from distopf.workers.messages import Step
 from distopf.workers.tree import DRIVER, Tree
@@ -112,20 +113,49 @@ class Dealing:
     tasks: Sequence[tuple[Step, float]]  # in order, with the seconds that the driver spent on each
 
 
+class Stopwatch:
+    """Seconds on the wall and of this process's CPUs, while it runs."""
+
+    def __init__(self) -> None:
+        self.seconds = self.cpu_seconds = 0.0
+        self._since: tuple[float, float] | None = None
+
+    def start(self) -> None:
+        self._since = perf_counter(), process_time()
+
+    def stop(self) -> None:
+        if self._since:
+            self.seconds += perf_counter() - self._since[0]
+            self.cpu_seconds += process_time() - self._since[1]
+        self._since = None
+
+
 @dataclass(frozen=True)
 class Trace:
-    phases: Collection[str]
     entries: list[Call | Dealing] = field(default_factory=list)
+    clock: Stopwatch = field(default_factory=Stopwatch)  # all but Ray's start and end
 
 
 current_trace: ContextVar[Trace | None] = ContextVar("trace", default=None)
 
 
 @contextmanager
-def traced(phases: Collection[str]) -> Iterator[Trace]:
-    """Record the calls that a solve makes in these phases."""
-    token = current_trace.set(trace := Trace(phases))
+def traced() -> Iterator[Trace]:
+    """Time a solve, and record its calls to the workers."""
+    token = current_trace.set(trace := Trace())
+    trace.clock.start()
     try:
         yield trace
     finally:
+        trace.clock.stop()
         current_trace.reset(token)
+
+
+@contextmanager
+def off_the_clock(and_at_the_end_of: ExitStack) -> Iterator[None]:
+    """Leave out of a trace's time what starts here, and the closing of it by that stack."""
+    clock = trace.clock if (trace := current_trace.get()) else Stopwatch()
+    clock.stop()
+    yield
+    and_at_the_end_of.callback(clock.stop)
+    clock.start()

@@ -1,16 +1,15 @@
-"""Projections for 64 workers, their error on two, and the relaxation against its clusters."""
+"""Whole solves on Ray against `central` on one core: measured on two CPUs, projected for 64."""
 
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from statistics import median
 from typing import Any, NamedTuple
 
 import distopf
-from distopf.experiments.measurement import measured_solve
-from distopf.experiments.plots import projected_seconds
+from distopf.experiments.measurement import against_central, central_seconds, measured_solve
+from distopf.experiments.plots import projected
 from distopf.experiments.projection import Interconnect
+from distopf.experiments.scaling import apart
 from scripts.benchmarks.harness import (
     in_turn,
     kept,
@@ -28,107 +27,109 @@ class Work(NamedTuple):
     case: str
     settings: dict[str, Any]
 
-    def once(self, method: str, clusters: int, workers: int) -> dict[str, Any]:
-        """In a process of its own. `central` has no Ray, and one thread."""
-        backend = "serial" if method == "central" else "ray"
-        how = {"method": method, "clusters": clusters, "workers": workers, "backend": backend}
-        settings = distopf.Settings(**self.settings | how, threads=1)
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            arguments = located(self.case), settings, Interconnect()
-            return process.submit(measured_solve, *arguments).result()
+    def once(self, method: str, clusters: int, workers: int, threads: int = 1) -> dict[str, Any]:
+        how = {"method": method, "clusters": clusters, "workers": workers, "backend": "ray"}
+        # The driver has one thread, so that its share is of one core.
+        settings = distopf.Settings(**self.settings | how, worker_threads=threads, threads=1)
+        return dict(apart(measured_solve, located(self.case), settings, Interconnect()))
+
+    def central(self) -> dict[str, Any]:
+        settings = distopf.Settings(**self.settings)
+        return {"seconds": apart(central_seconds, located(self.case), settings)}
 
     def measured(self, method: str, clusters: int, workers: int = 2) -> dict[str, Any]:
         label = ["scaling", self.label, method, str(clusters), str(workers)]
         return kept(label, partial(self.once, method, clusters, workers))
 
+    def compared(self, method: str, clusters: int, workers: int = 2) -> dict[str, Any]:
+        row = self.measured(method, clusters, workers)
+        central = kept(["scaling", self.label, "central"], self.central)
+        return row | against_central(row, central["seconds"])
 
-def day(periods: int, ramp: float | None) -> Work:
-    scales = (scales_of("day.csv") * 3)[:periods]
-    label = f"1354_pegase, {periods} periods" + (f", ramp {ramp}" if ramp else "")
-    return Work(label, PEGASE, {"periods": scales, "ramp": ramp, "bound_only": True})
+    def bound_only(self) -> "Work":
+        return Work(f"{self.label}, bound", self.case, self.settings | {"bound_only": True})
 
 
-POLISH = Work("2383wp", polish_case("2383wp"), {"bound_only": True})
-LARGE = Work("19402_goc", "pglib_opf_case19402_goc", {"bound_only": True})
+def day(periods: int) -> Work:
+    settings = {"periods": (scales_of("day.csv") * 4)[:periods], "ramp": 0.3}
+    return Work(f"1354_pegase, {periods} periods", PEGASE, settings)
+
+
+POLISH = Work("2383wp", polish_case("2383wp"), {})
+LARGE = Work("19402_goc", "pglib_opf_case19402_goc", {})
 _SECURE = {"contingencies": "branches", "emergency_rating": 1.3, "skip_unsecurable": True}
-OUTAGES = Work("1354_pegase, all branches", PEGASE, _SECURE)
-_PROJECTIONS = [
-    "Seconds",
-    "On 2: measured / projected",
-    "Projected on 1",
-    "On 64",
-    "Projected speed-up",
-]
-_PREDICTIONS = ["Seconds", "Measured on 1", "Projected from that for 2", "Measured on 2", "Error"]
-
-
-def _row(label: str, seconds: float, projected: list[float], *more: str) -> list[str]:
-    one, two, _, _, _, _, many = projected
-    figures = f"{seconds:.0f} / {two:.0f}", f"{one:.0f}", f"{many:.1f}", f"{one / many:.1f}"
-    return [label, *figures, *more]
+OUTAGES = Work("1354_pegase, N-1", PEGASE, _SECURE)
 
 
 def sixty_four() -> None:
     rows = []
-    for work, methods in (
-        (LARGE, ("admm", "newton")),
-        (day(64, 0.3), ("admm", "newton")),
-        (day(64, None), ("newton",)),
-    ):
-        alone = work.measured("central", 1, 1)
-        for method in methods:
-            found = work.measured(method, 64)
-            rows.append(
-                _row(
-                    f"{work.label}, {method}",
-                    found["seconds_solve"],
-                    found["projected_seconds_solve"],
-                    f"{alone['seconds_solve']:.0f}",
-                    relative(found["lower_bound"], alone["lower_bound"]),
-                )
-            )
-    header = [*_PROJECTIONS, "`central`, one core", "Bound against its"]
-    publish("cluster.md", "sixty-four", header, rows)
+    for work in (day(64), OUTAGES, LARGE):
+        found = work.compared("newton", 64)
+        seconds = found["seconds_central"], projected(found, "seconds_whole", 64)
+        speed_up, share = projected(found, "speed_up", 64), found["driver_share"]
+        rows.append([work.label, *(f"{each:.1f}" for each in (speed_up, *seconds)), f"{share:.0%}"])
+    header = ["Study", "Projected speed-up", "`central` on one core, s", "Projected on 64, s"]
+    publish("cluster.md", "sixty-four", [*header, "The driver's share, measured"], rows)
 
 
-def _predicted(name: str, ones: list[dict[str, Any]], twos: list[dict[str, Any]]) -> list[str]:
-    one, two = (median(each["seconds_solve"] for each in runs) for runs in (ones, twos))
-    foreseen = median(projected_seconds(each, 2) or 0 for each in ones)
-    return [name, f"{one:.1f}", f"{foreseen:.1f}", f"{two:.1f}", f"{foreseen / two - 1:+.0%}"]
+def two_workers() -> None:
+    rows = []
+    for work in (day(24), LARGE):
+        measures = partial(work.once, "newton", 2, 2), partial(work.once, "central", 1, 1, 2)
+        (central,), (two,), (one,) = in_turn(["two cores", work.label], 1, work.central, *measures)
+        two, one = (row | against_central(row, central["seconds"]) for row in (two, one))
+        speed_ups = (f"{row['speed_up']:.2f}" for row in (two, one))
+        rows.append([work.label, *speed_ups, f"{two['driver_share']:.0%}"])
+    header = ["Speed-up over one core", "Two workers", "One worker with two threads"]
+    publish("cluster.md", "two-workers", [*header, "The driver's share with two workers"], rows)
+
+
+def driver_memory() -> None:
+    counts = 8, 80
+    peaks = (day(count).measured("newton", 2)["driver_peak_memory_bytes"] for count in counts)
+    row = ["The driver's peak memory, GB", *(f"{peak / 1e9:.2f}" for peak in peaks)]
+    publish("cluster.md", "memory", ["Periods of 1354_pegase", *map(str, counts)], [row])
+
+
+def admm() -> None:
+    rows = []
+    for work in (day(64).bound_only(), LARGE.bound_only()):
+        found = work.compared("admm", 64)
+        cpu = (sum(found["compute_seconds"]) + found["driver_cpu_seconds"]) / found[
+            "seconds_central"
+        ]
+        speed_up, share = projected(found, "speed_up", 64), found["driver_share"]
+        rows.append([work.label, f"{cpu:.1f}", f"{speed_up:.1f}", f"{share:.0%}"])
+    header = ["Study", "CPU time over `central`'s", "Projected speed-up", "The driver's share"]
+    publish("cluster.md", "admm", header, rows)
 
 
 def prediction() -> None:
     rows = []
     for work, method, clusters in (
-        (POLISH, "admm", 2),
+        (POLISH.bound_only(), "admm", 2),
         (POLISH, "newton", 2),
         (POLISH, "newton", 8),
-        (day(8, 0.3), "newton", 8),
+        (day(8), "newton", 8),
     ):
         name = f"{work.label}, {method}, {clusters} clusters"
         measures = (partial(work.once, method, clusters, count) for count in (1, 2))
-        rows.append(_predicted(name, *in_turn(["scaling", name], 3, *measures)))
-    publish("cluster.md", "prediction", _PREDICTIONS, rows)
-
-
-def outages() -> None:
-    one, two = (OUTAGES.measured("newton", 64, workers) for workers in (1, 2))
-    rows = [
-        _row(label, two[f"seconds_{part}"], two[f"projected_seconds_{part}"])
-        for label, part in ((OUTAGES.label, "solve"), ("Its screening alone", "outages"))
-    ]
-    publish("cluster.md", "outages", _PROJECTIONS, rows)
-    row = _predicted(OUTAGES.label, [one], [two])
-    publish("cluster.md", "outages-prediction", _PREDICTIONS, [row])
+        ones, twos = in_turn(["scaling", name], 3, *measures)
+        one, two = (median(each["seconds_whole"] for each in runs) for runs in (ones, twos))
+        foreseen = median(projected(each, "seconds_whole", 2) or 0 for each in ones)
+        figures = (f"{seconds:.1f}" for seconds in (one, foreseen, two))
+        rows.append([name, *figures, f"{foreseen / two - 1:+.0%}"])
+    header = ["Seconds", "Measured on 1", "Projected from that for 2", "Measured on 2", "Error"]
+    publish("cluster.md", "prediction", header, rows)
 
 
 def clusters() -> None:
     rows = []
     for method in ("admm", "newton"):
         for count in (2, 8, 32):
-            found = POLISH.measured(method, count)
+            found = POLISH.bound_only().measured(method, count)
             exact = references()[POLISH.case]["chordal_bound_with_cuts"]
-            seconds = found["seconds_solve"], projected_seconds(found, 64)
+            seconds = found["seconds_whole"], projected(found, "seconds_whole", 64)
             rows.append(
                 [
                     method,
@@ -144,6 +145,6 @@ def clusters() -> None:
 
 
 if __name__ == "__main__":
-    for benchmark in (clusters, prediction, sixty_four, outages):
+    for benchmark in (sixty_four, two_workers, driver_memory, prediction, clusters, admm):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             benchmark()

@@ -93,6 +93,11 @@ def test_a_job_runs_on_both_nodes_and_passes_the_check(submit, tmp_path):
     assert done.stdout.index("worst violation") > done.stdout.index("polish:")
 
 
+def test_a_job_solves_a_small_grid_in_one_process(submit):
+    done = submit("pglib_opf_case73_ieee_rts")
+    assert done.returncode == 0 and "central on serial" in done.stdout
+
+
 def test_a_jobs_status_follows_the_exit_code(submit):
     done = submit("no_such_case")
     assert done.returncode != 0 and "no such file" in done.stdout

@@ -22,9 +22,9 @@ from distopf.conic.native.part import Part, Start
 from distopf.conic.native.scaling import Scaling
 from distopf.conic.native.solver import solve_native
 from distopf.conic.native.splitting import Splitting
-from distopf.conic.native.threads import engine_threads, share_out, together
 from distopf.conic.native.vectors import RowProducts, largest
 from distopf.conic.problem import ConicProblem
+from distopf.workers.threads import engine_threads, share_out, together
 from tests.conic.test_native import interior_point, random_problem
 
 seeds = st.integers(0, 10**6)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow
 import pytest
 from pyarrow import parquet
 
@@ -10,6 +11,7 @@ from distopf.experiments.design import read_design
 from distopf.experiments.measurement import measured_solve
 from distopf.experiments.tiling import tiled
 from distopf.workers.pool import SerialPool
+from distopf.workers.usage import traced
 from tests.support import ROOT, cli, pypower_opf, tables
 
 CONFIG = """
@@ -82,9 +84,17 @@ def test_an_experiment_writes_its_table_and_plots_and_resumes(tmp_path, capsys, 
         zip(strong["projected_workers"], strong["projected_seconds_solve"], strict=True)
     )
     assert projection[64] == projection[4] > 0
+    # Ray's start takes seconds, and is neither in the whole time nor in the driver's.
+    assert strong["seconds_solve"] < strong["seconds_whole"] < strong["seconds_total"]
+    assert 0 < strong["driver_cpu_seconds"] < strong["seconds_total"]
+    central = strong["seconds_central"]
+    assert strong["speed_up"] == central / strong["seconds_whole"]
+    assert strong["projected_speed_up"][-1] == central / strong["projected_seconds_whole"][-1]
+    assert strong["driver_share"] == strong["driver_cpu_seconds"] / central
     assert strong["projected_network"] == "1 Gbit/s and 0.1 ms"
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == [
         "convergence",
+        "speed_up",
         "strong_scaling",
         "weak_scaling",
     ]
@@ -116,7 +126,48 @@ def scale(tmp_path, capsys, monkeypatch):
         return parquet.read_table(tmp_path / "scaling.parquet").to_pylist()
 
     monkeypatch.setattr(scaling, "_measure_apart", here)
+    monkeypatch.setattr(scaling, "apart", lambda measure, *arguments: measure(*arguments))
     return rows
+
+
+SMALL = """
+cases = ["case9"]
+methods = ["newton"]
+workers = [1]
+"""
+
+
+def test_central_is_timed_once_for_a_problem_also_after_a_resume(scale, monkeypatch):
+    timed = []
+    monkeypatch.setattr(scaling, "central_seconds", lambda *_: timed.append(1) or len(timed))
+    scale(SMALL + "clusters = [2, 3]")
+    rows = scale(SMALL + "clusters = [2, 3, 4]")
+    assert [row["seconds_central"] for row in rows] == [1, 1, 1]
+    assert scale(SMALL + "clusters = [2]\n[settings]\ncuts = false")[-1]["seconds_central"] == 2
+
+
+@pytest.mark.parametrize("more", ["central = false", "[settings]\ntime_limit = 1e-6"])
+def test_there_is_no_speed_up_without_a_whole_central_solve(scale, tmp_path, more):
+    (row,) = scale(SMALL + "clusters = [2]\n" + more)
+    assert row["seconds_whole"] > 0 and row.get("speed_up") is None
+    assert not (tmp_path / "speed_up.png").exists()
+
+
+def test_a_table_without_the_whole_times_goes_on(scale, tmp_path):
+    (row,) = scale(SMALL + "clusters = [2]")
+    newer = ("whole", "central", "speed_up", "driver", "threads")
+    older = {name: value for name, value in row.items() if not any(map(name.count, newer))}
+    parquet.write_table(pyarrow.Table.from_pylist([older]), tmp_path / "scaling.parquet")
+    kept, new = scale(SMALL + "clusters = [2, 3]")
+    assert kept["seconds_solve"] == row["seconds_solve"] and kept["speed_up"] is None
+    assert new["speed_up"] > 0
+
+
+def test_the_projection_takes_in_the_polish_of_periods():
+    settings = distopf.Settings(periods=[1.0, 0.9], method="newton", backend="serial")
+    with traced() as trace:
+        distopf.solve("case9", settings)
+    assert {entry.phase for entry in trace.entries} >= {"setup", "relaxation", "polish"}
 
 
 def test_an_experiment_on_periods_follows_its_table(tmp_path, scale):
@@ -168,6 +219,7 @@ def test_the_shipped_configs_are_valid(name, runs):
         ("gigabits_per_second = 1", "gigabits_per_second = 0"),
         ("gigabits_per_second", "gigabits"),
         ("tiles", "periods"),
+        ("workers = [2]", "workers = [2]\ncentral = 3"),
     ],
 )
 def test_a_bad_experiment_is_refused_before_it_starts(tmp_path, capsys, old, new):

@@ -3,7 +3,7 @@
 import pytest
 
 from distopf.experiments import projection
-from distopf.experiments.projection import Interconnect, projected_phases
+from distopf.experiments.projection import Interconnect, projected_changes
 from distopf.workers.messages import Step
 from distopf.workers.tree import Tree
 from distopf.workers.usage import Call, Dealing, Trace
@@ -19,9 +19,7 @@ def ray_costs_nothing(monkeypatch):
 
 
 def lasts(entry, workers, network=FREE):
-    """Beside 100 s of the driver's own."""
-    trace = Trace(["noa"], [entry])
-    return projected_phases({"noa": 100 + entry.wall}, trace, workers, network)["noa"] - 100
+    return entry.wall + projected_changes(Trace([entry]), workers, network)["noa"]
 
 
 @pytest.mark.parametrize(("workers", "seconds"), [(1, 40), (2, 27), (4, 24), (64, 24)])

@@ -10,8 +10,10 @@ import pytest
 from pyarrow import parquet
 
 import distopf
+from distopf.runtime.journal import Journal
 from tests.days import FIVE, with_battery
 from tests.support import ROOT, cli, is_verified, listening, start_cli
+from tests.workers.probe import Probe
 
 CASE = "pglib_opf_case118_ieee"
 
@@ -253,3 +255,40 @@ def test_the_search_runs_on_the_workers_by_clusters_and_by_leaves(private_ray, m
         ("ray", "BoundTightener", 2),
         ("ray", "LeafWorker", 2),
     }
+
+
+def test_a_worker_reserves_its_threads_and_its_kernels_use_them(private_ray):
+    from distopf.workers.ray_pool import RayPool
+
+    pool = RayPool(1, bool, Journal(), wait=120, threads=2)
+    try:
+        assert pool.create(Probe, [()]).each(Probe.report) == [(2, 2)]
+    finally:
+        pool.close()
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        {"periods": FIVE, "ramp": 0.2},
+        {"contingencies": "branches", "emergency_rating": 1.2},
+        {"gap": 1e-4},
+        {"method": "admm"},
+    ],
+)
+def test_a_workers_threads_change_no_result(private_ray, study):
+    case = "pglib_opf_case5_pjm"
+    on_ray = {"backend": "ray", "workers": 1, "clusters": 2, **study}
+    one, two = (distopf.solve(case, worker_threads=count, **on_ray) for count in (1, 2))
+    assert (one.threads, two.threads) == (1, 2) and is_verified(case, two)
+    assert (two.objective, two.lower_bound) == pytest.approx((one.objective, one.lower_bound))
+
+
+def test_the_runs_of_a_batch_get_a_workers_threads(private_ray):
+    batch = distopf.solve_many(["case9", "case14"], backend="ray", worker_threads=2)
+    assert [result.threads for result in batch.results] == [2, 2]
+
+
+def test_a_worker_that_fits_on_no_node_is_named(private_ray):
+    with pytest.raises(distopf.DistopfError, match=r"needs 64 on one node.*--worker-threads"):
+        distopf.solve(CASE, backend="ray", worker_threads=64, worker_wait=1)

@@ -14,7 +14,7 @@ from distopf.arrays import Complexes, Floats, Ints, offsets, ranges, ranked
 from distopf.conic.cones import Cones
 from distopf.conic.native import large_blocks, small_blocks
 from distopf.conic.native.lanes import LANES
-from distopf.conic.native.threads import together
+from distopf.workers.threads import together
 
 _SECONDS_PER_ENTRY = 1e-8
 

@@ -29,8 +29,8 @@ from distopf.conic.native.schedule import (
     schedule,
 )
 from distopf.conic.native.substitution import backward, forward
-from distopf.conic.native.threads import together
 from distopf.recent import RecentResults
+from distopf.workers.threads import together
 
 _SOLVE_SECONDS_PER_ENTRY = 1e-9
 _BYTES_PER_VALUE = 12  # of an analysis

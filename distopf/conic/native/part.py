@@ -19,7 +19,6 @@ from distopf.conic.native.blocks import Blocks, Projection
 from distopf.conic.native.cone_elements import ConeElements
 from distopf.conic.native.newton_matrix import NewtonMatrix
 from distopf.conic.native.scaling import Scaling
-from distopf.conic.native.threads import both
 from distopf.conic.native.vectors import (
     RowProducts,
     added,
@@ -30,6 +29,7 @@ from distopf.conic.native.vectors import (
 )
 from distopf.conic.problem import ConicProblem
 from distopf.recent import RecentResults
+from distopf.workers.threads import both
 
 _OVERSHOOT = 2.0  # of a centring correction, of which a step takes only a part
 

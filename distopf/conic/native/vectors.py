@@ -8,7 +8,7 @@ from scipy import sparse
 from distopf.arrays import Bools, Floats, Ints, offsets
 from distopf.conic.native.compiled import claimed, helper, kernel
 from distopf.conic.native.lanes import LANES, gather, prefetch, read_run, real_lanes, scatter
-from distopf.conic.native.threads import together
+from distopf.workers.threads import together
 
 _ROWS_PER_PIECE = 4096
 _BATCHES_PER_PIECE = _ROWS_PER_PIECE // LANES

@@ -1,4 +1,4 @@
-"""The engine's threads. Without `engine_threads`, as on a Ray worker, there is only the caller.
+"""The engine's threads. Until some are asked for, there is only the caller.
 
 Every thread runs the same kernel, and takes pieces of the work from a shared counter. The pieces
 do not depend on the number of threads, and so neither does any result.
@@ -7,7 +7,7 @@ do not depend on the number of threads, and so neither does any result.
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar, copy_context
 from typing import Any, TypeVar
 
 import numpy as np
@@ -29,6 +29,13 @@ def engine_threads(count: int) -> Iterator[None]:
             yield
         finally:
             _helpers.reset(token)
+
+
+def context_with_threads(count: int) -> Context:
+    """Return a context whose calls have so many threads, for as long as the process lives."""
+    context, executor = copy_context(), ThreadPoolExecutor(max(count - 1, 1), "distopf-engine")
+    context.run(_helpers.set, (executor, count - 1))
+    return context
 
 
 def together(seconds: float, kernel: Callable[..., _Reply], *arguments: Any) -> list[_Reply]:
