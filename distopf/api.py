@@ -12,6 +12,7 @@ from distopf.results.findings import Findings
 from distopf.results.result import Result
 from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal
+from distopf.runtime.shelf import Shelf
 from distopf.settings import Keywords, Settings, with_overrides
 from distopf.studies.idle_settings import notes_on_idle_settings, refuse_idle_settings
 from distopf.studies.posing import pose
@@ -32,10 +33,10 @@ def solve(
     folder = Folder(settings.out) if settings.out else None
     with journal.phase("read"):
         study = _posed(case, settings, folder, journal)
-    for text in (*study.network.source.notes, *notes_on_idle_settings(study.network, settings)):
+    for text in (*study.notes, *notes_on_idle_settings(study.case, settings)):
         journal.note(text)
     with ExitStack() as resources:
-        findings = _solved(Request(study, settings, journal, folder, resources))
+        findings = _solved(Request(study, settings, journal, folder, Shelf(folder), resources))
         result = make_result(findings, settings, journal)
         if folder:  # before Ray shuts down, which takes longer than a stopped job is given
             write_result(folder, study, result)

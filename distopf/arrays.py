@@ -1,5 +1,6 @@
 """Array type names, and small helpers on arrays."""
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -64,6 +65,32 @@ def middle(lower: Floats, upper: Floats) -> Floats:
     """Return the middle of each range, or for one with an open end its point nearest to zero."""
     closed = np.isfinite(lower) & np.isfinite(upper)
     return np.clip((np.where(closed, lower, 0) + np.where(closed, upper, 0)) / 2, lower, upper)
+
+
+def split_by_group(values: np.ndarray, group: Ints, count: int) -> list[np.ndarray]:
+    """Return the values of each of the groups 0, 1, and so on, in their order."""
+    if count == 1:
+        return [values]
+    ends = offsets(np.bincount(group, minlength=count))[1:-1]
+    return np.split(values[np.argsort(group, kind="stable")], ends)
+
+
+def joined_by_group(parts: Sequence[Floats | None], group: Ints) -> Floats:
+    """Undo `split_by_group`. A missing part is all zeros."""
+    lengths = np.bincount(group, minlength=len(parts)).tolist()
+    filled = [np.zeros(n) if part is None else part for part, n in zip(parts, lengths, strict=True)]
+    if [part.shape for part in filled] != [(length,) for length in lengths]:
+        raise ValueError("the values do not fit their groups")
+    values = np.empty(len(group))
+    values[np.argsort(group, kind="stable")] = np.concatenate(filled)
+    return values
+
+
+def rank_in_group(group: Ints) -> Ints:
+    """Count, for each entry, the earlier ones of its group."""
+    order, ranks = np.argsort(group, kind="stable"), np.empty(len(group), np.int64)
+    ranks[order] = np.arange(len(group)) - offsets(np.bincount(group))[group[order]]
+    return ranks
 
 
 def max_by_group(values: Floats, group: Ints) -> Floats:

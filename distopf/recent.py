@@ -1,9 +1,9 @@
-"""Results that depend only on a grid's structure, kept for the next case with that structure."""
+"""Small caches. One keeps what depends only on a grid's structure for the next case."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from threading import Lock
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -32,6 +32,23 @@ class RecentResults(Generic[_Result]):
             while len(results) > _MOST_RESULTS or _total(results.values()) > _MOST_BYTES:
                 del results[next(iter(results))]
         return result
+
+
+class LastUsed(Generic[_Result]):
+    """The results that were used last, by a plain key. They are not sent to another process."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._results = most, dict[Hashable, _Result]()
+
+    def get(self, key: Hashable, compute: Callable[[], _Result]) -> _Result:
+        result = self._results.pop(key) if key in self._results else compute()
+        self._results[key] = result
+        if len(self._results) > self._most:
+            del self._results[next(iter(self._results))]
+        return result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LastUsed, (self._most,)
 
 
 def _total(entries: Iterable[tuple[object, float]]) -> float:

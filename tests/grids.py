@@ -89,6 +89,6 @@ def open_grid(number):
     for seed in count(1000 * number):
         case, settings = rich_grid(seed)
         if (distopf.solve(case, **settings).gap or 0) > 3e-4:
-            network = pose(distopf.read_case(case), distopf.Settings(**settings)).network
+            network = pose(distopf.read_case(case), distopf.Settings(**settings)).whole.network
             if found := best_of_many_starts(network):
                 return case, settings, network, *found

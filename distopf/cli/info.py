@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from distopf.cli import OBTAINED
+from distopf.decomposition.study_bags import StudyBags
 from distopf.io.cases import read_case
 from distopf.network.labels import CASE_TABLES
 from distopf.network.merged import merged
 from distopf.network.model import Network
-from distopf.pipeline.bag_choice import available_memory, choose_bags
+from distopf.pipeline.bag_choice import choose_bags
 from distopf.relaxation.estimates import estimate
 from distopf.relaxation.owners import choose_clusters
 from distopf.results.summary import case_facts, decomposition_facts, element_counts
 from distopf.settings import Settings
+from distopf.studies.memory import available_memory
 
 _KINDS = ("auto", "small", "chordal", "star")
 
@@ -46,7 +48,7 @@ def _decomposition(live: Network, settings: Settings) -> dict[str, Any]:
     bag, bus = incidence.tocoo().coords
     holders = np.bincount(np.unique(bus * count + cluster[bag]) // count)
     return {
-        **decomposition_facts(bags),
+        **decomposition_facts(StudyBags([bags], None)),
         "bags": len(bags),
         "mean_bag": float(sizes.mean()),
         "block_entries": int((sizes * (sizes + 1) // 2).sum()),

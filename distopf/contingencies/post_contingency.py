@@ -99,11 +99,11 @@ class CutOff(NamedTuple):
     empty_buses: Ints = np.zeros(0, np.int64)  # which go dead, such as a transformer's star point
 
 
-def cut_off(before: Network, islands_before: Ints, after: Network) -> CutOff:
+def cut_off(before: Network, after: Network) -> CutOff:
     if not (before.branches.in_service > after.branches.in_service).any():
         return CutOff(False)
     islands = after.islands()
-    if islands.max() <= islands_before.max():
+    if not islands.max() or islands.max() <= (islands_before := before.islands()).max():
         return CutOff(False)
     is_used = has_something_on_it(after)
     used, used_before = np.unique(islands[is_used]), np.unique(islands_before[is_used])

@@ -1,17 +1,19 @@
 """The record of contingency screening. It outlasts the models that hold a few of the outages.
 
-Points here have all the case's rows.
+It holds handles of the states, which lie with the workers or in the checkpoint.
 """
 
 import copy
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from distopf.arrays import Floats, Ints
-from distopf.decomposition.bags import Bags
-from distopf.network.model import Dispatch, OperatingPoint
+from distopf.runtime.kept import Kept
+from distopf.sections.blame import Blame
+from distopf.sections.sections import ByState
+from distopf.sections.site import Model
+from distopf.studies.by_state import KeptPoint
+from distopf.studies.shared_study import StudyDispatch
 
 _Entry = TypeVar("_Entry")
 _WORTH_SCREENING = 1e-7  # a dispatch must save this share of the cost; less counts as a tie
@@ -21,22 +23,18 @@ _WORTH_SCREENING = 1e-7  # a dispatch must save this share of the cost; less cou
 class OutageResult:
     """How one dispatch fares in one outage: the state after it, or the nearest to one."""
 
-    state: OperatingPoint | Callable[[], OperatingPoint]  # or, once it is saved, how to read it
+    point: KeptPoint
     is_secured: bool  # the state has passed the check, links included
     shortfall: float  # in per unit; if it is secured, its largest violation
     cause: str  # the limit that is broken most
-
-    @property
-    def point(self) -> OperatingPoint:
-        return self.state() if callable(self.state) else self.state
 
 
 @dataclass(frozen=True, eq=False)
 class Securability:
     """Whether any dispatch survives one outage. With no witness and no proof, it is unresolved."""
 
-    witness: OperatingPoint | None = None  # a dispatch of the intact grid and that outage alone
-    proof: list[dict[str, Any]] | None = None  # that there is none, as a packed tree
+    witness: list[KeptPoint] | None = None  # a dispatch of the intact grid and that outage alone
+    proof: Kept[list[dict[str, Any]]] | None = None  # that there is none, as a packed tree
     changes: list[dict[str, Any]] = field(default_factory=list)  # that would allow one
     # Whether the intact grid is all periods, with their ramps and stored energy.
     is_over_horizon: bool = False
@@ -47,7 +45,7 @@ class ByOutage(dict[int, _Entry]):
 
     def __init__(self) -> None:
         super().__init__()
-        self.files: list[str] = []
+        self.files: list[Kept[Any]] = []
         self.written = 0  # how many of the first entries those files hold
 
     def supersede(self, entries: dict[int, _Entry]) -> None:
@@ -64,7 +62,7 @@ class Screening:
     """A dispatch of the model with some outages, and how it has fared in all of them so far."""
 
     modelled: list[int]
-    dispatch: Dispatch
+    dispatch: StudyDispatch
     outcomes: ByOutage[OutageResult] = field(default_factory=ByOutage)
 
     def failing(self) -> list[int]:
@@ -80,12 +78,11 @@ class ModelBound:
     modelled: list[int]
     value: float
     certificate: dict[str, Any]
-    bags: Bags
-    cluster_of_bag: Ints
-    defects: Floats | None
+    model: Model
+    defects: ByState | None
     noa: dict[str, Any] | None
-    blame: Floats | None
-    witness: OperatingPoint | None = None  # a dispatch of the model, so each outage is securable
+    blame: Blame | None
+    witness: list[KeptPoint] | None = None  # a dispatch of the model, so each outage is securable
 
 
 @dataclass
@@ -93,7 +90,7 @@ class ScreeningRecord:
     """All that screening has found so far, over every model and round."""
 
     modelled: list[int] = field(default_factory=list)  # the outages in the present model
-    start: OperatingPoint | None = None  # for its first polish, until that has led somewhere
+    start: list[KeptPoint] | None = None  # for its first polish, until that has led somewhere
     suspects: list[list[int]] = field(default_factory=list)  # sets that seemed to conflict
     latest: Screening | None = None
     secure: Screening | None = None  # the cheapest that fails only outages that are ruled out
@@ -117,14 +114,14 @@ class ScreeningRecord:
         findings = (self.securability[number] for number in numbers)
         return all(finding.is_over_horizon and finding.witness for finding in findings)
 
-    def is_improved_by(self, dispatch: Dispatch | None) -> bool:
+    def is_improved_by(self, dispatch: StudyDispatch | None) -> bool:
         best = self.secure.dispatch.cost if self.secure else math.inf
         return dispatch is not None and dispatch.cost + _WORTH_SCREENING * abs(dispatch.cost) < best
 
-    def awaits_screening(self, dispatch: Dispatch | None) -> bool:
+    def awaits_screening(self, dispatch: StudyDispatch | None) -> bool:
         return self.is_improved_by(dispatch) and not self._is_latest(dispatch)
 
-    def screening_of(self, dispatch: Dispatch) -> Screening:
+    def screening_of(self, dispatch: StudyDispatch) -> Screening:
         """Return this dispatch's screening. A new one takes the last one's states as hints."""
         if self.latest and self._is_latest(dispatch):
             return self.latest
@@ -132,7 +129,7 @@ class ScreeningRecord:
         self.latest, self.rounds = Screening(self.modelled, dispatch), self.rounds + 1
         return self.latest
 
-    def _is_latest(self, dispatch: Dispatch | None) -> bool:
+    def _is_latest(self, dispatch: StudyDispatch | None) -> bool:
         if not (self.latest and dispatch):
             return False
         return self.latest.modelled == self.modelled and self.latest.dispatch.cost == dispatch.cost

@@ -4,31 +4,37 @@ The model holds the intact grid and a few outages, and is solved as in `pipeline
 Screening finds the outages that its dispatch fails, and the worst of them join the model.
 """
 
+import copy
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from distopf.arrays import Floats
 from distopf.contingencies import steps
 from distopf.contingencies.conflicts import narrowed_to_conflict
 from distopf.contingencies.record import ScreeningRecord
-from distopf.network.model import Diagnosis, Network
-from distopf.network.states import joined_point, state_points, summed_by_period
+from distopf.contingencies.state_tables import secured_states
+from distopf.contingencies.summary import outage_certificate, secured_outages
+from distopf.network.model import Diagnosis
 from distopf.pipeline.bag_choice import require_room_for_states
 from distopf.pipeline.launch import launch, relaunch
 from distopf.pipeline.outline import solve_opf
 from distopf.pipeline.request import Request
 from distopf.pipeline.run import Run
 from distopf.pipeline.steps import branch_and_bound
+from distopf.pipeline.tables import bag_table_of, dispatch_tables_of
 from distopf.results.findings import Findings
-from distopf.results.method_tables import bag_table
+from distopf.sections.sections import Sections
+from distopf.sections.site import ModelSite
+from distopf.studies.runs import divided
+from distopf.studies.shared_study import SharedStudy, Site
 
 
 def solve_scopf(request: Request) -> Findings:
     require_room_for_states(request.study, request.memory)
     record = _record_to_go_on_from(request)
-    run = launch(request, steps.model_of(request.study, record.modelled), record)
+    run = launch(request, request.study.with_outages(record.modelled), record)
+    steps.find_cut_offs(run)
     while True:
         # The last dispatch usually leads to the next. If not, the relaxation finds one or a proof.
         dispatch, diagnosis = steps.polish_last_dispatch(run, record), None
@@ -81,51 +87,61 @@ def _with_more_outages(
     steps.keep_bound(run, record)
     if not is_secure:
         states_after = [record.latest.outcomes[number].point for number in more]
-        record.start = joined_point([*steps.dispatched_states(run), *states_after])
+        record.start = [*record.latest.dispatch.points, *states_after]
     record.modelled = [*record.modelled, *more]
-    larger = relaunch(run, run.request, steps.model_of(run.study, record.modelled), record)
+    larger = relaunch(run, run.request, run.study.with_outages(record.modelled), record)
     if secure := record.secure:  # it is a dispatch of any model
         after = [secure.outcomes[number].point for number in record.modelled]
-        point = joined_point(steps.screened_periods(run, secure) + after)
-        live_point = larger.study.network.with_live_rows(point)
-        larger.incumbent.dispatch = replace(secure.dispatch, point=live_point, multipliers=None)
+        points = [*steps.intact_points(run, secure.dispatch), *after]
+        costs = np.pad(secure.dispatch.costs[: run.study.period_count], (0, len(after)))
+        larger.incumbent.dispatch = replace(
+            secure.dispatch, points=points, costs=costs, prices=None
+        )
     return larger
 
 
 def _with_fewer_outages(run: Run, record: ScreeningRecord, left_out: list[int]) -> Run:
-    periods, start = run.study.network.period_count, record.start
+    periods, start = run.study.period_count, record.start
     kept = [place for place, number in enumerate(record.modelled) if number not in left_out]
     record.modelled, record.start = [record.modelled[place] for place in kept], None
     if start and kept:
-        states = state_points(run.study.network, start)
-        record.start = joined_point(states[:periods] + [states[periods + place] for place in kept])
-    return relaunch(run, run.request, steps.model_of(run.study, record.modelled), record)
+        record.start = start[:periods] + [start[periods + place] for place in kept]
+    return relaunch(run, run.request, run.study.with_outages(record.modelled), record)
 
 
 def _findings(run: Run, record: ScreeningRecord, diagnosis: Diagnosis | None) -> Findings:
+    run.supervisor.finish()
+    with run.journal.phase("tables"):
+        steps.keep_bound(run, record)
+        findings = run.supervisor.surely(lambda: _of_best_models(run, record))
+    return replace(findings, diagnosis=diagnosis, record=record)
+
+
+def _of_best_models(run: Run, record: ScreeningRecord) -> Findings:
     """Put together the secure dispatch and the best bound, which may be of different models."""
-    of_last_model = run.finish(diagnosis)
-    steps.keep_bound(run, record)
-    bound, secure, study = record.bound, record.secure, run.request.study
+    bound, secure, study, shelf = record.bound, record.secure, run.study, run.request.shelf
     assert bound
+    findings, of_bound = run.how_it_ran(), study.with_outages(bound.modelled)
     is_infeasible = bool(record.unsecurable) and not run.settings.skip_unsecurable
-    of_bound = steps.model_of(study, bound.modelled)
-    shown = steps.model_of(study, secure.modelled if secure else [])
-    return replace(
-        of_last_model,
-        study=shown,
-        dispatch=secure.dispatch if secure else None,
-        bound=math.inf if is_infeasible else bound.value,
-        certificate=bound.certificate,
-        bags=bound.bags,
-        bag_table=bag_table(of_bound.merged, bound.bags, bound.cluster_of_bag, bound.defects),
-        noa=bound.noa,
-        blame=None if bound.blame is None else _moved(bound.blame, of_bound.network, shown.network),
-        record=record,
-    )
+    findings.bound = math.inf if is_infeasible else bound.value
+    findings.bags, findings.noa, sections = bound.model.bags, bound.noa, run.sections()
+    if bound.model is not sections.site.model:
+        sections = Sections(ModelSite(of_bound, shelf, bound.model), copy.copy(run.shared))
+    findings.tables = {"bag_table": bag_table_of(sections, bound.defects)}
+    outcomes = secure.outcomes if secure else {}
+    secured = {number: outcomes[number].point for number in secured_outages(record)}
+    tables, beyond_the_tables = secured_states(run.shared, secured)
+    of_outages = outage_certificate(record, study.period_count) | beyond_the_tables
+    findings.certificate = shelf.resolved(bound.certificate | {"outages": of_outages})
+    if secure:
+        shared, dispatch = _with_outages(run, secure.modelled), secure.dispatch
+        findings.dispatch, findings.verdict = dispatch, shared.judge(dispatch.points).verdict
+        findings.tables |= tables | dispatch_tables_of(shared, dispatch, bound.blame, of_bound)
+    return findings
 
 
-def _moved(blame: Floats, model: Network, other: Network) -> Floats:
-    """Restate the branches' blame for a model with other outages. Each period takes its states'."""
-    by_period = summed_by_period(model, model.branches.spread(blame))
-    return np.pad(by_period, (0, len(other.branches) - len(by_period)))[other.branches.in_service]
+def _with_outages(run: Run, modelled: list[int]) -> SharedStudy:
+    if (study := run.study.with_outages(modelled)) is run.study:
+        return run.shared
+    runs = divided(range(study.state_count), run.progress.clusters, study.period_count)
+    return SharedStudy(Site(study, run.request.shelf), run.shared.pool, [of.states for of in runs])

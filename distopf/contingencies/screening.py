@@ -2,63 +2,82 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from distopf.arrays import Bools, Floats
 from distopf.contingencies.post_contingency import Response
 from distopf.contingencies.power_flow import FlowPattern, power_flow
-from distopf.contingencies.problem import SecurityConstraints
 from distopf.contingencies.record import OutageResult
 from distopf.network.labels import after_outage
 from distopf.network.merged import merged
 from distopf.network.model import Network, OperatingPoint
+from distopf.recent import LastUsed
 from distopf.recovery.changes import GRID_WEIGHTS
 from distopf.recovery.polish import Polished
 from distopf.recovery.soft_models import nearest_point, weighted_slack
 from distopf.runtime.journal import Countdown
+from distopf.studies.by_state import KeptPoint, kept_point
+from distopf.studies.shared_study import Site
 
 _SOFT = ("p_balance", "q_balance", "flow", "current", "angle", "voltage_difference")
 _LARGEST_WEIGHT = 1e3  # of a unit without limits
 _LARGEST_SHORTFALL = 1e9
 _SHORTFALL_ACCURACY = 0.01  # it only ranks the failures
+_PERIODS_KEPT = 2  # outages come period by period
+
+
+class _Outcome(NamedTuple):
+    """An `OutageResult` whose state is still at hand."""
+
+    point: OperatingPoint
+    is_secured: bool
+    shortfall: float
+    cause: str
 
 
 class Screener:
     """Tests a dispatch against outages. No outcome depends on another, or on the workers."""
 
-    def __init__(
-        self, security: SecurityConstraints, intact: list[OperatingPoint], iterations: int
-    ) -> None:
+    def __init__(self, site: Site, intact: list[KeptPoint]) -> None:
         """Prepare to screen the dispatch of each period, which is not itself checked here."""
-        self._security, self._intact, self._iterations = security, intact, iterations
-        self._centres: dict[int, OperatingPoint] = {}
+        assert site.study.security
+        self._security, self._shelf, self._intact = site.study.security, site.shelf, intact
+        self._iterations = site.study.horizon.settings.polish_iterations
+        self._points = LastUsed[OperatingPoint](_PERIODS_KEPT)
+        self._centres = LastUsed[OperatingPoint](_PERIODS_KEPT)
         self._patterns: dict[int, FlowPattern] = {}
 
     def test(
-        self, hints: Mapping[int, OperatingPoint | None], left: Countdown
+        self, hints: Mapping[int, KeptPoint | None], left: Countdown
     ) -> dict[int, OutageResult]:
         """Test some outages. Each comes with the state that is likely to do, if one is known."""
         outcomes, self._left = {}, left
         for number, hint in hints.items():
-            outcome = self._outcome(number, hint)
+            outcome = self._outcome(number, kept_point(self._shelf, hint) if hint else None)
             if left.is_over():
                 break
             outcomes[number] = outcome
-        return outcomes
+        points = self._shelf.keep(vars(outcome.point) for outcome in outcomes.values())
+        pairs = zip(outcomes.items(), points, strict=True)
+        return {number: OutageResult(point, *outcome[1:]) for (number, outcome), point in pairs}
 
-    def _outcome(self, number: int, hint: OperatingPoint | None) -> OutageResult:
+    def _before(self, period: int) -> OperatingPoint:
+        return self._points.get(period, lambda: kept_point(self._shelf, self._intact[period]))
+
+    def _outcome(self, number: int, hint: OperatingPoint | None) -> _Outcome:
         security, state = self._security, self._security.state(number)
         (label, period), after, response = state
-        before = self._intact[period]
+        before = self._before(period)
         check, pattern = security.checker(state, before, with_intact=False), self._pattern(period)
 
-        def checked(point: OperatingPoint, shortfall: float | None = None) -> OutageResult:
+        def checked(point: OperatingPoint, shortfall: float | None = None) -> _Outcome:
             verdict = check(point)
             if shortfall is None or verdict.feasible:
                 shortfall = min(verdict.max_violation, _LARGEST_SHORTFALL)
             cause = verdict.constraint.partition(after_outage(label))[0]
-            return OutageResult(point, verdict.feasible, shortfall, cause)
+            return _Outcome(point, verdict.feasible, shortfall, cause)
 
         if hint and (outcome := checked(hint)).is_secured:
             return outcome
@@ -76,7 +95,7 @@ class Screener:
 
     def _pattern(self, period: int) -> FlowPattern:
         if period not in self._patterns:
-            grid = merged(self._security.in_emergency[period].energised())
+            grid = merged(self._security.in_emergency(period).energised())
             fitting = (known for known in self._patterns.values() if known.fits(grid))
             self._patterns[period] = next(fitting, None) or FlowPattern(grid)
         return self._patterns[period]
@@ -86,11 +105,13 @@ class Screener:
 
         Most outages leave it so.
         """
-        if period not in self._centres:
-            state, before = self._security.in_emergency[period], self._intact[period]
+
+        def found() -> OperatingPoint:
+            state, before = self._security.in_emergency(period), self._before(period)
             allowed = _within_reach(state, before, self._security.response(period, state))
-            self._centres[period] = state.with_all_rows(self._nearest_state(allowed, before).point)
-        return self._centres[period]
+            return state.with_all_rows(self._nearest_state(allowed, before).point)
+
+        return self._centres.get(period, found)
 
     def _nearest_state(self, allowed: Network, start: OperatingPoint) -> Polished:
         first = _on_live_rows(allowed, start)

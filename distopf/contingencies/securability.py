@@ -18,7 +18,9 @@ from distopf.recovery.polish import Polished
 from distopf.recovery.screening import limits_reached
 from distopf.recovery.soft_models import nearest_point
 from distopf.runtime.journal import Countdown, Journal
-from distopf.studies.study import Study
+from distopf.studies.by_state import KeptPoint, keep_points, point_with_all_rows
+from distopf.studies.shared_study import Site
+from distopf.studies.window import Window
 from distopf.tightening.branch_and_bound import Refutation
 from distopf.tightening.open_nodes import Leaf, OpenNodes
 from distopf.workers.pool import SerialPool
@@ -27,24 +29,27 @@ _LEAST_SECONDS, _TIMES_THE_LOCAL_SOLVE = 20.0, 5.0  # for a proof
 
 
 class SecurabilityTest:
-    def __init__(self, study: Study, iterations: int, cap: int, memory: float) -> None:
-        self._study, self._iterations, self._cap, self._memory = study, iterations, cap, memory
+    def __init__(self, site: Site, cap: int, memory: float) -> None:
+        self._study, self._shelf, self._cap, self._memory = site.study, site.shelf, cap, memory
+        self._iterations = site.study.horizon.settings.polish_iterations
 
     def examine(
-        self, number: int, start: OperatingPoint, over_horizon: bool, left: Countdown
+        self, number: int, start: list[KeptPoint], over_horizon: bool, left: Countdown
     ) -> dict[int, Securability]:
         """Find out whether an outage can be secured. The answer is empty if the time ran out.
 
         The start holds the intact state or states, and then the state after the outage.
         """
-        assert self._study.security
-        alone = self._study.on(self._study.security.alone(number, over_horizon))
-        finding = self._finding(alone, alone.network.with_live_rows(start), left)
+        alone, first = (
+            self._study.alone(number, over_horizon),
+            point_with_all_rows(self._shelf, start),
+        )
+        finding = self._finding(alone, alone.network.with_live_rows(first), left)
         if left.is_over() and not (finding.witness or finding.proof):
             return {}
         return {number: replace(finding, is_over_horizon=over_horizon)}
 
-    def _finding(self, alone: Study, start: OperatingPoint, left: Countdown) -> Securability:
+    def _finding(self, alone: Window, start: OperatingPoint, left: Countdown) -> Securability:
         began = time.perf_counter()
 
         def nearest_to(point: OperatingPoint) -> Polished:
@@ -65,19 +70,21 @@ class SecurabilityTest:
             yield nearest_to(flat_point(alone.live))
 
         if is_witness(start):
-            return Securability(witness=alone.network.with_all_rows(start))
+            return Securability(witness=keep_points(self._shelf, alone, start))
         nearest = nearest_to(start)
         if not is_witness(nearest.point):
             seconds = max(_LEAST_SECONDS, _TIMES_THE_LOCAL_SOLVE * (time.perf_counter() - began))
             if proof := self._proof(alone, nearest.point, left, seconds):
-                return Securability(proof=proof, changes=_changes(alone, nearest))
+                return Securability(
+                    proof=self._shelf.keep_one(proof), changes=_changes(alone, nearest)
+                )
         for attempt in attempts():
             if is_witness(attempt.point):
-                return Securability(witness=alone.network.with_all_rows(attempt.point))
+                return Securability(witness=keep_points(self._shelf, alone, attempt.point))
         return Securability(changes=[] if left.is_over() else _changes(alone, nearest))
 
     def _proof(
-        self, alone: Study, nearest: OperatingPoint, left: Countdown, seconds: float
+        self, alone: Window, nearest: OperatingPoint, left: Countdown, seconds: float
     ) -> list[dict[str, Any]] | None:
         journal, open_nodes, selection = Journal(silent=True), OpenNodes(), Selection.empty()
         if alone.merged is alone.live:
@@ -93,5 +100,5 @@ class SecurabilityTest:
         return list(open_nodes.certificate(alone.merged)["search"])
 
 
-def _changes(alone: Study, nearest: Polished) -> list[dict[str, Any]]:
+def _changes(alone: Window, nearest: Polished) -> list[dict[str, Any]]:
     return checked_changes(alone, nearest.point, nearest.values) or []

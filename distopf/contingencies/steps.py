@@ -4,11 +4,13 @@ import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from distopf.contingencies.post_contingency import CutOff
 from distopf.contingencies.problem import SecurityConstraints
 from distopf.contingencies.record import (
     ByOutage,
@@ -20,21 +22,21 @@ from distopf.contingencies.record import (
 )
 from distopf.contingencies.screening import Screener
 from distopf.contingencies.securability import SecurabilityTest
-from distopf.network.model import Dispatch, OperatingPoint
-from distopf.network.states import joined_point, state_points
 from distopf.pipeline.bag_choice import tightening_cap
 from distopf.pipeline.run import Run
 from distopf.pipeline.steps import Relaxed
-from distopf.recovery.ac_model import flat_point
-from distopf.recovery.start import recover_point
+from distopf.recovery.starts import points_of
 from distopf.runtime.journal import logger
 from distopf.settings import Settings
+from distopf.studies.by_state import KeptPoint
+from distopf.studies.shared_study import Site, StudyDispatch
 from distopf.studies.study import Study
 
 FEWER_OUTAGES = "the dispatch for fewer outages"
 _SECONDS_BETWEEN_NEWS = 5.0
 # A task must be worth its message, but the longest one ends a round.
 _BUSES_PER_TASK, _MOST_PER_TASK = 20_000, 16
+_CUT_OFF_TASKS = 32
 _FEWEST_TO_ADD = 6
 # Outages join the model for the bound's sake above this gap, while each round leaves this share.
 _WIDE_GAP, _WORTHWHILE_SHARE = 0.01, 0.75
@@ -45,7 +47,7 @@ class _Question(NamedTuple):
     """The arguments of `SecurabilityTest.examine`."""
 
     outage: int
-    start: OperatingPoint
+    start: list[KeptPoint]
     over_horizon: bool
 
 
@@ -54,39 +56,37 @@ def security_of(study: Study) -> SecurityConstraints:
     return study.security
 
 
-def model_of(study: Study, modelled: list[int]) -> Study:
-    """Return the study of the intact grid with these outages."""
-    return study.on(security_of(study).with_outages(modelled))
+def find_cut_offs(run: Run) -> None:
+    """Have the workers find the outages that split the grid, which are not enforced."""
+    security = security_of(run.study)
+    if unknown := security.unknown_cut_offs():
+        tasks = [(unknown[first::_CUT_OFF_TASKS],) for first in range(_CUT_OFF_TASKS)]
+        with run.journal.phase("outages"):
+            for found in run.supervisor.surely(lambda: run.shared.apply(_cut_offs, tasks)):
+                security.cut_offs.update(found)
 
 
-def dispatched_states(run: Run) -> list[OperatingPoint]:
-    """Split the model's dispatch into its states, each with all the case's rows."""
-    assert run.incumbent.dispatch
-    return _states_of(run, run.incumbent.dispatch.point)
+def _cut_offs(site: Site, numbers: list[int]) -> dict[int, CutOff]:
+    return {number: security_of(site.study).find_cut_off(number) for number in numbers}
 
 
-def _states_of(run: Run, live_point: OperatingPoint) -> list[OperatingPoint]:
-    return state_points(run.study.network, run.study.network.with_all_rows(live_point))
+def intact_points(run: Run, dispatch: StudyDispatch) -> list[KeptPoint]:
+    """Return the periods of a dispatch, which may be of an earlier model."""
+    return dispatch.points[: run.study.period_count]
 
 
-def screened_periods(run: Run, screening: Screening) -> list[OperatingPoint]:
-    """Return the intact states of a screened dispatch, which may be of an earlier model."""
-    model = security_of(run.study).with_outages(screening.modelled)
-    return state_points(model, model.with_all_rows(screening.dispatch.point))[: model.period_count]
-
-
-def polish_last_dispatch(run: Run, record: ScreeningRecord) -> Dispatch | None:
+def polish_last_dispatch(run: Run, record: ScreeningRecord) -> StudyDispatch | None:
     """Look for a dispatch of the present model near that of the model before."""
-    if record.start and not run.journal.stop_cause():
-        start = run.study.network.with_live_rows(record.start)
-        run.incumbent.polish(start, FEWER_OUTAGES, strictly_better=True, guess={})
+    if (start := record.start) and not run.journal.stop_cause():
+        polish = partial(run.incumbent.polish, start, FEWER_OUTAGES, strictly_better=True, guess=[])
+        run.supervisor.surely(polish)
         if run.incumbent.dispatch:
             record.start = None
             run.supervisor.mark()
     return run.incumbent.dispatch
 
 
-def screen(run: Run, record: ScreeningRecord, dispatch: Dispatch | None) -> Screening | None:
+def screen(run: Run, record: ScreeningRecord, dispatch: StudyDispatch | None) -> Screening | None:
     """Test the model's dispatch against every outage.
 
     Returns None if it is no cheaper than a secure one, or if the run is stopped before the end.
@@ -111,13 +111,13 @@ def _screen_the_rest(
     run: Run, record: ScreeningRecord, screening: Screening, hints: ByOutage[OutageResult]
 ) -> None:
     """Screen against the outages that are left. Each hint is dropped once it is used."""
-    security, states = security_of(run.study), _states_of(run, screening.dispatch.point)
-    periods, buses = security.intact.period_count, len(security.case.buses)
+    security, states = security_of(run.study), screening.dispatch.points
+    periods, buses = run.study.period_count, len(security.case.buses)
     in_the_model = dict(zip(record.modelled, states[periods:], strict=True))
     untested = _untested(run, record, screening)
     total = len(screening.outcomes) + len(untested)
 
-    def likely_state(number: int) -> OperatingPoint | None:
+    def likely_state(number: int) -> KeptPoint | None:
         earlier = hints.get(number)
         return in_the_model.get(number) or (earlier.point if earlier else None)
 
@@ -133,20 +133,19 @@ def _screen_the_rest(
         ({number: likely_state(number) for number in untested[first : first + per_task]},)
         for first in range(0, len(untested), per_task)
     )
-    arguments = security, states[:periods], run.settings.polish_iterations
-    replies = _shared_out(run, Screener, arguments, Screener.test, tasks, news)
+    replies = _shared_out(run, Screener, (states[:periods],), Screener.test, tasks, news)
     for count, outcomes in enumerate(replies, 1):
         screening.outcomes.update(outcomes)
         for number in outcomes:
             hints.pop(number, None)
-        if count % tasks_per_part == 0:
+        if count % tasks_per_part == 0 and run.pool.backend == "serial":
             run.supervisor.mark()
     hints.clear()
 
 
 def worst_securable(run: Run, record: ScreeningRecord, screening: Screening) -> list[int]:
     """Choose the failed outages to add to the model. Each is first shown to be securable alone."""
-    security, states = security_of(run.study), dispatched_states(run)
+    security, states = security_of(run.study), screening.dispatch.points
 
     def questions() -> Iterator[_Question]:
         """Ask one at a time, since each answer may bring the next failure of its cause forward."""
@@ -154,7 +153,7 @@ def worst_securable(run: Run, record: ScreeningRecord, screening: Screening) -> 
         while due := [new for new in _to_examine(run, record, screening) if new not in asked]:
             asked.add(number := due[0])
             before, after = states[security.outage(number).period], screening.outcomes[number].point
-            yield _Question(number, joined_point([before, after]), over_horizon=False)
+            yield _Question(number, [before, after], over_horizon=False)
 
     while not run.journal.stop_cause() and _to_examine(run, record, screening):
         _examine(run, record, questions)
@@ -178,11 +177,11 @@ def may_narrow_gap(run: Run, record: ScreeningRecord) -> bool:
 def worst_for_the_relaxation(run: Run, record: ScreeningRecord, relaxed: Relaxed) -> list[int]:
     """Screen the relaxation's outputs, and choose among the secured outages that they fail."""
     assert record.secure
-    if relaxed.x is None or not np.isfinite(relaxed.x).all():
+    points = relaxed.x and run.supervisor.surely(partial(points_of, run.sections(), relaxed.x))
+    if not points:
         return []
     secured = record.secure.outcomes
-    point = recover_point(run.relaxation, relaxed.x)
-    screening = Screening(record.modelled, Dispatch(point, None, relaxed.bound.value, "relaxation"))
+    screening = Screening(record.modelled, replace(record.secure.dispatch, points=points))
     with run.journal.phase("outages"):
         run.supervisor.guard(lambda: _screen_the_rest(run, record, screening, copy.copy(secured)))
     if run.journal.stop_cause():
@@ -197,10 +196,10 @@ def worst_for_the_relaxation(run: Run, record: ScreeningRecord, relaxed: Relaxed
 def _record_as_securable(run: Run, record: ScreeningRecord, secured: list[int]) -> None:
     """Keep the secure dispatch as their witness, which each outage of a model must have."""
     assert record.secure
-    security, states = security_of(run.study), screened_periods(run, record.secure)
+    security, states = security_of(run.study), record.secure.dispatch.points
     for number in sorted(set(secured).difference(record.securability)):
-        pair = states[security.outage(number).period], record.secure.outcomes[number].point
-        record.securability[number] = Securability(witness=joined_point(pair))
+        pair = [states[security.outage(number).period], record.secure.outcomes[number].point]
+        record.securability[number] = Securability(witness=pair)
 
 
 def _is_proved_infeasible(run: Run, record: ScreeningRecord) -> bool:
@@ -240,16 +239,15 @@ def ruled_out_over_horizon(run: Run, record: ScreeningRecord) -> list[int]:
 
     They came into the model because their own period can survive them, which is quick to find.
     """
-    network, periods = run.study.network, run.study.network.period_count
+    periods = run.study.period_count
     if not (record.modelled and security_of(run.study).links_periods):
         return []
-    start = record.start or network.with_all_rows(flat_point(run.study.live))
-    states = state_points(network, start)
+    states = record.start or run.supervisor.surely(lambda: run.incumbent.flat_start)
 
     def questions() -> Iterator[_Question]:
         for number, after in zip(record.modelled, states[periods:], strict=True):
             if not record.securability[number].is_over_horizon:
-                yield _Question(number, joined_point([*states[:periods], after]), over_horizon=True)
+                yield _Question(number, [*states[:periods], after], over_horizon=True)
 
     _examine(run, record, questions)
     return list(filter(record.is_ruled_out, record.modelled))
@@ -259,8 +257,8 @@ def _examine(
     run: Run, record: ScreeningRecord, questions: Callable[[], Iterator[_Question]]
 ) -> None:
     """Record whether each of these outages can be secured at all."""
-    cap, memory = tightening_cap(run.progress.bags), run.request.memory / max(run.pool.workers, 1)
-    arguments = run.request.study, run.settings.polish_iterations, cap, memory
+    memory = min(run.request.memory / max(run.pool.workers, 1), run.plan.node_memory)
+    arguments = tightening_cap(run.progress.model.bags.first), memory
 
     def news() -> str:
         counts = f"{len(record.securability)} outages examined alone"
@@ -287,7 +285,7 @@ def _shared_out(
     journal, time_left = run.journal, run.journal.countdown()
     due = ((*task, time_left) for task in takewhile(lambda _: not journal.stop_cause(), tasks))
     told, told_at = "", journal.elapsed()
-    for reply in run.pool.share_out(factory, arguments, method, due):
+    for reply in run.shared.pool.share_out(factory, arguments, method, due, run.shared.site):
         yield reply
         run.supervisor.mark_in_passing()
         if journal.elapsed() > told_at + _SECONDS_BETWEEN_NEWS:
@@ -305,19 +303,17 @@ def may_skip_failures(settings: Settings, record: ScreeningRecord, screening: Sc
 
 def keep_bound(run: Run, record: ScreeningRecord) -> None:
     """Record the present model's bound, if it is the best so far."""
-    findings, progress = run.findings(), run.progress
-    assert findings.certificate
-    dispatch = findings.dispatch if security_of(run.study).links_periods else None
+    (value, certificate), progress = run.supervisor.surely(run.certified), run.progress
+    dispatch = run.incumbent.dispatch if security_of(run.study).links_periods else None
     bound = ModelBound(
         modelled=record.modelled,
-        value=findings.bound,
-        certificate=findings.certificate,
-        bags=progress.bags,
-        cluster_of_bag=progress.cluster_of_bag,
+        value=value,
+        certificate=certificate,
+        model=progress.model,
         defects=progress.defects,
-        noa=findings.noa,
-        blame=findings.blame,
-        witness=run.study.network.with_all_rows(dispatch.point) if dispatch else None,
+        noa=progress.noa,
+        blame=run.supervisor.surely(run.blame),
+        witness=dispatch.points if dispatch else None,
     )
     if not is_bound_of_enforced_outages(run.study, record, bound):
         bound = replace(bound, value=-math.inf)

@@ -9,8 +9,6 @@ import numpy as np
 
 from distopf.contingencies.problem import SecurityConstraints
 from distopf.contingencies.record import ModelBound, ScreeningRecord
-from distopf.network.model import OperatingPoint
-from distopf.network.states import joined_point, state_points
 from distopf.results.findings import Findings
 from distopf.results.status import changes_in_words, status_and_reason
 from distopf.results.summary import (
@@ -22,6 +20,7 @@ from distopf.results.summary import (
     Status,
 )
 from distopf.settings import Settings
+from distopf.studies.by_state import KeptPoint
 
 _MOST_NAMED = 10
 _SKIP = "--skip-unsecurable secures the rest."
@@ -50,7 +49,7 @@ def left_out(record: ScreeningRecord) -> list[int]:
 
 def outage_name(security: SecurityConstraints, number: int) -> str:
     label, period = security.outage(number)
-    return f"{label!r}" + f" in period {period + 1}" * bool(security.intact.periods)
+    return f"{label!r}" + f" in period {period + 1}" * bool(security.horizon.periods)
 
 
 def rule_facts(security: SecurityConstraints) -> dict[str, Any]:
@@ -89,7 +88,7 @@ def security_facts(
 
 def _entry(security: SecurityConstraints, number: int) -> dict[str, Any]:
     label, period = security.outage(number)
-    return {"contingency": label} | ({"period": period + 1} if security.intact.periods else {})
+    return {"contingency": label} | ({"period": period + 1} if security.horizon.periods else {})
 
 
 def blamed_changes(security: SecurityConstraints, record: ScreeningRecord) -> list[dict[str, Any]]:
@@ -101,12 +100,11 @@ def blamed_changes(security: SecurityConstraints, record: ScreeningRecord) -> li
     ]
 
 
-def outage_certificate(security: SecurityConstraints, record: ScreeningRecord) -> dict[str, Any]:
+def outage_certificate(record: ScreeningRecord, periods: int) -> dict[str, Any]:
     assert record.bound
-    witnesses = _witnesses(security, record, record.bound)
     return {
         "modelled": record.bound.modelled,
-        "witnesses": [witness and vars(witness) for witness in witnesses],
+        "witnesses": [*_witnesses(record, record.bound, periods)],
         "proofs": [(number, record.securability[number].proof) for number in record.unsecurable],
         "proved_over_horizon": [
             number for number in record.unsecurable if record.securability[number].is_over_horizon
@@ -115,17 +113,15 @@ def outage_certificate(security: SecurityConstraints, record: ScreeningRecord) -
 
 
 def _witnesses(
-    security: SecurityConstraints, record: ScreeningRecord, bound: ModelBound
-) -> Iterator[OperatingPoint | None]:
+    record: ScreeningRecord, bound: ModelBound, periods: int
+) -> Iterator[list[KeptPoint] | None]:
     """Yield a dispatch that survives each outage of the bound's model; None for a secured one."""
-    secured, periods = set(secured_outages(record)), security.intact.period_count
-    model = security.with_outages(bound.modelled) if bound.witness else None
-    states = state_points(model, bound.witness) if model and bound.witness else None
+    secured, states = set(secured_outages(record)), bound.witness
     for place, number in enumerate(bound.modelled):
         if number in secured:
             yield None
         elif states:
-            yield joined_point([*states[:periods], states[periods + place]])
+            yield [*states[:periods], states[periods + place]]
         else:
             yield record.securability[number].witness
 

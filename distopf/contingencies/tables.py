@@ -1,19 +1,16 @@
-"""The tables that outages add to a result: what became of each, and the states after them."""
+"""The tables that outages add to a result: what became of each."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow
 
-from distopf.arrays import Complexes, Ints
 from distopf.contingencies.problem import SecurityConstraints
-from distopf.contingencies.record import OutageResult, ScreeningRecord
+from distopf.contingencies.record import ScreeningRecord
 from distopf.contingencies.summary import (
     blamed_changes,
-    outage_certificate,
     secured_outages,
     security_facts,
     statuses,
@@ -33,17 +30,13 @@ def with_outages(result: Result, security: SecurityConstraints, record: Screenin
     changes = [change | {"contingency": ""} for change in of_model["changes"]]
     changes += blamed_changes(security, record)
     outcomes, secured = record.secure.outcomes if record.secure else {}, secured_outages(record)
-    states = SecuredStates(security, outcomes, secured)
     violations = [outcomes[number].shortfall for number in secured]
     return replace(
         result,
         security=security_facts(security, record, list(binding)),
         diagnosis=of_model | {"changes": changes} if changes else None,
         max_violation=max([result.max_violation or 0.0, *violations]) if record.secure else None,
-        _certificate=(result._certificate or {})
-        | {"outages": outage_certificate(security, record) | states.beyond_the_tables()},
         **outage_tables(security, record, binding),
-        **(states.tables() if record.secure else {}),
     )
 
 
@@ -74,7 +67,7 @@ def outage_tables(
         for number, finding in record.securability.items()
         if finding.changes
     }
-    has_prices = bool(record.secure and record.secure.dispatch.multipliers)
+    has_prices = bool(record.secure and record.secure.dispatch.prices)
     secured = secured_outages(record)
     worth = {number: _worth(binding.get(number, [])) for number in secured if has_prices}
     columns = {
@@ -93,7 +86,7 @@ def outage_tables(
 
 
 def naming_columns(security: SecurityConstraints) -> dict[str, Any]:
-    listed, periods = security.contingencies, security.intact.period_count
+    listed, periods = security.contingencies, security.horizon.count
     lost = [listed.lost(number) or {} for number in range(len(listed.labels))]
 
     def single(kind: str) -> pyarrow.Array:
@@ -107,7 +100,7 @@ def naming_columns(security: SecurityConstraints) -> dict[str, Any]:
         return ", ".join(element(security.case, table, row) for table, row in rows)
 
     period = np.repeat(np.arange(1, periods + 1), len(lost))
-    return ({"period": period} if security.intact.periods else {}) | {
+    return ({"period": period} if security.horizon.periods else {}) | {
         "contingency": np.array(listed.labels * periods, str),
         "branch_row": single("branch"),
         "generator_row": single("generator"),
@@ -134,51 +127,3 @@ def _blamed(changes: list[dict[str, Any]], label: str) -> str:
     ]
     more = f" and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
     return ", ".join(named[:_MOST_NAMED]) + more
-
-
-class SecuredStates:
-    """The states after the secured outages. Each is read once, since most are in the checkpoint."""
-
-    def __init__(
-        self,
-        security: SecurityConstraints,
-        outcomes: Mapping[int, OutageResult],
-        secured: list[int],
-    ) -> None:
-        case, is_generator = security.case, security.case.is_generator
-        self._security, self._outages = security, [*map(security.outage, secured)]
-        self._voltages = np.empty((2, len(secured), len(case.buses)))
-        self._outputs = np.empty((2, len(secured), case.generator_count))
-        self._runs = np.empty(self._outputs.shape[1:], bool)
-        self._terminals, self._tie_flows = [], [np.zeros(0, complex)]
-        for place, number in enumerate(secured):
-            point = outcomes[number].point
-            self._voltages[:, place] = point.vm, np.degrees(point.va)
-            outputs = np.array([point.pg, point.qg])
-            self._outputs[:, place] = case.base_mva * outputs[:, is_generator]
-            self._runs[place] = security.after(number).generators.in_service[is_generator]
-            self._terminals.append((point.pg + 1j * point.qg)[~is_generator])
-            self._tie_flows.append(point.tie_flows)
-
-    def tables(self) -> dict[str, pyarrow.Table]:
-        case, (vm, va), (pg, qg) = self._security.case, self._voltages, self._outputs
-        unit_buses = case.buses.number[case.generators.bus[case.is_generator]]
-        buses = self._table(case.buses.number, vm_pu=vm, va_deg=va)
-        units = self._table(unit_buses, pg_mw=pg, qg_mvar=qg, in_service=self._runs)
-        return {"contingency_buses": buses, "contingency_generators": units}
-
-    def beyond_the_tables(self) -> dict[str, Complexes]:
-        """Return the outputs of terminals, and the flows on ties."""
-        tie_flows = np.concatenate(self._tie_flows)
-        return {"terminals": np.array(self._terminals), "tie_flows": tie_flows}
-
-    def _table(self, bus: Ints, **values: np.ndarray) -> pyarrow.Table:
-        outages, columns = self._outages, {}
-        if self._security.intact.periods:
-            periods = [outage.period + 1 for outage in outages]
-            columns["period"] = arrow_columns.repeated(periods, len(bus), int)
-        labels = [outage.label for outage in outages]
-        columns["contingency"] = arrow_columns.repeated(labels, len(bus), str)
-        columns["bus"] = pyarrow.chunked_array([arrow_columns.column(bus)] * len(outages), "int64")
-        columns |= {name: arrow_columns.wrapped(column.ravel()) for name, column in values.items()}
-        return arrow_columns.table(columns)

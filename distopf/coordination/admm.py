@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from distopf.conic.problem import SolverStatus
 from distopf.coordination.admm_cluster import AdmmCluster
 from distopf.coordination.consensus import Consensus, adaptation_rounds
-from distopf.coordination.method import Method, Snapshot, Wanted
+from distopf.coordination.method import Method, Snapshot, Snapshots, Wanted
 from distopf.coordination.rank_penalty import Weights
-from distopf.relaxation.certificate import BestBound
-from distopf.relaxation.split import Split
 from distopf.runtime.journal import Journal
-from distopf.settings import Settings
-from distopf.workers.pool import Pool
+from distopf.sections.bound import BestBound
+from distopf.sections.sections import Sections
+from distopf.sections.site import Per
 
 _ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_TRIES, _ROUNDS_BETWEEN_MARKS = 200, 25, 10
 _FINER = 0.2  # the bound must confirm the cost to this share of the tolerance
@@ -35,10 +35,9 @@ class _RoundEnd:
 class Admm(Method[AdmmCluster]):
     SOLVES_ACCURATELY = False
 
-    def __init__(self, split: Split, pool: Pool, settings: Settings, journal: Journal) -> None:
-        solvers = pool.create(AdmmCluster, [(cluster, settings) for cluster in split.clusters])
-        super().__init__(split, solvers, settings, journal)
-        self._consensus = Consensus(split)
+    def __init__(self, sections: Sections, journal: Journal) -> None:
+        super().__init__(AdmmCluster, sections, journal)
+        self._consensus = Consensus(self._solvers.each(AdmmCluster.border))
         self._is_held_back = False
 
     def relax(self, bound: BestBound, mark: Callable[[], None]) -> SolverStatus:
@@ -49,13 +48,11 @@ class Admm(Method[AdmmCluster]):
         """
         tolerance = target = self._settings.admm_tolerance
         rounds, next_try = self._rounds(self._rounds_done + 1, stiffness=1.0), 0
-        # More clusters make a round shorter, but not the driver's copy of them all.
-        between_marks = max(_ROUNDS_BETWEEN_MARKS, self._solvers.size // 2)
         while True:
             reached = next(rounds)
             self._rounds_done = reached.round
             settled = reached.residual <= (target if reached.round < next_try else tolerance)
-            if reached.cut_off or reached.round % between_marks == 0:
+            if reached.cut_off or reached.round % _ROUNDS_BETWEEN_MARKS == 0:
                 mark()
             if settled or reached.cut_off or reached.round % _ROUNDS_BETWEEN_BOUNDS == 0:
                 self._offer_lagrangian_bound(bound)
@@ -78,8 +75,8 @@ class Admm(Method[AdmmCluster]):
         reached = next(step for step in rounds if step.residual <= tolerance or step.cut_off)
         if reached.cut_off:
             return reached.cut_off
-        at_rank_one = self.linearise().max() <= self._settings.rank_tolerance
-        cost = self.relaxation.cost(self.variables())
+        at_rank_one = self.linearise().largest <= self._settings.rank_tolerance
+        cost = self.cost()
         may_go_on = wanted is Wanted.EIGENVECTORS
         self._is_held_back = may_go_on and reached.cost - cost > _HELD_BACK * abs(cost)
         if at_rank_one and not self._is_held_back:
@@ -94,28 +91,24 @@ class Admm(Method[AdmmCluster]):
         """Say whether NOA should go on. ADMM stops while its eigenvectors still drift."""
         return self._is_held_back
 
-    def snapshot(self) -> list[Snapshot]:
-        driver, *clusters = super().snapshot()
+    def _own_snapshot(self) -> Snapshot:
         consensus = self._consensus
-        step_sizes = {
+        return super()._own_snapshot() | {
             "values": consensus.values,
             "multipliers": consensus.multipliers,
             "steps": consensus.steps,
         }
-        return [driver | step_sizes, *clusters]
 
-    def restore(self, saved: list[Snapshot]) -> None:
-        super().restore(saved)
-        self._consensus.values = saved[0]["values"]
-        self._consensus.multipliers = saved[0]["multipliers"]
-        self._consensus.set_steps(saved[0]["steps"])
+    def _restore_own(self, saved: Snapshot) -> None:
+        super()._restore_own(saved)
+        self._consensus.values, self._consensus.multipliers = saved["values"], saved["multipliers"]
+        self._consensus.set_steps(saved["steps"])
 
-    def take_over(self, earlier: Split, saved: list[Snapshot]) -> None:
+    def take_over(self, earlier: Sections, saved: Snapshots) -> list[Any]:
         """Go on from other clusters' point and multipliers. The step sizes begin again."""
-        self._rounds_done = int(saved[0]["rounds"][0])
-        dealt = [(share,) for share in self._dealt_again(earlier, saved[1:])]
-        copies, prices = zip(*self._solvers.call(AdmmCluster.start_at, dealt), strict=True)
+        copies, prices = zip(*(replies := super().take_over(earlier, saved)), strict=True)
         self._consensus.start_at(copies, prices)
+        return replies
 
     def _rounds(self, number: int, stiffness: float) -> Iterator[_RoundEnd]:
         """Run rounds without end, from this number on. Stiffness scales the steps' limits."""
@@ -138,8 +131,8 @@ class Admm(Method[AdmmCluster]):
         primal, dual = consensus.update([advance.copies for advance in advances])
         primal = max(primal, *(advance.primal_residual for advance in advances))
         dual = max(dual, *(advance.dual_residual for advance in advances))
-        objective = self.relaxation.problem.constant + sum(advance.cost for advance in advances)
-        cost = self.relaxation.cost_scale * objective
+        objective = self._constant + sum(advance.cost for advance in advances)
+        cost = self.cost_scale * objective
         step = float(np.median(consensus.steps)) if len(consensus.steps) else None
         self._journal.record(
             number, cost=cost, primal_residual=primal, dual_residual=dual, step_size=step
@@ -159,11 +152,8 @@ class Admm(Method[AdmmCluster]):
     def _offer_lagrangian_bound(self, bound: BestBound) -> None:
         with self._journal.phase("bound"):
             prices = [(prices,) for prices in self._consensus.prices()]
-            solutions = self._solvers.call(AdmmCluster.solve_at_prices, prices)
+            rays = self._solvers.call(AdmmCluster.solve_at_prices, prices)
         # One infeasible cluster is proof enough, and the others' multipliers would only blur it.
-        rays = [solution.status is SolverStatus.INFEASIBLE for solution in solutions]
-        parts = [
-            solution.y * (ray or not any(rays))
-            for solution, ray in zip(solutions, rays, strict=True)
-        ]
-        bound.offer(self.split.gather_multipliers(parts))
+        counts = [(ray or not any(rays),) for ray in rays]
+        handed_over = self._solvers.call(AdmmCluster.hand_over_priced, counts)
+        bound.offer(self.sections.completed(Per.ROW, handed_over))

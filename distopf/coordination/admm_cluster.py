@@ -8,11 +8,11 @@ from scipy import sparse
 from distopf.arrays import Floats
 from distopf.conic.native.solver import solve_native
 from distopf.conic.native.splitting import Splitting
-from distopf.conic.problem import ConicProblem, ConicSolution
+from distopf.conic.problem import ConicProblem, SolverStatus
 from distopf.coordination.consensus import FIRST_STEP, approach, root_mean_square
 from distopf.coordination.method import ClusterSolver, Snapshot
-from distopf.relaxation.split import Cluster
-from distopf.settings import Settings
+from distopf.sections.sections import ByState
+from distopf.sections.site import Border, Home, Per
 
 _ITERATIONS_PER_ROUND = 25
 _LEAST_LIMIT_STEP, _LEAST_BAG_STEP, _LARGEST_STEP = 1e-3, 1e-2, 1e3
@@ -29,13 +29,17 @@ class Advance:
 
 
 class AdmmCluster(ClusterSolver):
-    def __init__(self, cluster: Cluster, settings: Settings) -> None:
-        super().__init__(cluster, settings)
+    def __init__(self, home: Home) -> None:
+        super().__init__(home)
+        cluster = home.cluster
         problem, cones = cluster.problem, cluster.problem.cones
         self._splitting = Splitting(problem)
         self._move_to(cluster.start, np.zeros(len(problem.b)))
         self._steps = np.full(cones.cone_of_row[-1] + 1, FIRST_STEP)
         self._steps[: cones.zero] = 1.0
+
+    def border(self) -> Border:
+        return self.home.border()
 
     def set_metric(self, quadratic: sparse.csr_array) -> None:
         """Factor for this consensus penalty and the present step sizes."""
@@ -76,10 +80,15 @@ class AdmmCluster(ClusterSolver):
         wanted[: cones.zero] = stiffness
         self._steps = approach(self._steps, wanted, least * stiffness, _LARGEST_STEP * stiffness)
 
-    def solve_at_prices(self, prices: Floats) -> ConicSolution:
-        """Solve the cluster's term of the Lagrangian bound accurately, with no penalty."""
+    def solve_at_prices(self, prices: Floats) -> bool:
+        """Solve the cluster's term of the Lagrangian bound accurately. True if it is infeasible."""
         priced = self._priced(self.cluster.problem, prices)
-        return solve_native(priced, _BOUND_TOLERANCE, self.cluster.start)
+        solution = solve_native(priced, _BOUND_TOLERANCE, self.cluster.start)
+        self._at_prices = solution.y
+        return solution.status is SolverStatus.INFEASIBLE
+
+    def hand_over_priced(self, counts: bool) -> ByState:
+        return self.home.hand_over(Per.ROW, self._at_prices * counts)
 
     def snapshot(self) -> Snapshot:
         return super().snapshot() | {"steps": self._without_tracking(self._steps)}
@@ -88,7 +97,7 @@ class AdmmCluster(ClusterSolver):
         super().restore(saved)
         self._steps = saved["steps"]
 
-    def start_at(self, dealt: Snapshot) -> tuple[Floats, Floats]:
+    def _start_at(self, dealt: Snapshot) -> tuple[Floats, Floats]:
         """Start at a point. Return its copies, and the prices that would make it stationary."""
         problem, shared = self.problem, self.cluster.is_shared
         self._move_to(dealt["x"], dealt["y"])

@@ -7,8 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from distopf.arrays import Floats
-from distopf.conic.rows import rows_within
-from distopf.relaxation.split import Split, disagreement_metric
+from distopf.sections.site import Border
 
 FIRST_STEP = 0.3
 _LARGEST_CHANGE = 4.0
@@ -39,18 +38,16 @@ class Consensus:
     A cluster's copies and multipliers are stacked, cluster after cluster, in one vector each.
     """
 
-    def __init__(self, split: Split) -> None:
-        metric = disagreement_metric(split)
-        indices = split.shared_indices()
-        held = [rows_within(metric, variables) for variables in indices]
-        self._row = np.concatenate(held)
-        blocks = [metric[rows][:, variables] for rows, variables in zip(held, indices, strict=True)]
-        self._stacked = sparse.block_diag(blocks, format="csr")
-        self._spread = sparse.eye_array(len(split.shared), format="csr")[np.concatenate(indices)]
-        self._ends = np.cumsum([len(variables) for variables in indices])
-        self.values = split.sums.with_sums(split.relaxation.flat_start())[split.shared]
-        self.multipliers = np.zeros(len(self._row))
-        self.set_steps(np.full(metric.shape[0], FIRST_STEP))
+    def __init__(self, borders: Sequence[Border]) -> None:
+        variables, starts, rows, metrics, other_rows = zip(*borders, strict=True)
+        shared, first, copied = np.unique(np.concatenate(variables), True, True)
+        every_row = np.unique(np.concatenate([*rows, *other_rows]))
+        self._row = np.searchsorted(every_row, np.concatenate(rows))
+        self._stacked = sparse.block_diag(metrics, format="csr")
+        self._spread = sparse.eye_array(len(shared), format="csr")[copied]
+        self._ends = np.cumsum([*map(len, variables)])
+        self.values, self.multipliers = np.concatenate(starts)[first], np.zeros(len(self._row))
+        self.set_steps(np.full(len(every_row), FIRST_STEP))
 
     def start_at(self, copies: Sequence[Floats], prices: Sequence[Floats]) -> None:
         """Start with the least multipliers that give these prices, once those sum to zero."""

@@ -13,11 +13,10 @@ from distopf.conic.second_order import second_order_form
 from distopf.coordination.method import ClusterSolver, Method, Wanted
 from distopf.coordination.rank_penalty import Weights
 from distopf.errors import InputError
-from distopf.relaxation.certificate import BestBound
-from distopf.relaxation.split import Cluster, Split
 from distopf.runtime.journal import Journal
-from distopf.settings import Settings
-from distopf.workers.pool import Pool
+from distopf.sections.bound import BestBound
+from distopf.sections.sections import Sections
+from distopf.sections.site import Home
 
 _OPTIONS = {
     "CLARABEL": {
@@ -102,9 +101,9 @@ def solve_with_cvxpy(
 
 
 class CvxpyCluster(ClusterSolver):
-    def __init__(self, cluster: Cluster, settings: Settings) -> None:
-        super().__init__(cluster, settings)
-        self._solver, self.x = settings.solver.upper(), cluster.start
+    def __init__(self, home: Home) -> None:
+        super().__init__(home)
+        self._solver, self.x = home.site.settings.solver.upper(), home.cluster.start
 
     def solve(self) -> SolverStatus:
         status, x, self.y = solve_with_cvxpy(self.problem, self._solver)
@@ -117,9 +116,8 @@ class CvxpyCluster(ClusterSolver):
 
 
 class CvxpyMethod(Method[CvxpyCluster]):
-    def __init__(self, split: Split, pool: Pool, settings: Settings, journal: Journal) -> None:
-        (whole,) = split.clusters
-        super().__init__(split, pool.create(CvxpyCluster, [(whole, settings)]), settings, journal)
+    def __init__(self, sections: Sections, journal: Journal) -> None:
+        super().__init__(CvxpyCluster, sections, journal)
 
     def relax(self, bound: BestBound, mark: Callable[[], None]) -> SolverStatus:
         status = self._solve()
@@ -132,5 +130,5 @@ class CvxpyMethod(Method[CvxpyCluster]):
 
     def _solve(self) -> SolverStatus:
         (status,) = self._solvers.each(CvxpyCluster.solve)
-        self._journal.record(1, cost=self.relaxation.cost(self.variables()))
+        self._journal.record(1, cost=self.cost())
         return status

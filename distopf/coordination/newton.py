@@ -3,7 +3,9 @@
 import itertools
 from collections.abc import Callable
 
-from distopf.arrays import Floats
+import numpy as np
+
+from distopf.arrays import Floats, distinct
 from distopf.conic.native.iterate import Iterate
 from distopf.conic.native.merging import merged
 from distopf.conic.native.part import Part, Start
@@ -11,11 +13,10 @@ from distopf.conic.native.solver import Ending, InteriorPoint
 from distopf.conic.problem import ConicProblem, SolverStatus
 from distopf.coordination.method import ClusterSolver, Method, Wanted
 from distopf.coordination.rank_penalty import Weights
-from distopf.relaxation.certificate import BestBound
-from distopf.relaxation.split import Cluster, Split
 from distopf.runtime.journal import Journal
-from distopf.settings import Settings
-from distopf.workers.pool import Pool
+from distopf.sections.bound import BestBound
+from distopf.sections.sections import Sections
+from distopf.sections.site import Home
 
 _TOLERANCE, _PENALISED_TOLERANCE, _USABLE_ERROR = 1e-7, 1e-6, 1e-3
 # The errors at which a penalised solve looks at its rank defects, to see whether it may stop.
@@ -28,8 +29,9 @@ _ITERATIONS_BETWEEN_MARKS = 6
 
 
 class NewtonCluster(Part, ClusterSolver):
-    def __init__(self, cluster: Cluster, settings: Settings) -> None:
-        ClusterSolver.__init__(self, cluster, settings)
+    def __init__(self, home: Home) -> None:
+        cluster = home.cluster
+        ClusterSolver.__init__(self, home)
         Part.__init__(self, cluster.problem, cluster.is_shared)
         self.start(cluster.start, Start())
 
@@ -46,12 +48,11 @@ class NewtonCluster(Part, ClusterSolver):
 
 
 class Newton(Method[NewtonCluster]):
-    def __init__(self, split: Split, pool: Pool, settings: Settings, journal: Journal) -> None:
-        arguments = [(cluster, settings) for cluster in split.clusters]
-        solvers = pool.create(NewtonCluster, arguments, split.row_counts())
-        super().__init__(split, solvers, settings, journal)
-        whole = merged(solvers, split.shared_indices())
-        self._engine = InteriorPoint(whole, self.relaxation.problem.constant)
+    def __init__(self, sections: Sections, journal: Journal) -> None:
+        super().__init__(NewtonCluster, sections, journal)
+        every = distinct(np.concatenate(self._shared_keys))
+        shared = [np.searchsorted(every, keys) for keys in self._shared_keys]
+        self._engine = InteriorPoint(merged(self._solvers, shared), self._constant)
 
     def relax(self, bound: BestBound, mark: Callable[[], None]) -> SolverStatus:
         def observe(_: int, iterate: Iterate) -> bool:
@@ -63,7 +64,7 @@ class Newton(Method[NewtonCluster]):
 
         ending = self._engine.solve(_TOLERANCE, observe)
         self._offer_multipliers(bound)
-        cost = self.relaxation.cost_scale * ending.best.objective
+        cost = self.cost_scale * ending.best.objective
         if ending.status is SolverStatus.SOLVED and cost - bound.value > _REPAIR_LOSS * abs(cost):
             # Across a nearly zero impedance, the certificate charges dearly for any dual residual.
             self._engine.solve(_FINEST_TOLERANCE, observe)
@@ -92,13 +93,13 @@ class Newton(Method[NewtonCluster]):
 
     def _rank_is_settled(self, weights: Weights, mu: float) -> bool:
         """Say whether every bag is well within rank one, or some bag clearly will not get there."""
-        defect = self.linearise().max()
+        defect = self.linearise().largest
         if defect <= self._settings.rank_tolerance:
             return defect <= _WELL_WITHIN * self._settings.rank_tolerance
         return defect * weights.untracked > _BARRIER_DEFECT * mu
 
     def _record(self, number: int, iterate: Iterate) -> bool:
-        cost = self.relaxation.cost_scale * iterate.objective
+        cost = self.cost_scale * iterate.objective
         primal, dual = iterate.primal_error, iterate.dual_error
         self._journal.record(number, cost=cost, primal_residual=primal, dual_residual=dual)
         return bool(self._journal.stop_cause())

@@ -20,22 +20,22 @@ from distopf.recovery.changes import (
     slack_weight,
 )
 from distopf.runtime.journal import Journal
-from distopf.studies.study import Study
+from distopf.studies.window import Window
 
 _COST_WEIGHT = 1e-4  # it only breaks ties
 _ROWS_OF = {"pg_limit": "pg"}  # where the program has another name for a family
 
 
-def least_dc_changes(study: Study, program: DcProgram, journal: Journal) -> Diagnosis | None:
+def least_dc_changes(window: Window, program: DcProgram, journal: Journal) -> Diagnosis | None:
     """Find changes that allow a dispatch. Several periods are first eased in their links alone."""
     links, weights = link_families(program.declarations), easing_weights(program.declarations)
-    of_links = _eased(study, program, links, journal) if links and study.periods else None
+    of_links = _eased(window, program, links, journal) if links and window.network.periods else None
     every = [name for name in weights if _ROWS_OF.get(name, name) in program.rows_of]
-    return of_links or _eased(study, program, every, journal)
+    return of_links or _eased(window, program, every, journal)
 
 
 def _eased(
-    study: Study, program: DcProgram, families: Iterable[str], journal: Journal
+    window: Window, program: DcProgram, families: Iterable[str], journal: Journal
 ) -> Diagnosis | None:
     slack_names = ((side, name) for name in families for side in ("less", "more"))
     most = {f"{side} {name}": _most(program, side, name) for side, name in slack_names}
@@ -45,8 +45,8 @@ def _eased(
     starts = len(program.q) + offsets(np.array([*map(len, most.values())]))[:-1]
     unslacked, *slacks = np.split(x, starts)
     point = program.point(unslacked)
-    changes = checked_changes(study, point, dict(zip(most, slacks, strict=True)))
-    dispatch = Dispatch(point, None, study.cost(point), "soft limits")
+    changes = checked_changes(window, point, dict(zip(most, slacks, strict=True)))
+    dispatch = Dispatch(point, None, window.cost(point), "soft limits")
     return None if changes is None else Diagnosis(changes, dispatch)
 
 

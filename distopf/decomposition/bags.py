@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, Self
 
@@ -37,7 +37,11 @@ class Bags:
 
     @classmethod
     def unpacked(cls, members: Ints, sizes: Ints, **rest: Any) -> Self:
-        return cls(np.split(members, offsets(sizes)[1:-1]), **rest)
+        return cls([members[start:end] for start, end in pairwise(offsets(sizes).tolist())], **rest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel as a few arrays, and not as one for each bag."""
+        return partial(Bags.unpacked, **self.packed()), ()
 
     def repeated(self, count: int) -> "Bags":
         """Repeat the bags for so many copies of the graph, one after the other."""

@@ -96,10 +96,14 @@ def _partition_bag_graph(bags: Bags, work: Floats, count: int) -> Ints:
     vweights = np.ceil(10 * work / work.min()).astype(int).tolist()
     eweights, options = overlap.data.tolist() or None, pymetis.Options(seed=0)
     cut = pymetis.part_graph(count, graph, vweights=vweights, eweights=eweights, options=options)
-    cluster = np.array(cut[1], np.int64)
-    for empty in np.setdiff1d(np.arange(count), cluster):  # METIS does not rule this out
-        cluster[np.flatnonzero(cluster == np.bincount(cluster).argmax())[-1]] = empty
-    return cluster
+    return with_no_empty_part(np.array(cut[1], np.int64), count)
+
+
+def with_no_empty_part(part: Ints, count: int) -> Ints:
+    """Give each part that METIS has left empty one member of the largest."""
+    for empty in np.setdiff1d(np.arange(count), part):
+        part[np.flatnonzero(part == np.bincount(part).argmax())[-1]] = empty
+    return part
 
 
 def _cut_tree(parent: Ints, separator: Floats, work: Floats, count: int, even: bool) -> Ints:

@@ -18,6 +18,7 @@ from distopf.io.changes.change import Change, changed
 from distopf.io.changes.labelled import read_scenarios
 from distopf.io.files import File, as_file
 from distopf.network.model import Network
+from distopf.old_formats.reading import is_surveyed_whole
 from distopf.results.files import read_result, table_files, write_result
 from distopf.results.result import Result
 from distopf.runtime.folder import Folder
@@ -26,6 +27,7 @@ from distopf.runtime.signals import graceful_signals
 from distopf.settings import Keywords, Settings, as_saved, in_one_process, with_overrides
 from distopf.studies.idle_settings import refuse_idle_settings
 from distopf.studies.posing import pose
+from distopf.studies.survey import Survey
 from distopf.uris import shown
 from distopf.workers import machine, tasks
 
@@ -192,7 +194,10 @@ def _reuse_result(run: _Run, out: Folder, settings: Settings) -> None:
     finished = not earlier.stop_reason.startswith("Stopped")
     if not (run.network and finished and as_saved(asked) == as_saved(settings)):
         return
-    if earlier.case["fingerprint"] == pose(run.network(), settings).fingerprint:
+    study = pose(run.network(), settings)
+    if is_surveyed_whole(earlier.case) and study.periods:
+        study = replace(study, survey=Survey(study.horizon, by_spans=False))
+    if earlier.case["fingerprint"] == study.fingerprint:
         run.network, run.outcome, run.result = None, _outcome(earlier), earlier
 
 

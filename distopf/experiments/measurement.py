@@ -15,7 +15,7 @@ from distopf.settings import Settings, in_one_process
 from distopf.workers.usage import PROJECTED_WORKERS, traced
 
 _SHARED_PHASES = ("setup", "relaxation", "bound", "noa", "outages", "unsecurable")
-_PHASES = ("total", "read", "decompose", "start", *_SHARED_PHASES, "polish")
+_PHASES = ("total", "read", "decompose", "start", *_SHARED_PHASES, "polish", "tables")
 
 
 def central_seconds(case: CaseLike, settings: Settings) -> float | None:

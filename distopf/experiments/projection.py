@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from distopf.workers.messages import Step
-from distopf.workers.tree import DRIVER
 from distopf.workers.usage import Call, Dealing, Trace
 
 # What Ray and pickle cost, by `scripts/benchmarks/messages.py`: the sender and the receiver are
@@ -44,7 +43,7 @@ def projected_changes(trace: Trace, workers: int, network: Interconnect) -> dict
     changes: dict[str, float] = defaultdict(float)
     for entry in trace.entries:
         if isinstance(entry, Call):
-            lasts = _Replay(entry, workers, network).run(DRIVER, entry.nodes, 0.0)
+            lasts = _Replay(entry, workers, network).run(entry.caller, entry.nodes, 0.0)
         else:
             lasts = _dealing_seconds(entry, workers, network)
         changes[entry.phase] += lasts - entry.wall

@@ -81,7 +81,7 @@ def _identity(run: Run, network: Network) -> dict[str, Any]:
         "tiles": run.tiles,
         "size": run.size,
         "buses": len(network.buses),
-        "periods": study.intact.period_count if study.periods else None,
+        "periods": study.period_count if study.periods else None,
         "outages": len(study.security) if study.security else None,
         "method": run.settings.method,
         "clusters": run.settings.clusters,

@@ -126,5 +126,5 @@ def in_state(network: Network, state: int) -> str:
         return after_outage(outage.label) + in_state(network, outage.period)
     if not network.periods:
         return ""
-    label = network.periods[state]
-    return f" in period {state + 1}" + f" {label!r}" * (label != str(state + 1))
+    label, number = network.periods[state], 1 + network.period_places[state]
+    return f" in period {number}" + f" {label!r}" * (label != str(number))

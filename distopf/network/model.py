@@ -51,7 +51,7 @@ class Source:
 
 class Outage(NamedTuple):
     label: str  # of its contingency
-    period: int  # counted from 0
+    period: int  # among those of its network, counted from 0
 
 
 def _optional(table: type[Table]) -> Any:
@@ -81,6 +81,7 @@ class Network:
     storage: Storage = _optional(Storage)
     ramps: Ramps = _optional(Ramps)
     periods: tuple[str, ...] = field(default=(), repr=False)  # their labels
+    period_places: tuple[int, ...] = field(default=(), repr=False)  # in the horizon, from 0
     holds: Holds = _optional(Holds)
     outages: tuple[Outage, ...] = field(default=(), repr=False)
     interfaces: Interfaces = _optional(Interfaces)
@@ -116,6 +117,11 @@ class Network:
     @property
     def period_of_state(self) -> Ints:
         return np.array([*range(self.period_count), *(outage.period for outage in self.outages)])
+
+    @property
+    def period_numbers(self) -> Ints:
+        """For each state: the number by which users know its period."""
+        return 1 + np.array(self.period_places or range(self.period_count))[self.period_of_state]
 
     @property
     def is_generator(self) -> Bools:
@@ -154,6 +160,9 @@ class Network:
             column, table = next(iter(elements.references().items()))
             rows = getattr(elements, column)[rows]
         return rows
+
+    def state_of(self, table: str, rows: Ints) -> Ints:
+        return self.buses.state[self.bus_of(table, rows)]
 
     def fingerprint(self) -> str:
         """Hash the model's data, whatever file or edits they came from."""
@@ -228,7 +237,7 @@ class Network:
         by_state = np.zeros(self.buses.state.max() + 1)
         for name, of_rows in costs.items():
             rows = np.flatnonzero(getattr(self, name).in_service)
-            np.add.at(by_state, self.buses.state[self.bus_of(name, rows)], of_rows[rows])
+            np.add.at(by_state, self.state_of(name, rows), of_rows[rows])
         return by_state
 
     def output_costs(self, point: OperatingPoint) -> Floats:
@@ -312,11 +321,6 @@ class Dispatch:
     cost: float
     source: str  # where the search for it started
     solver: str | None = None  # of the polish
-
-    @classmethod
-    def unpacked(cls, saved: dict[str, Any]) -> Dispatch:
-        """Rebuild a dispatch from what `asdict` made of it."""
-        return cls(**saved | {"point": OperatingPoint(**saved["point"])})
 
 
 @dataclass(frozen=True, eq=False)

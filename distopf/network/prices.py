@@ -1,6 +1,7 @@
 """Sizes that follow from the costs: scales and tolerances, and limits on the optimum."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,21 @@ _DEAREST_TOLERATED = 100.0  # $/MWh
 _OUT_OF_PROPORTION = 1e3  # times the price at which the load is met
 _SEARCH_STEPS = 80
 _MARGIN = 1e-3  # far above the rounding of the sum
+
+
+class Scales(NamedTuple):
+    """What the relaxations of a study's states must have in common. Any give a valid bound."""
+
+    cost: float  # the price by which costs are divided
+    reach: float  # beyond this output, a cost of higher degree goes on along its tangent
+    degree: int  # odd, and no less than that of any cost
+
+    @classmethod
+    def of(cls, network: Network) -> "Scales":
+        units, terms = network.generators, network.cost_polynomials.coefficients.shape[1]
+        demand = np.abs(network.buses.load).sum() - units.p_min[units.p_max <= 0].clip(-100).sum()
+        reach = float(2 * demand / network.state_count + 1)
+        return cls(typical_price(network), reach, (terms - 1) | 1)
 
 
 def tolerance_price(network: Network) -> float:

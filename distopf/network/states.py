@@ -1,4 +1,4 @@
-"""Several states of one grid as one network, and back to what they have in common."""
+"""Several states of one grid as one network, and the points of each."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
@@ -6,8 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from distopf.arrays import Floats, Ints, distinct, offsets
-from distopf.network.elements import Holds, Ramps, Storage, Table
+from distopf.arrays import Floats, Ints, offsets
+from distopf.network.check import storage_use
+from distopf.network.elements import Table
 from distopf.network.model import Network, OperatingPoint
 
 _Rows = TypeVar("_Rows", bound=Table)
@@ -58,7 +59,9 @@ def _concatenated(columns: list[np.ndarray]) -> np.ndarray:
 
 def state_points(network: Network, point: OperatingPoint) -> list[OperatingPoint]:
     """Split a point that has all the network's rows into one for each state."""
-    count, branches = network.state_count, network.branches
+    if (count := network.state_count) == 1:
+        return [point]
+    branches = network.branches
     ties = (branches.in_service & branches.is_tie).reshape(count, -1).sum(axis=1)
     columns = [np.split(values, count) for values in (point.vm, point.va, point.pg, point.qg)]
     on_ties = np.split(point.tie_flows, offsets(ties)[1:-1])
@@ -79,6 +82,8 @@ def summed_by_period(network: Network, values: Floats) -> Floats:
 
 def joined_point(points: Sequence[OperatingPoint]) -> OperatingPoint:
     """Join the points of several states into one. The first is of an intact state."""
+    if len(points) == 1:
+        return points[0]
     vm, va, pg, qg, tie_flows = (
         np.concatenate([getattr(point, name) for point in points])
         for name in ("vm", "va", "pg", "qg", "tie_flows")
@@ -90,21 +95,15 @@ def joined_point(points: Sequence[OperatingPoint]) -> OperatingPoint:
     return OperatingPoint(vm, va, pg, qg, tie_flows, decisions)
 
 
-def common_graph(network: Network) -> tuple[Network, int]:
-    """Return one state's buses with the branches of any state, and how many states that stands for.
+def energy_gains(network: Network, point: OperatingPoint) -> Floats:
+    """Return what each storage unit gains in each period, as the check works it out."""
+    gained = storage_use(network, point).energy - network.storage.first_energy
+    by_state = gained.reshape(network.state_count, -1)
+    return np.diff(by_state, axis=0, prepend=0)[: network.period_count]
 
-    Only those two tables have a meaning. If ties give the states different nodes, it is all of
-    them, once.
-    """
-    buses, branches, count = network.buses, network.branches, network.state_count
-    size = len(buses) // count
-    if count == 1 or not np.array_equal(buses.number, np.tile(buses.number[:size], count)):
-        return network, 1
-    folded = replace(branches, from_bus=branches.from_bus % size, to_bus=branches.to_bus % size)
-    pair, is_first = folded.from_bus * size + folded.to_bus, branches.from_bus < size
-    later = np.flatnonzero(~np.isin(pair, distinct(pair[is_first])))
-    is_first[later[np.unique(pair[later], return_index=True)[1]]] = True
-    unlinked = replace(network, ramps=Ramps.none(), holds=Holds.none(), storage=Storage.none())
-    unlinked = replace(unlinked, periods=(), outages=())
-    graph = replace(unlinked, buses=buses.take(np.arange(size)), branches=folded.take(is_first))
-    return graph, count
+
+def with_more_energy(network: Network, gained: Floats) -> Network:
+    """Let each storage unit begin with what it has gained before the network's first period."""
+    storage = network.storage
+    first_energy = storage.first_energy + np.tile(gained, network.state_count)
+    return replace(network, storage=replace(storage, first_energy=first_energy))

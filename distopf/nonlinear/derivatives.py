@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopf.arrays import Floats
+from distopf.arrays import Floats, Ints
 from distopf.nonlinear.program import Formula, Program, Terms
 from distopf.nonlinear.sparsity import sparsity_of
+
+_NO_BORDER = np.zeros(0, np.int64)
 
 
 class Derivatives(NamedTuple):
@@ -50,8 +52,10 @@ class Evaluation(NamedTuple):
 class Evaluator:
     """A program's rows and their derivatives at any point. The Jacobian keeps one pattern."""
 
-    def __init__(self, program: Program, known: Mapping[Formula, Derivatives]) -> None:
-        self.terms, self.sparsity = program.terms, sparsity_of(program)
+    def __init__(
+        self, program: Program, known: Mapping[Formula, Derivatives], border: Ints = _NO_BORDER
+    ) -> None:
+        self.terms, self.sparsity = program.terms, sparsity_of(program, border)
         self._derivatives = [_derivatives_of(terms, known) for terms in self.terms]
         self._output_starts = program.term_starts
         self.linear, self.quadratic = map(program.of_variables, ("linear", "quadratic"))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distopf.arrays import Floats
+from distopf.nonlinear.border import NoBorder
 from distopf.nonlinear.damping import Damping
 from distopf.nonlinear.derivatives import Derivatives, Evaluation, Evaluator
 from distopf.nonlinear.newton_system import NewtonSystem
@@ -52,10 +53,16 @@ class InteriorPoint:
     """The engine's local solver. Each inequality gets a slack, after the variables in `x`.
 
     Each finite limit of a variable that can move has a `gap` to it, and a multiplier `z`.
+    With a border, the program is one part of a larger one. All parts then take the same steps,
+    since whatever they decide by comes from `totals`.
     """
 
-    def __init__(self, program: Program, known: Mapping[Formula, Derivatives]) -> None:
-        evaluator = self._evaluator = Evaluator(program, known)
+    def __init__(
+        self, program: Program, known: Mapping[Formula, Derivatives], border: NoBorder | None = None
+    ) -> None:
+        border = border or NoBorder()
+        self._totals, self._copies = border.totals, border.copies
+        evaluator = self._evaluator = Evaluator(program, known, border.variables)
         row_lower, row_upper = program.of_rows("lower"), program.of_rows("upper")
         self._slack_rows = np.flatnonzero(row_lower < row_upper)
         self._targets = np.where(row_lower < row_upper, 0, row_lower)
@@ -71,7 +78,9 @@ class InteriorPoint:
         self._private = np.append(sparsity.private, self._size + np.arange(slacks))
         self._row = np.append(sparsity.private_row, self._slack_rows)
         self._coefficient = np.append(sparsity.private_coefficient, -np.ones(slacks))
-        self._system = NewtonSystem(evaluator, ~self._moves[self._shared])
+        self._system = NewtonSystem(evaluator, ~self._moves[self._shared], border)
+        self._is_own = np.ones(len(self._moves))
+        self._is_own[self._copies] = 0
         self._transposed = evaluator.jacobian.T
 
         limits = np.array([self._lower, self._upper])
@@ -85,6 +94,7 @@ class InteriorPoint:
             self._begin(guess, start)
             message, steps = self._iterate(goal, must_stop)
         on_limits = -self._on_variables(self._z)
+        self._totals(vector=self._pull)
         on_variables = np.where(self._moves, on_limits, -self._pull)[: self._size]
         iterate = Iterate(self._x[: self._size], on_variables, self._y)
         return Outcome(iterate, not message, message, steps)
@@ -96,7 +106,9 @@ class InteriorPoint:
         """
         size, lower, upper = self._size, self._lower, self._upper
         x = np.clip(guess.x, lower[:size], upper[:size])
-        at_x = self._evaluator.at(x)
+        x[self._copies] = 0  # so that they get their owners' values
+        limits, has_prices = self._totals([len(self._limited)], [bool(guess.on_rows.any())], x)
+        self._limit_count, at_x = max(limits, 1), self._evaluator.at(x)
         slacks = np.clip(at_x.rows[self._slack_rows], lower[size:], upper[size:])
         self._move_to(np.append(x, slacks), at_x)
         true_gap = self._sign * (self._x[self._limited] - self._limit) + _WIDENING
@@ -106,13 +118,13 @@ class InteriorPoint:
 
         guessed = np.append(guess.on_variables, guess.on_rows[self._slack_rows])
         self._z = np.maximum(-self._sign * guessed[self._limited], self._barrier / self._gap)
-        if not guess.on_rows.any():  # each variable's limit then bears its whole cost
+        if not has_prices:  # each variable's limit then bears its whole cost
             self._z = np.maximum(self._z, self._sign * self._linear[self._limited])
         self._y = guess.on_rows.copy()
         self._y[self._slack_rows] = -self._on_variables(self._z)[size:]
         self._linearise()
         self._row_sizes, column_sizes = self._system.largest_slopes()
-        self._dual_scale = 1.0 * self._moves
+        self._dual_scale = self._is_own * self._moves
         self._dual_scale[self._shared] *= np.minimum(1, 100 / column_sizes)
 
     def _iterate(self, goal: Goal, must_stop: Callable[[], bool]) -> tuple[str, int]:
@@ -120,7 +132,7 @@ class InteriorPoint:
         settled_steps = tiny_steps = 0
         damping = Damping()
         for number in range(goal.iterations):
-            errors, least_barrier = self._errors(), self._least_barrier(goal)
+            (errors, is_stopped), least_barrier = self._errors(must_stop), self._least_barrier(goal)
             # What is left of the barrier stays in the cost, and would differ from start to start.
             is_centred = errors.product <= (10 if goal.cost_accuracy else 2) * least_barrier
             looser = least_barrier / _LEAST_BARRIER
@@ -135,52 +147,69 @@ class InteriorPoint:
             for has_failed, cause in (
                 (not np.isfinite(sum(errors)), "invalid number detected"),
                 (tiny_steps == _MOST_TINY_STEPS, "the steps are too short"),
-                (must_stop(), "user requested stop"),
+                (is_stopped, "user requested stop"),
             ):
                 if has_failed:
                     return cause, number
             if not self._factor(damping.size(settled_steps * (errors.violation > goal.violation))):
                 return "no convex step", number
             step = self._predicted_and_corrected(errors, least_barrier)
-            length = self._advance(step)
-            damping.note_step(length, reach=np.abs(step.x[self._shared]).max(initial=0))
+            length, reach = self._advance(step)
+            damping.note_step(length, reach)
             tiny_steps = (tiny_steps + 1) * (length < _TINY_STEP)
             self._linearise()
         return "maximum iterations exceeded", goal.iterations
 
     def _least_barrier(self, goal: Goal) -> float:
         """Return the barrier at which to end. Each limit keeps about that much from being saved."""
-        unsaved = goal.cost_accuracy and goal.cost_accuracy * float(self._linear @ self._x)
-        return max(_LEAST_BARRIER, unsaved / max(len(self._z), 1))
+        unsaved = goal.cost_accuracy and goal.cost_accuracy * self._linear_cost()
+        return max(_LEAST_BARRIER, unsaved / self._limit_count)
 
-    def _errors(self) -> _Errors:
+    def _linear_cost(self) -> float:
+        return self._totals([float(self._linear @ self._x)])[0]
+
+    def _errors(self, must_stop: Callable[[], bool]) -> tuple[_Errors, bool]:
         """Measure the errors. Large multipliers widen the tolerances on their own terms."""
-        scale = max(1.0, self._z.sum() / max(len(self._z), 1) / 100)
-        unbalanced = self._dual_scale * (self._pull - self._on_variables(self._z))
+        unbalanced = self._pull - self._on_variables(self._z)
+        maxima = (self._gap * self._z).max(initial=0), self._overhang.max(initial=0), must_stop()
+        prices, products, overhang, is_stopped = self._totals([self._z.sum()], maxima, unbalanced)
+        (dual,) = self._totals(maxima=[np.abs(self._dual_scale * unbalanced).max()])
+        scale = max(1.0, prices / self._limit_count / 100)
         # A variable that is beyond its limit by the overhang could earn money.
-        violation = max(self._violation, 100 * self._overhang.max(initial=0))
-        products = (self._gap * self._z).max(initial=0)
-        return _Errors(products / scale, violation, np.abs(unbalanced).max() / scale)
+        violation = max(self._violation, 100 * overhang)
+        return _Errors(products / scale, violation, dual / scale), bool(is_stopped)
 
     def _predicted_and_corrected(self, errors: _Errors, least_barrier: float) -> _Step:
         """Choose the barrier and the step by Mehrotra's rule."""
         gap, z = self._gap, self._z
         predicted = self._step(0 * gap, roughness=10)
-        primal, dual = _longest(gap, predicted.gap, 1), _longest(z, predicted.z, 1)
-        now, after = gap @ z + 1e-300, (gap + primal * predicted.gap) @ (z + dual * predicted.z)
-        infeasibility = max(errors.dual, (np.abs(self._missing) / self._row_sizes).max())
+        primal, dual, _ = self._longest(predicted, 1)
+        now, after, missing = self._totals(
+            [gap @ z, (gap + primal * predicted.gap) @ (z + dual * predicted.z)],
+            [(np.abs(self._missing) / self._row_sizes).max()],
+        )
         self._barrier = max(
-            min(after / now, 1) ** 2 * now / max(len(gap), 1),
-            min(_BARRIER_PER_ERROR * infeasibility, self._barrier),
+            min(after / (now + 1e-300), 1) ** 2 * now / self._limit_count,
+            min(_BARRIER_PER_ERROR * max(errors.dual, missing), self._barrier),
             least_barrier,
         )
         # The correction is for a full step, so a short one gets only its share.
         return self._step(self._barrier - min(primal, dual) * predicted.gap * predicted.z)
 
+    def _longest(self, step: _Step, share: float) -> tuple[float, float, float]:
+        """Return the lengths, up to 1, at which the step takes this share of a gap and of a `z`.
+
+        Also return how far the whole step would move a variable.
+        """
+        falls = (-(step.gap / self._gap).min(initial=0), -(step.z / self._z).min(initial=0))
+        reach = np.abs(step.x[self._shared]).max(initial=0)
+        of_gap, of_z, reach = self._totals(maxima=[*falls, reach])
+        return share / max(share, of_gap), share / max(share, of_z), reach
+
     def _move_to(self, x: Floats, at_x: Evaluation) -> None:
         self._x, self._at_x, self._missing = x, at_x, self._targets - at_x.rows
         self._missing[self._slack_rows] += x[self._size :]
-        self._violation = float(np.abs(self._missing).max(initial=0))
+        (self._violation,) = self._totals(maxima=[float(np.abs(self._missing).max(initial=0))])
 
     def _linearise(self) -> None:
         """Compute `pull`: the gradient of the Lagrangian, without the limits of variables."""
@@ -204,10 +233,11 @@ class InteriorPoint:
         curvatures = self._evaluator.curvatures(self._x, self._y)
         softness = self._on_rows(self._coefficient * self._private_give)
         self._system.assemble(curvatures, softness, self._row_sizes)
-        of_shared, last = diagonal[self._shared] + damping, self._shift
+        is_own, last = self._is_own[self._shared], self._shift
+        of_shared = diagonal[self._shared] + damping * is_own
         self._shift = last / 4 if last > _LEAST_SHIFT else 0.0
         while self._shift < _LARGEST_SHIFT:
-            if self._system.factor(of_shared + self._shift):
+            if self._system.factor(of_shared + self._shift * is_own):
                 return True
             self._shift = 8 * self._shift or max(last, _FIRST_SHIFT)
         return False
@@ -225,10 +255,12 @@ class InteriorPoint:
         gap = self._sign * dx[self._limited] - self._overhang
         return _Step(dx, dy, gap, (targets - self._z * gap) / self._gap - self._z)
 
-    def _advance(self, step: _Step) -> float:
-        """Go most of the way to the nearest limit, and less if the rows bend too much."""
-        share = max(0.99, 1 - self._barrier)
-        primal, dual = _longest(self._gap, step.gap, share), _longest(self._z, step.z, share)
+    def _advance(self, step: _Step) -> tuple[float, float]:
+        """Go most of the way to the nearest limit, and less if the rows bend too much.
+
+        Returns the length, and how far a whole step would have moved a variable.
+        """
+        primal, dual, reach = self._longest(step, max(0.99, 1 - self._barrier))
         before, allowed = self._x, max(self._violation, _LARGEST_VIOLATION)
         while True:
             x = before + primal * step.x
@@ -240,9 +272,4 @@ class InteriorPoint:
         self._y, centre = self._y + primal * step.y, self._barrier / self._gap
         lowest, highest = centre / _FAR_FROM_CENTRE, centre * _FAR_FROM_CENTRE
         self._z = np.minimum(np.maximum(self._z + dual * step.z, lowest), highest)
-        return primal
-
-
-def _longest(values: Floats, step: Floats, share: float) -> float:
-    """Return the length, up to 1, at which the step takes this share of some positive value."""
-    return share / max(share, -(step / values).min(initial=0))
+        return primal, reach

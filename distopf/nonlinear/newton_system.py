@@ -4,6 +4,7 @@ G is the Lagrangian's Hessian with the barrier's. D is how far each row gives wa
 multiplier, through its private variables. It is zero for a plain equality.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 from distopf.arrays import Bools, Floats, Ints, equal_sets, offsets, ranges
 from distopf.conic.native.compiled import claimed, kernel
 from distopf.conic.native.factorisation import Factorisation
+from distopf.nonlinear.border import NoBorder
 from distopf.nonlinear.derivatives import Evaluator
 from distopf.recent import RecentResults
 from distopf.workers.threads import together
@@ -21,7 +23,6 @@ _LEAST_SOFTNESS = 1e-7  # of the factors', so that equalities may repeat each ot
 _MOST_CORRECTIONS = 25
 _ELEMENTS_AT_ONCE, _SECONDS_PER_VALUE = 256, 2e-9
 _BYTES_PER_SLOPE = 60  # of a layout
-_NOTHING = np.zeros(0)
 _pairs = cache(np.triu_indices)  # of a term's inputs
 
 
@@ -57,7 +58,7 @@ class NewtonSystem:
     make up for the limit on W.
     """
 
-    def __init__(self, evaluator: Evaluator, is_fixed: Bools) -> None:
+    def __init__(self, evaluator: Evaluator, is_fixed: Bools, border: NoBorder) -> None:
         """Analyse the pattern. `is_fixed` is for the shared variables."""
         J = self._J = evaluator.jacobian
         self._transposed = J.T
@@ -66,8 +67,10 @@ class NewtonSystem:
         inputs = [evaluator.sparsity.node_of[terms.inputs] for terms in evaluator.terms]
         key, size = (J.indptr, J.indices, is_fixed, *inputs), _BYTES_PER_SLOPE * J.nnz
         layout = self._layout = _RECENT.get(key, lambda: _Layout(J, inputs, self._moves), size)
-        none = np.zeros(len(is_fixed), bool)
-        self._factors = Factorisation(layout.elements, none, none)
+        none, self._border = np.zeros(len(is_fixed), bool), border
+        on_border = none.copy()
+        on_border[evaluator.sparsity.node_of[border.variables]] = True
+        self._factors = Factorisation(layout.elements, none, on_border)
         self._values = np.zeros(layout.value_start[-1])
 
     def largest_slopes(self) -> tuple[Floats, Floats]:
@@ -94,8 +97,8 @@ class NewtonSystem:
     def factor(self, diagonal: Floats) -> bool:
         """Factorise with this diagonal added to G, and say whether K is positive definite."""
         self._values[self._layout.diagonal] = self._own_diagonal + diagonal
-        self._factors.factor(self._values)
-        return self._factors.has_expected_signs()
+        complement = self._factors.factor(self._values)
+        return self._border.factor(complement, self._factors.has_expected_signs())
 
     def solve(self, top: Floats, bottom: Floats, accuracy: float) -> tuple[Floats, Floats]:
         """Return the steps of the shared variables and of the multipliers.
@@ -107,24 +110,29 @@ class NewtonSystem:
         dy = weight * (J @ dx - bottom)
         # The factors let each row miss by `excess * dy`. This finds the multipliers that they
         # should have been given to start from, by conjugate gradients.
-        residual, direction = dy, dy
-        dy, size = np.zeros(len(dy)), (excess * residual) @ residual
+        residual, direction, dy = dy, dy, np.zeros(len(dy))
+        size, missed = self._sizes(residual)
         for _ in range(_MOST_CORRECTIONS):
-            if not np.abs(excess * residual).max(initial=0) > accuracy:
+            if not missed > accuracy:
                 break
             pull = weight * excess * direction
             moved = self._by_factors(self._transposed @ pull)
             image = direction - pull + weight * (J @ moved)
-            length = size / ((excess * direction) @ image)
+            length = size / self._border.totals([(excess * direction) @ image])[0]
             dx, dy = dx - length * moved, dy + length * direction
-            residual = residual - length * image
-            size, before = (excess * residual) @ residual, size
+            residual, before = residual - length * image, size
+            size, missed = self._sizes(residual)
             direction = residual + size / before * direction
         return dx, dy + residual
 
+    def _sizes(self, residual: Floats) -> Sequence[float]:
+        """Return the squared length that the iteration lowers, and the most that a row misses."""
+        missed = self._excess * residual
+        return self._border.totals([float(missed @ residual)], [np.abs(missed).max(initial=0)])
+
     def _by_factors(self, right_side: Floats) -> Floats:
-        self._factors.forward(right_side * self._moves)
-        return self._factors.backward(_NOTHING)
+        reduced = self._factors.forward(right_side * self._moves)
+        return self._factors.backward(self._border.solve(reduced))
 
 
 def _distinct_sets(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import offsets
+from distopf.arrays import Ints, offsets
 from distopf.nonlinear.program import Program
 from distopf.recent import RecentResults
 
@@ -17,7 +17,11 @@ class Sparsity:
     """
 
     def __init__(
-        self, program: Program, on_variables: sparse.coo_array, on_terms: sparse.coo_array
+        self,
+        program: Program,
+        on_variables: sparse.coo_array,
+        on_terms: sparse.coo_array,
+        border: Ints,
     ) -> None:
         self.on_variables, self.on_terms = on_variables.tocsr(), on_terms.tocsr()
         self.by_term = self.on_terms.T
@@ -27,6 +31,7 @@ class Sparsity:
         slope_counts = [terms.outputs * terms.inputs.size for terms in program.terms]
         slope_starts = offsets(np.array(slope_counts))
         is_shared = np.bincount(on_variables.col, minlength=width) > 1
+        is_shared[border] = True
         parts = []
         for number, terms in enumerate(program.terms):
             is_shared[terms.inputs] = True
@@ -68,9 +73,9 @@ class Sparsity:
 _RECENT: RecentResults[Sparsity] = RecentResults()
 
 
-def sparsity_of(program: Program) -> Sparsity:
+def sparsity_of(program: Program, border: Ints) -> Sparsity:
     matrices = program.matrices()
     key = [part for each in matrices for part in (each.shape, each.row, each.col, each.data)]
     key += [part for terms in program.terms for part in (terms.outputs, terms.inputs)]
     size = _BYTES_PER_ENTRY * sum(each.nnz for each in matrices)
-    return _RECENT.get(key, lambda: Sparsity(program, *matrices), size)
+    return _RECENT.get([*key, border], lambda: Sparsity(program, *matrices, border), size)

@@ -9,14 +9,19 @@ from distopf.decomposition.clusters import cluster_bags
 from distopf.decomposition.kinds import chordal_bags, star_bags
 from distopf.network.model import Network
 from distopf.old_formats.moment_proofs.proof import MomentProof
+from distopf.old_formats.whole_vectors import by_state
+from distopf.runtime.shelf import Shelf
+from distopf.studies.study import Study
 from distopf.tightening.open_nodes import OpenNodes
 
 
-def migrate(content: dict[str, Any], live: Network) -> None:
+def migrate(content: dict[str, Any], study: Study, shelf: Shelf) -> None:
+    live = study.whole.merged
     if content["format_version"] < 2:
         _add_what_was_derived(content, live)
     if content["format_version"] < 3 and content["state"]["search"]:
         _keep_what_is_proved(content, live)
+    content["state"] = by_state(content["state"], study, shelf)
 
 
 def _add_what_was_derived(content: dict[str, Any], live: Network) -> None:

@@ -13,9 +13,9 @@ from distopf.io.changes.unusual_stamps import hours_by_the_clock
 from distopf.network.model import Network
 from distopf.network.prices import typical_price
 from distopf.old_formats.reading import is_older_reading, read_today
+from distopf.periods.links import period_hours
 from distopf.settings import Settings
 from distopf.studies.posing import pose
-from distopf.studies.schedule import period_hours
 from distopf.studies.study import Study
 
 GOES_ON_AS_READ_BEFORE = (
@@ -32,7 +32,7 @@ def study_to_resume(
         return pose(case, settings)
     if is_older_reading(saved):
         study = _of_versions_1_to_6(case, settings, saved)
-        is_as_before = study.network.source.older_reading
+        is_as_before = study.case.source.older_reading
     else:
         study, is_as_before = _of_later_versions(case, settings, saved)
     if is_as_before:
@@ -63,7 +63,7 @@ def _has_other_clocks(study: Study) -> bool:
         hours = None if times and times.are_seconds else hours_by_the_clock(study.periods.labels)
     except UnclearTimes:
         return True
-    return hours not in (None, study.hours)
+    return hours not in (None, study.horizon.hours)
 
 
 def _of_versions_1_to_6(case: Network, settings: Settings, saved: Mapping[str, Any]) -> Study:
@@ -74,7 +74,7 @@ def _of_versions_1_to_6(case: Network, settings: Settings, saved: Mapping[str, A
         return study
     is_same = (
         today.fingerprint == study.fingerprint
-        and typical_price(today.merged) == typical_price(study.merged)
+        and typical_price(today.whole.merged) == typical_price(study.whole.merged)
         and not any(corrections(study, today, settings))
     )
     return today if is_same else study
@@ -82,7 +82,7 @@ def _of_versions_1_to_6(case: Network, settings: Settings, saved: Mapping[str, A
 
 def corrections(older: Study, today: Study, settings: Settings) -> Iterator[str]:
     """Say what makes the older study another problem. Both have the same changes by period."""
-    then, now = older.intact.buses, today.intact.buses
+    then, now = older.whole.intact.buses, today.whole.intact.buses
     if not np.allclose([then.load, then.shunt], [now.load, now.shunt], 0, 1e-9):
         yield "periods change fixed generation with the load, or leave admittance loads as they are"
     if older.periods and not _follow_their_labels(older, settings):
@@ -107,5 +107,5 @@ def _follow_their_labels(study: Study, settings: Settings) -> bool:
         return True
     apart = steps(times.places)
     if times.are_seconds and not settings.period_hours:
-        return np.allclose(apart, 3600 * study.hours)
+        return np.allclose(apart, 3600 * study.horizon.hours)
     return all(step > 0 for step in apart)

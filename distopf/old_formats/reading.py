@@ -27,6 +27,11 @@ def is_older_reading(saved_case: Mapping[str, Any]) -> bool:
     return bool(saved_case.get("older_reading", True))
 
 
+def is_surveyed_whole(saved_case: Mapping[str, Any] | None) -> bool:
+    """Say whether a saved fingerprint and tolerance are of all periods at once, as up to 9."""
+    return saved_case is not None and not saved_case.get("by_spans", False)
+
+
 def has_price_parts(saved_case: Mapping[str, Any]) -> bool:
     """Say whether a result is of version 8 or later, which also began to count groups."""
     return any(name in saved_case for name in GROUP_TABLES)

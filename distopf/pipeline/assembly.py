@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, replace
 from typing import Any
 
-from distopf.network.model import Network
+from distopf.network.model import Dispatch
 from distopf.results.dispatch_tables import dispatch_tables
 from distopf.results.findings import Findings
 from distopf.results.method_tables import iteration_table
@@ -14,7 +14,7 @@ from distopf.results.summary import Status, decomposition_facts, horizon_facts, 
 from distopf.runtime.journal import Journal, Round
 from distopf.runtime.versions import loaded_versions
 from distopf.settings import Settings, as_saved
-from distopf.studies.target import contradicts
+from distopf.studies.target import Target
 from distopf.workers.machine import peak_memory
 
 _DC_CAVEAT = "DC approximation, not checked for AC feasibility. "
@@ -36,7 +36,10 @@ def make_result(findings: Findings, settings: Settings, journal: Journal) -> Res
         status, reason = status_and_reason(findings, bound, settings, journal.stop_cause())
     soft = diagnosis.dispatch if diagnosis and settings.soft_limits else None
     shown = findings.dispatch or soft
-    verdict = shown and study.check(shown.point)
+    verdict, tables = findings.verdict, findings.tables
+    if isinstance(shown, Dispatch):
+        verdict = study.whole.check(shown.point)
+        tables = tables | dispatch_tables(study, study.whole, shown)
     result = Result(
         status=status,
         stop_reason=_DC_CAVEAT * study.is_dc + reason,
@@ -66,9 +69,8 @@ def make_result(findings: Findings, settings: Settings, journal: Journal) -> Res
         versions=loaded_versions(),
         case=study_facts(study),
         horizon=horizon_facts(study),
-        **(dispatch_tables(study, shown, findings.blame) if shown else {}),
-        bag_table=findings.bag_table,
-        iterations=iteration_table(_rounds_without_false_bounds(journal, study.live, cost)),
+        **tables,
+        iterations=iteration_table(_rounds_without_false_bounds(journal, target, cost)),
         _certificate=findings.certificate,
         usage={},
         seconds={},
@@ -98,7 +100,7 @@ def _published_bound(findings: Findings) -> tuple[float | None, str | None]:
     if findings.dispatch is None:
         return _finite(findings.bound), None
     cost = findings.dispatch.cost
-    if not contradicts(findings.study.live, cost, findings.bound):
+    if not findings.study.target.contradicts(cost, findings.bound):
         return _finite(min(findings.bound, cost)), None
     claim = "infeasibility" if findings.bound == math.inf else f"a bound of {findings.bound:.6f}"
     return None, (
@@ -109,12 +111,12 @@ def _published_bound(findings: Findings) -> tuple[float | None, str | None]:
 
 
 def _rounds_without_false_bounds(
-    journal: Journal, live: Network, cost: float | None
+    journal: Journal, target: Target, cost: float | None
 ) -> list[Round]:
     def published(row: Round) -> Round:
         if cost is None or row.lower_bound is None or row.lower_bound <= cost:
             return row
-        return replace(row, lower_bound=None if contradicts(live, cost, row.lower_bound) else cost)
+        return replace(row, lower_bound=None if target.contradicts(cost, row.lower_bound) else cost)
 
     return [published(row) for row in journal.rounds]
 

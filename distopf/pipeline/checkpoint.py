@@ -1,23 +1,21 @@
-"""`checkpoint.npz`: a solve's progress and its journal."""
+"""`checkpoint.npz`: a solve's journal, and its progress with the handles of all that is large."""
 
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from distopf.decomposition.bags import Bags
 from distopf.errors import InputError
-from distopf.network.model import Dispatch
 from distopf.pipeline.progress import Progress, Stage
 from distopf.results.summary import study_facts
 from distopf.runtime import archive
 from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal, Round
+from distopf.runtime.kept import handles_in
+from distopf.runtime.shelf import Shelf
+from distopf.sections.site import Model
 from distopf.settings import Settings
+from distopf.studies.shared_study import StudyDispatch
 from distopf.studies.study import Study
 
-if TYPE_CHECKING:
-    from distopf.contingencies.record_files import RecordFiles
-
-FILE, FORMAT_VERSION = "checkpoint.npz", 9
+FILE, FORMAT_VERSION = "checkpoint.npz", 10
 # The settings that decide what the saved numbers mean.
 _BINDING = (
     "cuts",
@@ -32,18 +30,19 @@ _BINDING = (
 
 
 def save_checkpoint(
-    folder: Folder, study: Study, settings: Settings, progress: Progress, journal: Journal
+    folder: Folder, shelf: Shelf, study: Study, progress: Progress, journal: Journal
 ) -> None:
-    record = progress.record
-    parts = _record_files(folder) if record else None
     state = {name: value for name, value in vars(progress).items() if name != "record"}
-    state["bags"] = progress.bags.packed()
-    state["dispatch"] = progress.dispatch and asdict(progress.dispatch)
-    state["search"] = progress.search and progress.search.packed()
-    state["ledger"] = parts.packed(record) if parts and record else None
+    state["model"] = progress.model.packed()
+    state["dispatch"] = progress.dispatch and vars(progress.dispatch)
+    state["search"], state["ledger"] = progress.search and progress.search.packed(), None
+    if progress.record:
+        from distopf.contingencies.record_files import packed_record  # only a secure solve has one
+
+        state["ledger"] = packed_record(progress.record, shelf)
     content = {
         "case": study_facts(study),
-        "settings": _binding(settings),
+        "settings": _binding(study.horizon.settings),
         "state": state,
         "elapsed": journal.elapsed(),
         "seconds": journal.seconds,
@@ -51,8 +50,6 @@ def save_checkpoint(
         "notes": journal.notes,
     }
     folder.write({FILE: archive.pack(content, FORMAT_VERSION)})
-    if parts and record:
-        parts.remove_others(record)
 
 
 def saved_case(folder: Folder) -> dict[str, Any] | None:
@@ -62,7 +59,7 @@ def saved_case(folder: Folder) -> dict[str, Any] | None:
 
 
 def load_checkpoint(
-    folder: Folder, study: Study, settings: Settings, journal: Journal
+    folder: Folder, shelf: Shelf, study: Study, settings: Settings, journal: Journal
 ) -> Progress | None:
     """Read the saved progress, and put its history into the journal. None if there is none."""
     data = folder.read(FILE)
@@ -81,14 +78,15 @@ def load_checkpoint(
     if content["format_version"] < FORMAT_VERSION:
         from distopf.old_formats.checkpoints import migrate  # it loads the older proofs
 
-        migrate(content, study.merged)
-    progress = _unpacked(content["state"], folder)
+        migrate(content, study, shelf)
+    shelf.require(handles_in(content["state"]))
+    progress = _unpacked(content["state"], shelf)
     # A choice that is left open now is the one that was made then.
     made = {
-        "method": progress.method,
+        "method": progress.model.method,
         "clusters": progress.clusters,
-        "bags": progress.bags.kind,
-        "bag_cap": progress.bags.cap,
+        "bags": progress.model.bags.first.kind,
+        "bag_cap": progress.model.bags.first.cap,
     }
     given = {name: getattr(settings, name) for name in made}
     asked = {name: value for name, value in given.items() if value not in (None, "auto")}
@@ -103,24 +101,20 @@ def load_checkpoint(
     return progress
 
 
-def _unpacked(saved: dict[str, Any], folder: Folder) -> Progress:
+def _unpacked(saved: dict[str, Any], shelf: Shelf) -> Progress:
     progress = Progress(**{name: value for name, value in saved.items() if name != "ledger"})
-    progress.bags, progress.stage = Bags.unpacked(**saved["bags"]), Stage(saved["stage"])
+    progress.model, progress.stage = Model.unpacked(**saved["model"]), Stage(saved["stage"])
     if dispatch := saved["dispatch"]:
-        progress.dispatch = Dispatch.unpacked(dispatch)
+        progress.dispatch = StudyDispatch(**dispatch)
     if search := saved["search"]:
         from distopf.tightening.open_nodes import OpenNodes  # it loads the proofs
 
         progress.search = OpenNodes.unpacked(**search)
     if record := saved.get("ledger"):
-        progress.record = _record_files(folder).unpacked(record)
+        from distopf.contingencies.record_files import unpacked_record
+
+        progress.record = unpacked_record(record, shelf)
     return progress
-
-
-def _record_files(folder: Folder) -> "RecordFiles":
-    from distopf.contingencies.record_files import RecordFiles  # only a secure solve needs it
-
-    return RecordFiles(folder, FORMAT_VERSION)
 
 
 def _require_same(folder: Folder, saved: dict[str, Any], asked: dict[str, Any]) -> None:

@@ -15,7 +15,7 @@ from distopf.errors import InputError
 from distopf.model.storage import DIRECTION_ROUNDS, with_directions
 from distopf.network.labels import short_name
 from distopf.network.model import Dispatch, Network
-from distopf.network.prices import tolerance_price
+from distopf.network.prices import least_cost, tolerance_price
 from distopf.pipeline.request import Request
 from distopf.results.findings import Findings
 from distopf.runtime.journal import Countdown, Journal, Round
@@ -30,8 +30,8 @@ _SOLVER_NAMES = {"osqp": "OSQP", "clarabel": "Clarabel", "highs": "HiGHS"}
 
 def solve_dc(request: Request) -> Findings:
     study, settings = request.study, request.settings
-    require_reactances(study.network)
-    _solvers(study.live, settings)  # it refuses one that does not fit
+    require_reactances(study.whole.network)
+    _solvers(study.whole.live, settings)  # it refuses one that does not fit
     request.accept()
     if settings.backend == "ray" or settings.address:
         return _on_a_ray_worker(request)
@@ -55,7 +55,7 @@ def _on_a_ray_worker(request: Request) -> Findings:
     journal.rounds += rounds
     for text in notes:
         journal.note(text)
-    return replace(findings, backend="ray")
+    return replace(findings, study=request.study, backend="ray")
 
 
 def _solve_apart(
@@ -66,15 +66,15 @@ def _solve_apart(
 
 
 def _solve_here(study: Study, settings: Settings, journal: Journal) -> Findings:
-    network = study.network
+    network = study.whole.network
     with journal.phase("dc"):
-        certifier = DcCertifier(DcProgram.of(study.live))
+        certifier = DcCertifier(DcProgram.of(study.whole.live))
         solution, findings = _solved(study, certifier, settings, journal)
-        if len(study.live.storage):
+        if len(study.whole.live.storage):
             findings = _without_waste(findings, certifier.program, solution, settings, journal)
     if findings.bound == np.inf and not settings.bound_only:
         with journal.phase("diagnosis"):
-            findings.diagnosis = least_dc_changes(study, certifier.program, journal)
+            findings.diagnosis = least_dc_changes(study.whole, certifier.program, journal)
     if open_units := _open_units(network, certifier.box):
         if solution.unbounded:
             raise InputError(f"{network.source.path}: the DC cost is unbounded below: {open_units}")
@@ -88,7 +88,7 @@ def _solved(
     study: Study, certifier: DcCertifier, settings: Settings, journal: Journal
 ) -> tuple[DcSolution, Findings]:
     """Try each solver until one settles it. The best dispatch and the best bound are kept."""
-    first, *others = _solvers(study.live, settings)
+    first, *others = _solvers(study.whole.live, settings)
     solution = _run(first, certifier, journal)
     findings = _findings(study, certifier, solution)
     for name in others:
@@ -171,33 +171,37 @@ def _without_waste(
 
 
 def _is_settled(findings: Findings) -> bool:
-    return findings.bound == np.inf or bool(findings.dispatch and findings.dispatch.multipliers)
+    has_prices = isinstance(findings.dispatch, Dispatch) and findings.dispatch.multipliers
+    return findings.bound == np.inf or bool(has_prices)
 
 
 def _findings(study: Study, certifier: DcCertifier, solution: DcSolution) -> Findings:
     program, bound = certifier.program, certifier.proven_bound(solution.y)
-    if np.isfinite(bound) and bound < least_telling_bound(program.network, certifier.box_with_q):
-        bound = -np.inf
+    if np.isfinite(bound):
+        floor = least_cost(program.network, certifier.box_with_q)
+        bound = (
+            -np.inf if bound < least_telling_bound(floor, study.survey.tolerance_price) else bound
+        )
     findings = Findings(study, solution.solver.lower(), bound=bound)
     findings.certificate = {"multipliers": program.as_saved(solution.y)}
     ending = f"{solution.solver} ended with '{solution.status}'"
     if solution.x is None:
         findings.failures.append(ending)
         return findings
-    point, units = program.point(solution.x), study.live.generators
+    point, units = program.point(solution.x), study.whole.live.generators
     # A very dear unit would earn money by running a hair below its lower limit.
     point = replace(point, pg=np.clip(point.pg, units.p_min, units.p_max))
-    verdict = study.check(point)
+    verdict = study.whole.check(point)
     if not verdict.feasible:
         findings.failures.append(f"{ending} and the {verdict}")
         return findings
-    prices, cost = program.by_family(program.cost_scale * solution.y), study.cost(point)
+    prices, cost = program.by_family(program.cost_scale * solution.y), study.whole.cost(point)
     prices["flow"] = np.maximum(np.concatenate([prices["flow"], -prices["flow"]]), 0)
     for rows in program.declarations.rows:
         if rows.name in prices:
-            count = len(getattr(study.live, rows.table))
+            count = len(getattr(study.whole.live, rows.table))
             prices[rows.name] = np.bincount(rows.element, prices[rows.name], count).astype(float)
-    allowance = _CONVERGED_GAP * (abs(cost) + tolerance_price(study.live))
+    allowance = _CONVERGED_GAP * (abs(cost) + tolerance_price(study.whole.live))
     refuted = np.isfinite(certifier.box).all() and cost - bound > allowance
     converged = solution.converged and not refuted
     findings.dispatch = Dispatch(point, prices if converged else None, cost, "the DC approximation")

@@ -1,27 +1,28 @@
 """The method, from top to bottom. The numbers are the sections of `docs/method.md`.
 
-`run` holds the relaxation, the workers and the checkpoint. A step that a checkpoint has finished
-returns at once with what it found then.
+`run` holds the workers and the checkpoint. The workers build and hold the states.
+A step that a checkpoint has finished returns at once with what it found then.
 """
 
 from typing import NamedTuple
 
-from distopf.network.model import Diagnosis, Dispatch
+from distopf.network.model import Diagnosis
 from distopf.pipeline import steps
 from distopf.pipeline.launch import launch
 from distopf.pipeline.request import Request
 from distopf.pipeline.run import Run
 from distopf.results.findings import Findings
+from distopf.studies.shared_study import StudyDispatch
 
 
 class OpfSolution(NamedTuple):
     relaxed: steps.Relaxed
-    dispatch: Dispatch | None = None
+    dispatch: StudyDispatch | None = None
     diagnosis: Diagnosis | None = None  # only without a dispatch
 
 
 def solve_ac(request: Request) -> Findings:
-    # Split the grid into bags (1), write the relaxation on them (2, 3), and start the workers.
+    # Split the grid into bags (1), and start the workers, which write the relaxation (2, 3).
     run = launch(request, request.study)
     relaxed, dispatch, diagnosis = solve_opf(run)
 

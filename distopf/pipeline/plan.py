@@ -10,14 +10,13 @@ import sys
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from distopf.arrays import Ints
-from distopf.decomposition.bags import Bags
-from distopf.network.model import Network
+from distopf.decomposition.study_bags import StudyBags
 from distopf.pipeline.progress import Progress
 from distopf.pipeline.request import Request
 from distopf.relaxation.estimates import estimate, work_of_bags
-from distopf.relaxation.owners import choose_clusters
+from distopf.sections.layout import Layout
 from distopf.settings import Settings
+from distopf.studies.study import Study
 from distopf.workers import machine
 from distopf.workers.machine import NodeSize
 from distopf.workers.pool import Pool
@@ -38,7 +37,7 @@ class Plan:
     workers: int
     clusters: int
     threads: int  # of each worker
-    driver_threads: int = 1  # for the polish
+    node_memory: float = math.inf  # bytes, on the largest node of a Ray cluster
 
 
 class _Work(NamedTuple):
@@ -50,18 +49,19 @@ class _Work(NamedTuple):
     falls_apart: bool  # into states or branches of a search, which share little
 
     @classmethod
-    def of(cls, network: Network, bags: Bags, settings: Settings, outages: int) -> _Work:
-        needs = estimate(network, bags)
+    def of(cls, study: Study, bags: StudyBags, settings: Settings) -> _Work:
+        needs, outages = estimate(study.extent, bags), len(study.security or ())
         if settings.method == "admm":
-            solving = _ADMM_ROUNDS * work_of_bags(bags, "admm").sum()
+            of_round = (n * work_of_bags(pattern, "admm").sum() for pattern, n in bags.counted())
+            solving = _ADMM_ROUNDS * sum(of_round)
         else:
             solving = _NEWTON_ROUNDS * needs.round_seconds
         searches = settings.gap is not None
         return cls(
             solving * (_TIGHTENING_FACTOR if searches else 1),
-            _TESTING_SECONDS_PER_BUS * outages * len(network.buses) / network.state_count,
+            _TESTING_SECONDS_PER_BUS * outages * study.extent.part(1).buses,
             needs.memory,
-            falls_apart=network.state_count > 1 or outages > 0 or searches,
+            falls_apart=study.state_count > 1 or outages > 0 or searches,
         )
 
     @property
@@ -75,13 +75,13 @@ class _Work(NamedTuple):
 
 
 def make_plan(
-    network: Network, bags: Bags, settings: Settings, outages: int = 0, node: NodeSize | None = None
+    study: Study, bags: StudyBags, settings: Settings, node: NodeSize | None = None
 ) -> Plan:
     """Decide how to solve. It asks for no more workers than there are clusters or outages.
 
     `node` is the largest of a Ray cluster, once that is known.
     """
-    work = _Work.of(network, bags, settings, outages)
+    work, outages = _Work.of(study, bags, settings), len(study.security or ())
     # Only a Ray that the solve starts itself is confined to this machine.
     is_private = not (_is_attached(settings) or machine.is_connected_to_ray())
     limit = machine.cpu_count() if is_private else sys.maxsize
@@ -94,13 +94,12 @@ def make_plan(
         node_cpus = limit if is_private else node.cpus if node else 1
         usual = 1 if outages else _usual_threads(work, settings, method, node_cpus)
         threads = min(settings.worker_threads or usual, limit)
-        workers = min(settings.workers or max(2, work.useful_cpus // threads), limit // threads)
+        for_memory = math.ceil(work.memory / node.memory) if node else 1
+        usual = max(2, work.useful_cpus // threads, for_memory)
+        workers = min(settings.workers or usual, limit // threads)
     clusters = 1 if method == "central" else min(settings.clusters or max(2, workers), len(bags))
     workers = min(workers, max(clusters, outages))
-    # The workers of a private Ray are idle during the polish, so the driver can have their CPUs.
-    of_driver = workers * threads if is_private or backend == "serial" else 1
-    driver_threads = min(of_driver, settings.threads or of_driver)
-    return Plan(method, backend, workers, clusters, threads, driver_threads)
+    return Plan(method, backend, workers, clusters, threads, node.memory if node else math.inf)
 
 
 def _is_attached(settings: Settings) -> bool:
@@ -126,8 +125,10 @@ def _backend(work: _Work, settings: Settings, limit: int) -> str:
 
 
 def _method(work: _Work, settings: Settings, backend: str, node: NodeSize | None) -> str:
-    if settings.method != "auto" or _is_one_piece(settings):
-        return "central" if _is_one_piece(settings) else settings.method
+    if _is_one_piece(settings):
+        return "central"
+    if settings.method != "auto":
+        return settings.method
     if settings.clusters or backend == "serial":
         return "newton" if (settings.clusters or 1) > 1 else "central"
     # The borders within one grid are so wide that its clusters take longer than threads do.
@@ -159,16 +160,16 @@ def clusters_wanted(present: int, pool: Pool, request: Request) -> int:
     return present if is_fixed else max(present, pool.workers)
 
 
-def clusters_for_arrivals(progress: Progress, pool: Pool, request: Request) -> Ints | None:
-    """Return the cluster of each bag; None if the solve is better left as it is."""
-    bags, present = progress.bags, progress.clusters
+def layout_for_arrivals(
+    study: Study, progress: Progress, pool: Pool, request: Request
+) -> Layout | None:
+    """Return the clusters for the workers that there are now; None if the solve is better left."""
+    (method, bags, layout, _), present = progress.model, progress.clusters
     count = min(clusters_wanted(present, pool, request), len(bags))
-    now, then = _largest_share(present, len(pool.crew)), _largest_share(count, pool.workers)
+    now, then = _largest_share(present, pool.holders), _largest_share(count, pool.workers)
     if now < _LEAST_GAIN * then:
         return None
-    if count == present:
-        return progress.cluster_of_bag
-    return choose_clusters(bags, progress.method, count)
+    return layout if count == present else Layout.chosen(study, bags, method, count)
 
 
 def _largest_share(clusters: int, workers: int) -> float:

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from distopf.arrays import Floats, Ints
-from distopf.decomposition.bags import Bags
-from distopf.network.model import Dispatch
+from distopf.coordination.method import Snapshots
+from distopf.sections.sections import ByState
+from distopf.sections.site import Model
+from distopf.studies.by_state import KeptPoint
+from distopf.studies.shared_study import StudyDispatch
 
 if TYPE_CHECKING:
     from distopf.contingencies.record import ScreeningRecord
@@ -28,21 +30,19 @@ class Stage(StrEnum):
 class Progress:
     """What the stages have found. Checkpoints hold these by name, and `record` as `ledger`."""
 
-    method: str
-    bags: Bags
-    cluster_of_bag: Ints
+    model: Model
     stage: Stage = Stage.RELAXATION
-    snapshot: list[dict[str, Floats]] | None = None  # of the method
-    multipliers: Floats | None = None  # `Run.bound`'s, as last saved
-    relaxed_x: Floats | None = None
+    snapshot: Snapshots | None = None  # of the method
+    multipliers: ByState | None = None  # `Run.bound`'s, as last saved
+    relaxed_x: ByState | None = None
     noa_iteration: int = 0
-    noa_x: Floats | None = None
-    defects: Floats | None = None  # of the relaxation's own solution
+    noa_point: list[KeptPoint] | None = None
+    defects: ByState | None = None  # of the relaxation's own solution
     noa: dict[str, Any] | None = None
-    dispatch: Dispatch | None = None  # `Run.incumbent`'s, as last saved
+    dispatch: StudyDispatch | None = None  # `Run.incumbent`'s, as last saved
     search: OpenNodes | None = None
     record: ScreeningRecord | None = None  # with contingencies; the rest is of its present model
 
     @property
     def clusters(self) -> int:
-        return int(self.cluster_of_bag.max()) + 1
+        return self.model.layout.clusters

@@ -12,20 +12,20 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from distopf.arrays import Floats
 from distopf.conic.problem import SolverStatus
-from distopf.network.model import Diagnosis, Dispatch, OperatingPoint
+from distopf.network.model import Diagnosis
 from distopf.pipeline.bag_choice import tightening_cap
 from distopf.pipeline.progress import Stage
 from distopf.pipeline.run import Run
 from distopf.recovery.incumbent import FLAT_START
 from distopf.recovery.noa import noa_iterates
-from distopf.recovery.start import recover_multipliers, recover_point
-from distopf.relaxation.certificate import BestBound
+from distopf.recovery.starts import guess_of, points_of
 from distopf.relaxation.estimates import estimate
 from distopf.runtime.journal import Countdown
+from distopf.sections.bound import BestBound
+from distopf.sections.sections import ByState
+from distopf.studies.by_state import KeptPoint
+from distopf.studies.shared_study import StudyDispatch
 
 if TYPE_CHECKING:
     from distopf.tightening.branch_and_bound import BranchAndBound
@@ -42,7 +42,7 @@ _LITTLE_TO_GAIN = 1e-3  # within this gap, the engine tries the flat start in a 
 class Relaxed(NamedTuple):
     """The relaxation's solution."""
 
-    x: Floats | None  # None if the solve was cut short
+    x: ByState | None  # None if the solve was cut short
     bound: BestBound
     proves_infeasibility: bool
 
@@ -50,7 +50,7 @@ class Relaxed(NamedTuple):
 class RankOne(NamedTuple):
     """Where NOA ended."""
 
-    x: Floats | None
+    point: list[KeptPoint] | None
     iterations: int
     suggests_infeasibility: bool  # the states are linked, and the point is far from feasible
 
@@ -60,13 +60,13 @@ def time_may_run_out(run: Run) -> bool:
     settings = run.settings
     if not settings.time_limit or settings.bound_only:
         return False
-    if run.progress.method == "admm" or settings.solver != "native":
+    if run.progress.model.method == "admm" or settings.solver != "native":
         return True  # only the engine's own time can be foreseen
-    round_seconds = estimate(run.study.merged, run.relaxation.bags).round_seconds
+    round_seconds = estimate(run.study.extent, run.progress.model.bags).round_seconds
     return settings.time_limit < _COMPILING_SECONDS + _AMPLE_ROUNDS * round_seconds
 
 
-def find_first_dispatch(run: Run) -> Dispatch | None:
+def find_first_dispatch(run: Run) -> StudyDispatch | None:
     """Run Ipopt from a flat start, unless there is a dispatch already."""
     if not run.incumbent.dispatch:
         run.supervisor.guard(run.incumbent.polish_flat_start)
@@ -81,7 +81,7 @@ def solve_relaxation(run: Run) -> Relaxed:
             run.progress.relaxed_x = method.variables()
             if status is SolverStatus.INTERRUPTED or run.bound.infeasible:
                 return status is not SolverStatus.INTERRUPTED
-            run.progress.defects = method.linearise()
+            run.progress.defects = method.defects()
             if status is not SolverStatus.SOLVED:
                 ending = f"The relaxation ended short of its tolerance ({status.value})"
                 run.journal.note(f"{ending}, so the bound may be weak.")
@@ -100,24 +100,25 @@ def drive_to_rank_one(run: Run) -> RankOne:
         method = run.supervisor.method()
         with run.journal.phase("noa"):
             for latest in noa_iterates(method, run.settings, run.journal, progress.noa_iteration):
-                point = recover_point(run.relaxation, latest.x)
-                progress.noa_iteration, progress.noa_x = latest.iteration, latest.x
+                point = points_of(run.sections(), method.variables())
+                verdict = run.shared.judge(point).verdict if point else None
+                progress.noa_iteration, progress.noa_point = latest.iteration, point
                 leaves_some = latest.leaves_some
                 progress.noa = {
                     "iterations": latest.iteration,
-                    "rank_one_bags": int((latest.defects <= run.settings.rank_tolerance).sum()),
-                    "objective": run.relaxation.cost(latest.x),
-                    "max_violation": run.study.check(point).max_violation,
+                    "rank_one_bags": latest.rank_one_bags,
+                    "objective": latest.cost,
+                    "max_violation": verdict.max_violation if verdict else math.inf,
                 }
                 run.supervisor.mark_in_passing()
         return not run.journal.stop_cause()
 
     run.supervisor.attend(iterate, [Stage.NOA], leads_to=Stage.POLISH)
     is_far = (progress.noa or {}).get("max_violation", 0.0) > _FAR_FROM_FEASIBLE and not leaves_some
-    return RankOne(progress.noa_x, progress.noa_iteration, is_far and run.study.network.is_linked)
+    return RankOne(progress.noa_point, progress.noa_iteration, is_far and run.study.is_linked)
 
 
-def polish(run: Run, relaxed: Relaxed, rank_one: RankOne) -> Dispatch | None:
+def polish(run: Run, relaxed: Relaxed, rank_one: RankOne) -> StudyDispatch | None:
     """Polish NOA's point into a checked dispatch.
 
     Runs even if an earlier step was stopped, so that the user still gets a dispatch.
@@ -129,22 +130,26 @@ def polish(run: Run, relaxed: Relaxed, rank_one: RankOne) -> Dispatch | None:
         return not run.journal.stop_cause()
 
     due_at = [Stage.RELAXATION, Stage.NOA, Stage.POLISH]
+    had_workers = run.shared.pool is run.pool
     run.supervisor.attend(try_all_starts, due_at, leads_to=Stage.DONE)
+    if (
+        had_workers and run.shared.pool is not run.pool
+    ):  # they were lost, so it is the driver's turn
+        run.supervisor.attend(try_all_starts, due_at, leads_to=Stage.DONE)
     return run.incumbent.dispatch
 
 
-def _starts(run: Run, relaxed: Relaxed, rank_one: RankOne) -> Iterator[tuple[OperatingPoint, str]]:
+def _starts(run: Run, relaxed: Relaxed, rank_one: RankOne) -> Iterator[tuple[list[KeptPoint], str]]:
     """Yield the points to polish from, the best first, each with its name."""
-    candidates = {"NOA's point": rank_one.x}
-    if rank_one.iterations or rank_one.x is None:  # otherwise the two are the same
-        candidates["the relaxation's point"] = relaxed.x
-    for name, x in candidates.items():
-        if x is not None and np.isfinite(x).all():
-            yield recover_point(run.relaxation, x), name
+    if rank_one.point:
+        yield rank_one.point, "NOA's point"
+    is_other = rank_one.iterations or not rank_one.point
+    if is_other and relaxed.x and (point := points_of(run.sections(), relaxed.x)):
+        yield point, "the relaxation's point"
 
 
 def _polish_first_that_converges(
-    run: Run, relaxed: Relaxed, starts: Iterable[tuple[OperatingPoint, str]]
+    run: Run, relaxed: Relaxed, starts: Iterable[tuple[list[KeptPoint], str]]
 ) -> None:
     """Try each start, and at last a flat one, until one converges. The result names them."""
     for attempt, (point, name) in enumerate(chain(starts, [(None, FLAT_START)])):
@@ -158,11 +163,9 @@ def _polish_first_that_converges(
             return
 
 
-def _polish_from(run: Run, point: OperatingPoint, name: str, multipliers: Floats | None) -> bool:
+def _polish_from(run: Run, point: list[KeptPoint], name: str, multipliers: ByState | None) -> bool:
     """Polish one point. Multipliers halve the work, but can mislead where the gap is wide."""
-    has_same_rows = run.study.merged is run.study.live
-    if multipliers is not None and has_same_rows:
-        guess = recover_multipliers(run.relaxation, multipliers, point)
+    if multipliers and (guess := guess_of(run.sections(), multipliers, point)):
         if run.incumbent.polish(point, name, guess=guess):
             return True
         if run.journal.stop_cause():
@@ -176,19 +179,19 @@ def _try_flat_starts(run: Run, relaxed: Relaxed) -> None:
 
     The grid's size decides, and not the clock, so that a case always gets the same dispatch.
     """
-    live = run.study.live
+    extent = run.study.extent
     for is_scaled, most_branches in _CHEAP_FLAT_STARTS:
         best = run.incumbent.dispatch
         is_open = not (best and run.study.target.is_met(best.cost, relaxed.bound.value))
-        is_cheap = len(live.branches) <= most_branches * live.state_count
+        is_cheap = extent.branches <= most_branches * extent.states
         if is_open and is_cheap and not run.journal.stop_cause():
-            if best and len(live.branches) > _FEW_BRANCHES and _is_nearly_closed(best, relaxed):
+            if best and extent.branches > _FEW_BRANCHES and _is_nearly_closed(best, relaxed):
                 run.incumbent.try_flat_start_quickly()
                 return
             run.incumbent.polish_flat_start(is_scaled)
 
 
-def _is_nearly_closed(best: Dispatch, relaxed: Relaxed) -> bool:
+def _is_nearly_closed(best: StudyDispatch, relaxed: Relaxed) -> bool:
     return best.cost - relaxed.bound.value <= _LITTLE_TO_GAIN * abs(best.cost)
 
 
@@ -202,16 +205,17 @@ def diagnose(run: Run) -> Diagnosis | None:
         nonlocal diagnosis
         with journal.phase("diagnosis"):
             iterations = run.settings.polish_iterations
-            diagnosis = least_changes(run.study, iterations, lambda: bool(journal.stop_cause()))
+            diagnosis = least_changes(run.study.whole, iterations, journal.countdown().is_over)
         if diagnosis and not (run.is_proved_infeasible() and diagnosis.changes):
             run.incumbent.polish(diagnosis.dispatch.point, "the solution with soft limits")
 
-    if not (run.incumbent.dispatch or journal.stop_cause()):
+    is_due = not (run.incumbent.dispatch or journal.stop_cause())
+    if is_due and run.has_room_for("The search for changes that would help"):
         run.supervisor.guard(solve)
     return diagnosis
 
 
-def branch_and_bound(run: Run, relaxed: Relaxed) -> Dispatch | None:
+def branch_and_bound(run: Run, relaxed: Relaxed) -> StudyDispatch | None:
     """Raise the bound until the gap meets its target. Returns the cheapest dispatch that it saw."""
     from distopf.tightening.branch_and_bound import BranchAndBound  # it loads the engine
 
@@ -226,7 +230,8 @@ def prove_infeasibility(run: Run, relaxed: Relaxed) -> bool:
     It gets as long as the run has taken so far. Once the polish has failed, `--gap` lifts that.
     """
     is_open = not (run.incumbent.dispatch or run.is_proved_infeasible())
-    if is_open and run.study.network.is_linked and not run.journal.stop_cause():
+    is_due = is_open and run.study.is_linked and not run.journal.stop_cause()
+    if is_due and run.has_room_for("The search for a proof of infeasibility"):
         from distopf.tightening.branch_and_bound import Refutation  # it loads the engine
 
         is_last_try = run.progress.stage is Stage.DONE
@@ -245,6 +250,8 @@ def _search(run: Run, relaxed: Relaxed, make_search: Callable[..., BranchAndBoun
     progress, mark = run.progress, run.supervisor.mark_in_passing
     with run.journal.phase("tightening"):
         progress.search = progress.search or OpenNodes()
-        search = make_search(run.study.merged, progress.search, journal=run.journal, mark=mark)
-        root, cap = first_leaf(relaxed.bound, relaxed.x), tightening_cap(progress.bags)
-        search.run(run.pool, root, progress.clusters, cap, run.request.memory)
+        grid, cap = run.study.whole.merged, tightening_cap(progress.model.bags.first)
+        search = make_search(grid, progress.search, journal=run.journal, mark=mark)
+        first = run.sections().whole(relaxed.x, relaxed.bound.multipliers)
+        root = first_leaf(first, relaxed.bound.value)
+        search.run(run.shared.pool, root, progress.clusters, cap, run.request.memory)

@@ -15,7 +15,7 @@ from distopf.network.check import rated_flows
 from distopf.network.labels import buses_of, element, names, regions
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.prices import typical_price
-from distopf.studies.study import Study
+from distopf.studies.window import Window
 
 # What a per unit of each change counts for. Voltages and angles move little, so they count more.
 GRID_WEIGHTS = {
@@ -72,17 +72,17 @@ def with_cheap_shedding(live: Network) -> Network:
 
 
 def checked_changes(
-    study: Study, point: OperatingPoint, slack: dict[str, Floats]
+    window: Window, point: OperatingPoint, slack: dict[str, Floats]
 ) -> list[dict[str, Any]] | None:
     """List the changes that a point and its slacks need, if the check finds them enough."""
-    changed = _eased(study, point, slack)
-    is_enough = replace(study, network=changed).check(point).feasible
-    return list(_changes(study.network, changed)) if is_enough else None
+    changed = _eased(window, point, slack)
+    is_enough = replace(window, network=changed).check(point).feasible
+    return list(_changes(window.network, changed)) if is_enough else None
 
 
-def _eased(study: Study, live_point: OperatingPoint, slack: dict[str, Floats]) -> Network:
+def _eased(window: Window, live_point: OperatingPoint, slack: dict[str, Floats]) -> Network:
     """Return the network with its loads changed, and its limits widened to hold the point."""
-    network, point = study.network, study.network.with_all_rows(live_point)
+    network, point = window.network, window.network.with_all_rows(live_point)
     buses, units, branches = network.buses, network.generators, network.branches
 
     def load_change(balance: str) -> Floats:
@@ -91,8 +91,8 @@ def _eased(study: Study, live_point: OperatingPoint, slack: dict[str, Floats]) -
         change = buses.spread(more - less)
         return change * (np.abs(change) > NEGLIGIBLE)
 
-    solution = Solution(point, study.branch_flows(point)[0].real)
-    flows = np.abs(solution.p_from) if study.is_dc else rated_flows(network, point)
+    solution = Solution(point, window.branch_flows(point)[0].real)
+    flows = np.abs(solution.p_from) if window.is_dc else rated_flows(network, point)
     angle = point.va[branches.from_bus] - point.va[branches.to_bus]
     load = buses.load + load_change("p_balance") + 1j * load_change("q_balance")
     buses, units = replace(buses, load=load), widened(units, point.pg, "p_min", "p_max")
@@ -100,7 +100,7 @@ def _eased(study: Study, live_point: OperatingPoint, slack: dict[str, Floats]) -
     changed = replace(network, buses=buses, generators=units, branches=branches)
     for device in devices_of(changed):
         changed = changed.with_tables(device.eased(solution))
-    return changed if study.is_dc else _with_wider_ac_limits(changed, point)
+    return changed if window.is_dc else _with_wider_ac_limits(changed, point)
 
 
 def _with_wider_ac_limits(network: Network, point: OperatingPoint) -> Network:

@@ -11,21 +11,23 @@ from distopf.recovery.ac_model import AcModel, flat_point
 from distopf.recovery.changes import checked_changes, easing_weights, link_families
 from distopf.recovery.polish import Polished, Polisher
 from distopf.recovery.soft_models import soft_links, soft_model, weighted_slack
-from distopf.studies.study import Study
+from distopf.studies.window import Window
 
 _WORTH_FEWER = 1.05  # fewer changes may add up to this much more
 _MOST_BUSES_TO_REWEIGH = 1000  # of a schedule, where the second solve takes thrice the first
 
 
-def least_changes(study: Study, iterations: int, must_stop: Callable[[], bool]) -> Diagnosis | None:
+def least_changes(
+    window: Window, iterations: int, must_stop: Callable[[], bool]
+) -> Diagnosis | None:
     """Find changes that allow a dispatch. Links alone are eased first, which is twice as quick."""
-    live = study.live
+    live = window.live
     if live.is_linked and link_families(declare(live)):
         # If the first attempt fails, some period is infeasible by itself.
-        of_links = _best(takewhile(bool, _attempts(study, soft_links, iterations, must_stop)))
+        of_links = _best(takewhile(bool, _attempts(window, soft_links, iterations, must_stop)))
         if of_links or must_stop():
             return of_links
-    return _best(_attempts(study, soft_model, iterations, must_stop))
+    return _best(_attempts(window, soft_model, iterations, must_stop))
 
 
 def _best(attempts: Iterable[tuple[Diagnosis, float] | None]) -> Diagnosis | None:
@@ -37,7 +39,7 @@ def _best(attempts: Iterable[tuple[Diagnosis, float] | None]) -> Diagnosis | Non
 
 
 def _attempts(
-    study: Study,
+    window: Window,
     soften: Callable[[Network, Polished | None], AcModel],
     iterations: int,
     must_stop: Callable[[], bool],
@@ -46,12 +48,12 @@ def _attempts(
 
     Each gives its changes and that sum, unless they fail the check.
     """
-    live = study.live
+    live = window.live
     start, earlier, weights = flat_point(live), None, easing_weights(declare(live))
     is_large = live.state_count > 1 and len(live.buses) > _MOST_BUSES_TO_REWEIGH
     for _ in range(1 if is_large else 2):
         earlier = Polisher(live, soften(live, earlier), iterations, False, must_stop).polish(start)
-        start, changes = earlier.point, checked_changes(study, earlier.point, earlier.values)
+        start, changes = earlier.point, checked_changes(window, earlier.point, earlier.values)
         dispatch = Dispatch(start, None, live.cost(start), "soft limits")
         size = weighted_slack(earlier, weights)
         yield None if changes is None else (Diagnosis(changes, dispatch), size)

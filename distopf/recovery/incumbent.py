@@ -1,19 +1,29 @@
 """The cheapest dispatch of a run that has passed the independent check."""
 
-from distopf.arrays import Floats
-from distopf.network.model import Dispatch, OperatingPoint
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from distopf.network.check import Verdict
+from distopf.network.model import OperatingPoint
 from distopf.recovery.ac_model import flat_point
-from distopf.recovery.local_solver import Attempt, LocalSolver
-from distopf.recovery.period_blocks import (
+from distopf.recovery.blocks import (
     LIKELY_TO_BIND,
+    Deadline,
+    Ending,
+    Means,
+    StudyAttempt,
     best_of_both,
     joined_periods,
     polish_by_blocks,
 )
-from distopf.recovery.polish import IPOPT, SOLVER_NAMES, Polished
+from distopf.recovery.polish import IPOPT, SOLVER_NAMES
 from distopf.runtime.journal import Countdown, Journal
-from distopf.studies.study import Study
-from distopf.workers.pool import Pool, SerialPool
+from distopf.studies.by_state import KeptPoint, KeptPrices, keep_points
+from distopf.studies.shared_study import SharedStudy, Site, StudyDispatch
 
 FLAT_START, FELL_BACK = "a flat start", "so Ipopt ran."
 _SAME_COST = 1e-7
@@ -26,95 +36,95 @@ class Incumbent:
 
     def __init__(
         self,
-        study: Study,
+        shared: SharedStudy,
         cost_scale: float,
-        iterations: int,
         journal: Journal,
-        pool: Pool | None = None,
+        means: Callable[[], Means] = Means,
     ) -> None:
-        self._study, self._live, self._journal = study, study.live, journal
-        self._cost_scale, self._iterations = cost_scale, iterations
-        self._whole = LocalSolver(study.live, iterations, Countdown(self._seconds_left).is_over)
-        self._pool = pool or SerialPool()
+        self._shared, self._study, self._journal = shared, shared.study, journal
+        self._cost_scale, self._means = cost_scale, means
+        self._iterations = shared.study.horizon.settings.polish_iterations
         self._flat_starts: set[bool] = set()
-        self._began = 0.0
-        self.dispatch: Dispatch | None = None
+        self.dispatch: StudyDispatch | None = None
         self.failures: list[str] = []
 
     def polish(
         self,
-        start: OperatingPoint,
+        start: list[KeptPoint] | OperatingPoint,
         source: str,
         near: bool = True,
         strictly_better: bool = False,
-        guess: dict[str, Floats] | None = None,
+        guess: list[KeptPrices] | None = None,
         scaled: bool = True,
     ) -> bool:
         """Keep the polished point if it is the best. True if it is a checked local optimum."""
         with self._journal.phase("polish"):
-            self._began = self._journal.elapsed()
+            points = self._shared.by_state(start) if isinstance(start, OperatingPoint) else start
             cost_scale = self._cost_scale if scaled else 1.0
-            polished = self._solve(Attempt(start, cost_scale, near, guess))
-            verdict = self._study.check(polished.point)
-            candidate = self._dispatch_of(polished, cost_scale, source)
+            attempt = StudyAttempt(points, cost_scale, near, self._iterations, guess)
+            candidate, ending, verdict = self._solve(attempt, source)
             cost = candidate.cost if verdict.feasible else None
             self._journal.record(None, cost=cost, primal_residual=verdict.max_violation)
-        if near and polished.solver == IPOPT:
+        if near and ending.solver == IPOPT:
             self._journal.note(f"The engine's polish did not converge from {source}, {FELL_BACK}")
         if not verdict.feasible:
-            ending = f"{SOLVER_NAMES[polished.solver]} ended with '{polished.message}'"
-            self.failures.append(f"from {source}, {ending} and the {verdict}")
+            ended = f"{SOLVER_NAMES[ending.solver]} ended with '{ending.message}'"
+            self.failures.append(f"from {source}, {ended} and the {verdict}")
             return False
         # On a tie the later start wins, which is NOA's point and not the early local solution.
-        wins_ties = near and polished.converged and not strictly_better
+        wins_ties = near and ending.converged and not strictly_better
         self._keep_if_best(candidate, wins_ties)
-        return polished.converged
+        return ending.converged
 
     def polish_flat_start(self, scaled: bool = True) -> None:
         """Polish a flat start, once for each scale of the cost, since those may end apart."""
         if scaled not in self._flat_starts:
-            self.polish(flat_point(self._live), FLAT_START, near=False, scaled=scaled)
+            self.polish(self.flat_start, FLAT_START, near=False, scaled=scaled)
             self._flat_starts.add(scaled)
 
     def try_flat_start_quickly(self) -> None:
         """Let the engine alone try a flat start. It may well fail, and then nothing is kept."""
-        solver = LocalSolver(self._live, _QUICK_ITERATIONS, Countdown(self._seconds_left).is_over)
-        attempt = Attempt(flat_point(self._live), self._cost_scale, near=True, may_fall_back=False)
         with self._journal.phase("polish"):
-            polished = solver.solve(attempt)
-            if polished.converged and self._study.check(polished.point).feasible:
-                candidate = self._dispatch_of(polished, self._cost_scale, FLAT_START)
+            how = self._cost_scale, True, _QUICK_ITERATIONS
+            attempt = StudyAttempt(self.flat_start, *how, may_fall_back=False)
+            candidate, ending, verdict = self._solve(attempt, FLAT_START)
+            if ending.converged and verdict.feasible:
                 self._keep_if_best(candidate, wins_ties=False)
 
-    def _solve(self, attempt: Attempt) -> Polished:
-        live = self._live
-        likely = attempt.start if attempt.near or not self.dispatch else self.dispatch.point
-        joined = joined_periods(live, likely, LIKELY_TO_BIND)
-        if live.outages or joined[1:].all():
-            return self._whole.solve(attempt)
-        # A run that is stopping may have lost its workers.
-        pool = SerialPool() if self._journal.stop_cause() else self._pool
-        left = Countdown(self._seconds_left)
-        return polish_by_blocks(live, attempt, joined, self._iterations, pool, left)
+    @cached_property
+    def flat_start(self) -> list[KeptPoint]:
+        return [*chain(*self._shared.apply(_flat_points, ((run,) for run in self._shared.runs)))]
 
-    def _dispatch_of(self, polished: Polished, cost_scale: float, source: str) -> Dispatch:
-        cost, prices = self._study.cost(polished.point), polished.prices(cost_scale)
-        return Dispatch(polished.point, prices, cost, source, polished.solver)
+    def _solve(self, attempt: StudyAttempt, source: str) -> tuple[StudyDispatch, Ending, Verdict]:
+        study, shared, best = self._study, self._shared, self.dispatch
+        joined = np.arange(study.state_count) > 0
+        if study.period_count > 1 and not study.modelled:
+            is_known = best and source == FLAT_START
+            use = best.ramp_use if best and is_known else shared.judge(attempt.start).ramp_use
+            joined = joined_periods(study, use, LIKELY_TO_BIND)
+        deadline = Deadline(self._journal.countdown(), Countdown.of(0 if best else _GRACE_SECONDS))
+        polished, judgement = polish_by_blocks(shared, attempt, joined, self._means(), deadline)
+        prices = None
+        if polished.ending.converged:  # otherwise they mean nothing
+            prices = [polished.prices[state] for state in range(study.state_count)]
+        figures = judgement.costs, judgement.ramp_use
+        candidate = StudyDispatch(polished.points, prices, *figures, source, polished.ending.solver)
+        return candidate, polished.ending, judgement.verdict
 
-    def _keep_if_best(self, candidate: Dispatch, wins_ties: bool) -> None:
+    def _keep_if_best(self, candidate: StudyDispatch, wins_ties: bool) -> None:
         """Offer a dispatch that has passed the check. A day may take the best periods of each."""
-        best, tie = self.dispatch, _SAME_COST * abs(candidate.cost)
+        best, tie, study = self.dispatch, _SAME_COST * abs(candidate.cost), self._study
         if best is None or candidate.cost <= best.cost + (tie if wins_ties else -tie):
             best, candidate = candidate, best or candidate
-        has_blocks = len(self._live.periods) > 1 and not self._live.outages
-        mixed = best_of_both(self._live, best, candidate) if has_blocks else None
-        is_cheaper = mixed and mixed.cost < best.cost - tie
-        if mixed and is_cheaper and self._study.check(mixed.point).feasible:
-            best = mixed
         self.dispatch = best
+        has_blocks = study.period_count > 1 and not study.modelled
+        mixed = best_of_both(study, best, candidate) if has_blocks else None
+        if mixed and mixed.cost < best.cost - tie:
+            judgement = self._shared.judge(mixed.points)
+            if judgement.verdict.feasible:
+                self.dispatch = replace(mixed, ramp_use=judgement.ramp_use)
 
-    def _seconds_left(self) -> float:
-        journal = self._journal
-        left = 0.0 if journal.stop_cause() else journal.seconds_left()
-        grace = 0.0 if self.dispatch else self._began + _GRACE_SECONDS - journal.elapsed()
-        return max(left, grace)
+
+def _flat_points(site: Site, states: range) -> list[KeptPoint]:
+    window = site.study.window(states)
+    return keep_points(site.shelf, window, flat_point(window.live))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from distopf.arrays import Floats
 from distopf.conic.problem import SolverStatus
 from distopf.coordination.method import Method, Wanted
 from distopf.coordination.rank_penalty import Weights
@@ -25,17 +24,16 @@ _LARGE_GRID, _LEFTOVER, _FIRST_PENALTY_IF_LARGE = 1000, 0.1, 1.0
 @dataclass(frozen=True, eq=False)
 class NoaIterate:
     iteration: int  # zero is the relaxation itself
-    x: Floats
-    defects: Floats
+    cost: float
+    rank_one_bags: int
     leaves_some: bool  # it is the last because few bags are left above rank one
 
 
 def noa_iterates(
     method: Method[Any], settings: Settings, journal: Journal, first: int = 0
 ) -> Iterator[NoaIterate]:
-    """Yield NOA's iterates from the present one, `first`, until enough bags have rank one."""
-    relaxation, patience = method.relaxation, _PATIENCE * settings.noa_stage_length
-    scale, defect_sums = relaxation.cost_scale, []
+    """Yield at each iterate, from the present one, `first`, until enough bags have rank one."""
+    scale, patience, defect_sums = method.cost_scale, _PATIENCE * settings.noa_stage_length, []
     leftover = _leftover(method, settings)
     first_penalty = _FIRST_PENALTY_IF_LARGE if leftover else _FIRST_PENALTY
     first_penalty = settings.noa_penalty / scale if settings.noa_penalty else first_penalty
@@ -50,28 +48,28 @@ def noa_iterates(
             if status is not SolverStatus.SOLVED:
                 sdp = f"The SDP of NOA's iteration {iteration}"
                 journal.note(f"{sdp} ended short of its tolerance: {status.value}.")
-        x, defects = method.variables(), method.linearise()
-        cost, tracked = relaxation.cost(x), defects <= settings.rank_tolerance
-        defect_sums.append(float(defects.sum()))
-        penalty = scale * float(np.where(tracked, weights.tracked, weights.untracked) @ defects)
+        ranks, cost = method.linearise(), method.cost()
+        defect_sums.append(ranks.of_tracked + ranks.of_others)
+        penalty = scale * (weights.tracked * ranks.of_tracked + weights.untracked * ranks.of_others)
         journal.record(
             None,
             cost=cost,
             penalty=scale * weights.untracked,
             penalised_cost=cost + penalty,
             rank_defect=defect_sums[-1],
-            rank_one_bags=int(tracked.sum()),
+            rank_one_bags=ranks.tracked,
         )
-        leaves_some = iteration > 0 and 0 < np.mean(~tracked) <= leftover
-        yield NoaIterate(iteration, x, defects, bool(leaves_some))
-        if tracked.all() and method.is_held_back() and not journal.stop_cause():
+        is_rank_one = ranks.tracked == ranks.bags
+        leaves_some = iteration > 0 and 0 < (ranks.bags - ranks.tracked) / ranks.bags <= leftover
+        yield NoaIterate(iteration, cost, ranks.tracked, leaves_some)
+        if is_rank_one and method.is_held_back() and not journal.stop_cause():
             # New eigenvectors free the point. The penalty is eased the first time, then held.
             steps_back += 1 if steps_back else 2
             continue
         pressing = scale * weights.untracked * defect_sums[-1] > _PRESSING * abs(cost)
         earlier = defect_sums[-1 - patience] if len(defect_sums) > patience else np.inf
         stalled = pressing and defect_sums[-1] > 0.9 * earlier
-        if tracked.all() or leaves_some or stalled or journal.stop_cause():
+        if is_rank_one or leaves_some or stalled or journal.stop_cause():
             return
 
 
@@ -91,7 +89,7 @@ def _leftover(method: Method[Any], settings: Settings) -> float:
     """Return the share of the bags that may be left to the polish."""
     if settings.noa_leftover is not None:
         return settings.noa_leftover
-    is_large = len(method.relaxation.bags) >= _LARGE_GRID
+    is_large = len(method.sections.site.model.bags) >= _LARGE_GRID
     return _LEFTOVER * (is_large and method.SOLVES_ACCURATELY and _is_plain(settings))
 
 

@@ -15,6 +15,7 @@ from distopf.workers.blas import one_thread_for_ipopt
 
 if TYPE_CHECKING:
     from distopf.nonlinear.ipopt import Ipopt
+    from distopf.recovery.share import Share
 
 NATIVE, IPOPT = "native", "ipopt"
 SOLVER_NAMES = {NATIVE: "the engine", IPOPT: "Ipopt"}
@@ -50,18 +51,13 @@ class Polished:
     message: str
     solver: str = NATIVE  # that found the point
 
-    def prices(self, cost_scale: float) -> dict[str, Floats] | None:
-        """Return the multipliers in $/h per unit. They mean nothing unless the solver converged."""
-        if not self.converged:
-            return None
-        return {name: cost_scale * multipliers for name, multipliers in self.multipliers.items()}
-
 
 class Polisher:
     """Polishes any number of starts on one model. `must_stop` is asked after each iteration.
 
     Its starts may be `near` an optimum, and may also be `priced`: come with multipliers. The engine
     takes those that are near. Ipopt takes the others, and those from which the engine fails.
+    With a `share`, the model is of one window, and the engine solves it together with the others.
     """
 
     def __init__(
@@ -73,10 +69,11 @@ class Polisher:
         must_stop: Callable[[], bool] = bool,
         priced: bool = False,
         cost_accuracy: float = 0.0,
+        share: "Share | None" = None,
     ) -> None:
         self._network, self._model, self._must_stop = network, model, must_stop
         self._iterations, self._near, self._priced = iterations, near, priced
-        self._cost_accuracy = cost_accuracy
+        self._cost_accuracy, self._share = cost_accuracy, share
         # One unit in the last place of a voltage moves this much power across the stiffest branch.
         impedance = np.abs(network.branches.impedance[~network.branches.is_tie])
         resolution = 2 * np.finfo(float).eps / impedance.min(initial=1.0)
@@ -92,7 +89,7 @@ class Polisher:
         first = self._model.iterate(self._model.start_values(start), guess or {})
         if self._near:
             outcome = self._by_the_engine(first, is_priced=bool(guess))
-            if outcome.converged or self._must_stop() or not may_fall_back:
+            if outcome.converged or not may_fall_back or self._must_stop():
                 return self._polished(outcome, NATIVE)
         ipopt = self._ipopt
         with one_thread_for_ipopt():
@@ -106,6 +103,8 @@ class Polisher:
         start = Start(barrier=1e-5, gap=1e-2) if is_priced else Start(barrier=1e-2, gap=1e-2)
         # Its iterations take a fraction of the time of Ipopt's, so it gets more.
         goal = Goal(self._tolerance, 2 * self._iterations, self._cost_accuracy)
+        if self._share:
+            return self._share.solve(self._model, first, start, goal, self._must_stop)
         return InteriorPoint(self._model, KNOWN).solve(first, start, goal, self._must_stop)
 
     @cached_property

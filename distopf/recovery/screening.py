@@ -34,16 +34,21 @@ class Screen:
 
 
 def screened(
-    network: Network, screen: Screen, solve: Callable[[Network, Polished | None], Polished]
+    network: Network,
+    screen: Screen,
+    solve: Callable[[Network, Polished | None], Polished],
+    anywhere: Callable[[bool], bool] = bool,
 ) -> Polished:
     """Solve with the screen's limits, and again with more for as long as the point breaks any.
 
-    `solve` is also given what it found the time before.
+    `solve` is also given what it found the time before. `anywhere` asks the other shares, if any.
     """
     polished = None
     while True:
         polished = solve(screen.applied_to(network), polished)
-        if not polished.converged or screen.covers(limits_reached(network, polished.point, 1.0)):
+        if not polished.converged:
+            return polished
+        if not anywhere(not screen.covers(limits_reached(network, polished.point, 1.0))):
             return polished
         screen |= limits_reached(network, polished.point)
 

@@ -3,8 +3,6 @@
 Nothing here trusts a solver: poor multipliers give a poor bound, never a wrong one.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from distopf.arrays import Bools, Complexes, Floats, Ints
@@ -13,8 +11,6 @@ from distopf.conic.problem import ConicProblem
 from distopf.conic.rounding import eigenvalue_errors, is_usable, safe_sum, slope_errors
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.model import Relaxation
-from distopf.runtime.journal import Journal
-from distopf.studies.target import least_telling_bound
 
 # A proof of infeasibility must beat zero by this share of the terms that it sums.
 _PROOF_MARGIN = 1e-9
@@ -29,10 +25,10 @@ def proven_bound(relaxation: Relaxation, y: Floats) -> float:
     """Return the certified bound, or infinity if y bounds a cost of zero by a positive number."""
     if not is_usable(y):
         return -np.inf
-    inside, margin = _made_valid(relaxation, y), proof_margin(relaxation.problem, y)
-    if _least(relaxation, inside, 0.0, useless_below=margin) > margin:
+    inside, margin = made_valid(relaxation, y), proof_margin(relaxation.problem, y)
+    if least_at_valid(relaxation, inside, 0.0, useless_below=margin) > margin:
         return np.inf
-    return relaxation.cost_scale * _least(relaxation, inside, 1.0)
+    return relaxation.cost_scale * least_at_valid(relaxation, inside, 1.0)
 
 
 def proof_margin(problem: ConicProblem, y: Floats) -> float:
@@ -45,23 +41,25 @@ def least_lagrangian(
     """Equation 20: a lower bound on `cost_weight * objective + slope @ x` over all dispatches."""
     if not is_usable(y):
         return -np.inf
-    return _least(relaxation, _made_valid(relaxation, y), cost_weight, slope)
+    return least_at_valid(relaxation, made_valid(relaxation, y), cost_weight, slope)
 
 
-def _made_valid(relaxation: Relaxation, y: Floats) -> Floats:
+def made_valid(relaxation: Relaxation, y: Floats) -> Floats:
     cones = relaxation.problem.cones
     y = cones.inside_dual(y, np.arange(len(cones.block_sizes) - len(relaxation.bags)))
     y[relaxation.rows_of("generator limits")] = 0  # the boxes are handled exactly
     return y
 
 
-def _least(
+def least_at_valid(
     relaxation: Relaxation,
     y: Floats,
     cost_weight: float,
     slope: Floats | float = 0.0,
     useless_below: float = -np.inf,
+    is_rough: bool = False,
 ) -> float:
+    """Return `least_lagrangian`. A rough one is quick, but too high, and so proves nothing."""
     problem, products = relaxation.problem, relaxation.coordinates.size
     residual = cost_weight * problem.q + slope + problem.A.T @ y
     curvature, extents = cost_weight * problem.P.diagonal(), relaxation.extents
@@ -69,8 +67,10 @@ def _least(
 
     constant, dual_objective = np.array([cost_weight * problem.constant]), -problem.b * y
     over_box = least_over_boxes(curvature[products:], residual[products:], *relaxation.outputs.box)
-    if constant[0] + dual_objective.sum() + over_box.sum() < useless_below:
-        return -np.inf  # the other terms, which take most of the time, only lower it
+    # The other terms, which take most of the time, only lower it.
+    rough = float(constant[0] + dual_objective.sum() + over_box.sum())
+    if is_rough or rough < useless_below:
+        return rough if is_rough else -np.inf
     over_bags = _least_over_bags(relaxation, y, residual[:products])
     rounding = slope_errors(problem.A, y, largest_cost_slope) * extents
     return safe_sum(np.concatenate([constant, dual_objective, over_box, over_bags, -rounding]))
@@ -125,30 +125,3 @@ def negative_part(Z: Complexes) -> Floats:
     """Return each matrix's least eigenvalue, less its rounding error, where that is below zero."""
     values = np.linalg.eigvalsh(Z)
     return np.minimum(values[..., 0] - eigenvalue_errors(values), 0)
-
-
-class BestBound:
-    def __init__(self, relaxation: Relaxation, journal: Journal) -> None:
-        self.relaxation, self._journal = relaxation, journal
-        self.value = -np.inf  # infinite once the problem is proved infeasible
-        self.multipliers: Floats | None = None
-
-    @property
-    def infeasible(self) -> bool:
-        return self.value == np.inf
-
-    def offer(self, y: Floats) -> None:
-        with self._journal.phase("bound"):
-            value = proven_bound(self.relaxation, y)
-            if value > self.value:
-                self.value, self.multipliers = value, y
-                if self.told(value) > -np.inf:
-                    self._journal.record(None, lower_bound=None if self.infeasible else value)
-
-    def told(self, bound: float) -> float:
-        """Return the bound that the user is told: none, if it says less than the units' limits."""
-        return bound if bound >= self._least_telling else -np.inf
-
-    @cached_property
-    def _least_telling(self) -> float:
-        return least_telling_bound(self.relaxation.network, self.relaxation.outputs.unit_box)

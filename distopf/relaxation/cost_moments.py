@@ -12,6 +12,7 @@ from distopf.arrays import Floats, Ints
 from distopf.conic.cones import to_vectors
 from distopf.conic.rounding import EPSILON
 from distopf.network.model import Network
+from distopf.network.prices import Scales
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +32,13 @@ class CostMoments:
     excess_cost: Floats
 
     @classmethod
-    def of(cls, network: Network, lower: Floats, upper: Floats) -> CostMoments:
+    def of(cls, network: Network, lower: Floats, upper: Floats, scales: Scales) -> CostMoments:
         steep, units = network.cost_polynomials, network.generators
-        priced = steep.priced(len(units))
-        demand = np.abs(network.buses.load).sum() - units.p_min[units.p_max <= 0].clip(-100).sum()
-        reach = 2 * demand / network.state_count + 1
+        priced, reach, degree = steep.priced(len(units)), scales.reach, scales.degree
         limits = np.array([lower[priced], upper[priced]])
         lowest = np.maximum(limits[0], np.minimum(-reach, limits[1] - reach))
         highest = np.minimum(limits[1], np.maximum(reach, limits[0] + reach))
         ends = np.array([lowest, highest])
-        degree = (steep.coefficients.shape[1] - 1) | 1
         costs = np.zeros((len(steep), degree + 1))
         for row, rising in enumerate(steep.coefficients):
             chebyshev_terms = Polynomial(rising).convert(kind=Chebyshev, domain=ends[:, row]).coef

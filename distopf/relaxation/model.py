@@ -16,7 +16,7 @@ from distopf.conic.rows import stacked_rows
 from distopf.decomposition.bags import Bags
 from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
-from distopf.network.prices import typical_price
+from distopf.network.prices import Scales
 from distopf.relaxation import constraints
 from distopf.relaxation.bag_bases import BagBases
 from distopf.relaxation.coordinates import Coordinates
@@ -100,12 +100,16 @@ class Relaxation:
 
 
 def build_relaxation(
-    network: Network, bags: Bags, cuts: bool = True, more: MoreFamilies = lambda *_: ()
+    network: Network,
+    bags: Bags,
+    cuts: bool = True,
+    more: MoreFamilies = lambda *_: (),
+    scales: Scales | None = None,
 ) -> Relaxation:
     """Build the relaxation of a network whose elements are all in service."""
     lines = line_model(network, bags, cuts)
     coordinates, ends = lines.coordinates, lines.ends
-    outputs = Outputs.of(network, typical_price(network))
+    outputs = Outputs.of(network, scales or Scales.of(network))
     declared = list(declared_families(network, coordinates, ends, outputs))
     families = [
         constraints.power_balance(network, coordinates, ends, outputs),

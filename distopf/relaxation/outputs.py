@@ -17,6 +17,7 @@ from distopf.network.inner_flows import InnerFlows
 from distopf.network.merged import MergedNetwork
 from distopf.network.model import Network
 from distopf.network.output_box import output_box
+from distopf.network.prices import Scales
 from distopf.relaxation.coordinates import Coordinates
 from distopf.relaxation.cost_moments import CostMoments
 from distopf.relaxation.flows import BranchEnds
@@ -64,11 +65,11 @@ class Outputs:
     constant: float
 
     @classmethod
-    def of(cls, network: Network, cost_scale: float) -> Outputs:
-        units = network.generators
+    def of(cls, network: Network, scales: Scales) -> Outputs:
+        units, cost_scale = network.generators, scales.cost
         declarations = declare(network, cost_scale)
         limits = np.hstack([[units.p_min, units.p_max], [units.q_min, units.q_max]])
-        moments = CostMoments.of(network, *limits)
+        moments = CostMoments.of(network, limits[0], limits[1], scales)
         unit_box = output_box(network)
         blocks = list(_blocks(network, declarations, moments, unit_box, cost_scale))
         columns = np.hstack([block.columns() for block in blocks])
@@ -105,6 +106,10 @@ class Outputs:
     @property
     def size(self) -> int:
         return len(self.bus)
+
+    def columns(self) -> dict[str, Ints]:
+        """Return the variables of each quantity."""
+        return {name: self._parts(name)[1] for name in self.entries}
 
     def quantity(self, name: str) -> Affine:
         """Return a quantity as a function of the variables. `"outputs"` is all of `[pg, qg]`."""

@@ -11,7 +11,7 @@ from scipy import sparse
 from distopf.arrays import Bools, Floats, Ints, distinct, times
 from distopf.conic.cones import to_matrices, to_vectors
 from distopf.conic.problem import ConicProblem, Restriction
-from distopf.conic.rows import Rows, rows_within
+from distopf.conic.rows import Rows
 from distopf.relaxation.bag_bases import BagBases, span
 from distopf.relaxation.model import Relaxation
 from distopf.relaxation.owners import held_pairs, marks, owned
@@ -56,8 +56,9 @@ class Split:
     def gather_variables(self, parts: Sequence[Floats]) -> Floats:
         """Return the whole vector, with the copies of each shared variable averaged."""
         variables = np.concatenate([cluster.variables for cluster in self.clusters])
-        x = np.bincount(variables, np.concatenate(parts)) / np.bincount(variables)
-        return x[: len(self.relaxation.problem.q)]
+        size = len(self.relaxation.problem.q)
+        sums, holders = (np.bincount(variables, of, size) for of in (np.concatenate(parts), None))
+        return (sums / np.maximum(holders, 1))[:size]
 
     def scatter_variables(self, x: Floats) -> list[Floats]:
         with_sums = self.sums.with_sums(x)
@@ -75,19 +76,24 @@ class Split:
 
     def scatter_multipliers(self, y: Floats) -> list[Floats]:
         """Deal multipliers out. Clusters that have the same row share its multiplier."""
-        holders = np.bincount(np.concatenate([cluster.rows for cluster in self.clusters]))
+        rows = np.concatenate([cluster.rows for cluster in self.clusters])
+        holders = np.bincount(rows, minlength=len(self.sums.is_original_row))
         padded = np.zeros(len(holders))
         padded[np.flatnonzero(self.sums.is_original_row)] = y
         return [padded[cluster.rows] / holders[cluster.rows] for cluster in self.clusters]
 
 
-def split_relaxation(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
-    """Make clusters whose problems add up to the relaxation."""
+def split_relaxation(relaxation: Relaxation, cluster_of_bag: Ints, has_halo: bool = False) -> Split:
+    """Make clusters whose problems add up to the relaxation.
+
+    A halo is the last of the clusters, and is left out. Others may still copy its variables.
+    """
     sums = PartialSums.of(relaxation, owned(relaxation, cluster_of_bag), limited=False)
-    return _assemble(relaxation, sums, cluster_of_bag, _restricted(sums.problem, *sums.owners))
+    parts = _restricted(sums.problem, *sums.owners, has_halo)
+    return _assemble(relaxation, sums, cluster_of_bag, parts)
 
 
-def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
+def self_contained(relaxation: Relaxation, cluster_of_bag: Ints, has_halo: bool = False) -> Split:
     """Make clusters whose problems are bounded at any prices on the shared variables.
 
     Each one also gets the limits on the variables that it copies, and a 2-by-2 cone for each
@@ -108,8 +114,13 @@ def self_contained(relaxation: Relaxation, cluster_of_bag: Ints) -> Split:
     limits = touched[first:end]
     held = ((kept @ touched).astype(np.int64) @ limits.T).tocoo()
     needs_no_more = held.data == np.diff(limits.indptr)[held.col]
+    if has_halo:  # only for the limits of outputs does the certificate need no multipliers
+        is_allowed = cones[[-1]].toarray()[0] == 0
+        originals = np.flatnonzero(sums.is_original_row)
+        is_allowed[originals[relaxation.rows_of("generator limits")]] = True
+        needs_no_more &= is_allowed[first + held.col]
     kept += marks(held.row[needs_no_more], first + held.col[needs_no_more], kept.shape)
-    parts = _restricted(problem, kept, costs)
+    parts = _restricted(problem, kept, costs, has_halo)
     return replace(_assemble(relaxation, sums, cluster_of_bag, parts), pair_bases=bases)
 
 
@@ -124,7 +135,7 @@ def _touched(problem: ConicProblem) -> sparse.csr_array:
 
 
 def _restricted(
-    problem: ConicProblem, cones: sparse.csr_array, costs: sparse.csr_array
+    problem: ConicProblem, cones: sparse.csr_array, costs: sparse.csr_array, has_halo: bool
 ) -> list[Restriction]:
     if cones.shape[0] == 1:
         rows, variables = map(np.arange, problem.A.shape)
@@ -132,7 +143,8 @@ def _restricted(
     by_cluster = (
         np.split(owners.sorted_indices().indices, owners.indptr[1:-1]) for owners in (cones, costs)
     )
-    return [problem.restrict(*share) for share in zip(*by_cluster, strict=True)]
+    shares = [*zip(*by_cluster, strict=True)][: cones.shape[0] - has_halo]
+    return [problem.restrict(*share) for share in shares]
 
 
 def _assemble(
@@ -189,10 +201,11 @@ def _fold_into_bags(relaxation: Relaxation, pairs: BagBases, pair_y: Floats, y: 
         np.add.at(y, rows, to_vectors(from_x.mT @ in_w[here] @ from_x))
 
 
-def disagreement_metric(split: Split) -> Rows:
-    """Return the shared variables, with the voltage drops and branch flows that they determine.
+def disagreement_metric(split: Split) -> tuple[Rows, Ints]:
+    """Return rows for all variables, and for the voltage drops and flows that they determine.
 
-    Without the flows, copies that look equal can still carry very different power.
+    Without the flows, copies that look equal can still carry very different power. Also returns
+    each row's variable, or -1 for a drop or a flow.
     """
     relaxation, coordinates, shared = split.relaxation, split.relaxation.coordinates, split.shared
     variable = sparse.eye_array(coordinates.size, format="csr")
@@ -207,4 +220,5 @@ def disagreement_metric(split: Split) -> Rows:
     others = sparse.eye_array(len(split.sums.problem.q) - coordinates.size)
     rows = sparse.block_diag([rows, others], format="csr")
     rows.eliminate_zeros()
-    return rows[rows_within(rows, shared)][:, shared]
+    derived = np.full(rows.shape[0] - rows.shape[1], -1)
+    return rows, np.insert(np.arange(rows.shape[1]), coordinates.size, derived)

@@ -54,7 +54,7 @@ def binding_limits(
         for name, kind in _Binding.__annotations__.items()
     }
     state = listed.pop("state")
-    listed |= {"period": 1 + network.period_of_state[state]} if network.periods else {}
+    listed |= {"period": network.period_numbers[state]} if network.periods else {}
     listed |= {"contingency": contingency_labels(network)[state]} if is_secure else {}
     return arrow_columns.table(listed)
 

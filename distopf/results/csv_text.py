@@ -7,18 +7,21 @@ from typing import BinaryIO
 
 import pyarrow
 
+from distopf.runtime.spool import in_pieces
+
 _ROWS_AT_ONCE = 10_000
 
 
 def write_csv(table: pyarrow.Table, file: BinaryIO) -> None:
     """Write CSV with a byte order mark, without which Excel would assume a code page."""
-    batches = table.to_batches(_ROWS_AT_ONCE)
     texts = [place for place, kind in enumerate(table.schema.types) if kind == pyarrow.string()]
-    cells = (cell for batch in batches for place in texts for cell in batch[place].to_pylist())
+    cells = (
+        cell for batch in in_pieces(table) for place in texts for cell in batch[place].to_pylist()
+    )
     if not all(cell.isascii() for cell in cells if cell):
         file.write(codecs.BOM_UTF8)
     file.write(_lines([table.column_names]))
-    for batch in batches:
+    for batch in in_pieces(table, _ROWS_AT_ONCE):
         file.write(_lines([[*map(_cell, row.values())] for row in batch.to_pylist()]))
 
 

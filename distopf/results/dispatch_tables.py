@@ -17,21 +17,22 @@ from distopf.network.states import joined_point, state_points, summed_by_period
 from distopf.results import arrow_columns
 from distopf.results.binding_limits import binding_limits
 from distopf.studies.study import Study
+from distopf.studies.window import Window
 
 PRICE_PARTS = ("lmp_energy", "lmp_loss", "lmp_congestion")
 
 
 def dispatch_tables(
-    study: Study, dispatch: Dispatch, blame: Floats | None = None
+    study: Study, window: Window, dispatch: Dispatch, blame: Floats | None = None
 ) -> dict[str, pyarrow.Table]:
-    """Build the tables of a result. `blame` is each live branch's share of the gap."""
-    network, point = study.network, study.network.with_all_rows(dispatch.point)
-    flows, hours = study.branch_flows(point), study.hours if network.periods else 1.0
+    """Build the rows of a window's periods. `blame` is each of their branches' share of the gap."""
+    network, point = window.network, window.network.with_all_rows(dispatch.point)
+    flows, hours = window.branch_flows(point), study.horizon.hours if network.periods else 1.0
     solution = Solution(point, flows[0].real, dispatch.multipliers, hours)
     columns = {
         "buses": _bus_columns(network, solution),
         "generators": _unit_columns(network, solution),
-        "branches": _branch_columns(study, solution, *flows),
+        "branches": _branch_columns(window, solution, *flows),
     }
     for device in devices_of(network):
         for table, more in device.columns(solution).items():
@@ -40,17 +41,17 @@ def dispatch_tables(
         table_columns["in_service"] = getattr(network, table).in_service
     is_generator = network.is_generator
     columns["generators"] = {name: of[is_generator] for name, of in columns["generators"].items()}
-    if blame is not None:
-        columns["branches"]["gap_blame"] = network.branches.spread(blame)
 
     limits = binding_limits(network, columns, is_secure=study.security is not None)
     if network.outages:
         columns = {table: _of_intact_states(network, columns[table]) for table in columns}
         point = joined_point(state_points(network, point)[: network.period_count])
-    columns["buses"] |= _price_parts(study, point, columns["buses"]["lmp_p"])
-    tables = {table: _labelled(study.intact, table, columns[table]) for table in columns}
+    if blame is not None:
+        columns["branches"]["gap_blame"] = blame
+    columns["buses"] |= _price_parts(window, point, columns["buses"]["lmp_p"])
+    tables = {table: _labelled(window.intact, table, columns[table]) for table in columns}
     if network.periods:
-        tables["periods"] = _period_table(study.intact, point, columns)
+        tables["periods"] = _period_table(window.intact, point, columns)
     return tables | {"binding_limits": limits}
 
 
@@ -70,13 +71,13 @@ def _bus_columns(network: Network, solution: Solution) -> dict[str, Any]:
     }
 
 
-def _price_parts(study: Study, point: OperatingPoint, prices: Floats) -> dict[str, Floats]:
+def _price_parts(window: Window, point: OperatingPoint, prices: Floats) -> dict[str, Floats]:
     """Split each price into that of its island's reference bus, marginal losses, and the rest."""
-    network, is_live = study.intact, study.intact.buses.in_service
-    live = network.energised() if network is not study.network else study.live
+    network, is_live = window.intact, window.intact.buses.in_service
+    live = network.energised() if network is not window.network else window.live
     islands = live.islands()
     energy = prices[is_live][live.roots(islands)][islands]
-    has_losses = not (study.is_dc or np.isnan(energy).all())
+    has_losses = not (window.is_dc or np.isnan(energy).all())
     loss = energy * (marginal_losses(live, network.with_live_rows(point)) if has_losses else 0)
     parts = energy, loss, prices[is_live] - energy - loss
     return dict(zip(PRICE_PARTS, map(network.buses.spread, parts), strict=True))
@@ -94,11 +95,11 @@ def _unit_columns(network: Network, solution: Solution) -> dict[str, Any]:
 
 
 def _branch_columns(
-    study: Study, solution: Solution, at_from: Complexes, at_to: Complexes
+    window: Window, solution: Solution, at_from: Complexes, at_to: Complexes
 ) -> dict[str, Any]:
-    network, branches, base = study.network, study.network.branches, study.network.base_mva
+    network, branches, base = window.network, window.network.branches, window.network.base_mva
     point = solution.point
-    loading = np.abs(at_from) / branches.rating if study.is_dc else loadings(network, point)
+    loading = np.abs(at_from) / branches.rating if window.is_dc else loadings(network, point)
     mu_sf, mu_st = (
         sum(solution.prices(rating, branches, base, end) for rating in ("flow", "current"))
         for end in (0, 1)
@@ -130,7 +131,7 @@ def _period_table(
     generation, is_storage = columns["generators"]["pg_mw"], np.zeros(len(units), bool)
     is_storage[network.storage.unit[network.storage.in_service]] = True
     table = {
-        "period": np.arange(1, network.state_count + 1),
+        "period": network.period_numbers,
         "label": np.array(network.periods, str),
         "load_mw": summed(load),
         "generation_mw": summed(generation * ~is_storage[network.is_generator]) + summed(fixed),
@@ -144,7 +145,7 @@ def _of_intact_states(network: Network, columns: dict[str, Any]) -> dict[str, An
     """Keep the intact states' rows. A load is in every state, so its price is their sum."""
     of_intact = {}
     for name, values in columns.items():
-        if name in ("lmp_p", "lmp_q", "gap_blame"):
+        if name in ("lmp_p", "lmp_q"):
             of_intact[name] = summed_by_period(network, values)
         elif not name.startswith("mu_redispatch"):
             of_intact[name] = values[: len(values) // network.state_count * network.period_count]
@@ -153,7 +154,7 @@ def _of_intact_states(network: Network, columns: dict[str, Any]) -> dict[str, An
 
 def _labelled(network: Network, name: str, columns: dict[str, Any]) -> pyarrow.Table:
     count, labels = network.state_count, label_columns(network, CASE_TABLES[name])
-    period = np.repeat(np.arange(1, count + 1), len(labels["name"]))
+    period = np.repeat(network.period_numbers, len(labels["name"]))
     first = {"period": period} if network.periods or name == "storage" else {}
     last = {heading: np.tile(values, count) for heading, values in labels.items()}
     return arrow_columns.table(first | columns | last)

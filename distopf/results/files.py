@@ -5,7 +5,7 @@ import os
 import tempfile
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO
 
 import pyarrow
 from pyarrow import parquet
@@ -19,9 +19,10 @@ from distopf.results.summary import Status
 from distopf.results.summary_shape import require_shape
 from distopf.runtime import archive
 from distopf.runtime.folder import Content, Folder
+from distopf.runtime.spool import in_pieces, spooled
 from distopf.studies.study import Study
 
-FORMAT_VERSION = 9
+FORMAT_VERSION = 10
 SUMMARY, CERTIFICATE = "summary.json", "certificate.npz"
 SOLVED_CASE, REPORT = "solved.m", "report.html"
 STEMS = {table: table for table in TABLES} | {"bag_table": "bags"}
@@ -50,9 +51,9 @@ def _write_files(folder: Folder, study: Study, result: Result) -> None:
     """Write the files. The summary goes first and comes back last, so it marks a whole result."""
     files: dict[str, Content] = {}
     if result.buses is not None and not study.periods:  # a MATPOWER case is one state
-        files[SOLVED_CASE] = solved_case(study.network, result).encode()
+        files[SOLVED_CASE] = solved_case(study.with_outages(()).whole.network, result).encode()
     if result._certificate is not None:
-        files[CERTIFICATE] = archive.pack(result._certificate, FORMAT_VERSION)
+        files[CERTIFICATE] = partial(archive.write, result._certificate, FORMAT_VERSION)
     for name, stem in STEMS.items():
         if (table := getattr(result, name)) is not None:
             files |= table_files(stem, table, result.settings["format"])
@@ -79,8 +80,10 @@ def read_result(location: str | os.PathLike[str]) -> Result:
     tables: dict[str, Any] = {
         name: read_parquet(folder, f"{stem}.parquet") for name, stem in STEMS.items()
     }
-    saved = folder.read(CERTIFICATE)
-    certificate = saved and archive.unpack(saved, folder / CERTIFICATE, FORMAT_VERSION)
+    with folder.opened(CERTIFICATE) as file:
+        certificate = None
+        if file is not None and file.size():
+            certificate = archive.read(file, folder / CERTIFICATE, FORMAT_VERSION)
     if certificate and certificate["format_version"] != version:
         certificate = None  # it is not this summary's, and an older one would be trusted more
     try:
@@ -94,14 +97,26 @@ def read_result(location: str | os.PathLike[str]) -> Result:
 
 def table_files(stem: str, table: pyarrow.Table, format: str = "parquet") -> dict[str, Content]:
     as_text = {f"{stem}.csv": partial(write_csv, table)} if format == "csv" else {}
-    return {f"{stem}.parquet": partial(parquet.write_table, table), **as_text}
+    return {f"{stem}.parquet": partial(_write_parquet, table), **as_text}
+
+
+def _write_parquet(table: pyarrow.Table, file: BinaryIO) -> None:
+    # To look for repeats among measured values would take most of the time.
+    repeating = [field.name for field in table.schema if not pyarrow.types.is_floating(field.type)]
+    with parquet.ParquetWriter(file, table.schema, use_dictionary=repeating) as writer:
+        for piece in in_pieces(table):
+            writer.write_table(piece)
 
 
 def read_parquet(folder: Folder, name: str) -> pyarrow.Table | None:
-    data = folder.read(name)
-    try:
-        if data is None:
+    """Read a table. A large one is spooled, and takes memory only as it is used."""
+    with folder.opened(name) as file:
+        if file is None:
             return None
-        return parquet.ParquetFile(pyarrow.BufferReader(data)).read(use_threads=False)
-    except (OSError, ValueError, pyarrow.ArrowException) as error:
-        raise InputError(f"{folder / name}: not a readable Parquet file: {error}") from None
+        try:
+            saved = parquet.ParquetFile(file)
+            groups = range(saved.num_row_groups)
+            pieces = spooled(saved.read_row_group(group, use_threads=False) for group in groups)
+            return pyarrow.concat_tables(pieces or [saved.read(use_threads=False)])
+        except (OSError, ValueError, pyarrow.ArrowException) as error:
+            raise InputError(f"{folder / name}: not a readable Parquet file: {error}") from None

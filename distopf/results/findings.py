@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow
 
-from distopf.arrays import Floats
-from distopf.decomposition.bags import Bags
+from distopf.decomposition.study_bags import StudyBags
+from distopf.network.check import Verdict
 from distopf.network.model import Diagnosis, Dispatch
+from distopf.studies.shared_study import StudyDispatch
 from distopf.studies.study import Study
 from distopf.workers.usage import Usage
 
@@ -26,14 +27,14 @@ class Findings:
     workers: int = 1
     clusters: int = 0
     threads: int = 1
-    bags: Bags | None = None
+    bags: StudyBags | None = None
     bound: float = -math.inf  # infinite for a proof of infeasibility
     certificate: dict[str, Any] | None = None
-    dispatch: Dispatch | None = None
+    dispatch: StudyDispatch | Dispatch | None = None  # one of the whole has no tables here yet
+    verdict: Verdict | None = None
     failures: list[str] = field(default_factory=list)
     diagnosis: Diagnosis | None = None
     noa: dict[str, Any] | None = None
-    bag_table: pyarrow.Table | None = None
-    blame: Floats | None = None  # each live branch's share of the relaxation's spurious current
+    tables: dict[str, pyarrow.Table] = field(default_factory=dict)
     record: ScreeningRecord | None = None
     usage: Usage = field(default_factory=Usage)

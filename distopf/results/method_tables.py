@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from distopf.arrays import Floats, Ints
+from distopf.arrays import Floats, Ints, offsets
 from distopf.decomposition.bags import Bags
 from distopf.network.labels import contingency_labels
-from distopf.network.model import Network
 from distopf.results import arrow_columns
 from distopf.runtime.journal import Round
+from distopf.studies.window import Window
 
 
 def bag_table(
-    live: Network, bags: Bags, cluster_of_bag: Ints, defects: Floats | None
+    window: Window, bags: Bags, cluster_of_bag: Ints, defects: Floats | None, has_outages: bool
 ) -> pyarrow.Table:
-    state = live.buses.state[[buses[0] for buses in bags.members]]
-    columns: dict[str, Any] = {"period": 1 + live.period_of_state[state]} if live.periods else {}
-    if live.outages:
-        columns["contingency"] = contingency_labels(live)[state]
-    numbers = live.buses.number[np.concatenate(bags.members)]
+    """List the bags of a window's own states. Their buses are counted from the first of those."""
+    grid = window.merged
+    buses = np.concatenate(bags.members) + (grid.buses.state < window.halo).sum()
+    state, numbers = grid.buses.state[buses[offsets(bags.sizes)[:-1]]], grid.buses.number[buses]
+    columns: dict[str, Any] = {"period": grid.period_numbers[state]} if grid.periods else {}
+    if has_outages:
+        columns["contingency"] = contingency_labels(grid)[state]
     columns |= {"buses": arrow_columns.list_column(numbers, bags.sizes), "cluster": cluster_of_bag}
     unknown = pyarrow.nulls(len(bags), pyarrow.float64())
     return arrow_columns.table(columns | {"rank_defect": unknown if defects is None else defects})

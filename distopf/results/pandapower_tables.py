@@ -39,7 +39,7 @@ def with_results(net: Any, summary: Summary, tables: dict[str, Any]) -> Any:
 
     solved = converted.live | {"success": True, "et": summary.seconds["total"]}
     solved["f"] = np.nan if summary.objective is None else summary.objective
-    circuits = device_rows(study.network.source.tables, BranchDevice.CIRCUIT_OF)
+    circuits = device_rows(study.case.source.tables, BranchDevice.CIRCUIT_OF)
     of_buses = {"VM": "vm_pu", "VA": "va_deg", "LAM_P": "lmp_p", "LAM_Q": "lmp_q"}
     of_branches = {"PF": "pf_mw", "QF": "qf_mvar", "PT": "pt_mw", "QT": "qt_mvar"}
     for kind, table, indices, columns in (

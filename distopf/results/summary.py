@@ -4,9 +4,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
-import numpy as np
-
-from distopf.decomposition.bags import Bags
+from distopf.decomposition.study_bags import StudyBags
 from distopf.network.labels import CASE_TABLES
 from distopf.network.model import Network
 from distopf.settings import OBJECTIVE_UNITS, Settings
@@ -82,20 +80,21 @@ def saved_settings(summary: Summary) -> Settings:
 
 
 def study_facts(study: Study) -> dict[str, Any]:
-    reading = {"older_reading": study.network.source.older_reading}
-    return case_facts(study.intact, study.fingerprint) | reading | dict.fromkeys(study.left_out)
+    case, survey = study.case, study.survey
+    facts = case_facts(case, study.fingerprint) | {"ties": survey.ties}
+    reading = {"older_reading": case.source.older_reading, "by_spans": survey.by_spans}
+    return facts | reading | dict.fromkeys(study.left_out)
 
 
 def horizon_facts(study: Study) -> dict[str, Any] | None:
     if study.periods is None:
         return None
-    per_period = len(study.intact.generators) // study.intact.state_count
     return {
         "periods": len(study.periods.labels),
-        "hours": study.hours,
+        "hours": study.horizon.hours,
         "source": study.periods.source,
         "by_zone": study.periods.by_zone,
-        "ramp_limited": len(np.unique(study.intact.ramps.unit % per_period)),
+        "ramp_limited": study.survey.ramp_limited,
         "labels": study.periods.labels,
     }
 
@@ -115,8 +114,8 @@ def element_counts(network: Network) -> dict[str, int]:
     rows = {name: len(getattr(network, name)) for name in CASE_TABLES}
     rows["generators"] = network.generator_count
     ties = int((network.branches.is_tie & network.branches.in_service).sum())
-    return {name: count // network.state_count for name, count in rows.items()} | {"ties": ties}
+    return rows | {"ties": ties}
 
 
-def decomposition_facts(bags: Bags) -> dict[str, Any]:
-    return {"kind": bags.kind, "cap": bags.cap, "largest_bag": int(bags.sizes.max())}
+def decomposition_facts(bags: StudyBags) -> dict[str, Any]:
+    return {"kind": bags.first.kind, "cap": bags.first.cap, "largest_bag": bags.largest}

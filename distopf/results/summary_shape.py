@@ -65,6 +65,7 @@ _SHAPE: dict[str, dict[str, _Key]] = {
         "storage": _Key((int,), True, since=6),
         **{name: _Key((int,), True, kind.SINCE_FORMAT) for name, kind in GROUP_TABLES.items()},
         "older_reading": _Key((bool,), since=7),
+        "by_spans": _Key((bool,), since=10),
     },
     "horizon": {
         **dict.fromkeys(("periods", "ramp_limited"), _COUNT),

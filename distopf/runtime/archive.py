@@ -2,39 +2,82 @@
 
 import io
 import json
-from typing import Any
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from distopf.errors import InputError
+from distopf.runtime.flat import Flat, plain, restored, unflattened
+from distopf.runtime.spool import forget_pages, spooled
 
 
 def pack(content: dict[str, Any], version: int) -> bytes:
-    arrays: dict[str, Any] = {}
-
-    def set_aside(array: Any) -> object:
-        if isinstance(array, np.generic):
-            return array.item()
-        arrays[f"array{len(arrays)}"] = array
-        return {"$array": f"array{len(arrays) - 1}"}
-
-    header = json.dumps({"format_version": version, **content}, default=set_aside)
-    buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, header=np.frombuffer(header.encode(), np.uint8), **arrays)
+    write(content, version, buffer := io.BytesIO())
     return buffer.getvalue()
 
 
+def write(content: dict[str, Any], version: int, file: BinaryIO) -> None:
+    """Write what `numpy.savez` would, but with one array in memory at a time."""
+    arrays: dict[str, np.ndarray] = {}
+
+    def set_aside(value: Any) -> object:
+        if not isinstance(value, np.ndarray):
+            return plain(value)
+        arrays[f"array{len(arrays)}"] = value
+        return {"$array": f"array{len(arrays) - 1}"}
+
+    header = json.dumps({"format_version": version, **content}, default=set_aside)
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in {"header": np.frombuffer(header.encode(), np.uint8), **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+            forget_pages()
+
+
 def unpack(data: bytes, name: str, newest_version: int) -> dict[str, Any]:
-    try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            content: dict[str, Any] = json.loads(
-                archive["header"].tobytes(),
-                object_hook=lambda node: archive[node["$array"]] if "$array" in node else node,
-            )
-    except Exception:  # zipfile, zlib and NumPy raise all kinds on a damaged file
-        raise InputError(f"{name}: the file is damaged, or distopf did not write it") from None
+    return read(io.BytesIO(data), name, newest_version, may_spool=False)
+
+
+def read(file: BinaryIO, name: str, newest_version: int, may_spool: bool = True) -> dict[str, Any]:
+    """Read an archive. If it may be spooled, the arrays of a large one cannot be changed."""
+    with _unless_damaged(name), np.load(file, allow_pickle=False) as archive:
+        names = [member for member in archive.files if member != "header"]
+        loaded = (archive[member] for member in names)
+        arrays = dict(zip(names, spooled(loaded) if may_spool else loaded, strict=True))
+        content: dict[str, Any] = json.loads(
+            archive["header"].tobytes(),
+            object_hook=lambda node: arrays[node["$array"]] if "$array" in node else restored(node),
+        )
     require_known_version(content, name, newest_version)
     return content
+
+
+def pack_flat(contents: list[Flat], version: int) -> bytes:
+    """Pack several contents with all their arrays as one."""
+    data = np.frombuffer(b"".join(piece for flat in contents for piece in flat.pieces), np.uint8)
+    return pack(
+        {"contents": [(flat.header, flat.size) for flat in contents], "data": data}, version
+    )
+
+
+def unpack_flat(data: bytes, name: str, newest_version: int) -> list[Any]:
+    saved, contents, start = unpack(data, name, newest_version), [], 0
+    with _unless_damaged(name):
+        for header, size in saved["contents"]:
+            contents.append(unflattened(header, saved["data"].data[start : start + size]))
+            start += size
+    return contents
+
+
+@contextmanager
+def _unless_damaged(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception:  # zipfile, zlib and NumPy raise all kinds on a damaged file
+        raise InputError(f"{name}: the file is damaged, or distopf did not write it") from None
 
 
 def require_known_version(content: Any, name: str, newest_version: int) -> None:

@@ -6,7 +6,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import BinaryIO, TypeAlias
 
@@ -27,8 +27,9 @@ _STAGED = re.compile(r"\..+\.partial")
 class Folder:
     """`location` and `folder / name` are for showing: they lack a URI's secrets."""
 
-    def __init__(self, location: str | os.PathLike[str]) -> None:
-        given = os.fspath(location)
+    def __init__(self, location: str | os.PathLike[str], is_lasting: bool = True) -> None:
+        """Name a folder. Only one that is to last waits for its files to reach the disk."""
+        given, self._is_lasting = os.fspath(location), is_lasting
         self.uri, self.location = Uri.of(given), shown(given)
         self._system, self._path = fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(given))
         if self.uri:
@@ -62,7 +63,7 @@ class Folder:
         with ExitStack() as stack:
             with self._failing(InputError, f"{self.location}: cannot write results there"):
                 self._create()
-                self._probe()
+                self.probe()
                 is_free = stack.enter_context(folder_lock(self._system, self._path))
             if not is_free:
                 raise InputError(
@@ -73,15 +74,17 @@ class Folder:
                 self.remove(filter(_STAGED.fullmatch, self.names()))
             yield
 
-    def _probe(self) -> None:
+    def probe(self) -> None:
+        """Refuse a folder that cannot be written."""
         name = f".probe-{secrets.token_hex(4)}"
-        try:
-            self._put(f"{self._path}/{name}", _PROBE)
-        except _FAILURES:
-            with suppress(*_FAILURES):
-                self._delete([name])
-            raise
-        self._delete([name])
+        with self._failing(InputError, f"{self.location}: cannot write results there"):
+            try:
+                self._put(f"{self._path}/{name}", _PROBE)
+            except _FAILURES:
+                with suppress(*_FAILURES):
+                    self._delete([name])
+                raise
+            self._delete([name])
 
     def names(self) -> list[str]:
         with self._failing(InputError, f"{self.location}: cannot be listed"):
@@ -89,17 +92,28 @@ class Folder:
         return [entry.base_name for entry in entries]
 
     def read(self, name: str, most: int | None = None) -> bytes | None:
+        with self.opened(name) as file, self._failing(InputError, f"{self / name}: cannot be read"):
+            return file and bytes(file.read(None if most is None else min(most, file.size())))
+
+    @contextmanager
+    def opened(self, name: str) -> Iterator[pyarrow.NativeFile | None]:
+        """Open a file, to read it in pieces. None if there is none."""
+        file = None
         with self._failing(InputError, f"{self / name}: cannot be read"):
             try:
-                with self._system.open_input_file(f"{self._path}/{name}") as file:
-                    return bytes(file.read(None if most is None else min(most, file.size())))
+                file = self._system.open_input_file(f"{self._path}/{name}")
             except FileNotFoundError:
-                return None
+                pass
             except OSError:
-                with suppress(InputError):
-                    if not self._present([name]):
-                        return None
-                raise
+                if not self._is_surely_absent(name):
+                    raise
+        with file or nullcontext():
+            yield file
+
+    def _is_surely_absent(self, name: str) -> bool:
+        with suppress(InputError):
+            return not self._present([name])
+        return False
 
     def write(self, files: Mapping[str, Content], outdated: Iterable[str] = ()) -> None:
         """Write all files, and only then move them into place, in order."""
@@ -163,8 +177,9 @@ class Folder:
         if isinstance(self._system, fs.LocalFileSystem):
             with open(path, "wb") as file:
                 write(file)
-                file.flush()
-                os.fsync(file.fileno())
+                if self._is_lasting:
+                    file.flush()
+                    os.fsync(file.fileno())
         else:
             with self._system.open_output_stream(path, compression=None) as stream:
                 write(stream)

@@ -59,6 +59,7 @@ class Journal:
         self._began = time.perf_counter()
         self._deadline = self._began + (time_limit or math.inf)
         self._interruption: str | None = None
+        self.on_interruption: Callable[[], None] = lambda: None
         self.present_phase = ""
         self.noa_iteration = 0
         self.seconds: dict[str, float] = {}
@@ -80,7 +81,9 @@ class Journal:
         self._began -= elapsed
 
     def interrupt(self, cause: str) -> None:
-        self._interruption = self._interruption or cause
+        is_first, self._interruption = not self._interruption, self._interruption or cause
+        if is_first:
+            self.on_interruption()
 
     def stop_cause(self) -> str | None:
         """Why the run must wind up now, if it must. Every loop asks after each round."""

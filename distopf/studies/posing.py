@@ -4,28 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from distopf.errors import InputError
 from distopf.io.case_settings import with_tables_as_set
-from distopf.model.devices import linked_outputs
-from distopf.network.merged import merged
 from distopf.network.model import Network
-from distopf.network.output_box import require_bounded_cost
-from distopf.network.states import with_costs_times
 from distopf.old_formats.reading import (
     as_read_before,
     is_older_reading,
+    is_surveyed_whole,
     with_older_ties_and_storage,
     without_newer_limits,
 )
+from distopf.periods.horizon import Horizon
 from distopf.settings import Settings
-from distopf.studies.schedule import period_hours, schedule, with_linked_storage
+from distopf.studies.memory import available_memory, least_memory
 from distopf.studies.study import Study
-from distopf.studies.target import Target
+from distopf.studies.survey import Survey
 
 if TYPE_CHECKING:
     from distopf.io.changes.contingencies import Contingencies
@@ -52,118 +47,32 @@ def pose(
 
         chosen, has_length = str(settings.period_range or ""), bool(settings.period_hours)
         periods = periods or read_periods(settings.periods, chosen, case, has_length)
-    cases = list(periods.states(case)) if periods else [case]
-    if periods:
-        states = [_as_set(state, settings) for state in cases]
-        network = schedule(case, states, periods, settings)
-    else:
-        network = _as_set(case, settings)
-    network, ignores_energy = with_older_ties_and_storage(network, saved)
-    left_out += ("storage",) * ignores_energy
-    hours = period_hours(case, settings, periods)
-    network = with_linked_storage(network, hours, settings.storage_final == "initial")
-    security = None
-    if settings.contingencies is not None:
-        from distopf.contingencies.problem import secured
-        from distopf.io.changes.contingencies import read_contingencies
+    horizon = Horizon(case, settings, periods, saved)
+    if saved is None:
+        _require_memory(horizon)
+    left_out += ("storage",) * with_older_ties_and_storage(case, saved)[1]
+    survey = Survey(horizon, by_spans=not is_surveyed_whole(saved))
+    study = Study(horizon, survey, left_out)
+    if settings.contingencies is None:
+        return study
+    from distopf.contingencies.problem import secured
+    from distopf.io.changes.contingencies import read_contingencies
 
-        listed = contingencies or read_contingencies(settings.contingencies, case, cases)
-        as_set = partial(_as_set, settings=settings)
-        security = secured(case, network, cases, as_set, listed, settings)
-        network = security.intact
-    live, is_dc = network.energised(), settings.model == "dc"
-    require_bounded_cost(network, not is_dc, linked_outputs)
-    target = Target.of(live, settings)
-    nodes = live if is_dc else merged(live)
-    return Study(network, live, nodes, is_dc, target, periods, hours, left_out, security)
+    cases = map(horizon.case_of, range(horizon.count))
+    listed = contingencies or read_contingencies(settings.contingencies, case, cases)
+    return replace(study, security=secured(horizon, listed, survey.links_periods))
 
 
-def _as_set(network: Network, settings: Settings) -> Network:
-    """Build the settings' objective, switches and extra limits into one state."""
-    if not settings.dc_lines:
-        network = _without_dc_lines(network)
-    if not settings.dispatchable_loads:
-        unfixed = np.where(network.is_generator, np.nan, network.generators.q_per_p)
-        network = replace(network, generators=replace(network.generators, q_per_p=unfixed))
-    if settings.model == "dc":
-        network = _with_lossless_storage(_without_reactive_power(network))
-    if settings.objective == "loss":
-        network = _with_losses_as_cost(network)
-    elif not len(network.source.tables["gencost"]):
+def _require_memory(horizon: Horizon) -> None:
+    """Refuse at once a horizon that no bags could fit into the memory."""
+    if not horizon.periods:
+        return
+    is_dc, branches = horizon.settings.model == "dc", int(horizon.case.branches.in_service.sum())
+    needed = least_memory(horizon.count * branches, is_dc)
+    if needed > (memory := available_memory(horizon.settings)):
+        cluster = "" if is_dc else "a Ray cluster with more memory (--address), "
         raise InputError(
-            f"{network.source.path}: the case has no generator costs (gencost); "
-            "give them with --cost-table FILE.csv, or use --objective loss"
+            f"{horizon.periods.source}: {horizon.count:,} periods of {horizon.case.name} need at "
+            f"least {needed / 1e9:.1f} GB, but {memory / 1e9:.1f} GB are available. Try fewer "
+            f"periods (--period-range, such as 1:24), {cluster}or a higher --memory-limit"
         )
-    network = replace(network, flow_limit=settings.flow_limit or network.flow_limit)
-    return _with_voltage_differences(network, settings)
-
-
-def _without_dc_lines(network: Network) -> Network:
-    units, lines = network.generators, network.dc_lines
-    in_service = units.in_service.copy()
-    in_service[lines.from_unit] = in_service[lines.to_unit] = False
-    units = replace(units, in_service=in_service)
-    return replace(network, generators=units, dc_lines=lines.switched_off())
-
-
-def _without_reactive_power(network: Network) -> Network:
-    """Drop the costs of Q. At one per unit of voltage, a current rating limits real power."""
-    units, segments, steep = network.generators, network.cost_segments, network.cost_polynomials
-    branches = network.branches
-    return replace(
-        network,
-        generators=replace(units, q_cost=np.zeros_like(units.q_cost)),
-        branches=replace(branches, rating=np.minimum(branches.rating, branches.current_rating)),
-        cost_segments=segments.take(~segments.reactive),
-        cost_polynomials=steep.take(~steep.reactive),
-    )
-
-
-def _with_lossless_storage(network: Network) -> Network:
-    """Drop the series losses and the Q of storage. Its ratings become limits on its real power."""
-    storage, units = network.storage, network.generators
-    rating, none = np.minimum(storage.rating, storage.current_rating), np.zeros(len(storage))
-    standby = storage.standby.real
-    limits, live = np.array([units.p_min, units.p_max]), storage.in_service
-    loose = [-storage.max_charge - standby - 1, storage.max_discharge - standby + 1]
-    least, most = np.clip(loose, -rating, rating)
-    limits[:, storage.unit[live]] = np.clip(limits[:, storage.unit], least, most)[:, live]
-    lossless = replace(
-        storage,
-        rating=rating,
-        current_rating=none + np.inf,
-        q_min=none,
-        q_max=none,
-        impedance=none.astype(complex),
-        standby=standby.astype(complex),
-    )
-    limited = replace(units, p_min=limits[0], p_max=limits[1])
-    return replace(network, storage=lossless, generators=limited)
-
-
-def _with_losses_as_cost(network: Network) -> Network:
-    """Make the cost all generation less all load, in MW. Storage counts as one or the other."""
-    if len(network.shedding):
-        raise InputError(
-            "settings clash: objective loss counts no cost, so load may not be shed at a price"
-        )
-    units, base = network.generators, network.base_mva
-    load = base * network.buses.load.real[network.buses.in_service].sum()
-    generating = network.is_generator
-    generating[network.storage.unit] = True
-    p_cost = np.outer(generating, [-load / (units.in_service & generating).sum(), base, 0])
-    free = with_costs_times(network, 0.0)
-    return replace(free, generators=replace(units, p_cost=p_cost, q_cost=np.zeros_like(p_cost)))
-
-
-def _with_voltage_differences(network: Network, settings: Settings) -> Network:
-    branches = network.branches
-    limits = np.minimum(branches.max_voltage_difference, settings.max_voltage_difference or np.inf)
-    for row, limit in (settings.branch_voltage_difference or {}).items():
-        if not 1 <= row <= len(branches):
-            raise InputError(
-                f"setting branch_voltage_difference names branch row {row}, "
-                f"but {network.name} has rows 1 to {len(branches)}"
-            )
-        limits[row - 1] = limit
-    return replace(network, branches=replace(branches, max_voltage_difference=limits))

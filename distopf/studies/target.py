@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from distopf.arrays import Floats
 from distopf.network.check import FEASIBILITY_TOLERANCE
-from distopf.network.model import Network
-from distopf.network.prices import least_cost, tolerance_price
 from distopf.settings import Settings
 
 _BELOW_FLOOR = 0.01
@@ -17,14 +14,13 @@ _BELOW_FLOOR = 0.01
 class Target:
     relative: float
     absolute: float  # in the objective's unit
+    worth_of_tolerance: float = 0.0  # the check's
 
     @classmethod
-    def of(cls, live: Network, settings: Settings) -> Target:
+    def of(cls, price: float, periods: int, settings: Settings) -> Target:
         """Read the target. By default, the absolute one is what the check's tolerance is worth."""
-        absolute = settings.absolute_tolerance
-        if absolute is None:
-            absolute = _worth_of_tolerance(live)
-        return cls(settings.target_gap, absolute)
+        worth, absolute = FEASIBILITY_TOLERANCE * price * periods, settings.absolute_tolerance
+        return cls(settings.target_gap, worth if absolute is None else absolute, worth)
 
     def allowance(self, cost: float) -> float:
         return max(self.relative * abs(cost), self.absolute)
@@ -38,17 +34,11 @@ class Target:
             return None
         return (cost - bound) / abs(scale)
 
-
-def least_telling_bound(live: Network, box: Floats) -> float:
-    """Return the bound below which the limits on `[pg, qg]` say more, so that none is published."""
-    floor = least_cost(live, box)
-    return floor - _BELOW_FLOOR * (abs(floor) + tolerance_price(live))
+    def contradicts(self, cost: float, bound: float) -> bool:
+        """Say whether a bound is above a cost by more than the check's tolerance explains."""
+        return bound - cost > FEASIBILITY_TOLERANCE * abs(cost) + self.worth_of_tolerance
 
 
-def contradicts(live: Network, cost: float, bound: float) -> bool:
-    """Say whether a bound is above a cost by more than the check's tolerance explains."""
-    return bound - cost > FEASIBILITY_TOLERANCE * abs(cost) + _worth_of_tolerance(live)
-
-
-def _worth_of_tolerance(live: Network) -> float:
-    return FEASIBILITY_TOLERANCE * tolerance_price(live) * live.period_count
+def least_telling_bound(floor: float, tolerance_price: float) -> float:
+    """Return the bound below which none is published, since the units' limits give this floor."""
+    return floor - _BELOW_FLOOR * (abs(floor) + tolerance_price)

@@ -7,16 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from distopf.arrays import Floats
 from distopf.network.model import Network
 from distopf.network.prices import cost_ceiling, typical_price
 from distopf.proofs.ranges import Ranges
 from distopf.proofs.selection import Selection
 from distopf.proofs.tree import ranges_under
 from distopf.recovery.incumbent import Incumbent
-from distopf.relaxation.certificate import BestBound
 from distopf.relaxation.spurious import spurious_currents
 from distopf.runtime.journal import Countdown, Journal
+from distopf.sections.sections import WholeSolution
 from distopf.studies.target import Target
 from distopf.tightening import choices
 from distopf.tightening.node_solver import LeafWorker, Move, NodeSolver
@@ -31,15 +30,15 @@ _BEYOND = 2e-3  # the search aims this far above the ceiling, and is content wit
 _REFUTING_SHARE_FOR_POLISH = 0.2
 
 
-def first_leaf(bound: BestBound, x: Floats | None) -> Leaf:
+def first_leaf(first: WholeSolution, bound: float) -> Leaf:
     """Start with the nodal cut at the buses that the first relaxation's solution blames."""
-    relaxation, selection = bound.relaxation, Selection.empty()
-    if x is None or not np.isfinite(x).all() or bound.multipliers is None:
-        return Leaf(selection=selection, bound=bound.value)
-    spurious = spurious_currents(relaxation, x, bound.multipliers)
+    (relaxation, x, y), selection = first, Selection.empty()
+    if x is None or not np.isfinite(x).all() or y is None:
+        return Leaf(selection=selection, bound=bound)
+    spurious = spurious_currents(relaxation, x, y)
     buses, _ = choices.buses_to_cut(relaxation.network, selection.cut, spurious)
     reached = choices.limits_in_reach(relaxation.network, relaxation, x)
-    return Leaf(selection=selection.joined(cut=buses, **reached), bound=bound.value)
+    return Leaf(selection=selection.joined(cut=buses, **reached), bound=bound)
 
 
 class BranchAndBound:

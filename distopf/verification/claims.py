@@ -12,7 +12,7 @@ from distopf.results.result import Result
 from distopf.runtime.folder import Folder
 from distopf.settings import Settings
 from distopf.studies.study import Study
-from distopf.studies.target import Target, contradicts
+from distopf.studies.target import Target
 from distopf.verification.bounds import bound_claims
 from distopf.verification.claim import Claim, agree
 from distopf.verification.copies import copy_claims
@@ -57,7 +57,7 @@ def _claims_on_the_answer(
     elif result.max_violation is not None:
         yield Claim(False, "the summary states a violation, and there is no dispatch")
     if folder:
-        yield from copy_claims(study.network, result, folder)
+        yield from copy_claims(study, result, folder)
     if result._certificate is None:
         yield Claim(False, "the certificate is missing")
         return
@@ -66,7 +66,7 @@ def _claims_on_the_answer(
     is_refuted = outages and outages.refute_the_study and result.status == "infeasible"
     if result.lower_bound is not None or (result.status == "infeasible" and not is_refuted):
         model = outages.model() if outages else study
-        yield from bound_claims(model.merged, problem.settings, result, result._certificate)
+        yield from bound_claims(model, result, result._certificate)
     yield from status_claims(study, problem.settings, result)
 
 
@@ -77,7 +77,7 @@ def status_claims(study: Study, settings: Settings, result: Result) -> Iterator[
     if not any(agree(tolerance, stated, floor=0) for tolerance in allowed):
         absolute = study.target.absolute
         yield Claim(False, f"the settings give an absolute tolerance of {absolute:.6g}")
-    if cost is not None and bound is not None and contradicts(study.live, cost, bound):
+    if cost is not None and bound is not None and study.target.contradicts(cost, bound):
         yield Claim(False, "the lower bound is above the cost of a feasible dispatch")
     gap, got = target.gap(cost, bound, cost), target.gap(cost, bound, bound)
     is_fitting = result.status in _fitting_statuses(result, settings, target)
@@ -91,9 +91,9 @@ def status_claims(study: Study, settings: Settings, result: Result) -> Iterator[
 def _absolute_tolerances(study: Study, settings: Settings) -> Iterator[float | None]:
     """Yield the absolute tolerances that a result of this study may state."""
     yield study.target.absolute
-    if study.network.source.older_reading and settings.absolute_tolerance is None:
+    if study.case.source.older_reading and settings.absolute_tolerance is None:
         yield None
-        yield FEASIBILITY_TOLERANCE * typical_price(study.live) * study.live.state_count
+        yield FEASIBILITY_TOLERANCE * typical_price(study.whole.live) * study.state_count
 
 
 def _fitting_statuses(result: Result, settings: Settings, target: Target) -> list[str]:

@@ -5,36 +5,39 @@ import io
 import math
 from collections.abc import Iterator
 from itertools import zip_longest
+from typing import Any, BinaryIO
 
 import numpy as np
+import pyarrow
 
 from distopf.errors import InputError
 from distopf.io.delimited import SEPARATORS
 from distopf.io.formats.matpower import read_program
 from distopf.io.tables.build import build_network
 from distopf.io.text import decode
-from distopf.network.model import Network
-from distopf.results.csv_text import csv_bytes
+from distopf.results.csv_text import csv_bytes, write_csv
 from distopf.results.files import SOLVED_CASE, STEMS
 from distopf.results.result import Result
 from distopf.results.solved_case import SOLUTION_COLUMNS, solved_case
 from distopf.runtime.folder import Folder
+from distopf.studies.study import Study
 from distopf.verification.claim import Claim
 
 _SAME = 1e-9  # so that a copy may be saved again with fewer digits than a double has
 
 
-def copy_claims(network: Network, result: Result, folder: Folder) -> Iterator[Claim]:
+def copy_claims(study: Study, result: Result, folder: Folder) -> Iterator[Claim]:
     """Check each copy. One that has been deleted says nothing, and so is no fault."""
     if (saved := folder.read(SOLVED_CASE)) is not None:
-        fault = _solved_case_fault(network, result, saved)
+        fault = _solved_case_fault(study, result, saved)
         yield Claim(not fault, f"{SOLVED_CASE} {fault or 'holds this case with this dispatch'}")
     agreeing = []
     for name, stem in STEMS.items():
-        if (saved := folder.read(f"{stem}.csv")) is None:
-            continue
-        table = getattr(result, name)
-        fault = "has no checked table" if table is None else _csv_fault(saved, csv_bytes(table))
+        with folder.opened(f"{stem}.csv") as file:
+            if file is None:
+                continue
+            table = getattr(result, name)
+            fault = "has no checked table" if table is None else _csv_fault(file, table)
         if fault:
             yield Claim(False, f"{stem}.csv {fault}")
         else:
@@ -43,12 +46,12 @@ def copy_claims(network: Network, result: Result, folder: Folder) -> Iterator[Cl
         yield Claim(True, f"the CSV files agree with the Parquet ones: {', '.join(agreeing)}")
 
 
-def _solved_case_fault(network: Network, result: Result, saved: bytes) -> str | None:
+def _solved_case_fault(study: Study, result: Result, saved: bytes) -> str | None:
     if result.horizon:
         return "holds one state, and the result has periods"
     if result.buses is None:
         return "belongs to a dispatch, and the result has none"
-    expected = solved_case(network, result).encode()
+    expected = solved_case(study.whole.network, result).encode()
     if saved == expected:
         return None
     try:
@@ -69,10 +72,24 @@ def _solved_case_fault(network: Network, result: Result, saved: bytes) -> str | 
     return None if same_grid else "holds other loads, limits, costs or branches than the case"
 
 
-def _csv_fault(saved: bytes, expected: bytes) -> str | None:
+class _Comparison(io.BytesIO):
+    """A file to write to, which only compares what it gets with another."""
+
+    def __init__(self, other: BinaryIO) -> None:
+        self._other, self.is_same = other, True
+
+    def write(self, data: Any) -> int:
+        self.is_same &= self._other.read(len(data)) == data
+        return len(data)
+
+
+def _csv_fault(file: BinaryIO, table: pyarrow.Table) -> str | None:
     """Say how a CSV copy differs. Columns are found by heading, so others may have been added."""
-    if saved == expected:
+    write_csv(table, comparison := _Comparison(file))
+    if comparison.is_same and not file.read(1):  # an untouched copy is never in memory whole
         return None
+    file.seek(0)
+    saved, expected = file.read(), csv_bytes(table)
     try:
         given, wanted = _columns(decode(saved)), _columns(decode(expected))
     except csv.Error as error:

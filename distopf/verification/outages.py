@@ -3,6 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,13 @@ from distopf.contingencies.tables import naming_columns
 from distopf.network.check import Verdict, is_feasible
 from distopf.network.model import Network, OperatingPoint
 from distopf.network.prices import cost_ceiling
-from distopf.network.states import state_points
+from distopf.network.states import joined_point
 from distopf.proofs.recheck import FalseStep, recomputed_bound
 from distopf.proofs.tree import unpacked
 from distopf.results import arrow_columns
 from distopf.results.saved_changes import change_table
 from distopf.results.summary import ISLANDING, OUTAGE_STATUSES, SECURED, UNSECURABLE
+from distopf.runtime.spool import forget_pages
 from distopf.studies.study import Study
 from distopf.verification.claim import Claim, agree
 from distopf.verification.dispatch import saved_point
@@ -45,7 +48,7 @@ class OutageClaims:
         modelled = self._saved["modelled"]
         if not set(modelled) <= set(range(len(self._security))):
             raise ValueError("the bound is for outages that are not listed")
-        return self._study.on(self._security.with_outages(modelled))
+        return self._study.with_outages(modelled)
 
     def __iter__(self) -> Iterator[Claim]:
         yield self._listing()
@@ -85,17 +88,23 @@ class OutageClaims:
         left = len(security) - len(secured) - len(self._with(ISLANDING))
         if left and not self._may_skip:
             return Claim(False, f"{left} outages are enforced, and have no state")
-        intact = state_points(security.intact, saved_point(security.intact, self._result))
+
+        @lru_cache(maxsize=1)  # the outages come period by period
+        def intact(period: int) -> OperatingPoint:
+            return saved_point(self._study.window([period], with_halo=False).network, self._result)
+
         worst = Verdict(0.0, "none")
         for number, after in zip(secured, self._saved_states(secured), strict=True):
             state = security.state(number)
-            verdict = security.checker(state, intact[state.outage.period])(after)
+            verdict = security.checker(state, intact(state.outage.period))(after)
+            forget_pages()
             worst = max(worst, verdict, key=lambda verdict: verdict.max_violation)
         text = f"feasibility after {len(secured)} outages, links included: at worst, {worst}"
         return Claim(worst.feasible, text)
 
     def _saved_states(self, secured: list[int]) -> Iterator[OperatingPoint]:
-        security, case, ties = self._security, self._security.case, self._saved["tie_flows"]
+        security, case = self._security, self._security.case
+        terminals, ties = (_entries(self._saved[name]) for name in ("terminals", "tie_flows"))
         buses, units = self._result.contingency_buses, self._result.contingency_generators
         sizes = len(case.buses), case.generator_count
         if (len(buses), len(units)) != tuple(len(secured) * size for size in sizes):
@@ -105,7 +114,7 @@ class OutageClaims:
             at_buses = buses.slice(place * sizes[0], sizes[0])
             of_units = units.slice(place * sizes[1], sizes[1])
             for of_state in (at_buses, of_units):
-                has_periods = security.intact.periods
+                has_periods = security.horizon.periods
                 periods = of_state["period"].unique().to_pylist() if has_periods else [1]
                 labels = of_state["contingency"].unique().to_pylist()
                 if labels != [label] or periods != [period + 1]:
@@ -120,7 +129,7 @@ class OutageClaims:
                     f"the rows after {outage_name(security, number)} are not the case's"
                 )
             output = np.zeros(len(case.generators), complex)
-            output[~case.is_generator] = self._saved["terminals"][place]
+            output[~case.is_generator] = next(terminals)
             output_mva = of_units["pg_mw"].to_numpy() + 1j * of_units["qg_mvar"].to_numpy()
             output[case.is_generator] = output_mva / case.base_mva
             if output[~after.generators.in_service].any():
@@ -128,7 +137,7 @@ class OutageClaims:
                     f"a unit that is out has an output after {outage_name(security, number)}"
                 )
             tie_count = np.count_nonzero(after.branches.is_tie & after.branches.in_service)
-            own_ties, ties = np.split(ties, [tie_count])
+            own_ties = np.fromiter(ties, complex, tie_count)
             vm, va = at_buses["vm_pu"].to_numpy(), np.radians(at_buses["va_deg"].to_numpy())
             yield OperatingPoint(vm, va, output.real, output.imag, own_ties)
 
@@ -136,7 +145,7 @@ class OutageClaims:
         proofs, unsecurable = dict(self._saved["proofs"]), self._with(UNSECURABLE)
         over_horizon = self._saved.get("proved_over_horizon", [])
         for number in unsecurable:
-            grid = self._study.on(self._security.alone(number, number in over_horizon)).merged
+            grid = self._study.alone(number, number in over_horizon).merged
             try:
                 bound = recomputed_bound(unpacked(proofs.get(number, [])), grid)
             except FalseStep:
@@ -151,14 +160,14 @@ class OutageClaims:
         """Check that a dispatch survives each outage of the bound that might have been skipped."""
         security, modelled = self._security, self._saved["modelled"]
         witnesses = {
-            number: witness and OperatingPoint(**witness)
+            number: witness and _witness(witness)
             for number, witness in zip(modelled, self._saved["witnesses"], strict=True)
             if self._may_skip and self._statuses[number] != SECURED
         }
 
         def are_survived(over_horizon: bool) -> bool:
             return all(
-                _is_dispatch_of(security.alone(number, over_horizon), witness)
+                _is_dispatch_of(self._study.alone(number, over_horizon).network, witness)
                 for number, witness in witnesses.items()
             )
 
@@ -171,6 +180,17 @@ class OutageClaims:
             doubt = "if ramps and stored energy let each be secured, which was not asked"
             return Claim(True, f"{text}, {doubt}", trusted=True)
         return Claim(False, text)
+
+
+def _entries(saved: Any) -> Iterator[Any]:
+    """Go through an array that is saved in pieces or, up to format version 9, whole."""
+    return chain.from_iterable(saved) if isinstance(saved, list) else iter(saved)
+
+
+def _witness(saved: Any) -> OperatingPoint:
+    """Read a point that is saved by state or, up to format version 9, whole."""
+    states = saved if isinstance(saved, list) else [saved]
+    return joined_point([OperatingPoint(**state) for state in states])
 
 
 def _is_dispatch_of(network: Network, point: OperatingPoint | None) -> bool:

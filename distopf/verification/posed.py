@@ -93,11 +93,14 @@ class SavedProblem:
         return pose(self._case, replace(self.settings, **tables), saved_case, **kept)
 
     def _expected_tables(self) -> set[str]:
-        study, result, grid = self.study, self._result, self.study.intact
+        study, result, grid = self.study, self._result, self.study.case
         has_dispatch = result.objective is not None or result.soft_limits
         has_states = bool(study.security) and result.objective is not None
         is_due = {
-            **{name: has_dispatch and len(getattr(grid, name)) for name in CASE_TABLES},
+            **{
+                name: has_dispatch and len(getattr(grid, name)) and name not in study.left_out
+                for name in CASE_TABLES
+            },
             **dict.fromkeys(("branches", "binding_limits"), has_dispatch),
             "periods": has_dispatch and study.periods,
             "period_changes": study.periods,
@@ -117,7 +120,11 @@ def _same_periods(meant: Study, saved: Study) -> bool:
         same_labels = ours == theirs or (instants(ours) or ours) == (instants(theirs) or theirs)
     except UnclearTimes:
         same_labels = False
-    return same_labels and meant.hours == saved.hours and meant.fingerprint == saved.fingerprint
+    return (
+        same_labels
+        and meant.horizon.hours == saved.horizon.hours
+        and meant.fingerprint == saved.fingerprint
+    )
 
 
 def _same_outages(meant: Study, saved: Study) -> bool:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Collection, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -72,8 +73,9 @@ def verify(
         if folder and folder.uri and isinstance(table := result.settings.get(name), str):
             with_keys = {name: folder.uri.lending_keys_to(table)}
             result = replace(result, settings=result.settings | with_keys)
-    if folder and (certificate := folder.read(CERTIFICATE)) is not None:
-        lines.append(f"The certificate takes {len(certificate) / 1e3:.0f} kB.")
+    with folder.opened(CERTIFICATE) if folder else nullcontext() as certificate:
+        if certificate is not None:
+            lines.append(f"The certificate takes {certificate.size() / 1e3:.0f} kB.")
     lines.append(_NOT_CHECKED)
     with np.errstate(all="ignore"):  # a damaged result may hold any number
         claims = list(claims_of(network, result, folder, tables))

@@ -33,3 +33,15 @@ class Group(ABC, Generic[Member]):
 
         Calls go down the tree and replies come up it, from worker to worker.
         """
+
+    @abstractmethod
+    def lead(self, function: Callable[..., Reply], *arguments: Any) -> Reply:
+        """Call `function(stand_in, *arguments)` on the first worker, for a run of many calls."""
+
+
+class StandIn:
+    def __init__(self, call: Callable[[str, tuple[Any, ...]], Any]) -> None:
+        self._call = call
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        return lambda *arguments: self._call(method, arguments)

@@ -6,15 +6,31 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
-# A factory builds the members; a name calls that method on them.
-Action: TypeAlias = Callable[..., Any] | str
 Batch: TypeAlias = dict[int, tuple[Any, ...]]  # the arguments of some nodes
+
+
+class Task(NamedTuple):
+    """A call of a function for each node. It leaves the members alone."""
+
+    function: Callable[..., Any]
+
+
+class Lead(NamedTuple):
+    """A function that gets a stand-in for the whole group, on the worker with the last joint."""
+
+    function: Callable[..., Any]
+
+
+# A factory builds the members; a name calls that method on them.
+Action: TypeAlias = Callable[..., Any] | str | Task | Lead
 
 
 class Order(NamedTuple):
     action: Action
     batch: Batch
     is_weighed: bool = False  # whether steps have their bytes
+    # The first argument of a factory or a task. A worker fetches it once, and keeps it.
+    context: object = None
 
 
 class Layout(NamedTuple):
@@ -42,12 +58,14 @@ class Answer:
     peak_memory: dict[int, int] = field(default_factory=dict)  # by place
     losses: dict[int, Loss] = field(default_factory=dict)
     bytes_exchanged: int = 0
+    calls: list[tuple[float, dict[int, Step]]] = field(default_factory=list)  # that a lead made
 
     def add(self, other: Answer) -> None:
         self.replies |= other.replies
         self.steps |= other.steps
         self.peak_memory |= other.peak_memory
         self.losses |= other.losses
+        self.calls += other.calls
         self.bytes_exchanged += other.bytes_exchanged
 
 

@@ -9,10 +9,10 @@ from time import perf_counter
 from typing import Any, cast
 
 from distopf.runtime.journal import Journal
-from distopf.workers.group import Group, Member, Reply
+from distopf.workers.group import Group, Member, Reply, StandIn
 from distopf.workers.host import Host
-from distopf.workers.messages import Action, Answer, Layout, Loss, Order, Step, scatter
-from distopf.workers.tree import DRIVER, Branches, Tree
+from distopf.workers.messages import Action, Answer, Layout, Lead, Loss, Order, Step, Task, scatter
+from distopf.workers.tree import Branches, Tree
 from distopf.workers.usage import (
     Call,
     Dealing,
@@ -35,8 +35,9 @@ class Pool(ABC):
     def __init__(self, journal: Journal | None = None) -> None:
         """Make a pool. Only one with a journal is traced."""
         self.usage, self.most_workers = Usage(), 1
-        self.crew: list[WorkerUsage] = []  # the workers that hold the group
-        self._journal, self._driver = journal, Host()
+        self.crew: list[WorkerUsage] = []  # the first `holders` of them have the group
+        self.is_dealing = False  # while tasks run beside the driver's own work
+        self._journal, self._tree, self.holders = journal, Tree(0), 0
 
     @property
     def workers(self) -> int:
@@ -55,34 +56,61 @@ class Pool(ABC):
         factory: Callable[..., Member],
         arguments: Sequence[tuple[Any, ...]],
         work: Sequence[float] = (),
+        context: object = None,
     ) -> Group[Member]:
         """Build one member from each tuple of arguments, in place of the previous group."""
         self.wait()
         self.crew = self._alive()[: len(arguments)]
-        self._arrange(Tree(len(arguments), work=tuple(work)), ())
-        self.run(factory, range(len(arguments)), arguments)
+        self._tree, self.holders = Tree(len(arguments), work=tuple(work)), len(self.crew)
+        self.run(factory, range(len(arguments)), arguments, context)
         return _PooledGroup(self, len(arguments))
 
     def join(self, branches: Branches, joints: Sequence[object]) -> int:
         """Build the tree of joints, and return its root."""
-        layouts = self._arrange(replace(self._tree, branches=branches), joints)
+        self._tree = replace(self._tree, branches=branches)
+        layouts = self._tree.layouts(self.holders, joints)
         self._accept(self._gather([self._send_layout(*entry) for entry in layouts.items()]))
         return self._tree.root
 
     def run(
-        self, action: Action, nodes: Sequence[int], arguments: Sequence[tuple[Any, ...]]
+        self,
+        action: Action,
+        nodes: Sequence[int],
+        arguments: Sequence[tuple[Any, ...]],
+        context: object = None,
     ) -> list[Any]:
-        began, trace = perf_counter(), self._trace()
-        order = Order(action, dict(zip(nodes, arguments, strict=True)), trace is not None)
-        if isinstance(action, str):
-            answer = self._driver.run(order, self)
-        else:
-            answer = self._gather(scatter(self, order, self._driver.layout.away).values())
-        self._accept(answer)
-        wall = perf_counter() - began
-        self.usage.add_call(wall, self.crew, self._tree, answer.steps)
-        if trace:
-            trace.entries.append(Call(self._phase(), wall, self._tree, nodes, answer.steps))
+        batch = dict(zip(nodes, arguments, strict=True))
+        order = Order(action, batch, context=context)
+        return self._run(order, self._tree, self.crew[: self.holders])
+
+    def apply(
+        self, function: Callable[..., Reply], context: object, tasks: Sequence[tuple[Any, ...]]
+    ) -> list[Reply]:
+        """Call `function(context, *task)` for each task, beside the group.
+
+        Each worker gets a run of the tasks, as it does of members.
+        """
+        if not tasks:
+            return []
+        self.wait()
+        alive = self._alive()
+        if any(worker.lost for worker in self.crew):
+            self.crew = []
+        self.crew += [worker for worker in alive if not any(worker is one for one in self.crew)]
+        order = Order(Task(function), dict(enumerate(tasks)), context=context)
+        return self._run(order, Tree(len(tasks)), self.crew[: len(tasks)])
+
+    def _run(self, order: Order, tree: Tree, crew: list[WorkerUsage]) -> list[Any]:
+        began, trace, nodes = perf_counter(), self._trace(), list(order.batch)
+        order, places = order._replace(is_weighed=trace is not None), tree.places(len(crew))
+        receipts = scatter(self, order, {node: places[node] for node in nodes})
+        answer = self._accept(self._gather(receipts.values()))
+        is_led = isinstance(order.action, Lead)
+        for wall, steps in answer.calls if is_led else [(perf_counter() - began, answer.steps)]:
+            self.usage.add_call(wall, crew, tree, steps)
+            if trace:
+                call = Call(self._phase(), wall, tree, nodes, steps)
+                trace.entries.append(replace(call, caller=0) if is_led else call)
         return [answer.replies[node] for node in nodes]
 
     def share_out(
@@ -91,6 +119,7 @@ class Pool(ABC):
         arguments: tuple[Any, ...],
         method: Callable[..., Reply],
         tasks: Iterable[tuple[Any, ...]],
+        context: object = None,
     ) -> Iterator[Reply]:
         """Build a member on each worker, and give each task to the first that is idle.
 
@@ -99,9 +128,10 @@ class Pool(ABC):
         """
         self.wait()
         began, trace = perf_counter(), self._trace()
-        building = Order(factory, {0: arguments}, trace is not None)
-        orders = (building._replace(action=method.__name__, batch={0: task}) for task in tasks)
+        building = Order(factory, {0: arguments}, trace is not None, context)
+        orders = (Order(method.__name__, {0: task}, trace is not None) for task in tasks)
         built, done = Step(0.0), dict[int, tuple[int, Step, float]]()
+        self.is_dealing = True
         try:
             for number, place, (*first, answer) in self._as_they_end(building, orders):
                 built = first[0].steps[0] if first else built
@@ -109,6 +139,7 @@ class Pool(ABC):
                 yield answer.replies[0]
                 done[number] = place, answer.steps[0], perf_counter() - handed_over
         finally:
+            self.is_dealing = False
             wall, ordered = perf_counter() - began, [done[number] for number in sorted(done)]
             placed = [(place, step.seconds) for place, step, _ in ordered]
             self.usage.add_tasks(wall, self.crew, built.seconds, placed)
@@ -140,12 +171,6 @@ class Pool(ABC):
                 yield number, place, answers
                 if order := next(orders, None):
                     give(place, order)
-
-    def _arrange(self, tree: Tree, joints: Sequence[object]) -> dict[int, Layout]:
-        """Take the driver's share of the tree. Returns the shares of the workers with joints."""
-        self._tree, layouts = tree, tree.layouts(len(self.crew), joints)
-        self._driver.layout = layouts.pop(DRIVER)
-        return layouts
 
     def _gather(self, receipts: Iterable[Any]) -> Answer:
         answer = Answer()
@@ -191,7 +216,7 @@ class Pool(ABC):
 
 class _PooledGroup(Group[Member]):
     def __init__(self, pool: Pool, size: int) -> None:
-        self._pool, self.size = pool, size
+        self._pool, self.size, self._root = pool, size, 0
 
     def call(
         self, method: Callable[..., Reply], arguments: Sequence[tuple[Any, ...]]
@@ -199,15 +224,13 @@ class _PooledGroup(Group[Member]):
         return self._pool.run(method.__name__, range(self.size), arguments)
 
     def as_one(self, branches: Branches, joints: Sequence[object]) -> Member:
-        return cast(Member, _Root(self._pool, self._pool.join(branches, joints)))
+        pool, root = self._pool, self._pool.join(branches, joints)
+        self._root = root
+        return cast(Member, StandIn(lambda method, given: pool.run(method, [root], [given])[0]))
 
-
-class _Root:
-    def __init__(self, pool: Pool, node: int) -> None:
-        self._pool, self._node = pool, node
-
-    def __getattr__(self, method: str) -> Callable[..., Any]:
-        return lambda *arguments: self._pool.run(method, [self._node], [arguments])[0]
+    def lead(self, function: Callable[..., Reply], *arguments: Any) -> Reply:
+        reply: Reply = self._pool.run(Lead(function), [self._root], [arguments])[0]
+        return reply
 
 
 class SerialPool(Pool):
@@ -220,14 +243,12 @@ class SerialPool(Pool):
         self._host = Host()
         self.usage.workers.append(WorkerUsage("driver", os.getpid()))
 
-    def run(
-        self, action: Action, nodes: Sequence[int], arguments: Sequence[tuple[Any, ...]]
-    ) -> list[Any]:
-        """Call a lone member directly. On a small grid, an order takes as long as its work."""
-        if not isinstance(action, str) or self._tree.members > 1 or self._trace():
-            return super().run(action, nodes, arguments)
+    def _run(self, order: Order, tree: Tree, crew: list[WorkerUsage]) -> list[Any]:
+        """Act directly for a lone node. On a small grid, an order takes as long as its work."""
+        if tree.members > 1 or callable(order.action) or self._trace():
+            return super()._run(order, tree, crew)
         began = perf_counter()
-        reply = self._host.call(0, action, arguments[0])
+        reply = self._host.act(order, 0)
         self.usage.add_lone_call(perf_counter() - began)
         return [reply]
 

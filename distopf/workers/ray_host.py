@@ -8,6 +8,7 @@ import os
 import pickle
 from collections.abc import Callable
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import ray
 from ray.exceptions import RayError, RayTaskError
@@ -19,6 +20,9 @@ from distopf.workers.messages import Answer, Layout, Loss, Order
 from distopf.workers.ray_internals import error_log
 from distopf.workers.threads import context_with_threads
 
+_CONTEXTS_KEPT = 2
+_published: WeakKeyDictionary[object, Any] = WeakKeyDictionary()
+
 
 class Receipt(NamedTuple):
     place: int
@@ -27,8 +31,14 @@ class Receipt(NamedTuple):
 
 
 def send(actor: Any, place: int, order: Order) -> Receipt:
-    message = _packed(order)
-    return Receipt(place, actor.answer.remote(message), len(message))
+    if order.context is None:
+        message = _packed(order)
+        return Receipt(place, actor.answer.remote(message), len(message))
+    if order.context not in _published:
+        _published[order.context] = ray.put(_packed(order.context))
+    # In a list, Ray leaves it to the worker whether to fetch the context.
+    message, context = _packed(order._replace(context=None)), [_published[order.context]]
+    return Receipt(place, actor.answer.remote(message, context), len(message))
 
 
 def receive(receipt: Receipt) -> Answer:
@@ -58,9 +68,10 @@ def _packed(value: object) -> bytes:
 
 class RemoteHost:
     def __init__(self, threads: int) -> None:
-        self._context = context_with_threads(threads)
+        self._with_threads = context_with_threads(threads)
         self._peers: dict[int, Any] = {}
         self._host = Host()
+        self._contexts: dict[str, object] = {}
 
     def introduce(self) -> tuple[str, int, str]:
         """Return this worker's node, its process, and the file that gets its errors."""
@@ -76,9 +87,16 @@ class RemoteHost:
         self._host.layout, self._peers = pickle.loads(layout), peers
         return _packed((Answer(), peak_memory()))
 
-    def answer(self, message: bytes) -> bytes:
-        answer = self._context.run(self._host.run, pickle.loads(message), self)
+    def answer(self, message: bytes, context: list[Any] | None = None) -> bytes:
+        order = pickle.loads(message)._replace(context=context and self._fetched(context[0]))
+        answer = self._with_threads.run(self._host.run, order, self)
         return _packed((answer, peak_memory()))
+
+    def _fetched(self, reference: Any) -> object:
+        context = self._contexts.pop(reference.hex(), None) or pickle.loads(ray.get(reference))
+        recent = [*self._contexts.items(), (reference.hex(), context)]
+        self._contexts = dict(recent[-_CONTEXTS_KEPT:])
+        return context
 
     def send(self, place: int, order: Order) -> Receipt:
         return send(self._peers[place], place, order)

@@ -29,10 +29,10 @@ def without_uv_hook() -> AbstractContextManager[object]:
 def without_idle_services() -> Iterator[None]:
     """Skip the processes that a private Ray has no use for. They take a third of its start."""
     with ExitStack() as stack:
-        if node := _module_with("ray._private.node", "NodeSize"):
+        if node := _module_with("ray._private.node", "Node"):
             for name in _IDLE_SERVICES:
-                if hasattr(node.NodeSize, name):
-                    stack.enter_context(patch.object(node.NodeSize, name, lambda *_, **__: None))
+                if hasattr(node.Node, name):
+                    stack.enter_context(patch.object(node.Node, name, lambda *_, **__: None))
         yield
 
 

@@ -1,5 +1,7 @@
 """A pool of Ray actors. It takes them in as they start, and replaces the lost."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -56,6 +58,24 @@ class RayPool(Pool):
         if error := not self._actors.awaited and self._actors.last_error():
             raise WorkersUnavailable(f"the Ray workers fail as they start: {error}")
         raise no_worker_started(self._wanted, self._threads, self._wait - left.seconds_left())
+
+    def memory_for(self, needed: float, clusters: int) -> float:
+        """Return the bytes that equal clusters can take in all. Wait if more workers might help."""
+        left, is_told = Countdown.of(self._wait), False
+        while (memory := self._memory(clusters)) < needed and self._is_worth_waiting(left):
+            if not is_told:
+                logger.info(
+                    "Waiting up to %g s for Ray to give nodes with more memory.", self._wait
+                )
+            is_told = True
+            self._take_in(_POLL_SECONDS)
+        return memory
+
+    def _memory(self, clusters: int) -> float:
+        """Find the node that is full first, if each worker has an equal share."""
+        offers = {node["NodeID"]: node["Resources"].get("memory", math.inf) for node in ray.nodes()}
+        holders = Counter(worker.node for worker in self._alive()[:clusters])
+        return min((offers[node] * holders.total() / n for node, n in holders.items()), default=0.0)
 
     def last_error(self) -> str:
         return self._actors.last_error() or super().last_error()

@@ -35,7 +35,7 @@ class Tree:
             places = self._runs(min(workers, self.members))
             for children in self.branches:
                 places.append(places[children[0]])
-            self._places[workers] = [*places[:-1], DRIVER] if self.branches else places
+            self._places[workers] = places
         return self._places[workers]
 
     def _runs(self, workers: int) -> list[int]:
@@ -51,9 +51,8 @@ class Tree:
         return places[1:]
 
     def layouts(self, workers: int, joints: Sequence[object]) -> dict[int, Layout]:
-        """Describe the tree by place, for the driver and for the workers that have joints."""
-        places = self.places(workers)
-        layouts = {DRIVER: Layout({}, dict(enumerate(places[: self.members])))}
+        """Describe the tree by place, for the workers that have joints."""
+        places, layouts = self.places(workers), dict[int, Layout]()
         for node, joint in enumerate(joints, self.members):
             here, away = layouts.setdefault(places[node], Layout({}, {}))
             here[node] = joint, self.children(node)

@@ -42,7 +42,7 @@ class Usage:
         self._add(wall, crew, loads[len(crew)], loads)
 
     def add_lone_call(self, seconds: float) -> None:
-        """Record a call of the only member, on the only worker."""
+        """Record a call that kept the only worker busy, and could not have been shared."""
         self.calls, self.call_seconds = self.calls + 1, self.call_seconds + seconds
         self.workers[0].compute_seconds += seconds
         for count in PROJECTED_WORKERS:
@@ -89,8 +89,7 @@ def _loads(places: Sequence[int], steps: Mapping[int, Step]) -> list[float]:
     """Return each worker's seconds."""
     loads = [0.0] * (max(places) + 1)
     for node, step in steps.items():
-        if places[node] != DRIVER:
-            loads[places[node]] += step.seconds
+        loads[places[node]] += step.seconds
     return loads
 
 
@@ -99,8 +98,9 @@ class Call:
     phase: str
     wall: float
     tree: Tree
-    nodes: Sequence[int]  # that the driver called
+    nodes: Sequence[int]  # that were called
     steps: Mapping[int, Step]
+    caller: int = DRIVER  # or the place of a lead
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ def _posed(case: Network, settings: str) -> Network:
     from distopf.settings import Settings
     from distopf.studies.posing import pose
 
-    return pose(case, Settings(**json.loads(settings))).network
+    return pose(case, Settings(**json.loads(settings))).whole.network
 
 
 if __name__ == "__main__":

@@ -83,7 +83,7 @@ def _end_of_file():
 )
 def test_bad_input_exits_with_2_before_any_worker_starts(capsys, monkeypatch, arguments, message):
     monkeypatch.chdir(ROOT)
-    monkeypatch.setattr(launch, "_start_workers", lambda *_: pytest.fail("a worker was started"))
+    monkeypatch.setattr(launch, "start_workers", lambda *_: pytest.fail("a worker was started"))
     code, out, err = cli(capsys, "solve", *arguments.split(), "--backend", "ray")
     assert (code, out) == (2, "")
     assert re.search(message, err)

@@ -64,7 +64,7 @@ def test_states_are_written_as_they_come_and_not_tested_again(tmp_path, monkeypa
     counted.__name__ = "test"
     with pytest.raises(Killed):
         distopf.solve(CASE, out=tmp_path, **STUDY)
-    assert len(list((tmp_path / "checkpoint-parts").iterdir())) == 2
+    assert len(list((tmp_path / "checkpoint-parts").iterdir())) == 2 * 2  # states and outcomes
     (tmp_path / "resumed").touch()
     assert round(distopf.solve(CASE, out=tmp_path, resume=True, **STUDY).objective, 2) == COST
     assert tested[:19] == [*range(13), *range(14, 20)]
@@ -81,9 +81,7 @@ def test_states_leave_the_memory_however_rare_checkpoints_are(tmp_path, monkeypa
     gc.collect()
 
     def in_memory():
-        return sum(
-            type(own) is OutageResult and not callable(own.state) for own in gc.get_objects()
-        )
+        return sum(type(own) is OutageResult and not own.point.file for own in gc.get_objects())
 
     def counted(self, hints, left):
         held.append(in_memory())

@@ -173,7 +173,7 @@ def test_no_model_holds_all_states(monkeypatch):
     sizes, relaunch = [], scopf.relaunch
 
     def counted(run, request, study, record):
-        sizes.append(study.network.state_count)
+        sizes.append(study.state_count)
         return relaunch(run, request, study, record)
 
     monkeypatch.setattr(scopf, "relaunch", counted)
@@ -246,7 +246,7 @@ def test_storage_keeps_its_power(options):
     result = distopf.solve(case, contingencies="branches", emergency_rating=1.2, **options)
     drawn = result.storage["p_mw"].to_numpy() + 1j * result.storage["q_mvar"].to_numpy()
     assert np.abs(drawn).max() > 1 and is_verified(case, result)
-    assert -100 * result._certificate["outages"]["terminals"].ravel() == pytest.approx(
+    assert -100 * np.vstack(result._certificate["outages"]["terminals"]).ravel() == pytest.approx(
         np.repeat(drawn, 6), abs=1e-4
     )
 
@@ -257,7 +257,7 @@ def test_dc_lines_keep_their_flow(redispatch):
         "dcline": np.array([[4, 7, 1, 0, 0, 0, 0, 1, 1, 5, 40, -9, 9, -9, 9, 1, 0.01]])
     }
     result = distopf.solve(case, contingencies="branches", **response(redispatch))
-    sent = -100 * result._certificate["outages"]["terminals"][:, 0].real
+    sent = -100 * np.vstack(result._certificate["outages"]["terminals"])[:, 0].real
     assert sent == pytest.approx(result.dc_lines["pf_mw"][0].as_py(), abs=1e-4)
     assert is_verified(case, result)
 

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import numpy as np
 import pyarrow
 import pytest
 from pyarrow import parquet
@@ -109,7 +108,7 @@ def test_the_critical_path_is_the_busiest_worker_of_each_call(monkeypatch):
     pool, passed = SerialPool(), []
     monkeypatch.setattr("distopf.workers.host.perf_counter", lambda: sum(passed))
     for seconds in ([1, 3, 2, 4], [4, 0, 0, 0]):
-        pool.create(passed.append, np.array(seconds)[:, None])
+        pool.create(passed.append, [(own,) for own in seconds])
     assert [pool.usage.critical_path_seconds[count] for count in (1, 2, 4, 64)] == [14, 10, 8, 8]
 
 

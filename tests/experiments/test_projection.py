@@ -22,7 +22,7 @@ def lasts(entry, workers, network=FREE):
     return entry.wall + projected_changes(Trace([entry]), workers, network)["noa"]
 
 
-@pytest.mark.parametrize(("workers", "seconds"), [(1, 40), (2, 27), (4, 24), (64, 24)])
+@pytest.mark.parametrize(("workers", "seconds"), [(1, 40), (2, 28), (4, 25), (64, 25)])
 def test_joints_wait_for_their_children(workers, seconds):
     steps = dict(enumerate([Step(1), Step(2), Step(3), Step(4), *[Step(10, 1)] * 3]))
     assert lasts(Call("noa", 7, TREE, [6], steps), workers) == seconds
@@ -31,9 +31,9 @@ def test_joints_wait_for_their_children(workers, seconds):
 def test_a_callers_messages_take_turns_on_its_link_and_each_hop_has_its_latency():
     gigabyte_a_second = Interconnect(8, latency_ms=500)
     steps = {node: Step(0, bytes_out=10**9) for node in range(7)}
-    star, tree = Call("noa", 7, TREE, range(4), steps), Call("noa", 7, TREE, [6], steps)
+    star, tree = Call("noa", 7, TREE, range(4), steps), Call("noa", 7, TREE, [6], steps, caller=0)
     assert lasts(star, 4, gigabyte_a_second) == pytest.approx(2 * 0.5 + 4)
-    assert lasts(tree, 4, gigabyte_a_second) == pytest.approx(4 * 0.5 + 1 + 2)
+    assert lasts(tree, 4, gigabyte_a_second) == pytest.approx(4 * 0.5 + 1 + 1)
 
 
 @pytest.mark.parametrize(("workers", "seconds"), [(1, 11), (2, 6), (64, 6)])

@@ -75,7 +75,7 @@ def test_a_kind_is_what_is_in_service():
     units = [f"generator {row}" for row in (3, 4, 5)]
     assert list(lost("generators", case)) == units
     assert list(lost("all", case)) == [f"branch {row}" for row in (1, 2, 3, 4, 6)] + units
-    notes = pose(case, Settings(contingencies={"branch": [5, 6]})).network.source.notes
+    notes = pose(case, Settings(contingencies={"branch": [5, 6]})).notes
     assert notes[-1].endswith("nothing that is in service: 'branch 5'.")
 
 

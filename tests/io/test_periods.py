@@ -25,7 +25,9 @@ TABLE = """time,bus,generator,load_scale,pd_mw,pmax_mw
 
 def states_of(given, chosen=None, case=CASE9):
     periods = read_periods(Settings(periods=given).periods, chosen, case)
-    return periods.labels, [state.source.tables for state in periods.states(case)]
+    return periods.labels, [
+        periods.applied(at, case).source.tables for at in range(len(periods.labels))
+    ]
 
 
 def assert_is_the_table(given):
@@ -187,6 +189,6 @@ def test_a_real_year_applies_by_zone_as_its_header_says(tmp_path, capsys):
     assert distopf.verify(case, tmp_path)
 
 
-def test_a_year_is_too_much_for_one_solve():
-    with pytest.raises(InputError, match="pick some with --period-range"):
-        pose(read_case("pglib_opf_case300_ieee"), Settings(periods=[1] * 8760))
+def test_a_year_that_cannot_fit_is_refused_before_it_is_built():
+    with pytest.raises(InputError, match=r"need at least 50.8 GB, but 16.0 .*--period-range"):
+        pose(read_case("pglib_opf_case300_ieee"), Settings(periods=[1] * 8760, memory_limit=16))

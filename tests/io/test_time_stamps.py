@@ -26,8 +26,8 @@ SCALES = [0.7, 0.8, 1, 0.9]
 def posed(periods, **settings):
     """The scale of each period, in their order, and the length of one."""
     study = pose(GRID, Settings(periods=periods, **settings))
-    loads = study.network.buses.load.real.reshape(-1, len(GRID.buses)).sum(axis=1)
-    return (loads / GRID.buses.load.real.sum()).round(9).tolist(), study.hours
+    loads = study.whole.network.buses.load.real.reshape(-1, len(GRID.buses)).sum(axis=1)
+    return (loads / GRID.buses.load.real.sum()).round(9).tolist(), study.horizon.hours
 
 
 def labelled(labels, column="time"):
@@ -150,13 +150,13 @@ def test_the_setting_settles_the_length_and_the_stamps_still_give_the_order():
 def test_hours_give_the_length_if_they_have_fractions_and_a_note_if_they_leap():
     assert posed(labelled("23.5|23.75|0|0.25", "hour")) == ([1, 2, 3, 4], 0.25)
     study = pose(GRID, Settings(periods=labelled("6|12|18", "hour")))
-    assert study.hours == 1 and "are not 1 apart" in study.network.source.notes[-1]
+    assert study.horizon.hours == 1 and "are not 1 apart" in study.notes[-1]
 
 
 @pytest.mark.parametrize("settings", [{}, {"period_hours": 2}])
 def test_times_that_are_only_words_get_a_note(settings):
     study = pose(GRID, Settings(periods=labelled("15 min|30 min"), **settings))
-    assert "only labels, and keep the table's order" in study.network.source.notes[-1]
+    assert "only labels, and keep the table's order" in study.notes[-1]
 
 
 def test_a_checkpoint_that_took_unusual_stamps_for_words_goes_on_so(tmp_path):
@@ -210,7 +210,7 @@ def test_excels_times_are_read_to_the_second(tmp_path, first):
         book.active.cell(place + 2, 1).number_format = "yyyy-mm-dd h:mm" if has_date else "h:mm"
     book.save(tmp_path / "day.xlsx")
     study = pose(GRID, Settings(periods=tmp_path / "day.xlsx"))
-    assert (study.periods.labels[0], study.hours) == (str(first)[:-3], 0.25)
+    assert (study.periods.labels[0], study.horizon.hours) == (str(first)[:-3], 0.25)
 
 
 def test_periods_without_an_order_or_with_hidden_times_are_refused():

@@ -41,7 +41,7 @@ def test_every_declared_family_has_a_check():
     grid = grid.added("interfaces", branches=[1], max_mw=99)
     grid = grid.added("reserves", generators=[1], required_mw=5)
     day = {"periods": [1, 0.9], "ramp": 0.2, "contingencies": "branches", "response": "preventive"}
-    live = pose(grid, distopf.Settings(**day)).security.with_outages([0]).energised()
+    live = pose(grid, distopf.Settings(**day)).with_outages([0]).whole.live
     declared = {
         type(device): [*device.rows(quantities(live))] for device in devices.devices_of(live)
     }

@@ -134,7 +134,7 @@ def test_a_whole_turn_hides_no_one_sided_angle_limit(solved):
 def test_ohms_law_holds_in_a_tie(model):
     case = tables(FAULTS / "claims" / "plain.m")
     case["branch"][0, 2:4] = 0
-    network, checker = posed(case, model=model).network, check if model == "ac" else check_dc
+    network, checker = posed(case, model=model).whole.network, check if model == "ac" else check_dc
     point = saved_point(network, distopf.solve(case, model=model))
     assert checker(network, point).feasible
     across = "voltage" if model == "ac" else "angle"
@@ -151,7 +151,7 @@ def test_ohms_law_holds_in_a_tie(model):
     ],
 )
 def test_the_dc_check_names_its_own(table, row, change, constraint):
-    network = posed(ring_with_a_dc_line(), model="dc").network
+    network = posed(ring_with_a_dc_line(), model="dc").whole.network
     point = saved_point(network, distopf.solve(ring_with_a_dc_line(), model="dc"))
     assert check_dc(network, point).feasible
     assert worst(changed(network, table, row, **change), point, check_dc) == constraint
@@ -159,7 +159,7 @@ def test_the_dc_check_names_its_own(table, row, change, constraint):
 
 @pytest.mark.parametrize("change", [{"fixed_loss": 0.0101}, {"loss_share": 0.021}], ids=str)
 def test_a_dc_line_loses_what_the_case_says(change):
-    network = posed(ring_with_a_dc_line()).live
+    network = posed(ring_with_a_dc_line()).whole.live
     lossier = changed(network, "dc_lines", **change)
     assert worst(lossier, local_optimum(network)) == "losses of DC line row 1"
 
@@ -197,7 +197,7 @@ def test_a_state_after_an_outage_keeps_to_the_redispatch_limit():
 
 @pytest.fixture(scope="module")
 def day():
-    network = posed(with_battery(), **DAY).live
+    network = posed(with_battery(), **DAY).whole.live
     return network, local_optimum(network)
 
 
@@ -238,7 +238,7 @@ def test_each_link_between_periods_is_named(day, table, change, constraint):
 )
 def test_each_of_an_operators_limits_is_named(model, table, row, change, constraint):
     network, checker = (
-        posed(LIMITED_RING, model=model).network,
+        posed(LIMITED_RING, model=model).whole.network,
         {"ac": check, "dc": check_dc}[model],
     )
     point = saved_point(network, distopf.solve(LIMITED_RING, model=model))
@@ -247,7 +247,7 @@ def test_each_of_an_operators_limits_is_named(model, table, row, change, constra
 
 
 def test_no_more_is_shed_than_a_bus_has():
-    network = posed(LIMITED_RING, shed_price=15).network
+    network = posed(LIMITED_RING, shed_price=15).whole.network
     point = saved_point(network, distopf.solve(LIMITED_RING, shed_price=15))
     smaller = changed(network, "generators", network.shedding.unit[1], p_max=0.1)
     assert check(network, point).feasible and worst(smaller, point) == "real power limit of bus 2"

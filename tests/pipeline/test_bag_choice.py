@@ -57,7 +57,9 @@ def test_a_refusal_names_a_setting_that_fits():
 
 
 def test_memory_that_runs_out_all_the_same_ends_in_a_message(capsys, monkeypatch):
-    monkeypatch.setattr("distopf.pipeline.launch.build_relaxation", Mock(side_effect=MemoryError))
+    monkeypatch.setattr(
+        "distopf.relaxation.section.build_relaxation", Mock(side_effect=MemoryError)
+    )
     code, _, error = cli(capsys, "solve", "case14")
     assert code == 1 and "the memory ran out" in error and "--memory-limit" in error
 

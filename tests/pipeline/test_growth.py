@@ -21,7 +21,7 @@ def growing(monkeypatch, phase, case, **options):
         if getattr(record, "phase", None) == phase and pool.workers == 1:
             pool.usage.workers += [WorkerUsage("late", pid) for pid in range(4)]
 
-    monkeypatch.setattr(launch, "_start_workers", lambda *_: pool)
+    monkeypatch.setattr(launch, "start_workers", lambda plan_for, *_: (plan_for(), pool))
     with listening(react):
         return distopf.solve(case, **options)
 

@@ -1,8 +1,7 @@
 import pytest
 
 import distopf
-from distopf.decomposition.kinds import chordal_bags
-from distopf.pipeline.bag_choice import choose_bags
+from distopf.pipeline.bag_choice import choose_study_bags
 from distopf.pipeline.plan import Plan, make_plan
 from distopf.studies.posing import pose
 from distopf.workers import machine
@@ -23,28 +22,29 @@ def test_requests_that_cannot_be_met_are_noted():
 @pytest.mark.parametrize(
     ("case", "options", "plan"),
     [
-        ("pglib_opf_case2383wp_k", {}, Plan("central", "serial", 1, 1, 2, 2)),
-        ("pglib_opf_case2383wp_k", {"method": "admm"}, Plan("admm", "ray", 2, 2, 1, 2)),
-        ("pglib_opf_case118_ieee", {"method": "admm"}, Plan("admm", "serial", 1, 2, 2, 2)),
-        ("pglib_opf_case9241_pegase", {}, Plan("central", "serial", 1, 1, 2, 2)),
-        ("pglib_opf_case9241_pegase", {"workers": 2}, Plan("newton", "ray", 2, 2, 1, 2)),
-        ("pglib_opf_case2383wp_k", {"gap": 1e-4}, Plan("central", "serial", 1, 1, 2, 2)),
-        ("pglib_opf_case2383wp_k", {"gap": 1e-4, "workers": 2}, Plan("newton", "ray", 2, 2, 1, 2)),
-        ("case9", {"threads": 1}, Plan("central", "serial", 1, 1, 1, 1)),
-        ("case9", {"threads": 64}, Plan("central", "serial", 1, 1, 2, 2)),
-        ("case9", {"backend": "ray", "worker_threads": 2}, Plan("newton", "ray", 1, 2, 2, 2)),
-        ("case9", {"backend": "ray", "worker_threads": 9}, Plan("newton", "ray", 1, 2, 2, 2)),
+        ("pglib_opf_case2383wp_k", {}, Plan("central", "serial", 1, 1, 2)),
+        ("pglib_opf_case2383wp_k", {"method": "admm"}, Plan("admm", "ray", 2, 2, 1)),
+        ("pglib_opf_case118_ieee", {"method": "admm"}, Plan("admm", "serial", 1, 2, 2)),
+        ("pglib_opf_case9241_pegase", {}, Plan("central", "serial", 1, 1, 2)),
+        ("pglib_opf_case9241_pegase", {"workers": 2}, Plan("newton", "ray", 2, 2, 1)),
+        ("pglib_opf_case2383wp_k", {"gap": 1e-4}, Plan("central", "serial", 1, 1, 2)),
+        ("pglib_opf_case2383wp_k", {"gap": 1e-4, "workers": 2}, Plan("newton", "ray", 2, 2, 1)),
+        ("case9", {"threads": 1}, Plan("central", "serial", 1, 1, 1)),
+        ("case9", {"threads": 64}, Plan("central", "serial", 1, 1, 2)),
+        ("case9", {"backend": "ray", "worker_threads": 2}, Plan("newton", "ray", 1, 2, 2)),
+        ("case9", {"backend": "ray", "worker_threads": 9}, Plan("newton", "ray", 1, 2, 2)),
         (
             "case9",
             {"backend": "ray", "workers": 64, "clusters": 4},
-            Plan("newton", "ray", 2, 4, 1, 2),
+            Plan("newton", "ray", 2, 4, 1),
         ),
     ],
 )
 def test_the_automatic_choices_on_two_cores(monkeypatch, case, options, plan):
     monkeypatch.setattr(machine, "cpu_count", lambda: 2)
-    live = distopf.read_case(case).energised()
-    assert make_plan(live, chordal_bags(live.adjacency()), distopf.Settings(**options)) == plan
+    study = pose(distopf.read_case(case), settings := distopf.Settings(**options))
+    bags = choose_study_bags(study, distopf.Settings(bags="chordal"), 1e12)
+    assert make_plan(study, bags, settings) == plan
 
 
 SMALL, MIDDLE, LARGE = (
@@ -59,9 +59,9 @@ def plan_in_a_job(monkeypatch):
     monkeypatch.setattr(machine, "free_memory", lambda: 16e9)
 
     def plan(case, node, outages=0, **options):
-        settings = distopf.Settings(**options)
-        grid = pose(distopf.read_case(case), settings).merged
-        return make_plan(grid, choose_bags(grid, settings, 1e12), settings, outages, node)
+        listed = {"contingencies": {"branch": [*range(1, outages + 1)]}} if outages else {}
+        study = pose(distopf.read_case(case), settings := distopf.Settings(**options, **listed))
+        return make_plan(study, choose_study_bags(study, settings, 1e12), settings, node)
 
     return plan
 
@@ -100,7 +100,7 @@ def test_a_job_splits_only_what_gains_or_does_not_fit(plan_in_a_job, case, node,
         (BIG_NODE, {"workers": 12}, 1),
         (BIG_NODE, {"workers": 12, "worker_threads": 16}, 16),
         (BIG_NODE, {"method": "admm"}, 1),
-        (BIG_NODE, {"outages": 1991}, 1),
+        (BIG_NODE, {"outages": 100}, 1),
     ],
 )
 def test_large_nodes_get_fewer_workers_with_threads(plan_in_a_job, node, options, threads):

@@ -9,6 +9,7 @@ from distopf.errors import WorkersUnavailable
 from distopf.pipeline.progress import Progress, Stage
 from distopf.pipeline.supervisor import Supervisor
 from distopf.runtime.journal import Journal
+from distopf.studies.shared_study import SharedStudy
 from distopf.workers.pool import SerialPool, WorkerLost
 
 
@@ -29,10 +30,10 @@ class Counter:
 
 
 def supervised(stage, fatal=()):
-    progress, journal, saved, fatal = Progress("admm", None, None, stage), Journal(), [], [*fatal]
+    progress, journal, saved, fatal = Progress(None, stage), Journal(), [], [*fatal]
     supervisor = Supervisor(
         progress,
-        SerialPool(),
+        SharedStudy(None, SerialPool(), []),
         journal,
         lambda: Counter(fatal),
         lambda: saved.append(replace(progress)),
@@ -53,8 +54,8 @@ def test_a_loss_goes_back_to_the_last_mark_with_progress_and_method_in_step(fata
         return True
 
     supervisor.attend(count_to_five, [Stage.NOA], Stage.POLISH)
-    assert [(each.noa_iteration, *each.snapshot) for each in saved] == [
-        (count, count) for count in (1, 2, 3, 4, 5, 5)
+    assert [(each.noa_iteration, *each.snapshot) for each in saved[:-1]] == [
+        (count, count) for count in (1, 2, 3, 4, 5)
     ]
     assert (saved[-1].stage, len(journal.notes)) == (Stage.POLISH, len(fatal))
 

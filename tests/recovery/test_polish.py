@@ -12,6 +12,7 @@ from distopf.recovery.start import recover_multipliers
 from distopf.relaxation.model import build_relaxation
 from distopf.runtime.journal import Journal
 from distopf.studies.posing import pose
+from distopf.studies.shared_study import SharedStudy
 from tests.support import tables
 
 
@@ -27,7 +28,7 @@ from tests.support import tables
 )
 def test_an_exact_relaxation_has_the_local_optimums_multipliers(case, flow_limit):
     settings = distopf.Settings(flow_limit=flow_limit)
-    live = pose(distopf.read_case(case), settings).live
+    live = pose(distopf.read_case(case), settings).whole.live
     relaxation = build_relaxation(live, choose_bags(live, settings, np.inf))
     local = Polisher(live, ac_model(live, relaxation.cost_scale), 300, False).polish(
         flat_point(live)
@@ -46,12 +47,12 @@ def test_an_exact_relaxation_has_the_local_optimums_multipliers(case, flow_limit
 )
 def test_limits_that_were_left_out_come_back_when_they_are_broken(case, cost):
     study = pose(distopf.read_case(case), distopf.Settings())
-    start = flat_point(study.live)
-    incumbent = Incumbent(study, 2000.0, 300, Journal())
-    assert incumbent.polish(start, "far away", guess={})
+    start = flat_point(study.whole.live)
+    incumbent = Incumbent(shared := SharedStudy.here(study), 2000.0, Journal())
+    assert incumbent.polish(start, "far away", guess=[])
     assert incumbent.dispatch.cost == pytest.approx(cost, abs=0.01)
-    reached = limits_reached(study.live, incumbent.dispatch.point, 0.999)
-    assert not limits_reached(study.live, start).covers(reached)
+    reached = limits_reached(study.whole.live, shared.whole(incumbent.dispatch.points), 0.999)
+    assert not limits_reached(study.whole.live, start).covers(reached)
 
 
 @pytest.mark.parametrize("base", [100.0, 0.01])
@@ -64,6 +65,6 @@ def test_units_with_open_limits_at_one_bus_are_not_held_back_on_any_base(base):
     case["gen"][1:3, 8] = np.inf
     case["branch"][:, 2:5] *= [base / 100, base / 100, 100 / base]
     study = pose(distopf.read_case(case | {"baseMVA": base}), distopf.Settings())
-    incumbent = Incumbent(study, 20 * base, 300, Journal())
+    incumbent = Incumbent(SharedStudy.here(study), 20 * base, Journal())
     incumbent.polish_flat_start()
     assert incumbent.dispatch.cost == pytest.approx(expected, rel=1e-6)

@@ -15,7 +15,7 @@ def test_the_folder_has_the_documented_files_and_reads_back(tmp_path):
     case["branch"][:, 5] *= 2
     result = distopf.solve(case, out=tmp_path.as_uri(), format="csv")
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary == {"format_version": 9, **result.summary()}
+    assert summary == {"format_version": 10, **result.summary()}
     assert summary["gap"] == (result.objective - result.lower_bound) / result.objective
     assert summary["got"] == (result.objective - result.lower_bound) / result.lower_bound
     saved = distopf.read_result(tmp_path).to_pandas()
@@ -72,6 +72,6 @@ def test_a_failed_write_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "summary.json").write_text('{"format_version": 10}')
-    with pytest.raises(InputError, match="has format version 10"):
+    (tmp_path / "summary.json").write_text('{"format_version": 11}')
+    with pytest.raises(InputError, match="has format version 11"):
         distopf.read_result(tmp_path)

@@ -178,7 +178,7 @@ FALSEHOODS = {
     ),
     "a witness": (
         "conflict",
-        in_certificate(lambda own: own["outages"]["witnesses"][0]["pg"].fill(0)),
+        in_certificate(lambda own: own["outages"]["witnesses"][0][0]["pg"].fill(0)),
         "that the bound rests on are enforced",
     ),
 }

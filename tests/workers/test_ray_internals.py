@@ -38,10 +38,10 @@ def test_rays_settings_are_put_back(monkeypatch):
 
 
 def test_a_ray_that_lacks_an_idle_service_starts_the_rest_as_usual(monkeypatch):
-    from ray._private.node import NodeSize
+    from ray._private.node import Node
 
-    monkeypatch.delattr(NodeSize, "start_monitor")
-    usual = NodeSize.start_api_server
+    monkeypatch.delattr(Node, "start_monitor")
+    usual = Node.start_api_server
     with ray_internals.without_idle_services():
-        assert NodeSize.start_api_server is not usual and not hasattr(NodeSize, "start_monitor")
-    assert NodeSize.start_api_server is usual
+        assert Node.start_api_server is not usual and not hasattr(Node, "start_monitor")
+    assert Node.start_api_server is usual

@@ -54,7 +54,7 @@ def test_any_tree_gives_the_same_on_any_number_of_workers(members, workers, seed
     pool.routes.clear()
     assert whole.paths("") == paths
     assert all(caller < called for caller, called in pool.routes)  # so none waits in a circle
-    assert sum(caller == -1 for caller, _ in pool.routes) <= 2
+    assert sum(caller == -1 for caller, _ in pool.routes) == 1
     assert group.each(Leaf.paths, "-") == [[(number, "-")] for number in range(members)]
     assert pool.create(Leaf, [(9,)] * 30).each(Leaf.paths, "") == [[(9, "")]] * 30
 

@@ -19,7 +19,7 @@ class _Subtree(NamedTuple):
     holders: Ints  # how many of its parts have each of those
 
 
-def merged(parts: Group[Part], shared: Sequence[Ints]) -> Part:
+def merged(parts: Group[Part], shared: Sequence[Ints]) -> Group[Part]:
     """Merge parts, of which neighbours should share the most. `shared` counts from zero."""
     holders = np.bincount(np.concatenate(shared))
     branches: list[tuple[int, int]] = []
@@ -38,9 +38,8 @@ def merged(parts: Group[Part], shared: Sequence[Ints]) -> Part:
         return _Subtree(len(shared) + len(joints) - 1, variables[stays], held[stays])
 
     join(0, len(shared))
-    whole = parts.as_one(tuple(branches), joints)
-    whole.waiting_equalities()
-    return whole
+    parts.as_one(tuple(branches), joints).waiting_equalities()
+    return parts
 
 
 def _best_cut(shared: Sequence[Ints]) -> int:

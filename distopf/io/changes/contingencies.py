@@ -1,6 +1,6 @@
 """The contingencies of a study: every element of a kind, a table of ours, or one of MATPOWER's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,14 +43,14 @@ def _loss(kind: str, row: int) -> Change:
 
 
 def read_contingencies(
-    given: str | dict[str, list[Any]], case: Network, periods: list[Network]
+    given: str | dict[str, list[Any]], case: Network, periods: Iterable[Network]
 ) -> Contingencies:
     """Read a kind, a path, a name or columns. A kind is what runs in any of the periods."""
     layout = Layout(_COLUMNS, _LABELS, older_reading=case.source.older_reading)
     if not isinstance(given, str):
         return _from_rows("a table in memory", given_rows("contingencies", given, layout), case)
     if given in KINDS:
-        return _of_kind(given, periods)
+        return _of_kind(given, case, periods)
     path, given = located(given), shown(given)
     if isinstance(path, Path) and not path.exists():
         raise InputError(
@@ -62,20 +62,22 @@ def read_contingencies(
     return Contingencies.of_table(given, table, table.by_label(case))
 
 
-def ever_in_service(periods: list[Network]) -> dict[str, Bools]:
+def ever_in_service(periods: Iterable[Network]) -> dict[str, Bools]:
     """Mark the rows of each kind that run in any of the periods."""
-    units = [state.generators.in_service[state.is_generator] for state in periods]
-    branches = [state.branches.in_service for state in periods]
-    return {"branch": np.any(branches, axis=0), "generator": np.any(units, axis=0)}
+    units, branches = np.zeros((2, 1), bool)
+    for state in periods:
+        units = units | state.generators.in_service[state.is_generator]
+        branches = branches | state.branches.in_service
+    return {"branch": branches, "generator": units}
 
 
-def _of_kind(given: str, periods: list[Network]) -> Contingencies:
+def _of_kind(given: str, case: Network, periods: Iterable[Network]) -> Contingencies:
     running = ever_in_service(periods)
     outages = []
     for kind in KINDS[given]:
         sets = [[row] for row in range(len(running[kind]))]
         if kind == "branch":  # a transformer's protection opens all its windings
-            sets += device_rows(periods[0].source.tables, BranchDevice.WINDING_OF)
+            sets += device_rows(case.source.tables, BranchDevice.WINDING_OF)
         in_service = ([(kind, row + 1) for row in rows if running[kind][row]] for rows in sets)
         outages += list(dict.fromkeys(map(tuple, filter(None, in_service))))
     changes = [[_loss(*element) for element in lost] for lost in outages]

@@ -15,7 +15,7 @@ from distopf.network.model import Network
 from distopf.setting_rules import FRAME_INDEX
 from distopf.uris import shown
 
-MOST_PERIODS, MOST_BUSES = 10_000, 1_000_000  # the buses of all periods together
+MOST_PERIODS = 10_000
 _LABELS = ("period", "hour", "time", "scenario")
 _Rows = TypeVar("_Rows")
 
@@ -23,9 +23,6 @@ _Rows = TypeVar("_Rows")
 @dataclass(frozen=True, eq=False)
 class Periods(LabelledChanges):
     hours: float | None = None  # of each, where time stamps give that
-
-    def states(self, case: Network) -> Iterator[Network]:
-        return (self.applied(number, case) for number in range(len(self.labels)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +51,7 @@ def read_periods(
     if path.suffix.lower() not in matpower.SUFFIXES:
         return _from_rows(given, read_rows(path, layout), chosen, case, has_length)
     table = matpower.ChangeTable.read(path)
-    periods = Periods.of_table(given, table, _chosen(given, table.by_label(case), chosen, case))
+    periods = Periods.of_table(given, table, _chosen(given, table.by_label(case), chosen))
     return replace(periods, notes=tuple(matpower.notes_on_idle_changes(periods.changes, case)))
 
 
@@ -71,7 +68,7 @@ def _from_rows(
     is_ordered = time_column and not case.source.older_reading
     times = _timeline(by_label, str(time_column)) if is_ordered else None
     periods = _in_order(by_label, times)
-    wanted, reader = _chosen(source, periods, chosen, case), RowReader(case)
+    wanted, reader = _chosen(source, periods, chosen), RowReader(case)
     changes = [reader.changes(period.rows, may_repeat=False) for period in wanted.values()]
     if is_ordered and not times:
         _require_one_order(by_label, rows)
@@ -212,16 +209,13 @@ def _notes_on_labels(labels: str, times: Timeline | None, has_length: bool) -> I
         yield f"{labels} are not 1 apart, and are only labels{remedy}"
 
 
-def _chosen(
-    source: str, by_label: dict[str, _Rows], chosen: str | None, case: Network
-) -> dict[str, _Rows]:
+def _chosen(source: str, by_label: dict[str, _Rows], chosen: str | None) -> dict[str, _Rows]:
     first, last = map(int, chosen.split(":")) if chosen else (1, len(by_label))
     if last > len(by_label):
         raise InputError(f"{source}: has {len(by_label):,} periods, but period_range is {chosen}")
-    count, most = last - first + 1, min(MOST_PERIODS, max(MOST_BUSES // len(case.buses), 1))
-    if count > most:
+    if (count := last - first + 1) > MOST_PERIODS:
         raise InputError(
-            f"{source}: {count:,} periods are past the limit of {most:,} for a grid of this size; "
+            f"{source}: {count:,} periods are past the limit of {MOST_PERIODS:,}; "
             "pick some with --period-range, such as 1:24"
         )
     return dict(list(by_label.items())[first - 1 : last])

@@ -1,4 +1,4 @@
-"""The periods of one grid as one network, joined by ramps and stored energy."""
+"""What joins the periods of one grid: ramps and stored energy."""
 
 from __future__ import annotations
 
@@ -16,7 +16,6 @@ from distopf.io.tables.units import note_on_ramp_units
 from distopf.network.elements import Ramps
 from distopf.network.labels import short_name
 from distopf.network.model import Network
-from distopf.network.states import side_by_side, with_costs_times
 from distopf.settings import Settings
 
 if TYPE_CHECKING:
@@ -29,21 +28,16 @@ def period_hours(case: Network, settings: Settings, periods: Periods | None) -> 
     return settings.period_hours or of_stamps or float(np.append(of_storage, 1.0)[0])
 
 
-def schedule(
-    case: Network, states: Sequence[Network], periods: Periods, settings: Settings
+def with_ramps(
+    network: Network, case: Network, states: Sequence[Network], hours: float, share: float | None
 ) -> Network:
-    _require_energies(case)
-    hours = period_hours(case, settings, periods)
-    of_states = (note for grid in (case, *states) for note in grid.source.notes)
-    notes = dict.fromkeys([*of_states, *periods.notes, *_notes(case, periods, settings)])
-    network = side_by_side([with_costs_times(state, hours) for state in states])
-    source = replace(case.source, notes=tuple(notes))
-    network = replace(network, periods=tuple(periods.labels), source=source)
-    per_hour = np.concatenate([_ramp_rates(case, state, settings.ramp) for state in states])
+    """Link the periods of the network, which are these states side by side."""
+    per_hour = np.concatenate([_ramp_rates(case, state, share) for state in states])
     return replace(network, ramps=_ramps(network, hours * per_hour))
 
 
-def _notes(case: Network, periods: Periods, settings: Settings) -> Iterator[str]:
+def notes_on_periods(case: Network, periods: Periods, settings: Settings) -> Iterator[str]:
+    yield from periods.notes
     if periods.by_zone:
         yield f"The areas of {periods.source} are the case's zones, as its header says."
     if periods.hours not in (None, period_hours(case, settings, None)):
@@ -78,7 +72,7 @@ def with_linked_storage(network: Network, hours: float, returns: bool) -> Networ
     return replace(network, storage=linked)
 
 
-def _require_energies(case: Network) -> None:
+def require_energies(case: Network) -> None:
     table = case.source.tables["storage"]
     for row in np.flatnonzero(lacks_energy(table) & (table[:, Store.STATUS] != 0))[:1].tolist():
         name = case.source.names.get("storage", {}).get(row, "")

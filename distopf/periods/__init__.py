@@ -1,0 +1,1 @@
+"""The periods of a study, each built when it is needed."""

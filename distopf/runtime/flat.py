@@ -1,0 +1,69 @@
+"""Nested dictionaries and lists as a JSON header and the bytes of their arrays and tables.
+
+Many small arrays are far quicker so than as members of an archive, and the bytes can be mapped.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+import pyarrow
+
+from distopf.runtime.kept import Kept
+
+_ALIGNMENT = 64
+
+
+def plain(value: Any) -> object:
+    """Turn what JSON does not know, other than an array, into what it does."""
+    if isinstance(value, Kept):
+        if value.file:
+            return {"$part": value.file.name, "place": value.place}
+        return {"$kept": value.at_hand}
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a {type(value).__name__} cannot be saved")
+
+
+def restored(node: dict[str, Any]) -> object:
+    """Undo `plain`."""
+    if "$part" in node:
+        return Kept(None, node["$part"], node["place"])
+    return Kept(node["$kept"]) if "$kept" in node else node
+
+
+class Flat:
+    def __init__(self, content: object) -> None:
+        self.pieces: list[Any] = []  # of the bytes
+        self.size = 0
+        self.header = json.dumps(content, default=self._set_aside)
+
+    def _set_aside(self, value: Any) -> object:
+        if isinstance(value, np.ndarray):
+            data = np.ascontiguousarray(value).reshape(-1).view(np.uint8)
+            return {"$bytes": self._add(data.data), "type": value.dtype.str, "shape": value.shape}
+        if isinstance(value, pyarrow.Table):
+            with pyarrow.ipc.new_stream(sink := pyarrow.BufferOutputStream(), value.schema) as out:
+                out.write_table(value)
+            return {"$bytes": self._add(memoryview(sink.getvalue())), "type": "table"}
+        return plain(value)
+
+    def _add(self, data: memoryview) -> tuple[int, int]:
+        start, padding = self.size, -data.nbytes % _ALIGNMENT
+        self.pieces += [data, bytes(padding)]
+        self.size += data.nbytes + padding
+        return start, start + data.nbytes
+
+
+def unflattened(header: str | bytes, data: memoryview) -> Any:
+    """Return the content. Its arrays and tables are views of the data."""
+
+    def from_node(node: dict[str, Any]) -> object:
+        if "$bytes" not in node:
+            return restored(node)
+        piece = data[slice(*node["$bytes"])]
+        if node["type"] == "table":
+            return pyarrow.ipc.open_stream(pyarrow.py_buffer(piece)).read_all()
+        return np.frombuffer(piece, node["type"]).reshape(node["shape"])
+
+    return json.loads(header, object_hook=from_node)
