@@ -7,13 +7,25 @@ import heapq
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from distopf.workers.messages import Step
+from distopf.workers.tree import DRIVER
 from distopf.workers.usage import Call, Dealing, Trace
 
-# What Ray and pickle cost, by `scripts/benchmarks/messages.py`: the sender and the receiver are
-# each busy for a time per message and per byte, and the message spends a while in Ray's threads.
-_SECONDS_PER_END, _SECONDS_PER_BYTE, _SECONDS_IN_RAY = 1.6e-4, 2.2e-9, 6.9e-4
+
+class _Costs(NamedTuple):
+    """What a message costs, by `scripts/benchmarks/messages.py`."""
+
+    per_end: float  # seconds for which the sender and the receiver are each busy
+    per_byte: float
+    on_the_way: float  # until the receiver has woken
+
+    def handling(self, size: int) -> float:
+        return self.per_end + self.per_byte * size
+
+
+_THROUGH_RAY, _ON_A_LINE = _Costs(1.6e-4, 2.2e-9, 6.9e-4), _Costs(5e-5, 1e-9, 1e-4)
 
 
 @dataclass(frozen=True)
@@ -26,16 +38,11 @@ class Interconnect:
     def __str__(self) -> str:
         return f"{self.gigabits_per_second:g} Gbit/s and {self.latency_ms:g} ms"
 
-    def at_caller(self, size: int) -> float:
-        return _handling(size) + 8e-9 * size / self.gigabits_per_second
+    def at_caller(self, costs: _Costs, size: int) -> float:
+        return costs.handling(size) + 8e-9 * size / self.gigabits_per_second
 
-    @property
-    def delay(self) -> float:
-        return _SECONDS_IN_RAY + 1e-3 * self.latency_ms
-
-
-def _handling(size: int) -> float:
-    return _SECONDS_PER_END + _SECONDS_PER_BYTE * size
+    def delay(self, costs: _Costs) -> float:
+        return costs.on_the_way + 1e-3 * self.latency_ms
 
 
 def projected_changes(trace: Trace, workers: int, network: Interconnect) -> dict[str, float]:
@@ -61,6 +68,7 @@ class _Replay:
     def run(self, here: int, called: Sequence[int], clock: float) -> float:
         """Return when the host at this place has the replies of these nodes."""
         nodes, steps, network = list(called), self._steps, self._network
+        costs = _THROUGH_RAY if here == DRIVER else _ON_A_LINE
         batches: dict[int, list[int]] = defaultdict(list)
         for node in nodes:
             batches[self._places[node]].append(node)
@@ -69,32 +77,34 @@ class _Replay:
                 nodes += self._tree.children(node)
         tasks, replies = batches.pop(here, []), {}
         for place, batch in batches.items():
-            clock += network.at_caller(sum(steps[node].bytes_in for node in batch))
-            replies[place] = self._visit(place, batch, clock + network.delay)
+            clock += network.at_caller(costs, sum(steps[node].bytes_in for node in batch))
+            replies[place] = self._visit(place, batch, clock + network.delay(costs), costs)
         for node in sorted(tasks):
             for place in replies.keys() & {self._places[at] for at in self._tree.children(node)}:
-                clock = self._received(clock, *replies.pop(place))
+                clock = self._received(costs, clock, *replies.pop(place))
             clock += steps[node].seconds - steps[node].seconds_before
         for reply in replies.values():
-            clock = self._received(clock, *reply)
+            clock = self._received(costs, clock, *reply)
         return clock
 
-    def _visit(self, place: int, batch: list[int], arrival: float) -> tuple[float, int]:
+    def _visit(
+        self, place: int, batch: list[int], arrival: float, costs: _Costs
+    ) -> tuple[float, int]:
         """Return when the answer is back, and its size."""
         steps = [self._steps[node] for node in batch]
         size_in = sum(step.bytes_in for step in steps)
         size_out = sum(step.bytes_out for step in steps)
-        began = max(arrival, self._free_at.get(place, 0.0)) + _handling(size_in)
-        self._free_at[place] = self.run(place, batch, began) + _handling(size_out)
-        return self._free_at[place] + self._network.delay, size_out
+        began = max(arrival, self._free_at.get(place, 0.0)) + costs.handling(size_in)
+        self._free_at[place] = self.run(place, batch, began) + costs.handling(size_out)
+        return self._free_at[place] + self._network.delay(costs), size_out
 
-    def _received(self, clock: float, arrival: float, size: int) -> float:
-        return max(clock, arrival) + self._network.at_caller(size)
+    def _received(self, costs: _Costs, clock: float, arrival: float, size: int) -> float:
+        return max(clock, arrival) + self._network.at_caller(costs, size)
 
 
 def _dealing_seconds(dealing: Dealing, workers: int, network: Interconnect) -> float:
     """Project the time to deal out tasks. The driver serves one worker at a time."""
-    tasks, clock = iter(dealing.tasks), 0.0
+    tasks, clock, costs = iter(dealing.tasks), 0.0, _THROUGH_RAY
     running: list[tuple[float, int, float]] = []  # when an answer is back, its size, its keeping
 
     def give(*first: Step) -> None:
@@ -102,14 +112,16 @@ def _dealing_seconds(dealing: Dealing, workers: int, network: Interconnect) -> f
         if task := next(tasks, None):
             (step, keeping), busy = task, 0.0
             for due in (*first, step):
-                clock += network.at_caller(due.bytes_in)
-                busy += _handling(due.bytes_in) + due.seconds + _handling(due.bytes_out)
-            heapq.heappush(running, (clock + busy + 2 * network.delay, step.bytes_out, keeping))
+                clock += network.at_caller(costs, due.bytes_in)
+                busy += costs.handling(due.bytes_in) + due.seconds + costs.handling(due.bytes_out)
+            heapq.heappush(
+                running, (clock + busy + 2 * network.delay(costs), step.bytes_out, keeping)
+            )
 
     for _ in range(workers):
         give(dealing.building)
     while running:
         arrival, size, keeping = heapq.heappop(running)
-        clock = max(clock, arrival) + network.at_caller(size) + keeping
+        clock = max(clock, arrival) + network.at_caller(costs, size) + keeping
         give()
     return clock

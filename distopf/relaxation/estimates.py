@@ -32,7 +32,7 @@ def estimate(grid: Network | Extent, bags: Bags | StudyBags, solver: str = "nati
     extent = grid if isinstance(grid, Extent) else Extent.of(grid)
     counted = bags.counted() if isinstance(bags, StudyBags) else [(bags.first_copy, bags.copies)]
     least, links = least_estimate(extent), extent.links / extent.states
-    # Each state's linked outputs meet those of another, and their buses' balances, in one front.
+    # Each state's linked outputs meet those of another in one front.
     factor_entries = _ENTRIES_PER_LINK_PAIR * links**2 * (extent.states - 1)
     operations = _OPERATIONS_PER_LINK_TRIPLE * links**3 * (extent.states - 1)
     seconds, memory, block_entries = least.round_seconds, least.memory, 0.0

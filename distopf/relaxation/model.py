@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from distopf.arrays import Floats, Ints, middle, offsets
+from distopf.arrays import Bools, Floats, Ints, middle, offsets
 from distopf.conic.cones import Cones
 from distopf.conic.problem import ConicProblem
 from distopf.conic.rows import stacked_rows
@@ -125,8 +125,31 @@ def build_relaxation(
     families.sort(key=lambda family: family.kind)
     problem = _conic_problem(families, coordinates, outputs)
     if network.state_count > 1:
-        problem = replace(problem, stages=variable_stages(network, declared, coordinates, outputs))
+        stages = variable_stages(network, declared, coordinates, outputs)
+        is_linked = (stages > 0) & (np.arange(len(stages)) >= coordinates.size)
+        rows = np.arange(problem.cones.zero)
+        problem = with_free_balances(replace(problem, stages=stages), is_linked, network, rows)
     return Relaxation(network, bags, lines, outputs, families, problem)
+
+
+def with_free_balances(
+    problem: ConicProblem, is_late: Bools, network: Network, rows: Ints
+) -> ConicProblem:
+    """Let the engine eliminate power balances before these outputs, which link states.
+
+    That halves the dense fronts between states. One balance of P and one of Q still wait in each
+    island, since those of a lossless one depend on each other without its outputs.
+    `rows` says where the problem's rows are in the relaxation.
+    """
+    entries, buses = problem.essential_entries().tocoo(), len(network.buses)
+    late = np.flatnonzero(is_late[entries.col] & (rows[entries.row] < 2 * buses))
+    if not len(late):
+        return problem
+    is_q, bus = np.divmod(rows[entries.row[late]], buses)
+    is_kept = np.ones(entries.nnz, bool)
+    is_kept[np.delete(late, np.unique(2 * network.islands()[bus] + is_q, True)[1])] = False
+    kept = entries.data[is_kept], (entries.row[is_kept], entries.col[is_kept])
+    return replace(problem, essential=sparse.csr_array(kept, entries.shape))
 
 
 def _seldom_needed(

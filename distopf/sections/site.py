@@ -13,6 +13,7 @@ from distopf.arrays import Floats, Ints, split_by_group
 from distopf.conic.rows import Rows, rows_within
 from distopf.decomposition.study_bags import StudyBags
 from distopf.network.prices import Scales
+from distopf.relaxation.model import with_free_balances
 from distopf.relaxation.section import Section, keys_of
 from distopf.relaxation.split import Split, disagreement_metric, self_contained, split_relaxation
 from distopf.runtime.kept import Kept
@@ -142,8 +143,13 @@ class Home:
         self.shared_keys = shared[:0]
         if len(shared):
             keys = site.keys(index)[cluster.variables]
-            self.cluster = replace(cluster, is_shared=np.isin(keys, shared))
-            self.shared_keys = keys[self.cluster.is_shared]
+            is_shared, relaxation = np.isin(keys, shared), site.section(index).relaxation
+            is_output = cluster.variables >= relaxation.coordinates.size
+            problem = with_free_balances(
+                cluster.problem, is_shared & is_output, relaxation.network, cluster.rows
+            )
+            self.cluster = replace(cluster, problem=problem, is_shared=is_shared)
+            self.shared_keys = keys[is_shared]
 
     @property
     def constant_cost(self) -> float:

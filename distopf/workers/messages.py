@@ -59,6 +59,7 @@ class Answer:
     losses: dict[int, Loss] = field(default_factory=dict)
     bytes_exchanged: int = 0
     calls: list[tuple[float, dict[int, Step]]] = field(default_factory=list)  # that a lead made
+    has_detour: bool = False  # some peer can be reached only through Ray
 
     def add(self, other: Answer) -> None:
         self.replies |= other.replies
@@ -66,6 +67,7 @@ class Answer:
         self.peak_memory |= other.peak_memory
         self.losses |= other.losses
         self.calls += other.calls
+        self.has_detour |= other.has_detour
         self.bytes_exchanged += other.bytes_exchanged
 
 

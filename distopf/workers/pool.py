@@ -12,7 +12,7 @@ from distopf.runtime.journal import Journal
 from distopf.workers.group import Group, Member, Reply, StandIn
 from distopf.workers.host import Host
 from distopf.workers.messages import Action, Answer, Layout, Lead, Loss, Order, Step, Task, scatter
-from distopf.workers.tree import Branches, Tree
+from distopf.workers.tree import DRIVER, Branches, Tree
 from distopf.workers.usage import (
     Call,
     Dealing,
@@ -106,11 +106,11 @@ class Pool(ABC):
         receipts = scatter(self, order, {node: places[node] for node in nodes})
         answer = self._accept(self._gather(receipts.values()))
         is_led = isinstance(order.action, Lead)
-        for wall, steps in answer.calls if is_led else [(perf_counter() - began, answer.steps)]:
-            self.usage.add_call(wall, crew, tree, steps)
-            if trace:
-                call = Call(self._phase(), wall, tree, nodes, steps)
-                trace.entries.append(replace(call, caller=0) if is_led else call)
+        calls = answer.calls if is_led else [(perf_counter() - began, answer.steps)]
+        self.usage.add_calls(calls, crew, tree)
+        if trace:
+            phase, caller = self._phase(), 0 if is_led else DRIVER
+            trace.entries.extend(Call(phase, wall, tree, nodes, of, caller) for wall, of in calls)
         return [answer.replies[node] for node in nodes]
 
     def share_out(

@@ -10,6 +10,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
+from distopf.workers.lines import Address
 from distopf.workers.ray_host import RemoteHost, loss_by
 
 # To report each of many short calls to the dashboard would slow them.
@@ -26,6 +27,7 @@ class Actor:
     node: str
     pid: int
     log: str  # on its node
+    address: Address | None  # of its line
 
 
 class Actors:

@@ -13,12 +13,15 @@ from distopf.workers import ray_host
 from distopf.workers.messages import Answer, Layout, Loss, Order
 from distopf.workers.pool import Pool
 from distopf.workers.ray_actors import Actor, Actors
-from distopf.workers.ray_host import Receipt
+from distopf.workers.ray_host import Peer, Receipt
 from distopf.workers.ray_session import no_worker_started
 from distopf.workers.usage import WorkerUsage
 
 _POLL_SECONDS, _SILENT_SECONDS = 0.5, 15.0
 _GRACE_SECONDS = 10.0  # for the next worker, where the CPUs exist but may be another job's
+_DETOUR = (
+    "Some workers cannot reach each other's ports, so their messages take longer, through Ray."
+)
 
 
 class RayPool(Pool):
@@ -122,11 +125,14 @@ class RayPool(Pool):
         return ray_host.send(self._actor(self.crew[place]).handle, place, order)
 
     def receive(self, receipt: Receipt) -> Answer:
-        return ray_host.receive(receipt)
+        answer = ray_host.receive(receipt)
+        if answer.has_detour and self._journal and _DETOUR not in self._journal.notes:
+            self._journal.note(_DETOUR)
+        return answer
 
     def _send_layout(self, place: int, layout: Layout) -> Receipt:
-        handles = [self._actor(member).handle for member in self.crew]
-        return ray_host.send_layout(handles, place, layout)
+        crew = [Peer(actor.handle, actor.address) for actor in map(self._actor, self.crew)]
+        return ray_host.send_layout(crew, place, layout)
 
     def _first_done(self, receipts: Collection[Any]) -> Receipt | None:
         by_call = {receipt.call: receipt for receipt in receipts}

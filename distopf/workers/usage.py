@@ -7,6 +7,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from time import perf_counter, process_time
 
+import numpy as np
+
 from distopf.workers.messages import Step
 from distopf.workers.tree import DRIVER, Tree
 
@@ -32,14 +34,26 @@ class Usage:
     # By number of workers: what all calls would take if each lasted as long as its busiest worker.
     critical_path_seconds: dict[int, float] = field(default_factory=dict)
 
-    def add_call(
-        self, wall: float, crew: Sequence[WorkerUsage], tree: Tree, steps: Mapping[int, Step]
+    def add_calls(
+        self,
+        calls: Sequence[tuple[float, Mapping[int, Step]]],
+        crew: Sequence[WorkerUsage],
+        tree: Tree,
     ) -> None:
+        """Record calls, each with its time on the wall and its steps."""
+        seconds = np.zeros((len(calls), tree.root + 1))
+        for of_call, (_, steps) in zip(seconds, calls, strict=True):
+            of_call[list(steps)] = [step.seconds for step in steps.values()]
         busy = {count: min(count, tree.members) for count in self._counts(crew)}
-        by_busy = {workers: _loads(tree.places(workers), steps) for workers in {*busy.values()}}
-        loads = {count: by_busy[workers] for count, workers in busy.items()}
-        self.calls += 1
-        self._add(wall, crew, loads[len(crew)], loads)
+        loads = {}
+        for workers in set(busy.values()):
+            loads[workers] = np.zeros((workers, len(calls)))
+            np.add.at(loads[workers], tree.places(workers), seconds.T)
+        longest = {count: [float(loads[of].max(axis=0).sum())] for count, of in busy.items()}
+        self.calls += len(calls)
+        self._add(
+            sum(wall for wall, _ in calls), crew, loads[len(crew)].sum(axis=1).tolist(), longest
+        )
 
     def add_lone_call(self, seconds: float) -> None:
         """Record a call that kept the only worker busy, and could not have been shared."""
@@ -83,14 +97,6 @@ class Usage:
         for count, of_workers in loads.items():
             so_far = self.critical_path_seconds.get(count, 0)
             self.critical_path_seconds[count] = so_far + max(of_workers)
-
-
-def _loads(places: Sequence[int], steps: Mapping[int, Step]) -> list[float]:
-    """Return each worker's seconds."""
-    loads = [0.0] * (max(places) + 1)
-    for node, step in steps.items():
-        loads[places[node]] += step.seconds
-    return loads
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ TREE = Tree(4, ((0, 1), (2, 3), (4, 5)))
 
 @pytest.fixture(autouse=True)
 def ray_costs_nothing(monkeypatch):
-    for name in ("_SECONDS_PER_END", "_SECONDS_PER_BYTE", "_SECONDS_IN_RAY"):
-        monkeypatch.setattr(projection, name, 0.0)
+    for name in ("_THROUGH_RAY", "_ON_A_LINE"):
+        monkeypatch.setattr(projection, name, projection._Costs(0.0, 0.0, 0.0))
 
 
 def lasts(entry, workers, network=FREE):
