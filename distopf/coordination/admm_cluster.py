@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Floats
-from distopf.conic.native.solver import solve_native
+from distopf.conic.native.part import Part
+from distopf.conic.native.solver import InteriorPoint, solve_native
 from distopf.conic.native.splitting import Splitting
 from distopf.conic.problem import ConicProblem, SolverStatus
 from distopf.coordination.consensus import FIRST_STEP, approach, root_mean_square
@@ -14,15 +15,16 @@ from distopf.coordination.method import ClusterSolver, Snapshot
 from distopf.sections.sections import ByState
 from distopf.sections.site import Border, Home, Per
 
-_ITERATIONS_PER_ROUND = 25
 _LEAST_LIMIT_STEP, _LEAST_BAG_STEP, _LARGEST_STEP = 1e-3, 1e-2, 1e3
-_BOUND_TOLERANCE = 1e-7
+_BOUND_TOLERANCE, _USABLE_ERROR = 1e-7, 1e-5
+_SLACK_SHIFT, _DUAL_SHIFT = 0.1, 0.02  # from the iterate, on the cones' boundary, inwards
 
 
 @dataclass(frozen=True, eq=False)
 class Advance:
     copies: Floats
     cost: float
+    underpaid: float  # what the rows' residuals are worth at their multipliers
     primal_residual: float
     dual_residual: float
     stuck: bool  # the next iterate was not finite
@@ -48,20 +50,22 @@ class AdmmCluster(ClusterSolver):
         self._splitting.factor(self._curvature, self._steps)
         self._earlier = (self.y, self.s)
 
-    def advance(self, linear: Floats) -> Advance:
+    def advance(self, linear: Floats, iterations: int) -> Advance:
         """Equation 18. `linear` is the price on the copies, less the pull of the agreed values."""
         problem = self.problem
         q = self._priced(problem, linear).q
         with np.errstate(all="ignore"):
-            iterate = self._splitting.run(q, self.x, self.y, self.s, _ITERATIONS_PER_ROUND)
+            iterate = self._splitting.run(q, self.x, self.y, self.s, iterations)
         stuck = not all((np.abs(part) < 1e100).all() for part in iterate)
         if not stuck:
             self.x, self.y, self.s = iterate
         stationarity = self._curvature @ self.x + q + self.y @ problem.A
+        missed = problem.A @ self.x + self.s - problem.b
         return Advance(
             copies=self.x[self.cluster.is_shared],
             cost=problem.objective(self.x),
-            primal_residual=root_mean_square(problem.A @ self.x + self.s - problem.b),
+            underpaid=float(self.y @ missed),
+            primal_residual=root_mean_square(missed),
             dual_residual=root_mean_square(stationarity) / max(1, root_mean_square(self.y)),
             stuck=stuck,
         )
@@ -83,6 +87,12 @@ class AdmmCluster(ClusterSolver):
     def solve_at_prices(self, prices: Floats) -> bool:
         """Solve the cluster's term of the Lagrangian bound accurately. True if it is infeasible."""
         priced = self._priced(self.cluster.problem, prices)
+        part = Part(priced, np.zeros(len(self.x), bool))
+        part.x, part.s = self.x, self.s
+        part.restart(self.y, _SLACK_SHIFT, _DUAL_SHIFT)
+        if InteriorPoint(part).solve(_BOUND_TOLERANCE).best.error <= _USABLE_ERROR:
+            self._at_prices = part.y
+            return False
         solution = solve_native(priced, _BOUND_TOLERANCE, self.cluster.start)
         self._at_prices = solution.y
         return solution.status is SolverStatus.INFEASIBLE
@@ -96,6 +106,11 @@ class AdmmCluster(ClusterSolver):
     def restore(self, saved: Snapshot) -> None:
         super().restore(saved)
         self._steps = saved["steps"]
+
+    def start_at_one_price(self) -> tuple[Floats, Floats]:
+        """Begin with a price on energy. From none, half the rounds would go into finding it."""
+        y = self.home.first_multipliers()
+        return self._start_at({"x": self.x, "y": y, "penalty": self._applied_penalty})
 
     def _start_at(self, dealt: Snapshot) -> tuple[Floats, Floats]:
         """Start at a point. Return its copies, and the prices that would make it stationary."""

@@ -76,8 +76,11 @@ class Consensus:
         pull = self._quadratic @ (self._spread @ self.values)
         return np.split(self._stacked.T @ self.multipliers - pull, self._ends[:-1])
 
-    def update(self, copies: Sequence[Floats]) -> tuple[float, float]:
-        """Equation 19: agree on new values. Returns the primal and the dual residual."""
+    def update(self, copies: Sequence[Floats]) -> tuple[float, float, float]:
+        """Equation 19: agree on new values.
+
+        Returns the primal and the dual residual, and what the disagreement is worth.
+        """
         copied, before = np.concatenate(copies), self._spread @ self.values
         relaxed = before + _OVER_RELAXATION * (copied - before)
         wish = self._quadratic @ relaxed + self._stacked.T @ self.multipliers
@@ -90,7 +93,7 @@ class Consensus:
         self._movement += np.bincount(self._row, moved**2, len(self.steps))
         primal = root_mean_square(apart)
         dual = root_mean_square(steps * moved) / max(1, root_mean_square(self.multipliers))
-        return primal, dual
+        return primal, dual, float(self.multipliers @ apart)
 
     def adapt(self, stiffness: float) -> None:
         """Stiffen the rows on which clusters disagree, and loosen those whose value drifts."""

@@ -25,7 +25,7 @@ class _Costs(NamedTuple):
         return self.per_end + self.per_byte * size
 
 
-_THROUGH_RAY, _ON_A_LINE = _Costs(1.6e-4, 2.2e-9, 6.9e-4), _Costs(5e-5, 1e-9, 1e-4)
+_THROUGH_RAY, _ON_A_LINE = _Costs(1.0e-4, 8.1e-10, 4.0e-4), _Costs(5.4e-5, 2.1e-10, 0.0)
 
 
 @dataclass(frozen=True)

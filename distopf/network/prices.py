@@ -11,7 +11,8 @@ from distopf.network.output_box import output_box
 
 _DEAREST_TOLERATED = 100.0  # $/MWh
 _OUT_OF_PROPORTION = 1e3  # times the price at which the load is met
-_SEARCH_STEPS = 80
+_SEARCH_STEPS, _HALVINGS = 80, 40
+_USUAL_LOSSES, _WIDEST_OUTPUT = 0.02, 1e3
 _MARGIN = 1e-3  # far above the rounding of the sum
 
 
@@ -81,6 +82,21 @@ def _lower_median(prices: Floats) -> float:
     """Return a median of the positive prices that is never the mean of a cheap and a dear one."""
     positive = np.sort(prices[prices > 0])
     return float(positive[(len(positive) - 1) // 2]) if len(positive) else 1.0
+
+
+def clearing_price(network: Network, first_period: int = 0) -> float:
+    """Estimate the one price at which the units meet the load and its losses, with no grid."""
+    buses, units, prices = network.buses, network.generators, _unit_prices(network)
+    is_priced = (buses.state >= first_period) & (buses.state < network.period_count)
+    limits = np.clip([units.p_min, units.p_max], -_WIDEST_OUTPUT, _WIDEST_OUTPUT)
+    limits[:, network.shedding.unit] = limits[:, ~is_priced[units.bus]] = 0
+    ordinary, bending = np.clip(limits, -10, 10).mean(axis=0), 2 * units.p_cost[:, 2] + 1e-9
+    demand = (1 + _USUAL_LOSSES) * buses.load.real[is_priced].sum()
+    low, high = 0.0, float((prices + bending * (limits[1] - ordinary)).max())
+    for _ in range(_HALVINGS):
+        supply = np.clip(ordinary + ((price := (low + high) / 2) - prices) / bending, *limits).sum()
+        low, high = (price, high) if supply < demand else (low, price)
+    return low
 
 
 def _merit_order_price(network: Network, prices: Floats) -> float:

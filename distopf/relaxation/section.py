@@ -16,12 +16,13 @@ import numpy as np
 from distopf.arrays import Floats, Ints, joined_by_group, rank_in_group, split_by_group
 from distopf.conic.rounding import EPSILON, is_usable, safe_sum
 from distopf.decomposition.bags import Bags
-from distopf.network.prices import Scales
+from distopf.network.prices import Scales, clearing_price
 from distopf.relaxation.certificate import least_at_valid, made_valid, proof_margin
 from distopf.relaxation.model import build_relaxation
 from distopf.studies.window import Window
 
 _RANK_BITS, _NAME_BITS = 23, 20
+_HIGHEST_FIRST_PRICE = 10.0  # times a typical one
 
 
 def keys_of(name: str, states: Ints, ranks: Ints) -> Ints:
@@ -152,6 +153,14 @@ class Section:
             ]
             x[variables] = joined_by_group(parts, states)
         return x
+
+    def uniform_prices(self) -> Floats:
+        """Return multipliers with one price of energy at every bus of the own periods."""
+        grid, y = self.relaxation.network, np.zeros(len(self.relaxation.problem.b))
+        is_priced = (self._state >= self.window.halo) & (self._state < grid.period_count)
+        price = clearing_price(grid, self.window.halo) / self.relaxation.cost_scale
+        y[: len(is_priced)] = is_priced * min(price, _HIGHEST_FIRST_PRICE)
+        return y
 
     def slopes_on_halo(self, y: Floats) -> Slopes:
         if not (len(self.ghosts) and is_usable(y)):

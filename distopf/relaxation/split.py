@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -60,10 +61,6 @@ class Split:
         sums, holders = (np.bincount(variables, of, size) for of in (np.concatenate(parts), None))
         return (sums / np.maximum(holders, 1))[:size]
 
-    def scatter_variables(self, x: Floats) -> list[Floats]:
-        with_sums = self.sums.with_sums(x)
-        return [with_sums[cluster.variables] for cluster in self.clusters]
-
     def gather_multipliers(self, parts: Sequence[Floats]) -> Floats:
         """Return multipliers of the relaxation's rows that give the parts' Lagrangian."""
         is_original = self.sums.is_original_row
@@ -74,13 +71,16 @@ class Split:
             _fold_into_bags(self.relaxation, self.pair_bases, on_pairs, y)
         return y
 
-    def scatter_multipliers(self, y: Floats) -> list[Floats]:
+    def multipliers_of(self, cluster: int, y: Floats) -> Floats:
         """Deal multipliers out. Clusters that have the same row share its multiplier."""
-        rows = np.concatenate([cluster.rows for cluster in self.clusters])
-        holders = np.bincount(rows, minlength=len(self.sums.is_original_row))
-        padded = np.zeros(len(holders))
+        padded, rows = np.zeros(len(self._holders_of_row)), self.clusters[cluster].rows
         padded[np.flatnonzero(self.sums.is_original_row)] = y
-        return [padded[cluster.rows] / holders[cluster.rows] for cluster in self.clusters]
+        return padded[rows] / self._holders_of_row[rows]
+
+    @cached_property
+    def _holders_of_row(self) -> Ints:
+        rows = np.concatenate([cluster.rows for cluster in self.clusters])
+        return np.bincount(rows, minlength=len(self.sums.is_original_row))
 
 
 def split_relaxation(relaxation: Relaxation, cluster_of_bag: Ints, has_halo: bool = False) -> Split:

@@ -169,8 +169,14 @@ class Home:
             self.site.split(self._index),
         )
         if per is Per.VARIABLE:
-            return split.scatter_variables(site.variables_in(section, by_state))[self._number]
-        return split.scatter_multipliers(site.rows_in(section, by_state))[self._number]
+            return split.sums.with_sums(site.variables_in(section, by_state))[
+                self.cluster.variables
+            ]
+        return split.multipliers_of(self._number, site.rows_in(section, by_state))
+
+    def first_multipliers(self) -> Floats:
+        y = self.site.section(self._index).uniform_prices()
+        return self.site.split(self._index).multipliers_of(self._number, y)
 
     def border(self) -> Border:
         cluster, (metric, keys) = self.cluster, self.site.metric(self._index)

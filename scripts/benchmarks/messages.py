@@ -1,4 +1,4 @@
-"""What a message takes on this machine, through Ray and on a line: the constants of the projection."""
+"""What a message takes here, through Ray and on a line: the constants of the projection."""
 
 import time
 from statistics import median

@@ -13,7 +13,7 @@ from distopf.conic.native.factorisation import Factorisation
 from distopf.conic.native.vectors import RowProducts
 from distopf.conic.problem import ConicProblem
 
-_OVER_RELAXATION = 1.5
+_OVER_RELAXATION = 1.6
 _EQUALITY_STIFFNESS = 1e3  # times an equality's step
 _DAMPING = 1e-6  # of moves of x, which makes the matrix definite
 
