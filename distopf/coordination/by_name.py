@@ -17,8 +17,8 @@ def require_solver(settings: Settings) -> None:
 
 
 def load_method(name: str) -> None:
-    """Ahead of its use, while there is something else to wait for."""
-    import_module(f"distopf.coordination.{'admm' if name == 'admm' else 'newton'}")
+    """Load a worker's side of it ahead of its use, while there is something else to wait for."""
+    import_module(f"distopf.coordination.{'admm' if name == 'admm' else 'newton'}_cluster")
 
 
 def make_method(sections: Sections, journal: Journal) -> Method[Any]:

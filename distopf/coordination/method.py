@@ -93,6 +93,9 @@ class ClusterSolver(ABC):
         change, self._applied_penalty = penalty - self._applied_penalty, penalty
         self._retarget(problem, change, weights.tracked)
 
+    def start_afresh(self, mu: float) -> None:  # noqa: B027 (only Newton's solvers need to)
+        """Forget all but x, after a solve that has gone astray."""
+
     def snapshot(self) -> Snapshot:
         y, slack = self._without_tracking(self.y), self._without_tracking(self.s)
         return {"x": self.x, "y": y, "s": slack, "penalty": self._applied_penalty}
@@ -129,7 +132,9 @@ class Method(ABC, Generic[Solver]):
 
     SOLVES_ACCURATELY: ClassVar[bool] = True  # so that one solve settles most bags for good
 
-    def __init__(self, kind: type[Solver], sections: Sections, journal: Journal) -> None:
+    def __init__(
+        self, kind: Callable[[Home], Solver], sections: Sections, journal: Journal
+    ) -> None:
         self.sections, self._settings, self._journal = sections, sections.site.settings, journal
         self.cost_scale = sections.site.model.scales.cost
         self._solvers = sections.solvers(kind)

@@ -5,12 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distopf.arrays import Floats, distinct
+from distopf.arrays import distinct
 from distopf.conic.native.iterate import Iterate
 from distopf.conic.native.merging import merged
-from distopf.conic.native.part import Part, Start
 from distopf.conic.native.solver import Ending, InteriorPoint
-from distopf.conic.problem import ConicProblem, SolverStatus
+from distopf.conic.problem import SolverStatus
 from distopf.coordination.method import ClusterSolver, Method, Wanted
 from distopf.coordination.rank_penalty import Weights
 from distopf.runtime.journal import Journal
@@ -21,35 +20,21 @@ from distopf.sections.site import Home
 _TOLERANCE, _PENALISED_TOLERANCE, _USABLE_ERROR = 1e-7, 1e-6, 1e-3
 # The errors at which a penalised solve looks at its rank defects, to see whether it may stop.
 _LOOKS_AT = {Wanted.EIGENVECTORS: (3e-3, 3e-5), Wanted.RANKS: (3e-5,), Wanted.OPTIMUM: ()}
-_SLACK_SHIFT, _DUAL_SHIFT = 0.1, 0.02  # from the last solution, on the cones' boundary, inwards
 # The barrier alone gives a bag a defect whose price is a few times its own parameter.
 _BARRIER_DEFECT, _WELL_WITHIN = 100.0, 0.1
 _REPAIR_LOSS, _FINEST_TOLERANCE = 1e-6, 1e-11
 _ITERATIONS_BETWEEN_MARKS = 6
 
 
-class NewtonCluster(Part, ClusterSolver):
-    def __init__(self, home: Home) -> None:
-        cluster = home.cluster
-        ClusterSolver.__init__(self, home)
-        Part.__init__(self, cluster.problem, cluster.is_shared)
-        self.start(cluster.start, Start())
+def _cluster_at(home: Home) -> ClusterSolver:
+    from distopf.coordination.newton_cluster import NewtonCluster  # it loads the compiled code
 
-    def _retarget(self, problem: ConicProblem, change: Floats, mu: float) -> None:
-        has_new_rows, self.problem = problem.A is not self.problem.A, problem
-        if has_new_rows:
-            Part.__init__(self, problem, self.cluster.is_shared)
-            self.start_afresh(mu)
-        else:
-            self.restart(self.y + change, _SLACK_SHIFT, _DUAL_SHIFT * max(1.0, mu))
-
-    def start_afresh(self, mu: float) -> None:
-        self.start(self.x, Start(margin=0.1, mu=0.1 * max(1.0, mu)))
+    return NewtonCluster(home)
 
 
-class Newton(Method[NewtonCluster]):
+class Newton(Method[ClusterSolver]):
     def __init__(self, sections: Sections, journal: Journal) -> None:
-        super().__init__(NewtonCluster, sections, journal)
+        super().__init__(_cluster_at, sections, journal)
         every = distinct(np.concatenate(self._shared_keys))
         shared = [np.searchsorted(every, keys) for keys in self._shared_keys]
         self._engine = InteriorPoint(merged(self._solvers, shared), self._constant)
@@ -77,7 +62,7 @@ class Newton(Method[NewtonCluster]):
         def solve(tolerance: float) -> Ending:
             return self._engine.solve(tolerance, lambda _, now: self._record(next(rounds), now))
 
-        self._solvers.each(NewtonCluster.penalise, weights)
+        self._solvers.each(ClusterSolver.penalise, weights)
         for tolerance in _LOOKS_AT[wanted]:
             ending = solve(tolerance)
             if ending.status is not SolverStatus.SOLVED:
@@ -87,7 +72,7 @@ class Newton(Method[NewtonCluster]):
         else:
             ending = solve(_PENALISED_TOLERANCE)
         if ending.status is not SolverStatus.INTERRUPTED and ending.best.error > _USABLE_ERROR:
-            self._solvers.each(NewtonCluster.start_afresh, weights.tracked)
+            self._solvers.each(ClusterSolver.start_afresh, weights.tracked)
             ending = solve(_PENALISED_TOLERANCE)
         return ending.status
 

@@ -15,7 +15,7 @@ from distopf.pipeline.plan import Plan
 from distopf.pipeline.request import Request
 from distopf.workers import machine
 from distopf.workers.pool import Pool, SerialPool
-from distopf.workers.usage import current_trace, off_the_clock
+from distopf.workers.usage import off_the_clock
 
 if TYPE_CHECKING:
     from distopf.workers.ray_pool import RayPool
@@ -26,13 +26,11 @@ def start_workers(
 ) -> tuple[Plan, Pool]:
     """Return the plan and its workers, which must have the `needed` bytes among them."""
     plan, journal = plan_for(), request.journal
-    if plan.backend == "serial" or current_trace.get():
-        load_method(plan.method)
     if plan.backend == "serial":
+        load_method(plan.method)
         return plan, SerialPool(journal)
     with off_the_clock(and_at_the_end_of=request.resources):
         plan, pool = _ask_ray(plan, plan_for, request)
-        load_method(plan.method)
         try:
             pool.start()
             if request.memory == math.inf:  # a Ray cluster's is known only now

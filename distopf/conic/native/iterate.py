@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from distopf.arrays import Floats
-from distopf.conic.native.part import Measures
+from distopf.conic.native.replies import Measures
 
 _RUNAWAY = 100.0  # times the cost
 

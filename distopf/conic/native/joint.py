@@ -4,15 +4,17 @@ A joint has the methods of `Part` that the solver calls, and answers for all the
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from distopf.arrays import Bools, Floats, Ints, offsets
-from distopf.conic.native.factorisation import Factorisation
-from distopf.conic.native.part import Measures, Prediction, Reach, Reduction
+from distopf.conic.native.replies import Measures, Prediction, Reach, Reduction
 from distopf.workers.group import Merging
+
+if TYPE_CHECKING:
+    from distopf.conic.native.factorisation import Factorisation
 
 
 class Joint:
@@ -41,7 +43,10 @@ class Joint:
         self._factorisation = self._analyse(awaited) if variables else None
         return awaited[still_waits][:, self._stays_shared]
 
-    def _analyse(self, awaited: sparse.csr_array) -> Factorisation:
+    def _analyse(self, awaited: sparse.csr_array) -> "Factorisation":
+        # Only a worker loads the compiled code, though the driver makes the joints.
+        from distopf.conic.native.factorisation import Factorisation
+
         starts = offsets(np.array([len(nodes) for nodes in self._nodes if len(nodes)]))
         elements = sparse.csr_array((np.ones(starts[-1]), np.concatenate(self._nodes), starts))
         negative = np.arange(len(self._border)) >= len(self._stays_shared)

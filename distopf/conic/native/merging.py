@@ -1,14 +1,13 @@
 """The tree in which parts are merged, two at a time, into one that shares nothing."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distopf.arrays import Ints
 from distopf.conic.native.joint import Joint
-from distopf.conic.native.part import Part
-from distopf.workers.group import Group
+from distopf.workers.group import Group, Member
 
 _LEAST_SIDE = 0.25  # of the parts, which keeps the tree shallow
 
@@ -19,7 +18,7 @@ class _Subtree(NamedTuple):
     holders: Ints  # how many of its parts have each of those
 
 
-def merged(parts: Group[Part], shared: Sequence[Ints]) -> Group[Part]:
+def merged(parts: Group[Member], shared: Sequence[Ints]) -> Group[Member]:
     """Merge parts, of which neighbours should share the most. `shared` counts from zero."""
     holders = np.bincount(np.concatenate(shared))
     branches: list[tuple[int, int]] = []
@@ -38,7 +37,8 @@ def merged(parts: Group[Part], shared: Sequence[Ints]) -> Group[Part]:
         return _Subtree(len(shared) + len(joints) - 1, variables[stays], held[stays])
 
     join(0, len(shared))
-    parts.as_one(tuple(branches), joints).waiting_equalities()
+    whole: Any = parts.as_one(tuple(branches), joints)
+    whole.waiting_equalities()
     return parts
 
 

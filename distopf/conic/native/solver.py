@@ -1,18 +1,23 @@
 """The interior-point loop: Mehrotra's predictor and corrector, and one of Gondzio's correctors."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from distopf.arrays import Floats
 from distopf.conic.native.iterate import Iterate
-from distopf.conic.native.part import Measures, Part, Reduction, Start
+from distopf.conic.native.replies import Measures, Reduction
 from distopf.conic.problem import ConicProblem, ConicSolution, SolverStatus
 from distopf.workers.group import Group, Reply
+
+if TYPE_CHECKING:
+    from distopf.conic.native.part import Part
 
 _MOST_ITERATIONS = 200
 _MOST_KRYLOV_STEPS = 8
@@ -34,7 +39,7 @@ class Ending:
 class InteriorPoint:
     """Solves a part that shares nothing, perhaps `merged` from many. It is left at the best."""
 
-    def __init__(self, whole: Part | Group[Part], constant: float = 0.0) -> None:
+    def __init__(self, whole: Part | Group[Any], constant: float = 0.0) -> None:
         self._lead = whole.lead if isinstance(whole, Group) else partial(_here, whole)
         self._constant = constant
         self._were_factors_enough = False  # for the last corrector, without more Krylov steps
@@ -169,6 +174,8 @@ def solve_native(
     must_stop: Callable[[], bool] = bool,
 ) -> ConicSolution:
     """Solve one problem in this process."""
+    from distopf.conic.native.part import Part, Start  # a driver needs none of the compiled code
+
     part = Part(problem, np.zeros(len(problem.q), bool))
     part.start(np.zeros(len(problem.q)) if guess is None else guess, Start())
     ending = InteriorPoint(part, problem.constant).solve(tolerance, lambda *_: must_stop())
