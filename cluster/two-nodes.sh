@@ -6,7 +6,8 @@
 #
 # `head` in place of `start` leaves out the second node, and `join` adds it, as an autoscaler would.
 #
-# STATE is a folder with a short path, since Ray keeps sockets there. PORT and JOBS_PORT set the ports.
+# STATE is a folder with a short path, since Ray keeps sockets there. PORT and JOBS_PORT set the ports,
+# and NODE_BYTES the memory that each node offers.
 set -euo pipefail
 
 state=${2:-${TMPDIR:-/tmp}/distopf-$UID}
@@ -22,7 +23,7 @@ node() {
   # A session of its own lets `stop` end this node's processes and no others.
   # Jobs need the agent, whose default port any other Ray on the machine may hold.
   HOME=$state setsid ray start --block --num-cpus 1 --dashboard-agent-listen-port 0 "$@" \
-    </dev/null >"$state/$name.log" 2>&1 &
+    ${NODE_BYTES:+--memory "$NODE_BYTES"} </dev/null >"$state/$name.log" 2>&1 &
   echo $! >"$state/$name.pid"
   for _ in $(seq 120); do
     grep -q "Ray runtime started" "$state/$name.log" && return
@@ -80,5 +81,5 @@ case ${1:-} in
   head) start_head ;;
   join) start_worker ;;
   stop) stop ;;
-  *) sed -n '2,9s/^# \?//p' "$0" >&2 && exit 2 ;;
+  *) sed -n '2,10s/^# \?//p' "$0" >&2 && exit 2 ;;
 esac

@@ -16,6 +16,7 @@ from distopf.pipeline.request import Request
 from distopf.relaxation.estimates import estimate, work_of_bags
 from distopf.sections.layout import Layout
 from distopf.settings import Settings
+from distopf.studies.memory import PROCESS_BYTES
 from distopf.studies.study import Study
 from distopf.workers import machine
 from distopf.workers.machine import NodeSize
@@ -94,7 +95,9 @@ def make_plan(
         node_cpus = limit if is_private else node.cpus if node else 1
         usual = 1 if outages else _usual_threads(work, settings, method, node_cpus)
         threads = min(settings.worker_threads or usual, limit)
-        for_memory = math.ceil(work.memory / node.memory) if node else 1
+        for_memory = (
+            math.ceil(work.memory / max(node.memory - PROCESS_BYTES, PROCESS_BYTES)) if node else 1
+        )
         usual = max(2, work.useful_cpus // threads, for_memory)
         workers = min(settings.workers or usual, limit // threads)
     clusters = 1 if method == "central" else min(settings.clusters or max(2, workers), len(bags))

@@ -13,6 +13,7 @@ from distopf.coordination.by_name import load_method
 from distopf.errors import DistopfError, InputError, WorkersUnavailable
 from distopf.pipeline.plan import Plan
 from distopf.pipeline.request import Request
+from distopf.studies.memory import PROCESS_BYTES
 from distopf.workers import machine
 from distopf.workers.pool import Pool, SerialPool
 from distopf.workers.usage import off_the_clock
@@ -34,7 +35,8 @@ def start_workers(
         try:
             pool.start()
             if request.memory == math.inf:  # a Ray cluster's is known only now
-                _require_memory(request, needed, pool.memory_for(needed, plan.clusters), plan)
+                memory = pool.memory_for(needed, plan.clusters, PROCESS_BYTES)
+                _require_memory(request, needed, memory, plan)
         except WorkersUnavailable:
             if not (cause := journal.stop_cause()):
                 raise

@@ -62,10 +62,15 @@ class RayPool(Pool):
             raise WorkersUnavailable(f"the Ray workers fail as they start: {error}")
         raise no_worker_started(self._wanted, self._threads, self._wait - left.seconds_left())
 
-    def memory_for(self, needed: float, clusters: int) -> float:
-        """Return the bytes that equal clusters can take in all. Wait if more workers might help."""
+    def memory_for(self, needed: float, clusters: int, overhead: float) -> float:
+        """Return the bytes that equal clusters can take in all. Wait if more workers might help.
+
+        Each worker after the first needs the `overhead` of a process.
+        """
         left, is_told = Countdown.of(self._wait), False
-        while (memory := self._memory(clusters)) < needed and self._is_worth_waiting(left):
+        while (memory := self._memory(clusters, overhead)) < needed and self._is_worth_waiting(
+            left
+        ):
             if not is_told:
                 logger.info(
                     "Waiting up to %g s for Ray to give nodes with more memory.", self._wait
@@ -74,11 +79,12 @@ class RayPool(Pool):
             self._take_in(_POLL_SECONDS)
         return memory
 
-    def _memory(self, clusters: int) -> float:
+    def _memory(self, clusters: int, overhead: float) -> float:
         """Find the node that is full first, if each worker has an equal share."""
         offers = {node["NodeID"]: node["Resources"].get("memory", math.inf) for node in ray.nodes()}
         holders = Counter(worker.node for worker in self._alive()[:clusters])
-        return min((offers[node] * holders.total() / n for node, n in holders.items()), default=0.0)
+        each = min((offers[node] / count for node, count in holders.items()), default=0.0)
+        return overhead + (each - overhead) * holders.total()
 
     def last_error(self) -> str:
         return self._actors.last_error() or super().last_error()

@@ -22,6 +22,7 @@ pytestmark = pytest.mark.skipif(
 CASE = "pglib_opf_case300_ieee"
 SCRIPT = ROOT / "cluster/two-nodes.sh"
 RAYS_DEFAULT_AGENT_PORT = 52365
+NODE_BYTES = 750_000_000
 
 
 def free_port():
@@ -36,6 +37,7 @@ def ray_cluster():
             held.enter_context(socket.create_server(("127.0.0.1", RAYS_DEFAULT_AGENT_PORT)))
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         environment = os.environ | {"PATH": path, "PORT": free_port(), "JOBS_PORT": free_port()}
+        environment["NODE_BYTES"] = str(NODE_BYTES)
         try:
             subprocess.run([SCRIPT, "start", state], env=environment, check=True)
             exported = dict(
@@ -96,6 +98,19 @@ def test_a_job_runs_on_both_nodes_and_passes_the_check(submit, tmp_path):
 def test_a_job_solves_a_small_grid_in_one_process(submit):
     done = submit("pglib_opf_case73_ieee_rts")
     assert done.returncode == 0 and "central on serial" in done.stdout
+
+
+def test_a_study_that_fits_on_no_node_is_solved_on_both(submit, tmp_path):
+    scales = [0.8 + 0.1 * (period % 3) for period in range(96)]
+    (tmp_path / "days.csv").write_text("\n".join(map(str, ["load_scale", *scales])))
+    study = "pglib_opf_case118_ieee", "--periods", tmp_path / "days.csv", "--ramp", 0.5
+    refused = submit(*study, "--backend", "ray", "--method", "central")
+    assert refused.returncode != 0 and "the nodes of its workers have 0.8 GB" in refused.stdout
+    done = submit(*study, "--workers", 2, "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stdout + done.stderr
+    workers = distopf.read_result(tmp_path / "out").usage["workers"]
+    assert len({worker["node"] for worker in workers if worker["compute_seconds"]}) == 2
+    assert distopf.verify(study[0], tmp_path / "out")
 
 
 def test_a_jobs_status_follows_the_exit_code(submit):

@@ -128,6 +128,17 @@ FALSEHOODS = {
     "soft limits": ("soft", in_summary("settings", soft_limits=False), "a soft-limit dispatch"),
     "a cost of soft limits": ("soft", in_summary(objective=1e4, status="feasible"), "soft-limit"),
     "the bound": ("plain", with_figures(lower_bound=1.0005), "prove a lower bound of 17535.2"),
+    "a state's multipliers": (
+        "day",
+        in_certificate(lambda own: own["by_state"][1].fill(0)),
+        "prove a lower bound of",
+    ),
+    "a negative scale": (
+        "day",
+        in_certificate(lambda own: own["scales"].update(cost=-own["scales"]["cost"])),
+        "scales are not usable",
+    ),
+    "a state too few": ("day", in_certificate(lambda own: own["by_state"].pop()), "other states"),
     "the DC bound": ("dc", in_certificate(without_multipliers), "prove a lower bound of"),
     "the search's bound": ("searched", with_figures(lower_bound=1 + 1e-7), "splits, the multip"),
     "a node": ("searched", in_certificate(misplace_a_node), "in the proof of the bound"),

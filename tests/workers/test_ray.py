@@ -10,7 +10,12 @@ import pytest
 from pyarrow import parquet
 
 import distopf
+from distopf.recovery import blocks
+from distopf.runtime.folder import Folder
 from distopf.runtime.journal import Journal
+from distopf.runtime.kept import FILE_NAME
+from distopf.workers import meetings, ray_host, ray_pool
+from distopf.workers.ray_pool import RayPool
 from tests.days import FIVE, with_battery
 from tests.support import ROOT, cli, is_verified, listening, start_cli
 from tests.workers.probe import Probe
@@ -104,7 +109,7 @@ def test_a_day_is_the_same_on_ray(private_ray, method, clusters):
     assert is_verified(case, result)
 
 
-@pytest.mark.parametrize("phase", ["relaxation", "noa", "polish"])
+@pytest.mark.parametrize("phase", ["setup", "relaxation", "bound", "noa", "polish", "tables"])
 def test_a_day_outlives_a_worker(private_ray, phase):
     day = {"periods": [0.7, 0.7, 0.9, 0.9], "ramp": 0.4}  # the polish is in spans
     with killing(entering(phase)) as killed:
@@ -125,6 +130,51 @@ def test_outages_are_tested_on_workers_and_outlive_one(private_ray, phase):
     assert result.objective == pytest.approx(serial.objective, rel=1e-8) and result.workers == 2
     assert result.contingencies["status"] == serial.contingencies["status"]
     assert is_verified(case, result)
+
+
+@pytest.mark.parametrize("victim", [0, 1])
+def test_a_polish_in_shares_outlives_a_worker(private_ray, monkeypatch, victim):
+    """The first worker leads the meetings, and reaches the second on a line."""
+    monkeypatch.setattr(blocks, "_BUSES_PER_SHARE", 2)
+    killed, run = [], RayPool.run
+
+    def killing_first(pool, action, *arguments):
+        if getattr(action, "function", None) is meetings._hold_meetings and not killed:
+            killed.append(pool.crew[victim].pid)
+            os.kill(killed[0], signal.SIGKILL)
+        return run(pool, action, *arguments)
+
+    monkeypatch.setattr(RayPool, "run", killing_first)
+    result = distopf.solve(with_battery(), periods=FIVE, ramp=0.1, backend="ray", workers=2)
+    assert lost(result) == killed != [] and round(result.objective, 2) == 76409.41
+
+
+@pytest.mark.parametrize("has_folder", [False, True])
+def test_workers_that_cannot_see_the_folder_go_through_the_driver(
+    private_ray, monkeypatch, tmp_path, has_folder
+):
+    written, write = [], Folder.write
+
+    def without_the_mark(folder, files, *rest, **more):
+        written.extend(files)
+        if not any(name.endswith(".mark") for name in files):
+            write(folder, files, *rest, **more)
+
+    monkeypatch.setattr(Folder, "write", without_the_mark)
+    case, day = with_battery(), {"periods": FIVE, "ramp": 0.1, "backend": "ray", "workers": 2}
+    day |= {"out": tmp_path} if has_folder else {}
+    distopf.solve(case, bound_only=True, **day)
+    with killing(entering("polish")) as killed:
+        result = distopf.solve(case, resume=has_folder, **day)
+    assert lost(result) == killed != [] and round(result.objective, 2) == 76409.41
+    assert sum(map(bool, map(FILE_NAME.fullmatch, written))) > 20 and is_verified(case, result)
+
+
+def test_workers_without_a_line_go_through_ray_and_say_so(private_ray, monkeypatch):
+    monkeypatch.setattr(ray_pool, "Peer", lambda actor, _: ray_host.Peer(actor, None))
+    result = distopf.solve(CASE, backend="ray", workers=2)
+    assert round(result.objective, 2) == 97213.61
+    assert sum("cannot reach each other" in note for note in result.notes) == 1
 
 
 def test_a_dc_solve_runs_on_a_worker(private_ray):
