@@ -1,14 +1,15 @@
 """Contingency screening: a state after each outage, or how far a dispatch is from having one."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from distopf.arrays import Bools, Floats
 from distopf.contingencies.post_contingency import Response
-from distopf.contingencies.power_flow import FlowPattern, power_flow
 from distopf.contingencies.record import OutageResult
 from distopf.network.labels import after_outage
 from distopf.network.merged import merged
@@ -20,6 +21,9 @@ from distopf.recovery.soft_models import nearest_point, weighted_slack
 from distopf.runtime.journal import Countdown
 from distopf.studies.by_state import KeptPoint, kept_point
 from distopf.studies.shared_study import Site
+
+if TYPE_CHECKING:  # it loads compiled code, which a driver does not need
+    from distopf.contingencies.power_flow import FlowPattern
 
 _SOFT = ("p_balance", "q_balance", "flow", "current", "angle", "voltage_difference")
 _LARGEST_WEIGHT = 1e3  # of a unit without limits
@@ -95,6 +99,8 @@ class Screener:
 
     def _pattern(self, period: int) -> FlowPattern:
         if period not in self._patterns:
+            from distopf.contingencies.power_flow import FlowPattern
+
             grid = merged(self._security.in_emergency(period).energised())
             fitting = (known for known in self._patterns.values() if known.fits(grid))
             self._patterns[period] = next(fitting, None) or FlowPattern(grid)
@@ -159,6 +165,8 @@ def _flowing(
     pattern: FlowPattern,
 ) -> OperatingPoint:
     """Return the state that a power flow finds, or the start if that fails."""
+    from distopf.contingencies.power_flow import power_flow
+
     first, runs = _on_live_rows(state, start), state.generators.in_service
     solved = power_flow(state.energised(), first, weight[runs], regulates[runs], may_yield, pattern)
     return state.with_all_rows(solved or first)

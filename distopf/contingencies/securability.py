@@ -21,7 +21,6 @@ from distopf.runtime.journal import Countdown, Journal
 from distopf.studies.by_state import KeptPoint, keep_points, point_with_all_rows
 from distopf.studies.shared_study import Site
 from distopf.studies.window import Window
-from distopf.tightening.branch_and_bound import Refutation
 from distopf.tightening.open_nodes import Leaf, OpenNodes
 from distopf.workers.pool import SerialPool
 
@@ -86,6 +85,8 @@ class SecurabilityTest:
     def _proof(
         self, alone: Window, nearest: OperatingPoint, left: Countdown, seconds: float
     ) -> list[dict[str, Any]] | None:
+        from distopf.tightening.branch_and_bound import Refutation  # it loads the engine
+
         journal, open_nodes, selection = Journal(silent=True), OpenNodes(), Selection.empty()
         if alone.merged is alone.live:
             near = limits_reached(alone.live, nearest, 0.9)

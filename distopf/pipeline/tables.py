@@ -67,7 +67,7 @@ def _of_periods(
     if blame:
         shares = np.concatenate([sum(map(shelf.get, states)) for states in blame]) / total_blame
     tables = dispatch_tables(site.study, window.with_more_energy(gained), dispatch, shares)
-    return {name: shelf.keep_one(table) for name, table in tables.items()}
+    return dict(zip(tables, shelf.keep(tables.values()), strict=True))
 
 
 def _ranked(site: Site, pieces: Iterable[Kept[pyarrow.Table]]) -> Kept[pyarrow.Table]:

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from distopf.errors import InputError
-from distopf.runtime.flat import Flat, plain, restored, unflattened
+from distopf.runtime.flat import plain, restored
 from distopf.runtime.spool import forget_pages, spooled
 
 
@@ -43,7 +43,7 @@ def unpack(data: bytes, name: str, newest_version: int) -> dict[str, Any]:
 
 def read(file: BinaryIO, name: str, newest_version: int, may_spool: bool = True) -> dict[str, Any]:
     """Read an archive. If it may be spooled, the arrays of a large one cannot be changed."""
-    with _unless_damaged(name), np.load(file, allow_pickle=False) as archive:
+    with unless_damaged(name), np.load(file, allow_pickle=False) as archive:
         names = [member for member in archive.files if member != "header"]
         loaded = (archive[member] for member in names)
         arrays = dict(zip(names, spooled(loaded) if may_spool else loaded, strict=True))
@@ -55,25 +55,8 @@ def read(file: BinaryIO, name: str, newest_version: int, may_spool: bool = True)
     return content
 
 
-def pack_flat(contents: list[Flat], version: int) -> bytes:
-    """Pack several contents with all their arrays as one."""
-    data = np.frombuffer(b"".join(piece for flat in contents for piece in flat.pieces), np.uint8)
-    return pack(
-        {"contents": [(flat.header, flat.size) for flat in contents], "data": data}, version
-    )
-
-
-def unpack_flat(data: bytes, name: str, newest_version: int) -> list[Any]:
-    saved, contents, start = unpack(data, name, newest_version), [], 0
-    with _unless_damaged(name):
-        for header, size in saved["contents"]:
-            contents.append(unflattened(header, saved["data"].data[start : start + size]))
-            start += size
-    return contents
-
-
 @contextmanager
-def _unless_damaged(name: str) -> Iterator[None]:
+def unless_damaged(name: str) -> Iterator[None]:
     try:
         yield
     except Exception:  # zipfile, zlib and NumPy raise all kinds on a damaged file

@@ -4,14 +4,14 @@ Many small arrays are far quicker so than as members of an archive, and the byte
 """
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow
 
 from distopf.runtime.kept import Kept
 
-_ALIGNMENT = 64
+ALIGNMENT = 64
 
 
 def plain(value: Any) -> object:
@@ -32,27 +32,39 @@ def restored(node: dict[str, Any]) -> object:
     return Kept(node["$kept"]) if "$kept" in node else node
 
 
-class Flat:
-    def __init__(self, content: object) -> None:
-        self.pieces: list[Any] = []  # of the bytes
-        self.size = 0
-        self.header = json.dumps(content, default=self._set_aside)
+class Flat(NamedTuple):
+    header: str
+    pieces: list[Any]  # of the bytes
+    size: int
 
-    def _set_aside(self, value: Any) -> object:
+    def content(self) -> Any:
+        """Return the content, with arrays of its own."""
+        return unflattened(self.header, memoryview(bytearray().join(self.pieces)))
+
+
+def flattened(content: object) -> Flat:
+    pieces: list[Any] = []
+    size = 0
+
+    def added(data: memoryview) -> tuple[int, int]:
+        nonlocal size
+        start, padding = size, -data.nbytes % ALIGNMENT
+        pieces.extend([data, bytes(padding)])
+        size += data.nbytes + padding
+        return start, start + data.nbytes
+
+    def set_aside(value: Any) -> object:
         if isinstance(value, np.ndarray):
             data = np.ascontiguousarray(value).reshape(-1).view(np.uint8)
-            return {"$bytes": self._add(data.data), "type": value.dtype.str, "shape": value.shape}
+            return {"$bytes": added(data.data), "type": value.dtype.str, "shape": value.shape}
         if isinstance(value, pyarrow.Table):
             with pyarrow.ipc.new_stream(sink := pyarrow.BufferOutputStream(), value.schema) as out:
                 out.write_table(value)
-            return {"$bytes": self._add(memoryview(sink.getvalue())), "type": "table"}
+            return {"$bytes": added(memoryview(sink.getvalue())), "type": "table"}
         return plain(value)
 
-    def _add(self, data: memoryview) -> tuple[int, int]:
-        start, padding = self.size, -data.nbytes % _ALIGNMENT
-        self.pieces += [data, bytes(padding)]
-        self.size += data.nbytes + padding
-        return start, start + data.nbytes
+    header = json.dumps(content, default=set_aside)
+    return Flat(header, pieces, size)
 
 
 def unflattened(header: str | bytes, data: memoryview) -> Any:

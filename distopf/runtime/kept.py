@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from weakref import WeakValueDictionary
 
 _Content = TypeVar("_Content")
-FILE_NAME = re.compile(r"[0-9a-f]{16}\.npz")
+FILE_NAME = re.compile(r"[0-9a-f]{16}\.(part|npz)")  # the latter up to format version 9
 
 
 class ShelfFile:

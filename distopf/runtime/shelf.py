@@ -14,14 +14,15 @@ from contextlib import suppress
 from typing import Any, Protocol, TypeVar
 
 from distopf.errors import DistopfError, InputError
-from distopf.runtime import archive
-from distopf.runtime.flat import Flat
+from distopf.recent import LastUsed
+from distopf.runtime import part_files
+from distopf.runtime.flat import Flat, flattened
 from distopf.runtime.folder import Folder
 from distopf.runtime.kept import FILE_NAME, Kept, ShelfFile, handles_in
-from distopf.runtime.spool import spooled
+from distopf.runtime.spool import from_flats
 
 _Content = TypeVar("_Content")
-PARTS, FORMAT_VERSION = "checkpoint-parts", 10
+PARTS = "checkpoint-parts"
 _BYTES_PER_FILE = 4_000_000  # unless one content is larger
 _FILES_IN_MEMORY = 2  # contents are read in about the order in which they came
 
@@ -42,7 +43,7 @@ class Shelf:
         self._reachable: Files | None = None
         self._is_shared = False
         self._needed: set[str] | None = None
-        self._recent: dict[str, list[Any]] = {}
+        self._recent = LastUsed[list[Flat]](_FILES_IN_MEMORY)
 
     @property
     def folder(self) -> Folder:
@@ -61,8 +62,7 @@ class Shelf:
             self._is_shared = True
 
     def __getstate__(self) -> dict[str, Any]:
-        of_this_process = {"_reachable": None, "_needed": None, "_recent": dict[str, Any]()}
-        return vars(self) | of_this_process | {"_is_on_worker": self._is_shared}
+        return vars(self) | {"_reachable": None, "_needed": None, "_is_on_worker": self._is_shared}
 
     def keep(self, contents: Iterable[_Content]) -> list[Kept[_Content]]:
         handles = [Kept(content) for content in contents]
@@ -77,25 +77,24 @@ class Shelf:
         """Move contents from the memory into files. A full disk need not end a solve."""
         with suppress(DistopfError):
             for batch in _batches(handles):
-                name = f"{secrets.token_hex(8)}.npz"
-                self._files.write({name: archive.pack_flat([*batch.values()], FORMAT_VERSION)})
+                name = f"{secrets.token_hex(8)}.part"
+                self._files.write({name: part_files.packed([*batch.values()])})
                 for place, handle in enumerate(batch):
                     handle.move_to(name, place)
 
     def get(self, handle: Kept[_Content]) -> _Content:
-        content: Any = handle.at_hand
-        if handle.file:
-            content = self._contents_of(handle.file.name)[handle.place]
+        content: Any = self._flat(handle).content() if handle.file else handle.at_hand
         return content
 
     def get_all(self, handles: Sequence[Kept[_Content]]) -> list[_Content]:
         """Get contents for a result. Those that are in files take no memory until they are used."""
-        filed = iter(spooled(self.get(handle) for handle in handles if handle.file))
+        filed = iter(from_flats(self._flat(handle) for handle in handles if handle.file))
         return [next(filed) if handle.file else self.get(handle) for handle in handles]
 
     def resolved(self, content: Any) -> Any:
         """Replace the handles in nested lists and dictionaries, as `get_all` would."""
-        handles = [*handles_in(content)]
+        # In the order of their files, so that each is read once.
+        handles = sorted(handles_in(content), key=lambda kept: kept.file.name if kept.file else "")
         contents = dict(zip(handles, self.get_all(handles), strict=True))
 
         def replaced(value: Any) -> Any:
@@ -113,13 +112,16 @@ class Shelf:
             for name in sorted(names.difference(self.folder.names())):
                 raise InputError(self.missing(name))
 
-    def _contents_of(self, name: str) -> list[Any]:
-        if (contents := self._recent.pop(name, None)) is None:
+    def _flat(self, handle: Kept[Any]) -> Flat:
+        assert handle.file
+        name = handle.file.name
+
+        def read() -> list[Flat]:
             if (data := self._files.read(name)) is None:
                 raise InputError(self.missing(name))
-            contents = archive.unpack_flat(data, self.folder / name, FORMAT_VERSION)
-        self._recent = dict([*self._recent.items(), (name, contents)][-_FILES_IN_MEMORY:])
-        return contents
+            return part_files.unpacked(data, self.folder / name)
+
+        return self._recent.get(name, read)[handle.place]
 
     def missing(self, name: str) -> str:
         return f"{self.folder / name}: this part is missing from the checkpoint"
@@ -185,7 +187,7 @@ def _batches(handles: Iterable[Kept[Any]]) -> Iterator[dict[Kept[Any], Flat]]:
     size = 0
     for handle in handles:
         if not handle.file:
-            batch[handle] = flat = Flat(handle.at_hand)
+            batch[handle] = flat = flattened(handle.at_hand)
             if (size := size + flat.size) >= _BYTES_PER_FILE:
                 yield batch
                 batch, size = {}, 0

@@ -8,12 +8,12 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
-from typing import BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar
 from weakref import WeakSet
 
 import pyarrow
 
-from distopf.runtime.flat import Flat, unflattened
+from distopf.runtime.flat import Flat, flattened, unflattened
 
 _Content = TypeVar("_Content")
 _MOST_BYTES_IN_MEMORY = 4_000_000
@@ -23,31 +23,37 @@ _maps: WeakSet[mmap.mmap] = WeakSet()
 
 def spooled(contents: Iterable[_Content]) -> list[_Content]:
     """List the contents. Past the first few megabytes they go to the disk, if it has room."""
-    left, in_memory, size = iter(contents), list[_Content](), 0
-    for content in left:
-        if (size := size + Flat(content).size) > _MOST_BYTES_IN_MEMORY:
-            return in_memory + _on_disk(chain([content], left))
-        in_memory.append(content)
+    return from_flats(map(flattened, contents))
+
+
+def from_flats(flats: Iterable[Flat]) -> list[Any]:
+    left, in_memory, size = iter(flats), list[Any](), 0
+    for flat in left:
+        if (size := size + flat.size) > _MOST_BYTES_IN_MEMORY:
+            return in_memory + _on_disk(chain([flat], left))
+        in_memory.append(flat.content())
     return in_memory
 
 
-def _on_disk(contents: Iterator[_Content]) -> list[_Content]:
+def _on_disk(flats: Iterator[Flat]) -> list[Any]:
     try:
         file = tempfile.TemporaryFile(buffering=0, prefix="distopf-")  # noqa: SIM115 (see below)
     except OSError:
-        return list(contents)
+        return [flat.content() for flat in flats]
     with file:
         places, end, unwritten = [], 0, []
-        for content in contents:
-            if not _is_written(file, flat := Flat(content)):
-                unwritten = [content, *contents]
+        for flat in flats:
+            if not _is_written(file, flat):
+                unwritten = [rest.content() for rest in chain([flat], flats)]
                 break
             places.append((flat.header, end, end := end + flat.size))
         mapped = mmap.mmap(file.fileno(), end, access=mmap.ACCESS_READ) if end else bytes(0)
-    views = [unflattened(header, memoryview(mapped)[start:end]) for header, start, end in places]
     if isinstance(mapped, mmap.mmap):
         _maps.add(mapped)
-    forget_pages()
+    views = []
+    for header, start, end in places:
+        views.append(unflattened(header, memoryview(mapped)[start:end]))
+        forget_pages()
     return views + unwritten
 
 

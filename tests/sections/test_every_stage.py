@@ -128,7 +128,7 @@ def test_a_finished_checkpoint_has_no_iterates_and_is_refused_without_its_parts(
     ManyHosts(3).serve(monkeypatch)
     distopf.solve(case, out=tmp_path, **settings)
     for part in (tmp_path / "checkpoint-parts").iterdir():
-        assert part.suffix == ".npz" and b"penalty" not in part.read_bytes()
+        assert part.suffix == ".part" and b"penalty" not in part.read_bytes()
         part.unlink()
-    with pytest.raises(distopf.InputError, match=r"\.npz: this part is missing"):
+    with pytest.raises(distopf.InputError, match=r"\.part: this part is missing"):
         distopf.solve(case, out=tmp_path, resume=True, **settings)
