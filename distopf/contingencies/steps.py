@@ -25,7 +25,7 @@ from distopf.contingencies.securability import SecurabilityTest
 from distopf.pipeline.bag_choice import tightening_cap
 from distopf.pipeline.run import Run
 from distopf.pipeline.steps import Relaxed
-from distopf.recovery.starts import points_of
+from distopf.recovery.section_starts import points_of
 from distopf.runtime.journal import logger
 from distopf.settings import Settings
 from distopf.studies.by_state import KeptPoint

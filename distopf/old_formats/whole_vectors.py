@@ -13,7 +13,7 @@ from distopf.errors import InputError
 from distopf.network.model import OperatingPoint
 from distopf.network.prices import Scales
 from distopf.network.states import state_points
-from distopf.recovery.starts import points_of
+from distopf.recovery.section_starts import points_of
 from distopf.relaxation.section import Section
 from distopf.runtime import archive
 from distopf.runtime.kept import FILE_NAME, Kept

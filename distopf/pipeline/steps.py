@@ -19,7 +19,7 @@ from distopf.pipeline.progress import Stage
 from distopf.pipeline.run import Run
 from distopf.recovery.incumbent import FLAT_START
 from distopf.recovery.noa import noa_iterates
-from distopf.recovery.starts import guess_of, points_of
+from distopf.recovery.section_starts import guess_of, points_of
 from distopf.relaxation.estimates import estimate
 from distopf.runtime.journal import Countdown
 from distopf.sections.bound import BestBound

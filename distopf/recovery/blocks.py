@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 LIKELY_TO_BIND, _SLACK = 0.6, 0.999  # shares of a ramp
 _MOST_BLOCKS = 256  # so that each is worth its messages
 # A step has a dozen meetings, for which a smaller share would wait longer than it computes.
-_BUSES_PER_SHARE = 8000
+_BUSES_PER_SHARE = 4000
 _UNFAIR = 1.25  # times a worker's part of the states
 _BYTES_PER_BUS = 60e3  # for Ipopt, which needs a block in one place
 

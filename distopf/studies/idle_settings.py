@@ -17,6 +17,7 @@ _OF_THE_AC_MODEL = (
     *("method", "clusters", "bags", "bag_cap", "cuts", *_OF_ADMM, *_OF_NOA),
 )
 _TRUE_OF_DC = {"method": "central", "clusters": 1}
+_DEFAULTS = Settings()
 
 
 def refuse_idle_settings(case: Network, settings: Settings) -> None:
@@ -62,5 +63,4 @@ def notes_on_idle_settings(case: Network, settings: Settings) -> Iterator[str]:
 
 
 def _given(settings: Settings, names: tuple[str, ...]) -> list[str]:
-    defaults = Settings()
-    return [name for name in names if getattr(settings, name) != getattr(defaults, name)]
+    return [name for name in names if getattr(settings, name) != getattr(_DEFAULTS, name)]

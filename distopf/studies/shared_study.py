@@ -132,19 +132,15 @@ class SharedStudy:
         """Split a point of the whole study, which is for steps that need all of it in one place."""
         return keep_points(self.site.shelf, self.study.whole, point)
 
-    def whole(self, points: Sequence[KeptPoint]) -> OperatingPoint:
-        """Undo `by_state`."""
-        return self.study.whole.network.with_live_rows(point_with_all_rows(self.site.shelf, points))
-
 
 def _judge(
     site: Site, states: range, points: dict[int, KeptPoint], gained: Floats | None
 ) -> Judgement:
     window = site.study.window(states)
     point = point_with_all_rows(site.shelf, [points[state] for state in window.states])
-    network, ramps = window.network, window.network.ramps
+    network = window.network
     ramp_use = np.zeros(network.period_count)
-    if len(ramps := ramps.live()) and network.periods:
+    if network.periods and len(ramps := network.ramps.live()):
         move = np.abs(point.pg[ramps.unit] - point.pg[ramps.earlier])
         use = np.divide(move, ramps.most, np.full(len(move), np.inf), where=ramps.most > 0)
         by_state = max_by_group(use, network.state_of("generators", ramps.unit))[: len(ramp_use)]

@@ -6,7 +6,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 import distopf
-from distopf.experiments.measurement import against_central, central_seconds, measured_solve
+from distopf.experiments.measurement import against_central, measured_solve, on_one_core
 from distopf.experiments.plots import projected
 from distopf.experiments.projection import Interconnect
 from distopf.experiments.scaling import apart
@@ -34,8 +34,7 @@ class Work(NamedTuple):
         return dict(apart(measured_solve, located(self.case), settings, Interconnect()))
 
     def central(self) -> dict[str, Any]:
-        settings = distopf.Settings(**self.settings)
-        return {"seconds": apart(central_seconds, located(self.case), settings)}
+        return dict(apart(_central, self.case, self.settings))
 
     def measured(self, method: str, clusters: int, workers: int = 2) -> dict[str, Any]:
         label = ["scaling", self.label, method, str(clusters), str(workers)]
@@ -44,10 +43,17 @@ class Work(NamedTuple):
     def compared(self, method: str, clusters: int, workers: int = 2) -> dict[str, Any]:
         row = self.measured(method, clusters, workers)
         central = kept(["scaling", self.label, "central"], self.central)
-        return row | against_central(row, central["seconds"])
+        return (
+            row | against_central(row, central["seconds"]) | {"bound_of_central": central["bound"]}
+        )
 
     def bound_only(self) -> "Work":
         return Work(f"{self.label}, bound", self.case, self.settings | {"bound_only": True})
+
+
+def _central(case: str, settings: dict[str, Any]) -> dict[str, Any]:
+    row = measured_solve(located(case), on_one_core(distopf.Settings(**settings)), Interconnect())
+    return {"seconds": row["seconds_whole"], "bound": row["lower_bound"]}
 
 
 def day(periods: int) -> Work:
@@ -63,44 +69,63 @@ OUTAGES = Work("1354_pegase, N-1", PEGASE, _SECURE)
 
 def sixty_four() -> None:
     rows = []
-    for work in (day(64), OUTAGES, LARGE):
-        found = work.compared("newton", 64)
+    for work, method in (
+        (day(64), "newton"),
+        (OUTAGES, "newton"),
+        (LARGE, "newton"),
+        (LARGE, "admm"),
+    ):
+        found = work.compared(method, 64)
         seconds = found["seconds_central"], projected(found, "seconds_whole", 64)
         speed_up, share = projected(found, "speed_up", 64), found["driver_share"]
-        rows.append([work.label, *(f"{each:.1f}" for each in (speed_up, *seconds)), f"{share:.0%}"])
+        figures = (f"{each:.1f}" for each in (speed_up, *seconds))
+        rows.append([f"{work.label}, {method}", *figures, f"{share:.1%}"])
     header = ["Study", "Projected speed-up", "`central` on one core, s", "Projected on 64, s"]
     publish("cluster.md", "sixty-four", [*header, "The driver's share, measured"], rows)
 
 
 def two_workers() -> None:
     rows = []
-    for work in (day(24), LARGE):
-        measures = partial(work.once, "newton", 2, 2), partial(work.once, "central", 1, 1, 2)
-        (central,), (two,), (one,) = in_turn(["two cores", work.label], 1, work.central, *measures)
-        two, one = (row | against_central(row, central["seconds"]) for row in (two, one))
-        speed_ups = (f"{row['speed_up']:.2f}" for row in (two, one))
-        rows.append([work.label, *speed_ups, f"{two['driver_share']:.0%}"])
-    header = ["Speed-up over one core", "Two workers", "One worker with two threads"]
-    publish("cluster.md", "two-workers", [*header, "The driver's share with two workers"], rows)
+    for work, turns in ((day(24), 5), (OUTAGES, 1), (LARGE, 1)):
+        on_two = partial(work.once, "newton", 2, 2)
+        centrals, twos = in_turn(["two cores", work.label], turns, work.central, on_two)
+        central = median(run["seconds"] for run in centrals)
+        two, driver = (
+            median(run[key] for run in twos) for key in ("seconds_whole", "driver_cpu_seconds")
+        )
+        figures = f"{central:.1f}", f"{two:.1f}", f"{central / two:.2f}", f"{driver / central:.1%}"
+        rows.append([work.label, *figures])
+    header = [
+        "Study",
+        "`central` on one core, s",
+        "Two workers, s",
+        "Speed-up",
+        "The driver's share",
+    ]
+    publish("cluster.md", "two-workers", header, rows)
 
 
 def driver_memory() -> None:
-    counts = 8, 80
-    peaks = (day(count).measured("newton", 2)["driver_peak_memory_bytes"] for count in counts)
-    row = ["The driver's peak memory, GB", *(f"{peak / 1e9:.2f}" for peak in peaks)]
-    publish("cluster.md", "memory", ["Periods of 1354_pegase", *map(str, counts)], [row])
+    counts, rows = (8, 80), []
+    runs = [day(count).measured("newton", 2) for count in counts]
+    for label, key in (
+        ("The driver", "driver_peak_memory_bytes"),
+        ("All processes", "peak_memory_bytes"),
+    ):
+        rows.append([label, *(f"{run[key] / 1e9:.2f}" for run in runs)])
+    publish(
+        "cluster.md", "memory", ["Peak memory, GB", *(f"{count} periods" for count in counts)], rows
+    )
 
 
 def admm() -> None:
     rows = []
     for work in (day(64).bound_only(), LARGE.bound_only()):
         found = work.compared("admm", 64)
-        cpu = (sum(found["compute_seconds"]) + found["driver_cpu_seconds"]) / found[
-            "seconds_central"
-        ]
-        speed_up, share = projected(found, "speed_up", 64), found["driver_share"]
-        rows.append([work.label, f"{cpu:.1f}", f"{speed_up:.1f}", f"{share:.0%}"])
-    header = ["Study", "CPU time over `central`'s", "Projected speed-up", "The driver's share"]
+        cpu = sum(found["compute_seconds"]) + found["driver_cpu_seconds"]
+        error = relative(found["lower_bound"], found["bound_of_central"])
+        rows.append([work.label, f"{cpu / found['seconds_central']:.1f}", error, found["rounds"]])
+    header = ["Study", "CPU time over `central`'s", "Its bound against `central`'s", "Rounds"]
     publish("cluster.md", "admm", header, rows)
 
 

@@ -9,6 +9,8 @@ from distopf.experiments import batch, scaling
 from distopf.experiments.design import read_design
 from distopf.experiments.measurement import measured_solve
 from distopf.experiments.tiling import tiled
+from distopf.io.config import read_toml
+from distopf.studies.posing import pose
 from distopf.workers.pool import SerialPool
 from distopf.workers.usage import traced
 from tests.support import ROOT, cli, pypower_opf, tables
@@ -225,3 +227,8 @@ def test_a_bad_experiment_is_refused_before_it_starts(tmp_path, capsys, old, new
     (tmp_path / "c.toml").write_text(CONFIG.replace(old, new))
     assert cli(capsys, "scale", tmp_path / "c.toml", "--out", tmp_path / "out")[0] == 2
     assert not (tmp_path / "out").exists()
+
+
+def test_the_shipped_week_has_a_worker_for_each_hour():
+    week = distopf.Settings(**read_toml(ROOT / "configs/week.toml"))
+    assert pose(distopf.read_case("case9"), week).period_count == week.workers == 168

@@ -230,14 +230,16 @@ def test_a_checkpoint_from_before_interfaces_and_reserves_goes_on_without_them(t
         assert "reserves are left out" in " ".join(result.notes) and distopf.verify(case, tmp_path)
 
 
-@pytest.mark.parametrize("folder", ["8/day", "8/dc", "8/secure", "8/zone", "9/day", "9/secure"])
+@pytest.mark.parametrize(
+    "folder", ["8/day", "8/dc", "8/secure", "8/zone", "9/day", "9/secure", "10/day", "10/secure"]
+)
 def test_results_from_format_version_8_on_verify_with_nothing_trusted(folder):
     saved = FIXTURES / f"format_version_{folder}"
     assert distopf.verify(VERSION_8 / "limits.m", saved, strict=True)
-    assert distopf.read_result(saved).polish_solver == ("native" if "9" in folder else None)
+    assert distopf.read_result(saved).polish_solver == (None if "8" in folder else "native")
 
 
-@pytest.mark.parametrize("version", [8, 9])
+@pytest.mark.parametrize("version", [8, 9, 10])
 @pytest.mark.parametrize(
     ("folder", "settings"),
     [
@@ -251,3 +253,15 @@ def test_checkpoints_from_format_version_8_on_resume(tmp_path, version, folder, 
     result = distopf.solve(case, out=out, resume=True, **settings)
     assert any(note.startswith("Resumed") for note in result.notes) and distopf.verify(case, out)
     assert result.objective == pytest.approx(distopf.read_result(saved).objective)
+
+
+@pytest.mark.parametrize("version", [9, 10])
+@pytest.mark.parametrize("method", ["newton", "admm"])
+def test_a_day_that_was_stopped_among_its_clusters_goes_on(tmp_path, version, method):
+    saved = FIXTURES / "format_version_10" / f"stopped_{method}_{version}"
+    case, out = FIXTURES / "format_version_6/battery.m", shutil.copytree(saved, tmp_path / "out")
+    day = {"periods": [1, 0.9, 0.8], "ramp": 0.1}
+    result, calm = distopf.solve(case, out=out, resume=True, **day), distopf.solve(case, **day)
+    assert "in stage 'relaxation'" in " ".join(result.notes) and distopf.verify(case, out)
+    assert (result.clusters, result.objective) == (4, pytest.approx(calm.objective))
+    assert result.lower_bound == pytest.approx(calm.lower_bound, rel=2e-4)

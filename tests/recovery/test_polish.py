@@ -11,6 +11,7 @@ from distopf.recovery.screening import limits_reached
 from distopf.recovery.start import recover_multipliers
 from distopf.relaxation.model import build_relaxation
 from distopf.runtime.journal import Journal
+from distopf.studies.by_state import kept_point
 from distopf.studies.posing import pose
 from distopf.studies.shared_study import SharedStudy
 from tests.support import tables
@@ -51,7 +52,9 @@ def test_limits_that_were_left_out_come_back_when_they_are_broken(case, cost):
     incumbent = Incumbent(shared := SharedStudy.here(study), 2000.0, Journal())
     assert incumbent.polish(start, "far away", guess=[])
     assert incumbent.dispatch.cost == pytest.approx(cost, abs=0.01)
-    reached = limits_reached(study.whole.live, shared.whole(incumbent.dispatch.points), 0.999)
+    reached = limits_reached(
+        study.whole.live, kept_point(shared.site.shelf, *incumbent.dispatch.points), 0.999
+    )
     assert not limits_reached(study.whole.live, start).covers(reached)
 
 
