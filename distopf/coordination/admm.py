@@ -18,7 +18,8 @@ from distopf.sections.site import Per
 
 _ROUNDS_BETWEEN_BOUNDS, _ROUNDS_BETWEEN_TRIES, _ROUNDS_BETWEEN_MARKS = 200, 25, 10
 # A cluster's iterations in a round. While the prices and the steps are far off, more are wasted.
-_FEWEST_ITERATIONS, _MOST_ITERATIONS, _ROUNDS_PER_ITERATION = 6, 25, 32
+_FEWEST_ITERATIONS, _MOST_ITERATIONS, _ROUNDS_PER_ITERATION = 5, 25, 32
+_BAG_ITERATIONS_PER_ROUND = 2000  # at least, or the messages would take longer than the work
 _FINER = 0.2  # the bound must confirm the cost to this share of the tolerance
 _TRUSTED_SHARE = 0.7  # of that, for what the residuals are worth
 # NOA's last point must settle to this share of it. The residuals are means over all rows, and
@@ -55,7 +56,11 @@ class Admm(Method[AdmmCluster]):
         clusters, the residuals level off just inside the tolerance.
         """
         tolerance = target = self._settings.admm_tolerance
-        rounds, next_try = self._rounds(self._rounds_done + 1, 1.0, _FEWEST_ITERATIONS), 0
+        worthwhile = (
+            _BAG_ITERATIONS_PER_ROUND * self._solvers.size // len(self.sections.site.model.bags)
+        )
+        iterations = max(worthwhile, _FEWEST_ITERATIONS)
+        rounds, next_try = self._rounds(self._rounds_done + 1, 1.0, iterations), 0
         while True:
             reached = next(rounds)
             self._rounds_done = reached.round

@@ -30,10 +30,15 @@ class Bags:
     def sizes(self) -> Ints:
         return np.array([len(buses) for buses in self.members], dtype=np.int64)
 
+    @cached_property
+    def buses(self) -> Ints:
+        """Of all bags, one after the other."""
+        return np.concatenate(self.members)
+
     def packed(self) -> dict[str, Any]:
         """Turn the bags into a few arrays and plain values, for a file."""
         attributes = {member.name: getattr(self, member.name) for member in fields(self)}
-        return attributes | {"members": np.concatenate(self.members), "sizes": self.sizes}
+        return attributes | {"members": self.buses, "sizes": self.sizes}
 
     @classmethod
     def unpacked(cls, members: Ints, sizes: Ints, **rest: Any) -> Self:
@@ -47,7 +52,7 @@ class Bags:
         """Repeat the bags for so many copies of the graph, one after the other."""
         if count == 1:
             return self
-        copy, buses = np.arange(count)[:, None], np.concatenate(self.members)
+        copy, buses = np.arange(count)[:, None], self.buses
         every = (buses + copy * (buses.max() + 1)).ravel()
         members = np.split(every, offsets(np.tile(self.sizes, count))[1:-1])
         if (parent := self.parent) is not None:
@@ -64,7 +69,7 @@ class Bags:
 
     def by_size(self) -> Iterator[tuple[Ints, Ints]]:
         """Return the bags of each size, and their buses with a line per bag."""
-        buses, start = np.concatenate(self.members), offsets(self.sizes)
+        buses, start = self.buses, offsets(self.sizes)
         for size in np.unique(self.sizes):
             bags = np.flatnonzero(self.sizes == size)
             yield bags, buses[start[bags, None] + np.arange(size)]
@@ -81,7 +86,7 @@ class Bags:
 
     def incidence(self) -> sparse.csr_array:
         """Return a matrix of bags by buses, with a one where the bag holds the bus."""
-        buses = np.concatenate(self.members)
+        buses = self.buses
         bags = np.repeat(np.arange(len(self)), self.sizes)
         return sparse.csr_array((np.ones(len(buses), np.int64), (bags, buses)))
 

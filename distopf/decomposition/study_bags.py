@@ -50,7 +50,7 @@ class StudyBags:
         if (chosen == chosen[0]).all():
             return self.patterns[chosen[0]].repeated(len(states))
         patterns = [self.patterns[number] for number in chosen.tolist()]
-        starts = offsets(np.array([np.concatenate(bags.members).max() + 1 for bags in patterns]))
+        starts = offsets(np.array([bags.buses.max() + 1 for bags in patterns]))
         members = [
             buses + start
             for bags, start in zip(patterns, starts, strict=False)

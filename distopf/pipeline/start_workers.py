@@ -62,8 +62,9 @@ def _ask_ray(plan: Plan, plan_for: Callable[..., Plan], request: Request) -> tup
     pool = RayPool(plan.workers, load, request.journal, settings.worker_wait, plan.threads)
     resources.callback(pool.close)
     relay = None
-    with suppress(DistopfError):  # with no folder at all, the driver holds what it would keep
-        relay = resources.enter_context(relay_to(request.shelf.folder)) if has_own_nodes else None
+    if has_own_nodes:
+        with suppress(DistopfError):  # with no folder at all, the driver holds what it would keep
+            relay = resources.enter_context(relay_to(request.shelf.folder, request.journal.note))
     request.shelf.share(relay)
     return plan, pool
 

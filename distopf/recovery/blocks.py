@@ -11,30 +11,29 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, takewhile
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from distopf.arrays import Bools, Floats
-from distopf.recovery.local_solver import Attempt, LocalSolver
+from distopf.recovery.block_solver import (
+    BlockTask,
+    BlockWorker,
+    Deadline,
+    Ending,
+    SolvedBlock,
+    StudyAttempt,
+    solve_share,
+)
 from distopf.recovery.polish import IPOPT, NATIVE
-from distopf.runtime.journal import Countdown
 from distopf.studies.by_state import (
     KeptPoint,
     KeptPrices,
-    keep_points,
-    keep_prices,
-    point_in,
-    prices_in,
 )
 from distopf.studies.runs import StateRun, divided
-from distopf.studies.shared_study import Judgement, SharedStudy, Site, StudyDispatch
+from distopf.studies.shared_study import Judgement, SharedStudy, StudyDispatch
 from distopf.studies.study import Study
-from distopf.studies.window import Window
-from distopf.workers.meetings import Peers, in_concert
-
-if TYPE_CHECKING:
-    from distopf.recovery.share import Share
+from distopf.workers.meetings import in_concert
 
 LIKELY_TO_BIND, _SLACK = 0.6, 0.999  # shares of a ramp
 _MOST_BLOCKS = 256  # so that each is worth its messages
@@ -44,49 +43,11 @@ _UNFAIR = 1.25  # times a worker's part of the states
 _BYTES_PER_BUS = 60e3  # for Ipopt, which needs a block in one place
 
 
-@dataclass(frozen=True, eq=False)
-class StudyAttempt:
-    """An `Attempt` by state."""
-
-    start: list[KeptPoint]
-    cost_scale: float
-    near: bool
-    iterations: int
-    guess: list[KeptPrices] | None = None  # if it is empty, the limits are still screened
-    may_fall_back: bool = True
-
-
 class Means(NamedTuple):
     """What a polish may use."""
 
     shares: int = 1  # at most, of one solve
     memory: float = math.inf  # bytes, in one place
-
-
-class Deadline(NamedTuple):
-    left: Countdown
-    grace: Countdown  # it holds even after a stop
-
-
-class Ending(NamedTuple):
-    converged: bool
-    message: str
-    solver: str = NATIVE
-
-
-class _Task(NamedTuple):
-    states: range
-    with_halo: bool
-    attempt: StudyAttempt  # with the entries of the window's states alone
-    deadline: Deadline
-
-
-class _Solved(NamedTuple):
-    states: range
-    points: list[KeptPoint]
-    prices: list[KeptPrices]  # in $/h per unit
-    guess: list[KeptPrices]  # the same in the model's units, if the block may be solved again
-    ending: Ending
 
 
 @dataclass
@@ -96,7 +57,7 @@ class StudyPolished:
     guess: dict[int, KeptPrices] = field(default_factory=dict)
     ending: Ending = field(default=Ending(True, ""))
 
-    def add(self, solved: _Solved) -> None:
+    def add(self, solved: SolvedBlock) -> None:
         self.points[solved.states[0] : solved.states.stop] = solved.points
         self.prices.update(zip(solved.states, solved.prices, strict=True))
         self.guess.update(zip(solved.states, solved.guess, strict=False))
@@ -160,7 +121,7 @@ class _Round:
         due = takewhile(lambda _: self.polished.ending.converged, longest_first)
         tasks = ((self._task(block, with_halo=False),) for block in due)
         pool, site = self.shared.pool, self.shared.site
-        for solved in pool.share_out(_BlockWorker, (), _BlockWorker.solve, tasks, site):
+        for solved in pool.share_out(BlockWorker, (), BlockWorker.solve, tasks, site):
             self.polished.add(solved)
 
     def _buses(self, block: range) -> int:
@@ -183,7 +144,7 @@ class _Round:
             for number in range(parts)
         ]
         replies = [
-            *filter(None, in_concert(self.shared.pool, _solve_share, self.shared.site, tasks))
+            *filter(None, in_concert(self.shared.pool, solve_share, self.shared.site, tasks))
         ]
         is_over = all(countdown.is_over() for countdown in self.deadline)
         if is_final := replies[0].ending.converged or is_over or not self.attempt.may_fall_back:
@@ -191,64 +152,12 @@ class _Round:
                 self.polished.add(solved)
         return is_final
 
-    def _task(self, states: range, with_halo: bool) -> _Task:
+    def _task(self, states: range, with_halo: bool) -> BlockTask:
         attempt = self.attempt
         window = [*(self.shared.study.halo_of(states) if with_halo else ()), *states]
         guess = attempt.guess and [attempt.guess[state] for state in window]
         own = replace(attempt, start=[attempt.start[state] for state in window], guess=guess)
-        return _Task(states, with_halo, own, self.deadline)
-
-
-class _BlockWorker:
-    def __init__(self, site: Site) -> None:
-        self._site = site
-
-    def solve(self, task: _Task) -> _Solved:
-        solved = _solve(
-            self._site, self._site.study.window(task.states, task.with_halo), task, None
-        )
-        assert solved
-        return solved
-
-
-def _solve_share(site: Site, peers: Peers, task: _Task, number: int, count: int) -> _Solved | None:
-    from distopf.recovery.share import Share  # it loads the engine
-
-    window = site.study.window(task.states, task.with_halo)
-    by_the_engine = task._replace(attempt=replace(task.attempt, may_fall_back=False))
-    return _solve(site, window, by_the_engine, Share(peers, window, number, count))
-
-
-def _solve(site: Site, window: Window, task: _Task, share: Share | None) -> _Solved | None:
-    """Solve a block or a share. Of several shares of one state, only the first replies."""
-    shelf, given, (left, grace) = site.shelf, task.attempt, task.deadline
-    start = point_in(shelf, window, dict(zip(window.states, given.start, strict=True)))
-    guess = None if given.guess is None else dict(zip(window.states, given.guess, strict=False))
-    prices = guess and prices_in(shelf, window, guess)
-    attempt = Attempt(
-        start,
-        given.cost_scale,
-        given.near,
-        None if guess is None else prices or {},
-        given.may_fall_back,
-    )
-    left = site.heeding_the_driver(left)
-
-    def must_stop() -> bool:
-        return left.is_over() and grace.is_over()
-
-    found = LocalSolver(window.live, given.iterations, must_stop, share).solve(attempt)
-    if share and not share.is_first:
-        return None
-    in_money = {name: given.cost_scale * values for name, values in found.multipliers.items()}
-    is_reused = guess is not None and not window.is_whole
-    return _Solved(
-        task.states,
-        keep_points(shelf, window, found.point),
-        keep_prices(shelf, window, in_money),
-        keep_prices(shelf, window, found.multipliers) if is_reused else [],
-        Ending(found.converged, found.message, found.solver),
-    )
+        return BlockTask(states, with_halo, own, self.deadline)
 
 
 def either(solvers: set[str | None]) -> str:

@@ -10,12 +10,10 @@ import numpy as np
 from distopf.network.check import Verdict
 from distopf.network.model import OperatingPoint
 from distopf.recovery.ac_model import flat_point
+from distopf.recovery.block_solver import Deadline, Ending, StudyAttempt
 from distopf.recovery.blocks import (
     LIKELY_TO_BIND,
-    Deadline,
-    Ending,
     Means,
-    StudyAttempt,
     best_of_both,
     joined_periods,
     polish_by_blocks,

@@ -54,7 +54,7 @@ def line_model(network: Network, bags: Bags, cuts: bool) -> LineModel:
     key = (
         *(getattr(branches, column.name) for column in fields(Branches)),
         *(buses.vm_min, buses.vm_max, buses.is_reference, network.flow_limit, cuts),
-        *(np.concatenate(bags.members), bags.sizes, bags.whole_grid_paths),
+        *(bags.buses, bags.sizes, bags.whole_grid_paths),
     )
     size = _BYTES_PER_BRANCH * len(branches) + _BYTES_PER_BAG_ENTRY * (bags.sizes**2).sum()
     return _RECENT.get(key, lambda: _built(network, bags, cuts), size)

@@ -69,7 +69,12 @@ def list_column(values: Ints, lengths: Ints) -> pyarrow.Array:
 
 
 def floats(values: pyarrow.ChunkedArray) -> Floats:
-    return np.array(values.to_pylist(), float)
+    if values.type != pyarrow.float64() or values.null_count or not len(values):
+        return np.array(values.to_pylist(), float)
+    chunks = (chunk for chunk in values.chunks if len(chunk))
+    return np.concatenate(
+        [np.frombuffer(chunk.buffers()[1], float, len(chunk), 8 * chunk.offset) for chunk in chunks]
+    )
 
 
 def _bits(flags: Bools) -> np.ndarray:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
 import pyarrow
 
 from distopf.arrays import Floats, Ints, offsets
@@ -20,7 +19,7 @@ def bag_table(
 ) -> pyarrow.Table:
     """List the bags of a window's own states. Their buses are counted from the first of those."""
     grid = window.merged
-    buses = np.concatenate(bags.members) + (grid.buses.state < window.halo).sum()
+    buses = bags.buses + (grid.buses.state < window.halo).sum()
     state, numbers = grid.buses.state[buses[offsets(bags.sizes)[:-1]]], grid.buses.number[buses]
     columns: dict[str, Any] = {"period": grid.period_numbers[state]} if grid.periods else {}
     if has_outages:

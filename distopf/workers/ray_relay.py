@@ -5,8 +5,9 @@ thread of the driver fetches one at a time.
 """
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from threading import Thread
 from typing import Any
 
@@ -59,10 +60,10 @@ class Relay:
 
 
 @contextmanager
-def relay_to(files: Files) -> Iterator[Relay]:
+def relay_to(files: Files, note: Callable[[str], None]) -> Iterator[Relay]:
     on_the_head = {_HEAD: 1e-4} if _HEAD in ray.cluster_resources() else {}
     counter: Any = ray.remote(num_cpus=0, resources=on_the_head)(_Counter).remote()
-    server = Thread(target=_serve, args=(counter, files), name="distopf-relay", daemon=True)
+    server = Thread(target=_serve, args=(counter, files, note), name="distopf-relay", daemon=True)
     server.start()
     try:
         yield Relay(counter)
@@ -72,10 +73,12 @@ def relay_to(files: Files) -> Iterator[Relay]:
         server.join(_CLOSING_SECONDS)
 
 
-def _serve(counter: Any, files: Files) -> None:
+def _serve(counter: Any, files: Files, note: Callable[[str], None]) -> None:
     with suppress(RayError):  # the counter is ended when the solve is
-        while True:
+        for served in count():
             (request,) = ray.get(counter.next_request.remote())
+            if not served:
+                note("Some workers cannot use the driver's folder, so it passes their files on.")
             try:
                 method, argument = ray.get(request)
                 reply = getattr(files, method)(argument)

@@ -19,7 +19,7 @@ def growing(monkeypatch, phase, case, **options):
 
     def react(record):
         if getattr(record, "phase", None) == phase and pool.workers == 1:
-            pool.usage.workers += [WorkerUsage("late", pid) for pid in range(4)]
+            pool.usage.workers += [WorkerUsage("late", pid) for pid in range(1, 5)]
 
     monkeypatch.setattr(launch, "start_workers", lambda plan_for, *_: (plan_for(), pool))
     with listening(react):

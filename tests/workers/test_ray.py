@@ -168,6 +168,7 @@ def test_workers_that_cannot_see_the_folder_go_through_the_driver(
         result = distopf.solve(case, resume=has_folder, **day)
     assert lost(result) == killed != [] and round(result.objective, 2) == 76409.41
     assert sum(map(bool, map(FILE_NAME.fullmatch, written))) > 20 and is_verified(case, result)
+    assert any("passes their files on" in note for note in result.notes)
 
 
 def test_workers_without_a_line_go_through_ray_and_say_so(private_ray, monkeypatch):
