@@ -69,17 +69,12 @@ OUTAGES = Work("1354_pegase, N-1", PEGASE, _SECURE)
 
 def sixty_four() -> None:
     rows = []
-    for work, method in (
-        (day(64), "newton"),
-        (OUTAGES, "newton"),
-        (LARGE, "newton"),
-        (LARGE, "admm"),
-    ):
-        found = work.compared(method, 64)
+    for work in (day(64), OUTAGES, LARGE):
+        found = work.compared("newton", 64)
         seconds = found["seconds_central"], projected(found, "seconds_whole", 64)
         speed_up, share = projected(found, "speed_up", 64), found["driver_share"]
         figures = (f"{each:.1f}" for each in (speed_up, *seconds))
-        rows.append([f"{work.label}, {method}", *figures, f"{share:.1%}"])
+        rows.append([work.label, *figures, f"{share:.1%}"])
     header = ["Study", "Projected speed-up", "`central` on one core, s", "Projected on 64, s"]
     publish("cluster.md", "sixty-four", [*header, "The driver's share, measured"], rows)
 
