@@ -18,6 +18,7 @@ from weakref import WeakKeyDictionary
 import ray
 from ray.exceptions import RayError, RayTaskError
 
+from distopf.recent import LastUsed
 from distopf.workers.blas import one_blas_thread
 from distopf.workers.host import Host
 from distopf.workers.lines import Address, Line, listen
@@ -88,7 +89,7 @@ class RemoteHost:
     def __init__(self, threads: int) -> None:
         self._with_threads = context_with_threads(threads)
         self._host, self._turn = Host(), Lock()
-        self._contexts: dict[str, object] = {}
+        self._contexts = LastUsed[object](_CONTEXTS_KEPT)
         self._peers: dict[int, Peer] = {}
         self._lines: dict[Address | None, Line | None] = {None: None}  # None to go through Ray
         self._peak, self._next_peak = 0, 0.0
@@ -143,10 +144,7 @@ class RemoteHost:
             return self._with_threads.run(self._host.run, order, self)
 
     def _fetched(self, reference: Any) -> object:
-        context = self._contexts.pop(reference.hex(), None) or pickle.loads(ray.get(reference))
-        recent = [*self._contexts.items(), (reference.hex(), context)]
-        self._contexts = dict(recent[-_CONTEXTS_KEPT:])
-        return context
+        return self._contexts.get(reference.hex(), lambda: pickle.loads(ray.get(reference)))
 
     def send(self, place: int, order: Order) -> Receipt:
         peer = self._peers[place]
