@@ -206,7 +206,7 @@ def _results(
 ) -> Iterator[tuple[int, Result | Exception]]:
     attached = settings.address or machine.inside_ray_job()
     wanted = settings.workers or len(pending)
-    limit = sys.maxsize if attached or machine.is_connected_to_ray() else machine.cpu_count()
+    limit = sys.maxsize if machine.has_ray_cluster(settings.address) else machine.cpu_count()
     threads = min(settings.worker_threads or 1, limit)
     at_once = min(wanted, limit // threads)
     repays = at_once > 1 and buses > _BUSES_THAT_REPAY_RAY

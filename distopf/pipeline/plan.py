@@ -83,8 +83,7 @@ def make_plan(
     `node` is the largest of a Ray cluster, once that is known.
     """
     work, outages = _Work.of(study, bags, settings), len(study.security or ())
-    # Only a Ray that the solve starts itself is confined to this machine.
-    is_private = not (_is_attached(settings) or machine.is_connected_to_ray())
+    is_private = not machine.has_ray_cluster(settings.address)
     limit = machine.cpu_count() if is_private else sys.maxsize
     backend = _backend(work, settings, limit) if settings.backend == "auto" else settings.backend
     method = _method(work, settings, backend, node)

@@ -54,7 +54,7 @@ def _ask_ray(plan: Plan, plan_for: Callable[..., Plan], request: Request) -> tup
     from distopf.workers.ray_session import largest_node, ray_session
 
     settings, resources = request.settings, request.resources
-    has_own_nodes = settings.address or machine.inside_ray_job() or machine.is_connected_to_ray()
+    has_own_nodes = machine.has_ray_cluster(settings.address)
     resources.enter_context(ray_session(settings.address, plan.workers * plan.threads))
     if has_own_nodes and (fitted := plan_for(largest_node())).backend == "ray":
         plan = fitted

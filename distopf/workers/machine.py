@@ -43,6 +43,11 @@ def is_connected_to_ray() -> bool:
     return bool(ray and ray.is_initialized())
 
 
+def has_ray_cluster(address: str | None) -> bool:
+    """Say whether there is a Ray to attach to. One that a solve starts has only this machine."""
+    return bool(address) or inside_ray_job() or is_connected_to_ray()
+
+
 def cpu_count() -> int:
     has_affinity = hasattr(os, "sched_getaffinity")
     allowed = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
