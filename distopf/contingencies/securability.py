@@ -39,10 +39,8 @@ class SecurabilityTest:
 
         The start holds the intact state or states, and then the state after the outage.
         """
-        alone, first = (
-            self._study.alone(number, over_horizon),
-            point_with_all_rows(self._shelf, start),
-        )
+        alone = self._study.alone(number, over_horizon)
+        first = point_with_all_rows(self._shelf, start)
         finding = self._finding(alone, alone.network.with_live_rows(first), left)
         if left.is_over() and not (finding.witness or finding.proof):
             return {}

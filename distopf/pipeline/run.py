@@ -117,10 +117,8 @@ class Run:
         findings.certificate = self.request.shelf.resolved(certificate)
         findings.tables = {"bag_table": bag_table_of(self.sections(), self.progress.defects)}
         if dispatch:
-            findings.dispatch, findings.verdict = (
-                dispatch,
-                self.shared.judge(dispatch.points).verdict,
-            )
+            findings.dispatch = dispatch
+            findings.verdict = self.shared.judge(dispatch.points).verdict
             findings.tables |= dispatch_tables_of(self.shared, dispatch, self.blame(), self.study)
         return findings
 

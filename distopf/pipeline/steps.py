@@ -132,9 +132,8 @@ def polish(run: Run, relaxed: Relaxed, rank_one: RankOne) -> StudyDispatch | Non
     due_at = [Stage.RELAXATION, Stage.NOA, Stage.POLISH]
     had_workers = run.shared.pool is run.pool
     run.supervisor.attend(try_all_starts, due_at, leads_to=Stage.DONE)
-    if (
-        had_workers and run.shared.pool is not run.pool
-    ):  # they were lost, so it is the driver's turn
+    if had_workers and run.shared.pool is not run.pool:
+        # They were lost, so it is the driver's turn.
         run.supervisor.attend(try_all_starts, due_at, leads_to=Stage.DONE)
     return run.incumbent.dispatch
 

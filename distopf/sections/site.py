@@ -163,16 +163,11 @@ class Home:
         return self.site.shelf.keep([values])
 
     def share_of(self, per: Per, by_state: Mapping[int, Kept[Any]]) -> Floats:
-        site, section, split = (
-            self.site,
-            self.site.section(self._index),
-            self.site.split(self._index),
-        )
+        section, split = self.site.section(self._index), self.site.split(self._index)
         if per is Per.VARIABLE:
-            return split.sums.with_sums(site.variables_in(section, by_state))[
-                self.cluster.variables
-            ]
-        return split.multipliers_of(self._number, site.rows_in(section, by_state))
+            x = split.sums.with_sums(self.site.variables_in(section, by_state))
+            return x[self.cluster.variables]
+        return split.multipliers_of(self._number, self.site.rows_in(section, by_state))
 
     def first_multipliers(self) -> Floats:
         y = self.site.section(self._index).uniform_prices()
